@@ -1,0 +1,1 @@
+"""One job a file: read from the store, call the mathematics, write back."""

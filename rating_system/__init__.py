@@ -1,0 +1,1 @@
+"""An open insurance rating system on PostgreSQL."""

@@ -1,0 +1,1 @@
+"""The mathematics: frames in, frozen dataclasses out; no SQL and no I/O."""

@@ -1,0 +1,1 @@
+"""Queries and view definitions, as package data."""
