@@ -7,6 +7,10 @@ from collections.abc import Iterable
 class RatingError(Exception):
     """A refusal that says what was wrong, where, and what to do next."""
 
+    # The run that it ended, if any.
+    run_id: int | None = None
+    exit_status = 1
+
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: the nearest choice, or a few of them."""

@@ -1,0 +1,1 @@
+"""One revision a file, numbered in order. A released revision is never edited."""

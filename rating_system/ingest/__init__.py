@@ -1,0 +1,1 @@
+"""Users' files as typed batches. One reader serves `load`, `quote`, `import` and `init`."""

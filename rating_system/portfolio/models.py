@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rating_system.portfolio.section import Level, Name, Positive, Section, Share, Year
+from rating_system.portfolio.section import Level, Name, Positive, Section, Share, Year, Years
 
 Target = Literal["frequency", "severity", "pure_premium", "incidence"]
 FAMILIES: dict[Target, tuple[str, ...]] = {
@@ -32,6 +32,9 @@ class Except(Section):
     """Every level but these."""
 
     exclude: tuple[Level, ...]
+
+
+Filter = tuple[Level, ...] | Range | Except
 
 
 class Stepwise(Section):
@@ -65,12 +68,14 @@ class Model(Section):
     target: Target
     family: str | None = None
     terms: tuple[str, ...] = ()
-    years: tuple[Year, Year] | None = None
+    years: Years | None = None
     coverages: Annotated[tuple[Level, ...], Field(min_length=1)] | None = None
     per_coverage: bool = False
-    where: dict[str, tuple[Level, ...] | Range | Except] = Field(default_factory=dict)
+    where: dict[str, Filter] = Field(default_factory=dict)
     offset: Name | None = None
     weight: Name | None = None
+    large_loss_cap: Positive | None = None
+    indexed: bool = False
     power: Annotated[float, Field(gt=1, lt=2)] | None = None
     dispersion_terms: tuple[str, ...] = ()
     monotone: dict[str, Literal["increasing", "decreasing"]] = Field(default_factory=dict)
@@ -89,8 +94,10 @@ class Model(Section):
             )
         if self.target != "pure_premium" and (self.power or self.dispersion_terms):
             raise ValueError("power and dispersion_terms belong to the tweedie family")
-        if self.years and self.years[0] > self.years[1]:
-            raise ValueError("years is [first, last]")
+        if self.target in ("frequency", "incidence") and (self.large_loss_cap or self.indexed):
+            raise ValueError("large_loss_cap and indexed belong to models of claim amounts")
+        if self.automatic and (self.monotone or self.shrink):
+            raise ValueError("automatic mode chooses its own terms, so drop monotone and shrink")
         return self
 
     @property

@@ -1,13 +1,26 @@
 """A portfolio: one book of business, and the rules that span its sections."""
 
-from typing import Self
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from rating_system.actuarial import terms
+from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.tariff import clash
+from rating_system.actuarial.terms import Term
+from rating_system.errors import suggestion
 from rating_system.portfolio.factors import Factor
-from rating_system.portfolio.models import Experience, Grid, Model, Plan, Validation
-from rating_system.portfolio.section import Name, Section
+from rating_system.portfolio.models import Experience, Filter, Grid, Model, Plan, Range, Validation
+from rating_system.portfolio.operations import Checks, Monitor, Schedule
+from rating_system.portfolio.pricing import Capital, Development, OffBalance, Trend, Underwriting
+from rating_system.portfolio.section import Name, Positive, Section, Year
 from rating_system.portfolio.sources import Claims, Exposures, Files
+
+COVERAGE = "coverage"
+# The fields of an exposure row that can be an offset or a weight.
+MEASURES = ("exposure", "policy_count", "premium", "sum_insured")
 
 
 class Portfolio(Section):
@@ -23,3 +36,175 @@ class Portfolio(Section):
     validation: Validation = Validation()
     experience: Experience | None = None
     grids: dict[str, Grid] = Field(default_factory=dict)
+    underwriting: Underwriting = Underwriting()
+    off_balance: OffBalance = OffBalance()
+    trend: Trend = Trend()
+    development: Development = Development()
+    price_index: dict[Year, Positive] = Field(default_factory=dict)
+    capital: Capital = Capital()
+    schedule: Schedule = Schedule()
+    checks: Checks | None = None
+    monitor: Monitor = Monitor()
+
+    @property
+    def all_factors(self) -> dict[str, Factor]:
+        """The declared factors, and `coverage`, which any model may use."""
+        built_in = {COVERAGE: Factor(column=self.exposures.coverage)} if self.has_coverages else {}
+        return built_in | self.factors
+
+    @property
+    def has_coverages(self) -> bool:
+        return self.exposures.coverage is not None
+
+    @property
+    def is_dated(self) -> bool:
+        return self.exposures.start_date is not None
+
+    @property
+    def has_counts(self) -> bool:
+        return self.exposures.claim_count is not None or self.claims is not None
+
+    @property
+    def has_amounts(self) -> bool:
+        return bool(self.exposures.claim_amount or (self.claims and self.claims.amount))
+
+    @property
+    def plan_models(self) -> tuple[str, ...]:
+        return self.plan.models or tuple(self.models)
+
+    def terms(self, texts: Iterable[str]) -> tuple[Term, ...]:
+        return terms.parse(texts, {name: f.is_number for name, f in self.all_factors.items()})
+
+    def terms_of(self, model: Model) -> tuple[Term, ...]:
+        """A model's terms. In automatic mode, none stands for every factor."""
+        return self.terms(model.terms or (self.all_factors if model.automatic else ()))
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        self._check_claims()
+        for name, factor in self.factors.items():
+            self._check_factor(name, factor)
+        for name, model in self.models.items():
+            self._check_model(name, model)
+        self._check_plan()
+        self._check_experience()
+        rules = self.underwriting
+        for key in ("factors", "priced", "barred"):
+            _known(f"underwriting.{key}", getattr(rules, key) or (), self.all_factors, "factor")
+        if rules.max_loss_ratio and not self.exposures.premium:
+            raise ValueError("underwriting.max_loss_ratio: map exposures.premium first")
+        if age := self.off_balance.factor:
+            _known("off_balance.factor", [age], self.factors, "factor")
+            if self.factors[age].is_category:
+                raise ValueError(f"off_balance.factor: {age} must be an age or a number")
+        self._check_filter("off_balance.first_time", self.off_balance.first_time)
+        for name, grid in self.grids.items():
+            _known(f"grids.{name}.models", grid.models or (), self.models, "model")
+            _known(f"grids.{name}.values", grid.values, [*self.all_factors, *MEASURES], "factor")
+        return self
+
+    def _check_claims(self) -> None:
+        claims, exposures = self.claims, self.exposures
+        if claims is None:
+            return
+        if exposures.policy_id is None:
+            raise ValueError("claims: map exposures.policy_id, so that claims can be matched")
+        if (claims.coverage is None) != (exposures.coverage is None):
+            raise ValueError("claims: map coverage in both [exposures] and [claims], or in neither")
+        if claims.year is not None and claims.loss_date:
+            raise ValueError("claims: give year or loss_date, not both")
+        if claims.year is None and not claims.loss_date and not isinstance(exposures.year, int):
+            raise ValueError("claims: give year or loss_date")
+
+    def _check_factor(self, name: str, factor: Factor) -> None:
+        place = f"factors.{name}"
+        _check_name(place, name)
+        if name == COVERAGE and factor.column != self.exposures.coverage and self.has_coverages:
+            raise ValueError(f"{place}: this name stands for the column of exposures.coverage")
+        if factor.history and not (self.exposures.policy_id and self.has_counts):
+            raise ValueError(f"{place}: history needs exposures.policy_id and claim counts")
+
+    def _check_model(self, name: str, model: Model) -> None:
+        place = f"models.{name}"
+        _check_name(place, name)
+        listed = self._parsed(f"{place}.terms", model.terms)
+        self._parsed(f"{place}.dispersion_terms", model.dispersion_terms)
+        kept = () if isinstance(model.stepwise, bool) else model.stepwise.keep
+        named = {"shrink": model.shrink, "stepwise.keep": kept, "selected": model.selected}
+        for key, texts in named.items():
+            for term in self._parsed(f"{place}.{key}", texts):
+                if term not in listed and not model.automatic:
+                    raise ValueError(f"{place}.{key}: {term} is not among the model's terms")
+                if key == "shrink" and not term.axes:
+                    raise ValueError(f"{place}.shrink: {term} has no levels to shrink")
+        smooths = [term.smooth for term in listed if term.smooth]
+        _known(f"{place}.monotone", model.monotone, smooths, "smooth factor")
+        self._check_filter(f"{place}.where", model.where)
+        for key, measure in {"offset": model.offset, "weight": model.weight}.items():
+            numbers = [n for n, factor in self.factors.items() if factor.is_number]
+            mapped = [m for m in MEASURES if m == "exposure" or getattr(self.exposures, m)]
+            _known(f"{place}.{key}", [measure] if measure else [], mapped + numbers, "number")
+        if model.offset == "exposure" and model.target != "severity":
+            raise ValueError(f"{place}.offset: exposure is the offset already; leave it out")
+        if (model.coverages or model.per_coverage) and not self.has_coverages:
+            raise ValueError(f"{place}: map exposures.coverage first")
+        if model.target != "pure_premium" and not self.has_counts:
+            raise ValueError(f"{place}: map exposures.claim_count, or add [claims]")
+        if model.target in ("severity", "pure_premium") and not self.has_amounts:
+            raise ValueError(f"{place}: map exposures.claim_amount or claims.amount")
+        if model.indexed and not self.price_index:
+            raise ValueError(f"{place}.indexed: add [price_index]")
+
+    def _parsed(self, place: str, texts: Iterable[str]) -> tuple[Term, ...]:
+        try:
+            return self.terms(texts)
+        except terms.UnknownFactorError as error:
+            hint = suggestion(error.factor, self.all_factors)
+            raise ValueError(f"{place}: {error}; {hint}") from None
+        except MethodError as error:
+            raise ValueError(f"{place}: {error}") from None
+
+    def _check_filter(self, place: str, where: Mapping[str, Filter]) -> None:
+        _known(place, where, self.all_factors, "factor")
+        for name, condition in where.items():
+            if isinstance(condition, Range) == self.all_factors[name].is_category:
+                form = "a list of levels" if isinstance(condition, Range) else "{ min, max }"
+                raise ValueError(f"{place}.{name}: give {form}")
+
+    def _check_plan(self) -> None:
+        _known("plan.models", self.plan_models, self.models, "model")
+        models = ((name, self.models[name]) for name in self.plan_models)
+        if pair := clash((name, model.target, model.coverages) for name, model in models):
+            raise ValueError(
+                f"plan.models: {pair[0]} times {pair[1]} is not a pure premium; list one "
+                "frequency and one severity model for each coverage, or one pure_premium model"
+            )
+
+    def _check_experience(self) -> None:
+        experience = self.experience
+        if experience is None:
+            return
+        plan = [self.models[name] for name in self.plan_models]
+        counting = [model for model in plan if model.target == "frequency"]
+        used = {f for model in counting for term in self.terms_of(model) for f in term.factors}
+        history = [name for name in used if self.all_factors[name].history]
+        if experience.method == "scale":
+            _known("experience.factor", [experience.factor or ""], history, "history factor in use")
+        elif history or not counting or not self.exposures.policy_id:
+            raise ValueError(
+                "experience: credibility needs exposures.policy_id, and a frequency model in the "
+                "plan without history factors, which would count the same claims twice"
+            )
+
+
+def _check_name(place: str, name: str) -> None:
+    if not re.fullmatch(
+        r"[^\s:(),^\[\]\x00]([^:(),^\[\]\x00-\x1f]{0,98}[^\s:(),^\[\]\x00])?", name
+    ):
+        raise ValueError(f"{place}: a name has 1 to 100 characters, and none of : ( ) , ^ [ ]")
+
+
+def _known(place: str, names: Iterable[str], choices: Iterable[Any], kind: str) -> None:
+    for name in names:
+        if name not in choices:
+            raise ValueError(f"{place}: {name!r} is not a {kind}; {suggestion(name, choices)}")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from rating_system.errors import suggestion
 
@@ -15,9 +15,14 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
+        return cls.refuse_unknown_keys(table)
+
+    @classmethod
+    def refuse_unknown_keys(cls, table: Any, also_known: tuple[str, ...] = ()) -> Any:
+        known = [*cls.model_fields, *also_known]
         for key in table if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}; {suggestion(key, cls.model_fields)}")
+            if key not in known:
+                raise ValueError(f"unknown key {key!r}; {suggestion(key, known)}")
         return table
 
 
@@ -25,9 +30,16 @@ def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
 
+def _in_order(years: tuple[int, int]) -> tuple[int, int]:
+    if years[0] > years[1]:
+        raise ValueError("years is [first, last]")
+    return years
+
+
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 Level = Annotated[Name, BeforeValidator(_as_text)]
 Year = Annotated[int, Field(ge=0, le=9999)]
+Years = Annotated[tuple[Year, Year], AfterValidator(_in_order)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Percent = Annotated[float, Field(ge=0, le=100)]

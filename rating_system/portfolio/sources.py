@@ -1,8 +1,8 @@
 """`[exposures]`, `[claims]` and `[files]`: where the book's rows come from."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from rating_system.portfolio.section import Name, Section, Year
 
@@ -23,6 +23,7 @@ class Exposures(Section):
     claim_count: Name | None = None
     claim_amount: Name | None = None
     severity_sd: Name | None = None
+    query: str | None = None
 
     @model_validator(mode="after")
     def _placed_in_time(self) -> Self:
@@ -42,6 +43,7 @@ class Claims(Section):
     year: Year | Name | None = None
     loss_date: Name | None = None
     amount: Name | None = None
+    query: str | None = None
 
 
 class Files(Section):
@@ -54,3 +56,4 @@ class Files(Section):
     sheet: Name | None = None
     case_sensitive: bool = False
     inbox: str | None = None
+    settle_seconds: Annotated[float, Field(ge=0)] = 60

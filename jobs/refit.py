@@ -1,0 +1,57 @@
+"""Fit the portfolio's models to the book, and store them as a new candidate version."""
+
+from dataclasses import replace
+
+from rating_system.actuarial.cautions import cautions
+from rating_system.actuarial.learning import learn
+from rating_system.actuarial.tariff import Tariff
+from rating_system.actuarial.validation import validate
+from rating_system.errors import RatingError
+from rating_system.portfolio.recipes import ScopedModel, scoped_models
+from rating_system.runs.run import Run
+from rating_system.store import fits, plans, versions
+from rating_system.store.book import Book
+from rating_system.store.cells import cells_of
+from rating_system.store.pricing import Pricing
+
+
+def refit(run: Run) -> str:
+    db, book = run.db, Book.of(run.portfolio)
+    if not book.spec.models:
+        raise RatingError(f"{book.spec.name} has no [models] to fit")
+    book.require_loaded(db)
+    plans.require_bases(db, book)
+    live = versions.find(db, run.portfolio, None, "live")
+    rival = live and fits.rival(db, live)
+    version = versions.create(db, book, "refit", run.id)
+
+    fitted = [
+        _fit(run, book, m, rival) for m in scoped_models(book.spec, plans.coverages(db, book))
+    ]
+    with run.step("complete the plan"):
+        models = tuple(each.model for each in fitted)
+        tariff = Tariff(models, plans.mean_claims(db, book, models))
+        if book.spec.experience and book.spec.experience.method == "credibility":
+            tariff = replace(tariff, credibility=plans.credibility(db, book, tariff))
+            if tariff.credibility is None:
+                run.warn("policies differ by no more than chance, so their history gets no weight")
+    with run.step("store the version"):
+        fits.store(db, version, tariff, fitted, live if rival else None)
+    run.version = version.number
+    return f"version {version.number} is a new candidate, with {', '.join(m.name for m in models)}"
+
+
+def _fit(run: Run, book: Book, model: ScopedModel, rival: Pricing | None) -> fits.Fitted:
+    with run.step(f"aggregate {model.name}") as step:
+        cells = cells_of(run.db, book, model, rival)
+        step.rows = round(cells["rows"].sum())
+    with run.step(f"fit {model.name}") as step:
+        learned, step.rows = learn(cells, model.recipe), len(cells)
+        rates = fits.rate_model(run.db, book, model, learned)
+    with run.step(f"validate {model.name}") as step:
+        holdout = book.spec.validation.holdout
+        validation = validate(learned, model.recipe, "fitted" if holdout == "none" else holdout)
+        step.rows = validation.scores.observations
+    for caution in filter(None, [*cautions(learned, model.recipe), validation.caution]):
+        run.warn(f"{model.name}: {caution}")
+    return fits.Fitted.of(rates, learned, validation)

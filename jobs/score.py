@@ -1,0 +1,52 @@
+"""Score a year of the book with a version, and publish the scores whole."""
+
+from dataclasses import replace
+
+from rating_system.runs.run import Run
+from rating_system.store import editions
+from rating_system.store.editions import Edition
+from rating_system.store.scoring import Scoring
+
+
+def score(
+    run: Run, version: int | None = None, year: int | None = None, changed_only: bool = False
+) -> str:
+    """With `changed_only`, the published scores are mended in place where that is enough."""
+    db, portfolio = run.db, run.portfolio
+    chosen = run.working_on(version, "live")
+    if chosen.status != "live":
+        run.warn(f"version {chosen.number} is not live, and its scores are what BI readers now see")
+    scoring = Scoring.of(db, chosen)
+    book = scoring.pricing.book
+    book.require_loaded(db, scoring.pricing.needs)
+    year, last_load = book.year(db, year), book.last_load(db) or 0
+
+    before = editions.current(db, portfolio.name)
+    edition = Edition(
+        before.edition + 1 if before else 1, chosen.number, chosen.seal, year, last_load, 0
+    )
+    mends = changed_only and before and before.can_become(edition)
+    if mends and before:
+        book = book.changed_since(before.load_id)
+        scoring = scoring.on(book)
+        with run.step("remove changed policies") as step:
+            step.rows = editions.forget(db, portfolio.id, before.edition, book.only)
+        edition = replace(edition, edition=before.edition, rows=before.rows - step.rows)
+
+    with run.step("score") as step:
+        scores = scoring.select(f"select * from ({book.rows()}) r where year = {year}")
+        step.rows = scored = editions.fill(
+            db, portfolio.id, portfolio.name, edition.edition, scores
+        )
+    with run.step("publish"):
+        decisions = editions.decisions(db, portfolio.id, edition.edition, book.only)
+        if not mends:
+            editions.index(db, portfolio.id, edition.edition)
+            editions.prepare(db, portfolio.id, portfolio.name, edition.edition + 1)
+        editions.publish(db, portfolio.name, replace(edition, rows=edition.rows + scored), run.id)
+        editions.drop_old(db, portfolio.id, portfolio.name, portfolio.spec.schedule.keep_scores)
+
+    if "refer" in decisions:
+        run.warn("{:,} rows are referred, such as: {}".format(*decisions["refer"]))
+    declined = f", {decisions['decline'][0]:,} declined" if "decline" in decisions else ""
+    return f"scored {scored:,}{' changed' if mends else ''} rows of {year} with version {chosen.number}{declined}"

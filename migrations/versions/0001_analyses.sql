@@ -1,0 +1,2 @@
+-- Results of the analysis jobs. Each run adds its own rows.
+create schema bi;

@@ -1,0 +1,33 @@
+"""A version's underwriting rules for one coverage."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+# Log relativities closer than this are one class, however their sums were rounded.
+TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Scorecard:
+    """A risk scores as the mildest class that is at least as bad as it is.
+
+    `log_relativities` rise, and `scores` fall with them. A risk worse than every class scores 0.
+    """
+
+    coverage: str
+    factors: Sequence[str]
+    log_relativities: Sequence[float]
+    scores: Sequence[float]
+    barred: Sequence[str] = ()
+    # Stands in for the barred factors' relativities: their average over the book.
+    barred_effect: float = 1.0
+    # Each table's average log relativity. One well above it is named as a reason.
+    typical: Mapping[str, float] = field(default_factory=dict)
+    mandatory: bool = False
+    cutoff: float | None = None
+    acceptance: float = 0.0
+    refer_cutoff: float | None = None
+    threshold: float | None = None
+    threshold_is_average: bool = False
+    threshold_basis: str = "coverage"
+    max_loss_ratio: float | None = None

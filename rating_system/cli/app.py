@@ -1,0 +1,16 @@
+"""The `rating` command, and its subcommands in the order of a first day's work."""
+
+import typer
+
+from rating_system.cli import book, database, rates, running, starting
+
+app = typer.Typer(
+    help="Fit, approve, score and audit insurance rates on PostgreSQL.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for module in (starting, book, running, rates):
+    app.add_typer(module.commands)
+app.add_typer(database.commands, name="db")

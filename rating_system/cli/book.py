@@ -1,0 +1,81 @@
+"""Commands that put data in, and query it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rating_system.cli.arguments import LARGEST, Form, Portfolio, server
+from rating_system.cli.console import progress_bar
+from rating_system.cli.printing import Format, say, show
+
+commands = typer.Typer()
+
+
+@commands.command()
+def apply(file: Annotated[Path, typer.Argument(metavar="FILE.toml")]) -> None:
+    """Register or revise a portfolio."""
+    from rating_system.operations import portfolios
+
+    say(portfolios.apply(server(), file).summary)
+
+
+@commands.command()
+def load(
+    portfolio: Portfolio,
+    exposures: Annotated[Path | None, typer.Option(help="A file of exposure rows.")] = None,
+    claims: Annotated[Path | None, typer.Option(help="A file with one row a claim.")] = None,
+    exposures_query: Annotated[str | None, typer.Option(help="A query, instead of a file.")] = None,
+    claims_query: Annotated[str | None, typer.Option(help="A query, instead of a file.")] = None,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Set unreadable rows aside.")
+    ] = False,
+    again: Annotated[
+        bool, typer.Option("--again", help="Load content that was loaded before.")
+    ] = False,
+) -> None:
+    """Load exposures, claims or both: all of it, or nothing.
+
+    Files may be CSV or TSV (plain, gzip or zip), Excel or Parquet. Queries run on the database
+    that RATING_SOURCE_URL names, or else on this one.
+    """
+    from rating_system.operations import loading
+
+    if (exposures and exposures_query) or (claims and claims_query):
+        raise typer.BadParameter("give a file or a query for each table, not both")
+    inputs = loading.inputs_of(exposures, claims, exposures_query, claims_query)
+    if not inputs:
+        raise typer.BadParameter("give --exposures, --claims or both")
+    with progress_bar() as progress:
+        outcome = loading.load(
+            server(), portfolio, inputs, loading.Options(skip_bad_rows, again, progress)
+        )
+    say(outcome.summary)
+
+
+@commands.command()
+def loads(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
+    """List a portfolio's loads."""
+    from rating_system.store import inspection
+
+    with server().session() as db:
+        show(inspection.history(db, "loads", portfolio), form)
+
+
+@commands.command()
+def revert(
+    portfolio: Portfolio, load_id: Annotated[int, typer.Argument(metavar="LOAD", max=LARGEST)]
+) -> None:
+    """Undo a mistaken load. Versions that saw it can still be retraced."""
+    from rating_system.operations import loading
+
+    say(loading.revert(server(), portfolio, load_id).summary)
+
+
+@commands.command()
+def sql(query: Annotated[str, typer.Argument(metavar="QUERY")], form: Form = Format.TABLE) -> None:
+    """Run one read-only query."""
+    from rating_system.store import queries
+
+    with server().session() as db:
+        show(queries.read(db, query), form, keep_empty=True)

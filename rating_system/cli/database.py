@@ -1,0 +1,75 @@
+"""`rating db`: the database itself."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rating_system.cli.arguments import Form, server
+from rating_system.cli.console import log
+from rating_system.cli.printing import Format, say, show
+
+commands = typer.Typer(
+    help="Start, stop, check, upgrade, back up and restore the database.", no_args_is_help=True
+)
+
+
+@commands.command()
+def start() -> None:
+    """Start the embedded server. Any command does this when it needs to."""
+    from rating_system.operations import upkeep
+
+    say(upkeep.start(server()))
+
+
+@commands.command()
+def stop() -> None:
+    """Stop the embedded server."""
+    from rating_system.operations import upkeep
+
+    say(upkeep.stop(server()))
+
+
+@commands.command()
+def status(form: Form = Format.TABLE) -> None:
+    """Check the database's health. The exit status is 1 unless it is up and its schema current."""
+    from rating_system.operations import upkeep
+
+    show(upkeep.status(server()), form)
+
+
+@commands.command()
+def url() -> None:
+    """Print the database's URL, without its password."""
+    from rating_system.store.secrets import redact
+
+    say(redact(server().address()))
+
+
+@commands.command()
+def upgrade() -> None:
+    """Create the schema, or bring it up to this release."""
+    from rating_system.store import schema
+
+    for note in schema.upgrade(server().address()):
+        log.warning(note)
+    say(f"the schema is at {schema.revisions()[-1]}")
+
+
+@commands.command()
+def backup(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
+    """Write everything to a new file, as of one moment. Jobs may go on running."""
+    from rating_system.store import backups
+
+    backups.backup(server().address(), file)
+    say(f"backed up to {file}")
+
+
+@commands.command()
+def restore(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
+    """Restore a backup into a database that has no portfolios."""
+    from rating_system.store import backups
+
+    for note in backups.restore(server().address(), file):
+        log.warning(note)
+    say(f"restored {file}")

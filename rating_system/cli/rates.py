@@ -1,0 +1,129 @@
+"""Commands that inspect, govern and use rate versions."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rating_system.cli import printing
+from rating_system.cli.arguments import (
+    LARGEST,
+    Form,
+    On,
+    Portfolio,
+    Reason,
+    Version,
+    VersionOption,
+    Year,
+    day,
+    server,
+)
+from rating_system.cli.printing import Format, say
+
+commands = typer.Typer()
+OptionalVersion = Annotated[int | None, typer.Argument(metavar="[VERSION]", min=1, max=LARGEST)]
+
+
+@commands.command()
+def versions(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
+    """List a portfolio's rate versions."""
+    from rating_system.store import inspection
+
+    with server().session() as db:
+        printing.show(inspection.history(db, "versions", portfolio), form)
+
+
+@commands.command()
+def show(
+    portfolio: Portfolio,
+    number: OptionalVersion = None,
+    version: VersionOption = None,
+    table: Annotated[
+        str | None, typer.Option(help="One table, such as coefficients, validation or experience.")
+    ] = None,
+    form: Form = Format.TABLE,
+) -> None:
+    """Show a version's models and relativities; by default the newest version's."""
+    from rating_system.store import inspection
+
+    version = number or version
+    with server().session() as db:
+        rows = inspection.listing(db, table or "relativities", portfolio, version)
+        if table is None and form == Format.TABLE:
+            version = inspection.version_number(db, portfolio, version)
+            for name in ("models", "plan"):
+                if found := inspection.listing(db, name, portfolio, version):
+                    printing.show(found, title=f"Version {version} of {portfolio}: {name}")
+                    say("")
+        printing.show(rows, form)
+
+
+@commands.command()
+def approve(
+    portfolio: Portfolio,
+    version: Version,
+    reason: Reason,
+    effective_from: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], help="The first day in force; by default today."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Approve in spite of failed checks.")
+    ] = False,
+) -> None:
+    """Approve a candidate, and so make it the live version."""
+    from rating_system.operations import governance
+
+    say(governance.approve(server(), portfolio, version, reason, day(effective_from), force))
+
+
+@commands.command()
+def reject(portfolio: Portfolio, version: Version, reason: Reason) -> None:
+    """Reject a candidate."""
+    from rating_system.operations import governance
+
+    say(governance.reject(server(), portfolio, version, reason))
+
+
+@commands.command()
+def rollback(portfolio: Portfolio, reason: Reason, version: OptionalVersion = None) -> None:
+    """Make an earlier version live again; by default the one before the live one."""
+    from rating_system.operations import governance
+
+    say(governance.rollback(server(), portfolio, reason, version))
+
+
+@commands.command()
+def quote(
+    portfolio: Portfolio,
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    version: VersionOption = None,
+    on: On = None,
+    form: Form = Format.TABLE,
+) -> None:
+    """Rate the applicants in a file, in its order. It needs the factor columns only."""
+    from rating_system.operations import quoting
+
+    printing.show(quoting.quote(server(), portfolio, file, version, day(on)), form)
+
+
+@commands.command()
+def explain(
+    portfolio: Portfolio,
+    policy_id: Annotated[str, typer.Argument(metavar="POLICY_ID")],
+    version: VersionOption = None,
+    year: Year = None,
+    on: On = None,
+    as_of: Annotated[
+        int | None,
+        typer.Option(min=1, max=LARGEST, help="Read the book as it stood after this load."),
+    ] = None,
+    form: Form = Format.TABLE,
+) -> None:
+    """Show one policy's price, factor by factor."""
+    from rating_system.operations import explaining
+
+    printing.show(
+        explaining.explain(server(), portfolio, policy_id, version, year, day(on), as_of), form
+    )

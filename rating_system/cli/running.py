@@ -1,0 +1,57 @@
+"""Commands that run jobs, and show their history."""
+
+from typing import Annotated
+
+import typer
+
+from rating_system.cli.arguments import LARGEST, Form, Portfolio, VersionOption, Year, server
+from rating_system.cli.printing import Format, say, show
+
+commands = typer.Typer()
+
+
+@commands.command()
+def run(
+    job: Annotated[str, typer.Argument(metavar="JOB")],
+    portfolio: Portfolio,
+    version: VersionOption = None,
+    year: Year = None,
+) -> None:
+    """Run a job: refit or score."""
+    from rating_system.runs import jobs
+    from rating_system.store.journal import Request
+
+    given = {"version": version, "year": year}
+    options = {name: value for name, value in given.items() if value is not None}
+    say(jobs.run_job(server(), Request(portfolio, job, options)).summary)
+
+
+@commands.command()
+def runs(
+    run_id: Annotated[int | None, typer.Argument(metavar="[ID]", min=1, max=LARGEST)] = None,
+    portfolio: Annotated[str | None, typer.Option(help="Only this portfolio's.")] = None,
+    limit: Annotated[int, typer.Option(min=1, max=LARGEST, help="How many of the latest.")] = 50,
+    form: Form = Format.TABLE,
+) -> None:
+    """List recent runs, or show one with its steps and warnings."""
+    from rating_system.store import inspection
+    from rating_system.store.database import Rows
+
+    with server().session() as db:
+        if run_id is None:
+            return show(inspection.history(db, "runs", portfolio, limit=limit), form)
+        found = inspection.run(db, run_id)
+    if form != Format.TABLE:
+        return show(found, form)
+    fields = found.dicts()[0]
+    steps, warnings = fields.pop("steps"), fields.pop("warnings")
+    say(
+        "\n".join(
+            f"{name:<12} {value}" for name, value in fields.items() if value not in (None, {})
+        )
+    )
+    if steps:
+        show(Rows(list(steps[0]), [list(step.values()) for step in steps]), title="\nSteps")
+    for warning in warnings:
+        say(f"warning: {warning}")
+    return None

@@ -1,0 +1,97 @@
+"""Typed rows, and what is wrong with any of them."""
+
+import heapq
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from rating_system.actuarial.cells import Mask
+from rating_system.ingest.source import RawBatch
+
+Kind = Literal["id", "text", "level", "number", "money", "count", "date"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to read: our name for it, the file's, and what it must hold.
+
+    Money is kept as decimal text, so that it never passes through a float.
+    """
+
+    name: str
+    heading: str
+    kind: Kind
+    blank: Literal["refuse", "zero", "keep"] = "keep"
+    negative: bool = True
+    # The file need not have it.
+    optional: bool = False
+    # A totals row would hold its sum.
+    adds_up: bool = False
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("number", "money", "count")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Why a row cannot be used. `cells` keeps what the row held."""
+
+    line: int
+    column: str | None
+    value: str
+    cause: str
+    cells: Mapping[str, str | None] = field(default_factory=dict)
+
+    @property
+    def what(self) -> str:
+        value = self.value if len(self.value) <= 60 else f"{self.value[:57]}..."
+        return f"column {self.column!r}: {value!r} {self.cause}" if self.column else self.cause
+
+    def __str__(self) -> str:
+        return f"line {self.line}{',' if self.column else ':'} {self.what}"
+
+
+@dataclass
+class Batch:
+    """Typed columns by our names. Bad rows are among them, and flagged."""
+
+    raw: RawBatch
+    header: list[str]
+    positions: Mapping[str, int]
+    columns: dict[str, pa.Array] = field(default_factory=dict)
+    _flags: list[tuple[Mask, str, str]] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.raw.lines)
+
+    def flag(self, rows: Mask | pa.Array, column: str, cause: str) -> None:
+        if isinstance(rows, pa.Array):
+            rows = rows.fill_null(False).to_numpy(zero_copy_only=False)
+        if rows.any():
+            self._flags.append((rows, column, cause))
+
+    @property
+    def bad(self) -> Mask:
+        return np.any([np.zeros(len(self), bool), *(rows for rows, _, _ in self._flags)], axis=0)
+
+    def problems(self) -> Iterator[Problem]:
+        """Each bad row's first problem, in the file's order."""
+        flagged = map(self._problem, np.flatnonzero(self.bad))
+        return heapq.merge(flagged, self._ragged(), key=lambda problem: problem.line)
+
+    def _problem(self, row: int) -> Problem:
+        _, column, cause = next(flag for flag in self._flags if flag[0][row])
+        values = {self.header[at]: cells[row].as_py() for at, cells in self.raw.columns.items()}
+        cells = {name: None if value is None else str(value) for name, value in values.items()}
+        heading = self.header[self.positions[column]]
+        return Problem(int(self.raw.lines[row]), heading, cells[heading] or "", cause, cells)
+
+    def _ragged(self) -> Iterator[Problem]:
+        for row in self.raw.ragged:
+            cause = f"{len(row.cells)} fields where the header has {len(self.header)}"
+            cells = {str(number): cell for number, cell in enumerate(row.cells, 1)}
+            yield Problem(row.line, None, "", cause, cells)

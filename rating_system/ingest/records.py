@@ -1,0 +1,178 @@
+"""A portfolio's files as the rows that its book stores."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rating_system.errors import RatingError
+from rating_system.ingest import periods
+from rating_system.ingest.batch import Batch, Column, Kind, Problem
+from rating_system.ingest.limits import MOST_SKIPPED_ROWS
+from rating_system.ingest.reader import Reader
+from rating_system.portfolio import Factor, Portfolio
+
+Table = Literal["exposures", "claims"]
+SHOWN_PROBLEMS = 10
+
+_FIELDS: dict[str, dict[str, Any]] = {
+    "policy_id": {"kind": "id", "blank": "refuse"},
+    "claim_id": {"kind": "id", "blank": "refuse"},
+    "coverage": {"kind": "level", "blank": "refuse"},
+    "year": {"kind": "count", "blank": "refuse", "negative": False},
+    "start_date": {"kind": "date", "blank": "refuse"},
+    "end_date": {"kind": "date", "blank": "refuse"},
+    "loss_date": {"kind": "date", "blank": "refuse"},
+    "exposure": {"kind": "number", "blank": "refuse", "adds_up": True},
+    "policy_count": {"kind": "count", "blank": "refuse", "negative": False, "adds_up": True},
+    "premium": {"kind": "money", "adds_up": True},
+    "sum_insured": {"kind": "money", "adds_up": True},
+    "claim_count": {"kind": "count", "blank": "zero", "negative": False, "adds_up": True},
+    "claim_amount": {"kind": "money", "blank": "zero", "adds_up": True},
+    "amount": {"kind": "money", "blank": "refuse", "adds_up": True},
+    "severity_sd": {"kind": "number", "negative": False},
+}
+_KINDS: dict[str, Kind] = {"text": "level", "number": "number", "date": "date"}
+
+
+def field_columns(portfolio: Portfolio, table: Table) -> list[Column]:
+    section = getattr(portfolio, table)
+    if section is None:
+        raise RatingError(f"{portfolio.name} has no [claims] section to say what the columns are")
+    headings = {name: getattr(section, name, None) for name in _FIELDS}
+    return [Column(n, text, **_FIELDS[n]) for n, text in headings.items() if isinstance(text, str)]
+
+
+def factor_column(factor: Factor, optional: bool = False) -> Column:
+    return Column(factor.stored_as, factor.column or "", _KINDS[factor.storage], optional=optional)
+
+
+def columns_of(
+    portfolio: Portfolio, table: Table, earlier: Portfolio | None = None
+) -> list[Column]:
+    """What a load reads: the portfolio's columns, and those an `earlier` version still rates on."""
+    factors = {}
+    if table == "exposures":
+        for optional, source in ((True, earlier), (False, portfolio)):
+            read = [f for f in source.factors.values() if f.column] if source else []
+            factors |= {factor.stored_as: factor_column(factor, optional) for factor in read}
+    return [*field_columns(portfolio, table), *factors.values()]
+
+
+@dataclass
+class Records:
+    """A file's good rows, ready to store. Bad ones refuse the file, or are set aside."""
+
+    portfolio: Portfolio
+    table: Table
+    reader: Reader
+    skip_bad_rows: bool = False
+    # The book's convention so far, for a file whose own dates do not show one.
+    end_inclusive: bool | None = None
+    problems: list[Problem] = field(default_factory=list)
+    bad_rows: int = 0
+    _ends_settled: bool = False
+
+    def __iter__(self) -> Iterator[tuple[pa.Table, float]]:
+        """Tables of rows, each with the share of the file that has been read."""
+        for batch in self.reader:
+            columns = self._exposures(batch) if self.table == "exposures" else self._claims(batch)
+            if "year" in batch.positions:
+                batch.flag(pc.greater(batch.columns["year"], 9999), "year", "is not a year")
+            bad = batch.bad
+            self.set_aside(batch.problems(), int(bad.sum()) + len(batch.raw.ragged))
+            if self.skip_bad_rows or not self.bad_rows:
+                rows = pa.table({"line": batch.raw.lines, **columns})
+                yield (rows.filter(~bad) if bad.any() else rows), batch.raw.progress
+        self.refuse_if_bad()
+
+    def set_aside(self, problems: Iterator[Problem], count: int) -> None:
+        self.bad_rows += count
+        room = (MOST_SKIPPED_ROWS if self.skip_bad_rows else SHOWN_PROBLEMS) - len(self.problems)
+        self.problems += (problem for _, problem in zip(range(room), problems, strict=False))
+
+    def refuse_if_bad(self) -> None:
+        name, read = self.reader.source.name, self.reader.rows
+        if not read:
+            raise RatingError(f"{name}: there are no rows below the header")
+        skippable = self.bad_rows < read and self.bad_rows <= MOST_SKIPPED_ROWS
+        if self.bad_rows and not (self.skip_bad_rows and skippable):
+            advice = "Mend them, or set them aside with --skip-bad-rows." if skippable else ""
+            shown = "".join(f"\n  {name}, {problem}" for problem in self.problems[:SHOWN_PROBLEMS])
+            raise RatingError(
+                f"{name}: {self.bad_rows:,} of {read:,} rows cannot be read, so nothing was "
+                f"loaded.{shown}\n{advice}".rstrip()
+            )
+
+    def _exposures(self, batch: Batch) -> Mapping[str, Any]:
+        mapping, columns = self.portfolio.exposures, dict(batch.columns)
+        size, years = len(batch), 1.0
+        if mapping.policy_id is None:
+            columns["policy_id"] = np.arange(self.reader.rows - size, self.reader.rows) + 1
+        if self.portfolio.is_dated:
+            start = columns["start_date"]
+            end = columns["end_date"] = self._day_after_cover(start, columns["end_date"])
+            batch.flag(pc.less(end, start), "end_date", "is before the start date")
+            columns["year"], years = pc.year(start), periods.years_between(start, end)
+            columns["part"] = start.cast(pa.int32())
+        elif isinstance(mapping.year, int):
+            columns["year"] = np.full(size, mapping.year)
+        if mapping.exposure is None:
+            policies = (
+                columns["policy_count"].fill_null(0) if mapping.policy_count else np.ones(size)
+            )
+            columns["exposure"] = np.asarray(policies, float) * years
+        for factor in self.portfolio.factors.values():
+            if factor.type == "age":
+                born = columns[factor.stored_as]
+                unborn = pc.greater(pc.year(born), columns["year"])
+                if self.portfolio.is_dated:
+                    unborn = pc.greater(born, columns["start_date"])
+                batch.flag(unborn, factor.stored_as, "is a birth after the row's start")
+        return columns
+
+    def _day_after_cover(self, start: pa.Array, end: pa.Array) -> pa.Array:
+        if not self._ends_settled:
+            stated, shown = (
+                self.portfolio.exposures.end_inclusive,
+                periods.ends_are_inclusive(start, end),
+            )
+            # One odd mid-term row must not overturn the convention of a whole book.
+            choices = (
+                stated,
+                self.end_inclusive if len(start) < 20 else None,
+                shown,
+                self.end_inclusive,
+            )
+            self.end_inclusive = next((choice for choice in choices if choice is not None), None)
+            self._ends_settled = True
+        return periods.next_day(end) if self.end_inclusive else end
+
+    def _claims(self, batch: Batch) -> Mapping[str, Any]:
+        mapping, columns = self.portfolio.claims, dict(batch.columns)
+        assert mapping is not None
+        if mapping.loss_date:
+            columns["year"] = pc.year(columns["loss_date"])
+        elif not isinstance(mapping.year, str):
+            year = self.portfolio.exposures.year if mapping.year is None else mapping.year
+            columns["year"] = np.full(len(batch), year)
+        if mapping.claim_id is None:
+            columns["part"] = batch.raw.lines
+        return columns
+
+
+def applicants(batch: Batch) -> pa.Table:
+    """A batch of rows to quote. A bad row stays, with its problem, so that it can be referred."""
+    problems = {problem.line: problem.what for problem in batch.problems()}
+    rows = pa.table({"line": batch.raw.lines, **batch.columns})
+    bad = rows.select(
+        [name for name in ("line", "policy_id", "coverage") if name in rows.schema.names]
+    )
+    ragged = pa.table({"line": pa.array([row.line for row in batch.raw.ragged], pa.int64())})
+    parts = [rows.filter(~batch.bad), bad.filter(batch.bad), ragged]
+    rows = pa.concat_tables(parts, promote_options="default")
+    causes = pa.array(map(problems.get, rows["line"].to_pylist()), pa.string())
+    return rows.append_column("problem", causes)

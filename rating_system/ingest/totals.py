@@ -1,0 +1,65 @@
+"""Telling a totals row at the bottom of a file from a policy."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from rating_system.ingest.conversion import Converter
+from rating_system.ingest.source import RawBatch, tidy
+
+_LABEL = re.compile(
+    r"(?:(?:grand|sub)[- ]?)?(?:totals?|totaal|totale|sum|summe|suma|gesamt|[합총소누] ?계|계|총합계?)"
+    r"(?:[ :(].*)?",
+    re.IGNORECASE,
+)
+
+
+def without_totals(raw: RawBatch, converter: Converter) -> tuple[RawBatch, list[str]]:
+    """A file's last batch less its totals row, if it has one, and what to tell the user.
+
+    A level may be called "total", so a label is not enough: the row must also have blanks, or
+    hold the sums of the rows above. Without a label it must hold those sums and nothing else.
+    """
+    if raw.ragged and raw.ragged[-1].line > raw.lines.max(initial=0):
+        if any(_LABEL.fullmatch(tidy(cell)) for cell in raw.ragged[-1].cells):
+            return replace(raw, ragged=raw.ragged[:-1]), [_left_out(raw.ragged[-1].line)]
+        return raw, []
+
+    last = {at: cells[-1].as_py() for at, cells in raw.columns.items()}
+    texts = {at: "" if cell is None else tidy(str(cell)) for at, cell in last.items()}
+    labelled = any(_LABEL.fullmatch(text) for text in texts.values())
+    traits = [texts[converter.positions[c.name]] for c in converter.columns if not c.adds_up]
+    if not labelled and (any(traits) or not traits):
+        return raw, []
+
+    body = _rows(raw, slice(-1))
+    above = {name: total + converter.sums[name] for name, total in _sums(body, converter).items()}
+    stated = {
+        name: sum_ for name, sum_ in _sums(_rows(raw, slice(-1, None)), converter).items() if sum_
+    }
+    wrong = [n for n in stated if not math.isclose(stated[n], above[n], rel_tol=1e-4, abs_tol=0.01)]
+    if not ((stated and not wrong) or (labelled and not all(texts.values()))):
+        return raw, []
+    return body, [
+        _left_out(int(raw.lines[-1])),
+        *(
+            f"that row gives {n} as {stated[n]:,.2f}, but it adds up to {above[n]:,.2f}"
+            for n in wrong
+        ),
+    ]
+
+
+def _left_out(line: int) -> str:
+    return f"line {line} is a totals row, and was left out"
+
+
+def _rows(raw: RawBatch, rows: slice) -> RawBatch:
+    columns = {at: cells[rows] for at, cells in raw.columns.items()}
+    return replace(raw, lines=raw.lines[rows], columns=columns)
+
+
+def _sums(raw: RawBatch, converter: Converter) -> Mapping[str, float]:
+    trial = replace(converter, columns=[column for column in converter.columns if column.adds_up])
+    trial.typed(raw)
+    return trial.sums

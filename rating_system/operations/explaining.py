@@ -1,0 +1,80 @@
+"""One policy's price, factor by factor."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from rating_system.errors import RatingError, listing
+from rating_system.store import governance, portfolios, versions
+from rating_system.store.database import Rows
+from rating_system.store.pricing import Multiplier, Pricing
+from rating_system.store.scoring import Scoring
+from rating_system.store.server import Server
+
+COLUMNS = (
+    "version",
+    "coverage",
+    "year",
+    "start_date",
+    "model",
+    "factor",
+    "level",
+    "relativity",
+    "value",
+)
+
+
+def explain(
+    server: Server,
+    portfolio: str,
+    policy_id: str,
+    version: int | None = None,
+    year: int | None = None,
+    on: date | None = None,
+    as_of: int | None = None,
+) -> Rows:
+    """Each multiplier with the running product, then the score that the one scoring path gives."""
+    with server.session() as db:
+        registered = portfolios.get(db, portfolio)
+        chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
+        scoring = Scoring.of(db, chosen, as_of).of_policies([policy_id])
+        book = scoring.pricing.book
+        years = db.column(f"select distinct year from {book.table('exposures')} e order by 1")
+        if not years:
+            raise RatingError(f"{portfolio} has no policy {policy_id!r}")
+        book.require_loaded(db, scoring.pricing.needs)
+        if year is not None and year not in years:
+            raise RatingError(f"policy {policy_id!r} has no row in {year}; it has {listing(years)}")
+        rows = f"select * from ({book.rows()}) r where year = {years[-1] if year is None else year}"
+        scores = db.dicts(f"{scoring.select(rows)} order by coverage, part")
+        multipliers = scoring.pricing.multipliers(db, rows)
+
+    lines = []
+    for score in scores:
+        row = (chosen.number, score["coverage"], score["year"], score["start_date"])
+        own = multipliers[score["coverage"], score["part"]]
+        lines += [(*row, *line) for line in (*_running(own), *_results(scoring.pricing, score))]
+    return Rows(COLUMNS, lines)
+
+
+def _running(multipliers: list[Multiplier]) -> Iterator[tuple[Any, ...]]:
+    products: dict[str, float | None] = {}
+    for model, factor, level, relativity in multipliers:
+        before = products.get(model, 1.0)
+        products[model] = None if before is None or relativity is None else before * relativity
+        yield model, factor, level, relativity, products[model]
+
+
+def _results(pricing: Pricing, score: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+    tariff = pricing.tariff
+    results = {name: score[name] for name in ("frequency", "severity") if score[name] is not None}
+    yield from (("result", name, None, None, value) for name, value in results.items())
+    for name in ("off_balance", "trend"):
+        if getattr(tariff, name) != 1:
+            yield "result", name, None, getattr(tariff, name), None
+    for name, multiplier in (("pure_premium", None), ("premium", tariff.loading), ("score", None)):
+        if score[name] is not None:
+            yield "result", name, None, multiplier, score[name]
+    yield "result", "decision", score["decision"], None, None
+    if score["reason"]:
+        yield "result", "reason", score["reason"], None, None

@@ -1,0 +1,40 @@
+"""Deciding on a version."""
+
+from datetime import date
+
+from rating_system.runs import jobs
+from rating_system.store import governance, portfolios, versions
+from rating_system.store.journal import Request
+from rating_system.store.server import Server
+
+
+def approve(
+    server: Server,
+    portfolio: str,
+    version: int,
+    reason: str,
+    effective_from: date | None = None,
+    force: bool = False,
+) -> str:
+    """Approve a candidate. Where the portfolio has checks, they are run afresh first."""
+    with server.session() as db:
+        candidate = versions.get(db, portfolios.get(db, portfolio), version)
+        if (
+            candidate.is_open
+            and reason.strip()
+            and (candidate.spec.checks or candidate.portfolio.spec.checks)
+        ):
+            jobs.run_job(server, Request(portfolio, "checks", {"version": version}, "approval"))
+        return governance.approve(db, portfolio, version, reason, effective_from, force)
+
+
+def reject(server: Server, portfolio: str, version: int, reason: str) -> str:
+    with server.session() as db:
+        portfolios.require(db, portfolio)
+        return governance.reject(db, portfolio, version, reason)
+
+
+def rollback(server: Server, portfolio: str, reason: str, version: int | None = None) -> str:
+    with server.session() as db:
+        portfolios.require(db, portfolio)
+        return governance.rollback(db, portfolio, version, reason)

@@ -1,0 +1,115 @@
+"""Rating the applicants in a file."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rating_system.actuarial.levels import NEW
+from rating_system.errors import RatingError
+from rating_system.ingest.batch import Batch, Column
+from rating_system.ingest.files import open_source
+from rating_system.ingest.reader import Reader
+from rating_system.ingest.records import applicants as applicants_of
+from rating_system.ingest.records import factor_column, field_columns
+from rating_system.ingest.source import heading
+from rating_system.portfolio import COVERAGE
+from rating_system.runs.run import log
+from rating_system.store import applicants, governance, loads, portfolios, versions
+from rating_system.store.database import Rows
+from rating_system.store.scoring import Scoring
+from rating_system.store.server import Server
+
+
+def quote(
+    server: Server, portfolio: str, path: Path, version: int | None = None, on: date | None = None
+) -> Rows:
+    """Rate with the numbered version, the one in force on a day, or the live one."""
+    with server.session() as db:
+        registered = portfolios.get(db, portfolio)
+        chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
+        scoring, settings = Scoring.of(db, chosen), registered.spec.files
+        columns = list(_columns(scoring))
+        source = open_source(path, settings, [column.heading for column in columns])
+        columns = _one_source_an_age(scoring, columns, set(map(heading, source.header)))
+        known = loads.known_levels(db, registered)
+        for column, levels in _tariff_levels(scoring):
+            known[column] = [*known.get(column, ()), *levels]
+        reader = Reader(source, columns, settings, known)
+        tables = (applicants_of(_with_histories(scoring, batch)) for batch in reader)
+        rows = applicants.scored(db, scoring, tables, on or governance.today(db, portfolio))
+
+    for note in (*reader.notes, *_about_history(scoring, reader)):
+        log.warning(f"{source.name}: {note}")
+    if not rows:
+        raise RatingError(f"{source.name}: there are no rows below the header")
+    if referred := sum(row[rows.columns.index("decision")] == "refer" for row in rows.values):
+        log.warning(f"{referred:,} of {len(rows):,} are referred; the reason column says why")
+    return rows
+
+
+def _columns(scoring: Scoring) -> Iterator[Column]:
+    """The factors that the version rates on are needed. The rest are read only if they matter."""
+    book, needs = scoring.pricing.book, scoring.pricing.needs
+    factors = {name: book.spec.factors[name] for name in needs if name in book.spec.factors}
+    useful = {"policy_id", "coverage"}
+    if any(factor.is_whole for factor in factors.values()) or scoring.pricing.tariff.credibility:
+        useful |= {"year", "start_date"}
+    if any(card.max_loss_ratio for card in scoring.cards):
+        useful |= {"premium", "exposure", "policy_count"}
+    for column in field_columns(book.spec, "exposures"):
+        if column.name in useful or column.name in needs:
+            blank = "refuse" if column.name == COVERAGE else "keep"
+            yield replace(
+                column, optional=column.name not in needs or column.name == COVERAGE, blank=blank
+            )
+    yield from {f.stored_as: factor_column(f) for f in factors.values() if f.column}.values()
+    for name, factor in factors.items():
+        if factor.is_whole:
+            kind = "text" if factor.history else "number"
+            yield Column(applicants.stated(book, name), name, kind, negative=False, optional=True)
+
+
+def _one_source_an_age(scoring: Scoring, columns: list[Column], header: set[str]) -> list[Column]:
+    """An age comes from the birth date or, in a file without one, from a column of its own name."""
+    book, unused = scoring.pricing.book, set()
+    for name, factor in book.spec.factors.items():
+        if factor.type == "age":
+            is_stated = heading(name) in header and heading(factor.column or "") not in header
+            unused.add(factor.stored_as if is_stated else applicants.stated(book, name))
+    return [column for column in columns if column.name not in unused]
+
+
+def _tariff_levels(scoring: Scoring) -> Iterator[tuple[str, list[str]]]:
+    """The version's own spellings, which are the only ones that an imported tariff has."""
+    factors = scoring.pricing.book.spec.all_factors
+    for model in scoring.pricing.tariff.plan:
+        yield COVERAGE, list(model.coverages or ())
+        for table in model.tables:
+            for at, part in enumerate(table.term.axes):
+                yield factors[part.factor].stored_as, [rate.levels[at] for rate in table.rates]
+
+
+def _histories(scoring: Scoring) -> dict[str, str]:
+    book = scoring.pricing.book
+    used = (name for name in scoring.pricing.tariff.factors if book.spec.all_factors[name].history)
+    return {name: applicants.stated(book, name) for name in used}
+
+
+def _with_histories(scoring: Scoring, batch: Batch) -> Batch:
+    """A stated history is a count or "new". A blank one is looked up in the book."""
+    for column in set(_histories(scoring).values()) & set(batch.columns):
+        text = pc.replace_substring_regex(pc.utf8_lower(batch.columns[column]), rf"^{NEW}$", "-1")
+        valid = pc.match_substring_regex(batch.columns[column], rf"(?i)^({NEW}|\d{{1,9}}(\.0*)?)$")
+        batch.flag(pc.invert(valid), column, f"is neither a count nor {NEW!r}")
+        batch.columns[column] = pc.if_else(valid, text, None).cast(pa.float64())
+    return batch
+
+
+def _about_history(scoring: Scoring, reader: Reader) -> Iterator[str]:
+    for name, column in _histories(scoring).items():
+        if column not in reader.positions and "policy_id" not in reader.positions:
+            yield f"with no policy id and no column {name!r}, every applicant is rated as {NEW!r}"

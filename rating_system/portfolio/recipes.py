@@ -1,0 +1,78 @@
+"""The portfolio file's models, as the mathematics takes them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from rating_system.actuarial.learning import Recipe
+from rating_system.actuarial.selection import Scale, Selection
+from rating_system.actuarial.stepwise import Criterion
+from rating_system.errors import RatingError, suggestion
+from rating_system.portfolio.models import Model, Stepwise
+from rating_system.portfolio.portfolio import Portfolio
+
+_SIGNS = {"increasing": 1, "decreasing": -1, None: 0}
+
+
+@dataclass(frozen=True)
+class ScopedModel:
+    """A model, and the coverages that it is for: None where the book has none."""
+
+    name: str
+    spec: Model
+    coverages: tuple[str, ...] | None
+    in_plan: bool
+    recipe: Recipe
+
+    @property
+    def factors(self) -> list[str]:
+        terms = (*self.recipe.terms, *self.recipe.dispersion_terms)
+        return list(dict.fromkeys(factor for term in terms for factor in term.factors))
+
+
+def scoped_models(portfolio: Portfolio, coverages: Sequence[str]) -> Iterator[ScopedModel]:
+    """Each model of the file; one with `per_coverage` becomes `name[coverage]` for each."""
+    for name, model in portfolio.models.items():
+        for coverage in model.coverages or ():
+            if coverage not in coverages:
+                hint = suggestion(coverage, coverages)
+                raise RatingError(f"models.{name}: the book has no coverage {coverage!r}; {hint}")
+        covered = model.coverages or tuple(coverages)
+        scopes = {name: covered if portfolio.has_coverages else None}
+        if model.per_coverage:
+            scopes = {f"{name}[{coverage}]": (coverage,) for coverage in covered}
+        in_plan = name in portfolio.plan_models
+        for scoped, scope in scopes.items():
+            yield ScopedModel(scoped, model, scope, in_plan, _recipe(portfolio, model, in_plan))
+
+
+def _recipe(portfolio: Portfolio, model: Model, in_plan: bool) -> Recipe:
+    terms, factors = portfolio.terms_of(model), portfolio.all_factors
+    used = {name: factors[name] for term in terms for name in term.factors}
+    criterion = None
+    if stepwise := Stepwise() if model.stepwise is True else model.stepwise:
+        kept = portfolio.terms(stepwise.keep)
+        criterion = Criterion(stepwise.criterion, stepwise.level, stepwise.least_gain, kept)
+    selections = {
+        term: Selection(rule.pin, rule.min, rule.max, rule.round, _SIGNS[rule.monotone])
+        for text, rule in model.selected.items()
+        for term in portfolio.terms([text])
+    }
+    scale, experience = None, portfolio.experience
+    if experience and experience.factor in used and in_plan and model.target == "frequency":
+        rising = used[experience.factor].history == "claim_count"
+        term = portfolio.terms([experience.factor])[0]
+        scale = Scale(term, 1 if rising else -1, experience.floor, experience.cap)
+    return Recipe(
+        model.families,
+        terms,
+        model.power or 1.5,
+        portfolio.terms(model.dispersion_terms),
+        {factor: _SIGNS[direction] for factor, direction in model.monotone.items()},
+        {name: factor.tiers for name, factor in used.items() if factor.tiers},
+        portfolio.terms(model.shrink),
+        criterion,
+        model.automatic,
+        selections,
+        scale,
+        tuple(name for name, factor in used.items() if factor.history),
+    )

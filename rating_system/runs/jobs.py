@@ -1,0 +1,96 @@
+"""Finding a job by name, and running it or a pipeline of them.
+
+A job is a function `job(run, **options) -> summary`, registered under the entry-point group
+`rating_system.jobs`. The library imports none of them, and users may add their own.
+"""
+
+import inspect
+import logging
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from importlib import metadata
+from typing import Any
+
+from rating_system.errors import RatingError, suggestion
+from rating_system.runs import pipelines, runner
+from rating_system.runs.run import Run, log
+from rating_system.runs.runner import Outcome
+from rating_system.store import journal, portfolios
+from rating_system.store.journal import Request
+from rating_system.store.server import Server, TransientError
+
+FIRST_RETRY_SECONDS = 2.0
+
+
+class UsageError(RatingError):
+    """A job, or an option of one, that does not exist."""
+
+    exit_status = 2
+
+
+def names() -> list[str]:
+    return [*metadata.entry_points(group="rating_system.jobs").names, *pipelines.PIPELINES]
+
+
+def _bound(name: str, options: Mapping[str, Any]) -> tuple[runner.Work, bool]:
+    """The job with its options, and whether it is one transaction."""
+    job: Callable[..., str]
+    if name in pipelines.PIPELINES:
+        job = partial(pipelines.run_pipeline, _run_part)
+    elif name in names():
+        job = metadata.entry_points(group="rating_system.jobs")[name].load()
+    else:
+        raise UsageError(f"there is no job {name!r}; {suggestion(name, sorted(names()))}")
+    taken = list(inspect.signature(job).parameters)[1:]
+    for option in options:
+        if option not in taken:
+            raise UsageError(f"{name} takes no --{option.replace('_', '-')}")
+    is_atomic = name not in pipelines.PIPELINES and getattr(job, "atomic", True)
+    return lambda run: job(run, **options), is_atomic
+
+
+def _run_part(parent: Run, name: str, options: dict[str, Any]) -> Outcome:
+    work, is_atomic = _bound(name, options)
+    minutes = parent.portfolio.spec.schedule.time_limit_minutes
+    return runner.part(parent, name, options, work, minutes and 60 * minutes, is_atomic)
+
+
+def run_job(
+    server: Server, request: Request, sleep: Callable[[float], None] = time.sleep
+) -> Outcome:
+    """Run a job or a pipeline. After a transient failure it is tried again, ever more slowly."""
+    work, is_atomic = _bound(request.job, request.parameters)
+    with server.session() as db:
+        settings = portfolios.get(db, request.portfolio).spec.schedule
+    limit = settings.time_limit_minutes and 60 * settings.time_limit_minutes
+    failed: int | None = None
+    for attempt in range(settings.retries + 1):
+        try:
+            if failed and (committed := _committed(server, failed)):
+                return committed
+            return runner.execute(server, request, work, limit, is_atomic)
+        except TransientError as error:
+            if attempt == settings.retries:
+                raise
+            failed, pause = error.run_id or failed, FIRST_RETRY_SECONDS * 2**attempt
+            log.log(logging.WARNING, f"{error}; trying again in {pause:g} s")
+            sleep(pause)
+            if failed:
+                resume = {"resume": True} if request.job in pipelines.PIPELINES else {}
+                request = replace(
+                    request,
+                    parameters={**request.parameters, **resume},
+                    trigger="retry",
+                    queued=None,
+                )
+                work = _bound(request.job, request.parameters)[0]
+    raise AssertionError("the last attempt returns or raises")
+
+
+def _committed(server: Server, run_id: int) -> Outcome | None:
+    """A connection can be lost after the commit; the job must not then be done twice."""
+    with server.session() as db:
+        row = journal.outcome(db, run_id)
+    return Outcome(run_id, row["summary"], row["version"]) if row["status"] == "succeeded" else None

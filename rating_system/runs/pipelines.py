@@ -1,0 +1,83 @@
+"""The nightly and annual pipelines. Each step commits by itself, so a failed one can resume."""
+
+import logging
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rating_system.errors import RatingError
+from rating_system.runs.run import Run
+from rating_system.runs.runner import Outcome
+from rating_system.store import journal, versions
+from rating_system.store.book import Book
+
+Steps = Iterator[tuple[str, dict[str, Any]]]
+
+
+def _nightly(run: Run) -> Steps:
+    spec = run.portfolio.spec
+    if spec.files.inbox or spec.exposures.query or (spec.claims and spec.claims.query):
+        yield "inbox", {}
+    if not spec.models:
+        return
+    if not versions.find(run.db, run.portfolio, None, "live"):
+        run.warn("nothing was scored or monitored, because no version is live")
+        return
+    yield "score", {"changed_only": True}
+    if spec.has_counts:
+        yield "monitor", {}
+
+
+def _annual(run: Run) -> Steps:
+    """A step that the book cannot support is left out, unless its section asks for it."""
+    spec = run.portfolio.spec
+    years = len(Book.of(run.portfolio).years(run.db))
+
+    def wanted(job: str, lack: str | None) -> bool:
+        if lack and job.replace("-", "_") not in spec.model_fields_set:
+            run.log(logging.INFO, f"{job} is left out: {lack}")
+            return False
+        return True
+
+    if spec.models:
+        yield "refit", {}
+    version = {"version": run.version} if spec.models else {}
+    short = "the book has under three years" if years < 3 else None
+    if wanted("trend", short or (None if spec.has_counts else "there are no claim counts")):
+        yield "trend", version
+    no_amounts = None if spec.has_amounts and spec.has_counts else "there are no claim amounts"
+    if spec.models:
+        yield "underwrite", version
+        if wanted("off-balance", no_amounts):
+            yield "off-balance", version
+    if wanted("capital", short or no_amounts or "there is no [capital] section"):
+        yield "capital", {}
+    if spec.models:
+        yield "checks", version
+        yield "report", version
+        if spec.checks and spec.checks.auto_approve:
+            yield "auto-approve", version
+
+
+PIPELINES: dict[str, Callable[[Run], Steps]] = {"nightly": _nightly, "annual": _annual}
+
+
+def run_pipeline(
+    run_part: Callable[[Run, str, dict[str, Any]], Outcome], run: Run, resume: bool = False
+) -> str:
+    """Run the steps in turn. With `resume`, skip those that the last, failed attempt finished."""
+    done = journal.steps_done(run.db, run.request, run.id) if resume else {}
+    if resume and not done:
+        run.log(logging.INFO, "there is no finished step to resume from, so all of them run")
+    lines = []
+    for job, options in PIPELINES[run.request.job](run):
+        with run.step(job):
+            try:
+                outcome = Outcome(**done[job]) if job in done else run_part(run, job, options)
+            except RatingError as error:
+                error.args = (
+                    f"{job}: {error}\nGo on from there with `rating run {run.request.job} --resume`.",
+                )
+                raise
+        run.version = outcome.version or run.version
+        lines.append(f"{job}: {outcome.summary}")
+    return "\n".join(lines) or "nothing to do"

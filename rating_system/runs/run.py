@@ -1,0 +1,85 @@
+"""What a job is given: its portfolio, a transaction, and a place to say what it did."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from rating_system.actuarial.errors import MethodError
+from rating_system.errors import RatingError
+from rating_system.store import journal, portfolios, versions
+from rating_system.store.database import Database
+from rating_system.store.journal import Request
+from rating_system.store.portfolios import Registered
+from rating_system.store.server import Server
+
+log = logging.getLogger("rating")
+
+
+class StoppedError(RatingError):
+    """The run was stopped from outside. `status` is what its history says."""
+
+    def __init__(self, message: str, status: str = "cancelled") -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass
+class Step:
+    rows: int | None = None
+
+
+@dataclass
+class Run:
+    """Whatever a job writes through `db` commits with the run's success, or not at all."""
+
+    id: int
+    request: Request
+    server: Server
+    db: Database
+    journal: Database
+    version: int | None = None
+    warnings: list[str] = field(default_factory=list)
+    stop: StoppedError | None = None
+    _steps: int = 0
+
+    @cached_property
+    def portfolio(self) -> Registered:
+        return portfolios.get(self.db, self.request.portfolio)
+
+    def working_on(self, number: int | None, default: versions.Default) -> versions.Version:
+        """The version that the run is about, which its history then names."""
+        version = versions.get(self.db, self.portfolio, number, default)
+        self.version = version.number
+        return version
+
+    @contextmanager
+    def step(self, name: str) -> Iterator[Step]:
+        """Time a part of the job. A refusal by the mathematics is told under the step's name."""
+        self.check()
+        step, started = Step(), time.perf_counter()
+        self.log(logging.DEBUG, name)
+        try:
+            yield step
+        except MethodError as error:
+            raise RatingError(f"{name}: {error}") from None
+        finally:
+            self._steps += 1
+            if not self.journal.connection.broken:
+                seconds = time.perf_counter() - started
+                journal.add_step(self.journal, self.id, self._steps, name, seconds, step.rows)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        journal.add_warning(self.journal, self.id, len(self.warnings), message)
+        self.log(logging.WARNING, message)
+
+    def log(self, level: int, message: str) -> None:
+        about = {"run_id": self.id, "portfolio": self.request.portfolio, "job": self.request.job}
+        log.log(level, message, extra={"about": about})
+
+    def check(self) -> None:
+        if self.stop:
+            raise self.stop

@@ -1,0 +1,172 @@
+"""The one runner. Every job, load and import goes through it."""
+
+import _thread
+import logging
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+import psycopg
+
+from rating_system.actuarial.errors import MethodError
+from rating_system.errors import RatingError
+from rating_system.runs.run import Run, StoppedError
+from rating_system.store import journal
+from rating_system.store.database import Database
+from rating_system.store.journal import Request
+from rating_system.store.secrets import redact
+from rating_system.store.server import Server, TransientError, translated, translated_errors
+
+Work = Callable[[Run], str]
+WATCH_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A run that succeeded."""
+
+    run_id: int
+    summary: str
+    version: int | None
+    warnings: tuple[str, ...] = ()
+
+
+def execute(
+    server: Server,
+    request: Request,
+    work: Work,
+    time_limit: float | None = None,
+    atomic: bool = True,
+) -> Outcome:
+    """Do `work` with the portfolio to itself, and record how it went.
+
+    It is one transaction unless `atomic` is off; then its `part`s are.
+    """
+    with server.session() as history, server.connect() as db:
+        run = _opened(request, server, db, history)
+        with _recorded(run):
+            _wait_for_portfolio(run)
+        return _perform(run, work, time_limit, atomic)
+
+
+def part(
+    parent: Run,
+    job: str,
+    parameters: dict[str, object],
+    work: Work,
+    time_limit: float | None = None,
+    atomic: bool = True,
+) -> Outcome:
+    """Do one step of a pipeline as a run of its own, under the lock that the pipeline holds."""
+    parent.check()
+    request = replace(
+        parent.request, job=job, parameters=parameters, parent_id=parent.id, queued=None
+    )
+    return _perform(
+        _opened(request, parent.server, parent.db, parent.journal), work, time_limit, atomic
+    )
+
+
+def _opened(request: Request, server: Server, db: Database, history: Database) -> Run:
+    with translated_errors():
+        run_id = journal.open_run(history, request)
+    if run_id is None:
+        raise StoppedError(f"run {request.queued} is no longer in the queue")
+    return Run(run_id, request, server, db, history)
+
+
+def _wait_for_portfolio(run: Run) -> None:
+    told = False
+    while not journal.try_portfolio_lock(run.db, run.request.portfolio):
+        if not told:
+            run.log(logging.INFO, f"waiting for another run on {run.request.portfolio} to end")
+            told = True
+        if who := journal.cancelled_by(run.journal, run.id):
+            raise StoppedError(f"cancelled by {who}")
+        time.sleep(0.1)
+
+
+def _perform(run: Run, work: Work, time_limit: float | None, atomic: bool) -> Outcome:
+    with _recorded(run):
+        journal.start(run.journal, run.id)
+        with run.db.connection.transaction() if atomic else nullcontext():
+            with _watched(run, time_limit) if atomic else nullcontext():
+                summary = work(run)
+            run.check()
+            # Success is written in the job's own transaction, so the two cannot disagree.
+            if not journal.close(run.db, run.id, "succeeded", run.version, summary):
+                raise TransientError("the run lost its connection, and was taken for dead")
+    return Outcome(run.id, summary, run.version, tuple(run.warnings))
+
+
+@contextmanager
+def _recorded(run: Run) -> Iterator[None]:
+    """Put any failure into the run's history, and raise it as one that users can read."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as cause:
+        _fail(run, cause)
+
+
+def _fail(run: Run, cause: BaseException) -> NoReturn:
+    error, detail = run.stop or _readable(cause, run.id), ""
+    if not run.stop and isinstance(error, DefectError) and error is not cause:
+        detail = "\n" + "".join(traceback.format_exception(cause))
+    status = error.status if isinstance(error, StoppedError) else "failed"
+    # If the server is gone, the next command finds the run dead and says so.
+    with suppress(psycopg.Error):
+        journal.close(run.journal, run.id, status, run.version, f"{error}{detail}")
+    error.run_id = run.id
+    raise error from (cause if detail else None)
+
+
+class DefectError(RatingError):
+    """A failure that is not the user's doing."""
+
+
+def _readable(cause: BaseException, run_id: int) -> RatingError:
+    if isinstance(cause, RatingError):
+        return cause
+    if isinstance(cause, KeyboardInterrupt):
+        return StoppedError("interrupted")
+    if isinstance(cause, psycopg.Error):
+        return translated(cause)
+    if isinstance(cause, MethodError | OSError):
+        return RatingError(str(cause))
+    what = redact(f"{type(cause).__name__}: {cause}")
+    return DefectError(f"unexpected {what}; `rating runs {run_id}` shows where")
+
+
+@contextmanager
+def _watched(run: Run, time_limit: float | None) -> Iterator[None]:
+    """Stop the job when someone cancels it, or when its time is up."""
+    done, started = threading.Event(), time.monotonic()
+    on_main_thread = threading.current_thread() is threading.main_thread()
+
+    def watch() -> None:
+        with suppress(psycopg.Error):
+            while not done.wait(WATCH_SECONDS):
+                if time_limit and time.monotonic() - started > time_limit:
+                    run.stop = StoppedError(
+                        f"stopped at its time limit of {time_limit:g} s", "failed"
+                    )
+                elif who := journal.cancelled_by(run.journal, run.id):
+                    run.stop = StoppedError(f"cancelled by {who}")
+                if run.stop:
+                    run.db.connection.cancel_safe()
+                    # A long fit makes no query that could be cancelled.
+                    if on_main_thread and not done.wait(WATCH_SECONDS):
+                        _thread.interrupt_main()
+                    return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()

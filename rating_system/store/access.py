@@ -1,0 +1,41 @@
+"""The reader, operator and approver roles."""
+
+import psycopg
+
+from rating_system.store.database import Database
+from rating_system.store.statements import statement
+
+ROLES = ("rating_reader", "rating_operator", "rating_approver")
+
+
+def grant(db: Database) -> list[str]:
+    """Give the roles their rights. Without CREATEROLE, say what an administrator must run."""
+    db.execute(statement("access.close_functions"))
+    owner = db.value("select quote_ident(current_user)")
+    existing = db.column("select rolname from pg_roles")
+    needed = [f"create role {role}" for role in ROLES if role not in existing]
+    if "rating_operator" not in existing or not db.value(
+        "select pg_has_role('rating_operator', 'usage')"
+    ):
+        needed.append(f"grant rating_operator to {owner}")
+    try:
+        with db.connection.transaction():
+            for command in needed:
+                db.execute(command)
+    except psycopg.errors.InsufficientPrivilege:
+        return [
+            "only the owner can use this database. For reader, operator and approver roles, have "
+            f"an administrator run `{'; '.join(needed)};` and then upgrade again"
+        ]
+    db.execute(statement("access.grants"))
+    for table in db.column(statement("access.book_tables")):
+        db.execute(f"alter table {table} owner to rating_operator")
+    return []
+
+
+def adopt(db: Database, table: str) -> None:
+    """Give a new row-level table to the owner of the others, so that any operator can alter it."""
+    owner = db.value(
+        "select relowner::regrole::text from pg_class where oid = 'book.score'::regclass"
+    )
+    db.execute(f"alter table {table} owner to {owner}")

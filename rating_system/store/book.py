@@ -1,0 +1,275 @@
+"""The book as SQL: its rows as they stood after any load, with claims matched and factors derived."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from rating_system.actuarial.levels import MISSING, NEW, band_names
+from rating_system.errors import RatingError, listing
+from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
+from rating_system.portfolio.models import Except, Filter, Range
+from rating_system.store.database import Database
+from rating_system.store.portfolios import Registered
+from rating_system.store.statements import all_of, among, floats, literal, positive, statement
+
+ROW_FIELDS = (
+    "policy_id", "coverage", "year", "part", "line", "start_date", "end_date", "exposure",
+    "premium", "sum_insured", "severity_sd",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Costing:
+    """How claim amounts are adjusted: scaled by year, then capped claim by claim."""
+
+    scale: Mapping[int, float] = field(default_factory=dict)
+    cap: float | None = None
+
+    def sums(self, count: str, amount: str, year: str) -> dict[str, str]:
+        """What `count` claims that cost `amount` in all add to a severity model's sums."""
+        if count == "null::bigint":
+            count = f"({amount} <> 0)::int"
+        usable = f"{count} > 0 and {amount} > 0"
+        actual = f"{amount}::float8 * {by_year(self.scale, year)}"
+        capped = f"least({actual}, {literal(self.cap)} * {count})" if self.cap else f"({actual})"
+        terms = {
+            "sizes": "1",
+            "sized": count,
+            "cost": actual,
+            "capped": capped,
+            "squares": f"{capped} * {capped} / {count}",
+            "logs": f"{count} * ln({capped} / {count})",
+            "log_squares": f"{count} * ln({capped} / {count}) ^ 2",
+        }
+        sums = {name: f"case when {usable} then {term} else 0 end" for name, term in terms.items()}
+        sums["unsized"] = (
+            f"case when {count} > 0 and not coalesce({amount} > 0, false) then {count} else 0 end"
+        )
+        sums["uncounted"] = f"case when {count} = 0 and {amount} <> 0 then 1 else 0 end"
+        return sums
+
+
+def by_year(factors: Mapping[int, float], year: str = "year") -> str:
+    whens = " ".join(f"when {key} then {literal(float(value))}" for key, value in factors.items())
+    return f"(case {year} {whens} else 1 end)" if factors else "1"
+
+
+@dataclass(frozen=True)
+class Book:
+    """A portfolio's rows, read under `spec`, which may be that of an earlier version."""
+
+    portfolio: Registered
+    spec: Portfolio
+    as_of: int | None = None
+    # A condition on policy_id alone. It applies to every table, so a few policies are cheap.
+    only: str = "true"
+    # Starts each alias, so that two versions' factors can stand in one row.
+    prefix: str = "x"
+
+    @classmethod
+    def of(cls, portfolio: Registered) -> "Book":
+        return cls(portfolio, portfolio.spec)
+
+    def of_policies(self, ids: Iterable[str]) -> "Book":
+        return replace(self, only=among("policy_id", ids))
+
+    def changed_since(self, load_id: int) -> "Book":
+        changed = statement("book.changed", portfolio=literal(self.portfolio.name), load=load_id)
+        return replace(self, only=f"policy_id in ({changed})")
+
+    def table(self, kind: str) -> str:
+        standing = "to_load is null"
+        if self.as_of is not None:
+            standing = f"from_load <= {self.as_of} and (to_load is null or to_load > {self.as_of})"
+        return f"(select * from {self.portfolio.table(kind)} where {standing} and {self.only})"
+
+    def in_force(self) -> str:
+        """The condition under which claim `c` may belong to exposure row `e`."""
+        if self.spec.is_dated and self.spec.claims and self.spec.claims.loss_date:
+            return "c.loss_date >= e.start_date and c.loss_date < e.end_date"
+        return "c.year = e.year"
+
+    def matched_claims(self) -> str:
+        return statement(
+            "book.matched_claims",
+            claims=self.table("claims"),
+            exposures=self.table("exposures"),
+            in_force=self.in_force(),
+            preference="e.start_date desc" if "loss_date" in self.in_force() else "e.exposure desc",
+        )
+
+    def counted(self, costing: Costing | None = None) -> str:
+        """Exposure rows as stored, with their claims as `claims` and `amount`."""
+        count = "e.claim_count" if self.spec.exposures.claim_count else "null::bigint"
+        amount = "e.claim_amount" if self.spec.exposures.claim_amount else "null::numeric"
+        if self.spec.claims and not self.spec.exposures.claim_count:
+            count = "coalesce(c.claims, 0)"
+        own = costing.sums(count, amount, "e.year") if costing else {}
+        joined = ""
+        if self.spec.claims:
+            each = costing.sums("1", "amount", "year") if costing else {}
+            joined = statement(
+                "book.join_claims",
+                matched=self.matched_claims(),
+                sums="".join(f", sum({term}) as {name}" for name, term in each.items()),
+            )
+            if self.spec.claims.amount:
+                amount = f"coalesce(c.amount, {amount}, 0)"
+                own = {name: f"coalesce(c.{name}, {term})" for name, term in own.items()}
+        sums = "".join(f", ({term})::float8 as {name}" for name, term in own.items())
+        return (
+            f"select e.*, {count} as claims, {amount} as amount{sums} "
+            f"from {self.table('exposures')} e {joined}"
+        )
+
+    def rows(
+        self,
+        costing: Costing | None = None,
+        applicants: str | None = None,
+        beside: "Book | None" = None,
+    ) -> str:
+        """The book's own rows, or applicants', with each factor's value under its `alias`.
+
+        `beside` adds the factors as another version defines them.
+        """
+        books = [self, beside] if beside else [self]
+        columns = [f"r.{name}" for name in ROW_FIELDS]
+        columns += ["coalesce(r.policy_count, 1) as policy_count"]
+        if applicants:
+            columns += ["r.problem"]
+        else:
+            columns += ["r.claims as claim_count", "r.amount as claim_amount"]
+            columns += [f"r.{name}" for name in costing.sums("", "", "")] if costing else []
+        columns += [
+            f"{book._value(name, bool(applicants))} as {book.alias(name)}"
+            for book in books
+            for name in book.spec.all_factors
+        ]
+        joins = ""
+        for kind in sorted(
+            {f.history for b in books for f in b.spec.factors.values() if f.history}
+        ):
+            yearly = statement("book.yearly", counted=self.counted())
+            joins += " " + statement(f"book.join_prior_{kind}", yearly=yearly)
+        return f"select {', '.join(columns)} from ({applicants or self.counted(costing)}) r{joins}"
+
+    def alias(self, factor: str) -> str:
+        """Factors are numbered, so that no name of the user's becomes an identifier."""
+        return f"{self.prefix}{list(self.spec.all_factors).index(factor)}"
+
+    def _value(self, name: str, may_be_stated: bool) -> str:
+        factor = self.spec.all_factors[name]
+        if name == COVERAGE and self.spec.has_coverages:
+            return "r.coverage"
+        value = f"r.{factor.stored_as}"
+        if factor.is_category:
+            return f"coalesce({value}, {literal(MISSING)})"
+        if factor.history:
+            value = f"prior_{factor.history}.value::float8"
+        elif factor.type == "age":
+            start = "coalesce(r.start_date, make_date(greatest(r.year, 1), 1, 1))"
+            value = f"date_part('year', age({start}::timestamp, {value}::timestamp))"
+        if may_be_stated and factor.is_whole:
+            # Quotes and grids may state a derived value; -1 states that there is no history.
+            value = f"nullif(coalesce(r.stated_{self.alias(name)}, {value}), -1)"
+        # Unlike least and greatest, these leave a null as it is.
+        if factor.min is not None:
+            value = f"float8larger({value}, {literal(factor.min)})"
+        if factor.max is not None:
+            value = f"float8smaller({value}, {literal(factor.max)})"
+        return value
+
+    def blank_level(self, factor: str) -> str:
+        return NEW if self.spec.all_factors[factor].history else MISSING
+
+    def band(self, factor: str, edges: Iterable[float] | None = None) -> tuple[str, list[str]]:
+        """A banded factor's position, from 0, and the names of the positions."""
+        spec = self.spec.all_factors[factor]
+        edges = list((spec.bands or ()) if edges is None else edges)
+        names = [*band_names(edges, spec.is_whole), self.blank_level(factor)]
+        return (
+            f"coalesce(width_bucket({self.alias(factor)}, {floats(edges)}), {len(edges) + 1})",
+            names,
+        )
+
+    def level(self, factor: str) -> str:
+        """A factor's level as text; for a number, its value."""
+        if self.spec.all_factors[factor].bands:
+            position, names = self.band(factor)
+            return f"({literal(names)}::text[])[{position} + 1]"
+        return f"coalesce({self.alias(factor)}::text, {literal(MISSING)})"
+
+    def number(self, factor: str, value: str | None = None) -> str:
+        """A number as a model sees it: transformed, and null where it cannot be."""
+        value = value or self.alias(factor)
+        return {
+            None: value,
+            "log": f"ln({positive(value)})",
+            "log1p": f"ln({positive(f'(1 + {value})')})",
+            "sqrt": f"sqrt(case when {value} >= 0 then {value} end)",
+        }[self.spec.all_factors[factor].transform]
+
+    def measure(self, name: str) -> str:
+        """An offset or a weight: a field of the row, or a number before its transform."""
+        is_factor = name in self.spec.factors and self.spec.factors[name].is_number
+        is_field = name == "exposure" or (name in MEASURES and getattr(self.spec.exposures, name))
+        return self.alias(name) if is_factor and not is_field else f"{name}::float8"
+
+    def passing(self, where: Mapping[str, Filter]) -> str:
+        conditions = []
+        for factor, condition in where.items():
+            value = self.alias(factor)
+            if isinstance(condition, Range):
+                limits = ((">=", condition.min), ("<=", condition.max))
+                conditions += [f"{value} {op} {literal(at)}" for op, at in limits if at is not None]
+            elif isinstance(condition, Except):
+                conditions.append(f"not {among(value, condition.exclude)}")
+            else:
+                conditions.append(among(value, condition))
+        return all_of(conditions)
+
+    def require_loaded(self, db: Database, names: Iterable[str] = ()) -> None:
+        """Refuse an empty book, or one with rows from before one of `names` was mapped."""
+        if not db.value(
+            f"select true from {replace(self, only='true').table('exposures')} e limit 1"
+        ):
+            raise RatingError(
+                f"{self.spec.name} has no exposures; load some with `rating load --exposures FILE`"
+            )
+        needed = {}
+        for name in (*names, "exposure", "policy_count"):
+            factor = self.spec.factors.get(name)
+            if factor and factor.column:
+                needed[factor.stored_as] = factor.column
+            elif isinstance(column := getattr(self.spec.exposures, name, None), str):
+                needed[name] = column
+        query = "select load_id, origin, columns from rating.load where portfolio = %s and kind = 'exposures' and reverts is null"
+        for load, origin, columns in db.rows(query, [self.spec.name]).values:
+            missing = [needed[stored] for stored in needed if stored not in columns]
+            its_rows = (
+                f"select true from {self.table('exposures')} e where source_load = {load} limit 1"
+            )
+            if missing and db.value(its_rows):
+                raise RatingError(
+                    f"load {load} ({origin}) did not read {listing(map(repr, missing))} as it is "
+                    "now mapped; load that file again to fill it in"
+                )
+
+    def years(self, db: Database) -> list[int]:
+        query = "select distinct year from rating.experience where portfolio = %s and rows > 0 order by 1"
+        if self.as_of is None:
+            return db.column(query, [self.spec.name])
+        return db.column(f"select distinct year from {self.table('exposures')} e order by 1")
+
+    def year(self, db: Database, wanted: int | None = None) -> int:
+        """The year asked for, or else the latest."""
+        self.require_loaded(db)
+        years = self.years(db)
+        if wanted is not None and wanted not in years:
+            raise RatingError(
+                f"{self.spec.name} has no exposures in {wanted}; it has {listing(years, 12)}"
+            )
+        return years[-1] if wanted is None else wanted
+
+    def last_load(self, db: Database) -> int | None:
+        query = "select max(load_id) from rating.load where portfolio = %s"
+        return self.as_of or db.value(query, [self.spec.name])  # type: ignore[no-any-return]

@@ -1,0 +1,128 @@
+"""A connection, and the few ways in which rows go in and come out."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, is_dataclass
+from typing import TYPE_CHECKING, Any
+
+import psycopg
+from psycopg.rows import dict_row
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+Parameters = Sequence[Any] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A query's result, with the database's own types."""
+
+    columns: Sequence[str]
+    values: Sequence[Sequence[Any]]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def dicts(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.columns, row, strict=True)) for row in self.values]
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        rows = [tuple(row) for row in self.values]
+        return pd.DataFrame.from_records(rows, columns=list(self.columns), coerce_float=True)
+
+
+class Database:
+    def __init__(self, connection: psycopg.Connection[Any]) -> None:
+        self.connection = connection
+
+    def __enter__(self) -> "Database":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()
+
+    def execute(self, query: str, parameters: Parameters = None) -> int:
+        """Run a statement, and return how many rows it touched."""
+        return self.connection.execute(query, parameters).rowcount
+
+    def rows(self, query: str, parameters: Parameters = None) -> Rows:
+        cursor = self.connection.execute(query, parameters)
+        return Rows([column.name for column in cursor.description or ()], cursor.fetchall())
+
+    def dicts(self, query: str, parameters: Parameters = None) -> list[dict[str, Any]]:
+        return self.connection.cursor(row_factory=dict_row).execute(query, parameters).fetchall()
+
+    def column(self, query: str, parameters: Parameters = None) -> list[Any]:
+        return [row[0] for row in self.connection.execute(query, parameters)]
+
+    def value(self, query: str, parameters: Parameters = None) -> Any:
+        """The first value of the first row, or None if there is no row."""
+        return next(iter(self.column(query, parameters)), None)
+
+    def frame(self, query: str, parameters: Parameters = None) -> "pd.DataFrame":
+        return self.rows(query, parameters).frame()
+
+    def arrow(self, query: str, types: "Mapping[str, pa.DataType]") -> "pa.Table":
+        """A large result, without a Python object for each value."""
+        import pyarrow as pa
+        from pyarrow import csv
+
+        content = bytearray()
+        with self.connection.cursor().copy(
+            f"copy ({query}) to stdout (format csv, header)"
+        ) as copy:
+            for row in copy:
+                content += row
+        convert = csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True)
+        return csv.read_csv(pa.py_buffer(content), convert_options=convert)
+
+    @contextmanager
+    def favouring_hashes(self) -> Iterator[None]:
+        """The planner takes banded keys to be nearly unique, and would sort every row."""
+        self.execute("set enable_sort = off")
+        yield
+        self.execute("reset enable_sort")
+
+    def copy(self, table: str, columns: Sequence[str], csv: Iterable[bytes | memoryview]) -> None:
+        query = f"copy {table} ({', '.join(columns)}) from stdin (format csv)"
+        with self.connection.cursor().copy(query) as copy:
+            for block in csv:
+                copy.write(block)
+
+    def insert(self, table: str, records: Iterable[Any], **shared: Any) -> None:
+        """Store dataclasses or mappings by field name, numbering them in `position` if it exists."""
+        self.execute(
+            f"insert into {table} select * from jsonb_populate_recordset(null::{table}, %s)",
+            [as_json(records, **shared)],
+        )
+
+
+def as_json(records: Iterable[Any], **shared: Any) -> str:
+    """Records as a JSON list. NaN becomes null, so that none reaches a table."""
+    rows = [
+        {"position": position, **(vars(record) if is_dataclass(record) else record), **shared}
+        for position, record in enumerate(records, 1)
+    ]
+    return json.dumps(
+        [{key: _plain(value) for key, value in row.items()} for row in rows], default=str
+    )
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_csv(table: "pa.Table") -> memoryview:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    sink = pa.BufferOutputStream()
+    csv.write_csv(table, sink, csv.WriteOptions(include_header=False, batch_size=65536))
+    return memoryview(sink.getvalue()).cast("B")

@@ -1,0 +1,99 @@
+"""Reading stored results for people, from the `bi` views alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from rating_system.errors import RatingError, suggestion
+from rating_system.store import portfolios
+from rating_system.store.database import Database, Rows
+from rating_system.store.statements import statement
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Some columns of a view, for one portfolio and, if it has versions, one version."""
+
+    view: str
+    columns: str
+    order: str
+    by_version: bool = True
+
+
+LISTINGS = {
+    "relativities": Listing(
+        "relativity",
+        "model, factor, level, indicated, selected, lower, upper, exposure, claim_count, tier, adjusted",
+        "position",
+    ),
+    "models": Listing(
+        "model",
+        "model, family, base_rate, observations, parameters, deviance, aic, dispersion, theta, in_plan",
+        "position",
+    ),
+    "coefficients": Listing(
+        "coefficient", "model, term, level, estimate, std_error, p_value", "position"
+    ),
+    "plan": Listing("plan_factor", "name, coverage, value", "name, coverage"),
+    "terms": Listing("term", "model, term, parameters, edf, strength", "model, position"),
+    "exclusions": Listing("exclusion", "model, cause, rows", "model, cause"),
+    "steps": Listing(
+        "selection_step",
+        "model, action, term, reason, statistic, degrees, p_value, gain",
+        "model, position",
+    ),
+    "comparisons": Listing(
+        "model_comparison",
+        "model, question, candidate, edf, deviance, aic, statistic, p_value, chosen",
+        "model, question, aic desc",
+    ),
+    "validation": Listing(
+        "validation",
+        "model, basis, observations, actual, expected, deviance, null_deviance, gini, live_gini",
+        "model",
+    ),
+    "grids": Listing(
+        "expected_value", "grid, risk, frequency, severity, pure_premium", "grid, position"
+    ),
+    "checks": Listing("version_check", "name, outcome, value, threshold, detail", "position"),
+    "experience": Listing(
+        "experience",
+        "coverage, year, exposure, premium, claim_count, claim_amount, loss_ratio, unmatched_claims",
+        "coverage, year",
+        by_version=False,
+    ),
+}
+
+
+def version_number(db: Database, portfolio: str, version: int | None) -> int:
+    """The numbered version, if it exists, or else the newest."""
+    found = db.value(
+        statement("inspection.default_version"), {"portfolio": portfolio, "version": version}
+    )
+    if found is None:
+        lack = "rate version yet" if version is None else f"version {version}"
+        raise RatingError(f"{portfolio} has no {lack}")
+    return int(found)
+
+
+def listing(db: Database, name: str, portfolio: str, version: int | None = None) -> Rows:
+    portfolios.require(db, portfolio)
+    if name not in LISTINGS:
+        raise RatingError(f"there is no table {name!r}; {suggestion(name, LISTINGS)}")
+    wanted = LISTINGS[name]
+    version = version_number(db, portfolio, version) if wanted.by_version else None
+    which = f"and version = {version}" if wanted.by_version else ""
+    query = f"select {wanted.columns} from bi.{wanted.view} where portfolio = %s {which} order by {wanted.order}"
+    return db.rows(query, [portfolio])
+
+
+def history(db: Database, name: str, portfolio: str | None, **more: Any) -> Rows:
+    """The `versions`, `loads` or `runs` of a portfolio."""
+    if portfolio is not None:
+        portfolios.require(db, portfolio)
+    return db.rows(statement(f"inspection.{name}"), {"portfolio": portfolio, **more})
+
+
+def run(db: Database, run_id: int) -> Rows:
+    if not (found := db.rows(statement("inspection.run"), {"run_id": run_id})):
+        raise RatingError(f"there is no run {run_id}")
+    return found

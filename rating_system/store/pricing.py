@@ -1,0 +1,235 @@
+"""A tariff as SQL: the rates of a row, and the reasons why a row may have none."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from rating_system.actuarial.levels import number_name
+from rating_system.actuarial.tariff import RateModel, Tariff
+from rating_system.store.book import Book
+from rating_system.store.database import Database
+from rating_system.store.lookups import Lookup
+from rating_system.store.statements import (
+    all_of,
+    among,
+    any_of,
+    first_of,
+    literal,
+    positive,
+    product,
+    statement,
+)
+
+# Keeps exp and the products after it from overflowing, which would stop the whole batch.
+# Only a value far outside its fitted range gets here, and such a row is referred.
+_LARGEST_LOG = 100
+# A model, a factor, its level and its relativity.
+Multiplier = tuple[str, str, str | None, float | None]
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """Expressions over `rows`, whose factors carry the aliases of `book`."""
+
+    book: Book
+    tariff: Tariff
+
+    @cached_property
+    def lookups(self) -> list[Lookup]:
+        return [Lookup(self.book, m, table) for m in self.tariff.plan for table in m.tables]
+
+    @property
+    def needs(self) -> list[str]:
+        """The factors and fields that a row must have been loaded with."""
+        return [*self.tariff.factors, *(m.offset for m in self.tariff.plan if m.offset)]
+
+    def rows(self, rows: str) -> str:
+        """`rows`, with the policy's past beside each where the tariff uses credibility."""
+        if not self.tariff.credibility:
+            return rows
+        names = {"rows": self.book.rows(), "expected": self.expected_claims, "p": self.book.prefix}
+        return f"select * from ({rows}) r {statement('scores.join_credibility', **names)}"
+
+    def applies(self, model: RateModel) -> str:
+        return "true" if model.coverages is None else among("coverage", model.coverages)
+
+    def rate(self, model: RateModel) -> str:
+        """The model's rate with its offset, or null."""
+        logs = [lookup.log_relativity for lookup in self.lookups if lookup.model is model]
+        total = " + ".join([literal(math.log(model.base.selected)), *logs])
+        offset = positive(self.book.measure(model.offset)) if model.offset else None
+        rate = product(exp(total), offset)
+        return f"float8smaller({rate}, 1)" if model.target == "incidence" else rate
+
+    def measure(self, name: str) -> str:
+        """Frequency before credibility, severity, or pure premium as a model gives it directly."""
+        cases = [(self.applies(m), self.rate(m)) for m in self.tariff.plan if m.measure == name]
+        if name == "severity":
+            means = self.tariff.mean_claims.items()
+            coverages = self.book.spec.has_coverages
+            cases += [
+                (f"coverage = {literal(at)}" if coverages else "true", literal(mean))
+                for at, mean in means
+            ]
+        return first_of(cases)
+
+    @property
+    def expected_claims(self) -> str:
+        return f"exposure * {self.measure('frequency')}"
+
+    @property
+    def credibility(self) -> str | None:
+        if not (rule := self.tariff.credibility):
+            return None
+        k, p = literal(rule.k), self.book.prefix
+        ratio = f"coalesce(({p}_claims + {k}) / ({p}_expected + {k}), 1)"
+        return f"(least(greatest({ratio}, {literal(rule.floor)}), {literal(rule.cap)}) * {literal(rule.balance)})"
+
+    @property
+    def frequency(self) -> str:
+        return product(self.measure("frequency"), self.credibility)
+
+    def pure_premium_from(self, frequency: str, severity: str, direct: str) -> str:
+        adjustment = literal(self.tariff.off_balance * self.tariff.trend)
+        return f"(coalesce({direct}, {frequency} * {severity}) * {adjustment})"
+
+    @property
+    def pure_premium(self) -> str:
+        return self.pure_premium_from(
+            self.frequency, self.measure("severity"), self.measure("pure_premium")
+        )
+
+    @property
+    def price(self) -> str:
+        """What two versions are compared by: the premium or, without amounts, the frequency."""
+        if not self.tariff.has_amounts:
+            return self.frequency
+        return product(self.pure_premium, literal(self.tariff.loading or 1.0))
+
+    def unadjusted(self) -> "Pricing":
+        """The models alone, without off-balance, trend or loading."""
+        return replace(self, tariff=replace(self.tariff, off_balance=1.0, trend=1.0, loading=None))
+
+    def log_relativity(self, wanted: Callable[[Lookup], bool]) -> str:
+        """The sum over some of the plan's tables; NaN or null where one has no answer."""
+        terms = [
+            first_of([(self.applies(lookup.model), lookup.log_relativity)], "0")
+            for lookup in filter(wanted, self.lookups)
+        ]
+        return "(" + (" + ".join(terms) or "0::float8") + ")"
+
+    def multipliers(self, db: Database, rows: str) -> dict[tuple[str, int], list[Multiplier]]:
+        """For each (coverage, part) among one policy-year's `rows`, what its rates are made of."""
+        items = []
+        for model in self.tariff.plan:
+            parts = [("base rate", "null", literal(model.base.selected))]
+            parts += [
+                (str(lookup.table.term), lookup.level, exp(lookup.log_relativity))
+                for lookup in self.lookups
+                if lookup.model is model
+            ]
+            if model.offset:
+                parts.append((model.offset, "null", self.book.measure(model.offset)))
+            if self.credibility and model.measure == "frequency":
+                parts.append(("credibility", "null", self.credibility))
+            items += [
+                f"case when {self.applies(model)} then jsonb_build_array("
+                f"{literal(model.name)}::text, {literal(name)}::text, {level}, {value}) end"
+                for name, level, value in parts
+            ]
+        query = f"select coverage, part, array[{', '.join(items)}] from ({self.rows(rows)}) r"
+        return {
+            (coverage, part): [
+                (m, f, level, x if x is None else float(x))
+                for m, f, level, x in filter(None, found)
+            ]
+            for coverage, part, found in db.rows(query).values
+        }
+
+    def unpriced(self, frequency: str, severity: str, direct: str) -> str:
+        """Whether a row with these measures lacks one that it should have."""
+        values = {"frequency": frequency, "severity": severity, "pure_premium": direct}
+        plan = self.tariff.plan
+        lacks = [
+            all_of([self.applies(model), f"{values[model.measure]} is null"]) for model in plan
+        ]
+        lacks.append(f"not {any_of(map(self.applies, plan))}")
+        if self.tariff.has_amounts and any(model.measure == "frequency" for model in plan):
+            lacks.append(f"({direct} is null and {frequency} * {severity} is null)")
+        return any_of(lacks)
+
+    def why_unpriced(self) -> str:
+        single = [
+            (lookup.model, condition, message)
+            for lookup in self.lookups
+            for condition, message in lookup.problems()
+        ]
+        single += [
+            (
+                m,
+                f"{positive(self.book.measure(m.offset))} is null",
+                literal(f"{m.offset} is blank or not above zero"),
+            )
+            for m in self.tariff.plan
+            if m.offset
+        ]
+        joint = [
+            (
+                lookup.model,
+                f"{lookup.log_relativity} = 'NaN'",
+                f"{literal(f'{lookup.table.term} ')} || '''' || {lookup.level} || ''' was not seen by this version'",
+            )
+            for lookup in self.lookups
+            if len(lookup.table.term.axes) > 1
+        ]
+        otherwise = "'coverage ''' || coverage || ''' is not priced by this version'"
+        return f"coalesce({self._joined(single)}, {self._joined(joint)}, {otherwise})"
+
+    def beyond_range(self, flat: bool) -> tuple[str, str]:
+        """Whether a number is outside its fitted range, and the message.
+
+        With `flat`, the numbers in curves and bands, which are meant to stay flat out there;
+        without, those in lines and polynomials, whose price out there is a guess.
+        """
+        found = list(self._ranges(flat))
+        condition = any_of(all_of([self.applies(model), outside]) for model, outside, _ in found)
+        return f"coalesce({condition}, false)", self._joined(found)
+
+    def _ranges(self, flat: bool) -> Iterator[tuple[RateModel, str, str]]:
+        for model in self.tariff.plan:
+            lines = {part.factor for table in model.tables for part in table.term.powers}
+            for factor, (low, high) in model.ranges.items():
+                if (factor not in lines) == flat:
+                    value, limits = (
+                        self.book.alias(factor),
+                        f"{number_name(low)} to {number_name(high)}",
+                    )
+                    message = f"{literal(f'{factor} ')} || {value} || ' is outside the fitted range {limits}'"
+                    yield model, f"{value} not between {literal(low)} and {literal(high)}", message
+
+    def _joined(self, problems: Iterable[tuple[RateModel, str, str]]) -> str:
+        """The messages whose conditions hold, each once; null if there are none."""
+        conditions: dict[str, list[str]] = {}
+        for model, condition, message in problems:
+            conditions.setdefault(message, []).append(all_of([self.applies(model), condition]))
+        return joined(
+            f"case when {any_of(when)} then {text} end" for text, when in conditions.items()
+        )
+
+
+def exp(log: str) -> str:
+    """Null where a table had no answer."""
+    return (
+        f"exp(float8smaller(float8larger(nullif({log}, 'NaN'), -{_LARGEST_LOG}), {_LARGEST_LOG}))"
+    )
+
+
+def joined(messages: Iterable[str], separator: str = "; ") -> str:
+    """The texts that are not null, joined; null if all are."""
+    items = ", ".join(messages)
+    return (
+        f"nullif(array_to_string(array[{items}]::text[], '{separator}'), '')"
+        if items
+        else "null::text"
+    )

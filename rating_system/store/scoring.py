@@ -1,0 +1,181 @@
+"""The one scoring path: rows in; rates, an underwriting score and a decision out.
+
+`score`, `quote`, `explain` and expected-value grids all run this query, on different rows.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from rating_system.actuarial.scorecard import TIE, Scorecard
+from rating_system.portfolio import COVERAGE
+from rating_system.store import versions
+from rating_system.store.book import Book
+from rating_system.store.database import Database
+from rating_system.store.lookups import Lookup
+from rating_system.store.pricing import Pricing, exp, joined
+from rating_system.store.statements import first_of, floats, literal, positive, product, statement
+from rating_system.store.versions import Version
+
+# A relativity this far above its table's average is named among the reasons for a decision.
+_NOTABLE_LOG = 0.05
+
+
+def in_class(factors: Sequence[str]) -> Callable[[Lookup], bool]:
+    """The tables that make up a risk class: those that depend on `factors` and on nothing else."""
+
+    def belongs(lookup: Lookup) -> bool:
+        own = set(lookup.table.term.factors) - {COVERAGE}
+        return bool(own) and own <= set(factors)
+
+    return belongs
+
+
+def touches(factors: Sequence[str]) -> Callable[[Lookup], bool]:
+    return lambda lookup: bool(set(lookup.table.term.factors) & set(factors))
+
+
+def lottery(policy_id: str = "policy_id") -> str:
+    """A number from 0 to 100 that is fixed for a policy, on any server and in any release."""
+    return f"(('x' || left(md5({policy_id}), 8))::bit(32)::bigint * 100.0 / 4294967296)"
+
+
+@dataclass(frozen=True)
+class Scoring:
+    pricing: Pricing
+    cards: Sequence[Scorecard] = ()
+
+    @classmethod
+    def of(cls, db: Database, version: Version, as_of: int | None = None) -> "Scoring":
+        pricing = Pricing(version.book(as_of), versions.tariff(db, version))
+        return cls(pricing, versions.scorecards(db, version))
+
+    def on(self, book: Book) -> "Scoring":
+        return replace(self, pricing=replace(self.pricing, book=book))
+
+    def of_policies(self, ids: Sequence[str]) -> "Scoring":
+        return self.on(self.pricing.book.of_policies(ids))
+
+    def select(self, rows: str, problem: str = "null::text") -> str:
+        """Each of `rows` with its score. `problem` says why a row could not be read."""
+        pricing, measures = self.pricing, ("r.frequency", "r.severity", "r.direct")
+        pure_premium = pricing.pure_premium_from(*measures)
+        loading = pricing.tariff.loading
+        unpriced = f"({problem} is not null or {pricing.unpriced(*measures)})"
+        doubtful, why_doubtful = pricing.beyond_range(flat=False)
+        flat, why_flat = pricing.beyond_range(flat=True)
+        if any(model.target == "incidence" for model in pricing.tariff.plan):
+            models = [m for m in pricing.tariff.plan if m.target == "incidence"]
+            certain = first_of(((pricing.applies(m), "r.frequency >= 1") for m in models), "false")
+            doubtful = f"({doubtful} or {certain})"
+            why_doubtful = joined(
+                [why_doubtful, f"case when {certain} then 'a claim is certain' end"]
+            )
+
+        decisions = [(f"{unpriced} or {doubtful}", "'refer'")]
+        reasons = [
+            (unpriced, f"coalesce({problem}, {pricing.why_unpriced()})"),
+            (doubtful, why_doubtful),
+        ]
+        for card in self.cards:
+            for outcome, condition, reason in self._rules(card):
+                decisions.append((condition, literal(outcome)))
+                reasons.append((condition, joined([reason, why_flat])))
+        return statement(
+            "scores.select",
+            rated=self._rated(rows),
+            readable=f"{problem} is null",
+            pure_premium=pure_premium,
+            premium=product(pure_premium, literal(loading)) if loading else "null::float8",
+            decision=first_of(decisions, "'accept'"),
+            reason=first_of([*reasons, (flat, why_flat)], "null::text"),
+        )
+
+    def _rated(self, rows: str) -> str:
+        """The costly expressions, each computed once."""
+        pricing = self.pricing
+        rated = statement(
+            "scores.rated",
+            rows=pricing.rows(rows),
+            frequency=pricing.frequency,
+            severity=pricing.measure("severity"),
+            direct=pricing.measure("pure_premium"),
+            score=self._by_coverage(self._score),
+            barred=self._by_coverage(self._without_barred),
+        )
+        risk = product(pricing.pure_premium_from("frequency", "severity", "direct"), "barred")
+        rated = f"select *, {risk} as risk_premium from ({rated}) rated"
+        if any(card.threshold_basis == "policy" for card in self.cards):
+            return statement("scores.with_policy_premium", rated=rated)
+        return rated
+
+    def _by_coverage(self, value: Callable[[Scorecard], str]) -> str:
+        return first_of(
+            (f"coverage = {literal(card.coverage)}", value(card)) for card in self.cards
+        )
+
+    def _score(self, card: Scorecard) -> str:
+        log = f"nullif({self.pricing.log_relativity(in_class(card.factors))}, 'NaN')"
+        position = f"width_bucket({log} - {literal(TIE)}, {floats(card.log_relativities)})"
+        return f"{floats([*card.scores, 0.0])}[{position} + 1]"
+
+    def _without_barred(self, card: Scorecard) -> str:
+        """What turns a pure premium into one with the barred factors at their average."""
+        return f"{literal(card.barred_effect)} / {exp(self.pricing.log_relativity(touches(card.barred)))}"
+
+    def _rules(self, card: Scorecard) -> list[tuple[str, str, str]]:
+        """(decision, condition, reason) in the order in which they apply."""
+        declines = []
+        if card.cutoff is not None:
+            low = f"score <= {literal(card.cutoff + TIE)} and {lottery()} >= {literal(card.acceptance)}"
+            declines.append((low, _says("score", "score", f"is at most {card.cutoff:.4g}")))
+        if card.threshold is not None:
+            premium = "policy_premium" if card.threshold_basis == "policy" else "risk_premium"
+            high = f"{premium} > {literal(card.threshold * (1 + TIE))}"
+            declines.append(
+                (high, _says("risk premium", premium, f"is above {card.threshold:.2f}"))
+            )
+        if card.max_loss_ratio is not None:
+            ratio = f"(risk_premium * exposure / {positive('premium::float8')})"
+            poor = f"{ratio} > {literal(card.max_loss_ratio)}"
+            declines.append(
+                (poor, _says("expected loss ratio", ratio, f"is above {card.max_loss_ratio:g}"))
+            )
+
+        rules = []
+        if declines:
+            why = [f"case when {condition} then {text} end" for condition, text in declines]
+            spared = ["'this coverage cannot be refused'"] if card.mandatory else []
+            condition = " or ".join(f"({condition})" for condition, _ in declines)
+            outcome = "accept" if card.mandatory else "decline"
+            rules.append((outcome, condition, joined([*why, self._drivers(card), *spared])))
+        if card.refer_cutoff is not None:
+            text = _says("score", "score", f"is at most {card.refer_cutoff:.4g}")
+            low = f"score <= {literal(card.refer_cutoff + TIE)}"
+            rules.append(("refer", low, joined([text, self._drivers(card)])))
+        if card.max_loss_ratio is not None and not card.mandatory:
+            unknown = f"exposure > 0 and {positive('premium')} is null"
+            rules.append(("refer", unknown, "'the loss ratio rule needs a premium'"))
+        here = f"coverage = {literal(card.coverage)}"
+        return [(outcome, f"{here} and ({condition})", why) for outcome, condition, why in rules]
+
+    def _drivers(self, card: Scorecard) -> str:
+        """The factors that put this risk above the book's average."""
+        lookups: dict[str, list[Lookup]] = {}
+        for lookup in self.pricing.lookups:
+            if lookup.key in card.typical:
+                lookups.setdefault(":".join(sorted(set(lookup.table.term.factors))), []).append(
+                    lookup
+                )
+        drivers = []
+        for name, same in lookups.items():
+            excess = " + ".join(
+                f"({each.log_relativity} - {literal(card.typical[each.key])})" for each in same
+            )
+            times = f"round({exp(excess)}::numeric, 2)"
+            text = f"{literal(f'{name} ')} || {same[0].level} || ' ×' || {times}"
+            drivers.append(f"case when {excess} > {_NOTABLE_LOG} then {text} end")
+        return f"('driven by ' || {joined(drivers, ', ')})"
+
+
+def _says(subject: str, value: str, predicate: str) -> str:
+    return f"'{subject} ' || round({value}::numeric, 2) || ' {predicate}'"

@@ -1,0 +1,39 @@
+"""The `bi` views. Each is defined once, in `sql/views/`, with its comments beside its columns."""
+
+import re
+import tomllib
+from importlib import resources
+
+from rating_system.store.database import Database, Rows
+from rating_system.store.statements import literal, statement
+
+_DESCRIBED = re.compile(
+    r"((?:^-- [^\n]*\n)+)create or replace view bi\.(\w+) as\b(.*?);$", re.M | re.S
+)
+_COLUMN = re.compile(r"(\w+),?\s+-- (.+)$", re.M)
+
+
+def install(db: Database) -> None:
+    """Create or replace every view, so that users' own views on top of them survive."""
+    folder = resources.files("rating_system.sql") / "views"
+    glossary = tomllib.loads((folder / "glossary.toml").read_text("utf-8"))
+    described: dict[str, dict[str, str]] = {}
+    for file in sorted(folder.iterdir(), key=lambda file: file.name):
+        if not file.name.endswith(".sql"):
+            continue
+        db.execute(text := file.read_text("utf-8"))
+        for comment, view, body in _DESCRIBED.findall(text):
+            # A view of the latest run has the columns of the view of every run.
+            inherited = described.get(f"{view}_history", {})
+            described[view] = meanings = glossary | inherited | dict(_COLUMN.findall(body))
+            purpose = " ".join(line.removeprefix("-- ") for line in comment.splitlines())
+            comments = [f"comment on view bi.{view} is {literal(purpose)}"] + [
+                f'comment on column bi.{view}."{column}" is {literal(meanings[column])}'
+                for column in db.rows(f"select * from bi.{view} limit 0").columns
+            ]
+            db.execute(";".join(comments))
+
+
+def dictionary(db: Database) -> Rows:
+    """Every view and column, with its comment."""
+    return db.rows(statement("inspection.dictionary"))

@@ -1,0 +1,84 @@
+-- Every run of a job, load or pipeline.
+create or replace view bi.job_run as
+select
+    portfolio,
+    run_id,  -- The run's number.
+    job,
+    trigger,  -- `manual`, `schedule`, `sql`, `retry` or `approval`.
+    status,  -- `queued`, `waiting`, `running`, `succeeded`, `failed` or `cancelled`.
+    started_at,  -- When it began to work.
+    finished_at,  -- When it ended.
+    error,  -- Why it failed.
+    summary,  -- What it did.
+    parameters,  -- Its options.
+    version,  -- The version that it made or used.
+    actor,
+    login,
+    host,  -- The machine that ran it.
+    parent_id,  -- The pipeline run that it is a step of.
+    slot,  -- The scheduled time that it answers for.
+    queued_at  -- When it was asked for.
+from rating.run;
+
+-- The steps of each run.
+create or replace view bi.job_step as
+select
+    portfolio,
+    run_id,
+    position,
+    step,  -- What was done.
+    seconds,  -- How long it took.
+    rows  -- The rows or cells that it handled.
+from rating.step join rating.run using (run_id);
+
+-- The warnings of each run.
+create or replace view bi.job_warning as
+select
+    portfolio,
+    run_id,
+    position,
+    message  -- The warning.
+from rating.warning join rating.run using (run_id);
+
+-- What is scheduled.
+create or replace view bi.schedule as
+select
+    portfolio,
+    job,
+    cron,  -- When it runs.
+    timezone,  -- By which clock.
+    paused,  -- Whether an operator has paused it.
+    case when not paused then next_due end as next_due  -- Its next slot, as a scheduler last saw it.
+from rating.schedule;
+
+-- The audit log: every change to a portfolio, to rates and to what is live.
+create or replace view bi.audit as
+select
+    portfolio,
+    audit_id,  -- The entry's number.
+    logged_at,  -- When it happened.
+    action,  -- `apply`, `write`, `approve`, `reject`, `rollback`, `go live`, `pause` or `resume`.
+    version,
+    actor,
+    login,
+    reason,  -- The reason that was given.
+    details  -- More about it, such as the checks that were overridden.
+from rating.audit;
+
+-- The checks of every run.
+create or replace view bi.version_check_history as
+select
+    portfolio,
+    version,
+    run_id,
+    name,  -- The check.
+    outcome,  -- `passed`, `failed` or `skipped`.
+    value,  -- What was measured.
+    threshold,  -- The most that passes.
+    detail,  -- The finding, in words.
+    position
+from rating.check_result;
+
+-- Each version's latest checks.
+create or replace view bi.version_check as
+select * from bi.version_check_history where run_id in (select run_id from rating.latest_run);

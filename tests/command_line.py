@@ -1,0 +1,131 @@
+"""Driving the `rating` command as a user would."""
+
+import io
+import json
+import signal
+import subprocess
+import sys
+import time
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from unittest import mock
+
+import pandas as pd
+import psycopg
+
+from rating_system.cli import main
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+
+def spawn(*words, **options):
+    """The command in a process of its own."""
+    command = [sys.executable, "-m", "rating_system", *map(str, words)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, text=True, **(pipes | options))
+
+
+def finish(process):
+    out, err = process.communicate(timeout=240)
+    return Result(process.returncode, out, err)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "the awaited state never came"
+        time.sleep(0.02)
+    return found
+
+
+class Rating:
+    """Runs commands in this process, which spares each the start of an interpreter."""
+
+    def __init__(self, url=None):
+        self.url = url
+
+    def attempt(self, *words):
+        out, err, status = io.StringIO(), io.StringIO(), 0
+        with (
+            mock.patch.object(sys, "argv", ["rating", *map(str, words)]),
+            mock.patch.object(signal, "signal"),
+            redirect_stdout(out),
+            redirect_stderr(err),
+        ):
+            try:
+                main()
+            except SystemExit as stop:
+                status = stop.code or 0
+        return Result(status, out.getvalue(), err.getvalue())
+
+    def __call__(self, *words):
+        result = self.attempt(*words)
+        if result.status and "unexpected" in result.err and self.url:
+            result.err += self.value("select error from bi.job_run order by run_id desc limit 1")
+        assert result.status == 0, result.err
+        return result
+
+    def refused(self, *words):
+        """The message of a command that must fail cleanly."""
+        result = self.attempt(*words)
+        assert result.status == 1, result
+        assert "Traceback" not in result.err
+        assert "unexpected" not in result.err
+        return result.err
+
+    def rows(self, *words):
+        return json.loads(self(*words, "--format", "json").out)
+
+    def frame(self, *words):
+        return pd.DataFrame(self.rows(*words))
+
+    def sql(self, query):
+        return self.frame("sql", query)
+
+    def value(self, query):
+        return next(iter(self.rows("sql", query)[0].values()))
+
+    def execute(self, statement):
+        """Go behind the product's back, as the database's owner."""
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else None
+
+    def apply(self, text):
+        Path("portfolio.toml").write_text(text, "utf-8")
+        return self("apply", "portfolio.toml")
+
+    def load(self, rows, *options, table="exposures", name="book"):
+        return self("load", name, f"--{table}", write(rows, f"{table}.csv"), *options)
+
+    def refit(self, text, rows, claims=None):
+        """Apply, load and refit the portfolio `book`."""
+        self.apply(text)
+        self.load(rows)
+        if claims is not None:
+            self.load(claims, table="claims")
+        return self("run", "refit", "book")
+
+    def go_live(self, version=1, name="book"):
+        self("approve", name, version, "--reason", "for a test")
+        return self("run", "score", name)
+
+    def quote(self, rows, *options, name="book"):
+        return self.frame("quote", name, write(rows, "applicants.csv"), *options)
+
+    def relativities(self, factor, model="frequency", column="selected", version=None):
+        table = self.frame("show", "book", *([version] if version else []))
+        return table[(table.model == model) & (table.factor == factor)].set_index("level")[column]
+
+
+def write(rows, name):
+    """A file from text, or from anything that makes a data frame."""
+    text = rows if isinstance(rows, str) else pd.DataFrame(rows).to_csv(index=False)
+    Path(name).write_text(text, "utf-8")
+    return name

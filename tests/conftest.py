@@ -1,0 +1,123 @@
+"""Each test gets a database of its own on a real PostgreSQL server.
+
+The server is an embedded one, or the one that RATING_TEST_DATABASE_URL names through a role that
+may create databases. With RATING_TEST_CITUS_URL, tests take turns on that cluster's database.
+"""
+
+import os
+import shutil
+import tempfile
+import uuid
+from pathlib import Path
+
+import psycopg
+import pytest
+from hypothesis import HealthCheck, settings
+
+from rating_system.store import schema
+from rating_system.store.embedded import Embedded
+from tests.command_line import Rating
+
+SERVER = "RATING_TEST_DATABASE_URL"
+CITUS = "RATING_TEST_CITUS_URL"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def new_home():
+    """A directory that the server's user can reach, which pytest's own are not under root."""
+    home = Path(tempfile.mkdtemp(prefix="rating-test-", dir="/tmp"))
+    home.chmod(0o755)
+    return home
+
+
+def remove_home(home):
+    embedded = Embedded(home)
+    embedded.stop()
+    for folder in (embedded.data.resolve(), embedded.sockets, home):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def pytest_configure(config):
+    """Start one server for all the workers, which inherit its address."""
+    if os.environ.get(SERVER) or os.environ.get(CITUS):
+        return
+    embedded = Embedded(new_home())
+    config.add_cleanup(lambda: remove_home(embedded.home))
+    with embedded.locked():
+        embedded.start()
+    with psycopg.connect(embedded.url("postgres"), autocommit=True) as admin:
+        admin.execute("alter role rating createdb")
+    schema.upgrade(embedded.url())
+    os.environ[SERVER] = embedded.url()
+
+
+def with_settings(url, **changes):
+    return psycopg.conninfo.make_conninfo(url, **changes)
+
+
+def create_database(template="template0"):
+    name = f"rating_test_{uuid.uuid4().hex[:12]}"
+    with psycopg.connect(os.environ[SERVER], autocommit=True) as admin:
+        admin.execute(f"create database {name} template {template} encoding 'UTF8'")
+    return name, with_settings(os.environ[SERVER], dbname=name)
+
+
+def drop_database(name):
+    with psycopg.connect(os.environ[SERVER], autocommit=True) as admin:
+        admin.execute(f"drop database {name}")
+
+
+@pytest.fixture(scope="session")
+def template():
+    if os.environ.get(CITUS):
+        yield None
+        return
+    name, url = create_database()
+    schema.upgrade(url)
+    yield name
+    drop_database(name)
+
+
+@pytest.fixture
+def database_url(template):
+    if url := os.environ.get(CITUS):
+        with psycopg.connect(url, autocommit=True) as db:
+            db.execute("drop schema if exists bi, book, rating cascade")
+        schema.upgrade(url)
+        yield url
+        return
+    name, url = create_database(template)
+    yield url
+    drop_database(name)
+
+
+@pytest.fixture
+def empty_database_url():
+    if os.environ.get(CITUS):
+        pytest.skip("needs a server on which databases can be created")
+    name, url = create_database()
+    yield url
+    drop_database(name)
+
+
+@pytest.fixture
+def rating(database_url, tmp_path, monkeypatch):
+    monkeypatch.setenv("RATING_DATABASE_URL", database_url)
+    monkeypatch.setenv("RATING_USER", "analyst")
+    monkeypatch.chdir(tmp_path)
+    return Rating(database_url)
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """An unused RATING_HOME, for tests of the embedded server itself."""
+    folder = new_home()
+    monkeypatch.delenv("RATING_DATABASE_URL", raising=False)
+    monkeypatch.setenv("RATING_HOME", str(folder))
+    monkeypatch.chdir(tmp_path)
+    yield folder
+    remove_home(folder)
