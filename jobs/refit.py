@@ -22,7 +22,7 @@ def refit(run: Run) -> str:
     book.require_loaded(db)
     plans.require_bases(db, book)
     live = versions.find(db, run.portfolio, None, "live")
-    rival = live and fits.rival(db, live)
+    rival = fits.rival(db, live) if live else None
     version = versions.create(db, book, "refit", run.id)
 
     fitted = [

@@ -49,4 +49,7 @@ def score(
     if "refer" in decisions:
         run.warn("{:,} rows are referred, such as: {}".format(*decisions["refer"]))
     declined = f", {decisions['decline'][0]:,} declined" if "decline" in decisions else ""
-    return f"scored {scored:,}{' changed' if mends else ''} rows of {year} with version {chosen.number}{declined}"
+    return (
+        f"scored {scored:,}{' changed' if mends else ''} rows of {year} with version"
+        f" {chosen.number}{declined}"
+    )

@@ -22,7 +22,11 @@ SERVER = "RATING_TEST_DATABASE_URL"
 CITUS = "RATING_TEST_CITUS_URL"
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

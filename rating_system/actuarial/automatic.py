@@ -7,11 +7,12 @@
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 
+from rating_system.actuarial import glm
 from rating_system.actuarial.blocks import Coding, axis_of, numbers_of
 from rating_system.actuarial.cells import Array, Indexes, Numbers
 from rating_system.actuarial.estimator import Estimator
@@ -19,14 +20,15 @@ from rating_system.actuarial.glm import Fit
 from rating_system.actuarial.grouping import best_runs, even_edges, risk_tiers
 from rating_system.actuarial.shrinkage import information_by_row
 from rating_system.actuarial.stepwise import SEARCH_TOLERANCE, Criterion, Step, Trial, prune
-from rating_system.actuarial.terms import MOST_PARTS, Part, Term
+from rating_system.actuarial.terms import INTERCEPT, MOST_PARTS, Part, Term
 
 FINE_BANDS = 60
 COARSE_BANDS = 4
 WIDE = 25
 WIDE_TIERS = 8
 MOST_INTERACTIONS = 20
-MOST_ENTRIES = 600
+MOST_ENTRIES = 300
+ROUND = 5
 # The search ends when this many of the best-ranked candidates fail in a row.
 PATIENCE = 3
 
@@ -53,24 +55,57 @@ def automatic(
     current = estimator.fit(mains, tolerance=SEARCH_TOLERANCE)
     estimator = estimator.recoded(_coarsened(estimator, current))
 
-    steps: list[Step] = []
-    screen = _Screen(estimator, parts)
-    untried, failures = joint, 0
-    while failures < PATIENCE and len(current.terms) <= len(mains) + MOST_INTERACTIONS:
-        # A table holds its own margins, so one fitted margin is enough ground to try it.
-        ready = [t for t in untried if any(t.without(part) in current.terms for part in t.parts)]
-        best = screen.best(ready, current)
-        if best is None:
-            break
-        untried = [term for term in untried if term != best]
-        trial = Trial.of(best, current, estimator, criterion)
-        current, failures = (trial.fit, 0) if trial.passes else (current, failures + 1)
-        steps.append(trial.step("add" if trial.passes else "leave out", current))
+    search = _Search(estimator, criterion, _Screen(estimator, parts), joint)
+    while len(current.terms) <= len(mains) + MOST_INTERACTIONS and search.failures < PATIENCE:
+        current = search.extended(current)
+    steps = search.steps
 
     interactions = [term for term in current.terms if len(term.parts) > 1]
     spared = [m for m in mains if any(k.factors == m.factors for k in criterion.keep)]
     current, dropped = prune(estimator, current, criterion, [*interactions, *spared])
     return estimator, current, steps + dropped
+
+
+@dataclass
+class _Search:
+    estimator: Estimator
+    criterion: Criterion
+    screen: "_Screen"
+    untried: list[Term]
+    steps: list[Step] = field(default_factory=list)
+    failures: int = 0
+
+    def extended(self, joint: Fit) -> Fit:
+        """Add a few tables, each fitted with the rest held still; then refit all together."""
+        current = joint
+        while self.failures < PATIENCE and len(current.terms) < len(joint.terms) + ROUND:
+            # A table holds its own margins, so one fitted margin is enough ground to try it.
+            terms = current.terms
+            ready = [t for t in self.untried if any(t.without(p) in terms for p in t.parts)]
+            if (best := self.screen.best(ready, current)) is None:
+                self.failures = PATIENCE
+                break
+            self.untried = [term for term in self.untried if term != best]
+            trial = Trial.between(best, current, self._with(best, current), self.criterion)
+            current, self.failures = (
+                (trial.fit, 0) if trial.passes else (current, self.failures + 1)
+            )
+            self.steps.append(trial.step("add" if trial.passes else "leave out", current))
+        if current is joint:
+            return joint
+        return self.estimator.fit(current.terms, current, tolerance=SEARCH_TOLERANCE)
+
+    def _with(self, term: Term, fit: Fit) -> Fit:
+        block = self.estimator.block(term, fit.terms)
+        own = glm.fit([fit.blocks[0], block], fit.family, None, None, SEARCH_TOLERANCE, fit.eta)
+        intercept = fit.parameters[INTERCEPT] + own.parameters[INTERCEPT]
+        return replace(
+            own,
+            blocks=[*fit.blocks, block],
+            parameters={**fit.parameters, **own.parameters, INTERCEPT: intercept},
+            degrees={**fit.degrees, **own.degrees},
+            strengths={**fit.strengths, **own.strengths},
+        )
 
 
 def _coarsened(estimator: Estimator, mains: Fit) -> Coding:

@@ -206,7 +206,7 @@ def _towards_others(axis: Axis, free_groups: Indexes) -> Array:
         steps = np.diff(np.eye(size)[axis.group[ladder]], axis=0)
         others = np.delete(penalty, axis.group[ladder], axis=0)
         penalty = steps.T @ steps + others.T @ others
-    return penalty[np.ix_(free_groups, free_groups)]
+    return np.asarray(penalty[np.ix_(free_groups, free_groups)])
 
 
 def _curve(term: Term, numbers: Numbers, cells: Cells, coding: Coding) -> Block:

@@ -63,6 +63,10 @@ class Cells:
     def __getitem__(self, name: str) -> Array:
         return self.sums[name].to_numpy(np.float64)
 
+    @property
+    def arrays(self) -> dict[str, Array]:
+        return {name: self[name] for name in self.sums.columns}
+
     def keeping(self, kept: Mask) -> "Cells":
         """The same cells, with nothing observed outside `kept`, so that those can be predicted."""
         silenced = ["observations", "weight", "total", "actual", "exposure", "claim_count"]

@@ -9,6 +9,7 @@ import pandas as pd
 import tabmat
 from scipy import linalg, sparse
 
+from rating_system.actuarial import threads
 from rating_system.actuarial.blocks import Block
 from rating_system.actuarial.cells import Array, Indexes, Mask
 from rating_system.actuarial.errors import MethodError
@@ -21,7 +22,9 @@ ALIASED = 1e-10
 class Design:
     """X = ZB on the chosen cells: Z picks each cell's table rows, and B is the blocks' bases."""
 
-    def __init__(self, blocks: Sequence[Block], cells: Indexes) -> None:
+    def __init__(
+        self, blocks: Sequence[Block], cells: Indexes, offset: Array | None = None
+    ) -> None:
         ends = list(accumulate((block.size for block in blocks), initial=0))
         if ends[-1] > MOST_PARAMETERS:
             widest = max(blocks, key=lambda block: block.size)
@@ -33,8 +36,9 @@ class Design:
         self.spans = [slice(start, end) for start, end in pairwise(ends)]
         self.offset = sum(
             (block.effect(block.pinned)[cells] for block in blocks if block.pinned.any()),
-            np.zeros(len(cells)),
+            np.zeros(len(cells)) if offset is None else offset[cells],
         )
+        self.signs = np.concatenate([np.full(block.size, block.sign) for block in blocks])
         free = [block for block in blocks if block.size]
         self._basis = sparse.csr_array(sparse.block_diag([block.basis for block in free]))
         self._columns = tabmat.SplitMatrix([_columns(block, cells) for block in free])
@@ -47,7 +51,9 @@ class Design:
 
     def gram(self, weights: Array) -> Array:
         """XᵀWX."""
-        return np.asarray(self._basis.T @ (self._basis.T @ self._columns.sandwich(weights)).T)
+        # tabmat refuses the read-only arrays that pandas hands out.
+        sandwich = self._columns.sandwich(np.require(weights, requirements="CW"))
+        return np.asarray(self._basis.T @ (self._basis.T @ sandwich).T)
 
 
 def _columns(block: Block, cells: Indexes) -> Any:
@@ -72,11 +78,12 @@ def estimable(blocks: Sequence[Block], cells_with_claims: Indexes) -> list[Block
     nested factors too.
     """
     design = Design(blocks, cells_with_claims)
-    gram = design.gram(np.ones(len(cells_with_claims)))
-    for block, span in zip(blocks, design.spans, strict=True):
-        if block.penalty is not None:
-            gram[span, span] += block.penalty * max(1.0, np.diag(gram)[span].mean())
-    kept = _independent(gram)
+    with threads.suited_to(len(cells_with_claims), design.size):
+        gram = design.gram(np.ones(len(cells_with_claims)))
+        for block, span in zip(blocks, design.spans, strict=True):
+            if block.penalty is not None:
+                gram[span, span] += block.penalty * max(1.0, np.diag(gram)[span].mean())
+        kept = _independent(gram)
     return [
         block if kept[span].all() else block.keeping(kept[span])
         for block, span in zip(blocks, design.spans, strict=True)

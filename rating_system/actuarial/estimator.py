@@ -7,7 +7,7 @@ import numpy as np
 
 from rating_system.actuarial import glm
 from rating_system.actuarial.blocks import Block, Coding, block_of
-from rating_system.actuarial.cells import Array, Cells
+from rating_system.actuarial.cells import Cells
 from rating_system.actuarial.design import estimable
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.families import Family, NegativeBinomial, Poisson, family_of
@@ -26,12 +26,8 @@ class Estimator:
     _built: dict[tuple[Term, frozenset[Term]], Block] = field(default_factory=dict, init=False)
 
     @property
-    def sums(self) -> dict[str, Array]:
-        return {name: self.cells[name] for name in self.cells.sums}
-
-    @property
     def family(self) -> Family:
-        return family_of(self.family_name, self.sums, self.power)
+        return family_of(self.family_name, self.cells.arrays, self.power)
 
     def block(self, term: Term, model: Sequence[Term]) -> Block:
         """The term's block as specified, before anything inestimable is taken out."""

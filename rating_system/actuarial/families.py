@@ -26,8 +26,13 @@ class Family(ABC):
     estimates_dispersion: ClassVar[bool] = False
     # Parameters other than the coefficients, which the AIC counts.
     nuisance: ClassVar[int] = 0
+    # Whether some means are impossible.
+    is_bounded: ClassVar[bool] = False
 
     def on(self, rows: Indexes) -> Self:
+        """The family on some of its cells, given in rising order."""
+        if len(rows) == len(self.sums["observations"]):
+            return self
         return replace(self, sums={name: values[rows] for name, values in self.sums.items()})
 
     def over(self, other: "Family") -> Self:
@@ -171,6 +176,7 @@ class Binomial(Family):
     barrier: float = 1e-2
 
     name = "binomial"
+    is_bounded = True
 
     def start(self) -> float:
         return min(super().start(), math.log(0.5 / self.sums["span"].max()))

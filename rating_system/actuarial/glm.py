@@ -1,28 +1,30 @@
 """One penalised Newton fit for every family and every kind of term.
 
-It minimises deviance + Σ λ·βᵀSβ. Strengths λ that are not given are chosen by REML, with the
-Fellner-Schall update (Wood and Fasiolo, 2017) on each iteration's working model.
+It minimises deviance + Σ λ·βᵀSβ. Strengths λ that are not given are chosen by REML.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
+from rating_system.actuarial import threads
+from rating_system.actuarial.algebra import Cholesky
 from rating_system.actuarial.blocks import Block
 from rating_system.actuarial.cells import Array
 from rating_system.actuarial.design import Design
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.families import Family
+from rating_system.actuarial.penalties import Penalties
 from rating_system.actuarial.terms import Term
 
 MOST_ITERATIONS = 200
 # Newton's method squares its error, so after a step this small about 1e-12 is left.
 TOLERANCE = 1e-6
+LAST_STEP = 1e-5
 MOST_REML_ROUNDS = 25
-STRENGTH_LIMITS = (1e-6, 1e10)
 
 
 @dataclass(frozen=True)
@@ -77,124 +79,145 @@ class Fit:
         return np.asarray(np.sqrt(np.maximum(variances, 0) * scale))
 
 
-@dataclass
-class _Penalties:
-    """The penalised blocks of one design, and their present strengths."""
-
-    blocks: list[tuple[Term, slice, Array, int]]
-    strengths: dict[Term, float]
-    free: set[Term] = field(default_factory=set)
-
-    def added_to(self, gram: Array) -> Array:
-        total = gram.copy()
-        for term, span, penalty, _ in self.blocks:
-            total[span, span] += self.strengths[term] * penalty
-        return total
-
-    def times(self, beta: Array) -> Array:
-        product = np.zeros_like(beta)
-        for term, span, penalty, _ in self.blocks:
-            product[span] = self.strengths[term] * (penalty @ beta[span])
-        return product
-
-    def retune(self, gram: Array, response: Array, dispersion: float) -> bool:
-        """Move the free strengths towards REML's optimum, and say whether they were there."""
-        rounds = max(2, min(100, int(3e9 / len(gram) ** 3)))
-        before: Array | None = None
-        first: Array | None = None
-        for _ in range(rounds):
-            inverse = _inverse(self.added_to(gram))
-            beta = inverse @ response
-            used = []
-            for term, span, penalty, rank in self.blocks:
-                if term in self.free:
-                    used.append(rank - self.strengths[term] * np.vdot(inverse[span, span], penalty))
-                    size = max(beta[span] @ penalty @ beta[span], 1e-300)
-                    update = dispersion * max(used[-1], 1e-12) / size
-                    self.strengths[term] = float(np.clip(update, *STRENGTH_LIMITS))
-            now = np.array(used)
-            first = now if first is None else first
-            if before is not None and np.abs(now - before).max() < 1e-3:
-                break
-            before = now
-        assert first is not None
-        return bool(np.all(np.abs(now - first) < 0.02 + 0.005 * now))
-
-
 def fit(
     blocks: Sequence[Block],
     family: Family,
     start: Fit | None = None,
     strengths: Mapping[Term, float] | None = None,
     tolerance: float = TOLERANCE,
+    offset: Array | None = None,
 ) -> Fit:
-    """Fit `blocks`, the first being the intercept, to the cells that `family` has observed."""
+    """Fit `blocks`, the first being the intercept, to the cells that `family` has observed.
+
+    A `tolerance` above the default asks for a rough fit, good for comparing deviances.
+    """
     observed = np.flatnonzero(family.sums["observations"] > 0)
-    everywhere, family = family, family.on(observed)
-    design = Design(blocks, observed)
-    observations = round(family.sum("observations"))
-    penalties = _penalties(blocks, design, start, strengths or {})
-    beta = _starting_point(blocks, design, family, start)
-    eta = design.times(beta) + design.offset
-    signs = np.concatenate([np.full(block.size, block.sign) for block in blocks])
+    with threads.suited_to(len(observed), sum(block.size for block in blocks)):
+        design = Design(blocks, observed, offset)
+        penalties = Penalties(
+            blocks, design.spans, strengths or {}, start.strengths if start else {}
+        )
+        seen = family.on(observed)
+        newton = _Newton(design, seen, penalties, _starting_point(blocks, design, seen, start))
+        iterations = newton.converge(tolerance)
+        seen, eta, hessian = newton.family, newton.eta, newton.information()
+        spans = {block.term: span for block, span in zip(blocks, design.spans, strict=True)}
+        covariances = {term: hessian.inverse(span) for term, span in spans.items()}
 
-    for iteration in range(1, MOST_ITERATIONS + 1):
-        score, curvature = family.derivatives(eta)
-        gram, gradient = design.gram(curvature), design.transposed_times(score)
-        if penalties.free:
-            scale = family.pearson(eta) / observations if family.estimates_dispersion else 1.0
-            settled = penalties.retune(gram, gram @ beta + gradient, scale)
-            if (settled and iteration > 1) or iteration == MOST_REML_ROUNDS:
-                penalties.free.clear()
-        step = _newton(penalties.added_to(gram), gradient - penalties.times(beta), beta, signs)
-        move = design.times(step)
-        length = _step_length(family, penalties, eta, move, beta, step)
-        beta, eta = beta + length * step, eta + length * move
-        if np.abs(move).max() < tolerance and not penalties.free:
-            if (refined := family.refined(eta)) is None:
-                break
-            family = refined
-    else:
-        raise MethodError(f"the fit did not converge in {MOST_ITERATIONS} iterations")
-
-    if (information := family.information(eta)) is not None:
-        gram = design.gram(information)
-    inverse = _inverse(penalties.added_to(gram))
-    spans = {block.term: span for block, span in zip(blocks, design.spans, strict=True)}
-    degrees = {block.term: float(block.size) for block in blocks}
-    for term, span, penalty, _ in penalties.blocks:
-        degrees[term] -= penalties.strengths[term] * float(np.vdot(inverse[span, span], penalty))
+    degrees = {b.term: b.size - penalties.degrees_taken(b.term, hessian) for b in blocks}
+    observations = round(seen.sum("observations"))
     left = observations - sum(degrees.values())
-    tables = [block.basis @ beta[spans[block.term]] + block.pinned for block in blocks]
+    parameters = {term: newton.beta[span] for term, span in spans.items()}
+    everywhere = eta
+    if len(observed) < len(blocks[0].row_of_cell):
+        effects = (b.effect(b.basis @ parameters[b.term] + b.pinned) for b in blocks)
+        everywhere = sum(effects, np.zeros(1) if offset is None else offset)
     return Fit(
         blocks,
-        family.over(everywhere),
-        {term: beta[span] for term, span in spans.items()},
-        {term: inverse[span, span].copy() for term, span in spans.items()},
+        seen.over(family),
+        parameters,
+        covariances,
         degrees,
         penalties.strengths,
-        np.sum([block.effect(table) for block, table in zip(blocks, tables, strict=True)], axis=0),
+        everywhere,
         observations,
-        max(family.deviance(eta), 0.0),
-        max(family.pearson(eta), 0.0) / left if left > 0.5 else None,
-        family.log_likelihood(eta),
-        iteration,
+        max(seen.deviance(eta), 0.0),
+        max(seen.pearson(eta), 0.0) / left if left > 0.5 else None,
+        seen.log_likelihood(eta),
+        iterations,
     )
 
 
-def _penalties(
-    blocks: Sequence[Block], design: Design, start: Fit | None, given: Mapping[Term, float]
-) -> _Penalties:
-    # A spline's straight line goes unpenalised; every other penalty has full rank.
-    penalised = [
-        (block.term, span, block.penalty, block.size - bool(block.term.smooth))
-        for block, span in zip(blocks, design.spans, strict=True)
-        if block.penalty is not None
-    ]
-    # A strength that ran off to the limit would take many rounds to come back.
-    earlier = {term: min(value, 1e6) for term, value in (start.strengths if start else {}).items()}
-    strengths = {term: given.get(term, earlier.get(term, 50.0)) for term, *_ in penalised}
-    return _Penalties(penalised, strengths, set(strengths) - set(given))
+class _Newton:
+    """The iteration. Its costly part, the Gram matrix, is kept while the curvature holds still."""
+
+    def __init__(self, design: Design, family: Family, penalties: Penalties, beta: Array) -> None:
+        self.design, self.family, self.penalties, self.beta = design, family, penalties, beta
+        self.eta = design.times(beta) + design.offset
+        self._curvature: Array | None = None
+
+    def converge(self, tolerance: float) -> int:
+        is_rough, penalties, reach = tolerance > TOLERANCE, self.penalties, math.inf
+        for iteration in range(1, MOST_ITERATIONS + 1):
+            score, curvature = self.family.derivatives(self.eta)
+            gradient = self.design.transposed_times(score)
+            # An exact fit ends on a fresh matrix, which squares its error and gives its covariance.
+            is_fresh = (not is_rough and reach < LAST_STEP) or self._has_moved(curvature)
+            if is_fresh:
+                self._gram, self._curvature = self.design.gram(curvature), curvature
+            if is_fresh or penalties.free:
+                self._retune(gradient, iteration, is_rough)
+                self._hessian = penalties.factorised_with(self._gram)
+            step = self._step(gradient - penalties.times(self.beta))
+            move = self.design.times(step)
+            reach = float(np.abs(move).max())
+            length = self._step_length(move, step, reach)
+            self.beta, self.eta = self.beta + length * step, self.eta + length * move
+            if reach < tolerance and (is_fresh or is_rough) and not penalties.free:
+                if (refined := self.family.refined(self.eta)) is None:
+                    return iteration
+                self.family = refined
+        raise MethodError(f"the fit did not converge in {MOST_ITERATIONS} iterations")
+
+    def information(self) -> Cholesky:
+        if (expected := self.family.information(self.eta)) is None:
+            return self._hessian
+        return self.penalties.factorised_with(self.design.gram(expected))
+
+    def _has_moved(self, curvature: Array) -> bool:
+        if self._curvature is None:
+            return True
+        change = np.abs(curvature - self._curvature)
+        return bool(change.sum() > 0.05 * curvature.sum() or np.any(change > 0.5 * self._curvature))
+
+    def _retune(self, gradient: Array, iteration: int, is_rough: bool) -> None:
+        family = self.family
+        if self.penalties.free:
+            scale = 1.0
+            if family.estimates_dispersion:
+                scale = family.pearson(self.eta) / family.sum("observations")
+            response, tolerance = self._gram @ self.beta + gradient, 0.05 if is_rough else 0.005
+            settled = self.penalties.retune(self._gram, response, scale, tolerance)
+            if (settled and iteration > 1) or iteration == MOST_REML_ROUNDS:
+                self.penalties.free.clear()
+
+    def _step(self, gradient: Array) -> Array:
+        """The step to the minimum of the quadratic model, within the parameters' signs."""
+        step, signs = self._hessian.solve(gradient), self.design.signs
+        target = self.beta + step
+        if np.all(signs * target >= 0):
+            return step
+
+        from scipy import optimize
+
+        # The dual problem is a non-negative least squares in the bounded parameters alone.
+        bounded = np.flatnonzero(signs)
+        pushes = self._hessian.inverse()[:, bounded] * signs[bounded]
+        root = linalg.cholesky(signs[bounded, None] * pushes[bounded])
+        slack = linalg.solve_triangular(root, (signs * target)[bounded], trans="T")
+        target += pushes @ optimize.nnls(root, -slack)[0]
+        target[bounded] = signs[bounded] * np.maximum(signs[bounded] * target[bounded], 0)
+        return target - self.beta
+
+    def _step_length(self, move: Array, step: Array, reach: float) -> float:
+        """The longest of 1, ½, ¼ … that lowers the penalised deviance, to within its rounding."""
+        if reach < 0.1 and not self.family.is_bounded:
+            # No curvature here changes by more than a fifth over so short a step.
+            return 1.0
+
+        def loss(length: float) -> float:
+            beta = self.beta + length * step
+            with np.errstate(all="ignore"):
+                deviance = self.family.deviance(self.eta + length * move)
+            return deviance + float(beta @ self.penalties.times(beta))
+
+        before, length = loss(0), 1.0
+        for _ in range(60):
+            after = loss(length)
+            if after <= before or (math.isfinite(after) and length * reach < 1e-5):
+                return length
+            length /= 2
+        raise MethodError("the fit did not converge: no step improves it")
 
 
 def _starting_point(
@@ -202,7 +225,7 @@ def _starting_point(
 ) -> Array:
     """The earlier fit's parameters where they carry over and do better; else a flat rate."""
     flat = np.zeros(design.size)
-    flat[0] = family.start() - design.offset.max()
+    flat[0] = family.start() - (design.offset.max() if family.is_bounded else design.offset.mean())
     if start is None:
         return flat
     warm = np.zeros(design.size)
@@ -213,60 +236,3 @@ def _starting_point(
     with np.errstate(all="ignore"):
         losses = [family.deviance(design.times(beta) + design.offset) for beta in (warm, flat)]
     return warm if losses[0] < losses[1] else flat
-
-
-def _factorise(matrix: Array) -> tuple[Array, Array]:
-    """The upper Cholesky factor at unit diagonal, which raw powers need, and that scaling."""
-    with np.errstate(all="ignore"):
-        scale = np.diag(matrix) ** -0.5
-        unit = matrix * scale * scale[:, None]
-    try:
-        return linalg.cholesky(unit, overwrite_a=True), scale
-    except (linalg.LinAlgError, ValueError):
-        raise MethodError("the fit did not converge: its terms are too nearly alike") from None
-
-
-def _inverse(matrix: Array) -> Array:
-    factor, scale = _factorise(matrix)
-    upper = np.triu(linalg.lapack.dpotri(factor, overwrite_c=True)[0])
-    return np.asarray((upper + np.triu(upper, 1).T) * scale * scale[:, None])
-
-
-def _newton(hessian: Array, gradient: Array, beta: Array, signs: Array) -> Array:
-    """The step to the minimum of the quadratic model, within the parameters' signs."""
-    factor, scale = _factorise(hessian)
-    step = scale * linalg.cho_solve((factor, False), scale * gradient, check_finite=False)
-    if np.all(signs * (beta + step) >= 0):
-        return np.asarray(step)
-
-    from scipy import optimize
-
-    # The dual problem is a non-negative least squares in the bounded parameters alone.
-    bounded = np.flatnonzero(signs)
-    pushes = _inverse(hessian)[:, bounded] * signs[bounded]
-    root = linalg.cholesky(signs[bounded, None] * pushes[bounded])
-    slack = (signs * (beta + step))[bounded]
-    forces = optimize.nnls(root, -linalg.solve_triangular(root, slack, trans="T"))[0]
-    target = beta + step + pushes @ forces
-    target[bounded] = signs[bounded] * np.maximum(signs[bounded] * target[bounded], 0)
-    return np.asarray(target - beta)
-
-
-def _step_length(
-    family: Family, penalties: _Penalties, eta: Array, move: Array, beta: Array, step: Array
-) -> float:
-    """The longest of 1, ½, ¼ … that lowers the penalised deviance, to within its rounding."""
-
-    def loss(length: float) -> float:
-        moved = beta + length * step
-        with np.errstate(all="ignore"):
-            return family.deviance(eta + length * move) + float(moved @ penalties.times(moved))
-
-    before, length = loss(0), 1.0
-    reach = float(np.abs(move).max())
-    for _ in range(60):
-        after = loss(length)
-        if after <= before or (math.isfinite(after) and length * reach < 1e-5):
-            return length
-        length /= 2
-    raise MethodError("the fit did not converge: no step improves it")

@@ -13,7 +13,8 @@ def even_edges(values: Array, weights: Array, most: int) -> tuple[float, ...]:
     below = np.concatenate([[0], np.cumsum(np.bincount(position, weights[weights > 0]))])
 
     def starts(least: float) -> list[int]:
-        found, start = [], 0
+        found: list[int] = []
+        start = 0
         while len(found) < most:
             end = max(int(np.searchsorted(below, below[start] + least)), start + 1)
             if end >= len(distinct):

@@ -13,8 +13,8 @@ from rating_system.actuarial.estimator import Estimator
 from rating_system.actuarial.families import Lognormal
 from rating_system.actuarial.glm import Fit
 from rating_system.actuarial.selection import Scale, Selection, selected
-from rating_system.actuarial.shrinkage import Strength, cross_validated, tiers_of
-from rating_system.actuarial.stepwise import Contrast, Criterion, Step, stepwise
+from rating_system.actuarial.shrinkage import Strength, at_multiple, cross_validated, tiers_of
+from rating_system.actuarial.stepwise import SEARCH_TOLERANCE, Contrast, Criterion, Step, stepwise
 from rating_system.actuarial.terms import Term
 
 
@@ -34,6 +34,8 @@ class Recipe:
     selections: Mapping[Term, Selection] = field(default_factory=dict)
     scale: Scale | None = None
     history: tuple[str, ...] = ()
+    # A cross-validation that has been done already.
+    strengths: Sequence[Strength] = ()
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,14 @@ def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
         start, steps = stepwise(estimator, terms, recipe.criterion)
         terms = [term for term in terms if term in start.terms]
 
-    fit, strengths = cross_validated(estimator, estimator.fit(terms, start))
+    tried, strengths = list(recipe.strengths), None
+    if any(term in estimator.coding.shrunk for term in terms):
+        if not recipe.automatic:
+            start = estimator.fit(terms, start, tolerance=SEARCH_TOLERANCE)
+        assert start is not None
+        tried = tried or cross_validated(estimator, start)
+        strengths = at_multiple(start, min(tried, key=lambda each: each.deviance).multiple)
+    fit = estimator.fit(terms, start, strengths)
     comparisons += _with_and_without_history(estimator, fit, recipe.history)
     precision = None
     if recipe.dispersion_terms:
@@ -113,7 +122,7 @@ def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
     rules = {term: rule for term, rule in recipe.selections.items() if term in fit.terms}
     scale = recipe.scale if recipe.scale and recipe.scale.term in fit.terms else None
     chosen = selected(fit, cells, rules, scale)
-    return Learned(estimator, fit, chosen, steps, strengths, comparisons, precision)
+    return Learned(estimator, fit, chosen, steps, tried, comparisons, precision)
 
 
 def _best_family(estimator: Estimator, recipe: Recipe) -> tuple[Estimator, list[Comparison]]:

@@ -138,7 +138,7 @@ def neutral_scale(relativities: Array, premiums: Array, floor: float, cap: float
 
     if floor == 1 or cap == 1:
         return np.ones_like(relativities)
-    return scale(brentq(lambda x: premiums @ (scale(x) - 1), -60, 60, xtol=1e-14))
+    return scale(brentq(lambda x: float(premiums @ (scale(x) - 1)), -60, 60, xtol=1e-14))
 
 
 def _scaled(fit: Fit, cells: Cells, scale: Scale) -> Fit:

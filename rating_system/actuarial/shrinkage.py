@@ -17,6 +17,7 @@ from rating_system.actuarial.terms import Part, Term
 FOLDS = 5
 MULTIPLE_STEP = 2.0
 MOST_STEPS = 10
+FOLD_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -27,25 +28,24 @@ class Strength:
     deviance: float
 
 
-def cross_validated(estimator: Estimator, fit: Fit) -> tuple[Fit, list[Strength]]:
-    """The fit at the strength that best predicts policies left out, and the strengths tried.
+def at_multiple(fit: Fit, multiple: float) -> dict[Term, float]:
+    """The fit's strengths, with those of shrinkage, and not of smoothness, multiplied."""
+    return {term: s * (1 if term.smooth else multiple) for term, s in fit.strengths.items()}
+
+
+def cross_validated(estimator: Estimator, fit: Fit) -> list[Strength]:
+    """The strengths tried on the way to the one that best predicts policies left out.
 
     REML sets the terms' strengths against one another. It takes rows as independent, which one
     policy's years are not, so folds of whole policies set their common multiple.
     """
-    shrunk = [term for term in fit.strengths if not term.smooth]
-    if not shrunk:
-        return fit, []
     folds = [_Fold(estimator, fit, fold) for fold in range(FOLDS)]
-
-    def strengths(multiple: float) -> dict[Term, float]:
-        return {t: s * (multiple if t in shrunk else 1) for t, s in fit.strengths.items()}
 
     tried: dict[float, float] = {}
 
     def loss(multiple: float) -> float:
         if multiple not in tried:
-            tried[multiple] = sum(fold.deviance(strengths(multiple)) for fold in folds)
+            tried[multiple] = sum(fold.deviance(at_multiple(fit, multiple)) for fold in folds)
         return tried[multiple]
 
     best = 1.0
@@ -55,8 +55,7 @@ def cross_validated(estimator: Estimator, fit: Fit) -> tuple[Fit, list[Strength]
         if better is None:
             break
         best = better
-    final = glm.fit(fit.blocks, fit.family, fit, strengths(best))
-    return final, [Strength(multiple, tried[multiple]) for multiple in sorted(tried)]
+    return [Strength(multiple, tried[multiple]) for multiple in sorted(tried)]
 
 
 class _Fold:
@@ -74,9 +73,7 @@ class _Fold:
         self._latest = fit
 
     def deviance(self, strengths: Mapping[Term, float]) -> float:
-        self._latest = glm.fit(
-            self._blocks, self._family, self._latest, strengths, 30 * SEARCH_TOLERANCE
-        )
+        self._latest = glm.fit(self._blocks, self._family, self._latest, strengths, FOLD_TOLERANCE)
         return self._judge.judged(self._latest.eta[self._held])
 
 

@@ -12,7 +12,7 @@ from rating_system.actuarial.glm import Fit
 from rating_system.actuarial.terms import Term
 
 # Enough to rank candidates: a step this small leaves the deviance right to many digits.
-SEARCH_TOLERANCE = 1e-3
+SEARCH_TOLERANCE = 5e-3
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,13 @@ class Contrast:
             fall = 2 * ((larger.log_likelihood or 0) - (smaller.log_likelihood or 0))
         fall = max(fall, 0.0)
         statistic = fall / larger.dispersion if larger.dispersion else 0.0
-        return cls(statistic, larger.edf - smaller.edf, fall / max(smaller.deviance, 1e-12))
+        # A shrunken term can add less than one degree, or even save some in other terms.
+        degrees = max(larger.edf - smaller.edf, 1.0)
+        return cls(statistic, degrees, fall / max(smaller.deviance, 1e-12))
 
     @property
     def p_value(self) -> float:
-        if self.degrees < 1e-3:
-            return 1.0
-        return float(special.chdtrc(max(self.degrees, 1.0), self.statistic))
+        return float(special.chdtrc(self.degrees, self.statistic))
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,9 @@ class Criterion:
 
     def merit(self, contrast: Contrast, observations: int) -> float:
         """Positive where the term passes, and the higher the better."""
-        if contrast.degrees < 1e-3:
-            return -math.inf
         if self.name == "p_value":
             # Strong terms' p-values all round to zero, so compare with the critical value.
-            return contrast.statistic - float(special.chdtri(max(contrast.degrees, 1), self.level))
+            return contrast.statistic - float(special.chdtri(contrast.degrees, self.level))
         price = 2 if self.name == "aic" else math.log(observations)
         return contrast.statistic - price * contrast.degrees
 
@@ -103,7 +101,11 @@ class Trial:
         present = term in current.terms
         terms = [t for t in current.terms if t != term] if present else [*current.terms, term]
         fit = estimator.fit(terms, current, tolerance=SEARCH_TOLERANCE)
-        contrast = Contrast.of(fit, current) if present else Contrast.of(current, fit)
+        return cls.between(term, current, fit, criterion)
+
+    @classmethod
+    def between(cls, term: Term, current: Fit, fit: Fit, criterion: Criterion) -> "Trial":
+        contrast = Contrast.of(fit, current) if term in current.terms else Contrast.of(current, fit)
         rows = fit.observations
         merit, verdict = criterion.merit(contrast, rows), criterion.verdict(term, contrast, rows)
         return cls(term, fit, contrast, merit, verdict)
@@ -147,7 +149,7 @@ def prune(
     estimator: Estimator, current: Fit, criterion: Criterion, kept: Sequence[Term]
 ) -> tuple[Fit, list[Step]]:
     """Drop terms that fail, worst first, sparing `kept` and the margins of other terms."""
-    steps = []
+    steps: list[Step] = []
     while True:
         terms = current.terms[1:]
         loose = [t for t in terms if t not in kept and not any(o.contains(t) for o in terms)]

@@ -10,6 +10,10 @@ from dataclasses import dataclass, field, replace
 from rating_system.actuarial.terms import Term
 
 ALL = "all"
+PLAN_FACTORS = (
+    "mean_claim", "off_balance", "trend", "loading",
+    "credibility_k", "credibility_floor", "credibility_cap", "credibility_balance",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)

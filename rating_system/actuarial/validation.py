@@ -1,7 +1,8 @@
 """How well a model predicts rows that it has not seen.
 
 The whole recipe, selection and tiers included, is followed again without the holdout, and that
-second model is judged. The version itself keeps the fit on every row.
+second model is judged; only the cross-validated multiple of shrinkage carries over.
+The version itself keeps the fit on every row.
 """
 
 from collections.abc import Iterator
@@ -58,7 +59,7 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
         try:
             if not cells["actual"][held].any():
                 raise MethodError("the holdout has no claims")
-            training = replace(recipe, history=())
+            training = replace(recipe, history=(), strengths=learned.strengths)
             learned = learn(cells.keeping(~held), training, learned.indicated)
             judged = observed & held
         except MethodError as error:
@@ -66,7 +67,7 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
 
     rows = np.flatnonzero(judged)
     name = _JUDGES.get(recipe.families[0], recipe.families[0])
-    judge = family_of(name, {column: cells[column][rows] for column in cells.sums}, recipe.power)
+    judge = family_of(name, cells.arrays, recipe.power).on(rows)
     figures = pd.DataFrame({column: judge.sums[column] for column in ("size", "actual")})
     figures["expected"] = judge.sums["volume"] * learned.rates()[rows]
     figures["live"] = judge.sums.get("live", np.nan)
@@ -124,7 +125,7 @@ def _points(cells: Cells, rows: Indexes, figures: pd.DataFrame) -> Iterator[pd.D
         return sums.assign(chart=chart, factor=factor, level=[levels.names[i] for i in sums.index])
 
     def numbered(values: "pd.Series[float]", among: pd.DataFrame, count: int) -> Levels:
-        codes = buckets(values.to_numpy(), among["size"].to_numpy(), count)
+        codes = buckets(np.asarray(values), among["size"].to_numpy(), count)
         return Levels(codes, tuple(str(number + 1) for number in range(count + 1)))
 
     rate = figures["expected"] / figures["size"]

@@ -1,5 +1,6 @@
 """Commands that inspect, govern and use rate versions."""
 
+from contextlib import redirect_stdout
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -127,3 +128,38 @@ def explain(
     printing.show(
         explaining.explain(server(), portfolio, policy_id, version, year, day(on), as_of), form
     )
+
+
+@commands.command()
+def export(
+    portfolio: Portfolio,
+    number: OptionalVersion = None,
+    version: VersionOption = None,
+    output: Annotated[
+        Path | None, typer.Option(help="A file to write, instead of printing.")
+    ] = None,
+    form: Form = Format.CSV,
+) -> None:
+    """Write a version's rate tables as CSV; by default the live version's, or else the newest's."""
+    from rating_system.operations import rate_tables
+
+    rows = rate_tables.export(server(), portfolio, number or version)
+    if output is None:
+        return printing.show(rows, form)
+    # Without the byte-order mark, Excel misreads anything but ASCII.
+    is_plain = all(str(row).isascii() for row in rows.values) or form != Format.CSV
+    with (
+        output.open("w", encoding="utf-8" if is_plain else "utf-8-sig") as file,
+        redirect_stdout(file),
+    ):
+        return printing.show(rows, form)
+
+
+@commands.command("import")
+def import_rates(
+    portfolio: Portfolio, file: Annotated[Path, typer.Argument(metavar="FILE")]
+) -> None:
+    """Make a candidate version from a rate table, such as the tariff in use today."""
+    from rating_system.operations import rate_tables
+
+    say(rate_tables.import_rates(server(), portfolio, file).summary)

@@ -1,12 +1,46 @@
 """Commands that give a newcomer something to work with."""
 
 import shlex
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 
+from rating_system.cli.console import log
 from rating_system.cli.printing import say
 
 commands = typer.Typer()
+
+
+@commands.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    output: Annotated[
+        Path | None, typer.Option(help="A new file to write, instead of printing.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="The portfolio's name; by default the file's.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="As under [files].")] = None,
+    decimal: Annotated[Literal[".", ","] | None, typer.Option(help="As under [files].")] = None,
+    dates: Annotated[
+        Literal["day_first", "month_first"] | None, typer.Option(help="As under [files].")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="As under [files].")] = None,
+) -> None:
+    """Draft a portfolio file from a file of exposures, and say what was guessed."""
+    from rating_system.ingest.drafting import draft
+    from rating_system.portfolio.sources import Files
+
+    settings = Files(encoding=encoding or None, decimal=decimal, dates=dates, sheet=sheet or None)
+    drafted = draft(file, settings, name)
+    for guess in drafted.guesses:
+        log.info(f"guess: {guess}")
+    if output is None:
+        return print(drafted.text, end="")
+    with output.open("x", encoding="utf-8") as written:
+        written.write(drafted.text)
+    return say(f"wrote {output}")
 
 
 @commands.command()

@@ -12,6 +12,7 @@ from rating_system.actuarial.cells import Mask
 from rating_system.ingest.source import RawBatch
 
 Kind = Literal["id", "text", "level", "number", "money", "count", "date"]
+Blank = Literal["refuse", "zero", "keep"]
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,14 @@ class Column:
     name: str
     heading: str
     kind: Kind
-    blank: Literal["refuse", "zero", "keep"] = "keep"
+    blank: Blank = "keep"
     negative: bool = True
     # The file need not have it.
     optional: bool = False
     # A totals row would hold its sum.
     adds_up: bool = False
+    # It is not bound for arithmetic in the database, so any finite size will do.
+    any_size: bool = False
 
     @property
     def is_numeric(self) -> bool:
@@ -76,11 +79,12 @@ class Batch:
 
     @property
     def bad(self) -> Mask:
-        return np.any([np.zeros(len(self), bool), *(rows for rows, _, _ in self._flags)], axis=0)
+        flags = [np.zeros(len(self), bool), *(rows for rows, _, _ in self._flags)]
+        return np.asarray(np.any(flags, axis=0))
 
     def problems(self) -> Iterator[Problem]:
         """Each bad row's first problem, in the file's order."""
-        flagged = map(self._problem, np.flatnonzero(self.bad))
+        flagged = map(self._problem, np.flatnonzero(self.bad).tolist())
         return heapq.merge(flagged, self._ragged(), key=lambda problem: problem.line)
 
     def _problem(self, row: int) -> Problem:

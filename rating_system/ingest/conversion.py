@@ -101,6 +101,7 @@ class Converter:
         extreme = (size >= limits.LARGEST_NUMBER) | (
             (size < 1 / limits.LARGEST_NUMBER**2) & (size > 0)
         )
+        extreme = np.isinf(size) if column.any_size else extreme
         batch.flag(extreme, name, "is too large or too small to be meant")
         if not column.negative:
             batch.flag(floats < 0, name, "is negative")

@@ -45,8 +45,8 @@ class Formats:
         order = self._settings.dates
         if order and ("date", position) not in self._decided:
             votes, doubtful = _date_evidence(cells)
-            form = votes.most_common(1)[0][0] if votes else order
-            return order if doubtful or form in dates.ORDERS else form
+            usual = votes.most_common(1)[0][0] if votes else order
+            return order if doubtful or usual in dates.ORDERS else usual
         form, doubtful = self._decide("date", position, cells, _date_evidence, dates.ORDERS)
         if doubtful:
             raise self._doubt(position, doubtful, "days", 'dates = "day_first" or "month_first"')

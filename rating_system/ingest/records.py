@@ -54,7 +54,7 @@ def columns_of(
     portfolio: Portfolio, table: Table, earlier: Portfolio | None = None
 ) -> list[Column]:
     """What a load reads: the portfolio's columns, and those an `earlier` version still rates on."""
-    factors = {}
+    factors: dict[str, Column] = {}
     if table == "exposures":
         for optional, source in ((True, earlier), (False, portfolio)):
             read = [f for f in source.factors.values() if f.column] if source else []
@@ -109,7 +109,8 @@ class Records:
 
     def _exposures(self, batch: Batch) -> Mapping[str, Any]:
         mapping, columns = self.portfolio.exposures, dict(batch.columns)
-        size, years = len(batch), 1.0
+        size = len(batch)
+        years = np.ones(size)
         if mapping.policy_id is None:
             columns["policy_id"] = np.arange(self.reader.rows - size, self.reader.rows) + 1
         if self.portfolio.is_dated:

@@ -9,7 +9,8 @@ from rating_system.ingest.conversion import Converter
 from rating_system.ingest.source import RawBatch, tidy
 
 _LABEL = re.compile(
-    r"(?:(?:grand|sub)[- ]?)?(?:totals?|totaal|totale|sum|summe|suma|gesamt|[합총소누] ?계|계|총합계?)"
+    r"(?:(?:grand|sub)[- ]?)?(?:totals?|totaal|totale|sum|summe|suma|gesamt|[합총소누]"
+    r" ?계|계|총합계?)"
     r"(?:[ :(].*)?",
     re.IGNORECASE,
 )
@@ -18,8 +19,8 @@ _LABEL = re.compile(
 def without_totals(raw: RawBatch, converter: Converter) -> tuple[RawBatch, list[str]]:
     """A file's last batch less its totals row, if it has one, and what to tell the user.
 
-    A level may be called "total", so a label is not enough: the row must also have blanks, or
-    hold the sums of the rows above. Without a label it must hold those sums and nothing else.
+    A level may be called "total", so a label is not enough: the row must also hold no other text,
+    or the sums of the rows above. Without a label it must hold those sums and nothing else.
     """
     if raw.ragged and raw.ragged[-1].line > raw.lines.max(initial=0):
         if any(_LABEL.fullmatch(tidy(cell)) for cell in raw.ragged[-1].cells):
@@ -39,7 +40,9 @@ def without_totals(raw: RawBatch, converter: Converter) -> tuple[RawBatch, list[
         name: sum_ for name, sum_ in _sums(_rows(raw, slice(-1, None)), converter).items() if sum_
     }
     wrong = [n for n in stated if not math.isclose(stated[n], above[n], rel_tol=1e-4, abs_tol=0.01)]
-    if not ((stated and not wrong) or (labelled and not all(texts.values()))):
+    words = [texts[converter.positions[c.name]] for c in converter.columns if not c.is_numeric]
+    is_bare = not all(texts.values()) and all(_LABEL.fullmatch(word) for word in words if word)
+    if not ((stated and not wrong) or (labelled and is_bare)):
         return raw, []
     return body, [
         _left_out(int(raw.lines[-1])),

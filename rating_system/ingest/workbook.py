@@ -45,7 +45,8 @@ class Workbook:
         rivals = [other for other in headers if headers[other][0] == headers[title][0] > 0]
         if len(rivals) > 1:
             raise RatingError(
-                f"{name}: the sheets {listing(rivals)} all have the columns; set sheet under [files]"
+                f"{name}: the sheets {listing(rivals)} all have the columns; set sheet under"
+                " [files]"
             )
         if len(sheets) > 1:
             self.notes.append(f"read the sheet {title!r}")

@@ -47,7 +47,9 @@ def load(
     """Load every input, or none of them."""
     with server.session() as db:
         portfolios.require(db, portfolio)
-    parameters = {table: getattr(origin, "text", origin) for table, origin in inputs}
+    parameters: dict[str, object] = {
+        table: getattr(origin, "text", origin) for table, origin in inputs
+    }
     parameters |= {name: True for name in ("skip_bad_rows", "again") if getattr(options, name)}
     return execute(
         server, Request(portfolio, "load", parameters), lambda run: load_in(run, inputs, options)
@@ -146,7 +148,10 @@ def revert(server: Server, portfolio: str, load_id: int) -> Outcome:
     def work(run: Run) -> str:
         done = loads.revert(run.db, run.portfolio, load_id, run.id)
         _refresh(run)
-        return f"load {load_id} is reverted: {done.superseded:,} rows removed, {done.stored:,} restored"
+        return (
+            f"load {load_id} is reverted: {done.superseded:,} rows removed, {done.stored:,}"
+            " restored"
+        )
 
     return execute(server, Request(portfolio, "revert", {"load": load_id}), work)
 

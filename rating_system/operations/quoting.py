@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from rating_system.actuarial.levels import NEW
 from rating_system.errors import RatingError
-from rating_system.ingest.batch import Batch, Column
+from rating_system.ingest.batch import Batch, Blank, Column, Kind
 from rating_system.ingest.files import open_source
 from rating_system.ingest.reader import Reader
 from rating_system.ingest.records import applicants as applicants_of
@@ -35,10 +35,7 @@ def quote(
         columns = list(_columns(scoring))
         source = open_source(path, settings, [column.heading for column in columns])
         columns = _one_source_an_age(scoring, columns, set(map(heading, source.header)))
-        known = loads.known_levels(db, registered)
-        for column, levels in _tariff_levels(scoring):
-            known[column] = [*known.get(column, ()), *levels]
-        reader = Reader(source, columns, settings, known)
+        reader = Reader(source, columns, settings, loads.known_levels(db, registered))
         tables = (applicants_of(_with_histories(scoring, batch)) for batch in reader)
         rows = applicants.scored(db, scoring, tables, on or governance.today(db, portfolio))
 
@@ -62,14 +59,14 @@ def _columns(scoring: Scoring) -> Iterator[Column]:
         useful |= {"premium", "exposure", "policy_count"}
     for column in field_columns(book.spec, "exposures"):
         if column.name in useful or column.name in needs:
-            blank = "refuse" if column.name == COVERAGE else "keep"
+            blank: Blank = "refuse" if column.name == COVERAGE else "keep"
             yield replace(
                 column, optional=column.name not in needs or column.name == COVERAGE, blank=blank
             )
     yield from {f.stored_as: factor_column(f) for f in factors.values() if f.column}.values()
     for name, factor in factors.items():
         if factor.is_whole:
-            kind = "text" if factor.history else "number"
+            kind: Kind = "text" if factor.history else "number"
             yield Column(applicants.stated(book, name), name, kind, negative=False, optional=True)
 
 
@@ -81,16 +78,6 @@ def _one_source_an_age(scoring: Scoring, columns: list[Column], header: set[str]
             is_stated = heading(name) in header and heading(factor.column or "") not in header
             unused.add(factor.stored_as if is_stated else applicants.stated(book, name))
     return [column for column in columns if column.name not in unused]
-
-
-def _tariff_levels(scoring: Scoring) -> Iterator[tuple[str, list[str]]]:
-    """The version's own spellings, which are the only ones that an imported tariff has."""
-    factors = scoring.pricing.book.spec.all_factors
-    for model in scoring.pricing.tariff.plan:
-        yield COVERAGE, list(model.coverages or ())
-        for table in model.tables:
-            for at, part in enumerate(table.term.axes):
-                yield factors[part.factor].stored_as, [rate.levels[at] for rate in table.rates]
 
 
 def _histories(scoring: Scoring) -> dict[str, str]:

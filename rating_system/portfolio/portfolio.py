@@ -72,8 +72,16 @@ class Portfolio(Section):
     def plan_models(self) -> tuple[str, ...]:
         return self.plan.models or tuple(self.models)
 
+    def column_of(self, factor: str) -> str:
+        """The book's column for a factor's raw values."""
+        is_coverage = factor == COVERAGE and self.has_coverages
+        return COVERAGE if is_coverage else self.factors[factor].stored_as
+
     def terms(self, texts: Iterable[str]) -> tuple[Term, ...]:
-        return terms.parse(texts, {name: f.is_number for name, f in self.all_factors.items()})
+        try:
+            return terms.parse(texts, {name: f.is_number for name, f in self.all_factors.items()})
+        except terms.UnknownFactorError as error:
+            raise MethodError(f"{error}; {suggestion(error.factor, self.all_factors)}") from None
 
     def terms_of(self, model: Model) -> tuple[Term, ...]:
         """A model's terms. In automatic mode, none stands for every factor."""
@@ -158,9 +166,6 @@ class Portfolio(Section):
     def _parsed(self, place: str, texts: Iterable[str]) -> tuple[Term, ...]:
         try:
             return self.terms(texts)
-        except terms.UnknownFactorError as error:
-            hint = suggestion(error.factor, self.all_factors)
-            raise ValueError(f"{place}: {error}; {hint}") from None
         except MethodError as error:
             raise ValueError(f"{place}: {error}") from None
 

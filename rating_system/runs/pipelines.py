@@ -75,7 +75,10 @@ def run_pipeline(
                 outcome = Outcome(**done[job]) if job in done else run_part(run, job, options)
             except RatingError as error:
                 error.args = (
-                    f"{job}: {error}\nGo on from there with `rating run {run.request.job} --resume`.",
+                    (
+                        f"{job}: {error}\nGo on from there with `rating run {run.request.job}"
+                        " --resume`."
+                    ),
                 )
                 raise
         run.version = outcome.version or run.version

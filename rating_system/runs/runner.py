@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 import psycopg
 
@@ -22,6 +22,7 @@ from rating_system.store.secrets import redact
 from rating_system.store.server import Server, TransientError, translated, translated_errors
 
 Work = Callable[[Run], str]
+Job = TypeVar("Job", bound=Callable[..., str])
 WATCH_SECONDS = 0.5
 
 
@@ -69,6 +70,12 @@ def part(
     return _perform(
         _opened(request, parent.server, parent.db, parent.journal), work, time_limit, atomic
     )
+
+
+def in_parts(job: Job) -> Job:
+    """Mark a job that is not one transaction, because it does its work through `part`."""
+    job.atomic = False  # type: ignore[attr-defined]
+    return job
 
 
 def _opened(request: Request, server: Server, db: Database, history: Database) -> Run:

@@ -116,7 +116,7 @@ def _cell(book: Book, name: str, value: Any) -> tuple[str, Any]:
         return name, float(value)
     if factor.is_category:
         text = value if isinstance(value, str) else f"{value:g}"
-        return COVERAGE if name == COVERAGE else factor.stored_as, text
+        return book.spec.column_of(name), text
     if value == book.blank_level(name):
         value = -1 if value == NEW else None
     elif isinstance(value, str):

@@ -1,4 +1,4 @@
-"""The book as SQL: its rows as they stood after any load, with claims matched and factors derived."""
+"""The book as SQL: its rows after any load, with claims matched and factors derived."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -242,7 +242,10 @@ class Book:
                 needed[factor.stored_as] = factor.column
             elif isinstance(column := getattr(self.spec.exposures, name, None), str):
                 needed[name] = column
-        query = "select load_id, origin, columns from rating.load where portfolio = %s and kind = 'exposures' and reverts is null"
+        query = (
+            "select load_id, origin, columns from rating.load where portfolio = %s and kind ="
+            " 'exposures' and reverts is null"
+        )
         for load, origin, columns in db.rows(query, [self.spec.name]).values:
             missing = [needed[stored] for stored in needed if stored not in columns]
             its_rows = (
@@ -255,7 +258,10 @@ class Book:
                 )
 
     def years(self, db: Database) -> list[int]:
-        query = "select distinct year from rating.experience where portfolio = %s and rows > 0 order by 1"
+        query = (
+            "select distinct year from rating.experience where portfolio = %s and rows > 0 order"
+            " by 1"
+        )
         if self.as_of is None:
             return db.column(query, [self.spec.name])
         return db.column(f"select distinct year from {self.table('exposures')} e order by 1")
@@ -272,4 +278,4 @@ class Book:
 
     def last_load(self, db: Database) -> int | None:
         query = "select max(load_id) from rating.load where portfolio = %s"
-        return self.as_of or db.value(query, [self.spec.name])  # type: ignore[no-any-return]
+        return self.as_of or db.value(query, [self.spec.name])

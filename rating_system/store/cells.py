@@ -5,10 +5,10 @@ import re
 from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from rating_system.actuarial.cells import Cells, Levels, Numbers
 from rating_system.actuarial.errors import MethodError
@@ -108,19 +108,15 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     costing = costing_of(book, model, years) if measure_of(spec.target) != "frequency" else None
     rows = book.rows(costing, beside=live.book if live else None)
     groups = ", ".join(str(number + 1) for number in range(len(query.keys)))
-    types = dict.fromkeys([*query.keys, *distinct.values()], pa.float64())
-    types |= {
-        book.alias(n): pa.dictionary(pa.int32(), pa.string())
-        for n in model.factors
-        if book.spec.all_factors[n].is_category
-    }
+    levels = [book.alias(n) for n in model.factors if book.spec.all_factors[n].is_category]
+    numbers = [name for name in (*query.keys, *distinct.values()) if name not in levels]
+    grouped = (
+        f"select {', '.join(columns)} from ({rows}) r where {scope_of(book, model)} group by"
+        f" {groups}"
+    )
     with db.favouring_hashes():
-        table = db.arrow(
-            f"select {', '.join(columns)} from ({rows}) r where {scope_of(book, model)} group by {groups}",
-            types,
-        )
+        frame = db.columns(grouped, numbers, levels)
 
-    frame = table.to_pandas()
     sums = pd.DataFrame({name: frame[distinct[e]] for name, e in query.sums.items()}).fillna(0)
     left_out = _left_out(sums, frame["excluded"], list(causes), spec.target)
     kept = (frame["excluded"] == 0).to_numpy()
@@ -287,7 +283,7 @@ def _left_out(
     return {cause: round(count) for cause, count in counts.items() if count}
 
 
-def _factor(book: Book, name: str, values: "pd.Series[float]") -> Levels | Numbers:
+def _factor(book: Book, name: str, values: "pd.Series[Any]") -> Levels | Numbers:
     factor = book.spec.all_factors[name]
     base = factor.base
     if factor.is_number:
@@ -325,4 +321,4 @@ def modal_offsets(db: Database, book: Book, model: ScopedModel, factor: str) -> 
         f"select distinct on (1) {book.level(factor)}, {offset} from ({book.rows()}) r "
         f"where {scope_of(book, model)} and {offset} > 0 group by 1, 2 order by 1, count(*) desc, 2"
     )
-    return {level: value for level, value in db.rows(query).values}
+    return dict(db.connection.execute(query).fetchall())

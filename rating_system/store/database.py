@@ -68,19 +68,29 @@ class Database:
     def frame(self, query: str, parameters: Parameters = None) -> "pd.DataFrame":
         return self.rows(query, parameters).frame()
 
-    def arrow(self, query: str, types: "Mapping[str, pa.DataType]") -> "pa.Table":
-        """A large result, without a Python object for each value."""
-        import pyarrow as pa
-        from pyarrow import csv
+    def columns(
+        self, query: str, numbers: Sequence[str], levels: Sequence[str] = ()
+    ) -> "pd.DataFrame":
+        """A large result as floats and categories. Levels must not be null.
 
-        content = bytearray()
-        with self.connection.cursor().copy(
-            f"copy ({query}) to stdout (format csv, header)"
-        ) as copy:
-            for row in copy:
-                content += row
-        convert = csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True)
-        return csv.read_csv(pa.py_buffer(content), convert_options=convert)
+        Each column comes as one binary value, because fetching rows costs Python microseconds each.
+        """
+        import numpy as np
+        import pandas as pd
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        packed = [f"string_agg(float8send(coalesce({n}::float8, 'NaN')), '')" for n in numbers]
+        packed += [f"string_agg({name}, chr(10))" for name in levels]
+        cursor = self.connection.execute(
+            f"select {', '.join(packed)} from ({query}) q", binary=True
+        )
+        found = dict(zip([*numbers, *levels], cursor.fetchall()[0], strict=True))
+        columns = {n: np.frombuffer(found.pop(n) or b"", ">f8").astype(np.float64) for n in numbers}
+        for name, text in found.items():
+            cells = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
+            columns[name] = cells.dictionary_encode().to_pandas()
+        return pd.DataFrame(columns, copy=False)
 
     @contextmanager
     def favouring_hashes(self) -> Iterator[None]:
@@ -96,7 +106,7 @@ class Database:
                 copy.write(block)
 
     def insert(self, table: str, records: Iterable[Any], **shared: Any) -> None:
-        """Store dataclasses or mappings by field name, numbering them in `position` if it exists."""
+        """Store dataclasses or mappings by field name, numbered in `position` if there is one."""
         self.execute(
             f"insert into {table} select * from jsonb_populate_recordset(null::{table}, %s)",
             [as_json(records, **shared)],

@@ -174,7 +174,8 @@ class Embedded:
         else:
             self.data.symlink_to(fresh)
             print(
-                f"note: the server runs as nobody, who cannot reach {self.home}; its data are in {fresh}",
+                f"note: the server runs as nobody, who cannot reach {self.home}; its data are in"
+                f" {fresh}",
                 file=sys.stderr,
             )
 

@@ -27,10 +27,16 @@ def approve(
     db.execute(
         "select rating.approve(%s, %s, %s, %s, %s)", [portfolio, version, reason, starts, force]
     )
-    query = "select status, effective_from, forced from rating.version where portfolio = %s and version = %s"
+    query = (
+        "select status, effective_from, forced from rating.version where portfolio = %s and version"
+        " = %s"
+    )
     status, starts, forced = db.rows(query, [portfolio, version]).values[0]
     state = "is live" if status == "live" else f"is approved, and goes live on {starts}"
-    return f"version {version} of {portfolio} {state}{'; it was forced past its checks' if forced else ''}"
+    return (
+        f"version {version} of {portfolio}"
+        f" {state}{'; it was forced past its checks' if forced else ''}"
+    )
 
 
 def reject(db: Database, portfolio: str, version: int, reason: str) -> str:

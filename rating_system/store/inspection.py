@@ -22,12 +22,14 @@ class Listing:
 LISTINGS = {
     "relativities": Listing(
         "relativity",
-        "model, factor, level, indicated, selected, lower, upper, exposure, claim_count, tier, adjusted",
+        "model, factor, level, indicated, selected, lower, upper, exposure, claim_count, tier,"
+        " adjusted",
         "position",
     ),
     "models": Listing(
         "model",
-        "model, family, base_rate, observations, parameters, deviance, aic, dispersion, theta, in_plan",
+        "model, family, base_rate, observations, parameters, deviance, aic, dispersion, theta,"
+        " in_plan",
         "position",
     ),
     "coefficients": Listing(
@@ -57,7 +59,8 @@ LISTINGS = {
     "checks": Listing("version_check", "name, outcome, value, threshold, detail", "position"),
     "experience": Listing(
         "experience",
-        "coverage, year, exposure, premium, claim_count, claim_amount, loss_ratio, unmatched_claims",
+        "coverage, year, exposure, premium, claim_count, claim_amount, loss_ratio,"
+        " unmatched_claims",
         "coverage, year",
         by_version=False,
     ),
@@ -82,7 +85,10 @@ def listing(db: Database, name: str, portfolio: str, version: int | None = None)
     wanted = LISTINGS[name]
     version = version_number(db, portfolio, version) if wanted.by_version else None
     which = f"and version = {version}" if wanted.by_version else ""
-    query = f"select {wanted.columns} from bi.{wanted.view} where portfolio = %s {which} order by {wanted.order}"
+    query = (
+        f"select {wanted.columns} from bi.{wanted.view} where portfolio = %s {which} order by"
+        f" {wanted.order}"
+    )
     return db.rows(query, [portfolio])
 
 

@@ -44,6 +44,10 @@ def known_levels(db: Database, portfolio: Registered) -> dict[str, list[str]]:
     return levels
 
 
+def add_levels(db: Database, portfolio: Registered, column: str, levels: Iterable[str]) -> None:
+    db.execute(statement("loads.add_levels"), [portfolio.name, column, list(levels)])
+
+
 def end_inclusive(db: Database, portfolio: Registered) -> bool | None:
     found: bool | None = db.value(statement("loads.end_inclusive"), [portfolio.name])
     return found
@@ -72,11 +76,9 @@ class Loading:
         self._columns = [column.name for column in records.reader.columns]
 
         spec = portfolio.spec
-        self._key = ["policy_id", "coverage", "year", "part"]
-        self._has_ids = spec.exposures.policy_id is not None
-        if self._kind == "claims" and spec.claims:
-            self._has_ids = spec.claims.claim_id is not None
-            self._key = ["policy_id", "coverage", "claim_id"] if self._has_ids else self._key
+        self._key = portfolios.key_of(spec, self._kind)
+        by_claim_id = "claim_id" in self._key
+        self._has_ids = by_claim_id if self._kind == "claims" else bool(spec.exposures.policy_id)
         # Without dates, a policy's rows for a year are told apart by their order alone.
         self._numbers_parts = self._kind == "exposures" and self._has_ids and not spec.is_dated
         reading = (
@@ -145,9 +147,7 @@ class Loading:
         self._record(load, mapping=self._mapping, builds_on=builds_on, end_inclusive=ends, **totals)
         db.insert("rating.rejected_row", map(_rejection, records.problems), load_id=self.id)
         for column, spellings in records.reader.spellings.items():
-            db.execute(
-                statement("loads.add_levels"), [self._portfolio.name, column, list(spellings.seen)]
-            )
+            add_levels(db, self._portfolio, column, spellings.seen)
         return load
 
     def _record(self, load: Load, **more: Any) -> None:
@@ -161,9 +161,7 @@ class Loading:
     def _settle_keys(self) -> None:
         """Index the staged rows by key. Only if that fails are repeated keys looked for."""
         key = ", ".join(self._key)
-        index = (
-            f"create unique index book_key_{self.id} on {self._stage} ({key}) where to_load is null"
-        )
+        index = portfolios.key_index(self._stage, self._key, self.id)
         try:
             with self._db.connection.transaction():
                 self._db.execute(index)
@@ -208,7 +206,8 @@ class Loading:
                 f"t.year = any({literal(db.column(f'select distinct year from {self._stage}'))})"
             )
             builds_on = db.column(
-                f"select distinct source_load from {self._table} t where to_load is null and {scope}"
+                f"select distinct source_load from {self._table} t where to_load is null and"
+                f" {scope}"
             )
             superseded = db.value(statement("loads.supersede", **places, using="", condition=scope))
             if superseded:
@@ -235,7 +234,10 @@ class Loading:
             if c not in _LINEAGE and (c in self._columns or not c.startswith("f_"))
         ]
         old, new = (", ".join(f"{side}.{value}" for value in values) for side in "ts")
-        differs = f"(({old}) is distinct from ({new}) or t.source_load = any({literal(incomplete)}::int[]))"
+        differs = (
+            f"(({old}) is distinct from ({new}) or t.source_load ="
+            f" any({literal(incomplete)}::int[]))"
+        )
         conditions = [(f"from {self._stage} s", f"{same(self._key)} and {differs}")]
         if self._numbers_parts:
             last = statement("loads.last_parts", stage=self._stage)
@@ -244,7 +246,10 @@ class Loading:
             db.value(statement("loads.supersede", **places, using=using, condition=condition))
             for using, condition in conditions
         )
-        absent = f"not exists (select from {self._table} t where t.to_load is null and {same(self._key)})"
+        absent = (
+            f"not exists (select from {self._table} t where t.to_load is null and"
+            f" {same(self._key)})"
+        )
         return builds_on, superseded, db.value(statement("loads.add", **places, condition=absent))
 
 

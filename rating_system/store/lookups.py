@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 from rating_system.actuarial.levels import MISSING, band_limits
 from rating_system.actuarial.tariff import RateModel, RateTable
@@ -56,10 +57,12 @@ class Lookup:
         """The row's level, as text."""
         axes = dict(zip(self.table.term.axes, self._axes, strict=True))
         names = [
-            f"coalesce(({literal(axes[part].levels)}::text[])[{axes[part].position} + 1], "
-            f"{self.book.level(part.factor)})"
-            if part in axes
-            else self.book.level(part.factor)
+            (
+                f"coalesce(({literal(axes[part].levels)}::text[])[{axes[part].position} + 1], "
+                f"{self.book.level(part.factor)})"
+                if part in axes
+                else self.book.level(part.factor)
+            )
             for part in self.table.term.parts
         ]
         return "(" + " || ':' || ".join(names) + ")"
@@ -71,7 +74,8 @@ class Lookup:
             shown = f"coalesce({value}::text, {literal(self.book.blank_level(part.factor))})"
             message = first_of(
                 [(f"{shown} = {literal(MISSING)}", literal(f"{part.factor} is blank"))],
-                f"{literal(part.factor + ' ')} || '''' || {shown} || ''' was not seen by this version'",
+                f"{literal(part.factor + ' ')} || '''' || {shown} || ''' was not seen by this"
+                " version'",
             )
             yield f"({literal(axis.levels)}::text[])[{axis.position} + 1] is null", message
         for part in self.table.term.parts:
@@ -147,9 +151,7 @@ class Lookup:
         points = sorted(
             (float(rate.levels[0]), math.log(rate.selected)) for rate in self.table.rates
         )
-        slopes = [
-            (y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in zip(points, points[1:], strict=False)
-        ]
+        slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(points)]
         slopes = [0.0, *slopes, 0.0]
         starts = [y - slope * x for (x, y), slope in zip([points[0], *points], slopes, strict=True)]
         value = self.book.alias(factor)

@@ -15,7 +15,10 @@ from rating_system.store.statements import literal, statement
 def coverages(db: Database, book: Book) -> list[str]:
     if book.as_of is not None:
         return db.column(f"select distinct coverage from {book.table('exposures')} e order by 1")
-    query = 'select distinct coverage collate "C" from rating.experience where portfolio = %s and rows > 0 order by 1'
+    query = (
+        'select distinct coverage collate "C" from rating.experience where portfolio = %s and rows'
+        " > 0 order by 1"
+    )
     return db.column(query, [book.spec.name])
 
 

@@ -75,6 +75,11 @@ def apply(db: Database, spec: Portfolio, source: str, folder: Path) -> str:
         for kind, shape in (("exposures", "exposure_shape"), ("claims", "claim_shape")):
             create_like(db, portfolio.table(kind), f"book.{shape}")
         editions.prepare(db, portfolio.id, portfolio.name, 1)
+    elif key_of(before.spec, "claims") != (key := key_of(spec, "claims")):
+        query = "select indexrelid::regclass::text from pg_index where indrelid = %s::regclass"
+        for index in db.column(query, [portfolio.table("claims")]):
+            db.execute(f"drop index {index}")
+        db.execute(key_index(portfolio.table("claims"), key, f"claims_{portfolio.id}"))
     _add_factor_columns(db, portfolio)
     return "registered" if not before else "revised" if changed else "unchanged"
 
@@ -92,6 +97,17 @@ def _add_factor_columns(db: Database, portfolio: Registered) -> None:
     for column, factor in factors.items():
         if column not in present:
             db.execute(f"alter table {table} add column {column} {_TYPES[factor.storage]}")
+
+
+def key_of(spec: Portfolio, kind: str) -> list[str]:
+    """The columns that tell a table's standing rows apart."""
+    if kind == "claims" and spec.claims and spec.claims.claim_id:
+        return ["policy_id", "coverage", "claim_id"]
+    return ["policy_id", "coverage", "year", "part"]
+
+
+def key_index(table: str, key: list[str], number: object) -> str:
+    return f"create unique index key_{number} on {table} ({', '.join(key)}) where to_load is null"
 
 
 def _identity(spec: Portfolio, kind: str) -> dict[str, bool]:

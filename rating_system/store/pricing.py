@@ -84,7 +84,10 @@ class Pricing:
             return None
         k, p = literal(rule.k), self.book.prefix
         ratio = f"coalesce(({p}_claims + {k}) / ({p}_expected + {k}), 1)"
-        return f"(least(greatest({ratio}, {literal(rule.floor)}), {literal(rule.cap)}) * {literal(rule.balance)})"
+        return (
+            f"(least(greatest({ratio}, {literal(rule.floor)}), {literal(rule.cap)}) *"
+            f" {literal(rule.balance)})"
+        )
 
     @property
     def frequency(self) -> str:
@@ -178,7 +181,10 @@ class Pricing:
             (
                 lookup.model,
                 f"{lookup.log_relativity} = 'NaN'",
-                f"{literal(f'{lookup.table.term} ')} || '''' || {lookup.level} || ''' was not seen by this version'",
+                (
+                    f"{literal(f'{lookup.table.term} ')} || '''' || {lookup.level} || ''' was not"
+                    " seen by this version'"
+                ),
             )
             for lookup in self.lookups
             if len(lookup.table.term.axes) > 1
@@ -205,7 +211,10 @@ class Pricing:
                         self.book.alias(factor),
                         f"{number_name(low)} to {number_name(high)}",
                     )
-                    message = f"{literal(f'{factor} ')} || {value} || ' is outside the fitted range {limits}'"
+                    message = (
+                        f"{literal(f'{factor} ')} || {value} || ' is outside the fitted range"
+                        f" {limits}'"
+                    )
                     yield model, f"{value} not between {literal(low)} and {literal(high)}", message
 
     def _joined(self, problems: Iterable[tuple[RateModel, str, str]]) -> str:

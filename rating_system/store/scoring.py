@@ -120,13 +120,19 @@ class Scoring:
 
     def _without_barred(self, card: Scorecard) -> str:
         """What turns a pure premium into one with the barred factors at their average."""
-        return f"{literal(card.barred_effect)} / {exp(self.pricing.log_relativity(touches(card.barred)))}"
+        return (
+            f"{literal(card.barred_effect)} /"
+            f" {exp(self.pricing.log_relativity(touches(card.barred)))}"
+        )
 
     def _rules(self, card: Scorecard) -> list[tuple[str, str, str]]:
         """(decision, condition, reason) in the order in which they apply."""
         declines = []
         if card.cutoff is not None:
-            low = f"score <= {literal(card.cutoff + TIE)} and {lottery()} >= {literal(card.acceptance)}"
+            low = (
+                f"score <= {literal(card.cutoff + TIE)} and {lottery()} >="
+                f" {literal(card.acceptance)}"
+            )
             declines.append((low, _says("score", "score", f"is at most {card.cutoff:.4g}")))
         if card.threshold is not None:
             premium = "policy_premium" if card.threshold_basis == "policy" else "risk_premium"

@@ -2,7 +2,14 @@
 
 import pytest
 
-from tests.shared_data import REFERENCE, ROOT, expected, french_test_deviance, load_reference, needs_shared
+from tests.shared_data import (
+    REFERENCE,
+    ROOT,
+    expected,
+    french_test_deviance,
+    load_reference,
+    needs_shared,
+)
 
 pytestmark = needs_shared
 
@@ -37,14 +44,24 @@ def assert_matches_r(rating, portfolio, model):
     answer = expected(portfolio, model)
     where = f"where portfolio = '{portfolio}' and model = '{model}'"
     (ours,) = rating.rows("sql", f"select * from bi.model {where}")
-    assert (ours["observations"], ours["parameters"]) == (answer["observations"], answer["parameters"])
-    for figure, tolerance in {"deviance": 1e-5, "aic": 1e-5, "dispersion": 1e-4, "theta": 1e-4}.items():
+    assert (ours["observations"], ours["parameters"]) == (
+        answer["observations"],
+        answer["parameters"],
+    )
+    for figure, tolerance in {
+        "deviance": 1e-5,
+        "aic": 1e-5,
+        "dispersion": 1e-4,
+        "theta": 1e-4,
+    }.items():
         if figure in answer:
             assert ours[figure] == pytest.approx(answer[figure], rel=tolerance), figure
     coefficients = rating.rows("sql", f"select * from bi.coefficient {where}")
     for figure, tolerance in {"estimate": 1e-5, "std_error": 1e-4}.items():
         found = {r_name(row): row[figure] for row in coefficients}
-        assert found == pytest.approx(answer[figure], rel=tolerance, abs=tolerance * (figure == "estimate"))
+        assert found == pytest.approx(
+            answer[figure], rel=tolerance, abs=tolerance * (figure == "estimate")
+        )
 
 
 def test_grouped_cells(rating):
@@ -79,17 +96,27 @@ def test_car_under_the_other_families(rating):
 
 
 def test_property_with_its_claims_file_and_history(rating):
-    load_reference(rating, "property", "lgpif_PropertyFundInsample.csv.gz", "lgpif_CLAIMLEVEL.csv.gz")
+    load_reference(
+        rating, "property", "lgpif_PropertyFundInsample.csv.gz", "lgpif_CLAIMLEVEL.csv.gz"
+    )
     rating("run", "refit", "property")
     for model in ("a_priori", "frequency", "severity"):
         assert_matches_r(rating, "property", model)
 
     without, with_history = expected("property", "a_priori"), expected("property", "frequency")
     compared = rating.sql("select * from bi.model_comparison").set_index("candidate")
-    assert compared.aic.to_dict() == pytest.approx({"without": without["aic"], "with": with_history["aic"]})
-    assert compared.statistic["with"] == pytest.approx(without["deviance"] - with_history["deviance"])
+    assert compared.aic.to_dict() == pytest.approx(
+        {"without": without["aic"], "with": with_history["aic"]}
+    )
+    assert compared.statistic["with"] == pytest.approx(
+        without["deviance"] - with_history["deviance"]
+    )
 
 
 def test_french_smooths_predict_as_well_as_mgcv(rating):
     deviance = french_test_deviance(rating, REFERENCE / "french_smooth.toml", "french_smooth")
     assert deviance <= expected("french_smooth", "frequency")["mean_test_deviance_x100"] + 0.02
+
+
+def test_automatic_mode_nears_the_boosting_machine(rating):
+    assert french_test_deviance(rating, ROOT / "examples/french_auto.toml", "french_auto") <= 31.55
