@@ -23,14 +23,19 @@ grant usage on rating.load_load_id_seq to rating_operator;
 grant insert on
     rating.load, rating.level, rating.rejected_row, rating.term, rating.exclusion,
     rating.selection_step, rating.comparison, rating.shrinkage, rating.validation,
-    rating.validation_point, rating.expected_value, rating.check_result
+    rating.validation_point, rating.expected_value, rating.screening, rating.risk_class,
+    rating.scenario, rating.underwriting_backtest, rating.projected_exposure,
+    rating.projection_backtest, rating.off_balance, rating.trend, rating.trend_point,
+    rating.uncertainty_parameter, rating.risk_multiplier, rating.capital_share, rating.loss_quantile
     to rating_operator;
 grant execute on function rating.new_version, rating.write_rates, rating.require_portfolio,
     rating.enqueue, rating.cancel, rating.pause, rating.resume to rating_operator;
 
 -- Approvers check and decide. Reading the book lets them rerate it.
 grant select on all tables in schema book to rating_approver;
-grant insert on rating.check_result to rating_approver;
+grant insert on
+    rating.check_result, rating.impact, rating.impact_band, rating.impact_move, rating.impact_level
+    to rating_operator, rating_approver;
 grant execute on function rating.approve, rating.reject, rating.rollback to rating_approver;
 
 -- name: book_tables

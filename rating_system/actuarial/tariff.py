@@ -73,6 +73,9 @@ class RateModel:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     in_plan: bool = True
 
+    def prices(self, coverage: str) -> bool:
+        return self.coverages is None or coverage in self.coverages
+
     @property
     def measure(self) -> str:
         """The column of a score that the model fills."""
@@ -132,6 +135,10 @@ class Tariff:
             whole |= {f"credibility_{n}": v for n, v in vars(self.credibility).items()}
         means = {("mean_claim", at): value for at, value in sorted(self.mean_claims.items())}
         return means | {(name, ALL): value for name, value in whole.items()}
+
+    @property
+    def adjustment(self) -> float:
+        return self.off_balance * self.trend
 
     @property
     def plan(self) -> tuple[RateModel, ...]:

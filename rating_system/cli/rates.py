@@ -3,7 +3,7 @@
 from contextlib import redirect_stdout
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -58,6 +58,37 @@ def show(
                     printing.show(found, title=f"Version {version} of {portfolio}: {name}")
                     say("")
         printing.show(rows, form)
+
+
+@commands.command()
+def compare(
+    portfolio: Portfolio,
+    old: Annotated[int | None, typer.Argument(metavar="[OLD]", min=1, max=LARGEST)] = None,
+    new: Annotated[int | None, typer.Argument(metavar="[NEW]", min=1, max=LARGEST)] = None,
+    year: Year = None,
+    cap: Annotated[
+        float | None,
+        typer.Option(
+            min=0, max=1, help="Limit each policy's change, as in 0.1, and keep the total."
+        ),
+    ] = None,
+    table: Annotated[
+        Literal["summary", "distribution", "moves", "levels", "policies"] | None,
+        typer.Option(help="One table; as CSV or JSON, the distribution by default."),
+    ] = None,
+    form: Form = Format.TABLE,
+) -> None:
+    """Rerate the book under two versions; by default the live one and the newest."""
+    from rating_system.operations import comparing
+    from rating_system.store.database import Rows
+
+    tables = comparing.compare(server(), portfolio, old, new, year, cap, table == "policies")
+    if table or form != Format.TABLE:
+        return printing.show(tables[table or "distribution"], form)
+    tables["levels"] = Rows(tables["levels"].columns, tables["levels"].values[:10])
+    for name, rows in tables.items():
+        printing.show(rows, title=f"\n{name.capitalize()}".removeprefix("\n" * (name == "summary")))
+    return None
 
 
 @commands.command()

@@ -1,6 +1,6 @@
 """Commands that run jobs, and show their history."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,14 +16,31 @@ def run(
     portfolio: Portfolio,
     version: VersionOption = None,
     year: Year = None,
+    engine: Annotated[
+        Literal["exact", "simulation"] | None, typer.Option(help="For capital.")
+    ] = None,
+    changed_only: Annotated[
+        bool,
+        typer.Option("--changed-only", help="For score: only policies that loads have changed."),
+    ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="For a pipeline: go on from its failed step.")
+    ] = False,
 ) -> None:
-    """Run a job: refit or score."""
+    """Run a job or a pipeline.
+
+    The jobs are inbox, refit, trend, underwrite, off-balance, capital, checks, report, score and
+    monitor. The pipelines are nightly and annual.
+    """
     from rating_system.runs import jobs
     from rating_system.store.journal import Request
 
-    given = {"version": version, "year": year}
-    options = {name: value for name, value in given.items() if value is not None}
-    say(jobs.run_job(server(), Request(portfolio, job, options)).summary)
+    options = {"engine": engine, "changed_only": changed_only, "resume": resume}
+    say(
+        jobs.run_job(
+            server(), Request.of(portfolio, job, version=version, year=year, **options)
+        ).summary
+    )
 
 
 @commands.command()

@@ -56,7 +56,7 @@ class OffBalance(Section):
     first_time_share: Fraction | None = None
     inflow: Literal["observed", "book"] = "observed"
     growth: Annotated[float, Field(gt=-1)] = 0.0
-    pooled_ages: Annotated[int, Field(ge=1)] = 5
+    pooled_ages: Annotated[int, Field(ge=1)] | None = None
     basis: Literal["current", "projected", "projected_losses"] = "current"
     target_loss_ratio: Positive | None = None
     expense_loading: Annotated[float, Field(ge=0)] | None = None
@@ -94,6 +94,13 @@ class Development(Section):
     claim_count: dict[Year, Positive] = Field(default_factory=dict)
     claim_amount: dict[Year, Positive] = Field(default_factory=dict)
 
+    def of_counts(self, year: int) -> float:
+        return self.claim_count.get(year, 1.0)
+
+    def of_amounts(self, year: int) -> float:
+        """Late claims bring their cost with them, so amounts develop as counts do by default."""
+        return self.claim_amount.get(year, self.of_counts(year))
+
 
 class Capital(Section):
     """The collective risk model."""
@@ -102,7 +109,7 @@ class Capital(Section):
     expected_claims: Literal["latest", "average"] = "latest"
     years: Years | None = None
     engine: Literal["exact", "simulation"] = "exact"
-    simulations: Annotated[int, Field(ge=1000, le=10_000_000)] = 100_000
+    simulations: Annotated[int, Field(ge=1000, le=2_000_000)] = 100_000
     bootstrap: Annotated[int, Field(ge=0, le=10_000)] = 200
     seed: Annotated[int, Field(ge=0)] = 0
 

@@ -42,8 +42,7 @@ _DRAW = "(hashtextextended(policy_id, 0) & 2147483647)"
 def costing_of(book: Book, model: ScopedModel, years: list[int]) -> Costing:
     """Amounts per claim at their ultimate value and, if indexed, at the latest year's prices."""
     spec = book.spec
-    counts, amounts = spec.development.claim_count, spec.development.claim_amount
-    scale = {year: amounts.get(year, counts.get(year, 1)) / counts.get(year, 1) for year in years}
+    scale = {y: spec.development.of_amounts(y) / spec.development.of_counts(y) for y in years}
     if model.spec.indexed:
         first, last = model.spec.years or (years[0], years[-1])
         used = [year for year in years if first <= year <= last or year == years[-1]]

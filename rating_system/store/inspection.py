@@ -19,6 +19,9 @@ class Listing:
     by_version: bool = True
 
 
+_SCENARIO = (
+    "coverage, cutoff, acceptance, premium_change, claims_change, loss_ratio, paper_loss_ratio"
+)
 LISTINGS = {
     "relativities": Listing(
         "relativity",
@@ -56,6 +59,56 @@ LISTINGS = {
     "grids": Listing(
         "expected_value", "grid, risk, frequency, severity, pure_premium", "grid, position"
     ),
+    "screening": Listing(
+        "coverage_screening",
+        "coverage, action, loss_ratio, best_loss_ratio, worst_loss_ratio, weight",
+        "coverage",
+    ),
+    "classes": Listing(
+        "risk_class", "coverage, rank, levels, premium_share, relativity, score", "coverage, rank"
+    ),
+    "scenarios": Listing("underwriting_scenario", _SCENARIO, "coverage, cutoff, acceptance"),
+    "frontier": Listing("underwriting_frontier", f"kind, {_SCENARIO}", "coverage, kind, cutoff"),
+    "backtest": Listing(
+        "underwriting_backtest",
+        "coverage, kind, year, cutoff, acceptance, premium_change, expected_claims_change,"
+        " claims_change, loss_ratio_before, loss_ratio",
+        "coverage, kind, cutoff, acceptance",
+    ),
+    "projection": Listing(
+        "projected_exposure", "year, age, current, renewed, new, converted, projected", "age"
+    ),
+    "off-balance": Listing(
+        "off_balance",
+        "rates, basis, factor, shortfall, factor_with_projected_losses",
+        "rates, basis",
+    ),
+    "trend": Listing(
+        "trend",
+        "coverage, measure, annual_change, lower, upper, p_value, basis",
+        "coverage, measure",
+        by_version=False,
+    ),
+    "capital": Listing(
+        "risk_multiplier",
+        "method, confidence, expected_loss, var, tvar, multiplier, lower, upper, std_error",
+        "method, confidence",
+        by_version=False,
+    ),
+    "capital-shares": Listing(
+        "capital_share",
+        "method, confidence, coverage, stand_alone_tvar, stand_alone_multiplier, contribution,"
+        " share",
+        "method, confidence, coverage",
+        by_version=False,
+    ),
+    "capital-parameters": Listing(
+        "uncertainty_parameter",
+        "method, coverage, contagion, mixing, expected_claims, severity_mean, severity_sd,"
+        " theoretical_sd, simulated_sd",
+        "method, coverage",
+        by_version=False,
+    ),
     "checks": Listing("version_check", "name, outcome, value, threshold, detail", "position"),
     "experience": Listing(
         "experience",
@@ -90,6 +143,33 @@ def listing(db: Database, name: str, portfolio: str, version: int | None = None)
         f" {wanted.order}"
     )
     return db.rows(query, [portfolio])
+
+
+IMPACTS = {
+    "summary": Listing(
+        "impact",
+        "baseline, version, year, measure, policies, old_total, new_total, change, cap,"
+        " rebalancing, capped_total",
+        "run_id",
+    ),
+    "distribution": Listing(
+        "impact_band", "low, high, policies, old_total, new_total, policies_when_capped", "position"
+    ),
+    "moves": Listing("impact_move", "policy_id, old, new, change, drivers", "position"),
+    "levels": Listing(
+        "impact_level",
+        "factor, level, exposure, old_total, new_total, change",
+        "abs(change) desc, factor, level",
+    ),
+}
+
+
+def impact(db: Database, name: str, run_id: int) -> Rows:
+    wanted = IMPACTS[name]
+    return db.rows(
+        f"select {wanted.columns} from bi.{wanted.view} where run_id = {run_id} order by"
+        f" {wanted.order}"
+    )
 
 
 def history(db: Database, name: str, portfolio: str | None, **more: Any) -> Rows:

@@ -22,6 +22,12 @@ class Request:
     parent_id: int | None = None
     queued: int | None = None
 
+    @classmethod
+    def of(cls, portfolio: str, job: str, **options: object) -> "Request":
+        """A manual request, with only the options that were given."""
+        given = {name: v for name, v in options.items() if v is not None and v is not False}
+        return cls(portfolio, job, given)
+
 
 def open_run(db: Database, request: Request) -> int | None:
     """Record the run, and hold the lock that shows it to be alive. None if another has it."""

@@ -12,14 +12,12 @@ from rating_system.store.pricing import Pricing
 from rating_system.store.statements import literal, statement
 
 
-def coverages(db: Database, book: Book) -> list[str]:
+def coverages(db: Database, book: Book, year: int | None = None) -> list[str]:
+    rows = f"rating.experience where portfolio = {literal(book.spec.name)} and rows > 0"
     if book.as_of is not None:
-        return db.column(f"select distinct coverage from {book.table('exposures')} e order by 1")
-    query = (
-        'select distinct coverage collate "C" from rating.experience where portfolio = %s and rows'
-        " > 0 order by 1"
-    )
-    return db.column(query, [book.spec.name])
+        rows = f"{book.table('exposures')} e where true"
+    in_year = "" if year is None else f"and year = {year}"
+    return sorted(db.column(f"select distinct coverage from {rows} {in_year}"))
 
 
 def require_bases(db: Database, book: Book) -> None:
@@ -43,7 +41,7 @@ def mean_claims(db: Database, book: Book, models: tuple[RateModel, ...]) -> dict
     counts, amounts = development.claim_count, development.claim_count | development.claim_amount
     means = {}
     for coverage in coverages(db, book) if book.spec.has_coverages else [ALL]:
-        plan = [m for m in models if m.in_plan and coverage in (m.coverages or (coverage,))]
+        plan = [m for m in models if m.in_plan and m.prices(coverage)]
         if [model.measure for model in plan] == ["frequency"]:
             counted = (
                 "least(claim_count, policy_count)"

@@ -94,7 +94,7 @@ class Pricing:
         return product(self.measure("frequency"), self.credibility)
 
     def pure_premium_from(self, frequency: str, severity: str, direct: str) -> str:
-        adjustment = literal(self.tariff.off_balance * self.tariff.trend)
+        adjustment = literal(self.tariff.adjustment)
         return f"(coalesce({direct}, {frequency} * {severity}) * {adjustment})"
 
     @property

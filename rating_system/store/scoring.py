@@ -82,7 +82,7 @@ class Scoring:
                 reasons.append((condition, joined([reason, why_flat])))
         return statement(
             "scores.select",
-            rated=self._rated(rows),
+            rated=self.rated(rows),
             readable=f"{problem} is null",
             pure_premium=pure_premium,
             premium=product(pure_premium, literal(loading)) if loading else "null::float8",
@@ -90,7 +90,7 @@ class Scoring:
             reason=first_of([*reasons, (flat, why_flat)], "null::text"),
         )
 
-    def _rated(self, rows: str) -> str:
+    def rated(self, rows: str) -> str:
         """The costly expressions, each computed once."""
         pricing = self.pricing
         rated = statement(
@@ -136,10 +136,10 @@ class Scoring:
             declines.append((low, _says("score", "score", f"is at most {card.cutoff:.4g}")))
         if card.threshold is not None:
             premium = "policy_premium" if card.threshold_basis == "policy" else "risk_premium"
-            high = f"{premium} > {literal(card.threshold * (1 + TIE))}"
-            declines.append(
-                (high, _says("risk premium", premium, f"is above {card.threshold:.2f}"))
-            )
+            tariff = self.pricing.tariff
+            threshold = card.threshold * (tariff.adjustment if card.threshold_is_average else 1)
+            high = f"{premium} > {literal(threshold * (1 + TIE))}"
+            declines.append((high, _says("risk premium", premium, f"is above {threshold:.2f}")))
         if card.max_loss_ratio is not None:
             ratio = f"(risk_premium * exposure / {positive('premium::float8')})"
             poor = f"{ratio} > {literal(card.max_loss_ratio)}"

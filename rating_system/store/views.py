@@ -24,7 +24,8 @@ def install(db: Database) -> None:
         db.execute(text := file.read_text("utf-8"))
         for comment, view, body in _DESCRIBED.findall(text):
             # A view of the latest run has the columns of the view of every run.
-            inherited = described.get(f"{view}_history", {})
+            source = re.search(r"from bi\.(\w+)", body)
+            inherited = described.get(source[1], {}) if source else {}
             described[view] = meanings = glossary | inherited | dict(_COLUMN.findall(body))
             purpose = " ".join(line.removeprefix("-- ") for line in comment.splitlines())
             comments = [f"comment on view bi.{view} is {literal(purpose)}"] + [

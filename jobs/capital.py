@@ -1,0 +1,108 @@
+"""The risk multiplier of the collective risk model, by every method that the book supports."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from rating_system.actuarial.capital import bootstrap, estimation, exact, simulation
+from rating_system.actuarial.capital.estimation import METHODS, History, Setting
+from rating_system.actuarial.capital.histories import histories
+from rating_system.actuarial.capital.model import Coverage, Distribution
+from rating_system.actuarial.errors import MethodError
+from rating_system.errors import RatingError, listing
+from rating_system.portfolio.pricing import Capital
+from rating_system.runs.run import Run
+from rating_system.store import capital as stored
+from rating_system.store import governance
+from rating_system.store.book import Book
+
+PROBABILITIES = (0.001, 0.005, *(n / 100 for n in range(1, 100)), 0.9925, 0.995, 0.9975, 0.999)
+
+
+def capital(run: Run, engine: str | None = None) -> str:
+    db, book = run.db, Book.of(run.portfolio)
+    rules = book.spec.capital.model_copy(update={"engine": engine} if engine else {})
+    if not (book.spec.has_counts and book.spec.has_amounts):
+        raise RatingError("capital needs claim counts and amounts: map both, or add [claims]")
+    book.require_loaded(db, ["premium", "claim_count", "claim_amount", "severity_sd"])
+    with run.step("total the years"):
+        totals = _finished(run, stored.yearly_totals(db, book))
+        has_premium = bool((totals["premium"] > 0)[totals["exposure"] > 0].all())
+        if not has_premium:
+            run.warn("not every year has premium, so claim counts are scaled by exposure instead")
+        found = histories(totals, "premium" if has_premium else "exposure", run.warn)
+    setting = Setting(book.spec.price_index, has_premium, rules.expected_claims)
+    _warn_of_trends(run, found)
+
+    results = []
+    for name, method in METHODS.items():
+        try:
+            coverages = estimation.parameters(method, found, setting)
+        except MethodError as error:
+            run.warn(f"{name} is skipped: {error}")
+            continue
+        with run.step(name):
+            whole, alone = _distributions(coverages, rules)
+        intervals = []
+        if rules.bootstrap:
+            with run.step(f"bootstrap {name}"):
+                try:
+                    intervals = bootstrap.intervals(
+                        method, found, setting, rules.confidences, rules.bootstrap, rules.seed
+                    )
+                except MethodError as error:
+                    run.warn(f"{name} has no interval: {error}")
+        key = {
+            "portfolio": book.spec.name,
+            "run_id": run.id,
+            "method": name,
+            "engine": rules.engine,
+        }
+        stored.store(db, key, coverages, whole, alone, PROBABILITIES, intervals)
+        results.append(f"{name} {whole.tails[-1].multiplier:.4f}")
+    return f"risk multipliers at {rules.confidences[-1]:.4g}: {', '.join(results)}"
+
+
+def _finished(run: Run, totals: pd.DataFrame) -> pd.DataFrame:
+    """Leave out years that are still running, unless the portfolio says how to treat them."""
+    spec, today = run.portfolio.spec, governance.today(run.db, run.portfolio.name)
+    running = {
+        year
+        for year, last_day in zip(totals["year"], totals["last_day"], strict=True)
+        if (last_day > today if spec.is_dated else year == today.year)
+        and spec.development.of_amounts(year) == 1
+    }
+    if not running or spec.capital.years:
+        return totals
+    run.warn(
+        f"{listing(sorted(running))} is not over, so it is left out; to use it, give it factors in"
+        " [development]"
+    )
+    return totals[~totals["year"].isin(running)]
+
+
+def _warn_of_trends(run: Run, found: Sequence[History]) -> None:
+    trends = [
+        f"{h.coverage} {name} {change:+.1%}"
+        for h in found
+        for name, change in estimation.significant_trends(h)
+    ]
+    if trends:
+        run.warn(
+            f"claims trend significantly ({listing(trends, 4)}, a year), which makes the Meyers "
+            "and Schenker figures too high; see detrended"
+        )
+
+
+def _distributions(
+    book: Sequence[Coverage], rules: Capital
+) -> tuple[Distribution, list[Distribution]]:
+    """The whole book's, and each coverage's alone."""
+    if rules.engine == "simulation":
+        return simulation.distribution(
+            book, rules.confidences, PROBABILITIES, rules.simulations, rules.seed
+        )
+    whole = exact.distribution(book, rules.confidences, PROBABILITIES, with_shares=True)
+    return whole, (
+        [whole] if len(book) == 1 else [exact.distribution([c], rules.confidences) for c in book]
+    )

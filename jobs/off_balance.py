@@ -1,0 +1,124 @@
+"""Project the age mix, find the off-balance factors, and set the candidate's base rate."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from rating_system.actuarial import off_balance as formulas
+from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.off_balance import Balance
+from rating_system.actuarial.projection import Projection, Year, distance, project, renewal_rates
+from rating_system.portfolio.pricing import OffBalance
+from rating_system.runs.run import Run
+from rating_system.store import ages, base_rate, versions
+from rating_system.store.book import Book
+from rating_system.store.pricing import Pricing
+
+NOTABLE = 0.2
+
+
+def off_balance(run: Run, version: int | None = None, year: int | None = None) -> str:
+    db, book, settings = run.db, Book.of(run.portfolio), run.portfolio.spec.off_balance
+    chosen = run.working_on(version, "candidate")
+    pricing = Pricing(chosen.book(), versions.tariff(db, chosen))
+    year = book.year(db, settings.base_year if year is None else year)
+    key = chosen.key | {"run_id": run.id}
+
+    with run.step(f"total {year}"):
+        book.require_loaded(db, [*filter(None, [settings.factor]), *settings.first_time])
+        totals = ages.totals(db, pricing, year, settings.factor)
+        balances = [base_rate.current_balance(totals)]
+    if settings.factor:
+        with run.step("project the age mix"):
+            years = ages.by_year(db, book, settings)
+            projection = _projection(years, year, settings, run)
+            balances = _balances(totals, projection, balances[0])
+            columns = vars(projection) | {
+                "age": projection.ages.astype(int),
+                "projected": projection.projected,
+            }
+            db.insert(
+                "rating.projected_exposure",
+                pd.DataFrame(columns).to_dict("records"),
+                year=year + 1,
+                **key,
+            )
+            db.insert("rating.projection_backtest", _backtests(years, settings), **key)
+
+    plan = {balance.basis: balance for balance in balances if balance.rates == "plan"}
+    used = plan["current" if settings.basis == "current" else "projected"]
+    factor = (
+        used.factor_with_projected_losses if settings.basis == "projected_losses" else used.factor
+    )
+    db.insert("rating.off_balance", balances, year=year, chosen_basis=settings.basis, **key)
+    if abs(factor - 1) > NOTABLE:
+        run.warn(
+            f"the factor is {factor:.3f}, far from 1: are the claims of {year} complete, and"
+            " typical?"
+        )
+    if not chosen.is_open:
+        run.warn(f"version {chosen.number} is no longer open, so its base rate stays as it was")
+    else:
+        base_rate.set_level(db, chosen, year, factor, base_rate.stored_slopes(db, chosen))
+    return (
+        f"version {chosen.number}: off-balance factor {factor:.6f} on {year}, basis"
+        f" {settings.basis}"
+    )
+
+
+def _projection(
+    years: Mapping[int, Year], year: int, settings: OffBalance, run: Run | None = None
+) -> Projection:
+    """The year after `year`, from that year and the step into it alone."""
+    edges, has_past = settings.renewal_bands, year - 1 in years
+    if year not in years:
+        raise MethodError(f"no row of {year} has {settings.factor}")
+    if settings.renewal_rates is not None:
+        rates = np.array(settings.renewal_rates)
+    elif has_past:
+        rates = renewal_rates(years[year - 1], edges)
+    else:
+        raise MethodError(
+            f"there are no renewals into {year}; load {year - 1}, or state renewal_rates"
+        )
+    like_entrants = settings.inflow == "observed" and has_past and bool(years[year].entering.any())
+    if run and settings.inflow == "observed" and not like_entrants:
+        run.warn(f"no policy is known to be new in {year}, so the inflow is spread like the book")
+    more = (settings.growth, settings.pooled_ages, settings.first_time_share)
+    return project(years[year], rates, edges, like_entrants, *more)
+
+
+def _balances(totals: pd.DataFrame, projection: Projection, whole: Balance) -> list[Balance]:
+    ages, current, projected = projection.ages, projection.current, projection.projected
+    by_age = {name: np.asarray(totals[name].reindex(ages).fillna(0)) for name in totals.columns}
+    curve = formulas.age_curve(ages, current, by_age["loss"])
+    cost = formulas.per_exposure(ages, current, by_age["loss"])
+    rate, priced_cost = (
+        formulas.per_exposure(ages, by_age["priced_exposure"], by_age[name])
+        for name in ("premium", "priced_loss")
+    )
+    plan = formulas.balances("plan", rate, priced_cost, current, projected)
+    return [
+        *formulas.balances("age_curve", curve, cost, current, projected),
+        whole,
+        formulas.moved_like(whole, *plan),
+    ]
+
+
+def _backtests(years: Mapping[int, Year], settings: OffBalance) -> Iterator[dict[str, object]]:
+    """Each year that can be projected from the one before, against what it turned out to be."""
+    for year in sorted(years):
+        try:
+            mixes = {
+                inflow: (
+                    _projection(
+                        years, year - 1, settings.model_copy(update={"inflow": inflow})
+                    ).projected
+                )
+                for inflow in ("book", "observed")
+            }
+        except MethodError:
+            continue
+        for method, mix in ({"none": years[year - 1].exposure} | mixes).items():
+            yield {"year": year, "method": method, "distance": distance(mix, years[year].exposure)}

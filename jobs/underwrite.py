@@ -1,0 +1,85 @@
+"""Rank each coverage's risk classes, tabulate the rules, and give the candidate its scorecard."""
+
+from dataclasses import replace
+
+from rating_system.actuarial.errors import MethodError
+from rating_system.errors import RatingError, listing, suggestion
+from rating_system.portfolio import COVERAGE
+from rating_system.portfolio.pricing import Underwriting
+from rating_system.runs.run import Run
+from rating_system.store import classes, plans, versions
+from rating_system.store.pricing import Pricing
+from rating_system.store.underwriting import (
+    Ranked,
+    blind_pricing,
+    rank,
+    store_backtest,
+    store_ranking,
+)
+
+
+def underwrite(run: Run, version: int | None = None, year: int | None = None) -> str:
+    db, rules = run.db, run.portfolio.spec.underwriting
+    chosen = run.working_on(version, "candidate")
+    pricing = Pricing(chosen.book(), versions.tariff(db, chosen))
+    pricing.book.require_loaded(db, [*pricing.needs, "premium"])
+    year, factors = pricing.book.year(db, year), _class_factors(run, pricing, rules)
+    key = chosen.key | {"run_id": run.id}
+
+    ranked: list[Ranked] = []
+    for coverage in _coverages(run, pricing, rules, year):
+        with run.step(f"rank {coverage}") as step:
+            ranked.append(rank(db, pricing, factors, coverage, year, rules))
+            step.rows = len(ranked[-1].classes)
+            store_ranking(db, ranked[-1], key)
+        for caution in ranked[-1].cautions:
+            run.warn(caution)
+
+    with run.step("make the scorecard"):
+        cards = [classes.with_averages(db, pricing, each.scorecard(), year) for each in ranked]
+        if rules.threshold == "average":
+            averages = classes.average_risk_premiums(db, pricing, cards, year)
+            cards = [replace(card, threshold=averages.get(card.coverage)) for card in cards]
+        if chosen.is_open:
+            versions.write(db, chosen, "scorecard", cards)
+        else:
+            run.warn(f"version {chosen.number} is no longer open, so its scorecard stays as it was")
+
+    if earlier := [each for each in pricing.book.years(db) if each < year]:
+        with run.step(f"try the rules on {year}"):
+            try:
+                blind = blind_pricing(db, chosen, pricing, earlier)
+                for each in ranked:
+                    store_backtest(db, blind, each, earlier[-1], key)
+            except MethodError as error:
+                run.warn(f"the rules were not tried on {year}: {error}")
+    return f"version {chosen.number}: " + "; ".join(each.summary for each in ranked)
+
+
+def _class_factors(run: Run, pricing: Pricing, rules: Underwriting) -> list[str]:
+    rated = [name for name in pricing.tariff.factors if name != COVERAGE]
+    if (rules.threshold or rules.max_loss_ratio) and not pricing.tariff.has_amounts:
+        raise RatingError("underwriting: threshold and max_loss_ratio need claim amounts")
+    if unused := [name for name in rules.factors or () if name not in rated]:
+        run.warn(f"the plan does not rate on {listing(unused)}, so classes do not differ by it")
+    if rules.factors is None and not rules.priced and pricing.book.spec.exposures.premium:
+        run.warn(
+            "the scenarios take it that the premium charged ignores every factor; list those "
+            "that it reflects as underwriting.priced"
+        )
+    left_out = (*rules.priced, *rules.barred)
+    return [name for name in rated if name in (rules.factors or rated) and name not in left_out]
+
+
+def _coverages(run: Run, pricing: Pricing, rules: Underwriting, year: int) -> list[str]:
+    known = plans.coverages(run.db, pricing.book)
+    for name in (*rules.mandatory, *(rules.threshold if isinstance(rules.threshold, dict) else ())):
+        if name not in known:
+            raise RatingError(f"underwriting: no coverage {name!r}; {suggestion(name, known)}")
+    held = plans.coverages(run.db, pricing.book, year)
+    priced = [c for c in held if any(model.prices(c) for model in pricing.tariff.plan)]
+    if not priced:
+        raise RatingError(f"the version prices none of the coverages of {year}")
+    if absent := [c for c in known if c not in held]:
+        run.warn(f"{listing(absent)} has no rows in {year}, so it gets no scorecard")
+    return priced

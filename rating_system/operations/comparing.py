@@ -1,0 +1,35 @@
+"""Comparing two versions on the book."""
+
+from rating_system.runs import jobs
+from rating_system.store import inspection, portfolios, versions
+from rating_system.store.database import Rows
+from rating_system.store.impacts import Rerating
+from rating_system.store.journal import Request
+from rating_system.store.server import Server
+
+
+def compare(
+    server: Server,
+    portfolio: str,
+    baseline: int | None = None,
+    version: int | None = None,
+    year: int | None = None,
+    cap: float | None = None,
+    each_policy: bool = False,
+) -> dict[str, Rows]:
+    """The tables of `inspection.IMPACTS` and, if asked for, `policies` with each one's prices."""
+    request = Request.of(
+        portfolio, "compare", baseline=baseline, version=version, year=year, cap=cap
+    )
+    run_id = jobs.run_job(server, request).run_id
+    with server.session() as db:
+        tables = {name: inspection.impact(db, name, run_id) for name in inspection.IMPACTS}
+        if each_policy:
+            found, registered = tables["summary"].dicts()[0], portfolios.get(db, portfolio)
+            old, new = (
+                versions.get(db, registered, found[name]) for name in ("baseline", "version")
+            )
+            tables["policies"] = Rerating.of(db, old, new, year).each_policy(
+                db, cap, found["rebalancing"]
+            )
+    return tables

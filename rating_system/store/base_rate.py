@@ -1,0 +1,59 @@
+"""The base-rate adjustments of a candidate. Off-balance and trend share one starting point."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from rating_system.actuarial.off_balance import Balance, balance
+from rating_system.actuarial.trend import in_years
+from rating_system.errors import RatingError, listing
+from rating_system.store import ages, versions
+from rating_system.store.database import Database
+from rating_system.store.pricing import Pricing
+from rating_system.store.statements import statement
+from rating_system.store.versions import Version
+
+
+def stored_slopes(db: Database, version: Version) -> dict[str, float]:
+    """The pure-premium trends that were last applied to the version, by coverage."""
+    return dict(db.connection.execute(statement("periods.slopes"), version.key).fetchall())
+
+
+def balanced_on(db: Database, version: Version) -> int | None:
+    """The base year of the version's latest off-balance run."""
+    year: int | None = db.value(statement("ages.balanced_on"), version.key)
+    return year
+
+
+def current_balance(totals: pd.DataFrame) -> Balance:
+    """The plan against the losses of the rows that it prices."""
+    loss, premium = float(totals["priced_loss"].sum()), float(totals["premium"].sum())
+    return balance("plan", "current", loss, premium, premium, loss)
+
+
+def set_level(
+    db: Database, version: Version, year: int, off_balance: float, slopes: Mapping[str, float]
+) -> float:
+    """Balance the version on `year`, and trend it from there. Returns the trend factor."""
+    spec, tariff = version.portfolio.spec, versions.tariff(db, version)
+    factor = 1.0
+    if spec.trend.to and slopes:
+        pricing = Pricing(version.book(), tariff)
+        span = in_years(spec.trend.to) - ages.middle(db, pricing.book, year)
+        if abs(span) > 10:
+            raise RatingError(f"trend.to is {span:.0f} years from {year}, too far to trend")
+        query = (
+            f"select coverage, sum(exposure * {pricing.pure_premium}) "
+            f"from ({pricing.rows(pricing.book.rows())}) r where year = {year} group by 1"
+        )
+        weights = {coverage: total for coverage, total in db.rows(query).values if total}
+        if missing := sorted(set(weights) - set(slopes)):
+            raise RatingError(f"the base rate cannot be trended: {listing(missing)} has no trend")
+        trended = sum(total * math.exp(slopes[name] * span) for name, total in weights.items())
+        factor = trended / sum(weights.values())
+    loading = spec.off_balance.loading or tariff.loading
+    adjusted = replace(tariff, off_balance=off_balance, trend=factor, loading=loading)
+    versions.write_plan_factors(db, version, adjusted)
+    return factor

@@ -1,0 +1,61 @@
+"""The book's yearly totals for the collective risk model, and that model's results."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from rating_system.actuarial.capital.model import Coverage, Distribution
+from rating_system.store.book import Book, Costing
+from rating_system.store.database import Database
+from rating_system.store.statements import statement
+
+
+def yearly_totals(db: Database, book: Book) -> pd.DataFrame:
+    """Developed totals by coverage and year. `last_day` is when a dated year's cover ends."""
+    first, last = book.spec.capital.years or (0, 9999)
+    totals = db.frame(
+        statement("capital.yearly", counted=book.counted(Costing()), first=first, last=last)
+    )
+    numbers = ["exposure", "premium", "claims", "amount", "spread", "degrees"]
+    totals[numbers] = totals[numbers].astype(float).fillna(0)
+    counts, amounts = (
+        totals["year"].map(f)
+        for f in (book.spec.development.of_counts, book.spec.development.of_amounts)
+    )
+    return totals.assign(
+        claims=totals["claims"] * counts,
+        amount=totals["amount"] * amounts,
+        spread=totals["spread"] * (amounts / counts) ** 2,
+    )
+
+
+def store(
+    db: Database,
+    key: Mapping[str, Any],
+    book: Sequence[Coverage],
+    whole: Distribution,
+    alone: Sequence[Distribution],
+    probabilities: Sequence[float],
+    intervals: Sequence[tuple[float, float]],
+) -> None:
+    simulated = whole.deviations or [None] * len(book)
+    parameters = [
+        vars(coverage) | {"theoretical_sd": coverage.variance**0.5, "simulated_sd": deviation}
+        for coverage, deviation in zip(book, simulated, strict=True)
+    ]
+    db.insert("rating.uncertainty_parameter", parameters, **key)
+    quantiles = (
+        {"probability": p, "loss": x} for p, x in zip(probabilities, whole.quantiles, strict=True)
+    )
+    db.insert("rating.loss_quantile", quantiles, **key)
+    for at, tail in enumerate(whole.tails):
+        own = [each.tails[at] for each in alone]
+        lower, upper = intervals[at] if intervals else (None, None)
+        more = {"lower": lower, "upper": upper, "stand_alone_tvar": sum(each.tvar for each in own)}
+        db.insert("rating.risk_multiplier", [vars(tail) | more], **key)
+        shares = [
+            vars(each) | {"coverage": coverage.coverage, "contribution": share}
+            for coverage, each, share in zip(book, own, tail.shares, strict=True)
+        ]
+        db.insert("rating.capital_share", shares, **key)
