@@ -1,6 +1,7 @@
 """The risk multiplier of the collective risk model, by every method that the book supports."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import pandas as pd
 
@@ -19,7 +20,7 @@ from rating_system.store.book import Book
 PROBABILITIES = (0.001, 0.005, *(n / 100 for n in range(1, 100)), 0.9925, 0.995, 0.9975, 0.999)
 
 
-def capital(run: Run, engine: str | None = None) -> str:
+def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> str:
     db, book = run.db, Book.of(run.portfolio)
     rules = book.spec.capital.model_copy(update={"engine": engine} if engine else {})
     if not (book.spec.has_counts and book.spec.has_amounts):

@@ -44,6 +44,7 @@ def score(
             editions.index(db, portfolio.id, edition.edition)
             editions.prepare(db, portfolio.id, portfolio.name, edition.edition + 1)
         editions.publish(db, portfolio.name, replace(edition, rows=edition.rows + scored), run.id)
+        editions.forget_changes(db, portfolio.name)
         editions.drop_old(db, portfolio.id, portfolio.name, portfolio.spec.schedule.keep_scores)
 
     if "refer" in decisions:

@@ -18,7 +18,8 @@ grant execute on function rating.actor, rating.activate_due, rating.today, ratin
 -- Operators load and run jobs. They add history, and cannot rewrite it.
 grant create on schema book to rating_operator;
 grant insert, update on rating.portfolio, rating.edition to rating_operator;
-grant insert, update, delete on rating.schedule, rating.experience to rating_operator;
+grant insert, update, delete on rating.schedule, rating.experience, rating.monitor_sum
+    to rating_operator;
 grant usage on rating.load_load_id_seq to rating_operator;
 grant insert on
     rating.load, rating.level, rating.rejected_row, rating.term, rating.exclusion,
@@ -26,7 +27,8 @@ grant insert on
     rating.validation_point, rating.expected_value, rating.screening, rating.risk_class,
     rating.scenario, rating.underwriting_backtest, rating.projected_exposure,
     rating.projection_backtest, rating.off_balance, rating.trend, rating.trend_point,
-    rating.uncertainty_parameter, rating.risk_multiplier, rating.capital_share, rating.loss_quantile
+    rating.uncertainty_parameter, rating.risk_multiplier, rating.capital_share, rating.loss_quantile,
+    rating.monitor_level, rating.drift, rating.alert, rating.notice
     to rating_operator;
 grant execute on function rating.new_version, rating.write_rates, rating.require_portfolio,
     rating.enqueue, rating.cancel, rating.pause, rating.resume to rating_operator;

@@ -69,13 +69,12 @@ select count(*) from (
     select 1 from {claims} c group by claim_id having min(policy_id) <> max(policy_id)) shared;
 
 -- name: disagreeing_counts
--- Nothing disagrees with a claims file that has not been loaded yet.
 select count(*) from {exposures} e
 left join (
     select policy_id, coverage, year, part, count(*) as claims from ({matched}) matched
     group by policy_id, coverage, year, part
 ) m using (policy_id, coverage, year, part)
-where e.claim_count <> coalesce(m.claims, 0) and exists (select from {claims} c);
+where e.claim_count <> coalesce(m.claims, 0);
 
 -- name: overlaps
 select count(*) from (

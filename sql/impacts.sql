@@ -12,7 +12,8 @@ group by policy_id;
 
 -- name: by_change
 -- Policies whose changes agree to five digits are one group, so their number has a bound.
-select round(1e5 * ln(new / old)) as step, count(*) as policies, sum(old) as old, sum(new) as new
+select round(1e5 * ln(new / old)) as step, count(*) as policies, sum(old) as old, sum(new) as new,
+       count(old) filter (where new is null) as lost
 from ({policies}) policies
 group by 1;
 

@@ -47,3 +47,7 @@ select 'running' as server, current_setting('server_version') as postgresql,
        (select count(*) from bi.schedule where next_due < now() - interval '10 minutes')
            as overdue_schedules
 from bi.job_run;
+
+-- name: schedule
+select * from bi.schedule where portfolio = coalesce(%(portfolio)s, portfolio)
+order by next_due, portfolio, job;

@@ -60,3 +60,7 @@ where status = 'succeeded' and parent_id in (
     where run_id >= (select coalesce(max(run_id), 0) from attempts where not resumed)
       and run_id > (select coalesce(max(run_id), 0) from attempts where status = 'succeeded'))
 order by run_id;
+
+-- name: refuse_queued
+update rating.run set status = 'failed', finished_at = clock_timestamp(), error = %s
+where run_id = %s and status = 'queued';

@@ -72,3 +72,8 @@ from (
     ) yearly
     group by policy_id, coverage
 ) policies;
+
+-- name: caught_up
+select least(
+    (select load_id from rating.edition where portfolio = %(portfolio)s and is_current),
+    (select min(load_id) from rating.monitor_sum where portfolio = %(portfolio)s));

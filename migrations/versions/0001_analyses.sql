@@ -231,3 +231,75 @@ create table rating.loss_quantile (
     loss float8 not null,
     primary key (run_id, method, probability)
 );
+
+-- The monitor's running sums, which each run replaces. They spare it reading unchanged policies.
+create table rating.monitor_sum (
+    portfolio text,
+    coverage text,
+    factor text,
+    level text,
+    start_month float8,
+    end_month float8,
+    version integer not null,
+    seal text,
+    year integer not null,
+    load_id integer not null,
+    rows float8 not null,
+    exposure float8 not null,
+    claims float8 not null,
+    expected_claims float8 not null,
+    squares float8 not null,
+    scale float8 not null,
+    amount float8 not null,
+    expected_amount float8 not null,
+    squared_errors float8 not null,
+    primary key (portfolio, coverage, factor, level, start_month, end_month)
+);
+
+create table rating.monitor_level (
+    run_id integer references rating.run,
+    portfolio text not null,
+    version integer not null,
+    year integer not null,
+    coverage text,
+    factor text,
+    level text,
+    exposure float8 not null,
+    claims float8 not null,
+    expected_claims float8,
+    amount float8,
+    expected_amount float8,
+    count_p_value float8 not null,
+    size_p_value float8 not null,
+    count_alert boolean not null,
+    size_alert boolean not null,
+    primary key (run_id, coverage, factor, level)
+);
+
+create table rating.drift (
+    run_id integer references rating.run,
+    portfolio text not null,
+    version integer not null,
+    year integer not null,
+    model text,
+    factor text,
+    stability_index float8 not null,
+    threshold float8 not null,
+    most_moved text not null,
+    primary key (run_id, model, factor)
+);
+
+create table rating.alert (
+    run_id integer references rating.run,
+    portfolio text not null,
+    version integer not null,
+    position integer,
+    message text not null,
+    primary key (run_id, position)
+);
+
+-- The runs that the webhook has been told of.
+create table rating.notice (
+    run_id integer primary key references rating.run,
+    sent_at timestamptz not null default now()
+);

@@ -30,6 +30,9 @@ select portfolio, job, version, max(run_id) as run_id
 from rating.run where status = 'succeeded'
 group by portfolio, job, version;
 
+create view rating.latest_monitor as
+select max(run_id) as run_id from rating.latest_run where job = 'monitor' group by portfolio;
+
 create function rating.today(portfolio text) returns date language sql stable
 return (select (now() at time zone timezone)::date from rating.portfolio p
         where p.portfolio = today.portfolio);

@@ -41,6 +41,7 @@ create table rating.run (
 );
 create index on rating.run (status) where finished_at is null;
 create index on rating.run (parent_id);
+create index on rating.run (finished_at);
 
 create table rating.step (
     run_id integer references rating.run,

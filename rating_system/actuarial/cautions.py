@@ -91,7 +91,7 @@ def _overlapping(learned: Learned, block: Block, others: Sequence[Term]) -> str:
 
 def _about_chances(learned: Learned, family: Binomial) -> Iterator[str]:
     cells, fit = learned.estimator.cells, learned.indicated
-    certain = (family.chance(fit.eta) > 1 - 1e-6) & (cells["observations"] > 0)
+    certain = family.certain(fit.eta)
     if certain.any():
         cell = int(np.argmax(certain))
         where = ", ".join(

@@ -13,7 +13,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from rating_system.actuarial.cells import Array, Indexes
+from rating_system.actuarial.cells import Array, Indexes, Mask
 
 
 @dataclass(frozen=True)
@@ -186,6 +186,10 @@ class Binomial(Family):
 
     def chance(self, eta: Array) -> Array:
         return self.sums["span"] * np.exp(eta)
+
+    def certain(self, eta: Array) -> Mask:
+        """The observed cells whose chance stands at its limit."""
+        return (self.chance(eta) > 1 - 1e-6) & (self.sums["observations"] > 0)
 
     def _failures(self) -> Array:
         s = self.sums

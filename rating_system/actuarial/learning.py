@@ -116,13 +116,20 @@ def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
         strengths = at_multiple(start, min(tried, key=lambda each: each.deviance).multiple)
     fit = estimator.fit(terms, start, strengths)
     comparisons += _with_and_without_history(estimator, fit, recipe.history)
+    return replace(
+        finish(estimator, fit, recipe), steps=steps, strengths=tried, comparisons=comparisons
+    )
+
+
+def finish(estimator: Estimator, fit: Fit, recipe: Recipe) -> Learned:
+    """What follows once the terms and strengths are settled: dispersion, then selection."""
     precision = None
     if recipe.dispersion_terms:
         fit, precision = double_glm(estimator, fit, recipe.dispersion_terms)
     rules = {term: rule for term, rule in recipe.selections.items() if term in fit.terms}
     scale = recipe.scale if recipe.scale and recipe.scale.term in fit.terms else None
-    chosen = selected(fit, cells, rules, scale)
-    return Learned(estimator, fit, chosen, steps, tried, comparisons, precision)
+    chosen = selected(fit, estimator.cells, rules, scale)
+    return Learned(estimator, fit, chosen, precision=precision)
 
 
 def _best_family(estimator: Estimator, recipe: Recipe) -> tuple[Estimator, list[Comparison]]:

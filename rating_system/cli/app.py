@@ -2,7 +2,7 @@
 
 import typer
 
-from rating_system.cli import book, database, rates, running, starting
+from rating_system.cli import book, database, rates, running, scheduling, starting
 
 app = typer.Typer(
     help="Fit, approve, score and audit insurance rates on PostgreSQL.",
@@ -11,6 +11,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (starting, book, running, rates):
+for module in (starting, book, running, rates, scheduling):
     app.add_typer(module.commands)
 app.add_typer(database.commands, name="db")

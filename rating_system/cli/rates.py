@@ -92,6 +92,15 @@ def compare(
 
 
 @commands.command()
+def verify(portfolio: Portfolio, version: OptionalVersion = None) -> None:
+    """Refit a version with statsmodels, on the book as it saw it, and fail on any difference."""
+    from rating_system.runs import jobs
+    from rating_system.store.journal import Request
+
+    say(jobs.run_job(server(), Request.of(portfolio, "verify", version=version)).summary)
+
+
+@commands.command()
 def approve(
     portfolio: Portfolio,
     version: Version,

@@ -26,6 +26,7 @@ def run(
     resume: Annotated[
         bool, typer.Option("--resume", help="For a pipeline: go on from its failed step.")
     ] = False,
+    queue: Annotated[bool, typer.Option("--queue", help="Leave it to the scheduler.")] = False,
 ) -> None:
     """Run a job or a pipeline.
 
@@ -36,11 +37,11 @@ def run(
     from rating_system.store.journal import Request
 
     options = {"engine": engine, "changed_only": changed_only, "resume": resume}
-    say(
-        jobs.run_job(
-            server(), Request.of(portfolio, job, version=version, year=year, **options)
-        ).summary
-    )
+    request = Request.of(portfolio, job, version=version, year=year, **options)
+    if queue:
+        say(f"run {jobs.enqueue(server(), request)} is queued")
+    else:
+        say(jobs.run_job(server(), request).summary)
 
 
 @commands.command()

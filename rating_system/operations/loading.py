@@ -57,9 +57,10 @@ def load(
 
 
 def load_in(run: Run, inputs: Sequence[tuple[Table, Path | Query]], options: Options) -> str:
+    since = Book.of(run.portfolio).last_load(run.db)
     done = [_load_one(run, table, origin, options) for table, origin in inputs]
-    if any(each.stored or each.superseded for each in done):
-        _refresh(run)
+    if changed := sum(each.stored + each.superseded for each in done):
+        _refresh(run, since, changed)
     return "\n".join(map(_summary, done))
 
 
@@ -130,9 +131,9 @@ def _ahead(records: Records, name: str, progress: Progress | None) -> Iterator[p
             yield item[0]
 
 
-def _refresh(run: Run) -> None:
+def _refresh(run: Run, since: int | None = None, changed_rows: int = 0) -> None:
     with run.step("total the book"):
-        for oddity in experience.refresh(run.db, Book.of(run.portfolio)):
+        for oddity in experience.refresh(run.db, Book.of(run.portfolio), since, changed_rows):
             run.warn(oddity)
 
 

@@ -1,33 +1,12 @@
 """`[schedule]`, `[checks]` and `[monitor]`: running unattended."""
 
-from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, model_validator
 
+from rating_system.portfolio import cron
 from rating_system.portfolio.section import Positive, Section, Share
-
-_NICKNAMES = {
-    "@hourly": "0 * * * *",
-    "@daily": "0 0 * * *",
-    "@midnight": "0 0 * * *",
-    "@weekly": "0 0 * * 0",
-    "@monthly": "0 0 1 * *",
-    "@yearly": "0 0 1 1 *",
-    "@annually": "0 0 1 1 *",
-}
-
-
-def _cron(text: str) -> str:
-    expression = _NICKNAMES.get(text.strip(), text)
-    try:
-        next(CronSim(expression, datetime(2000, 1, 1)))
-    except (CronSimError, StopIteration) as error:
-        cause = str(error).lower() or "it never comes"
-        raise ValueError(f"{text!r} is not a cron time ({cause}); try '30 2 * * *'") from None
-    return expression
 
 
 def _zone(name: str) -> str:
@@ -38,7 +17,7 @@ def _zone(name: str) -> str:
     return name
 
 
-Cron = Annotated[str, AfterValidator(_cron)]
+Cron = Annotated[str, AfterValidator(cron.checked)]
 
 
 class Schedule(Section):
@@ -67,7 +46,7 @@ class Schedule(Section):
     def times(self) -> dict[str, str]:
         """Each scheduled job or pipeline, and its cron expression."""
         pipelines = {"nightly": self.nightly, "annual": self.annual}
-        return {job: cron for job, cron in (pipelines | self.jobs).items() if cron}
+        return {job: when for job, when in (pipelines | self.jobs).items() if when}
 
 
 _JOBS = (
@@ -75,7 +54,7 @@ _JOBS = (
     "score", "monitor",
 )  # fmt: skip
 
-Limit = Annotated[float, Field(ge=0)] | Literal[False]
+Limit = Annotated[float, Field(ge=0, strict=True)] | Literal[False]
 
 
 class Checks(Section):
@@ -88,6 +67,12 @@ class Checks(Section):
     dislocation_change: Positive = 0.20
     second_person: bool = False
     auto_approve: bool = False
+
+    @model_validator(mode="after")
+    def _one_way_to_approve(self) -> Self:
+        if self.second_person and self.auto_approve:
+            raise ValueError("second_person and auto_approve exclude one another")
+        return self
 
 
 class Monitor(Section):

@@ -13,11 +13,13 @@ from functools import partial
 from importlib import metadata
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from rating_system.errors import RatingError, suggestion
 from rating_system.runs import pipelines, runner
 from rating_system.runs.run import Run, log
 from rating_system.runs.runner import Outcome
-from rating_system.store import journal, portfolios
+from rating_system.store import journal, portfolios, schedules
 from rating_system.store.journal import Request
 from rating_system.store.server import Server, TransientError
 
@@ -43,10 +45,18 @@ def _bound(name: str, options: Mapping[str, Any]) -> tuple[runner.Work, bool]:
         job = metadata.entry_points(group="rating_system.jobs")[name].load()
     else:
         raise UsageError(f"there is no job {name!r}; {suggestion(name, sorted(names()))}")
-    taken = list(inspect.signature(job).parameters)[1:]
-    for option in options:
+    taken = dict(list(inspect.signature(job, eval_str=True).parameters.items())[1:])
+    for option, value in options.items():
         if option not in taken:
             raise UsageError(f"{name} takes no --{option.replace('_', '-')}")
+        try:
+            # A run queued by SQL can carry any JSON.
+            kind = taken[option].annotation
+            TypeAdapter(Any if kind is inspect.Parameter.empty else kind).validate_python(
+                value, strict=True
+            )
+        except ValidationError:
+            raise UsageError(f"{name} cannot take {value!r} as its {option}") from None
     is_atomic = name not in pipelines.PIPELINES and getattr(job, "atomic", True)
     return lambda run: job(run, **options), is_atomic
 
@@ -87,6 +97,12 @@ def run_job(
                 )
                 work = _bound(request.job, request.parameters)[0]
     raise AssertionError("the last attempt returns or raises")
+
+
+def enqueue(server: Server, request: Request) -> int:
+    _bound(request.job, request.parameters)
+    with server.session() as db:
+        return schedules.enqueue(db, request)
 
 
 def _committed(server: Server, run_id: int) -> Outcome | None:

@@ -82,7 +82,7 @@ def _opened(request: Request, server: Server, db: Database, history: Database) -
     with translated_errors():
         run_id = journal.open_run(history, request)
     if run_id is None:
-        raise StoppedError(f"run {request.queued} is no longer in the queue")
+        raise TakenError(f"run {request.queued} is no longer in the queue")
     return Run(run_id, request, server, db, history)
 
 
@@ -129,6 +129,10 @@ def _fail(run: Run, cause: BaseException) -> NoReturn:
         journal.close(run.journal, run.id, status, run.version, f"{error}{detail}")
     error.run_id = run.id
     raise error from (cause if detail else None)
+
+
+class TakenError(RatingError):
+    """Another worker has the queued run, or it was cancelled."""
 
 
 class DefectError(RatingError):

@@ -10,6 +10,7 @@ from rating_system.actuarial.off_balance import Balance, balance
 from rating_system.actuarial.trend import in_years
 from rating_system.errors import RatingError, listing
 from rating_system.store import ages, versions
+from rating_system.store.book import by_year
 from rating_system.store.database import Database
 from rating_system.store.pricing import Pricing
 from rating_system.store.statements import statement
@@ -57,3 +58,34 @@ def set_level(
     adjusted = replace(tariff, off_balance=off_balance, trend=factor, loading=loading)
     versions.write_plan_factors(db, version, adjusted)
     return factor
+
+
+def expected_and_actual(db: Database, version: Version) -> tuple[float | None, float | None, str]:
+    """What the version charges, before trend and loading, and the losses that it should cover.
+
+    The years are its off-balance year, or else those on which all of its plan was fitted.
+    """
+    spec, tariff = version.spec, versions.tariff(db, version)
+    pricing = Pricing(version.book(), replace(tariff, trend=1.0, loading=None))
+    years, models = pricing.book.years(db), [spec.models[name] for name in spec.plan_models]
+    if not years or all(model.measure == "severity" for model in tariff.plan):
+        return None, None, ""
+    spans = [model.years or (years[0], years[-1]) for model in models]
+    first, last = max(span[0] for span in spans), min(span[1] for span in spans)
+    if (year := balanced_on(db, version)) is not None:
+        first = last = year
+    elif version.origin == "import" or any(model.indexed for model in models):
+        first = last
+    development = version.portfolio.spec.development
+    develop = development.of_amounts if tariff.has_amounts else development.of_counts
+    query = statement(
+        "checks.balance",
+        rows=pricing.rows(pricing.book.rows()),
+        rate=pricing.price,
+        actual="claim_amount" if tariff.has_amounts else pricing.counted_claims,
+        development=by_year({year: develop(year) for year in years}),
+        first=first,
+        last=last,
+    )
+    expected, actual = db.rows(query).values[0]
+    return expected, actual, str(last) if first == last else f"{first} to {last}"

@@ -79,6 +79,14 @@ def publish(db: Database, portfolio: str, edition: Edition, run_id: int) -> None
     )
 
 
+def forget_changes(db: Database, portfolio: str) -> None:
+    """Drop the notes of changed policies that the scores and the monitor are both past."""
+    caught_up = db.value(statement("scores.caught_up"), {"portfolio": portfolio})
+    db.execute(
+        "delete from book.change where portfolio = %s and load_id <= %s", [portfolio, caught_up]
+    )
+
+
 def drop_old(db: Database, portfolio_id: int, portfolio: str, keep: int) -> None:
     """Drop all but the newest editions, unless a reader is in the way; then a later run will."""
     old = db.column(statement("scores.expired"), {"portfolio": portfolio, "keep": keep})

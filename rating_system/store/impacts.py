@@ -78,9 +78,12 @@ class Impact:
     summary: dict[str, Any]
     changes: Array
     policies: Array
+    unpriced_now: float
 
     def share_moved_by_over(self, change: float) -> float:
-        return float(self.policies[np.abs(self.changes) > change].sum() / self.policies.sum())
+        """A policy that loses its price has moved too."""
+        moved = self.policies[np.abs(self.changes) > change].sum() + self.unpriced_now
+        return float(moved / (self.policies.sum() + self.unpriced_now))
 
 
 def compare(
@@ -95,7 +98,7 @@ def compare(
     rerating = Rerating.of(db, baseline, version, year)
     groups = db.columns(
         statement("impacts.by_change", policies=rerating.policies),
-        ("step", "policies", "old", "new"),
+        ("step", "policies", "lost", "old", "new"),
     )
     priced = groups[groups["step"].notna()]
     if priced.empty:
@@ -122,7 +125,7 @@ def compare(
     )
     db.insert("rating.impact_move", _moves(db, rerating), **key)
     db.insert("rating.impact_level", _levels(db, rerating), **key)
-    return Impact(summary, new / old - 1, policies)
+    return Impact(summary, new / old - 1, policies, float(groups["lost"].sum()))
 
 
 def _bands(

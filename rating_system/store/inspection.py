@@ -109,6 +109,21 @@ LISTINGS = {
         "method, coverage",
         by_version=False,
     ),
+    "monitor": Listing(
+        "monitor",
+        "coverage, factor, level, exposure, claims, expected_claims, actual_to_expected, alert",
+        "coverage, factor, level",
+        by_version=False,
+    ),
+    "drift": Listing(
+        "drift",
+        "model, factor, stability_index, threshold, alert, most_moved",
+        "model, factor",
+        by_version=False,
+    ),
+    "audit": Listing(
+        "audit", "logged_at, action, version, actor, login, reason", "audit_id", by_version=False
+    ),
     "checks": Listing("version_check", "name, outcome, value, threshold, detail", "position"),
     "experience": Listing(
         "experience",

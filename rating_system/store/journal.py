@@ -93,3 +93,7 @@ def steps_done(db: Database, request: Request, run_id: int) -> dict[str, dict[st
     """The steps that succeeded since the pipeline last ended well or started afresh."""
     keys = {"portfolio": request.portfolio, "job": request.job, "run_id": run_id}
     return {row.pop("job"): row for row in db.dicts(statement("runs.steps_done"), keys)}
+
+
+def refuse_queued(db: Database, run_id: int, error: str) -> None:
+    db.execute(statement("runs.refuse_queued"), [_storable(error), run_id])

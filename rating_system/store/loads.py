@@ -136,6 +136,13 @@ class Loading:
             db.execute(f"drop table {self._table}")
             db.execute(f"alter table {self._stage} rename to {self._table.removeprefix('book.')}")
             stored, superseded = staged, 0
+            if self._kind == "claims":
+                # The policies may have been scored already.
+                name = literal(self._portfolio.name)
+                db.execute(
+                    f"insert into book.change select {name}, {self.id}, policy_id from"
+                    f" {self._table}"
+                )
         else:
             builds_on, superseded, stored = self._restate()
             db.execute(f"drop table {self._stage}")

@@ -79,7 +79,8 @@ def apply(db: Database, spec: Portfolio, source: str, folder: Path) -> str:
         query = "select indexrelid::regclass::text from pg_index where indrelid = %s::regclass"
         for index in db.column(query, [portfolio.table("claims")]):
             db.execute(f"drop index {index}")
-        db.execute(key_index(portfolio.table("claims"), key, f"claims_{portfolio.id}"))
+        # Superseded rows were keyed the old way, so this index cannot be unique.
+        db.execute(f"create index on {portfolio.table('claims')} ({', '.join(key)})")
     _add_factor_columns(db, portfolio)
     return "registered" if not before else "revised" if changed else "unchanged"
 
@@ -107,7 +108,11 @@ def key_of(spec: Portfolio, kind: str) -> list[str]:
 
 
 def key_index(table: str, key: list[str], number: object) -> str:
-    return f"create unique index key_{number} on {table} ({', '.join(key)}) where to_load is null"
+    """One standing row a key. Superseded rows are indexed too, for reading as of a load."""
+    return (
+        f"create unique index key_{number} on {table} ({', '.join(key)}, to_load) nulls not"
+        " distinct"
+    )
 
 
 def _identity(spec: Portfolio, kind: str) -> dict[str, bool]:

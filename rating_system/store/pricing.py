@@ -75,6 +75,13 @@ class Pricing:
         return first_of(cases)
 
     @property
+    def counted_claims(self) -> str:
+        """The claims that the plan's frequency stands for: under incidence, one a policy."""
+        models = (model for model in self.tariff.plan if model.target == "incidence")
+        cases = ((self.applies(model), "least(claim_count, policy_count)") for model in models)
+        return f"({first_of(cases, 'claim_count')})"
+
+    @property
     def expected_claims(self) -> str:
         return f"exposure * {self.measure('frequency')}"
 

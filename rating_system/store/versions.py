@@ -91,8 +91,8 @@ def create(db: Database, book: Book, origin: str, run_id: int) -> Version:
 
 def write(db: Database, version: Version, table: str, records: Iterable[Any]) -> None:
     """Replace a candidate's rows in one of the tables that set prices."""
-    rows = as_json(records, **version.key)
-    db.execute("select rating.write_rates(%s, %s, %s, %s)", [*version.key.values(), table, rows])
+    listed = as_json(records, **version.key)
+    db.execute("select rating.write_rates(%s, %s, %s, %s)", [*version.key.values(), table, listed])
 
 
 def write_tariff(
@@ -117,11 +117,13 @@ def write_tariff(
 
 def write_plan_factors(db: Database, version: Version, tariff: Tariff) -> None:
     factors = tariff.plan_factors()
-    rows = ({"name": name, "coverage": at, "value": value} for (name, at), value in factors.items())
-    write(db, version, "plan_factor", rows)
+    records = (
+        {"name": name, "coverage": at, "value": value} for (name, at), value in factors.items()
+    )
+    write(db, version, "plan_factor", records)
 
 
-def _rows(
+def rows(
     db: Database, version: Version, table: str, order: str = "position"
 ) -> list[dict[str, Any]]:
     where = "portfolio = %(portfolio)s and version = %(version)s"
@@ -140,10 +142,10 @@ def tariff(db: Database, version: Version, check_seal: bool = True) -> Tariff:
             "they will not be used; run `rating verify`, and restore a backup"
         )
     tables: dict[str, list[RateTable]] = {}
-    relativities = _rows(db, version, "relativity")
-    for (model, text), rows in groupby(relativities, lambda row: (row["model"], row["term"])):
+    relativities = rows(db, version, "relativity")
+    for (model, text), own in groupby(relativities, lambda row: (row["model"], row["term"])):
         term = INTERCEPT if text == str(INTERCEPT) else version.spec.terms([text])[0]
-        rates = (_built(Rate, row | {"levels": tuple(row["levels"])}) for row in rows)
+        rates = (_built(Rate, row | {"levels": tuple(row["levels"])}) for row in own)
         tables.setdefault(model, []).append(RateTable(term, tuple(rates)))
     models = (
         RateModel(
@@ -156,16 +158,16 @@ def tariff(db: Database, version: Version, check_seal: bool = True) -> Tariff:
             {name: (float(low), float(high)) for name, (low, high) in row["ranges"].items()},
             row["in_plan"],
         )
-        for row in _rows(db, version, "model")
+        for row in rows(db, version, "model")
     )
-    factors = _rows(db, version, "plan_factor", "name, coverage")
+    factors = rows(db, version, "plan_factor", "name, coverage")
     return Tariff.of(
         tuple(models), {(row["name"], row["coverage"]): row["value"] for row in factors}
     )
 
 
 def scorecards(db: Database, version: Version) -> Sequence[Scorecard]:
-    return [_built(Scorecard, row) for row in _rows(db, version, "scorecard", "coverage")]
+    return [_built(Scorecard, row) for row in rows(db, version, "scorecard", "coverage")]
 
 
 def _built(kind: type[Any], row: Mapping[str, Any]) -> Any:

@@ -1,0 +1,1 @@
+create database rating owner rating;

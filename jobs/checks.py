@@ -1,0 +1,118 @@
+"""Judge a candidate against the portfolio's `[checks]`, and approve it where that is opted into."""
+
+from rating_system.actuarial.checks import Check, holdout_handicap, relativity_moves
+from rating_system.errors import RatingError
+from rating_system.portfolio.operations import Checks
+from rating_system.runs.run import Run
+from rating_system.store import base_rate, governance, impacts, versions
+from rating_system.store.statements import statement
+from rating_system.store.versions import Version
+
+
+def checks(run: Run, version: int | None = None) -> str:
+    """A failed check is a finding, and not a failure of the run: it stands in approval's way."""
+    candidate = run.working_on(version, "candidate")
+    rules = run.portfolio.spec.checks or candidate.spec.checks or Checks()
+    live = versions.find(run.db, run.portfolio, None, "live")
+    results = []
+    for name, check in _CHECKS.items():
+        limit = getattr(rules, name, 0.0)
+        with run.step(name):
+            if limit is False:
+                results.append(Check.skipped(name, "it is turned off"))
+            elif name in ("convergence", "balance") or (live and live.number != candidate.number):
+                results.append(check(run, candidate, live or candidate, rules))
+            else:
+                results.append(Check.skipped(name, "there is no other live version"))
+    run.db.insert("rating.check_result", results, run_id=run.id, **candidate.key)
+    failed = [result for result in results if result.outcome == "failed"]
+    for result in failed:
+        run.warn(f"check {result.name} failed: {result.detail}")
+    return f"version {candidate.number} " + (
+        f"fails {len(failed)} of its checks" if failed else "passes its checks"
+    )
+
+
+def _convergence(run: Run, candidate: Version, _live: Version, _rules: Checks) -> Check:
+    if candidate.origin == "import":
+        return Check.skipped("convergence", "the rates were imported")
+    most = run.db.value(statement("checks.iterations"), candidate.key)
+    return Check("convergence", "passed", f"every fit converged, in at most {most} iterations")
+
+
+def _holdout(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
+    excess = {
+        row["model"]: (
+            (row["shared_deviance"] - holdout_handicap(row["edf"], row["share"], row["dispersion"]))
+            / row["live_deviance"]
+            - 1
+        )
+        for row in run.db.dicts(statement("checks.holdouts"), candidate.key | {"live": live.number})
+    }
+    if not excess:
+        return Check.skipped(
+            "holdout", f"it was not validated on a holdout beside version {live.number}"
+        )
+    worst = max(excess, key=excess.__getitem__)
+    detail = (
+        f"the holdout deviance of {worst} is {excess[worst]:+.2%} on the live version's, allowing"
+        " for chance"
+    )
+    return Check.of("holdout", excess[worst], rules.holdout, detail)
+
+
+def _balance(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check:
+    expected, actual, years = base_rate.expected_and_actual(run.db, candidate)
+    if not (expected and actual):
+        return Check.skipped("balance", "there are no priced claims to balance against")
+    miss = expected / actual - 1
+    return Check.of(
+        "balance", abs(miss), rules.balance, f"the rates give {miss:+.2%} on the losses of {years}"
+    )
+
+
+def _largest_move(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
+    moves = list(
+        relativity_moves(versions.tariff(run.db, live), versions.tariff(run.db, candidate))
+    )
+    if not moves:
+        return Check.skipped("largest_move", "the versions share no table")
+    move, place = max(moves, key=lambda each: abs(each[0]))
+    return Check.of("largest_move", abs(move), rules.largest_move, f"{place} moves by {move:+.1%}")
+
+
+def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
+    try:
+        impact = impacts.compare(run.db, live, candidate, run.id)
+    except RatingError as error:
+        return Check("dislocation", "failed", f"the book cannot be rerated: {error}")
+    share = impact.share_moved_by_over(rules.dislocation_change)
+    detail = (
+        f"{share:.1%} of policies change by over {rules.dislocation_change:.0%}, or lose their"
+        " price"
+    )
+    return Check.of("dislocation", share, rules.dislocation, detail)
+
+
+_CHECKS = {
+    "convergence": _convergence,
+    "holdout": _holdout,
+    "balance": _balance,
+    "largest_move": _largest_move,
+    "dislocation": _dislocation,
+}
+
+
+def auto_approve(run: Run, version: int | None = None) -> str:
+    """Approve a candidate that has just passed its checks. The login needs the approver's role."""
+    candidate, rules = run.working_on(version, "candidate"), run.portfolio.spec.checks
+    if not (rules and rules.auto_approve):
+        raise RatingError("the portfolio has not opted in: set auto_approve = true under [checks]")
+    if failed := run.db.column(statement("checks.failed"), candidate.key):
+        run.warn(
+            f"version {candidate.number} awaits a person, because it fails: {', '.join(failed)}"
+        )
+        return f"version {candidate.number} was not approved"
+    return governance.approve(
+        run.db, run.portfolio.name, candidate.number, "automatic: it passed its checks", None, False
+    )

@@ -1,0 +1,120 @@
+"""Reread the book as a version saw it, refit it independently, and fail on any difference."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from rating_system.actuarial import estimates
+from rating_system.actuarial.tariff import RateModel, RateTable
+from rating_system.actuarial.terms import INTERCEPT
+from rating_system.actuarial.verification import (
+    at_boundary,
+    differences,
+    independent,
+    log_rates,
+    retraced,
+)
+from rating_system.errors import RatingError
+from rating_system.portfolio.recipes import ScopedModel, scoped_models
+from rating_system.runs.run import Run
+from rating_system.store import plans, versions
+from rating_system.store.cells import cells_of
+from rating_system.store.versions import Version
+
+SHOWN = 10
+
+
+def verify(run: Run, version: int | None = None) -> str:
+    db, chosen = run.db, run.working_on(version, "live or newest")
+    found = [] if versions.is_intact(db, chosen) else ["its rates are not those that were approved"]
+    summary = "its rates were imported, so only their seal could be checked"
+    if chosen.origin == "refit":
+        book, tariff = (
+            chosen.book(as_of=chosen.load_id),
+            versions.tariff(db, chosen, check_seal=False),
+        )
+        stored = {model.name: model for model in tariff.models}
+        for model in scoped_models(book.spec, plans.coverages(db, book)):
+            with run.step(f"refit {model.name}"):
+                lines = (
+                    _differences(run, chosen, model, stored.pop(model.name))
+                    if model.name in stored
+                    else ["it is missing"]
+                )
+                found += [f"{model.name}: {line}" for line in lines]
+        found += [f"{name}: the portfolio had no such model" for name in stored]
+        found += [
+            f"mean claim: {line}"
+            for line in differences(tariff.mean_claims, plans.mean_claims(db, book, tariff.models))
+        ]
+        summary = f"statsmodels reproduces it from the book as of load {chosen.load_id}"
+    elif chosen.seal is None:
+        raise RatingError(
+            f"version {chosen.number} is imported and unapproved: there is nothing to verify"
+        )
+    if found:
+        more = [f"and {len(found) - SHOWN:,} more"] if len(found) > SHOWN else []
+        raise RatingError(
+            "\n  ".join([f"version {chosen.number} does not verify:", *found[:SHOWN], *more])
+        )
+    return f"version {chosen.number} verifies: {summary}"
+
+
+def _differences(
+    run: Run, version: Version, model: ScopedModel, stored: RateModel
+) -> Iterator[str]:
+    """The stored rows against our own refit, and that refit against statsmodels."""
+
+    def rows(table: str) -> list[dict[str, Any]]:
+        return [row for row in versions.rows(run.db, version, table) if row["model"] == model.name]
+
+    (statistics,) = rows("model")
+    strengths = {row["term"]: row["strength"] for row in rows("term") if row["strength"]}
+    cells = cells_of(run.db, version.book(as_of=version.load_id), model)
+    learned = retraced(cells, model.recipe, stored, statistics["family"], strengths)
+    coefficients = [row for row in rows("coefficient") if row["part"] == "mean"]
+    ours = [vars(coefficient) for coefficient in estimates.coefficients(learned.indicated)]
+    yield from differences(
+        _named(coefficients, "estimate", "std_error"), _named(ours, "estimate", "std_error")
+    )
+    yield from differences(
+        log_rates([RateTable(INTERCEPT, (stored.base,)), *stored.tables]),
+        log_rates(estimates.rate_tables(learned)),
+    )
+    figures = vars(estimates.statistics(learned))
+    yield from differences(
+        *(
+            {n: row[n] for n in ("observations", "deviance", "dispersion")}
+            for row in (statistics, figures)
+        )
+    )
+    yield from differences(
+        *(
+            {f"range of {n}": sum(x) for n, x in r.items()}
+            for r in (stored.ranges, estimates.ranges(learned))
+        )
+    )
+
+    if at_boundary(learned.indicated):
+        run.warn(
+            f"{model.name} has a chance of 1, which statsmodels cannot fit; our own refit stands in"
+        )
+        return
+    theirs = independent(learned.indicated, statistics["theta"])
+    yield from differences(
+        *(
+            {
+                f"by statsmodels, {t} entry {i + 1}": float(x)
+                for t in fit.terms
+                for i, x in enumerate(fit.table(t))
+            }
+            for fit in (learned.indicated, theirs)
+        )
+    )
+
+
+def _named(rows: Iterable[Mapping[str, Any]], *figures: str) -> dict[str, float | None]:
+    return {
+        f"{figure} of {row['term']} {row['level'] or ''}".strip(): row[figure]
+        for row in rows
+        for figure in figures
+    }

@@ -1,0 +1,153 @@
+"""The daemon: it queues due slots, starts workers, and tells of trouble.
+
+APScheduler is its clock and nothing more. Slots, history and what is owed live in our tables, so
+any number of schedulers can run, stop and start without losing a slot or repeating one.
+"""
+
+import logging
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from rating_system.errors import RatingError
+from rating_system.runs import jobs, webhook
+from rating_system.runs.run import log
+from rating_system.runs.runner import TakenError
+from rating_system.store import journal, schedules
+from rating_system.store.server import Server
+
+TICK_SECONDS = 1
+NOTICE_SECONDS = 5
+
+
+@dataclass
+class Scheduler:
+    server: Server
+    most_workers: int = 2
+    # How long running jobs get to finish when the scheduler is told to stop.
+    grace_seconds: float = 30
+    webhook_url: str | None = None
+    worker_options: Sequence[str] = ()
+    _workers: dict[str, subprocess.Popen[bytes]] = field(default_factory=dict)
+    _troubles: dict[str, str] = field(default_factory=dict)
+
+    def run(self) -> None:
+        """Work until interrupted."""
+        from apscheduler.schedulers.background import BackgroundScheduler
+
+        with self.server.session():
+            log.info("the scheduler has started")
+        # It would complain of every tick that it skips while the database is slow.
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)
+        clock = BackgroundScheduler(
+            timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None}
+        )
+        duties = {self.tick: TICK_SECONDS} | (
+            {self.notify: NOTICE_SECONDS} if self.webhook_url else {}
+        )
+        for duty, seconds in duties.items():
+            clock.add_job(
+                self._surviving,
+                "interval",
+                [duty],
+                seconds=seconds,
+                next_run_time=datetime.now(UTC),
+            )
+        try:
+            clock.start()
+            threading.Event().wait()
+        except KeyboardInterrupt:
+            clock.shutdown()
+        finally:
+            self._stop_workers()
+        log.info("the scheduler has stopped")
+
+    def tick(self) -> None:
+        with self.server.session() as db:
+            for portfolio, job, slot in schedules.queue_due(db, schedules.now(db)):
+                log.info(
+                    f"queued for {slot:%Y-%m-%d %H:%M:%S} UTC",
+                    extra={"about": {"portfolio": portfolio, "job": job}},
+                )
+            waiting = schedules.idle_with_work(db)
+        for portfolio, worker in list(self._workers.items()):
+            if worker.poll() is not None:
+                self._workers.pop(portfolio).communicate()
+        for portfolio in waiting:
+            if portfolio not in self._workers and len(self._workers) < self.most_workers:
+                # A process of its own, so that one portfolio's crash or memory is no other's.
+                command = [
+                    sys.executable,
+                    "-m",
+                    "rating_system",
+                    "worker",
+                    *self.worker_options,
+                    "--",
+                    portfolio,
+                ]
+                self._workers[portfolio] = subprocess.Popen(
+                    command, stdin=subprocess.PIPE, start_new_session=True
+                )
+
+    def notify(self) -> None:
+        assert self.webhook_url
+        with self.server.session() as db:
+            while True:
+                with schedules.next_notice(db) as notice:
+                    if notice is None:
+                        return
+                    webhook.post(self.webhook_url, notice)
+
+    def _surviving(self, duty: Callable[[], None]) -> None:
+        """An outage is logged when it starts and when it ends, and the duty goes on being tried."""
+        try:
+            duty()
+        except RatingError as error:
+            if self._troubles.get(duty.__name__) != str(error):
+                log.error(f"{error}; trying again")
+            self._troubles[duty.__name__] = str(error)
+        else:
+            if self._troubles.pop(duty.__name__, None):
+                log.info("working again")
+
+    def _stop_workers(self) -> None:
+        """Let each finish its run within the grace; then interrupt it, which rolls the run back."""
+        deadline = time.monotonic() + self.grace_seconds
+        for worker in self._workers.values():
+            assert worker.stdin
+            worker.stdin.close()
+        with suppress(KeyboardInterrupt, subprocess.TimeoutExpired):
+            for worker in self._workers.values():
+                worker.wait(max(deadline - time.monotonic(), 0))
+        for worker in self._workers.values():
+            worker.terminate()
+        for worker in self._workers.values():
+            try:
+                worker.wait(30)
+            except subprocess.TimeoutExpired:
+                worker.kill()
+
+
+def work_through_queue(server: Server, portfolio: str, should_stop: Callable[[], bool]) -> None:
+    """Run a portfolio's queued jobs in order, until there are none or the scheduler is stopping."""
+    while not should_stop():
+        with server.session() as db:
+            request = schedules.next_queued(db, portfolio)
+        if request is None or request.queued is None:
+            return
+        about = {"run_id": request.queued, "portfolio": portfolio, "job": request.job}
+        try:
+            log.info(jobs.run_job(server, request).summary, extra={"about": about})
+        except TakenError:
+            continue
+        except RatingError as error:
+            log.error(str(error), extra={"about": about})
+            if error.run_id is None:
+                # It was refused before it could start, and must not stay in the queue.
+                with server.session() as db:
+                    journal.refuse_queued(db, request.queued, str(error))

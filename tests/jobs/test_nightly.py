@@ -1,0 +1,124 @@
+"""Scoring and monitoring only what changed, and the monitor's alerts."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rating_system.store import experience
+from tests.books import MOTOR, SEVERITY, motor, portfolio
+
+CLAIMS = '[claims]\npolicy_id = "id"\nyear = "year"\namount = "amount"\nclaim_id = "no"\n'
+VIEWS = {
+    "select policy_id, frequency, severity, decision from bi.policy_score": "policy_id",
+    "select factor, level, exposure, claims, expected_claims, amount, expected_amount from bi.monitor": (
+        "factor, level"
+    ),
+    "select * from bi.experience": "year",
+    "select policy_id, claim_id from bi.unmatched_claim": "claim_id",
+}
+
+
+def test_mending_what_changed_equals_doing_it_all_again(rating, monkeypatch):
+    monkeypatch.setattr(experience, "MENDED_BELOW", 1)
+    rows = motor(600, years=(2022, 2023))
+    claims = rows.loc[rows.index.repeat(rows.claims), ["id", "year"]].assign(
+        amount=700, no=lambda c: range(len(c))
+    )
+    prior = 'prior = { history = "claim_count", bands = [1], base = 0 }'
+    text = portfolio(["area", "age", "prior"], factors=prior, more=SEVERITY + CLAIMS).replace(
+        'claim_count = "claims"', ""
+    )
+    rating.refit(text, rows, claims)
+    rating("approve", "book", 1, "--reason", "first")
+    rating("run", "nightly", "book")
+
+    def views():
+        return [rating.sql(f"{query} order by {order}") for query, order in VIEWS.items()]
+
+    rating.load(rows.tail(5).assign(area="south", exposure=0.25))
+    rating.load(rows.tail(2).assign(id=["new", "gone"]))
+    mistake = rating.value("select max(load_id) from bi.load")
+    # Last year's claim changes this year's price.
+    rating.load(
+        {
+            "id": ["P00001", "P00002", "nobody"],
+            "year": [2022, 2023, 2023],
+            "amount": 9,
+            "no": ["a", "b", "c"],
+        },
+        table="claims",
+    )
+    assert "scored 9 changed rows" in rating("run", "nightly", "book").out
+    rating("revert", "book", mistake)
+    rating.load(rows.tail(1).assign(id="nobody"))
+    assert "scored 1 changed rows" in rating("run", "nightly", "book").out
+    mended = views()
+    assert rating.execute("select rows from rating.edition where is_current") == [(601,)]
+
+    rating.execute("delete from rating.monitor_sum; delete from rating.experience")
+    rating.apply(text.replace('premium = "premium"', 'premium = "Premium"'))
+    for job in ("score", "monitor"):
+        rating("run", job, "book")
+    for quick, whole in zip(mended, views(), strict=True):
+        pd.testing.assert_frame_equal(quick, whole, rtol=1e-9, check_dtype=False)
+
+
+@pytest.fixture
+def live(rating):
+    rating.refit(MOTOR, motor(8000, years=(2020,)))
+    rating("approve", "book", 1, "--reason", "first")
+    return rating
+
+
+def alerts(rating, rows):
+    rating.load(rows)
+    rating("run", "monitor", "book")
+    return [row["message"] for row in rating.rows("sql", "select message from bi.alert")]
+
+
+def test_chance_raises_no_alert_and_a_real_change_does(live):
+    for year in (2021, 2022):
+        assert alerts(live, motor(3000, seed=year, years=(year,))) == []
+
+    rows = motor(6000, seed=5, years=(2023,))
+    worse = np.where(rows.area == "south", 2, 1)
+    (alert,) = alerts(live, rows.assign(claims=rows.claims * worse, paid=rows.paid * worse))
+    assert alert.startswith("all, area 'south': ")
+    south = live.frame("show", "book", "--table", "monitor").set_index("level").loc["south"]
+    expected = live.quote(rows).frequency @ (rows.exposure * (rows.area == "south"))
+    assert (south.claims, south.expected_claims) == (
+        2 * rows.claims[rows.area == "south"].sum(),
+        pytest.approx(expected),
+    )
+
+    (alert,) = alerts(live, rows.assign(paid=1.5 * rows.paid))
+    assert "in cost where" in alert
+    (alert,) = alerts(
+        live,
+        rows[(rows.body == "van") | (rows.index % 3 == 0)]
+        .assign(year=2024, area=lambda r: r.area)
+        .query("area != 'east'"),
+    )
+    assert alert.startswith("the mix of area has drifted: east from")
+
+
+def test_an_immature_year_raises_no_alert_for_claims_yet_to_come(rating):
+    start = (
+        date.today().replace(month=1, day=1)
+        if date.today().month < 7
+        else date.today() - timedelta(150)
+    )
+    dated = MOTOR.replace(
+        'year = "year"\nexposure = "exposure"', 'start_date = "from"\nend_date = "to"'
+    )
+
+    def term(rows, first):
+        return rows.assign(**{"from": first, "to": first + timedelta(365)})
+
+    rating.refit(dated, term(motor(6000), date(2020, 1, 1)))
+    rating("approve", "book", 1, "--reason", "first")
+    elapsed = (date.today() - start).days / 365
+    assert alerts(rating, term(motor(6000, seed=2, rate=0.2 * 0.6 * elapsed), start)) == []
+    assert "claims where" in alerts(rating, term(motor(6000, seed=2, rate=0.4), start))[0]

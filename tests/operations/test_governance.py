@@ -1,0 +1,108 @@
+from datetime import UTC, datetime, timedelta
+
+import psycopg
+import pytest
+
+from tests.books import MOTOR, SEVERITY, motor, portfolio
+
+ROWS = motor()
+TODAY = datetime.now(UTC).date()
+
+
+def statuses(rating):
+    return list(rating.frame("versions", "book").status)
+
+
+def outcomes(rating, version):
+    return (
+        rating.frame("show", "book", version, "--table", "checks")
+        .set_index("name")
+        .outcome.to_dict()
+    )
+
+
+def test_a_failed_check_refuses_approval_unless_it_is_forced_and_recorded(rating):
+    rating.refit(MOTOR + "[checks]", ROWS)
+    assert "give a reason" in rating.refused("approve", "book", 1, "--reason", " ")
+    rating("approve", "book", 1, "--reason", "first")
+    rating("run", "refit", "book")
+    rating("approve", "book", 2, "--reason", "the same again", "--force")
+    assert set(outcomes(rating, 2).values()) == {"passed"}
+
+    rating.refit(
+        portfolio(model="selected.area = { pin = { north = 0.4 } }", more=SEVERITY + "[checks]"),
+        ROWS,
+    )
+    with pytest.raises(psycopg.errors.RaiseException, match="the checks have not been run"):
+        rating.execute("select rating.approve('book', 3, 'around the checks')")
+    assert "largest_move (frequency area 'north' moves by -" in rating.refused(
+        "approve", "book", 3, "--reason", "cheap"
+    )
+    assert outcomes(rating, 3) == {
+        "convergence": "passed",
+        "holdout": "failed",
+        "balance": "passed",
+        "largest_move": "failed",
+        "dislocation": "failed",
+    }
+    rating("approve", "book", 3, "--reason", "the board insists", "--force")
+    assert list(rating.frame("versions", "book").forced) == [False, False, True]
+    entry = rating.rows("sql", "select * from bi.audit where action = 'approve' and version = 3")[0]
+    assert (entry["actor"], entry["reason"]) == ("analyst", "the board insists")
+    assert "dislocation" in entry["details"]["failed_checks"]
+
+
+def test_rates_that_miss_the_losses_fail_the_balance_check(rating):
+    rating.refit(MOTOR + "[checks]", ROWS)
+    rating.load(ROWS.assign(paid=1.25 * ROWS.paid))
+    assert "balance (the rates give -" in rating.refused("approve", "book", 1, "--reason", "stale")
+    rating.apply(MOTOR + "[checks]\nbalance = false")
+    rating("approve", "book", 1, "--reason", "stale, and we know")
+
+
+def test_a_second_person_can_be_required(rating, monkeypatch):
+    rating.refit(MOTOR + "[checks]\nsecond_person = true", ROWS)
+    rating.apply(MOTOR)
+    assert "a second person must approve" in rating.refused(
+        "approve", "book", 1, "--reason", "mine", "--force"
+    )
+    monkeypatch.setenv("RATING_USER", "reviewer")
+    rating("approve", "book", 1, "--reason", "reviewed")
+    assert rating.value("select approved_by from bi.version") == "reviewer"
+
+
+def test_versions_take_effect_on_their_dates_and_can_be_rolled_back_and_retraced(rating):
+    for scale in (1, 2, 3, 4):
+        rating.refit(MOTOR, ROWS.assign(paid=scale * ROWS.paid))
+    rating("approve", "book", 1, "--reason", "in use since then", "--effective-from", "2020-01-01")
+    assert "cannot start on 2021" in rating.refused(
+        "approve", "book", 2, "--reason", "x", "--effective-from", "2021-01-01"
+    )
+    rating("approve", "book", 2, "--reason", "now")
+    rating("approve", "book", 3, "--reason", "later", "--effective-from", TODAY + timedelta(30))
+    rating("reject", "book", 4, "--reason", "too dear")
+    assert statuses(rating) == ["retired", "live", "candidate", "rejected"]
+    days = ("2019-12-31", "2020-01-01", TODAY, TODAY + timedelta(30))
+    assert [
+        rating.value(f"select max(version) from bi.rates_on('book', '{day}')") for day in days
+    ] == [None, 1, 2, 3]
+
+    def price(*options):
+        lines = rating.frame("explain", "book", "P00001", *options)
+        return lines.value[lines.factor == "pure_premium"].item()
+
+    first = price("--on", "2020-06-01")
+    assert (price(), price("--version", 4)) == pytest.approx((2 * first, 4 * first))
+    rating.load(ROWS.assign(area="south" if ROWS.area[1] != "south" else "north"))
+    assert price("--version", 1) != price("--version", 1, "--as-of", 1) == first
+
+    assert "only a retired version" in rating.refused("rollback", "book", 4, "--reason", "x")
+    assert (
+        "version 1 of book is live again"
+        in rating("rollback", "book", "--reason", "complaints").out
+    )
+    assert "no earlier version" in rating.refused("rollback", "book", "--reason", "further")
+    # The day comes: any command finds the approved version due.
+    rating.execute("update rating.activation set effective_from = effective_from - 30")
+    assert statuses(rating) == ["retired", "retired", "live", "rejected"]
+    assert "approved already" in rating.refused("approve", "book", 3, "--reason", "twice")

@@ -1,0 +1,53 @@
+"""Runs commands, each in a forked process that is killed at a chosen statement.
+
+Forking spares each the seconds that importing takes. A line of input is a JSON list: the number
+of the statement, then the command's words. The answer is the exit status, and how many
+statements were sent.
+"""
+
+import json
+import os
+import signal
+import sys
+from importlib import metadata
+
+from rating_system.cli import main
+from rating_system.operations import loading  # noqa: F401
+from rating_system.store.database import Database
+
+
+def run(fatal, words, tally):
+    sent = 0
+
+    def counted(method):
+        def call(*arguments):
+            nonlocal sent
+            result = method(*arguments)
+            sent += 1
+            os.write(tally, b".")
+            if sent == fatal:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return result
+
+        return call
+
+    Database.execute, Database.copy = counted(Database.execute), counted(Database.copy)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    sys.argv = ["rating", *words]
+    try:
+        main()
+    except SystemExit as stop:
+        os._exit(stop.code or 0)
+
+
+for job in metadata.entry_points(group="rating_system.jobs"):
+    job.load()
+for line in sys.stdin:
+    fatal, *words = json.loads(line)
+    reading, writing = os.pipe()
+    if (child := os.fork()) == 0:
+        run(fatal, words, writing)
+    os.close(writing)
+    with os.fdopen(reading, "rb") as tally:
+        sent = len(tally.read())
+    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), sent, flush=True)
