@@ -33,7 +33,11 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
 
     with run.step("judge"):
         table = actual_against_expected(
-            sums, _maturity(run, year), rules.tolerance, rules.false_alarm_rate
+            sums,
+            _maturity(run, year),
+            pricing.tariff.adjustment,
+            rules.tolerance,
+            rules.false_alarm_rate,
         )
         moved = list(drifts(table, mixes, rules.drift, rules.false_alarm_rate))
         messages = list(_alerts(table, moved))

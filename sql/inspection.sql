@@ -51,3 +51,18 @@ from bi.job_run;
 -- name: schedule
 select * from bi.schedule where portfolio = coalesce(%(portfolio)s, portfolio)
 order by next_due, portfolio, job;
+
+-- name: impact
+select i.* from bi.impact i join bi.portfolio p using (portfolio)
+where portfolio = %(portfolio)s and version = %(version)s and baseline <> version
+order by baseline = live_version desc nulls last, run_id desc limit 1;
+
+-- name: version_warnings
+-- A failed check is a warning too, and the report shows those by themselves.
+select job, message from bi.job_warning join bi.job_run using (portfolio, run_id)
+where run_id in (
+    select max(run_id) from bi.job_run
+    where portfolio = %(portfolio)s and version = %(version)s and status = 'succeeded'
+      and job in ('refit', 'import', 'trend', 'underwrite', 'off-balance')
+    group by job)
+order by run_id, position;

@@ -30,8 +30,8 @@ select {keys} coverage,
        sum(({counted} - expected) ^ 2) filter (where exposure < 1.5) as squares,
        sum(expected) filter (where exposure < 1.5) as scale,
        sum(claim_amount::float8) as amount,
-       sum(coalesce(direct, {counted} * severity) * {adjustment}) as expected_amount,
-       sum((claim_amount::float8 - coalesce(direct, {counted} * severity) * {adjustment}) ^ 2)
+       sum(coalesce(direct, {counted} * severity)) as expected_amount,
+       sum((claim_amount::float8 - coalesce(direct, {counted} * severity)) ^ 2)
            as squared_errors
 from ({rows}) r, lateral (
     select exposure * {frequency} as expected, {severity} as severity, exposure * {direct} as direct

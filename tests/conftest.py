@@ -111,6 +111,7 @@ def empty_database_url():
 @pytest.fixture
 def rating(database_url, tmp_path, monkeypatch):
     monkeypatch.setenv("RATING_DATABASE_URL", database_url)
+    monkeypatch.setenv("RATING_HOME", str(tmp_path))
     monkeypatch.setenv("RATING_USER", "analyst")
     monkeypatch.chdir(tmp_path)
     return Rating(database_url)

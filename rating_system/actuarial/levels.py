@@ -51,3 +51,9 @@ def band_limits(name: str) -> tuple[float, float]:
     if below:
         return -math.inf, float(below)
     return float(low), math.inf if open_ended else float(high or float(low) + 1)
+
+
+def value_in_band(name: str) -> float:
+    """A value that falls in the band."""
+    low, high = band_limits(name)
+    return low if math.isfinite(low) else float(math.ceil(min(high, 1e9)) - 1)

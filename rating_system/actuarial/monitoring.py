@@ -38,9 +38,17 @@ class Maturity:
 
 
 def actual_against_expected(
-    sums: pd.DataFrame, maturity: Maturity, tolerance: float, false_alarm_rate: float
+    sums: pd.DataFrame,
+    maturity: Maturity,
+    adjustment: float,
+    tolerance: float,
+    false_alarm_rate: float,
 ) -> pd.DataFrame:
-    """One row for each coverage, factor and level. The false-alarm rate is for the whole run."""
+    """One row for each coverage, factor and level. The false-alarm rate is for the whole run.
+
+    The base rate's `adjustment` may be for counts or for sizes, so either may use it up.
+    """
+    down, up = min(adjustment, 1), max(adjustment, 1)
     least, most = maturity.limits(np.asarray(sums["start_month"]), np.asarray(sums["end_month"]))
     sums = sums.assign(
         least=least * sums["expected_claims"],
@@ -57,11 +65,15 @@ def actual_against_expected(
     )
 
     counts = alerts.count_p_values(
-        claims, np.asarray(table["least"]), expected, np.asarray(dispersion), tolerance
+        claims, down * np.asarray(table["least"]), up * expected, np.asarray(dispersion), tolerance
     )
     counts = np.where(expected > 0, counts, 1.0)
     sizes = alerts.size_p_values(
-        amount, cost, np.maximum(np.asarray(table["squared_errors"]), 0), claims, tolerance
+        amount,
+        np.clip(amount, down * cost, up * cost),
+        np.maximum(np.asarray(table["squared_errors"]), 0),
+        claims,
+        tolerance,
     )
     # Young claims are not fully paid, so cheap ones are no news.
     sizes = np.where((table["is_young"] > 0) & (amount < cost), 1.0, sizes)

@@ -5,7 +5,7 @@ Whatever is set by hand is held, and every other relativity is refitted around i
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.glm import Fit
 from rating_system.actuarial.levels import MISSING, NEW
 from rating_system.actuarial.shrinkage import information_by_row
-from rating_system.actuarial.terms import Term
+from rating_system.actuarial.terms import INTERCEPT, Term
 
 MOST_ROUNDS = 200
 
@@ -46,6 +46,7 @@ def selected(
     fit: Fit, cells: Cells, rules: Mapping[Term, Selection], scale: Scale | None = None
 ) -> Fit:
     """The fit that obeys every rule."""
+    indicated = fit
     for term, rule in rules.items():
         if rule.pins:
             fit = _holding(fit, term, *_pins(fit.block(term), rule))
@@ -61,9 +62,17 @@ def selected(
             if (change := amend(fit, term, rule))
         )
         if (first := next(changes, None)) is None:
-            return fit
+            return _with_total_of(indicated, fit, cells) if scale else fit
         fit = _holding(fit, first[0], *first[1])
     raise MethodError("the selected relativities did not settle")
+
+
+def _with_total_of(indicated: Fit, fit: Fit, cells: Cells) -> Fit:
+    """Only an unweighted Poisson keeps its total when it is refitted; a scale must, always."""
+    volume = cells["volume"] * (cells["observations"] > 0)
+    shift = math.log(volume @ np.exp(indicated.eta) / (volume @ np.exp(fit.eta)))
+    parameters = {**fit.parameters, INTERCEPT: fit.parameters[INTERCEPT] + shift}
+    return replace(fit, parameters=parameters, eta=fit.eta + shift)
 
 
 def _holding(fit: Fit, term: Term, rows: Mask, table: Array) -> Fit:

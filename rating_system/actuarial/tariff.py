@@ -76,6 +76,11 @@ class RateModel:
     def prices(self, coverage: str) -> bool:
         return self.coverages is None or coverage in self.coverages
 
+    def held_within(self, factor: str) -> tuple[float, float] | None:
+        """A polynomial stays flat beyond its fitted range; only a straight line is extended."""
+        powers = (p.power for t in self.tables for p in t.term.powers if p.factor == factor)
+        return self.ranges.get(factor) if max(powers, default=1) > 1 else None
+
     @property
     def measure(self) -> str:
         """The column of a score that the model fills."""

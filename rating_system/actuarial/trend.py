@@ -83,7 +83,8 @@ def trends(periods: pd.DataFrame, by_quarter: bool) -> Iterator[Trend]:
 
 def _regression(measure: str, time: Array, total: Array, size: Array, by_quarter: bool) -> Trend:
     """A quasi-Poisson or gamma regression, so that the interval shows how the periods scatter."""
-    import statsmodels.api as sm
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
 
     columns = [np.ones(len(time)), time - time.mean()]
     if by_quarter:
@@ -98,11 +99,11 @@ def _regression(measure: str, time: Array, total: Array, size: Array, by_quarter
         )
     observed = np.divide(total, size, out=np.full(len(size), np.nan), where=seen)
     is_count = measure == "frequency"
-    family = sm.families.Poisson() if is_count else sm.families.Gamma(sm.families.links.Log())
+    family = families.Poisson() if is_count else families.Gamma(families.links.Log())
     with warnings.catch_warnings():
         # Periods exactly on a line are no fault here.
         warnings.simplefilter("ignore")
-        fit = sm.GLM(observed[seen], design[seen], family, var_weights=size[seen]).fit(scale=1.0)
+        fit = GLM(observed[seen], design[seen], family, var_weights=size[seen]).fit(scale=1.0)
     if not fit.converged:
         raise MethodError(f"the {measure} trend did not converge")
     # Counts are taken to vary at least as much as chance makes them.

@@ -108,14 +108,12 @@ def _picker(block: Block, rows: Indexes) -> sparse.csr_array:
 def _solved(
     family: Family, theta: float | None, design: sparse.csr_array, penalty: Array, beta: Array
 ) -> Array:
-    import statsmodels.api as sm
+    from statsmodels.genmod.generalized_linear_model import GLM
 
     response, weights, offset, distribution = _for_statsmodels(family, theta)
     if not penalty.any() and math.prod(design.shape) <= MOST_DENSE_ENTRIES:
         scale = np.asarray(abs(design).max(axis=0).todense()).ravel()
-        model = sm.GLM(
-            response, design.toarray() / scale, distribution, offset, var_weights=weights
-        )
+        model = GLM(response, design.toarray() / scale, distribution, offset, var_weights=weights)
         found = model.fit(
             beta * scale, maxiter=2000, tol=1e-10, tol_criterion="params", wls_method="qr"
         )
@@ -123,7 +121,7 @@ def _solved(
     # GLM.fit takes neither a penalty matrix nor a sparse design, so step with its derivatives.
     ones, zero = np.ones((len(response), 1)), np.zeros(1)
     for _ in range(200):
-        model = sm.GLM(response, ones, distribution, offset + design @ beta, var_weights=weights)
+        model = GLM(response, ones, distribution, offset + design @ beta, var_weights=weights)
         curvature = model.hessian_factor(zero, scale=1.0, observed=False)
         hessian = (design.T @ design.multiply(curvature[:, None])).toarray() + penalty
         step = linalg.solve(

@@ -203,3 +203,15 @@ def import_rates(
     from rating_system.operations import rate_tables
 
     say(rate_tables.import_rates(server(), portfolio, file).summary)
+
+
+@commands.command()
+def report(
+    portfolio: Portfolio,
+    output: Annotated[Path, typer.Option(help="The file to write: .html or .xlsx.")],
+    version: VersionOption = None,
+) -> None:
+    """Write a version's rate review; by default the newest version's."""
+    from rating_system.operations import reporting
+
+    say(f"wrote {output}, on version {reporting.report(server(), portfolio, output, version)}")

@@ -54,5 +54,5 @@ def demo(context: typer.Context) -> None:
         if isinstance(item, str):
             say(f"\n{item}")
         else:
-            say(f"\n$ rating {shlex.join(demo.shown(word) for word in item)}")
-            root.main([str(word) for word in item], "rating", standalone_mode=False)
+            say(f"\n$ rating {shlex.join(item)}")
+            root.main(item, "rating", standalone_mode=False)

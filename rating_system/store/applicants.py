@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from rating_system.actuarial.levels import NEW, band_limits
+from rating_system.actuarial.levels import NEW, value_in_band
 from rating_system.actuarial.tariff import ALL, Tariff
 from rating_system.errors import RatingError
 from rating_system.portfolio import COVERAGE, MEASURES
@@ -120,8 +120,7 @@ def _cell(book: Book, name: str, value: Any) -> tuple[str, Any]:
     if value == book.blank_level(name):
         value = -1 if value == NEW else None
     elif isinstance(value, str):
-        low, high = band_limits(value)
-        value = low if math.isfinite(low) else math.ceil(min(high, 1e9)) - 1
+        value = value_in_band(value)
     return stated(
         book, name
     ) if factor.is_whole else factor.stored_as, None if value is None else float(value)

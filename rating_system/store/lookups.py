@@ -138,12 +138,10 @@ class Lookup:
         )
 
     def _held(self, factor: str) -> str:
-        """A polynomial stays flat beyond its fitted range; only a straight line is extended."""
-        value = self.book.alias(factor)
-        powers = [p.power for t in self.model.tables for p in t.term.powers if p.factor == factor]
-        if max(powers) == 1 or factor not in self.model.ranges:
+        value, limits = self.book.alias(factor), self.model.held_within(factor)
+        if limits is None:
             return value
-        low, high = map(literal, self.model.ranges[factor])
+        low, high = map(literal, limits)
         return f"float8smaller(float8larger({value}, {low}), {high})"
 
     def _curve(self, factor: str) -> str:

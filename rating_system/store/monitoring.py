@@ -105,7 +105,6 @@ class Watch:
             frequency=pricing.frequency,
             severity=pricing.measure("severity"),
             direct=pricing.measure("pure_premium"),
-            adjustment=pricing.tariff.adjustment,
             counted=pricing.counted_claims,
             year=self.year,
         )

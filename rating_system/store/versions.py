@@ -18,6 +18,7 @@ from rating_system.store.database import Database, as_json
 from rating_system.store.portfolios import Registered
 
 Default = Literal["live", "candidate", "live or newest", "newest"]
+_OF_VERSION = "portfolio = %(portfolio)s and version = %(version)s"
 _LIBRARIES = ("rating-system", "numpy", "scipy", "pandas", "tabmat", "pyarrow", "psycopg")
 _PREFERENCE: dict[Default, str] = {
     "live": "where status = 'live'",
@@ -126,8 +127,9 @@ def write_plan_factors(db: Database, version: Version, tariff: Tariff) -> None:
 def rows(
     db: Database, version: Version, table: str, order: str = "position"
 ) -> list[dict[str, Any]]:
-    where = "portfolio = %(portfolio)s and version = %(version)s"
-    return db.dicts(f"select * from rating.{table} where {where} order by {order}", version.key)
+    return db.dicts(
+        f"select * from rating.{table} where {_OF_VERSION} order by {order}", version.key
+    )
 
 
 def is_intact(db: Database, version: Version) -> bool:
@@ -141,10 +143,19 @@ def tariff(db: Database, version: Version, check_seal: bool = True) -> Tariff:
             f"the stored rates of version {version.number} are not those that were approved, so "
             "they will not be used; run `rating verify`, and restore a backup"
         )
+    return stored_tariff(db, version.key, version.spec)
+
+
+def stored_tariff(db: Database, key: Mapping[str, Any], spec: Portfolio) -> Tariff:
+    """A tariff from the `bi` views, which a reader's login can see too."""
+
+    def view(name: str, order: str = "position") -> list[dict[str, Any]]:
+        return db.dicts(f"select * from bi.{name} where {_OF_VERSION} order by {order}", key)
+
     tables: dict[str, list[RateTable]] = {}
-    relativities = rows(db, version, "relativity")
+    relativities = view("rate")
     for (model, text), own in groupby(relativities, lambda row: (row["model"], row["term"])):
-        term = INTERCEPT if text == str(INTERCEPT) else version.spec.terms([text])[0]
+        term = INTERCEPT if text == str(INTERCEPT) else spec.terms([text])[0]
         rates = (_built(Rate, row | {"levels": tuple(row["levels"])}) for row in own)
         tables.setdefault(model, []).append(RateTable(term, tuple(rates)))
     models = (
@@ -158,9 +169,9 @@ def tariff(db: Database, version: Version, check_seal: bool = True) -> Tariff:
             {name: (float(low), float(high)) for name, (low, high) in row["ranges"].items()},
             row["in_plan"],
         )
-        for row in rows(db, version, "model")
+        for row in view("model")
     )
-    factors = rows(db, version, "plan_factor", "name, coverage")
+    factors = view("plan_factor", "name, coverage")
     return Tariff.of(
         tuple(models), {(row["name"], row["coverage"]): row["value"] for row in factors}
     )

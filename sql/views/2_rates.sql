@@ -40,6 +40,7 @@ select
     large_loss_load,  -- What loads the excess over the cap back; it is in the base rate.
     coverages,  -- The coverages that it prices.
     offset_name,  -- What the rate is multiplied by, other than exposure.
+    ranges,  -- The lowest and highest value of each number that it was fitted on.
     m.position
 from rating.model m
 join rating.relativity r using (portfolio, version, model)
@@ -73,13 +74,14 @@ select
     position
 from rating.coefficient where part = 'dispersion';
 
--- The rate tables, base levels included.
-create or replace view bi.relativity as
+-- Every row of every rate table, with the base rate as the term `(Intercept)`.
+create or replace view bi.rate as
 select
     portfolio,
     version,
     model,
-    term as factor,  -- The factor, or the term that it stands in.
+    term,
+    levels,  -- The level of each of the term's factors.
     level,  -- The level, a curve's point, or `per unit` for a number; `a:b` in an interaction.
     indicated,  -- The relativity that the data indicate.
     selected,  -- The relativity that is charged.
@@ -90,7 +92,15 @@ select
     tier,  -- Its risk tier, from 1 for the lowest risk.
     adjusted,  -- Under an offset: selected, times the level's modal offset over the base level's.
     position
-from rating.relativity where term <> '(Intercept)';
+from rating.relativity;
+
+-- The relativities, base levels included.
+create or replace view bi.relativity as
+select
+    portfolio, version, model,
+    term as factor,  -- The factor, or the term that it stands in.
+    level, indicated, selected, lower, upper, exposure, claim_count, tier, adjusted, position
+from bi.rate where term <> '(Intercept)';
 
 -- The numbers of a plan that stand outside its models.
 create or replace view bi.plan_factor as

@@ -10,10 +10,10 @@ select
     level,  -- Its level.
     exposure,
     claims,  -- Claims reported.
-    expected_claims,  -- The most that the version expects to have been reported by now.
+    expected_claims,  -- The most that its models expect to have been reported by now.
     claims / expected_claims as actual_to_expected,  -- Their ratio.
     amount,  -- The cost of those claims.
-    expected_amount,  -- The cost that the version expects of them.
+    expected_amount,  -- The cost that its models expect of them, before off-balance and trend.
     count_p_value,  -- The chance of a count this far outside the tolerance.
     size_p_value,  -- The same for the cost.
     count_alert or size_alert as alert  -- Whether either is beyond chance.

@@ -76,6 +76,16 @@ def test_the_scale_is_monotone_within_limits_and_revenue_neutral(rating, factor,
     assert without_scale == pytest.approx(with_scale) == pytest.approx(latest.claims.sum())
 
 
+def test_the_scale_keeps_the_total_under_a_negative_binomial_too(rating):
+    totals = []
+    for version, rule in enumerate(("", '[experience]\nfactor = "prior"\ncap = 1.3'), 1):
+        keys = 'family = "negative_binomial"\nyears = [2023, 2023]'
+        rating.refit(portfolio(["area", "prior"], keys, HISTORY, rule), unequal_book(2000, 0.3))
+        rating.go_live(version)
+        totals.append(rating.value("select sum(frequency * exposure) from bi.policy_score"))
+    assert totals[0] == pytest.approx(totals[1])
+
+
 def test_credibility_recovers_the_planted_constant_and_rates_each_policy_by_it(rating):
     rows = unequal_book(shape=2.0)
     rating.refit(

@@ -12,7 +12,7 @@ from tests.books import MOTOR, SEVERITY, motor, portfolio
 CLAIMS = '[claims]\npolicy_id = "id"\nyear = "year"\namount = "amount"\nclaim_id = "no"\n'
 VIEWS = {
     "select policy_id, frequency, severity, decision from bi.policy_score": "policy_id",
-    "select factor, level, exposure, claims, expected_claims, amount, expected_amount from bi.monitor": (
+    "select level, exposure, claims, expected_claims, expected_amount from bi.monitor": (
         "factor, level"
     ),
     "select * from bi.experience": "year",

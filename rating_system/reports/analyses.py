@@ -1,0 +1,121 @@
+"""The report's sections on underwriting, the rate level and capital."""
+
+from collections.abc import Iterator
+
+from rating_system.reports import charts
+from rating_system.reports.document import Block, Chart, Table, Text
+from rating_system.store.review import Review
+
+WORST_CLASSES = 5
+
+
+def underwriting(review: Review) -> Iterator[Block]:
+    classes, frontier = review.listing("classes"), review.listing("frontier")
+    if classes.empty:
+        return
+    yield Text(
+        "A low score is a bad risk. A rule accepts only a percentage of the classes that score at"
+        " most its cut-off."
+    )
+    yield Table("Screening", review.listing("screening"))
+    steps = {
+        str(name): (rows["score"] / 100, rows["relativity"])
+        for name, rows in classes.groupby("coverage")
+    }
+    yield Chart(
+        "Risk classes, worst first", charts.lines(steps, "share of the book", "relativity", "x")
+    )
+    measure = "loss_ratio" if frontier["loss_ratio"].notna().any() else "claims_change"
+    curves, target = (frontier[frontier["kind"] == kind] for kind in ("frontier", "target"))
+    series = {
+        str(name): (-rows["premium_change"], rows[measure])
+        for name, rows in curves.groupby("coverage")
+    }
+    marks = {"target": (-target["premium_change"], target[measure])} if len(target) else None
+    yield Chart(
+        "The frontier",
+        charts.lines(series, "business given up", measure.replace("_", " "), "xy", points=marks),
+    )
+    yield Table("The worst classes", classes[classes["rank"] <= WORST_CLASSES])
+    yield Table("Every class", classes, folded=True)
+    yield Table(
+        "The mildest rule that reaches the target",
+        target.drop(columns=["kind", "paper_loss_ratio"]),
+    )
+    yield Table(
+        "Scenarios; the paper's loss ratio is by its formula, which is in error",
+        review.listing("scenarios"),
+    )
+    yield Table("The rules on a holdout year's actual claims", review.listing("backtest"))
+    cards = review.table("scorecard", "coverage")
+    yield Table(
+        "The scorecard", cards.drop(columns=["portfolio", "version", "threshold_is_average"])
+    )
+    yield Table("The frontier's points", curves.drop(columns="kind"), folded=True)
+
+
+def rate_level(review: Review) -> Iterator[Block]:
+    mix = review.listing("projection")
+    if len(mix):
+        year = mix["year"].iloc[0]
+        series = {
+            f"year {year - 1}": "current",
+            f"year {year}, projected": "projected",
+            "renewals": "renewed",
+        }
+        yield Chart(
+            "The age mix",
+            charts.lines({n: (mix["age"], mix[c]) for n, c in series.items()}, "age", "exposure"),
+        )
+    trends, points = review.listing("trend"), review.table("trend_point", "time", by_version=False)
+    for measure in ("frequency", "severity"):
+        if len(own := points[points["measure"] == measure]):
+            level = own.groupby("coverage")["fitted"].transform("mean")
+            scaled = own.assign(observed=own["observed"] / level, fitted=own["fitted"] / level)
+            fitted, observed = (
+                {str(name): (rows["time"], rows[c]) for name, rows in scaled.groupby("coverage")}
+                for c in ("fitted", "observed")
+            )
+            yield Chart(
+                f"Trend in {measure}",
+                charts.lines(fitted, "year", "against the mean", "y", points=observed),
+            )
+    balances = review.table("off_balance", "rates, basis")
+    if len(balances):
+        yield Text(
+            f"The base rate carries an off-balance factor of {review.tariff.off_balance:.6f}"
+            f" (basis: {balances['chosen_basis'].iloc[0].replace('_', ' ')}), and a trend of"
+            f" {review.tariff.trend:.6f}."
+        )
+    yield Table(
+        "Off-balance", balances.drop(columns=["portfolio", "version", "run_id", "chosen_basis"])
+    )
+    backtest = review.table("projection_backtest", "year, method")
+    yield Table(
+        "Distance of earlier projections from the real mix",
+        backtest[["year", "method", "distance"]],
+        folded=len(backtest) > 6,
+    )
+    yield Table(
+        "Trends, with 95% intervals",
+        trends.rename(columns={"lower": "lower_change", "upper": "upper_change"}),
+    )
+    yield Table("The age mix", mix, folded=True)
+
+
+def capital(review: Review) -> Iterator[Block]:
+    tails = review.table("risk_multiplier", "method, confidence", by_version=False)
+    if tails.empty:
+        return
+    yield Text(
+        "The multiplier is (TVaR − mean) / mean, with a 90% bootstrap interval. It describes the"
+        " book, not this version."
+    )
+    yield Table("Risk multipliers", tails.drop(columns=["portfolio", "run_id"]))
+    quantiles = review.table("loss_quantile", "probability", by_version=False)
+    for method, own in tails.groupby("method"):
+        yield Chart(
+            f"Total loss: {method}", charts.losses(quantiles[quantiles["method"] == method], own)
+        )
+    yield Table("Each coverage's share", review.listing("capital-shares"), folded=True)
+    yield Table("Parameters", review.listing("capital-parameters"), folded=True)

@@ -1,0 +1,273 @@
+"""A sheet of live formulas that prices one risk from the rate tables, as `quote` does.
+
+Formulas refer to cells and never hold users' text. Levels are matched with EXACT, because MATCH
+and VLOOKUP take `*` and `?` for wildcards.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
+
+from rating_system.actuarial.levels import MISSING, NEW, band_limits
+from rating_system.actuarial.tariff import RateModel, RateTable, Tariff
+from rating_system.portfolio import COVERAGE, Portfolio
+from rating_system.reports import examples
+
+_TRANSFORMS = {None: "{}", "log": "LN({})", "log1p": "LN(1+{})", "sqrt": "SQRT({})"}
+# A band's open ends, and a band below them all in which a blank or "new" value falls.
+_FAR, _BLANK, _BLANK_BAND = 1e300, "-2E+300", (-3e300, -1e300)
+
+
+def add_calculator(book: Any, spec: Portfolio, tariff: Tariff, formats: dict[str, Any]) -> None:
+    sheet, tables = book.add_worksheet("Calculator"), book.add_worksheet("Rates")
+    _Calculator(spec, tariff, sheet, _Rates(tables, formats), formats).write()
+    sheet.set_column(0, 0, 40)
+    sheet.set_column(1, 2, 20)
+    sheet.hide_gridlines(2)
+    tables.set_column(0, 8, 18)
+
+
+@dataclass
+class _Rates:
+    """The sheet that the formulas look things up in."""
+
+    sheet: Any
+    formats: dict[str, Any]
+    row: int = 0
+
+    def add(self, title: str, columns: list[tuple[str, list[Any]]]) -> list[str]:
+        """Write a table, and return each column's range."""
+        self.sheet.write_string(self.row, 0, title, self.formats["bold"])
+        first, last = self.row + 2, self.row + 1 + len(columns[0][1])
+        for at, (name, values) in enumerate(columns):
+            self.sheet.write_string(first - 1, at, name, self.formats["header"])
+            for row, value in enumerate(values, first):
+                (self.sheet.write_string if isinstance(value, str) else self.sheet.write_number)(
+                    row, at, value
+                )
+        self.row = last + 2
+        return [f"Rates!{xl_range_abs(first, at, last, at)}" for at in range(len(columns))]
+
+
+@dataclass
+class _Calculator:
+    spec: Portfolio
+    tariff: Tariff
+    sheet: Any
+    rates: _Rates
+    formats: dict[str, Any]
+    row: int = 3
+    # The cell that holds each input as it is rated.
+    values: dict[str, str] = field(default_factory=dict)
+
+    def write(self) -> None:
+        self.sheet.write_string(0, 0, "Calculator", self.formats["title"])
+        self.sheet.write_string(
+            1,
+            0,
+            "Type in the yellow cells. #N/A means that the version has no rate for that risk, and"
+            " refers it.",
+        )
+        self._header("Risk", "Value", "As rated")
+        self._inputs()
+        results, self.row = self.row + 1, self.row + 8
+        rates: dict[str, list[tuple[str, str]]] = {
+            "frequency": [],
+            "severity": [],
+            "pure_premium": [],
+        }
+        for model in self.tariff.plan:
+            rates[model.measure].append(self._model(model))
+        self._results(rates, results)
+
+    def _header(self, *names: str) -> None:
+        for at, name in enumerate(names):
+            self.sheet.write_string(self.row, at, name, self.formats["header"])
+        self.row += 1
+
+    def _line(self, name: str, content: str | float, look: str = "working") -> str:
+        """Write a labelled number or formula, and return its cell."""
+        self.sheet.write_string(self.row, 0, name)
+        if isinstance(content, str):
+            # With no stored result, every spreadsheet program calculates the formula on opening.
+            self.sheet.write_formula(self.row, 1, f"={content}", self.formats[look], "")
+        else:
+            self.sheet.write_number(self.row, 1, content, self.formats[look])
+        self.row += 1
+        return xl_rowcol_to_cell(self.row - 1, 1, True, True)
+
+    def _inputs(self) -> None:
+        start: dict[str, Any] = {}
+        for coverage in reversed(examples.coverages(self.tariff)):
+            start |= examples.risks(self.spec, self.tariff, coverage)["commonest"]
+        if self.tariff.credibility:
+            start |= {"(past claims)": 0.0, "(past expected claims)": 0.0}
+        for name, value in start.items():
+            factor, cell = self.spec.all_factors.get(name), xl_rowcol_to_cell(self.row, 1)
+            self.sheet.write_string(self.row, 0, name)
+            if factor and factor.is_category:
+                self.sheet.write_string(self.row, 1, value, self.formats["text input"])
+                (choices,) = self.rates.add(f"Levels of {name}", [("level", self._levels(name))])
+                self.sheet.data_validation(
+                    self.row, 1, self.row, 1, {"validate": "list", "source": f"={choices}"}
+                )
+                rated = f'IF({cell}="","{MISSING}",{cell}&"")'
+            else:
+                (self.sheet.write_string if isinstance(value, str) else self.sheet.write_number)(
+                    self.row, 1, value, self.formats["input"]
+                )
+                held = cell
+                for function, limit in (
+                    ("MAX", factor and factor.min),
+                    ("MIN", factor and factor.max),
+                ):
+                    held = held if limit is None else f"{function}({held},{limit!r})"
+                blank = NEW if factor and factor.history else MISSING
+                rated = (
+                    f'IF(ISNUMBER({cell}),{held},IF(OR({cell}="",{cell}="{blank}"),"{blank}",NA()))'
+                )
+            self.sheet.write_formula(self.row, 2, f"={rated}", None, "")
+            self.values[name] = xl_rowcol_to_cell(self.row, 2, True, True)
+            self.row += 1
+
+    def _levels(self, factor: str) -> list[str]:
+        if factor == COVERAGE and self.spec.has_coverages:
+            return examples.coverages(self.tariff)
+        tables = (t for m in self.tariff.plan for t in m.tables)
+        found = (
+            r.levels[at]
+            for t in tables
+            for at, p in enumerate(t.term.axes)
+            if p.factor == factor
+            for r in t.rates
+        )
+        return list(dict.fromkeys(found))
+
+    def _model(self, model: RateModel) -> tuple[str, str]:
+        """The model's working. Returns the condition under which it applies, and its rate."""
+        self._header(model.name, "Relativity")
+        cells = [self._line("base rate", model.base.selected)]
+        cells += [self._line(str(table.term), self._lookup(model, table)) for table in model.tables]
+        if model.offset:
+            value = self.values[model.offset]
+            cells.append(self._line(model.offset, f"IF(N({value})>0,{value},NA())"))
+        rate = "*".join(cells)
+        rate = self._line(
+            "rate", f"MIN({rate},1)" if model.target == "incidence" else rate, "result"
+        )
+        self.row += 1
+        if model.coverages is None:
+            return "TRUE", rate
+        (covered,) = self.rates.add(
+            f"Coverages of {model.name}", [("coverage", list(model.coverages))]
+        )
+        return f"SUMPRODUCT(--EXACT({covered},{self.values[COVERAGE]}))>0", rate
+
+    def _lookup(self, model: RateModel, table: RateTable) -> str:
+        title, rates = f"{model.name}: {table.term}", table.rates
+        if factor := table.term.smooth:
+            points = sorted((float(rate.levels[0]), rate.selected) for rate in rates)
+            xs, ys = self.rates.add(
+                title, [(factor, [x for x, _ in points]), ("relativity", [y for _, y in points])]
+            )
+            x = f"MEDIAN({self._number(factor)},MIN({xs}),MAX({xs}))"
+            at = f"MIN(MATCH({x},{xs},1),ROWS({xs})-1)"
+            x0, x1, y0, y1 = (
+                f"INDEX({column},{at}{step})" for column in (xs, ys) for step in ("", "+1")
+            )
+            return f"{y0}*({y1}/{y0})^(({x}-{x0})/({x1}-{x0}))" if len(points) > 1 else ys
+
+        columns: list[tuple[str, list[Any]]] = [("relativity", [rate.selected for rate in rates])]
+        tests = []
+        for at, part in enumerate(table.term.axes):
+            names, value = [rate.levels[at] for rate in rates], self.values[part.factor]
+            columns.append((part.factor, names))
+            if self.spec.all_factors[part.factor].is_category:
+                tests.append(f"EXACT({{{len(columns) - 1}}},{value})")
+                continue
+            limits = [
+                _BLANK_BAND if name in (MISSING, NEW) else band_limits(name) for name in names
+            ]
+            columns += [
+                ("from", [max(low, -_FAR) if low != _BLANK_BAND[0] else low for low, _ in limits]),
+                ("below", [min(high, _FAR) for _, high in limits]),
+            ]
+            x = f"IF(ISTEXT({value}),{_BLANK},{value})"
+            tests.append(f"({{{len(columns) - 2}}}<={x})*({x}<{{{len(columns) - 1}}})")
+        ranges = self.rates.add(title, columns)
+        entry = f"SUMPRODUCT({'*'.join([*tests, '{0}'])})".format(*ranges)
+        entry = f"IF({entry}>0,{entry},NA())"
+        powers = [
+            f"({self._transformed(model, part.factor)})^{part.power}" for part in table.term.powers
+        ]
+        return f"EXP(LN({entry})*{'*'.join(powers)})" if powers else entry
+
+    def _number(self, factor: str) -> str:
+        return f"IF(ISNUMBER({self.values[factor]}),{self.values[factor]},NA())"
+
+    def _transformed(self, model: RateModel, factor: str) -> str:
+        value = self._number(factor)
+        if limits := model.held_within(factor):
+            value = f"MEDIAN({value},{limits[0]!r},{limits[1]!r})"
+        return _TRANSFORMS[self.spec.factors[factor].transform].format(value)
+
+    def _results(self, rates: dict[str, list[tuple[str, str]]], at: int) -> None:
+        tariff = self.tariff
+        self._header("Plan", "Factor")
+        adjustment = (
+            f"{self._line('off-balance', tariff.off_balance)}*{self._line('trend', tariff.trend)}"
+        )
+        loading = self._line("loading", tariff.loading) if tariff.loading else None
+        credibility = "1"
+        if rule := tariff.credibility:
+            claims, expected = self.values["(past claims)"], self.values["(past expected claims)"]
+            ratio = f"({claims}+{rule.k!r})/({expected}+{rule.k!r})"
+            credibility = self._line(
+                "credibility", f"MEDIAN({ratio},{rule.floor!r},{rule.cap!r})*{rule.balance!r}"
+            )
+        if tariff.mean_claims:
+            names, means = self.rates.add(
+                "Mean claims",
+                [
+                    ("coverage", list(tariff.mean_claims)),
+                    ("mean claim", list(tariff.mean_claims.values())),
+                ],
+            )
+            match = f"--EXACT({names},{self.values[COVERAGE]})" if self.spec.has_coverages else "1"
+            rates["severity"].append(
+                (f"SUMPRODUCT({match}*{means})>0", f"SUMPRODUCT({match}*{means})")
+            )
+
+        def chosen(measure: str, otherwise: str = "NA()") -> str:
+            for applies, rate in reversed(rates[measure]):
+                otherwise = f"IF({applies},{rate},{otherwise})"
+            return otherwise
+
+        self.row = at
+        self._header("Per unit of exposure", "Result")
+        frequency = (
+            self._line("frequency", f"{chosen('frequency')}*{credibility}", "result")
+            if rates["frequency"]
+            else None
+        )
+        severity = (
+            self._line("severity", chosen("severity"), "result") if rates["severity"] else None
+        )
+        if rates["pure_premium"] or (frequency and severity):
+            product = f"{frequency}*{severity}" if frequency and severity else "NA()"
+            price = self._line(
+                "pure_premium", f"{chosen('pure_premium', product)}*{adjustment}", "result"
+            )
+            if loading:
+                self._line("premium", f"{price}*{loading}", "result")
+        outside = [
+            f"IF(ISNUMBER({self.values[factor]}),OR({self.values[factor]}<{low!r},{self.values[factor]}>{high!r}),FALSE)"
+            for factor, low, high in dict.fromkeys(
+                (f, *r) for m in tariff.plan for f, r in m.ranges.items() if f in self.values
+            )
+        ]
+        if outside:
+            self._line(
+                "outside the fitted range", f'IF(OR({",".join(outside)}),"yes","no")', "result"
+            )

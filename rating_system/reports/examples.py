@@ -1,0 +1,112 @@
+"""Worked examples: a few risks, priced by hand from the tables, as a reader would."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from rating_system.actuarial.levels import MISSING, NEW, band_limits, value_in_band
+from rating_system.actuarial.tariff import ALL, RateModel, RateTable, Tariff
+from rating_system.portfolio import COVERAGE, Portfolio
+
+Risk = Mapping[str, Any]
+_TRANSFORMS = {None: float, "log": math.log, "log1p": math.log1p, "sqrt": math.sqrt}
+EXAMPLE_OFFSET = 100_000.0
+
+
+def coverages(tariff: Tariff) -> list[str]:
+    named = [coverage for model in tariff.plan for coverage in model.coverages or ()]
+    return list(dict.fromkeys(named or tariff.mean_claims)) or [ALL]
+
+
+def risks(spec: Portfolio, tariff: Tariff, coverage: str) -> dict[str, Risk]:
+    """The risk with each factor at its commonest level, at its cheapest, and at its dearest."""
+    models = [model for model in tariff.plan if model.prices(coverage)]
+    choices = {
+        "commonest": lambda rate: rate.exposure or -abs(rate.selected - 1),
+        "low": lambda rate: -rate.selected,
+        "high": lambda rate: rate.selected,
+    }
+    found: dict[str, Risk] = {}
+    for name, merit in choices.items():
+        risk: dict[str, Any] = {COVERAGE: coverage} if spec.has_coverages else {}
+        tables = sorted((t for m in models for t in m.tables), key=lambda t: len(t.term.parts))
+        for table in tables:
+            known = [rate for rate in table.rates if MISSING not in rate.levels] or list(
+                table.rates
+            )
+            parts = table.term.parts if table.term.smooth else table.term.axes
+            for part, level in zip(parts, max(known, key=merit).levels, strict=True):
+                is_text = spec.all_factors[part.factor].is_category or level in (MISSING, NEW)
+                risk.setdefault(part.factor, level if is_text else value_in_band(level))
+        for model in models:
+            for factor in model.factors:
+                risk.setdefault(factor, float(f"{sum(model.ranges.get(factor, (1, 1))) / 2:.4g}"))
+        found[name] = {m.offset: EXAMPLE_OFFSET for m in models if m.offset} | risk
+    return found
+
+
+def relativity(spec: Portfolio, model: RateModel, table: RateTable, risk: Risk) -> float | None:
+    """None where the table has no row for the risk."""
+    if factor := table.term.smooth:
+        points = sorted((float(rate.levels[0]), math.log(rate.selected)) for rate in table.rates)
+        return math.exp(np.interp(risk[factor], *zip(*points, strict=True)))
+    exponent = math.prod(
+        transformed(spec, p.factor, risk[p.factor]) ** p.power for p in table.term.powers
+    )
+    for rate in table.rates:
+        if all(
+            _holds(level, risk[p.factor])
+            for p, level in zip(table.term.axes, rate.levels, strict=True)
+        ):
+            return math.exp(min(math.log(rate.selected) * exponent, 700))
+    return None
+
+
+def transformed(spec: Portfolio, factor: str, value: float) -> float:
+    return _TRANSFORMS[spec.factors[factor].transform](value)
+
+
+def _holds(level: str, value: str | float) -> bool:
+    if isinstance(value, str) or level in (MISSING, NEW):
+        return level == value
+    low, high = band_limits(level)
+    return low <= value < high
+
+
+def working(
+    spec: Portfolio, tariff: Tariff, coverage: str, risk: Risk
+) -> Iterator[tuple[str, str, float | None]]:
+    """(step, level, value) for each multiplier, then for each result."""
+    rates: dict[str, float] = {}
+    for model in (model for model in tariff.plan if model.prices(coverage)):
+        lines: list[tuple[str, str, float | None]] = [("base rate", "", model.base.selected)]
+        for table in model.tables:
+            level = ":".join(
+                f"{v:g}" if isinstance(v := risk[f], float) else v for f in table.term.factors
+            )
+            lines.append((str(table.term), level, relativity(spec, model, table, risk)))
+        if model.offset:
+            lines.append((model.offset, "", risk[model.offset]))
+        if tariff.credibility and model.measure == "frequency":
+            lines.append(("credibility", "no history", tariff.credibility.balance))
+        yield from ((f"{model.name}: {step}", level, value) for step, level, value in lines)
+        rates[model.measure] = math.prod(
+            math.nan if value is None else value for _, _, value in lines
+        )
+        yield f"= {model.measure}", "", rates[model.measure]
+    if coverage in tariff.mean_claims:
+        rates["severity"] = tariff.mean_claims[coverage]
+        yield "mean claim", "", rates["severity"]
+    if "pure_premium" in rates or len(rates) == 2:
+        yield from (
+            (name, "", getattr(tariff, name))
+            for name in ("off_balance", "trend")
+            if getattr(tariff, name) != 1
+        )
+        price = math.prod(rates.values()) * tariff.adjustment
+        yield "= pure premium, as charged", "", price
+        if tariff.loading:
+            yield "loading", "", tariff.loading
+            yield "= premium", "", price * tariff.loading

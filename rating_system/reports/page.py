@@ -1,0 +1,30 @@
+"""The report as one HTML file that needs no network and runs no script."""
+
+from collections.abc import Sequence
+from datetime import date
+from importlib import resources
+
+import jinja2
+
+from rating_system.reports import document
+from rating_system.reports.document import Section
+from rating_system.store.review import Review
+
+MOST_ROWS = 1000
+
+
+def page(review: Review, sections: Sequence[Section]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters |= {
+        "shown": document.shown,
+        "heading": document.heading_of,
+        "kind": lambda block: type(block).__name__,
+    }
+    template = environment.from_string(
+        resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    )
+    return template.render(
+        review=review, sections=sections, today=date.today(), most_rows=MOST_ROWS
+    )
