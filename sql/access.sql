@@ -17,6 +17,7 @@ grant execute on function rating.actor, rating.activate_due, rating.today, ratin
 
 -- Operators load and run jobs. They add history, and cannot rewrite it.
 grant create on schema book to rating_operator;
+grant select on book.exposure_shape, book.claim_shape to rating_operator;
 grant insert, update on rating.portfolio, rating.edition to rating_operator;
 grant insert, update, delete on rating.schedule, rating.experience, rating.monitor_sum
     to rating_operator;

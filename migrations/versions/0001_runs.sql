@@ -125,7 +125,7 @@ begin atomic
 end;
 
 -- A queued run ends at once. A running one is asked to stop, and rolls back within seconds.
-create function rating.cancel(run integer) returns text language plpgsql as $$
+create function rating.cancel(id integer) returns text language plpgsql as $$
 declare
     outcome text;
 begin
@@ -133,10 +133,10 @@ begin
     set cancel_requested_by = rating.actor(),
         status = case status when 'queued' then 'cancelled' else status end,
         finished_at = case status when 'queued' then clock_timestamp() end
-    where run_id = run and finished_at is null
+    where run_id = id and finished_at is null
     returning case status when 'cancelled' then status else 'stopping' end into outcome;
     if outcome is null then
-        raise exception 'run % is neither queued nor running', run;
+        raise exception 'run % is neither queued nor running', id;
     end if;
     return outcome;
 end $$;

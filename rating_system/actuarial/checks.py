@@ -39,10 +39,9 @@ def relativity_moves(old: Tariff, new: Tariff) -> Iterator[tuple[float, str]]:
 
     Each table is first divided by its exposure-weighted mean, so a new base level is no move.
     """
-    before = {(m.name, str(t.term)): t for m in old.plan for t in m.tables if not t.term.powers}
     for model in new.plan:
         for table in model.tables:
-            if earlier := before.get((model.name, str(table.term))):
+            if not table.term.powers and (earlier := old.table(model.name, table.term)):
                 yield from _moves(f"{model.name} {table.term}", earlier, table)
 
 

@@ -40,6 +40,16 @@ class RateTable:
     term: Term
     rates: tuple[Rate, ...]
 
+    def at_base_of(self, other: "RateTable") -> float:
+        """This table's relativity at the other's base level: dividing by it lines the two up."""
+        bases = sorted(
+            (r for r in other.rates if r.indicated == 1), key=lambda r: -(r.exposure or 0)
+        )
+        own = {rate.levels: rate.indicated for rate in self.rates}
+        return next(
+            (own[r.levels] for r in bases if r.levels in own and len(self.term.parts) == 1), 1.0
+        )
+
     def adjusted_for(self, modal_offsets: Mapping[str, float]) -> "RateTable":
         """With each relativity also shown times its level's usual offset over the base level's.
 
@@ -131,6 +141,19 @@ class Tariff:
             whole.get("trend", 1.0),
             whole.get("loading"),
         )
+
+    def table(self, model: str, term: Term) -> RateTable | None:
+        tables = (t for m in self.models if m.name == model for t in m.tables)
+        return next((table for table in tables if table.term.parts == term.parts), None)
+
+    def as_indicated(self) -> "Tariff":
+        def indicated(table: RateTable) -> RateTable:
+            return RateTable(
+                table.term, tuple(replace(r, selected=r.indicated) for r in table.rates)
+            )
+
+        models = (replace(m, tables=tuple(map(indicated, m.tables))) for m in self.models)
+        return replace(self, models=tuple(models))
 
     def plan_factors(self) -> dict[tuple[str, str], float]:
         """Every number outside the models, by name and coverage."""

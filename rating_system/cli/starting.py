@@ -44,6 +44,29 @@ def init(
 
 
 @commands.command()
+def simulate(
+    line: Annotated[
+        Literal["motor", "health", "life"], typer.Argument(metavar="motor|health|life")
+    ],
+    output: Annotated[Path, typer.Option(help="The CSV file of exposures, with claim totals.")],
+    policies: Annotated[int, typer.Option(min=1, help="Policies in force in each year.")] = 20_000,
+    years: Annotated[int, typer.Option(min=1, max=100)] = 4,
+    last_year: Annotated[int, typer.Option(min=100, max=9999)] = 2024,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    claims: Annotated[Path | None, typer.Option(help="Also write one row a claim.")] = None,
+    truth: Annotated[Path | None, typer.Option(help="Also write the true rate table.")] = None,
+) -> None:
+    """Write a made-up book of any size, with known true relativities."""
+    from rating_system.operations import simulating
+
+    span = range(last_year - years + 1, last_year + 1)
+    say(
+        f"wrote {simulating.simulate(line, output, policies, span, seed, claims, truth):,} rows to"
+        f" {output}"
+    )
+
+
+@commands.command()
 def demo(context: typer.Context) -> None:
     """Load a real book and run everything on it, with the ordinary commands."""
     from rating_system import demo

@@ -25,6 +25,7 @@ INK, BLUE, ORANGE, GREEN, GREY, PALE = (
 )
 COLOURS = (BLUE, ORANGE, GREEN, "#8a4fa3", "#b8323c", "#8c6d31", "#17a2b8", GREY)
 FEW_LEVELS, LEVELS_A_PANEL = 10, 50
+_STEPS = (1, 2, 5, 10)
 HALF, FULL = 4.9, 10.0
 _STYLE = {
     "svg.fonttype": "none",
@@ -74,7 +75,7 @@ def _axes(
         (0.72 / width, bottom / height, 1 - 0.85 / width, 1 - (bottom + 0.3) / height)
     )
     axes.set(xlabel=x, ylabel=y)
-    axes.yaxis.set_major_locator(MaxNLocator(5))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=_STEPS))
     return figure, axes
 
 
@@ -262,7 +263,7 @@ def lines(
         number = [*series, name].index(name)
         label = None if name in series else _label(name)
         axes.plot(xs, ys, "o", color=COLOURS[number % len(COLOURS)], label=label)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer="x" not in percent))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=_STEPS, integer="x" not in percent))
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         axis.set_major_formatter(PercentFormatter(1)) if name in percent else _compact(axis)
     _legend(axes)
@@ -307,7 +308,7 @@ def losses(quantiles: pd.DataFrame, tails: pd.DataFrame) -> Figure:
         level = "" if name == "mean" else f" {100 * tail['confidence']:g}%"
         axes.axvline(tail[column], color=colour, label=name + level)
     axes.set(yticks=[], ylim=(0, None))
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=_STEPS))
     _compact(axes.xaxis)
     _legend(axes)
     return figure

@@ -80,9 +80,9 @@ def premium_changes(review: Review) -> Iterator[Block]:
     bands = review.of_impact("impact_band", "position").astype({"low": float, "high": float})
     labels = [
         (
-            f"below {high:+.0%}"
+            f"below\n{high:+.0%}"
             if pd.isna(low)
-            else f"{low:+.0%} or more"
+            else f"{low:+.0%}\nor more"
             if pd.isna(high)
             else f"{low:+.0%} to\n{high:+.0%}"
         )

@@ -60,14 +60,10 @@ def specifications(review: Review) -> Iterator[Block]:
 
 def _rates(review: Review, model: RateModel, table: RateTable) -> pd.DataFrame:
     """A table's rows, with the current version's relativity beside each where it has one."""
-    earlier = (
-        t
-        for m in review.current.models
-        if m.name == model.name
-        for t in m.tables
-        if str(t.term) == str(table.term)
-    )
-    current = {rate.levels: rate.selected for t in earlier for rate in t.rates}
+    current = {}
+    if earlier := review.current.table(model.name, table.term):
+        base = earlier.at_base_of(table)
+        current = {rate.levels: rate.selected / base for rate in earlier.rates}
     rows = [
         {"level": rate.level, "current": current.get(rate.levels)} | vars(rate)
         for rate in table.rates

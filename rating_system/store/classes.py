@@ -28,7 +28,7 @@ def risk_classes(
         f for lookup in lookups for f in lookup.table.term.factors if f != COVERAGE
     )
     labels = " || ', ' || ".join(f"{literal(f'{name}=')} || {book.level(name)}" for name in used)
-    log = f"nullif({pricing.log_relativity(belongs)}, 'NaN')"
+    log = f"nullif({pricing.indicated.log_relativity(belongs)}, 'NaN')"
     places = {"rows": book.rows(), "coverage": literal(coverage), "year": year}
     query = statement("classes.totals", levels=labels or "'all'::text", log=log, **places)
     classes = db.frame(f"{query} limit {MOST_CLASSES + 1}")
@@ -46,7 +46,7 @@ def with_averages(db: Database, pricing: Pricing, card: Scorecard, year: int) ->
     is_barred = touches(card.barred)
     tables = [
         lookup
-        for lookup in pricing.lookups
+        for lookup in pricing.indicated.lookups
         if not is_barred(lookup)
         and set(lookup.table.term.factors) != {COVERAGE}
         and lookup.model.prices(card.coverage)

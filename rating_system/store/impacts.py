@@ -163,6 +163,10 @@ def _moves(db: Database, rerating: Rerating) -> Iterator[dict[str, Any]]:
                 row["coverage"], row["part"]
             ]:
                 ratios[term] = ratios.get(term, 1.0) * (relativity or 1.0) ** power
+        for model in rerating.new.tariff.plan:
+            for table in model.tables if model.prices(row["coverage"]) else ():
+                if earlier := rerating.old.tariff.table(model.name, table.term):
+                    ratios[str(table.term)] *= earlier.at_base_of(table)
         # Whatever the tables do not account for is the base: its rate, off-balance and trend.
         ratios.pop("base rate")
         ratios["base rate"] = row["ratio"] / math.prod(ratios.values())

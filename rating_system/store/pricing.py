@@ -117,6 +117,11 @@ class Pricing:
             return self.frequency
         return product(self.pure_premium, literal(self.tariff.loading or 1.0))
 
+    @cached_property
+    def indicated(self) -> "Pricing":
+        """The risk as the data show it, whatever was selected to be charged for it."""
+        return replace(self, tariff=self.tariff.as_indicated())
+
     def unadjusted(self) -> "Pricing":
         """The models alone, without off-balance, trend or loading."""
         return replace(self, tariff=replace(self.tariff, off_balance=1.0, trend=1.0, loading=None))

@@ -114,7 +114,7 @@ class Scoring:
         )
 
     def _score(self, card: Scorecard) -> str:
-        log = f"nullif({self.pricing.log_relativity(in_class(card.factors))}, 'NaN')"
+        log = f"nullif({self.pricing.indicated.log_relativity(in_class(card.factors))}, 'NaN')"
         position = f"width_bucket({log} - {literal(TIE)}, {floats(card.log_relativities)})"
         return f"{floats([*card.scores, 0.0])}[{position} + 1]"
 
@@ -167,7 +167,7 @@ class Scoring:
     def _drivers(self, card: Scorecard) -> str:
         """The factors that put this risk above the book's average."""
         lookups: dict[str, list[Lookup]] = {}
-        for lookup in self.pricing.lookups:
+        for lookup in self.pricing.indicated.lookups:
             if lookup.key in card.typical:
                 lookups.setdefault(":".join(sorted(set(lookup.table.term.factors))), []).append(
                     lookup

@@ -172,6 +172,14 @@ def test_a_barred_factor_is_priced_and_has_no_say_in_decisions(rating):
     assert not scores.reason.dropna().str.contains("age").any()
 
 
+def test_classes_rank_by_indicated_risk_even_where_it_is_not_charged(rating):
+    scores = underwritten(
+        rating, "cutoff = 35", text=portfolio(["area"], "selected.area = { max = 1, min = 1 }")
+    )
+    assert scores.frequency.nunique() == 1
+    assert set(scores.area[scores.decision == "decline"]) == {"north"}
+
+
 def test_the_loss_ratio_rule_uses_the_premium_charged(rating):
     underwritten(rating, "max_loss_ratio = 0.9")
     cost = rating.quote(ROWS.head(1)).pure_premium[0] * ROWS.exposure[0]
@@ -185,9 +193,7 @@ def test_continuous_factors_work_ties_score_alike_and_exposure_stands_in_for_pre
 ):
     monkeypatch.setattr("rating_system.store.classes.MOST_CLASSES", most)
     rows = ROWS.assign(age=ROWS.age + ROWS.index % 1000 / 1000)
-    text = portfolio(["age", "area"], "selected.area = { pin = { north = 1, south = 1 } }").replace(
-        'premium = "premium"', ""
-    )
+    text = portfolio(["age"]).replace('premium = "premium"', "")
     scores = underwritten(rating, "", rows, text)
     assert "weighted by exposure" in rating.warnings
     assert (scores.groupby("age").score.nunique() == 1).all()

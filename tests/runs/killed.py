@@ -23,9 +23,11 @@ def run(fatal, words, tally):
         def call(*arguments):
             nonlocal sent
             result = method(*arguments)
-            sent += 1
-            os.write(tally, b".")
-            if sent == fatal:
+            # Statements count from the one that marks the run as started.
+            if sent or "set status = 'running'" in arguments[1]:
+                sent += 1
+                os.write(tally, b".")
+            if sent == fatal > 0:
                 os.kill(os.getpid(), signal.SIGKILL)
             return result
 

@@ -1,0 +1,1 @@
+"""The product beside its peers, on one server, with equal results checked."""

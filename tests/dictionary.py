@@ -1,0 +1,50 @@
+"""Prints docs/dictionary.md, from the comments on the `bi` views."""
+
+from itertools import groupby
+
+from rating_system.store import views
+from rating_system.store.server import Server
+
+OPENING = """# Data dictionary
+
+Generated from the comments on the views in the `bi` schema. Every view has `portfolio`, the
+portfolio's name. `bi.rates_on(portfolio, day)` gives the rate tables in force on a day.
+"""
+TYPES = {"double precision": "float", "timestamp with time zone": "timestamp"}
+
+
+def dictionary(server):
+    with server.session() as db:
+        found = {
+            view: list(rows)
+            for view, rows in groupby(views.dictionary(db).dicts(), lambda row: row["view"])
+        }
+    pages = [OPENING]
+    for view, columns in found.items():
+        twin = found.get(f"{view}_history")
+        if view.endswith("_history"):
+            continue
+        more = [
+            f"`{c['column']}`"
+            for c in twin or ()
+            if c["column"] not in {own["column"] for own in columns}
+        ]
+        history = (
+            f" `{view}_history` has the earlier ones"
+            f" too{''.join(f', and {name}' for name in more)}."
+            if twin
+            else ""
+        )
+        rows = (
+            f"| `{c['column']}` | {TYPES.get(c['type'], c['type'])} | {c['meaning']} |\n"
+            for c in columns[1:]
+        )
+        pages.append(
+            f"## {view}\n\n{columns[0]['purpose']}{history}\n\n| Column | Type | Meaning |\n| --- |"
+            f" --- | --- |\n{''.join(rows)}"
+        )
+    return "\n".join(pages)
+
+
+if __name__ == "__main__":
+    print(dictionary(Server.from_environment()), end="")

@@ -1,0 +1,57 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.shared_data import ROOT
+
+
+@pytest.mark.parametrize(
+    ("line", "policies"), [("motor", 12_000), ("health", 2500), ("life", 25_000)]
+)
+def test_each_example_runs_on_its_simulated_book_and_recovers_the_truth(rating, line, policies):
+    claims = ["--claims", "claims.csv"] if line == "health" else []
+    rating(
+        "simulate",
+        line,
+        "--policies",
+        policies,
+        "--output",
+        "book.csv",
+        "--truth",
+        "truth.csv",
+        *claims,
+    )
+    rating("apply", ROOT / f"examples/{line}.toml")
+    rating("load", line, "--exposures", "book.csv", *claims)
+    for job in ("refit", "trend", "underwrite", "off-balance"):
+        rating("run", job, line)
+    rating.go_live(name=line)
+    assert (
+        rating.value("select count(distinct policy_id) from bi.policy_score where pure_premium > 0")
+        == policies
+    )
+
+    truth = pd.read_csv("truth.csv", dtype={"level": str})
+    fitted = rating.frame("show", line).merge(truth)
+    assert len(fitted) == truth.level.notna().sum()
+    # Each estimate's error, in standard errors. The interval is 3.92 of them wide.
+    estimated = fitted[fitted.upper > fitted.lower]
+    errors = (
+        3.92
+        * np.log(estimated.indicated / estimated.relativity)
+        / np.log(estimated.upper / estimated.lower)
+    )
+    assert errors.abs().max() < 3.5
+    rating("import", line, "truth.csv")
+
+
+def test_a_seed_gives_the_same_book_and_another_seed_another(rating):
+    for name, seed in {"a": 1, "b": 1, "c": 2}.items():
+        rating("simulate", "motor", "--policies", 500, "--seed", seed, "--output", name)
+    assert Path("a").read_bytes() == Path("b").read_bytes() != Path("c").read_bytes()
+    rows = pd.read_csv("a")
+    renewed = rows.merge(rows.assign(year=rows.year - 1), on=["policy_id", "year"])
+    assert 0.7 < len(renewed) / 1500 < 0.92
+    assert (renewed.age_y == renewed.age_x + 1).all()

@@ -1,0 +1,233 @@
+import os
+import re
+import shutil
+import subprocess
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from tests.books import MOTOR, SEVERITY, motor, portfolio
+
+SCRIPT, FORMULA = "<script>alert(1)</script>$x^$", "=1+1"
+SECTIONS = [
+    "Decision", "Data", "Models", "Relativities", "Validation", "Experience rating", "Underwriting",
+    "Rate level", "Premium changes", "Capital", "Worked examples", "Provenance",
+]  # fmt: skip
+
+
+def program(name):
+    if not (path := shutil.which(name)) and not os.environ.get("RATING_REQUIRE_ALL_TESTS"):
+        pytest.skip(f"{name} is not installed")
+    return path or name
+
+
+def awkward_rows():
+    rows = motor(2500, years=(2021, 2022, 2023), rate=0.4).replace(
+        {"area": {"north": SCRIPT, "south": FORMULA}, "body": {"van": "*"}}
+    )
+    return rows.assign(
+        town=[f"서울 {n % 200}구" for n in range(len(rows))], size=1000 + rows.index % 701 * 10
+    )
+
+
+FACTORS = """
+town = { column = "town" }
+size = { column = "size", type = "number", transform = "log", max = 7000 }
+prior = { history = "claim_count", bands = [1, 2], base = 0 }
+"""
+RULES = """
+[experience]
+factor = "prior"
+[off_balance]
+factor = "age"
+expense_loading = 0.3
+[capital]
+bootstrap = 0
+[schedule]
+reports = "."
+"""
+TERMS = ["area", "s(age)", "town", "prior", "body", "poly(size, 2)", "age_band:area:body"]
+EVERYTHING = portfolio(
+    TERMS,
+    'shrink = ["town", "age_band:area:body"]',
+    FACTORS,
+    SEVERITY + 'offset = "size"\n' + RULES,
+)
+
+
+def test_the_page_shows_every_section_offline_with_users_text_as_text(rating):
+    from playwright.sync_api import sync_playwright
+
+    chromium = program("chromium")
+    rating.refit(MOTOR, awkward_rows())
+    rating("approve", "book", 1, "--reason", SCRIPT)
+    rating.apply(EVERYTHING)
+    rating.load(awkward_rows())
+    rating("run", "annual", "book")
+
+    requests, complaints = [], []
+    with sync_playwright() as driver:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        page = driver.chromium.launch(executable_path=chromium, args=quiet).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, complaints.append)
+        page.goto(address := Path("book-v2.html").resolve().as_uri())
+        assert page.locator("h2").all_inner_texts() == SECTIONS
+        assert page.locator("script").count() == 0
+        captions = " | ".join(page.locator("figcaption").all_inner_texts())
+        for chart in (
+            "s(age)",
+            "size, against",
+            "age_band:area:body",
+            "Lift, on a holdout",
+            "Double lift, on a holdout",
+            "Lorenz curve, on a holdout",
+            "Actual against expected, on a holdout",
+            "frequency: prior",
+            "The frontier",
+            "The age mix",
+            "Trend in severity",
+            "Changes from version 1",
+            "Total loss: detrended",
+        ):
+            assert chart in captions
+        assert page.eval_on_selector_all(
+            "figure svg", "all => all.every(svg => svg.getBoundingClientRect().height > 100)"
+        )
+        assert SCRIPT in page.locator("#section-1").inner_text()
+
+        towns = page.locator("#section-4 figure", has_text="town").locator("text", has_text="서울")
+        boxes = towns.evaluate_all("all => all.map(text => text.getBoundingClientRect().toJSON())")
+        assert len(boxes) == 200
+        assert min(box["height"] for box in boxes) >= 10
+        for above, below in pairwise(boxes):
+            assert abs(below["top"] - above["top"]) >= 0.9 * above["height"]
+    assert (requests, complaints) == ([address], [])
+
+
+def test_sections_without_data_are_left_out(rating):
+    rating.refit(MOTOR, motor(300))
+    rating("report", "book", "--output", "report.html")
+    titles = re.findall("<h2>(.*)</h2>", Path("report.html").read_text("utf-8"))
+    assert titles == [
+        "Decision",
+        "Data",
+        "Models",
+        "Relativities",
+        "Validation",
+        "Worked examples",
+        "Provenance",
+    ]
+    assert "must end in .html or .xlsx" in rating.refused(
+        "report", "book", "--output", "report.pdf"
+    )
+    assert "No such file" in rating.refused("report", "book", "--output", "nowhere/report.html")
+
+
+def recalculated(applicants):
+    """The calculator's results for each applicant, as LibreOffice computes them."""
+    book = openpyxl.load_workbook("report.xlsx")
+    for number, applicant in enumerate(applicants):
+        sheet = book.copy_worksheet(book["Calculator"])
+        sheet.title = f"Risk {number}"
+        for name, cell, _ in sheet.iter_rows(min_row=5, max_row=4 + len(applicant), max_col=3):
+            cell.value = applicant[name.value]
+            cell.data_type = "s" if isinstance(cell.value, str) else "n"
+    book.save("filled.xlsx")
+    profile = f"-env:UserInstallation={Path('profile').resolve().as_uri()}"
+    subprocess.run(
+        [
+            program("soffice"),
+            profile,
+            "--headless",
+            "--convert-to",
+            "xlsx",
+            "--outdir",
+            "out",
+            "filled.xlsx",
+        ],
+        check=True,
+        capture_output=True,
+    )
+    done = openpyxl.load_workbook("out/filled.xlsx", data_only=True)
+    return pd.DataFrame(
+        [
+            dict(done[f"Risk {n}"].iter_rows(max_col=2, values_only=True))
+            for n in range(len(applicants))
+        ]
+    )
+
+
+def test_the_workbook_has_real_numbers_no_users_formulas_and_a_calculator_that_reproduces_quote(
+    rating,
+):
+    program("soffice")
+    rating.refit(EVERYTHING, awkward_rows())
+    rating("run", "off-balance", "book")
+    rating("report", "book", "--output", "report.xlsx")
+    book = openpyxl.load_workbook("report.xlsx")
+    cells = [(sheet.title, cell) for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert {title for title, cell in cells if cell.data_type == "f"} == {"Calculator"}
+    assert {cell.data_type for _, cell in cells if cell.value == FORMULA} == {"s"}
+    numbers = [
+        cell.value
+        for title, cell in cells
+        if title == "Relativities" and cell.data_type == "n" and cell.value
+    ]
+    assert np.isclose(numbers, rating.relativities("area")[FORMULA], rtol=1e-14).any()
+
+    risks = pd.DataFrame(
+        {
+            "area": ["east", SCRIPT, FORMULA, "east", "west"],
+            "age": [40, 18.5, 120, 30, 40],
+            "town": [f"서울 {n}구" for n in (0, 7, 199, 20, 1)],
+            "prior": [0, 1, 7, "new", 0],
+            "body": ["car", "*", "car", "*", "car"],
+            "size": [1000, 2345.6, 9000, 500, 3000],
+        }
+    )
+    quoted = rating.quote(risks, "--version", 1)
+    computed = recalculated(risks.assign(age_band=risks.age).to_dict("records"))
+    results = ["frequency", "severity", "pure_premium", "premium"]
+    np.testing.assert_allclose(computed[results][:4].astype(float), quoted[results][:4], rtol=1e-10)
+    assert (computed.premium[4], quoted.decision[4]) == ("#N/A", "refer")
+    assert list(computed["outside the fitted range"]) == ["no", "no", "yes", "yes", "no"]
+
+    # The worked examples, too, are what a quote gives.
+    steps = {row[0]: row[1:] for row in book["Worked examples"].iter_rows(values_only=True)}
+    for at in (0, 2, 4):
+        risk = {
+            name: [steps[f"frequency: {term}"][at]]
+            for name, term in zip(risks, [*TERMS[:5], "size"], strict=True)
+        }
+        assert steps["= premium"][at + 1] == pytest.approx(
+            rating.quote(risk, "--version", 1).premium[0]
+        )
+
+
+def test_the_calculator_follows_coverages_mean_claims_and_credibility(rating):
+    program("soffice")
+    rows = motor(1500, years=(2022, 2023))
+    rows["claims"] *= 1 + rows.index % 1500 % 3
+    rows = pd.concat(
+        [
+            rows.assign(cover="own"),
+            rows.assign(cover='"x"', paid=3 * rows.paid, area=rows.area[::-1].to_numpy()),
+        ]
+    )
+    text = portfolio(["area"], "per_coverage = true", more='[experience]\nmethod = "credibility"')
+    rating.refit(text.replace("[exposures]", '[exposures]\ncoverage = "cover"'), rows)
+    rating("report", "book", "--output", "report.xlsx")
+    risks = [
+        {"coverage": cover, "area": "north", "(past claims)": 0, "(past expected claims)": 0}
+        for cover in ("own", '"x"')
+    ]
+    quoted = rating.quote({"cover": ["own", '"x"'], "area": "north"}, "--version", 1)
+    np.testing.assert_allclose(
+        recalculated(risks).pure_premium.astype(float), quoted.pure_premium, rtol=1e-10
+    )
