@@ -14,7 +14,7 @@ from rating_system.errors import RatingError, listing
 from rating_system.portfolio.pricing import Capital
 from rating_system.runs.run import Run
 from rating_system.store import capital as stored
-from rating_system.store import governance
+from rating_system.store import maturity
 from rating_system.store.book import Book
 
 PROBABILITIES = (0.001, 0.005, *(n / 100 for n in range(1, 100)), 0.9925, 0.995, 0.9975, 0.999)
@@ -66,17 +66,11 @@ def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> s
 
 def _finished(run: Run, totals: pd.DataFrame) -> pd.DataFrame:
     """Leave out years that are still running, unless the portfolio says how to treat them."""
-    spec, today = run.portfolio.spec, governance.today(run.db, run.portfolio.name)
-    running = {
-        year
-        for year, last_day in zip(totals["year"], totals["last_day"], strict=True)
-        if (last_day > today if spec.is_dated else year == today.year)
-        and spec.development.of_amounts(year) == 1
-    }
-    if not running or spec.capital.years:
+    book = Book.of(run.portfolio)
+    if book.spec.capital.years or not (running := maturity.unfinished_years(run.db, book)):
         return totals
     run.warn(
-        f"{listing(sorted(running))} is not over, so it is left out; to use it, give it factors in"
+        f"{listing(running)} is not over, so it is left out; to use it, give it factors in"
         " [development]"
     )
     return totals[~totals["year"].isin(running)]

@@ -5,7 +5,7 @@ from rating_system.errors import RatingError
 from rating_system.portfolio.operations import Checks
 from rating_system.runs.run import Run
 from rating_system.store import base_rate, governance, impacts, versions
-from rating_system.store.statements import statement
+from rating_system.store import checks as stored
 from rating_system.store.versions import Version
 
 
@@ -20,7 +20,9 @@ def checks(run: Run, version: int | None = None) -> str:
         with run.step(name):
             if limit is False:
                 results.append(Check.skipped(name, "it is turned off"))
-            elif name in ("convergence", "balance") or (live and live.number != candidate.number):
+            elif name in ("convergence", "complete", "balance") or (
+                live and live.number != candidate.number
+            ):
                 results.append(check(run, candidate, live or candidate, rules))
             else:
                 results.append(Check.skipped(name, "there is no other live version"))
@@ -36,19 +38,21 @@ def checks(run: Run, version: int | None = None) -> str:
 def _convergence(run: Run, candidate: Version, _live: Version, _rules: Checks) -> Check:
     if candidate.origin == "import":
         return Check.skipped("convergence", "the rates were imported")
-    most = run.db.value(statement("checks.iterations"), candidate.key)
+    most = stored.most_iterations(run.db, candidate)
     return Check("convergence", "passed", f"every fit converged, in at most {most} iterations")
 
 
+def _complete(run: Run, candidate: Version, _live: Version, _rules: Checks) -> Check:
+    if omissions := "; ".join(stored.omissions(run.db, candidate)):
+        return Check("complete", "failed", omissions)
+    return Check("complete", "passed", "it has what the portfolio asks for, from loads that stand")
+
+
 def _holdout(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
-    excess = {
-        row["model"]: (
-            (row["shared_deviance"] - holdout_handicap(row["edf"], row["share"], row["dispersion"]))
-            / row["live_deviance"]
-            - 1
-        )
-        for row in run.db.dicts(statement("checks.holdouts"), candidate.key | {"live": live.number})
-    }
+    excess = {}
+    for row in stored.holdouts(run.db, candidate, live):
+        handicap = holdout_handicap(row["edf"], row["share"], row["dispersion"])
+        excess[row["model"]] = (row["shared_deviance"] - handicap) / row["live_deviance"] - 1
     if not excess:
         return Check.skipped(
             "holdout", f"it was not validated on a holdout beside version {live.number}"
@@ -96,6 +100,7 @@ def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> 
 
 _CHECKS = {
     "convergence": _convergence,
+    "complete": _complete,
     "holdout": _holdout,
     "balance": _balance,
     "largest_move": _largest_move,
@@ -108,7 +113,7 @@ def auto_approve(run: Run, version: int | None = None) -> str:
     candidate, rules = run.working_on(version, "candidate"), run.portfolio.spec.checks
     if not (rules and rules.auto_approve):
         raise RatingError("the portfolio has not opted in: set auto_approve = true under [checks]")
-    if failed := run.db.column(statement("checks.failed"), candidate.key):
+    if failed := stored.failed(run.db, candidate):
         run.warn(
             f"version {candidate.number} awaits a person, because it fails: {', '.join(failed)}"
         )

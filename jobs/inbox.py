@@ -17,7 +17,7 @@ def inbox(run: Run) -> str:
     spec, summaries = run.portfolio.spec, []
 
     def load(table: Table, origin: Path | Query) -> int:
-        work = partial(load_in, inputs=[(table, origin)], options=Options())
+        work = partial(load_in, inputs=[(table, origin)], options=Options(may_be_empty=True))
         outcome = runner.part(run, "load", {table: getattr(origin, "text", origin)}, work)
         summaries.append(outcome.summary)
         return outcome.run_id

@@ -15,14 +15,12 @@ from rating_system.store import ages, base_rate, versions
 from rating_system.store.book import Book
 from rating_system.store.pricing import Pricing
 
-NOTABLE = 0.2
-
 
 def off_balance(run: Run, version: int | None = None, year: int | None = None) -> str:
     db, book, settings = run.db, Book.of(run.portfolio), run.portfolio.spec.off_balance
     chosen = run.working_on(version, "candidate")
     pricing = Pricing(chosen.book(), versions.tariff(db, chosen))
-    year = book.year(db, settings.base_year if year is None else year)
+    year = run.settled_year(pricing.book, settings.base_year if year is None else year)
     key = chosen.key | {"run_id": run.id}
 
     with run.step(f"total {year}"):
@@ -34,16 +32,7 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
             years = ages.by_year(db, book, settings)
             projection = _projection(years, year, settings, run)
             balances = _balances(totals, projection, balances[0])
-            columns = vars(projection) | {
-                "age": projection.ages.astype(int),
-                "projected": projection.projected,
-            }
-            db.insert(
-                "rating.projected_exposure",
-                pd.DataFrame(columns).to_dict("records"),
-                year=year + 1,
-                **key,
-            )
+            db.insert("rating.projected_exposure", projection.rows(), year=year + 1, **key)
             db.insert("rating.projection_backtest", _backtests(years, settings), **key)
 
     plan = {balance.basis: balance for balance in balances if balance.rates == "plan"}
@@ -52,15 +41,12 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
         used.factor_with_projected_losses if settings.basis == "projected_losses" else used.factor
     )
     db.insert("rating.off_balance", balances, year=year, chosen_basis=settings.basis, **key)
-    if abs(factor - 1) > NOTABLE:
-        run.warn(
-            f"the factor is {factor:.3f}, far from 1: are the claims of {year} complete, and"
-            " typical?"
-        )
     if not chosen.is_open:
         run.warn(f"version {chosen.number} is no longer open, so its base rate stays as it was")
     else:
-        base_rate.set_level(db, chosen, year, factor, base_rate.stored_slopes(db, chosen))
+        run.warn(
+            *base_rate.set_level(db, chosen, year, factor, base_rate.stored_slopes(db, chosen))
+        )
     return (
         f"version {chosen.number}: off-balance factor {factor:.6f} on {year}, basis"
         f" {settings.basis}"

@@ -9,7 +9,7 @@ from rating_system.actuarial.validation import validate
 from rating_system.errors import RatingError
 from rating_system.portfolio.recipes import ScopedModel, scoped_models
 from rating_system.runs.run import Run
-from rating_system.store import fits, plans, versions
+from rating_system.store import fits, maturity, plans, versions
 from rating_system.store.book import Book
 from rating_system.store.cells import cells_of
 from rating_system.store.pricing import Pricing
@@ -20,7 +20,7 @@ def refit(run: Run) -> str:
     if not book.spec.models:
         raise RatingError(f"{book.spec.name} has no [models] to fit")
     book.require_loaded(db)
-    plans.require_bases(db, book)
+    plans.require_levels(db, book)
     live = versions.find(db, run.portfolio, None, "live")
     rival = fits.rival(db, live) if live else None
     version = versions.create(db, book, "refit", run.id)
@@ -28,6 +28,12 @@ def refit(run: Run) -> str:
     fitted = [
         _fit(run, book, m, rival) for m in scoped_models(book.spec, plans.coverages(db, book))
     ]
+    for year in maturity.unfinished_years(db, book):
+        if any(not m.years or m.years[0] <= year <= m.years[1] for m in book.spec.models.values()):
+            run.warn(
+                f"{year} is not over, so its claims are too few; give it factors in [development],"
+                " or end the models' years before it"
+            )
     with run.step("complete the plan"):
         models = tuple(each.model for each in fitted)
         tariff = Tariff(models, plans.mean_claims(db, book, models))

@@ -3,9 +3,13 @@
 from dataclasses import replace
 
 from rating_system.runs.run import Run
-from rating_system.store import editions
+from rating_system.store import editions, experience
+from rating_system.store.book import Book
 from rating_system.store.editions import Edition
 from rating_system.store.scoring import Scoring
+
+# A year with under this share of the rows of the one before has hardly begun.
+THIN = 0.5
 
 
 def score(
@@ -19,9 +23,12 @@ def score(
     scoring = Scoring.of(db, chosen)
     book = scoring.pricing.book
     book.require_loaded(db, scoring.pricing.needs)
-    year, last_load = book.year(db, year), book.last_load(db) or 0
-
     before = editions.current(db, portfolio.name)
+    year, last_load = (
+        _year(run, book, year, before if changed_only else None),
+        book.last_load(db) or 0,
+    )
+
     edition = Edition(
         before.edition + 1 if before else 1, chosen.number, chosen.seal, year, last_load, 0
     )
@@ -34,7 +41,7 @@ def score(
         edition = replace(edition, edition=before.edition, rows=before.rows - step.rows)
 
     with run.step("score") as step:
-        scores = scoring.select(f"select * from ({book.rows()}) r where year = {year}")
+        scores = scoring.select(book.rows_in(year))
         step.rows = scored = editions.fill(
             db, portfolio.id, portfolio.name, edition.edition, scores
         )
@@ -47,6 +54,10 @@ def score(
         editions.forget_changes(db, portfolio.name)
         editions.drop_old(db, portfolio.id, portfolio.name, portfolio.spec.schedule.keep_scores)
 
+    if before and not mends and scored < THIN * before.rows:
+        run.warn(
+            f"the scores shrink from {before.rows:,} rows of {before.year} to {scored:,} of {year}"
+        )
     if "refer" in decisions:
         run.warn("{:,} rows are referred, such as: {}".format(*decisions["refer"]))
     declined = f", {decisions['decline'][0]:,} declined" if "decline" in decisions else ""
@@ -54,3 +65,23 @@ def score(
         f"scored {scored:,}{' changed' if mends else ''} rows of {year} with version"
         f" {chosen.number}{declined}"
     )
+
+
+def _year(run: Run, book: Book, wanted: int | None, published: Edition | None) -> int:
+    """Unattended, a few early renewals or a mistyped year do not displace a whole year's scores."""
+    latest = book.year(run.db, wanted)
+    if wanted is not None or published is None:
+        return latest
+    rows = experience.rows_by_year(run.db, book.spec.name)
+    full = [
+        year
+        for year in rows
+        if year >= published.year and rows[year] >= THIN * rows.get(published.year, 0)
+    ]
+    year = max(full, default=latest)
+    if year != latest:
+        run.warn(
+            f"{latest} has only {rows[latest]:,} rows, so the scores stay on {year}; `rating run"
+            " score` moves them on"
+        )
+    return year

@@ -23,7 +23,7 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
     chosen = run.working_on(version, "candidate")
     pricing = Pricing(chosen.book(), versions.tariff(db, chosen))
     pricing.book.require_loaded(db, [*pricing.needs, "premium"])
-    year, factors = pricing.book.year(db, year), _class_factors(run, pricing, rules)
+    year, factors = run.settled_year(pricing.book, year), _class_factors(run, pricing, rules)
     key = chosen.key | {"run_id": run.id}
 
     ranked: list[Ranked] = []
@@ -32,8 +32,7 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
             ranked.append(rank(db, pricing, factors, coverage, year, rules))
             step.rows = len(ranked[-1].classes)
             store_ranking(db, ranked[-1], key)
-        for caution in ranked[-1].cautions:
-            run.warn(caution)
+        run.warn(*ranked[-1].cautions)
 
     with run.step("make the scorecard"):
         cards = [classes.with_averages(db, pricing, each.scorecard(), year) for each in ranked]

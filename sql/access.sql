@@ -21,6 +21,7 @@ grant select on book.exposure_shape, book.claim_shape to rating_operator;
 grant insert, update on rating.portfolio, rating.edition to rating_operator;
 grant insert, update, delete on rating.schedule, rating.experience, rating.monitor_sum
     to rating_operator;
+grant delete on rating.level to rating_operator;
 grant usage on rating.load_load_id_seq to rating_operator;
 grant insert on
     rating.load, rating.level, rating.rejected_row, rating.term, rating.exclusion,

@@ -82,3 +82,22 @@ select count(*) from (
     from {exposures} e
 ) checked (overlapping)
 where overlapping;
+
+-- name: years
+select distinct year from rating.experience where portfolio = %s and rows > 0 order by year;
+
+-- name: readings
+select load_id, kind, origin, columns from rating.load where portfolio = %s and reverts is null;
+
+-- name: unexpired_years
+select year from {exposures} e
+group by year
+having sum(exposure * least((end_date - {today}) / greatest(end_date - start_date, 1)::float8, 1))
+       filter (where end_date > {today}) > {share} * sum(exposure);
+
+-- name: rows_by_year
+select year, sum(rows)::bigint from rating.experience where portfolio = %s and rows > 0 group by year;
+
+-- name: mean_claim
+select sum(claim_amount::float8 * {amounts}) / nullif(sum({claims})::float8, 0)
+from ({rows}) r where {scope};

@@ -2,7 +2,7 @@
 -- The variance of claim sizes, from whatever the book has. A claim row is one observation, and so
 -- is a policy's mean claim, weighted by its count; a row's severity_sd adds its own claims' spread.
 -- Claims that were counted without a cost are observations of zero.
-select coverage, year, sum(exposure) as exposure, max(end_date) as last_day,
+select coverage, year, sum(exposure) as exposure,
        sum(premium::float8) as premium, sum(claims::float8) as claims, sum(amount::float8) as amount,
        sum(squares) - sum(cost) ^ 2 / nullif(sum(greatest(claims, sized)), 0)
            + coalesce(sum((sized - sizes) * severity_sd ^ 2), 0) as spread,

@@ -19,3 +19,7 @@ where portfolio = %(portfolio)s and version = %(version)s and outcome = 'failed'
 select sum(exposure * rate), sum({actual}::float8 * {development})
 from ({rows}) r, lateral (select {rate} as rate offset 0) rated
 where year between {first} and {last} and rate is not null;
+
+-- name: reverted_since
+select reverts from rating.load
+where portfolio = %(portfolio)s and reverts <= %(load)s and load_id > %(load)s order by reverts;

@@ -1,7 +1,9 @@
 -- name: totals
 select {levels} as levels, {log} as log, sum(exposure) as exposure,
        sum(premium::float8) as premium, sum(claim_count::float8) as claim_count,
-       sum(claim_amount::float8) as claim_amount
+       sum(claim_amount::float8) as claim_amount,
+       sum(claim_amount::float8) filter (where premium is not null) as cost_with_premium,
+       count(*) - count(premium) as without_premium
 from ({rows}) r
 where coverage = {coverage} and year = {year}
 group by 1, 2;

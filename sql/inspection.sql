@@ -66,3 +66,7 @@ where run_id in (
       and job in ('refit', 'import', 'trend', 'underwrite', 'off-balance')
     group by job)
 order by run_id, position;
+
+-- name: pending
+select version, effective_from from bi.version
+where portfolio = %s and status = 'candidate' and approved_at is not null;

@@ -3,14 +3,30 @@ select end_inclusive from rating.standing_load
 where portfolio = %s and end_inclusive is not null
 order by load_id desc limit 1;
 
+-- name: standing
+select * from rating.standing_load where portfolio = %s order by load_id desc;
+
 -- name: same_content
-select * from rating.standing_load l
-where portfolio = %(portfolio)s and kind = %(kind)s and digest = %(digest)s and mapping = %(mapping)s
-  and not (%(latest_only)s and exists (
-      select from rating.load later
-      where later.portfolio = l.portfolio and later.kind = l.kind and later.load_id > l.load_id
-        and later.stored + later.superseded > 0))
+select *, (
+    select max(load_id) from rating.standing_load later
+    where later.portfolio = l.portfolio and later.kind = l.kind and later.load_id > l.load_id
+      and later.superseded > 0) as later
+from rating.standing_load l
+where portfolio = %s and kind = %s and digest = %s and mapping = %s
 order by load_id desc limit 1;
+
+-- name: has_parts
+select true from rating.load where portfolio = %s and has_parts limit 1;
+
+-- name: read_otherwise
+select load_id from rating.load where load_id = any(%s) and not columns @> %s;
+
+-- name: incomplete
+select policy_id, line, jsonb_strip_nulls(to_jsonb(s)) as cells from {stage} s
+where {ids} and exists (
+    select from {table} t
+    where t.policy_id = s.policy_id and t.coverage = s.coverage and t.year = s.year
+      and t.part > 0 and t.to_load is null);
 
 -- name: exposures_totals
 -- Control totals. A column named in words counts an oddity that is loaded, and reported.
@@ -44,14 +60,20 @@ where part > 0;
 update {stage} s set part = r.part from ({repeats}) r
 where r.policy_id = s.policy_id and r.line = s.line;
 
--- name: drop_repeats
-delete from {stage} s using ({repeats}) r where r.policy_id = s.policy_id and r.line = s.line;
+-- name: drop_staged
+delete from {stage} s using ({rows}) r where r.policy_id = s.policy_id and r.line = s.line;
 
 -- name: last_parts
 select policy_id, coverage, year, max(part) as part from {stage} group by policy_id, coverage, year;
 
--- name: builds_on
-select distinct t.source_load from {table} t join {stage} s on {same} where t.to_load is null;
+-- name: sources
+select distinct t.source_load from {table} t {using} where t.to_load is null and {condition};
+
+-- name: note_all
+with noted as (
+    insert into book.change select {portfolio}, {load}, policy_id from {table} returning 1
+)
+select count(*) from noted;
 
 -- name: supersede
 with superseded as (
@@ -73,4 +95,10 @@ with added as (
 select count(*) from added;
 
 -- name: add_levels
-insert into rating.level select %s, %s, unnest(%s::text[]) on conflict do nothing;
+insert into rating.level select %s, %s, unnest(%s::text[]), %s on conflict do nothing;
+
+-- name: levels
+select stored_as, array_agg(level) from rating.level where portfolio = %s group by stored_as;
+
+-- name: forget_levels
+delete from rating.level where load_id = %s and stored_as = %s and level <> all(%s);

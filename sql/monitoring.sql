@@ -21,14 +21,17 @@ where portfolio = %(portfolio)s and version = %(version)s and seal = %(seal)s an
 limit 1;
 
 -- name: cells
--- `squares` over `scale` estimates overdispersion, from rows that are single policies.
+-- The `single` sums show overdispersion: n is a single policy's claims, and m those expected.
 select {keys} coverage,
        coalesce(floor((start_date - date '2000-01-01') / 30.436875), 12 * (year - 2000) - 0.5) as start_month,
        coalesce(floor((end_date - date '2000-01-01') / 30.436875), 12 * (year - 1999) - 0.5) as end_month,
        count(*) as rows, sum(exposure) as exposure, sum({counted}::float8) as claims,
        sum(expected) as expected_claims,
-       sum(({counted} - expected) ^ 2) filter (where exposure < 1.5) as squares,
-       sum(expected) filter (where exposure < 1.5) as scale,
+       sum({counted}::float8) filter (where exposure < 1.5) as single_n,
+       sum(expected) filter (where exposure < 1.5) as single_m,
+       sum({counted}::float8 * {counted}) filter (where exposure < 1.5) as single_nn,
+       sum({counted} * expected) filter (where exposure < 1.5) as single_nm,
+       sum(expected * expected) filter (where exposure < 1.5) as single_mm,
        sum(claim_amount::float8) as amount,
        sum(coalesce(direct, {counted} * severity)) as expected_amount,
        sum((claim_amount::float8 - coalesce(direct, {counted} * severity)) ^ 2)

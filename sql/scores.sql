@@ -8,7 +8,7 @@ select r.*, rates.* from ({rows}) r, lateral (
 
 -- name: with_policy_premium
 -- A policy's risk premium for the year: the sum over its coverages, each averaged over its parts.
-select *, sum(risk_premium * share) over (partition by policy_id, year) as policy_premium
+select *, sum(risk_premium / {scale} * share) over (partition by policy_id, year) as policy_premium
 from (
     select *, coalesce(exposure / nullif(sum(exposure) over parts, 0), 1.0 / count(*) over parts) as share
     from ({rated}) rated

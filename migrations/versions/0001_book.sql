@@ -12,8 +12,11 @@ create table rating.load (
     digest text,
     -- A hash of how the file was read: under another mapping it is not the same load.
     mapping text,
+    -- What was read: each stored column and, for a field, the file's column that it came from.
     columns text[] not null,
     end_inclusive boolean,
+    -- Whether it gave an undated policy-year several rows.
+    has_parts boolean,
     rows_read bigint not null,
     stored bigint not null,
     unchanged bigint not null,
@@ -40,6 +43,8 @@ create table rating.level (
     portfolio text references rating.portfolio,
     stored_as text,
     level text,
+    -- The load that brought it; null for an import.
+    load_id integer references rating.load,
     primary key (portfolio, stored_as, level)
 );
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rating_system.actuarial.blocks import Block
 from rating_system.actuarial.cells import Mask
-from rating_system.actuarial.families import Binomial, NegativeBinomial, Poisson
+from rating_system.actuarial.families import Binomial, NegativeBinomial, Poisson, Tweedie
 from rating_system.actuarial.learning import Learned, Recipe
 from rating_system.actuarial.levels import MISSING
 from rating_system.actuarial.terms import Term
@@ -19,6 +19,15 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
     fit, cells = learned.indicated, learned.estimator.cells
     for cause, rows in cells.left_out.items():
         yield f"left out of the fit: {rows:,} {cause}"
+    if (
+        "unsized" in cells.sums
+        and (nil := cells["unsized"].sum() / cells["claims"].sum()) > 0.01
+        and not isinstance(fit.family, Tweedie)
+    ):
+        yield (
+            f"if those claims cost nothing, frequency times severity is {nil:.0%} too high until"
+            " `off-balance` is run"
+        )
     for block in fit.blocks[1:]:
         yield from _about_term(learned, block)
     for name, factor in cells.factors.items():
@@ -101,4 +110,8 @@ def _about_chances(learned: Learned, family: Binomial) -> Iterator[str]:
         )
         yield f"the chance of a claim reaches its limit of 1 at {where or 'some values'}"
     if (beyond := cells["claim_count"].sum() - cells["actual"].sum()) > 0:
-        yield f"{beyond:,.0f} claims beyond one a policy do not count towards incidence"
+        yield (
+            f"{beyond:,.0f} claims beyond one a policy do not count towards incidence, so with a"
+            f" severity model the price is {beyond / cells['claim_count'].sum():.0%} too low until"
+            " `off-balance` is run"
+        )

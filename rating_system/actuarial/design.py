@@ -52,7 +52,7 @@ class Design:
     def gram(self, weights: Array) -> Array:
         """XᵀWX."""
         # tabmat refuses the read-only arrays that pandas hands out.
-        sandwich = self._columns.sandwich(np.require(weights, requirements="CW"))
+        sandwich = self._columns.sandwich(np.require(weights, requirements=["C", "W"]))
         return np.asarray(self._basis.T @ (self._basis.T @ sandwich).T)
 
 

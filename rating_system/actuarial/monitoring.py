@@ -1,6 +1,6 @@
 """Judging a year's sums by level: actual against expected, and drift in the mix."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +40,7 @@ class Maturity:
 def actual_against_expected(
     sums: pd.DataFrame,
     maturity: Maturity,
-    adjustment: float,
+    adjustment: Callable[[str], float],
     tolerance: float,
     false_alarm_rate: float,
 ) -> pd.DataFrame:
@@ -48,7 +48,6 @@ def actual_against_expected(
 
     The base rate's `adjustment` may be for counts or for sizes, so either may use it up.
     """
-    down, up = min(adjustment, 1), max(adjustment, 1)
     least, most = maturity.limits(np.asarray(sums["start_month"]), np.asarray(sums["end_month"]))
     sums = sums.assign(
         least=least * sums["expected_claims"],
@@ -57,7 +56,9 @@ def actual_against_expected(
     )
     table = sums.groupby(["coverage", "factor", "level"], as_index=False).sum()
     whole = table[table["factor"] == WHOLE].set_index("coverage")
-    dispersion = table["coverage"].map(whole["squares"] / whole["scale"]).fillna(1)
+    dispersion = table["coverage"].map(_dispersion(whole)).fillna(1)
+    adjustments = np.array([adjustment(coverage) for coverage in table["coverage"]])
+    down, up = np.minimum(adjustments, 1), np.maximum(adjustments, 1)
     claims, amount = np.asarray(table["claims"]), np.asarray(table["amount"])
     expected = np.asarray(table["expected_claims"])
     cost = (
@@ -87,6 +88,14 @@ def actual_against_expected(
         count_alert=counts < level,
         size_alert=sizes < level,
     )
+
+
+def _dispersion(sums: pd.DataFrame) -> "pd.Series[float]":
+    """Σ(n − rμ)² / Σn over single policies. Centring on their ratio r = Σn / Σμ keeps a real
+    change in frequency from passing for noise."""
+    ratio = sums["single_n"] / sums["single_m"]
+    squares = sums["single_nn"] - 2 * ratio * sums["single_nm"] + ratio**2 * sums["single_mm"]
+    return squares / sums["single_n"]
 
 
 @dataclass(frozen=True)
@@ -123,6 +132,6 @@ def drifts(
             len(both), now["rows"].sum(), false_alarm_rate / groups.ngroups
         )
         shares = both / both.sum()
-        moved = (shares["now"] - shares["before"]).abs().idxmax()
+        moved = str((shares["now"] - shares["before"]).abs().idxmax())
         change = f"{moved} from {shares['before'][moved]:.1%} to {shares['now'][moved]:.1%}"
         yield Drift(str(model), str(factor), index, limit + chance, change)

@@ -38,6 +38,10 @@ class Projection:
     def projected(self) -> Array:
         return self.renewed + self.new + self.converted
 
+    def rows(self) -> list[dict[str, float]]:
+        columns = vars(self) | {"age": self.ages.astype(int), "projected": self.projected}
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
 
 def renewal_rates(year: Year, edges: Sequence[float]) -> Array:
     """The share of each band that renewed after `year`. An empty band takes the whole book's."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from rating_system.actuarial.terms import Term
 
 ALL = "all"
+BY_COVERAGE = ("mean_claim", "trend")
 PLAN_FACTORS = (
     "mean_claim", "off_balance", "trend", "loading",
     "credibility_k", "credibility_floor", "credibility_cap", "credibility_balance",
@@ -118,7 +119,7 @@ class Tariff:
     mean_claims: Mapping[str, float] = field(default_factory=dict)
     credibility: Credibility | None = None
     off_balance: float = 1.0
-    trend: float = 1.0
+    trends: Mapping[str, float] = field(default_factory=dict)
     # Turns pure premium into indicated premium.
     loading: float | None = None
 
@@ -138,7 +139,7 @@ class Tariff:
             {at: value for (name, at), value in factors.items() if name == "mean_claim"},
             Credibility(**credibility) if credibility else None,
             whole.get("off_balance", 1.0),
-            whole.get("trend", 1.0),
+            {at: value for (name, at), value in factors.items() if name == "trend"},
             whole.get("loading"),
         )
 
@@ -157,16 +158,24 @@ class Tariff:
 
     def plan_factors(self) -> dict[tuple[str, str], float]:
         """Every number outside the models, by name and coverage."""
-        whole = {n: v for n in ("off_balance", "trend") if (v := getattr(self, n)) != 1}
+        whole = {"off_balance": self.off_balance} if self.off_balance != 1 else {}
         whole |= {"loading": self.loading} if self.loading else {}
         if self.credibility:
             whole |= {f"credibility_{n}": v for n, v in vars(self.credibility).items()}
-        means = {("mean_claim", at): value for at, value in sorted(self.mean_claims.items())}
-        return means | {(name, ALL): value for name, value in whole.items()}
+        tables = {"mean_claim": self.mean_claims, "trend": self.trends}
+        own = {(name, at): table[at] for name, table in tables.items() for at in sorted(table)}
+        return own | {(name, ALL): value for name, value in whole.items()}
 
-    @property
-    def adjustment(self) -> float:
-        return self.off_balance * self.trend
+    def trend(self, coverage: str) -> float:
+        return self.trends.get(coverage, self.trends.get(ALL, 1.0))
+
+    def adjustment(self, coverage: str) -> float:
+        return self.off_balance * self.trend(coverage)
+
+    def adjustments(self, coverage: str) -> dict[str, float]:
+        """Those that make a difference, by name."""
+        both = {"off_balance": self.off_balance, "trend": self.trend(coverage)}
+        return {name: factor for name, factor in both.items() if factor != 1}
 
     @property
     def plan(self) -> tuple[RateModel, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from rating_system.actuarial.cells import Mask
-from rating_system.ingest.source import RawBatch
+from rating_system.ingest.source import RawBatch, heading
 
 Kind = Literal["id", "text", "level", "number", "money", "count", "date"]
 Blank = Literal["refuse", "zero", "keep"]
@@ -33,6 +33,11 @@ class Column:
     adds_up: bool = False
     # It is not bound for arithmetic in the database, so any finite size will do.
     any_size: bool = False
+
+    @property
+    def reading(self) -> str:
+        """What a load records having read. A factor's stored name holds its source already."""
+        return self.name if self.name.startswith("f_") else f"{self.name}={heading(self.heading)}"
 
     @property
     def is_numeric(self) -> bool:
@@ -91,8 +96,8 @@ class Batch:
         _, column, cause = next(flag for flag in self._flags if flag[0][row])
         values = {self.header[at]: cells[row].as_py() for at, cells in self.raw.columns.items()}
         cells = {name: None if value is None else str(value) for name, value in values.items()}
-        heading = self.header[self.positions[column]]
-        return Problem(int(self.raw.lines[row]), heading, cells[heading] or "", cause, cells)
+        name = self.header[self.positions[column]]
+        return Problem(int(self.raw.lines[row]), name, cells[name] or "", cause, cells)
 
     def _ragged(self) -> Iterator[Problem]:
         for row in self.raw.ragged:

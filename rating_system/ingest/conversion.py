@@ -13,8 +13,12 @@ from rating_system.errors import RatingError, listing
 from rating_system.ingest import dates, limits, numbers
 from rating_system.ingest.batch import Batch, Column
 from rating_system.ingest.formats import Formats
-from rating_system.ingest.source import RawBatch, Source
+from rating_system.ingest.source import TOTAL, RawBatch, Source
 from rating_system.ingest.spellings import Spellings
+
+# Looking for these first spares almost every file a regular expression.
+_MARKS_OF_TOTALS = tuple(mark.encode() for mark in ("ota", "OTA", "um", "UM", "esamt", "계"))
+_ERRORS = pa.array(["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"])
 
 
 @dataclass
@@ -67,6 +71,9 @@ class Converter:
         if b"\x00" in content:
             batch.flag(broken := pc.match_substring(cells, "\x00"), name, "holds a NUL character")
             cells = pc.if_else(broken, None, cells)
+        if b"#" in content and column.kind != "text":
+            batch.flag(errors := pc.is_in(cells, _ERRORS), name, "is a spreadsheet's error")
+            cells = pc.if_else(errors, None, cells)
         if column.kind == "level":
             cells = self.spellings[name].respelled(cells)
             if len(self.spellings[name].seen) > limits.MOST_LEVELS:
@@ -79,8 +86,8 @@ class Converter:
         if column.kind == "id" and b"+" in content:
             rounded = pc.match_substring_regex(cells, r"^\d[.,]\d+[eE]\+\d\d$")
             batch.flag(rounded, name, "has lost digits in a spreadsheet; save the column as text")
-        if column.kind == "id" and (b"otal" in content or b"OTAL" in content):
-            totals = pc.match_substring_regex(cells, r"(?i)^(grand |sub-?)?totals?\b")
+        if column.kind == "id" and any(mark in content for mark in _MARKS_OF_TOTALS):
+            totals = pc.match_substring_regex(cells, f"(?i)^{TOTAL}$")
             batch.flag(totals, name, "marks a total, not a policy")
         return pc.if_else(pc.equal(cells, ""), None, cells)
 

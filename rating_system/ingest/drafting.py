@@ -12,8 +12,13 @@ import pandas as pd
 
 from rating_system.actuarial.grouping import even_edges
 from rating_system.actuarial.levels import number_name
+from rating_system.errors import RatingError
 from rating_system.ingest.files import open_source
 from rating_system.ingest.profiling import Profile, profiles
+from rating_system.ingest.reader import Reader
+from rating_system.ingest.records import Records, columns_of
+from rating_system.ingest.source import Source
+from rating_system.portfolio import Portfolio, parse
 from rating_system.portfolio.sources import Files
 
 MOST_TERMS = 12
@@ -77,7 +82,7 @@ _FIELDS: dict[str, tuple[Sequence[str], Callable[[Profile], bool]]] = {
     "sum_insured": ([r"(sum|amount)(insured|assured)|insuredvalue|tiv|.*가입금액"], _amount),
     "claim_count": (
         [
-            rf"(n|nb|no|noof|num|numberof){_CLAIM}(year)?|{_CLAIM}(count|cnt|nb|no|num|n)|(사고|지급|청구)건수",
+            rf"(n|nb|no|noof|num|numberof){_CLAIM}(year)?|{_CLAIM}(count|cnt|nb)|(사고|지급|청구)건수",
             r"claims|freq|deaths|count",
         ],
         lambda column: column.is_count,
@@ -166,7 +171,19 @@ def draft(path: Path, settings: Files, name: str | None = None) -> Draft:
         if column.kind == "text" and column.distinct > MANY_LEVELS:
             wide.append(key)
     _add_models(result, fields, terms, wide)
+    result.guesses += _bad_rows(source, parse(result.text, "the draft"))
     return result
+
+
+def _bad_rows(source: Source, portfolio: Portfolio) -> list[str]:
+    """Read the file as the draft would, and say what a load will refuse."""
+    reader = Reader(source, columns_of(portfolio, "exposures"), portfolio.files)
+    try:
+        for _ in Records(portfolio, "exposures", reader):
+            pass
+    except RatingError as error:
+        return [str(error).replace("so nothing was loaded", "so a load will be refused")]
+    return []
 
 
 def _fields(columns: Sequence[Profile]) -> dict[str, Profile]:

@@ -35,7 +35,9 @@ class Formats:
         if self._settings.decimal:
             return self._settings.decimal
         mark, doubtful = self._decide("number", position, cells, numbers.evidence, (".", ","))
-        if doubtful and "," not in doubtful and self._source.point_is_decimal:
+        # Money is seldom written to three decimals, so beside a currency sign the doubt stands.
+        is_plain = doubtful and "," not in doubtful and not numbers.currencies(cells)
+        if is_plain and self._source.point_is_decimal:
             mark = self._decided["number", position] = "."
         elif doubtful:
             raise self._doubt(position, doubtful, "numbers", 'decimal = "." or ","')
@@ -45,8 +47,10 @@ class Formats:
         order = self._settings.dates
         if order and ("date", position) not in self._decided:
             votes, doubtful = _date_evidence(cells)
+            if not votes and not doubtful:
+                return order
             usual = votes.most_common(1)[0][0] if votes else order
-            return order if doubtful or usual in dates.ORDERS else usual
+            self._decided["date", position] = order if usual in dates.ORDERS else usual
         form, doubtful = self._decide("date", position, cells, _date_evidence, dates.ORDERS)
         if doubtful:
             raise self._doubt(position, doubtful, "days", 'dates = "day_first" or "month_first"')

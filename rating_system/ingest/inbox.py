@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rating_system.errors import RatingError
 from rating_system.ingest.files import open_source
-from rating_system.ingest.records import Table, columns_of
+from rating_system.ingest.records import TABLES, Table, columns_of
 from rating_system.ingest.source import heading
 from rating_system.portfolio import Portfolio
 
@@ -19,6 +19,8 @@ _UNFINISHED = (
     ".crdownload",
     ".swp",
     ".lock",
+    "thumbs.db",
+    "desktop.ini",
     "~",
 )
 
@@ -43,22 +45,21 @@ def table_of(file: Path, portfolio: Portfolio) -> Table:
     """Whether the file holds exposures or claims, by its columns."""
     if portfolio.claims is None:
         return "exposures"
-    tables: tuple[Table, ...] = ("exposures", "claims")
-    needed = {table: {heading(c.heading) for c in columns_of(portfolio, table)} for table in tables}
+    needed = {table: {heading(c.heading) for c in columns_of(portfolio, table)} for table in TABLES}
     source = open_source(file, portfolio.files, needed["exposures"] | needed["claims"])
     header = set(map(heading, source.header))
-    fits = [table for table in tables if needed[table] <= header]
+    fits = [table for table in TABLES if needed[table] <= header]
     if len(fits) == 2 and not (
         needed["claims"] < needed["exposures"] or needed["exposures"] < needed["claims"]
     ):
-        if named := [table for table in tables if table.rstrip("s") in file.name.lower()]:
+        if named := [table for table in TABLES if table.rstrip("s") in file.name.lower()]:
             return named[-1]
         raise RatingError(
             f"{file}: it has the columns of both tables; put 'exposure' or 'claim' in its name"
         )
     # If neither fits, the nearer one's reader says what is missing.
     return max(
-        fits or tables, key=lambda table: len(needed[table] & header) - len(needed[table] - header)
+        fits or TABLES, key=lambda table: len(needed[table] & header) - len(needed[table] - header)
     )
 
 

@@ -28,7 +28,7 @@ def next_day(dates: pa.Array) -> pa.Array:
     return pc.add(dates.cast(pa.int32()), pa.scalar(1, pa.int32())).cast(pa.date32())
 
 
-def ends_are_inclusive(start: pa.Array, end: pa.Array) -> bool | None:
-    """Whether terms end the day before a monthly anniversary, or on it; None if none shows."""
-    on, before = (pc.equal(pc.day(start), pc.day(day)).true_count for day in (end, next_day(end)))
-    return None if on == before else bool(before > on)
+def end_conventions(start: pa.Array, end: pa.Array) -> tuple[int, int]:
+    """How many terms end the day before a monthly anniversary, and how many on it."""
+    before, on = (pc.equal(pc.day(start), pc.day(day)).true_count for day in (next_day(end), end))
+    return before, on

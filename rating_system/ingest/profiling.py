@@ -17,6 +17,8 @@ from rating_system.ingest.source import Source, heading
 from rating_system.portfolio.sources import Files
 
 SAMPLE_BATCHES = 4
+# A few bad cells do not change what a column is.
+MOSTLY = 0.9
 _DATE_NAME = re.compile(r"date|birth|dob|start|end|expir|incep|일자|월일|개시|만기", re.IGNORECASE)
 
 
@@ -34,7 +36,7 @@ class Profile:
 
     @property
     def is_full(self) -> bool:
-        return bool(self.values.notna().all())
+        return bool(self.values.notna().mean() > MOSTLY)
 
     @property
     def is_count(self) -> bool:
@@ -61,17 +63,22 @@ def _sample(source: Source, columns: list[Column], settings: Files) -> pa.Table:
 
 
 def _kind(name: str, cells: pa.Array) -> Literal["text", "number", "date"] | None:
-    cells = cells.unique()
     cells = cells.filter(pc.invert(pc.is_in(pc.utf8_lower(cells), pa.array(numbers.NOT_AVAILABLE))))
     if not len(cells):
         return None
     sample = cells[:2000].to_pylist()
     forms = [f for f in dates.EXAMPLES if f not in ("serial", "compact") or _DATE_NAME.search(name)]
-    if any(all(dates.read(text, form) for text in sample) for form in forms):
+    if any(
+        sum(bool(dates.read(text, form)) for text in sample) > MOSTLY * len(sample)
+        for form in forms
+    ):
         return "date"
     # A leading zero, or more digits than a float keeps, marks a code.
-    if pc.match_substring_regex(cells, r"^0\d|^\d{15}").true_count:
+    distinct = cells.unique()
+    if pc.match_substring_regex(distinct, r"^0\d|^\d{15}").true_count:
         return "text"
-    return (
-        "number" if any(not numbers.canonical(cells, mark).null_count for mark in ".,") else "text"
+    unread = min(
+        pc.is_in(cells, distinct.filter(numbers.canonical(distinct, mark).is_null())).true_count
+        for mark in ".,"
     )
+    return "number" if unread < (1 - MOSTLY) * len(cells) else "text"

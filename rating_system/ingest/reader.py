@@ -58,8 +58,8 @@ class Reader:
                     yield self._typed(held)
                 held = raw
         if held:
-            if self.rows + len(held.lines) + len(held.ragged) > 1:
-                held, self._about_totals = without_totals(held, self._converter)
+            if (rows := self.rows + len(held.lines) + len(held.ragged)) > 1:
+                held, self._about_totals = without_totals(held, self._converter, rows)
             yield self._typed(held)
 
     def _typed(self, raw: RawBatch) -> Batch:

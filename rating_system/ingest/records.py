@@ -16,6 +16,7 @@ from rating_system.ingest.reader import Reader
 from rating_system.portfolio import Factor, Portfolio
 
 Table = Literal["exposures", "claims"]
+TABLES: tuple[Table, ...] = ("exposures", "claims")
 SHOWN_PROBLEMS = 10
 
 _FIELDS: dict[str, dict[str, Any]] = {
@@ -72,6 +73,8 @@ class Records:
     skip_bad_rows: bool = False
     # The book's convention so far, for a file whose own dates do not show one.
     end_inclusive: bool | None = None
+    may_be_empty: bool = False
+    notes: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     bad_rows: int = 0
     _ends_settled: bool = False
@@ -94,9 +97,16 @@ class Records:
         room = (MOST_SKIPPED_ROWS if self.skip_bad_rows else SHOWN_PROBLEMS) - len(self.problems)
         self.problems += (problem for _, problem in zip(range(room), problems, strict=False))
 
+    def rejected_policies(self) -> set[str]:
+        """The ids on the bad rows, as far as they can be made out."""
+        at = self.reader.positions["policy_id"]
+        name = self.reader.source.header[at]
+        cells = (p.cells.get(name) or p.cells.get(str(at + 1)) or "" for p in self.problems)
+        return {cell.strip().replace("\x00", "") for cell in cells}
+
     def refuse_if_bad(self) -> None:
         name, read = self.reader.source.name, self.reader.rows
-        if not read:
+        if not read and not self.may_be_empty:
             raise RatingError(f"{name}: there are no rows below the header")
         skippable = self.bad_rows < read and self.bad_rows <= MOST_SKIPPED_ROWS
         if self.bad_rows and not (self.skip_bad_rows and skippable):
@@ -137,20 +147,24 @@ class Records:
 
     def _day_after_cover(self, start: pa.Array, end: pa.Array) -> pa.Array:
         if not self._ends_settled:
-            stated, shown = (
-                self.portfolio.exposures.end_inclusive,
-                periods.ends_are_inclusive(start, end),
-            )
-            # One odd mid-term row must not overturn the convention of a whole book.
-            choices = (
-                stated,
-                self.end_inclusive if len(start) < 20 else None,
-                shown,
-                self.end_inclusive,
-            )
-            self.end_inclusive = next((choice for choice in choices if choice is not None), None)
+            self._settle_ends(*periods.end_conventions(start, end), len(start))
             self._ends_settled = True
         return periods.next_day(end) if self.end_inclusive else end
+
+    def _settle_ends(self, inclusive: int, exclusive: int, rows: int) -> None:
+        """A few odd mid-term rows do not overturn the book's convention; most of a file does."""
+        stated, usual = self.portfolio.exposures.end_inclusive, self.end_inclusive
+        if stated is not None:
+            self.end_inclusive = stated
+        elif inclusive != exclusive and (usual is None or max(inclusive, exclusive) > rows / 2):
+            self.end_inclusive = inclusive > exclusive
+        if stated is None and (
+            self.end_inclusive is None or usual not in (None, self.end_inclusive)
+        ):
+            day = "last day of cover" if self.end_inclusive else "first day without cover"
+            self.notes.append(
+                f"end dates were read as the {day}; if not, set exposures.end_inclusive"
+            )
 
     def _claims(self, batch: Batch) -> Mapping[str, Any]:
         mapping, columns = self.portfolio.claims, dict(batch.columns)

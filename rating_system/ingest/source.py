@@ -14,6 +14,13 @@ from rating_system.actuarial.cells import Indexes
 from rating_system.errors import RatingError
 from rating_system.ingest.limits import MOST_COLUMNS
 
+# What a totals row calls itself.
+TOTAL = (
+    r"(?:(?:grand|sub)[- ]?)?(?:totals?|totaal|totale|sum|summe|suma|gesamt|[합총소누]"
+    r" ?계|계|총합계?)"
+    r"(?:[ :(].*)?"
+)
+
 
 @dataclass(frozen=True)
 class Ragged:

@@ -6,17 +6,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from rating_system.ingest.conversion import Converter
-from rating_system.ingest.source import RawBatch, tidy
+from rating_system.ingest.source import TOTAL, RawBatch, tidy
 
-_LABEL = re.compile(
-    r"(?:(?:grand|sub)[- ]?)?(?:totals?|totaal|totale|sum|summe|suma|gesamt|[합총소누]"
-    r" ?계|계|총합계?)"
-    r"(?:[ :(].*)?",
-    re.IGNORECASE,
-)
+_LABEL = re.compile(TOTAL, re.IGNORECASE)
 
 
-def without_totals(raw: RawBatch, converter: Converter) -> tuple[RawBatch, list[str]]:
+def without_totals(raw: RawBatch, converter: Converter, rows: int) -> tuple[RawBatch, list[str]]:
     """A file's last batch less its totals row, if it has one, and what to tell the user.
 
     A level may be called "total", so a label is not enough: the row must also hold no other text,
@@ -41,8 +36,10 @@ def without_totals(raw: RawBatch, converter: Converter) -> tuple[RawBatch, list[
     }
     wrong = [n for n in stated if not math.isclose(stated[n], above[n], rel_tol=1e-4, abs_tol=0.01)]
     words = [texts[converter.positions[c.name]] for c in converter.columns if not c.is_numeric]
+    # One row above proves nothing: any two like rows would pass.
+    adds_up = bool(stated) and not wrong and (rows > 2 or not all(texts.values()))
     is_bare = not all(texts.values()) and all(_LABEL.fullmatch(word) for word in words if word)
-    if not ((stated and not wrong) or (labelled and is_bare)):
+    if not (adds_up or (labelled and is_bare)):
         return raw, []
     return body, [
         _left_out(int(raw.lines[-1])),

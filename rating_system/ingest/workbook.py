@@ -1,22 +1,27 @@
 """Excel and OpenDocument workbooks."""
 
+import re
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
+from xlsxwriter.utility import xl_cell_to_rowcol
 
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.ingest import limits
 from rating_system.ingest.source import RawBatch, checked_header, digest_of, find_header
 from rating_system.portfolio.sources import Files
 
+_ERROR_CELL = re.compile(rb'<c r="([A-Z]+\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f.*?</f>)?<v>([^<]+)')
 _BATCH_ROWS = 50_000
 # Spreadsheets keep 15 digits, so a longer number typed into one is no longer what was typed.
 _EXACT_BELOW = 1e15
@@ -51,11 +56,13 @@ class Workbook:
         if len(sheets) > 1:
             self.notes.append(f"read the sheet {title!r}")
         self._sheet, self._header_row = sheets[title], headers[title][2]
+        self._errors = _error_cells(path, title)
         self.header = checked_header(name, tops[title][self._header_row])
 
     def batches(self, positions: Sequence[int], numeric: Collection[int]) -> Iterator[RawBatch]:
         numbered = islice(enumerate(self._sheet.iter_rows(), 1), self._header_row + 1, None)
-        rows = ((line, row) for line, row in numbered if any(str(cell).strip() for cell in row))
+        rows = (self._with_errors(line, row) for line, row in numbered)
+        rows = ((line, row) for line, row in rows if any(str(cell).strip() for cell in row))
         while batch := list(islice(rows, _BATCH_ROWS)):
             columns = {
                 at: pa.array([_text(row[at], at in numeric) for _, row in batch], pa.string())
@@ -63,6 +70,31 @@ class Workbook:
             }
             lines = np.array([line for line, _ in batch])
             yield RawBatch(lines, columns, lines[-1] / (self._sheet.total_height + 1))
+
+    def _with_errors(self, line: int, row: list[Any]) -> tuple[int, list[Any]]:
+        first_column = (self._sheet.start or (0, 0))[1]
+        for column, error in self._errors.get(line, ()):
+            row[column - first_column] = error
+        return line, row
+
+
+def _error_cells(path: Path, title: str) -> dict[int, list[tuple[int, str]]]:
+    """By line, the cells that hold an error such as #DIV/0!, which calamine gives as blanks."""
+    if not zipfile.is_zipfile(path):
+        return {}
+    with zipfile.ZipFile(path) as archive, suppress(KeyError, StopIteration):
+        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        sheet = next(sheet for sheet in sheets if sheet.get("name") == title)
+        link = next(value for name, value in sheet.items() if name.endswith("}id"))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+        content = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+        errors: dict[int, list[tuple[int, str]]] = {}
+        for cell, error in _ERROR_CELL.findall(content) if b' t="e"' in content else ():
+            row, column = xl_cell_to_rowcol(cell.decode())
+            errors.setdefault(row + 1, []).append((column, error.decode()))
+        return errors
+    return {}
 
 
 def _sheets(book: CalamineWorkbook, name: str, only: str | None) -> dict[str, CalamineSheet]:

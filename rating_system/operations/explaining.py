@@ -39,15 +39,14 @@ def explain(
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
         scoring = Scoring.of(db, chosen, as_of).of_policies([policy_id])
         book = scoring.pricing.book
-        years = db.column(f"select distinct year from {book.table('exposures')} e order by 1")
+        years = book.years(db)
         if not years:
             raise RatingError(f"{portfolio} has no policy {policy_id!r}")
         book.require_loaded(db, scoring.pricing.needs)
         if year is not None and year not in years:
             raise RatingError(f"policy {policy_id!r} has no row in {year}; it has {listing(years)}")
-        rows = f"select * from ({book.rows()}) r where year = {years[-1] if year is None else year}"
-        scores = db.dicts(f"{scoring.select(rows)} order by coverage, part")
-        multipliers = scoring.pricing.multipliers(db, rows)
+        rows = book.rows_in(years[-1] if year is None else year)
+        scores, multipliers = scoring.scores(db, rows), scoring.pricing.multipliers(db, rows)
 
     lines = []
     for score in scores:
@@ -69,9 +68,8 @@ def _results(pricing: Pricing, score: dict[str, Any]) -> Iterator[tuple[Any, ...
     tariff = pricing.tariff
     results = {name: score[name] for name in ("frequency", "severity") if score[name] is not None}
     yield from (("result", name, None, None, value) for name, value in results.items())
-    for name in ("off_balance", "trend"):
-        if getattr(tariff, name) != 1:
-            yield "result", name, None, getattr(tariff, name), None
+    for name, factor in tariff.adjustments(score["coverage"]).items():
+        yield "result", name, None, factor, None
     for name, multiplier in (("pure_premium", None), ("premium", tariff.loading), ("score", None)):
         if score[name] is not None:
             yield "result", name, None, multiplier, score[name]

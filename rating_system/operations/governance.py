@@ -3,7 +3,8 @@
 from datetime import date
 
 from rating_system.runs import jobs
-from rating_system.store import governance, portfolios, versions
+from rating_system.runs.run import log
+from rating_system.store import checks, editions, governance, portfolios, versions
 from rating_system.store.journal import Request
 from rating_system.store.server import Server
 
@@ -19,12 +20,12 @@ def approve(
     """Approve a candidate. Where the portfolio has checks, they are run afresh first."""
     with server.session() as db:
         candidate = versions.get(db, portfolios.get(db, portfolio), version)
-        if (
-            candidate.is_open
-            and reason.strip()
-            and (candidate.spec.checks or candidate.portfolio.spec.checks)
-        ):
-            jobs.run_job(server, Request(portfolio, "checks", {"version": version}, "approval"))
+        if candidate.is_open and reason.strip():
+            if candidate.spec.checks or candidate.portfolio.spec.checks:
+                jobs.run_job(server, Request(portfolio, "checks", {"version": version}, "approval"))
+            else:
+                for omission in checks.omissions(db, candidate):
+                    log.warning(f"version {version}: {omission}")
         return governance.approve(db, portfolio, version, reason, effective_from, force)
 
 
@@ -37,4 +38,9 @@ def reject(server: Server, portfolio: str, version: int, reason: str) -> str:
 def rollback(server: Server, portfolio: str, reason: str, version: int | None = None) -> str:
     with server.session() as db:
         portfolios.require(db, portfolio)
-        return governance.rollback(db, portfolio, version, reason)
+        summary = governance.rollback(db, portfolio, version, reason)
+        if editions.current(db, portfolio):
+            log.warning("the published scores stay as they are until `rating run score`")
+        for number, day in governance.pending(db, portfolio).items():
+            log.warning(f"version {number} still goes live on {day}, unless it is rejected")
+        return summary

@@ -22,6 +22,7 @@ from rating_system.store import experience, loads, portfolios, queries, versions
 from rating_system.store.book import Book
 from rating_system.store.journal import Request
 from rating_system.store.server import Server
+from rating_system.store.staging import Staging
 
 Progress = Callable[[str, float], None]
 
@@ -39,6 +40,8 @@ class Options:
     # Load content that a standing load has read already, such as to undo a later correction.
     again: bool = False
     progress: Progress | None = None
+    # A feed may have nothing to send; a file that someone names is meant to hold something.
+    may_be_empty: bool = False
 
 
 def load(
@@ -73,17 +76,18 @@ def _load_one(run: Run, table: Table, origin: Path | Query, options: Options) ->
         records = Records(
             spec, table, reader, options.skip_bad_rows, loads.end_inclusive(db, portfolio)
         )
-        loading = loads.Loading(db, portfolio, records, run.id)
+        records.may_be_empty = options.may_be_empty
+        staging = Staging(db, portfolio, records, run.id)
         # A query is the source's present state, so it repeats only if nothing was loaded since.
-        done = None if options.again else loading.repeat_of(latest_only=isinstance(origin, Query))
+        done = None if options.again else staging.repeat_of(latest_only=isinstance(origin, Query))
         if done is None:
             with run.step(f"read {table}") as step:
-                loading.stage(_ahead(records, source.name, options.progress))
+                staging.stage(_ahead(records, source.name, options.progress))
                 step.rows = reader.rows
             with run.step(f"store {table}") as step:
-                done = loading.merge()
+                done = staging.merge()
                 step.rows = done.stored
-    for note in (*reader.notes, *loading.notes):
+    for note in (*reader.notes, *records.notes, *staging.notes):
         run.warn(f"{source.name}: {note}")
     if done.rejected:
         run.warn(f"{source.name}: {done.rejected:,} rows were set aside; see bi.rejected_row")

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from rating_system.actuarial.levels import NEW
 from rating_system.errors import RatingError
+from rating_system.ingest import periods
 from rating_system.ingest.batch import Batch, Blank, Column, Kind
 from rating_system.ingest.files import open_source
 from rating_system.ingest.reader import Reader
@@ -36,8 +37,14 @@ def quote(
         source = open_source(path, settings, [column.heading for column in columns])
         columns = _one_source_an_age(scoring, columns, set(map(heading, source.header)))
         reader = Reader(source, columns, settings, loads.known_levels(db, registered))
-        tables = (applicants_of(_with_histories(scoring, batch)) for batch in reader)
-        rows = applicants.scored(db, scoring, tables, on or governance.today(db, portfolio))
+        inclusive = chosen.spec.exposures.end_inclusive or loads.end_inclusive(db, registered)
+        batches = (
+            _with_terms(_with_histories(scoring, batch), bool(inclusive)) for batch in reader
+        )
+        tables = map(applicants_of, batches)
+        rows = applicants.scored(
+            db, scoring, tables, on or governance.today(db, portfolio), log.warning
+        )
 
     for note in (*reader.notes, *_about_history(scoring, reader)):
         log.warning(f"{source.name}: {note}")
@@ -55,8 +62,8 @@ def _columns(scoring: Scoring) -> Iterator[Column]:
     useful = {"policy_id", "coverage"}
     if any(factor.is_whole for factor in factors.values()) or scoring.pricing.tariff.credibility:
         useful |= {"year", "start_date"}
-    if any(card.max_loss_ratio for card in scoring.cards):
-        useful |= {"premium", "exposure", "policy_count"}
+    if "premium" in needs or any(card.max_loss_ratio for card in scoring.cards):
+        useful |= {"premium", "exposure", "policy_count", "start_date", "end_date"}
     for column in field_columns(book.spec, "exposures"):
         if column.name in useful or column.name in needs:
             blank: Blank = "refuse" if column.name == COVERAGE else "keep"
@@ -93,6 +100,17 @@ def _with_histories(scoring: Scoring, batch: Batch) -> Batch:
         valid = pc.match_substring_regex(batch.columns[column], rf"(?i)^({NEW}|\d{{1,9}}(\.0*)?)$")
         batch.flag(pc.invert(valid), column, f"is neither a count nor {NEW!r}")
         batch.columns[column] = pc.if_else(valid, text, None).cast(pa.float64())
+    return batch
+
+
+def _with_terms(batch: Batch, end_inclusive: bool) -> Batch:
+    """A premium is for its row's term, so the dates give the exposure as they do in a load."""
+    start, end = batch.columns.get("start_date"), batch.columns.pop("end_date", None)
+    if start is not None and end is not None and "exposure" not in batch.columns:
+        years = periods.years_between(start, periods.next_day(end) if end_inclusive else end)
+        years = pc.if_else(pc.and_(start.is_valid(), end.is_valid()), years, None)
+        policies = batch.columns.get("policy_count", pa.scalar(1)).cast(pa.float64())
+        batch.columns["exposure"] = pc.multiply(years, policies)
     return batch
 
 

@@ -18,6 +18,7 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.levels import MISSING, NEW, band_limits, number_name
 from rating_system.actuarial.tariff import (
     ALL,
+    BY_COVERAGE,
     PLAN_FACTORS,
     Rate,
     RateModel,
@@ -163,6 +164,10 @@ class _Draft:
                 )
             if (key := (factor, levels[0] if levels else ALL)) in self._factors:
                 raise RatingError(f"{factor} is given twice")
+            if key[1] != ALL and factor not in BY_COVERAGE:
+                raise RatingError(
+                    f"{factor} is one number for every coverage; give it the level {ALL!r}"
+                )
             self._factors[key] = _relativity(row)
             return
         if (declared := name.split("[")[0]) not in self._spec.models:

@@ -1,10 +1,10 @@
 """Starting, stopping and checking the database."""
 
 from rating_system.errors import RatingError
+from rating_system.store import inspection
 from rating_system.store.database import Rows
 from rating_system.store.embedded import Embedded
 from rating_system.store.server import Server
-from rating_system.store.statements import statement
 
 
 def _embedded(server: Server) -> Embedded:
@@ -37,4 +37,4 @@ def status(server: Server) -> Rows:
             "the embedded server is not running; any command, or `rating db start`, starts it"
         )
     with server.session() as db:
-        return db.rows(statement("inspection.status"))
+        return inspection.history(db, "status", None)

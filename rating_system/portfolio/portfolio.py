@@ -152,8 +152,8 @@ class Portfolio(Section):
             numbers = [n for n, factor in self.factors.items() if factor.is_number]
             mapped = [m for m in MEASURES if m == "exposure" or getattr(self.exposures, m)]
             _known(f"{place}.{key}", [measure] if measure else [], mapped + numbers, "number")
-        if model.offset == "exposure" and model.target != "severity":
-            raise ValueError(f"{place}.offset: exposure is the offset already; leave it out")
+        if model.offset in ("exposure", "policy_count") and model.offset not in self.factors:
+            raise ValueError(f"{place}.offset: rates are per unit of exposure already")
         if (model.coverages or model.per_coverage) and not self.has_coverages:
             raise ValueError(f"{place}: map exposures.coverage first")
         if model.target != "pure_premium" and not self.has_counts:

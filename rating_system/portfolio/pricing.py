@@ -44,6 +44,11 @@ class Underwriting(Section):
             raise ValueError("a threshold for a whole policy is one number, not one a coverage")
         return self
 
+    @property
+    def has_rules(self) -> bool:
+        rules = (self.cutoff, self.refer_cutoff, self.threshold, self.max_loss_ratio)
+        return any(rule is not None for rule in rules)
+
 
 class OffBalance(Section):
     """How next year's book is projected, and which factor sets the base rate."""

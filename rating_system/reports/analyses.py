@@ -82,10 +82,14 @@ def rate_level(review: Review) -> Iterator[Block]:
             )
     balances = review.table("off_balance", "rates, basis")
     if len(balances):
+        basis = balances["chosen_basis"].iloc[0].replace("_", " ")
         yield Text(
             f"The base rate carries an off-balance factor of {review.tariff.off_balance:.6f}"
-            f" (basis: {balances['chosen_basis'].iloc[0].replace('_', ' ')}), and a trend of"
-            f" {review.tariff.trend:.6f}."
+            f" (basis: {basis})."
+        )
+    if trended := review.tariff.trends:
+        yield Text(
+            "It is trended by " + ", ".join(f"{x:.4f} for {at}" for at, x in trended.items()) + "."
         )
     yield Table(
         "Off-balance", balances.drop(columns=["portfolio", "version", "run_id", "chosen_basis"])

@@ -4,13 +4,14 @@ Formulas refer to cells and never hold users' text. Levels are matched with EXAC
 and VLOOKUP take `*` and `?` for wildcards.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from rating_system.actuarial.levels import MISSING, NEW, band_limits
-from rating_system.actuarial.tariff import RateModel, RateTable, Tariff
+from rating_system.actuarial.tariff import ALL, RateModel, RateTable, Tariff
 from rating_system.portfolio import COVERAGE, Portfolio
 from rating_system.reports import examples
 
@@ -95,7 +96,7 @@ class _Calculator:
         else:
             self.sheet.write_number(self.row, 1, content, self.formats[look])
         self.row += 1
-        return xl_rowcol_to_cell(self.row - 1, 1, True, True)
+        return f"$B${self.row}"
 
     def _inputs(self) -> None:
         start: dict[str, Any] = {}
@@ -146,7 +147,7 @@ class _Calculator:
 
     def _model(self, model: RateModel) -> tuple[str, str]:
         """The model's working. Returns the condition under which it applies, and its rate."""
-        self._header(model.name, "Relativity")
+        self._header(f"Model: {model.name}", "Relativity")
         cells = [self._line("base rate", model.base.selected)]
         cells += [self._line(str(table.term), self._lookup(model, table)) for table in model.tables]
         if model.offset:
@@ -180,8 +181,8 @@ class _Calculator:
 
         columns: list[tuple[str, list[Any]]] = [("relativity", [rate.selected for rate in rates])]
         tests = []
-        for at, part in enumerate(table.term.axes):
-            names, value = [rate.levels[at] for rate in rates], self.values[part.factor]
+        for axis, part in enumerate(table.term.axes):
+            names, value = [rate.levels[axis] for rate in rates], self.values[part.factor]
             columns.append((part.factor, names))
             if self.spec.all_factors[part.factor].is_category:
                 tests.append(f"EXACT({{{len(columns) - 1}}},{value})")
@@ -212,12 +213,21 @@ class _Calculator:
             value = f"MEDIAN({value},{limits[0]!r},{limits[1]!r})"
         return _TRANSFORMS[self.spec.factors[factor].transform].format(value)
 
+    def _by_coverage(self, name: str, table: Mapping[str, float], otherwise: str) -> str:
+        otherwise = repr(table[ALL]) if ALL in table else otherwise
+        if not self.spec.has_coverages:
+            return otherwise
+        names, values = self.rates.add(
+            f"By coverage: {name}", [("coverage", list(table)), (name, list(table.values()))]
+        )
+        found = f"SUMPRODUCT(EXACT({names},{self.values[COVERAGE]})*{values})"
+        return f"IF({found}>0,{found},{otherwise})"
+
     def _results(self, rates: dict[str, list[tuple[str, str]]], at: int) -> None:
         tariff = self.tariff
         self._header("Plan", "Factor")
-        adjustment = (
-            f"{self._line('off-balance', tariff.off_balance)}*{self._line('trend', tariff.trend)}"
-        )
+        trend = self._by_coverage("trend", tariff.trends, "1") if tariff.trends else 1.0
+        adjustment = f"{self._line('off-balance', tariff.off_balance)}*{self._line('trend', trend)}"
         loading = self._line("loading", tariff.loading) if tariff.loading else None
         credibility = "1"
         if rule := tariff.credibility:
@@ -227,17 +237,10 @@ class _Calculator:
                 "credibility", f"MEDIAN({ratio},{rule.floor!r},{rule.cap!r})*{rule.balance!r}"
             )
         if tariff.mean_claims:
-            names, means = self.rates.add(
-                "Mean claims",
-                [
-                    ("coverage", list(tariff.mean_claims)),
-                    ("mean claim", list(tariff.mean_claims.values())),
-                ],
+            mean = self._line(
+                "mean claim", self._by_coverage("mean claim", tariff.mean_claims, "0")
             )
-            match = f"--EXACT({names},{self.values[COVERAGE]})" if self.spec.has_coverages else "1"
-            rates["severity"].append(
-                (f"SUMPRODUCT({match}*{means})>0", f"SUMPRODUCT({match}*{means})")
-            )
+            rates["severity"].append((f"{mean}>0", mean))
 
         def chosen(measure: str, otherwise: str = "NA()") -> str:
             for applies, rate in reversed(rates[measure]):

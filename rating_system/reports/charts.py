@@ -27,7 +27,7 @@ COLOURS = (BLUE, ORANGE, GREEN, "#8a4fa3", "#b8323c", "#8c6d31", "#17a2b8", GREY
 FEW_LEVELS, LEVELS_A_PANEL = 10, 50
 _STEPS = (1, 2, 5, 10)
 HALF, FULL = 4.9, 10.0
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "rating",
     "text.parse_math": False,

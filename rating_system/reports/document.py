@@ -111,7 +111,9 @@ def as_text(value: Any) -> str:
         return ""
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%d %H:%M}"
-    return {True: "yes", False: "no"}[value] if pd.api.types.is_bool(value) else str(value)
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    return str(value)
 
 
 def shown(value: Any, style: Style) -> str:

@@ -1,7 +1,7 @@
 """Worked examples: a few risks, priced by hand from the tables, as a reader would."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,12 @@ from rating_system.actuarial.tariff import ALL, RateModel, RateTable, Tariff
 from rating_system.portfolio import COVERAGE, Portfolio
 
 Risk = Mapping[str, Any]
-_TRANSFORMS = {None: float, "log": math.log, "log1p": math.log1p, "sqrt": math.sqrt}
+_TRANSFORMS: dict[str | None, Callable[[float], float]] = {
+    None: float,
+    "log": math.log,
+    "log1p": math.log1p,
+    "sqrt": math.sqrt,
+}
 EXAMPLE_OFFSET = 100_000.0
 
 
@@ -51,7 +56,8 @@ def relativity(spec: Portfolio, model: RateModel, table: RateTable, risk: Risk) 
     """None where the table has no row for the risk."""
     if factor := table.term.smooth:
         points = sorted((float(rate.levels[0]), math.log(rate.selected)) for rate in table.rates)
-        return math.exp(np.interp(risk[factor], *zip(*points, strict=True)))
+        values, effects = zip(*points, strict=True)
+        return math.exp(np.interp(risk[factor], values, effects))
     exponent = math.prod(
         transformed(spec, p.factor, risk[p.factor]) ** p.power for p in table.term.powers
     )
@@ -100,12 +106,8 @@ def working(
         rates["severity"] = tariff.mean_claims[coverage]
         yield "mean claim", "", rates["severity"]
     if "pure_premium" in rates or len(rates) == 2:
-        yield from (
-            (name, "", getattr(tariff, name))
-            for name in ("off_balance", "trend")
-            if getattr(tariff, name) != 1
-        )
-        price = math.prod(rates.values()) * tariff.adjustment
+        yield from ((name, "", factor) for name, factor in tariff.adjustments(coverage).items())
+        price = math.prod(rates.values()) * tariff.adjustment(coverage)
         yield "= pure premium, as charged", "", price
         if tariff.loading:
             yield "loading", "", tariff.loading

@@ -245,9 +245,9 @@ def worked_examples(review: Review) -> Iterator[Block]:
             }
         yield Table(f"Coverage: {coverage}", pd.DataFrame(columns))
     grids = review.listing("grids")
-    for name, grid in grids.groupby("grid"):
+    for title, grid in grids.groupby("grid"):
         risks = pd.DataFrame(list(grid["risk"]), grid.index).astype(str)
         table = pd.concat(
             [risks.add_prefix("at "), grid[["frequency", "severity", "pure_premium"]]], axis=1
         )
-        yield Table(f"Expected values: {name}", table, folded=True)
+        yield Table(f"Expected values: {title}", table, folded=True)

@@ -7,7 +7,7 @@ from typing import Any
 from rating_system.errors import RatingError
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome
-from rating_system.store import journal, versions
+from rating_system.store import editions, journal, versions
 from rating_system.store.book import Book
 
 Steps = Iterator[tuple[str, dict[str, Any]]]
@@ -24,7 +24,8 @@ def _nightly(run: Run) -> Steps:
         return
     yield "score", {"changed_only": True}
     if spec.has_counts:
-        yield "monitor", {}
+        published = editions.current(run.db, spec.name)
+        yield "monitor", {"year": published.year} if published else {}
 
 
 def _annual(run: Run) -> Steps:
@@ -74,12 +75,8 @@ def run_pipeline(
             try:
                 outcome = Outcome(**done[job]) if job in done else run_part(run, job, options)
             except RatingError as error:
-                error.args = (
-                    (
-                        f"{job}: {error}\nGo on from there with `rating run {run.request.job}"
-                        " --resume`."
-                    ),
-                )
+                again = f"rating run {run.request.job} {run.request.portfolio} --resume"
+                error.args = (f"{job}: {error}\nGo on from there with `{again}`.",)
                 raise
         run.version = outcome.version or run.version
         lines.append(f"{job}: {outcome.summary}")

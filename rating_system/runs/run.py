@@ -9,7 +9,8 @@ from functools import cached_property
 
 from rating_system.actuarial.errors import MethodError
 from rating_system.errors import RatingError
-from rating_system.store import journal, portfolios, versions
+from rating_system.store import journal, maturity, portfolios, versions
+from rating_system.store.book import Book
 from rating_system.store.database import Database
 from rating_system.store.journal import Request
 from rating_system.store.portfolios import Registered
@@ -55,6 +56,12 @@ class Run:
         self.version = version.number
         return version
 
+    def settled_year(self, book: Book, wanted: int | None) -> int:
+        """A year whose losses can be relied on, with a warning where that is not the latest."""
+        year, caution = maturity.settled_year(self.db, book, wanted)
+        self.warn(*filter(None, [caution]))
+        return year
+
     @contextmanager
     def step(self, name: str) -> Iterator[Step]:
         """Time a part of the job. A refusal by the mathematics is told under the step's name."""
@@ -71,10 +78,11 @@ class Run:
                 seconds = time.perf_counter() - started
                 journal.add_step(self.journal, self.id, self._steps, name, seconds, step.rows)
 
-    def warn(self, message: str) -> None:
-        self.warnings.append(message)
-        journal.add_warning(self.journal, self.id, len(self.warnings), message)
-        self.log(logging.WARNING, message)
+    def warn(self, *messages: str) -> None:
+        for message in messages:
+            self.warnings.append(message)
+            journal.add_warning(self.journal, self.id, len(self.warnings), message)
+            self.log(logging.WARNING, message)
 
     def log(self, level: int, message: str) -> None:
         about = {"run_id": self.id, "portfolio": self.request.portfolio, "job": self.request.job}

@@ -67,9 +67,10 @@ def part(
     request = replace(
         parent.request, job=job, parameters=parameters, parent_id=parent.id, queued=None
     )
-    return _perform(
-        _opened(request, parent.server, parent.db, parent.journal), work, time_limit, atomic
-    )
+    run = _opened(request, parent.server, parent.db, parent.journal)
+    outcome = _perform(run, work, time_limit, atomic)
+    parent.warnings += outcome.warnings
+    return outcome
 
 
 def in_parts(job: Job) -> Job:

@@ -22,6 +22,9 @@ def grant(db: Database) -> list[str]:
         with db.connection.transaction():
             for command in needed:
                 db.execute(command)
+    except (psycopg.errors.UniqueViolation, psycopg.errors.DuplicateObject):
+        # Roles belong to the server, and another database's upgrade has just made them.
+        return grant(db)
     except psycopg.errors.InsufficientPrivilege:
         return [
             "only the owner can use this database. For reader, operator and approver roles, have "
@@ -39,3 +42,5 @@ def adopt(db: Database, table: str) -> None:
         "select relowner::regrole::text from pg_class where oid = 'book.score'::regclass"
     )
     db.execute(f"alter table {table} owner to {owner}")
+    if owner == "rating_operator":
+        db.execute(f"grant select on {table} to rating_approver")

@@ -64,6 +64,14 @@ def totals(db: Database, pricing: Pricing, year: int, age: str | None = None) ->
     return frame
 
 
+def factors_by_coverage(db: Database, pricing: Pricing, year: int) -> dict[str, float]:
+    """Each coverage's own off-balance factor."""
+    developed = pricing.book.portfolio.spec.development.of_amounts(year)
+    rows, rate = pricing.rows(pricing.book.rows_in(year)), pricing.unadjusted().pure_premium
+    ratios = db.pairs(statement("ages.by_coverage", rows=rows, pure_premium=rate))
+    return {coverage: developed * ratio for coverage, ratio in ratios.items()}
+
+
 def middle(db: Database, book: Book, year: int) -> float:
     """The year's average date of loss, in years."""
     if not book.spec.is_dated:

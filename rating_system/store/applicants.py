@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from rating_system.actuarial.levels import NEW, value_in_band
 from rating_system.actuarial.tariff import ALL, Tariff
-from rating_system.errors import RatingError
+from rating_system.errors import RatingError, listing
 from rating_system.portfolio import COVERAGE, MEASURES
 from rating_system.portfolio.models import Grid
 from rating_system.store.book import Book
@@ -29,7 +29,13 @@ def stated(book: Book, factor: str) -> str:
     return f"stated_{book.alias(factor)}"
 
 
-def scored(db: Database, scoring: Scoring, tables: Iterable[pa.Table], today: date) -> Rows:
+def scored(
+    db: Database,
+    scoring: Scoring,
+    tables: Iterable[pa.Table],
+    today: date,
+    warn: Callable[[str], None] | None = None,
+) -> Rows:
     """The applicants' scores, in their order. One without a coverage is rated for each."""
     book, factors = scoring.pricing.book, scoring.pricing.book.spec.factors
     columns = {f.stored_as: _TYPES[f.storage] for f in factors.values() if f.column}
@@ -41,6 +47,7 @@ def scored(db: Database, scoring: Scoring, tables: Iterable[pa.Table], today: da
         for table in tables:
             db.copy("applicant", table.column_names, [as_csv(table)])
         db.execute("analyze applicant")
+        ids = []
         if any(f.history for f in factors.values()) or scoring.pricing.tariff.credibility:
             ids = db.column("select distinct policy_id from applicant where policy_id is not null")
             scoring = scoring.of_policies(ids)
@@ -51,8 +58,19 @@ def scored(db: Database, scoring: Scoring, tables: Iterable[pa.Table], today: da
             factors="".join(f", {name}" for name in columns),
             coverages=literal(list(covered) or [ALL]),
             today=literal(today),
-            year=years[-1] + 1 if years and not book.spec.is_dated else today.year,
+            year=(
+                years[-1] + 1
+                if years and (not book.spec.is_dated or years[-1] < today.year)
+                else today.year
+            ),
         )
+        if ids and warn:
+            before = db.column(f"select distinct year - 1 from ({rows}) a order by 1")
+            if absent := [year for year in before if year not in years]:
+                warn(
+                    f"the book has no rows of {listing(absent)}, so the next year's applicants have"
+                    " no history"
+                )
         scores = scoring.select(scoring.pricing.book.rows(applicants=rows), "problem")
         return db.rows(statement("applicants.in_order", scores=scores))
 
@@ -121,6 +139,6 @@ def _cell(book: Book, name: str, value: Any) -> tuple[str, Any]:
         value = -1 if value == NEW else None
     elif isinstance(value, str):
         value = value_in_band(value)
-    return stated(
-        book, name
-    ) if factor.is_whole else factor.stored_as, None if value is None else float(value)
+    return stated(book, name) if factor.is_whole else factor.stored_as, (
+        None if value is None else float(value)
+    )

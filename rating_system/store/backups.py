@@ -54,7 +54,7 @@ def restore(url: str, path: Path) -> list[str]:
 
 def _replay(url: str, path: Path) -> None:
     """Pipe the backup to psql, leaving out the one setting that servers before 17 lack."""
-    script = [
+    script: list[str | Path] = [
         binaries() / "pg_restore",
         "--no-owner",
         "--no-privileges",

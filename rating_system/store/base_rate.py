@@ -16,10 +16,12 @@ from rating_system.store.pricing import Pricing
 from rating_system.store.statements import statement
 from rating_system.store.versions import Version
 
+NOTABLE = 0.15
+
 
 def stored_slopes(db: Database, version: Version) -> dict[str, float]:
     """The pure-premium trends that were last applied to the version, by coverage."""
-    return dict(db.connection.execute(statement("periods.slopes"), version.key).fetchall())
+    return db.pairs(statement("periods.slopes"), version.key)
 
 
 def balanced_on(db: Database, version: Version) -> int | None:
@@ -36,28 +38,35 @@ def current_balance(totals: pd.DataFrame) -> Balance:
 
 def set_level(
     db: Database, version: Version, year: int, off_balance: float, slopes: Mapping[str, float]
-) -> float:
-    """Balance the version on `year`, and trend it from there. Returns the trend factor."""
+) -> list[str]:
+    """Balance the version on `year`, and trend each coverage from there. Returns cautions."""
     spec, tariff = version.portfolio.spec, versions.tariff(db, version)
-    factor = 1.0
+    cautions = []
+    pricing, trends = Pricing(version.book(), tariff), tariff.trends
+    ratios = ages.factors_by_coverage(db, pricing, year) if spec.has_coverages else {}
     if spec.trend.to and slopes:
-        pricing = Pricing(version.book(), tariff)
         span = in_years(spec.trend.to) - ages.middle(db, pricing.book, year)
         if abs(span) > 10:
             raise RatingError(f"trend.to is {span:.0f} years from {year}, too far to trend")
-        query = (
-            f"select coverage, sum(exposure * {pricing.pure_premium}) "
-            f"from ({pricing.rows(pricing.book.rows())}) r where year = {year} group by 1"
-        )
-        weights = {coverage: total for coverage, total in db.rows(query).values if total}
-        if missing := sorted(set(weights) - set(slopes)):
-            raise RatingError(f"the base rate cannot be trended: {listing(missing)} has no trend")
-        trended = sum(total * math.exp(slopes[name] * span) for name, total in weights.items())
-        factor = trended / sum(weights.values())
+        trends = {coverage: math.exp(slope * span) for coverage, slope in slopes.items()}
+        if missing := sorted(set(ratios) - set(slopes)):
+            cautions.append(
+                f"{listing(missing)} has no trend, so its rates stay at the level of {year}"
+            )
     loading = spec.off_balance.loading or tariff.loading
-    adjusted = replace(tariff, off_balance=off_balance, trend=factor, loading=loading)
-    versions.write_plan_factors(db, version, adjusted)
-    return factor
+    versions.write_plan_factors(
+        db, version, replace(tariff, off_balance=off_balance, trends=trends, loading=loading)
+    )
+    if abs(off_balance - 1) > NOTABLE:
+        cautions.append(
+            f"the off-balance factor is {off_balance:.3f}: are the claims of {year} complete, and"
+            " typical?"
+        )
+    if apart := [f"{c} {x:.2f}" for c, x in ratios.items() if abs(x / off_balance - 1) > NOTABLE]:
+        cautions.append(
+            f"one off-balance factor serves every coverage; by itself, {listing(apart)}"
+        )
+    return cautions
 
 
 def expected_and_actual(db: Database, version: Version) -> tuple[float | None, float | None, str]:
@@ -66,7 +75,7 @@ def expected_and_actual(db: Database, version: Version) -> tuple[float | None, f
     The years are its off-balance year, or else those on which all of its plan was fitted.
     """
     spec, tariff = version.spec, versions.tariff(db, version)
-    pricing = Pricing(version.book(), replace(tariff, trend=1.0, loading=None))
+    pricing = Pricing(version.book(), replace(tariff, trends={}, loading=None))
     years, models = pricing.book.years(db), [spec.models[name] for name in spec.plan_models]
     if not years or all(model.measure == "severity" for model in tariff.plan):
         return None, None, ""

@@ -5,11 +5,20 @@ from dataclasses import dataclass, field, replace
 
 from rating_system.actuarial.levels import MISSING, NEW, band_names
 from rating_system.errors import RatingError, listing
+from rating_system.ingest.records import TABLES, factor_column, field_columns
 from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
-from rating_system.portfolio.models import Except, Filter, Range
+from rating_system.portfolio.models import Except, Filter, Model, Range
 from rating_system.store.database import Database
 from rating_system.store.portfolios import Registered
-from rating_system.store.statements import all_of, among, floats, literal, positive, statement
+from rating_system.store.statements import (
+    all_of,
+    among,
+    first_of,
+    floats,
+    literal,
+    positive,
+    statement,
+)
 
 ROW_FIELDS = (
     "policy_id", "coverage", "year", "part", "line", "start_date", "end_date", "exposure",
@@ -49,8 +58,8 @@ class Costing:
 
 
 def by_year(factors: Mapping[int, float], year: str = "year") -> str:
-    whens = " ".join(f"when {key} then {literal(float(value))}" for key, value in factors.items())
-    return f"(case {year} {whens} else 1 end)" if factors else "1"
+    cases = ((f"{year} = {key}", literal(float(value))) for key, value in factors.items())
+    return f"({first_of(cases, '1')})"
 
 
 @dataclass(frozen=True)
@@ -152,6 +161,9 @@ class Book:
             joins += " " + statement(f"book.join_prior_{kind}", yearly=yearly)
         return f"select {', '.join(columns)} from ({applicants or self.counted(costing)}) r{joins}"
 
+    def rows_in(self, year: int) -> str:
+        return f"select * from ({self.rows()}) r where year = {year:d}"
+
     def alias(self, factor: str) -> str:
         """Factors are numbered, so that no name of the user's becomes an identifier."""
         return f"{self.prefix}{list(self.spec.all_factors).index(factor)}"
@@ -214,6 +226,13 @@ class Book:
         is_field = name == "exposure" or (name in MEASURES and getattr(self.spec.exposures, name))
         return self.alias(name) if is_factor and not is_field else f"{name}::float8"
 
+    def offset(self, name: str) -> str:
+        """Null unless above zero. A row's premium is for its term, so it is taken per year."""
+        value = self.measure(name)
+        return positive(
+            f"({value} / {positive('exposure')})" if value == "premium::float8" else value
+        )
+
     def passing(self, where: Mapping[str, Filter]) -> str:
         conditions = []
         for factor, condition in where.items():
@@ -227,43 +246,44 @@ class Book:
                 conditions.append(among(value, condition))
         return all_of(conditions)
 
+    def scope(self, model: Model) -> str:
+        """A model's filter and years."""
+        years = ["year between {} and {}".format(*model.years)] if model.years else []
+        return all_of([self.passing(model.where), *years])
+
     def require_loaded(self, db: Database, names: Iterable[str] = ()) -> None:
-        """Refuse an empty book, or one with rows from before one of `names` was mapped."""
-        if not db.value(
-            f"select true from {replace(self, only='true').table('exposures')} e limit 1"
-        ):
+        """Refuse an empty book, or one with rows read before `names` were mapped as they are."""
+        whole = replace(self, only="true")
+        if not db.value(f"select true from {whole.table('exposures')} e limit 1"):
             raise RatingError(
                 f"{self.spec.name} has no exposures; load some with `rating load --exposures FILE`"
             )
-        needed = {}
-        for name in (*names, "exposure", "policy_count"):
-            factor = self.spec.factors.get(name)
-            if factor and factor.column:
-                needed[factor.stored_as] = factor.column
-            elif isinstance(column := getattr(self.spec.exposures, name, None), str):
-                needed[name] = column
-        query = (
-            "select load_id, origin, columns from rating.load where portfolio = %s and kind ="
-            " 'exposures' and reverts is null"
-        )
-        for load, origin, columns in db.rows(query, [self.spec.name]).values:
-            missing = [needed[stored] for stored in needed if stored not in columns]
+        names = {*names, "exposure", "policy_count"}
+        names |= {"amount"} if "claim_amount" in names else set()
+        # A field has one column whatever its source, so today's mapping is what it must hold.
+        fields = self.spec if self.as_of else self.portfolio.spec
+        factors = (self.spec.factors[name] for name in names if name in self.spec.factors)
+        needed = {
+            kind: [column for column in field_columns(fields, kind) if column.name in names]
+            for kind in TABLES
+            if getattr(fields, kind)
+        }
+        needed["exposures"] += [factor_column(factor) for factor in factors if factor.column]
+        for load in db.dicts(statement("book.readings"), [self.spec.name]):
+            kind, number = load["kind"], load["load_id"]
+            missing = [c.heading for c in needed.get(kind, ()) if c.reading not in load["columns"]]
             its_rows = (
-                f"select true from {self.table('exposures')} e where source_load = {load} limit 1"
+                f"select true from {whole.table(kind)} t where source_load = {number} limit 1"
             )
             if missing and db.value(its_rows):
                 raise RatingError(
-                    f"load {load} ({origin}) did not read {listing(map(repr, missing))} as it is "
-                    "now mapped; load that file again to fill it in"
+                    f"load {number} ({load['origin']}) did not read {listing(map(repr, missing))} "
+                    "as it is now mapped; load that file again to fill it in"
                 )
 
     def years(self, db: Database) -> list[int]:
-        query = (
-            "select distinct year from rating.experience where portfolio = %s and rows > 0 order"
-            " by 1"
-        )
-        if self.as_of is None:
-            return db.column(query, [self.spec.name])
+        if self.as_of is None and self.only == "true":
+            return db.column(statement("book.years"), [self.spec.name])
         return db.column(f"select distinct year from {self.table('exposures')} e order by 1")
 
     def year(self, db: Database, wanted: int | None = None) -> int:

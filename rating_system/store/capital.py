@@ -12,7 +12,7 @@ from rating_system.store.statements import statement
 
 
 def yearly_totals(db: Database, book: Book) -> pd.DataFrame:
-    """Developed totals by coverage and year. `last_day` is when a dated year's cover ends."""
+    """Developed totals by coverage and year."""
     first, last = book.spec.capital.years or (0, 9999)
     totals = db.frame(
         statement("capital.yearly", counted=book.counted(Costing()), first=first, last=last)

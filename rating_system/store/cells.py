@@ -54,9 +54,7 @@ def costing_of(book: Book, model: ScopedModel, years: list[int]) -> Costing:
 
 def scope_of(book: Book, model: ScopedModel) -> str:
     """The rows that a model is meant to be fitted on."""
-    conditions = [book.passing(model.spec.where)]
-    if model.spec.years:
-        conditions.append("year between {} and {}".format(*model.spec.years))
+    conditions = [book.scope(model.spec)]
     if model.coverages and (model.spec.coverages or model.spec.per_coverage):
         conditions.append(among("coverage", model.coverages))
     return all_of(conditions)
@@ -155,7 +153,7 @@ def _add_sums(query: _Query, book: Book, model: ScopedModel) -> None:
     """Each family's sufficient statistics, as `Cells` and the families define them."""
     spec = model.spec
     w = positive(book.measure(spec.weight)) if spec.weight else None
-    offset = positive(book.measure(spec.offset)) if spec.offset else None
+    offset = book.offset(spec.offset) if spec.offset else None
     developed = book.spec.development.claim_count
     reported = f"1.0::float8 / {by_year(developed)}" if developed else None
     n = "claim_count::float8" if book.spec.has_counts else "0::float8"
@@ -262,7 +260,7 @@ def _add_splits(
     if live:
         measure = measure_of(model.spec.target)
         rate = live.pure_premium if measure == "pure_premium" else live.measure(measure)
-        offset = positive(book.measure(model.spec.offset)) if model.spec.offset else "1"
+        offset = book.offset(model.spec.offset) if model.spec.offset else "1"
         # Rows pool only where the live rate is the same to within 1%.
         query.keys["live_rate"] = f"case when {held} then round(100 * ln({rate} / {offset})) end"
         query.sums["live"] = f"case when {held} then {query.sums['volume']} * {rate} / {offset} end"
@@ -315,9 +313,9 @@ def natural(level: str) -> tuple[list[str], str]:
 
 def modal_offsets(db: Database, book: Book, model: ScopedModel, factor: str) -> Mapping[str, float]:
     """The commonest value of the model's offset at each level of a factor."""
-    offset = book.measure(model.spec.offset or "")
+    offset = book.offset(model.spec.offset or "")
     query = (
         f"select distinct on (1) {book.level(factor)}, {offset} from ({book.rows()}) r "
         f"where {scope_of(book, model)} and {offset} > 0 group by 1, 2 order by 1, count(*) desc, 2"
     )
-    return dict(db.connection.execute(query).fetchall())
+    return db.pairs(query)

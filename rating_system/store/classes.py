@@ -72,14 +72,10 @@ def average_risk_premiums(
     db: Database, pricing: Pricing, cards: Sequence[Scorecard], year: int
 ) -> dict[str, float]:
     """The default thresholds by coverage, before any adjustment of the base rate."""
-    rated = Scoring(pricing.unadjusted(), cards).rated(
-        f"select * from ({pricing.book.rows()}) r where year = {year}"
-    )
+    rated = Scoring(pricing.unadjusted(), cards).rated(pricing.book.rows_in(year))
     if cards[0].threshold_basis == "policy":
         return dict.fromkeys(
             (card.coverage for card in cards),
             db.value(statement("classes.policy_average", rated=rated)),
         )
-    return dict(
-        db.connection.execute(statement("classes.coverage_averages", rated=rated)).fetchall()
-    )
+    return db.pairs(statement("classes.coverage_averages", rated=rated))

@@ -61,6 +61,10 @@ class Database:
     def column(self, query: str, parameters: Parameters = None) -> list[Any]:
         return [row[0] for row in self.connection.execute(query, parameters)]
 
+    def pairs(self, query: str, parameters: Parameters = None) -> dict[Any, Any]:
+        """A two-column result, as a mapping from the first to the second."""
+        return dict(self.connection.execute(query, parameters).fetchall())
+
     def value(self, query: str, parameters: Parameters = None) -> Any:
         """The first value of the first row, or None if there is no row."""
         return next(iter(self.column(query, parameters)), None)

@@ -1,8 +1,10 @@
 """The book's totals by coverage and year, and how its claims and exposures agree."""
 
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
+from rating_system.errors import listing
 from rating_system.store.book import Book
 from rating_system.store.database import Database
 from rating_system.store.statements import literal, statement
@@ -35,7 +37,18 @@ def refresh(db: Database, book: Book, since: int | None = None, changed_rows: in
         totals.setdefault((row["coverage"], row["year"]), {"rows": 0, "exposure": 0}).update(row)
     rows = [total | {"coverage": key[0], "year": key[1]} for key, total in totals.items()]
     db.insert("rating.experience", rows, portfolio=book.spec.name)
-    return oddities
+    return oddities + _odd_years(sorted({year for _, year in totals}))
+
+
+def _odd_years(years: list[int]) -> list[str]:
+    """Years in the future, or far from all the others, are usually slips."""
+    odd = [
+        year
+        for year in years
+        if year > date.today().year + 1
+        or min((abs(year - y) for y in years if y != year), default=0) > 10
+    ]
+    return [f"the book has rows of the year {listing(odd)}; is that meant?"] if odd else []
 
 
 def _totals(db: Database, book: Book) -> list[dict[str, Any]]:
@@ -64,3 +77,7 @@ def _reconciled(db: Database, book: Book) -> list[str]:
         overlaps = db.value(statement("book.overlaps", **tables))
         found["rows overlap an earlier row of the same policy"] = overlaps
     return [f"{count:,} {oddity}" for oddity, count in found.items() if count]
+
+
+def rows_by_year(db: Database, portfolio: str) -> dict[int, int]:
+    return db.pairs(statement("book.rows_by_year"), [portfolio])

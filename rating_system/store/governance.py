@@ -4,6 +4,7 @@ from datetime import date
 
 from rating_system.errors import RatingError
 from rating_system.store.database import Database
+from rating_system.store.statements import statement
 
 
 def today(db: Database, portfolio: str) -> date:
@@ -47,3 +48,8 @@ def reject(db: Database, portfolio: str, version: int, reason: str) -> str:
 def rollback(db: Database, portfolio: str, version: int | None, reason: str) -> str:
     restored = db.value("select rating.rollback(%s, %s, %s)", [portfolio, version, reason])
     return f"version {restored} of {portfolio} is live again"
+
+
+def pending(db: Database, portfolio: str) -> dict[int, date]:
+    """The versions that are approved for a later day."""
+    return db.pairs(statement("inspection.pending"), [portfolio])

@@ -158,7 +158,7 @@ def _moves(db: Database, rerating: Rerating) -> Iterator[dict[str, Any]]:
         row = db.dicts(statement("impacts.most_moved_row", rows=own.rows))[0]
         ratios: dict[str, float] = {}
         for pricing, power in ((own.new, 1), (own.old, -1)):
-            rows = f"select * from ({pricing.book.rows()}) r where year = {rerating.year}"
+            rows = pricing.book.rows_in(rerating.year)
             for _, term, _, relativity in pricing.multipliers(db, rows)[
                 row["coverage"], row["part"]
             ]:

@@ -188,7 +188,7 @@ def impact(db: Database, name: str, run_id: int) -> Rows:
 
 
 def history(db: Database, name: str, portfolio: str | None, **more: Any) -> Rows:
-    """The `versions`, `loads` or `runs` of a portfolio."""
+    """A statement of `inspection.sql`, such as `versions`, `loads` or `runs`."""
     if portfolio is not None:
         portfolios.require(db, portfolio)
     return db.rows(statement(f"inspection.{name}"), {"portfolio": portfolio, **more})

@@ -119,10 +119,9 @@ class Lookup:
         value = self.book.alias(part.factor)
         if self.book.spec.all_factors[part.factor].is_category:
             if len(levels) <= _FEW_LEVELS:
-                whens = " ".join(
-                    f"when {literal(level)} then {i}" for i, level in enumerate(levels)
-                )
-                return _Axis(f"(case {value} {whens} end)", [*levels])
+                # Citus garbles the short form, CASE value WHEN, when it sends it to a worker.
+                cases = ((f"{value} = {literal(level)}", str(i)) for i, level in enumerate(levels))
+                return _Axis(f"({first_of(cases, 'null::int')})", [*levels])
             positions = json.dumps({level: i for i, level in enumerate(levels)})
             return _Axis(f"({literal(positions)}::jsonb -> {value})::int", [*levels])
 

@@ -1,12 +1,18 @@
 """The book by coverage and period, for trends."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.trend import LEAST_QUARTERS, QUARTER, earned_by_quarter, in_years
+from rating_system.actuarial.trend import (
+    LEAST_QUARTERS,
+    QUARTER,
+    Trend,
+    earned_by_quarter,
+    in_years,
+)
 from rating_system.store.book import Book, by_year
 from rating_system.store.database import Database
 from rating_system.store.statements import statement
@@ -24,7 +30,7 @@ class Periods:
     table: pd.DataFrame
 
 
-def periods(db: Database, book: Book) -> Iterator[Periods]:
+def periods(db: Database, book: Book, unfinished: Sequence[int]) -> Iterator[Periods]:
     """Quarters of loss if claims are dated, or of start if rows are; years if there are too few."""
     spec = book.spec
     first, last = spec.trend.years or (0, 9999)
@@ -44,12 +50,14 @@ def periods(db: Database, book: Book) -> Iterator[Periods]:
     for coverage in sorted(rows["coverage"].unique()):
         own = rows[rows["coverage"] == coverage]
         table, basis = pd.DataFrame(), "start_quarter"
+        # Quarters of loss stop at the last loss by themselves; periods of cover do not.
+        over = own[~own["year"].isin(unfinished)]
         if len(losses):
             table, basis = _by_loss_quarter(own, losses, coverage), "loss_quarter"
         elif spec.is_dated:
-            table = _summed(own, own["start"] // QUARTER * QUARTER)
+            table = _summed(over, over["start"] // QUARTER * QUARTER)
         if len(table) < LEAST_QUARTERS:
-            table, basis = _summed(own, own["year"] + 0.0), "year"
+            table, basis = _summed(over, over["year"] + 0.0), "year"
         yield Periods(coverage, basis, table)
 
 
@@ -66,3 +74,14 @@ def _by_loss_quarter(rows: pd.DataFrame, losses: pd.DataFrame, coverage: str) ->
     # Cover that has not run yet has no claims, and would look like a fall.
     earned = earned[(earned > 0) & (earned.index + QUARTER <= time.max() + _COMPLETE_WITHIN)]
     return table.reindex(earned.index).fillna(0).assign(exposure=earned)
+
+
+def store_trend(db: Database, periods: Periods, fit: Trend, **key: object) -> None:
+    lower, upper = fit.interval()
+    key |= {"coverage": periods.coverage, "measure": fit.measure}
+    row = {"slope": fit.slope, "lower": lower, "upper": upper, "p_value": fit.p_value}
+    db.insert("rating.trend", [row], basis=periods.basis, periods=len(periods.table), **key)
+    points = periods.table.assign(
+        time=periods.table.index, observed=fit.observed, fitted=fit.fitted
+    )
+    db.insert("rating.trend_point", points.to_dict("records"), **key)

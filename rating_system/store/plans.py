@@ -20,17 +20,26 @@ def coverages(db: Database, book: Book, year: int | None = None) -> list[str]:
     return sorted(db.column(f"select distinct coverage from {rows} {in_year}"))
 
 
-def require_bases(db: Database, book: Book) -> None:
-    """Refuse a base level that the book has never had: it is a slip of the pen."""
-    for name, factor in book.spec.factors.items():
-        if factor.is_category and factor.base is not None:
-            query = "select level from rating.level where portfolio = %s and stored_as = %s"
-            levels = db.column(query, [book.spec.name, factor.stored_as])
-            if levels and str(factor.base) not in (*levels, MISSING):
-                hint = suggestion(str(factor.base), levels)
-                raise RatingError(
-                    f"factors.{name}.base: no row has the level {factor.base!r}; {hint}"
-                )
+def require_levels(db: Database, book: Book) -> None:
+    """Refuse a base or a filter that names a level the book never had: it is a slip of the pen."""
+    spec, known = book.spec, db.pairs(statement("loads.levels"), [book.spec.name])
+    named = [
+        (f"factors.{n}.base", n, str(f.base))
+        for n, f in spec.factors.items()
+        if f.is_category and f.base is not None
+    ]
+    filters = {f"models.{name}.where": model.where for name, model in spec.models.items()}
+    for place, where in (filters | {"off_balance.first_time": spec.off_balance.first_time}).items():
+        for name, condition in where.items():
+            levels = (
+                condition if isinstance(condition, tuple) else getattr(condition, "exclude", ())
+            )
+            named += [(f"{place}.{name}", name, level) for level in levels]
+    for place, name, level in named:
+        if (levels := known.get(spec.column_of(name))) and level not in (*levels, MISSING):
+            raise RatingError(
+                f"{place}: no row has the level {level!r}; {suggestion(level, levels)}"
+            )
 
 
 def mean_claims(db: Database, book: Book, models: tuple[RateModel, ...]) -> dict[str, float]:
@@ -43,16 +52,15 @@ def mean_claims(db: Database, book: Book, models: tuple[RateModel, ...]) -> dict
     for coverage in coverages(db, book) if book.spec.has_coverages else [ALL]:
         plan = [m for m in models if m.in_plan and m.prices(coverage)]
         if [model.measure for model in plan] == ["frequency"]:
-            counted = (
-                "least(claim_count, policy_count)"
-                if plan[0].target == "incidence"
-                else "claim_count"
+            spec = book.spec.models[plan[0].name.split("[")[0]]
+            query = statement(
+                "book.mean_claim",
+                rows=book.rows(),
+                amounts=by_year(amounts),
+                claims=f"{Pricing(book, Tariff(tuple(plan))).counted_claims} * {by_year(counts)}",
+                scope=f"coverage = {literal(coverage)} and {book.scope(spec)}",
             )
-            mean = db.value(
-                f"select sum(claim_amount::float8 * {by_year(amounts)}) "
-                f"/ nullif(sum({counted}::float8 * {by_year(counts)}), 0) "
-                f"from ({book.rows()}) r where coverage = {literal(coverage)}"
-            )
+            mean = db.value(query)
             if mean and mean > 0:
                 means[coverage] = mean
     return means

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rating_system.actuarial.levels import number_name
-from rating_system.actuarial.tariff import RateModel, Tariff
+from rating_system.actuarial.tariff import ALL, RateModel, Tariff
 from rating_system.store.book import Book
 from rating_system.store.database import Database
 from rating_system.store.lookups import Lookup
@@ -16,7 +16,6 @@ from rating_system.store.statements import (
     any_of,
     first_of,
     literal,
-    positive,
     product,
     statement,
 )
@@ -58,7 +57,7 @@ class Pricing:
         """The model's rate with its offset, or null."""
         logs = [lookup.log_relativity for lookup in self.lookups if lookup.model is model]
         total = " + ".join([literal(math.log(model.base.selected)), *logs])
-        offset = positive(self.book.measure(model.offset)) if model.offset else None
+        offset = self.book.offset(model.offset) if model.offset else None
         rate = product(exp(total), offset)
         return f"float8smaller({rate}, 1)" if model.target == "incidence" else rate
 
@@ -66,12 +65,11 @@ class Pricing:
         """Frequency before credibility, severity, or pure premium as a model gives it directly."""
         cases = [(self.applies(m), self.rate(m)) for m in self.tariff.plan if m.measure == name]
         if name == "severity":
-            means = self.tariff.mean_claims.items()
-            coverages = self.book.spec.has_coverages
+            means = self.tariff.mean_claims
             cases += [
-                (f"coverage = {literal(at)}" if coverages else "true", literal(mean))
-                for at, mean in means
+                (f"coverage = {literal(at)}", literal(means[at])) for at in means if at != ALL
             ]
+            cases += [("true", literal(means[ALL]))] if ALL in means else []
         return first_of(cases)
 
     @property
@@ -100,9 +98,16 @@ class Pricing:
     def frequency(self) -> str:
         return product(self.measure("frequency"), self.credibility)
 
+    @property
+    def adjustment(self) -> str:
+        tariff = self.tariff
+        cases = (
+            (f"coverage = {literal(at)}", literal(tariff.adjustment(at))) for at in tariff.trends
+        )
+        return f"({first_of(cases, literal(tariff.adjustment(ALL)))})"
+
     def pure_premium_from(self, frequency: str, severity: str, direct: str) -> str:
-        adjustment = literal(self.tariff.adjustment)
-        return f"(coalesce({direct}, {frequency} * {severity}) * {adjustment})"
+        return f"(coalesce({direct}, {frequency} * {severity}) * {self.adjustment})"
 
     @property
     def pure_premium(self) -> str:
@@ -124,7 +129,7 @@ class Pricing:
 
     def unadjusted(self) -> "Pricing":
         """The models alone, without off-balance, trend or loading."""
-        return replace(self, tariff=replace(self.tariff, off_balance=1.0, trend=1.0, loading=None))
+        return replace(self, tariff=replace(self.tariff, off_balance=1.0, trends={}, loading=None))
 
     def log_relativity(self, wanted: Callable[[Lookup], bool]) -> str:
         """The sum over some of the plan's tables; NaN or null where one has no answer."""
@@ -145,7 +150,7 @@ class Pricing:
                 if lookup.model is model
             ]
             if model.offset:
-                parts.append((model.offset, "null", self.book.measure(model.offset)))
+                parts.append((model.offset, "null", self.book.offset(model.offset)))
             if self.credibility and model.measure == "frequency":
                 parts.append(("credibility", "null", self.credibility))
             items += [
@@ -183,7 +188,7 @@ class Pricing:
         single += [
             (
                 m,
-                f"{positive(self.book.measure(m.offset))} is null",
+                f"{self.book.offset(m.offset)} is null",
                 literal(f"{m.offset} is blank or not above zero"),
             )
             for m in self.tariff.plan

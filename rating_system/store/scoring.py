@@ -5,6 +5,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from rating_system.actuarial.scorecard import TIE, Scorecard
 from rating_system.portfolio import COVERAGE
@@ -90,6 +91,9 @@ class Scoring:
             reason=first_of([*reasons, (flat, why_flat)], "null::text"),
         )
 
+    def scores(self, db: Database, rows: str) -> list[dict[str, Any]]:
+        return db.dicts(f"{self.select(rows)} order by policy_id, coverage, part")
+
     def rated(self, rows: str) -> str:
         """The costly expressions, each computed once."""
         pricing = self.pricing
@@ -105,7 +109,8 @@ class Scoring:
         risk = product(pricing.pure_premium_from("frequency", "severity", "direct"), "barred")
         rated = f"select *, {risk} as risk_premium from ({rated}) rated"
         if any(card.threshold_basis == "policy" for card in self.cards):
-            return statement("scores.with_policy_premium", rated=rated)
+            scale = pricing.adjustment if self.cards[0].threshold_is_average else "1"
+            return statement("scores.with_policy_premium", rated=rated, scale=scale)
         return rated
 
     def _by_coverage(self, value: Callable[[Scorecard], str]) -> str:
@@ -136,8 +141,11 @@ class Scoring:
             declines.append((low, _says("score", "score", f"is at most {card.cutoff:.4g}")))
         if card.threshold is not None:
             premium = "policy_premium" if card.threshold_basis == "policy" else "risk_premium"
-            tariff = self.pricing.tariff
-            threshold = card.threshold * (tariff.adjustment if card.threshold_is_average else 1)
+            # An average threshold moves with the base rate. A policy's was summed without it.
+            moves = card.threshold_is_average and card.threshold_basis == "coverage"
+            threshold = card.threshold * (
+                self.pricing.tariff.adjustment(card.coverage) if moves else 1
+            )
             high = f"{premium} > {literal(threshold * (1 + TIE))}"
             declines.append((high, _says("risk premium", premium, f"is above {threshold:.2f}")))
         if card.max_loss_ratio is not None:

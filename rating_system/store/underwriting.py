@@ -10,7 +10,7 @@ import pandas as pd
 
 from rating_system.actuarial.learning import learn
 from rating_system.actuarial.scorecard import Scorecard
-from rating_system.actuarial.tariff import Tariff
+from rating_system.actuarial.tariff import ALL, Tariff
 from rating_system.actuarial.underwriting import Ranking, Scenario, in_hindsight
 from rating_system.portfolio.pricing import Underwriting
 from rating_system.portfolio.recipes import scoped_models
@@ -33,6 +33,7 @@ class Ranked:
     classes: pd.DataFrame
     weight: str
     ranking: Ranking
+    without_premium: int
 
     @cached_property
     def mildest(self) -> Scenario | None:
@@ -55,15 +56,26 @@ class Ranked:
     def cautions(self) -> Iterator[str]:
         if self.weight == "exposure":
             yield f"{self.coverage}: there are no premiums, so classes are weighted by exposure"
+        elif self.without_premium:
+            yield (
+                f"{self.coverage}: {self.without_premium:,} rows have no premium, and are left out"
+                " of the shares and the loss ratio"
+            )
         if self.rules.target_loss_ratio and not self.mildest:
             yield f"{self.coverage}: no rule reaches the target loss ratio; reprice instead"
 
     @property
     def summary(self) -> str:
-        screening = self.ranking.screening()
-        return f"{self.coverage} has {len(self.classes):,} classes" + f" ({screening})" * bool(
-            screening
+        advice = {
+            "leave": "all profitable",
+            "select": "selection can help",
+            "reprice": "all at a loss",
+            None: "",
+        }[self.ranking.screening()]
+        count = f"{len(self.classes):,} risk classes" + f" in {self.coverage}" * (
+            self.coverage != ALL
         )
+        return f"{count} ({advice})" if advice else count
 
     def scorecard(self) -> Scorecard:
         rules, threshold = self.rules, self.rules.threshold
@@ -96,11 +108,12 @@ def rank(
 ) -> Ranked:
     found = risk_classes(db, pricing, factors, coverage, year).dropna(subset="log")
     weight = "premium" if found["premium"].sum() > 0 else "exposure"
+    without_premium = round(found["without_premium"].sum())
     found = found[found[weight] > 0]
     loss_ratio = None
     if weight == "premium" and pricing.book.spec.has_amounts:
         developed = pricing.book.portfolio.spec.development.of_amounts(year)
-        loss_ratio = float(developed * found["claim_amount"].sum() / found["premium"].sum())
+        loss_ratio = float(developed * found["cost_with_premium"].sum() / found["premium"].sum())
     ranking = Ranking.of(np.asarray(found["log"]), np.asarray(found[weight]), loss_ratio)
     found = found.assign(
         score=ranking.score_of(np.asarray(found["log"])),
@@ -108,7 +121,14 @@ def rank(
         premium_share=found[weight] / found[weight].sum(),
     )
     return Ranked(
-        coverage, year, factors, rules, found.sort_values(["score", "levels"]), weight, ranking
+        coverage,
+        year,
+        factors,
+        rules,
+        found.sort_values(["score", "levels"]),
+        weight,
+        ranking,
+        without_premium,
     )
 
 
@@ -160,6 +180,7 @@ def store_backtest(
     logs = np.asarray(after["log"])
     scores = np.where(np.isnan(logs), np.nan, before.ranking.score_of(logs))
     measure = "claim_amount" if blind.book.spec.has_amounts else "claim_count"
+    measure = "cost_with_premium" if ranked.ranking.loss_ratio is not None else measure
     claims = np.asarray(
         after[measure].fillna(0)
     ) * blind.book.portfolio.spec.development.of_amounts(ranked.year)
@@ -172,7 +193,10 @@ def store_backtest(
         rules.append(("rule", before.ranking.scenario(before.rule[0], before.rule[1])))
     rows = [
         vars(in_hindsight(rule, scores, weights, claims, has_ratio))
-        | {"kind": kind, "expected_claims_change": rule.claims_change}
+        | {
+            "kind": kind,
+            "expected_claims_change": rule.claims_change,
+        }
         for kind, rule in rules
     ]
     db.insert(

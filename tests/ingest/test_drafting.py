@@ -37,3 +37,11 @@ def test_a_doubtful_date_is_not_guessed(rating):
     file = write("start,end,claims\n01/02/2024,01/02/2025,1\n", "book.csv")
     assert "dates = " in rating.refused("init", file)
     assert 'dates = "day_first"' in rating("init", file, "--dates", "day_first").out
+
+
+def test_one_bad_cell_is_reported_and_does_not_change_what_its_column_is(rating):
+    rows = motor(200).astype({"exposure": object})
+    rows.loc[5, "exposure"] = "half"
+    drafted = rating("init", write(rows, "book.csv"))
+    assert tomllib.loads(drafted.out)["exposures"]["exposure"] == "exposure"
+    assert "line 7" in drafted.err

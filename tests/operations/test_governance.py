@@ -40,6 +40,7 @@ def test_a_failed_check_refuses_approval_unless_it_is_forced_and_recorded(rating
     )
     assert outcomes(rating, 3) == {
         "convergence": "passed",
+        "complete": "passed",
         "holdout": "failed",
         "balance": "passed",
         "largest_move": "failed",

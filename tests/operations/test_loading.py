@@ -3,6 +3,7 @@ import itertools
 from collections import Counter
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -309,3 +310,40 @@ def test_any_sequence_of_loads_and_reverts_equals_a_replay_of_those_that_stand(r
             assert Counter(book_rows(rating, columns, name, load)) == state
 
     check()
+
+
+def test_a_skipped_row_does_not_delete_its_policys_other_parts(rating):
+    rating.apply(PLAIN)
+    rating.load("id,year,exposure\nA,2024,0.25\nA,2024,0.75\nB,2024,1\n")
+    rating.load("id,year,exposure\nA,2024,0.3\nA,2024,oops\nB,2024,0.5\n", "--skip-bad-rows")
+    assert book_rows(rating, "policy_id, exposure") == [("A", 0.25), ("A", 0.75), ("B", 0.5)]
+    assert counts(rating) == (3, 1, 0, 2)
+
+
+def test_reverting_a_load_forgets_its_spellings(rating):
+    rating.apply(PLAIN + '[factors]\narea = { column = "area" }')
+    rating.load("id,year,exposure,area\nA,2024,1,NORTH\n")
+    rating("revert", "book", 1)
+    rating.load("id,year,exposure,area\nA,2024,1,North\n")
+    assert book_rows(rating, "x0") == [("North",)]
+
+
+def test_an_error_in_a_workbook_is_not_a_blank(rating):
+    workbook = openpyxl.Workbook()
+    for row in (["id", "year", "exposure", "area"], ["A", 2024, 1, "#N/A"], ["B", 2024, 1, "x"]):
+        workbook.active.append(row)
+    workbook.save("book.xlsx")
+    rating.apply(PLAIN + '[factors]\narea = { column = "area" }')
+    message = rating.refused("load", "book", "--exposures", "book.xlsx")
+    assert "line 2" in message
+    assert "is a spreadsheet's error" in message
+
+
+def test_a_feed_with_nothing_to_send_does_not_stop_the_night(rating):
+    rating.apply(PLAIN + '[files]\ninbox = "inbox"\nsettle_seconds = 0')
+    rating.load("id,year,exposure\nA,2024,1\n")
+    Path("inbox").mkdir(exist_ok=True)
+    write("id,year,exposure\n", "inbox/tonight.csv")
+    rating("run", "inbox", "book")
+    assert counts(rating) == (0, 0, 0, 0)
+    assert book_rows(rating, "policy_id") == [("A",)]

@@ -99,7 +99,7 @@ def test_the_page_shows_every_section_offline_with_users_text_as_text(rating):
         assert page.eval_on_selector_all(
             "figure svg", "all => all.every(svg => svg.getBoundingClientRect().height > 100)"
         )
-        assert SCRIPT in page.locator("#section-1").inner_text()
+        assert SCRIPT in page.locator("#section-3").text_content()
 
         towns = page.locator("#section-4 figure", has_text="town").locator("text", has_text="서울")
         boxes = towns.evaluate_all("all => all.map(text => text.getBoundingClientRect().toJSON())")

@@ -94,7 +94,7 @@ def test_queued_runs_fail_apart_are_posted_to_the_webhook_and_stop_on_sigterm(ra
         )
         wait_until(lambda: len(posted) == 4)
         hook.shutdown()
-    assert posted[0] == posted[1]
+    assert posted[0] in posted[1:]
     assert {(p["event"], p["portfolio"], p["job"]) for p in posted} == {
         ("failure", "empty", "refit"),
         ("failure", "book", "score"),

@@ -56,7 +56,7 @@ def _variances(coverage: str, rows: pd.DataFrame) -> np.ndarray:
             " exposures.severity_sd, or load policies or claims"
         )
     pooled = np.full(len(rows), spread[degrees > 0].sum() / degrees[degrees > 0].sum())
-    return np.divide(spread, degrees, out=pooled, where=degrees > 0)
+    return np.asarray(np.divide(spread, degrees, out=pooled, where=degrees > 0))
 
 
 def _describe(history: History, warn: Callable[[str], None]) -> None:

@@ -1,0 +1,107 @@
+"""Changing a table of the book. Rows are superseded, and each changed policy is noted."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from rating_system.store.database import Database
+from rating_system.store.portfolios import Registered
+from rating_system.store.statements import literal, statement
+
+_LINEAGE = ("line", "source_load", "from_load", "to_load")
+
+
+@dataclass(frozen=True)
+class Restated:
+    stored: int
+    superseded: int = 0
+    # The loads whose rows were restated or repeated.
+    builds_on: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Change:
+    """One load's change to one table. Conditions call its rows `t`, and staged ones `s`."""
+
+    db: Database
+    portfolio: Registered
+    kind: str
+    load_id: int
+
+    @property
+    def table(self) -> str:
+        return self.portfolio.table(self.kind)
+
+    @property
+    def _columns(self) -> Sequence[str]:
+        return self.db.rows(f"select * from {self.table} limit 0").columns
+
+    def _run(self, name: str, **places: str) -> list[int]:
+        shared = {
+            "table": self.table,
+            "load": self.load_id,
+            "portfolio": literal(self.portfolio.name),
+        }
+        return self.db.column(statement(f"loads.{name}", **shared, **places))
+
+    def supersede(self, condition: str, staged: str | None = None) -> int:
+        return self._run(
+            "supersede", condition=condition, using=f"from {staged} s" if staged else ""
+        )[0]
+
+    def add(self, staged: str, condition: str = "true") -> int:
+        return self._run("add", stage=staged, condition=condition)[0]
+
+    def restore(self, load_id: int) -> int:
+        """Add again the rows that a load superseded."""
+        renewed = {"from_load": str(self.load_id), "to_load": "null::integer"}
+        columns = ", ".join(renewed.get(column, column) for column in self._columns)
+        return self.add(f"(select {columns} from {self.table} where to_load = {load_id})")
+
+    def adopt(self, stage: str, rows: int) -> Restated:
+        """Make the staged table the book's, so that a first load writes each row once."""
+        self.db.execute(f"drop table {self.table}")
+        self.db.execute(f"alter table {stage} rename to {self.table.removeprefix('book.')}")
+        if self.kind == "claims":
+            # Their policies may have been scored already.
+            self._run("note_all")
+        return Restated(rows)
+
+    def replace_years(self, stage: str) -> Restated:
+        years = f"t.year = any({literal(self.db.column(f'select distinct year from {stage}'))})"
+        builds_on = self._run("sources", condition=years, using="")
+        superseded = self.supersede(years)
+        return Restated(self.add(stage), superseded, builds_on)
+
+    def restate(
+        self, stage: str, key: Sequence[str], read: Sequence[str], whole_years: bool
+    ) -> Restated:
+        """Replace the rows whose keys are staged, unless they are as staged.
+
+        `read` names what the load has read. With `whole_years`, a policy-year also loses any parts
+        beyond those staged.
+        """
+        group = _same(key[:-1] if whole_years else key)
+        builds_on = self._run("sources", condition=group, using=f", {stage} s")
+        # A row that was read under another mapping is restated even if its values are the same.
+        stale = self.db.column(statement("loads.read_otherwise"), [builds_on, list(read)])
+        values = [
+            c for c in self._columns if c not in _LINEAGE and (c in read or not c.startswith("f_"))
+        ]
+        old, new = (", ".join(f"{side}.{value}" for value in values) for side in "ts")
+        differs = (
+            f"({old}) is distinct from ({new}) or t.source_load = any({literal(stale)}::int[])"
+        )
+        superseded = self.supersede(f"{_same(key)} and ({differs})", stage)
+        if whole_years and self.has_parts():
+            last_parts = f"({statement('loads.last_parts', stage=stage)})"
+            superseded += self.supersede(f"{group} and t.part > s.part", last_parts)
+        absent = f"not exists (select from {self.table} t where t.to_load is null and {_same(key)})"
+        return Restated(self.add(stage, absent), superseded, builds_on)
+
+    def has_parts(self) -> bool:
+        """Whether any load has given an undated policy-year several rows."""
+        return bool(self.db.value(statement("loads.has_parts"), [self.portfolio.name]))
+
+
+def _same(columns: Iterable[str]) -> str:
+    return " and ".join(f"t.{column} = s.{column}" for column in columns)
