@@ -24,10 +24,8 @@ def score(
     book = scoring.pricing.book
     book.require_loaded(db, scoring.pricing.needs)
     before = editions.current(db, portfolio.name)
-    year, last_load = (
-        _year(run, book, year, before if changed_only else None),
-        book.last_load(db) or 0,
-    )
+    year = _year(run, book, year, before if changed_only else None)
+    last_load = book.last_load(db) or 0
 
     edition = Edition(
         before.edition + 1 if before else 1, chosen.number, chosen.seal, year, last_load, 0

@@ -23,8 +23,10 @@ limit 1;
 -- name: cells
 -- The `single` sums show overdispersion: n is a single policy's claims, and m those expected.
 select {keys} coverage,
-       coalesce(floor((start_date - date '2000-01-01') / 30.436875), 12 * (year - 2000) - 0.5) as start_month,
-       coalesce(floor((end_date - date '2000-01-01') / 30.436875), 12 * (year - 1999) - 0.5) as end_month,
+       coalesce(floor((start_date - date '2000-01-01') / 30.436875::float8),
+                12 * (year - 2000) - 0.5::float8) as start_month,
+       coalesce(floor((end_date - date '2000-01-01') / 30.436875::float8),
+                12 * (year - 1999) - 0.5::float8) as end_month,
        count(*) as rows, sum(exposure) as exposure, sum({counted}::float8) as claims,
        sum(expected) as expected_claims,
        sum({counted}::float8) filter (where exposure < 1.5) as single_n,

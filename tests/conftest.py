@@ -47,6 +47,9 @@ def remove_home(home):
 
 def pytest_configure(config):
     """Start one server for all the workers, which inherit its address."""
+    # The workers fill the cores already, and numerical threads would only spin against each other.
+    for library in ("OMP", "OPENBLAS") if config.getoption("numprocesses", None) else ():
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     if os.environ.get(SERVER) or os.environ.get(CITUS):
         return
     embedded = Embedded(new_home())
@@ -55,6 +58,9 @@ def pytest_configure(config):
         embedded.start()
     with psycopg.connect(embedded.url("postgres"), autocommit=True) as admin:
         admin.execute("alter role rating createdb")
+        # Tests of durability start servers of their own.
+        admin.execute("alter system set fsync = off")
+        admin.execute("select pg_reload_conf()")
     schema.upgrade(embedded.url())
     os.environ[SERVER] = embedded.url()
 

@@ -12,7 +12,7 @@ from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from rating_system.actuarial.levels import MISSING, NEW, band_limits
 from rating_system.actuarial.tariff import ALL, RateModel, RateTable, Tariff
-from rating_system.portfolio import COVERAGE, Portfolio
+from rating_system.portfolio import COVERAGE, Factor, Portfolio
 from rating_system.reports import examples
 
 _TRANSFORMS = {None: "{}", "log": "LN({})", "log1p": "LN(1+{})", "sqrt": "SQRT({})"}
@@ -27,6 +27,17 @@ def add_calculator(book: Any, spec: Portfolio, tariff: Tariff, formats: dict[str
     sheet.set_column(1, 2, 20)
     sheet.hide_gridlines(2)
     tables.set_column(0, 8, 18)
+
+
+def _as_rated(factor: Factor | None, cell: str) -> str:
+    """An input as the product reads it: a blank is a level, and a number is held to its limits."""
+    if factor and factor.is_category:
+        return f'IF({cell}="","{MISSING}",{cell}&"")'
+    held = cell
+    for function, limit in (("MAX", factor and factor.min), ("MIN", factor and factor.max)):
+        held = held if limit is None else f"{function}({held},{limit!r})"
+    blank = NEW if factor and factor.history else MISSING
+    return f'IF(ISNUMBER({cell}),{held},IF(OR({cell}="",{cell}="{blank}"),"{blank}",NA()))'
 
 
 @dataclass
@@ -104,33 +115,30 @@ class _Calculator:
             start |= examples.risks(self.spec, self.tariff, coverage)["commonest"]
         if self.tariff.credibility:
             start |= {"(past claims)": 0.0, "(past expected claims)": 0.0}
+        cells: dict[str, str] = {}
         for name, value in start.items():
-            factor, cell = self.spec.all_factors.get(name), xl_rowcol_to_cell(self.row, 1)
             self.sheet.write_string(self.row, 0, name)
-            if factor and factor.is_category:
-                self.sheet.write_string(self.row, 1, value, self.formats["text input"])
-                (choices,) = self.rates.add(f"Levels of {name}", [("level", self._levels(name))])
-                self.sheet.data_validation(
-                    self.row, 1, self.row, 1, {"validate": "list", "source": f"={choices}"}
-                )
-                rated = f'IF({cell}="","{MISSING}",{cell}&"")'
+            first = examples.first_on_column(self.spec, name, start)
+            if first == name:
+                cells[name] = self._input(name, value)
             else:
-                (self.sheet.write_string if isinstance(value, str) else self.sheet.write_number)(
-                    self.row, 1, value, self.formats["input"]
-                )
-                held = cell
-                for function, limit in (
-                    ("MAX", factor and factor.min),
-                    ("MIN", factor and factor.max),
-                ):
-                    held = held if limit is None else f"{function}({held},{limit!r})"
-                blank = NEW if factor and factor.history else MISSING
-                rated = (
-                    f'IF(ISNUMBER({cell}),{held},IF(OR({cell}="",{cell}="{blank}"),"{blank}",NA()))'
-                )
+                self.sheet.write_string(self.row, 1, f"from {first}")
+            rated = _as_rated(self.spec.all_factors.get(name), cells[first])
             self.sheet.write_formula(self.row, 2, f"={rated}", None, "")
             self.values[name] = xl_rowcol_to_cell(self.row, 2, True, True)
             self.row += 1
+
+    def _input(self, name: str, value: str | float) -> str:
+        """Write a cell to type in, and return it."""
+        factor, at = self.spec.all_factors.get(name), (self.row, 1)
+        if factor and factor.is_category:
+            self.sheet.write_string(*at, value, self.formats["text input"])
+            (choices,) = self.rates.add(f"Levels of {name}", [("level", self._levels(name))])
+            self.sheet.data_validation(*at, *at, {"validate": "list", "source": f"={choices}"})
+        else:
+            write = self.sheet.write_string if isinstance(value, str) else self.sheet.write_number
+            write(*at, value, self.formats["input"])
+        return str(xl_rowcol_to_cell(*at))
 
     def _levels(self, factor: str) -> list[str]:
         if factor == COVERAGE and self.spec.has_coverages:

@@ -1,7 +1,7 @@
 """Worked examples: a few risks, priced by hand from the tables, as a reader would."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -48,8 +48,25 @@ def risks(spec: Portfolio, tariff: Tariff, coverage: str) -> dict[str, Risk]:
         for model in models:
             for factor in model.factors:
                 risk.setdefault(factor, float(f"{sum(model.ranges.get(factor, (1, 1))) / 2:.4g}"))
+        risk = {
+            factor: _held(spec, factor, risk[first_on_column(spec, factor, risk)])
+            for factor in risk
+        }
         found[name] = {m.offset: EXAMPLE_OFFSET for m in models if m.offset} | risk
     return found
+
+
+def first_on_column(spec: Portfolio, name: str, names: Iterable[str]) -> str:
+    """Factors on one column, such as an age and its bands, share one value: the first's."""
+    columns = {n: factor.stored_as for n, factor in spec.factors.items() if factor.column}
+    return next(n for n in names if n == name or columns.get(n, n) == columns.get(name))
+
+
+def _held(spec: Portfolio, name: str, value: str | float) -> str | float:
+    if isinstance(value, str) or not (factor := spec.factors.get(name)):
+        return value
+    value = value if factor.min is None else max(value, factor.min)
+    return value if factor.max is None else min(value, factor.max)
 
 
 def relativity(spec: Portfolio, model: RateModel, table: RateTable, risk: Risk) -> float | None:

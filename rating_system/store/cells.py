@@ -17,6 +17,7 @@ from rating_system.actuarial.shrinkage import FOLDS
 from rating_system.actuarial.tariff import measure_of
 from rating_system.errors import RatingError, listing
 from rating_system.portfolio.recipes import ScopedModel
+from rating_system.store import experience
 from rating_system.store.book import Book, Costing, by_year
 from rating_system.store.database import Database
 from rating_system.store.pricing import Pricing
@@ -28,6 +29,7 @@ from rating_system.store.statements import (
     literal,
     positive,
     product,
+    statement,
 )
 
 # The sums that carry prior weights, which are rescaled to a mean of 1.
@@ -111,7 +113,7 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
         f"select {', '.join(columns)} from ({rows}) r where {scope_of(book, model)} group by"
         f" {groups}"
     )
-    with db.favouring_hashes():
+    with db.favouring_hashes("span" not in query.keys and _has_few_cells(db, book, model)):
         frame = db.columns(grouped, numbers, levels)
 
     sums = pd.DataFrame({name: frame[distinct[e]] for name, e in query.sums.items()}).fillna(0)
@@ -131,6 +133,23 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
         sums = sums.assign(**{name: sums[name] * scale for name in _WEIGHTED if name in sums})
     factors = {name: _factor(book, name, frame[book.alias(name)]) for name in model.factors}
     return Cells(factors, sums, left_out)
+
+
+def _has_few_cells(db: Database, book: Book, model: ScopedModel) -> bool:
+    """Whether there are sure to be at least ten rows to a cell."""
+    spec, levels = book.spec, db.pairs(statement("loads.levels"), [book.spec.name])
+
+    def size(name: str) -> float:
+        factor = spec.all_factors[name]
+        if factor.is_number:
+            return 100 if factor.is_whole else math.inf
+        return (
+            len(levels.get(spec.column_of(name), ()) if factor.is_category else factor.bands or ())
+            + 1
+        )
+
+    rows = sum(experience.rows_by_year(db, spec.name).values())
+    return 10 * math.prod(map(size, model.factors)) < rows
 
 
 def _fields(model: ScopedModel) -> list[str]:

@@ -97,11 +97,13 @@ class Database:
         return pd.DataFrame(columns, copy=False)
 
     @contextmanager
-    def favouring_hashes(self) -> Iterator[None]:
-        """The planner takes banded keys to be nearly unique, and would sort every row."""
-        self.execute("set enable_sort = off")
+    def favouring_hashes(self, few_groups: bool = False) -> Iterator[None]:
+        """The planner takes banded keys to be nearly unique. So it would sort every row, and shun
+        parallel workers for the cost of gathering their groups."""
+        settings = {"enable_sort": "off"} | ({"parallel_tuple_cost": "0"} if few_groups else {})
+        self.execute("; ".join(f"set {name} = {value}" for name, value in settings.items()))
         yield
-        self.execute("reset enable_sort")
+        self.execute("; ".join(f"reset {name}" for name in settings))
 
     def copy(self, table: str, columns: Sequence[str], csv: Iterable[bytes | memoryview]) -> None:
         query = f"copy {table} ({', '.join(columns)}) from stdin (format csv)"

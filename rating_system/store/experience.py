@@ -37,16 +37,16 @@ def refresh(db: Database, book: Book, since: int | None = None, changed_rows: in
         totals.setdefault((row["coverage"], row["year"]), {"rows": 0, "exposure": 0}).update(row)
     rows = [total | {"coverage": key[0], "year": key[1]} for key, total in totals.items()]
     db.insert("rating.experience", rows, portfolio=book.spec.name)
-    return oddities + _odd_years(sorted({year for _, year in totals}))
+    return oddities + _odd_years(rows_by_year(db, book.spec.name))
 
 
-def _odd_years(years: list[int]) -> list[str]:
-    """Years in the future, or far from all the others, are usually slips."""
+def _odd_years(rows: dict[int, int]) -> list[str]:
+    """Years in the future, or small ones far from all the others, are usually slips."""
     odd = [
         year
-        for year in years
+        for year in sorted(rows)
         if year > date.today().year + 1
-        or min((abs(year - y) for y in years if y != year), default=0) > 10
+        or (rows[year] < max(rows.values()) and all(abs(year - y) > 10 for y in rows if y != year))
     ]
     return [f"the book has rows of the year {listing(odd)}; is that meant?"] if odd else []
 

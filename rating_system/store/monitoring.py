@@ -111,7 +111,7 @@ class Watch:
         numbers = [
             c for c in ("start_month", "end_month", *SUMS, *aliases.values()) if c not in texts
         ]
-        with db.favouring_hashes():
+        with db.favouring_hashes(few_groups=not texts[1:]):
             cells = db.columns(query, numbers, texts).fillna(dict.fromkeys(SUMS, 0))
         parts = []
         for name, alias in {WHOLE: None, **aliases}.items():

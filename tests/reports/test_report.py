@@ -192,7 +192,7 @@ def test_the_workbook_has_real_numbers_no_users_formulas_and_a_calculator_that_r
         }
     )
     quoted = rating.quote(risks, "--version", 1)
-    computed = recalculated(risks.assign(age_band=risks.age).to_dict("records"))
+    computed = recalculated(risks.to_dict("records"))
     results = ["frequency", "severity", "pure_premium", "premium"]
     np.testing.assert_allclose(computed[results][:4].astype(float), quoted[results][:4], rtol=1e-10)
     assert (computed.premium[4], quoted.decision[4]) == ("#N/A", "refer")
