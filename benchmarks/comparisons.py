@@ -156,6 +156,11 @@ class Comparisons:
             f"nightly after 1% of {size} changed ({parts})", nightly, "a full `score`", full, 10
         )
 
+        # A table of one version's rates fits on a page, where no planner would use an index.
+        rates = Rating().export_rates("large", 1)
+        for _ in range(40):
+            Rating().import_rates("large", rates)
+        settle()
         for view, where in {
             "policy_score": "policy_id = '4242'",
             "relativity": "version = 1",
@@ -172,9 +177,7 @@ class Comparisons:
                 for line in plan.splitlines()
                 if "Scan" in line and "edition" not in line and "never" not in line
             ]
-            kind = (
-                "an index lookup" if any("Index" in line for line in scans) else "a sequential scan"
-            )
+            kind = "an index lookup" if any("Index" in s for s in scans) else "a sequential scan"
             yield f"`bi.{view}` where {where}", plan.rsplit("Execution Time: ", 1)[1], "", kind
 
     def french(self) -> Iterator[Row]:

@@ -45,6 +45,15 @@ def remove_home(home):
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
+        pytest.skip("it takes long; add --slow")
+
+
 def pytest_configure(config):
     """Start one server for all the workers, which inherit its address."""
     # The workers fill the cores already, and numerical threads would only spin against each other.

@@ -80,7 +80,12 @@ BOOKS = {
 }
 
 
-@pytest.mark.parametrize("name", BOOKS)
+def slow_if_large(name):
+    is_large = name.startswith(("spanish", "fre"))
+    return pytest.param(name, marks=[pytest.mark.slow] if is_large else [])
+
+
+@pytest.mark.parametrize("name", list(map(slow_if_large, BOOKS)))
 def test_books_with_totals_on_the_row(rating, name):
     file, key, columns = BOOKS[name]
     loaded = load_reference(rating, name, file).out
@@ -103,6 +108,7 @@ def test_property_claims_match_their_policy_years(rating):
     assert (len(matched), rating.value("select count(*) from bi.unmatched_claim")) == (6257, 1)
 
 
+@pytest.mark.slow
 def test_french_claims_include_195_without_a_policy(rating):
     rating.apply(
         'name = "book"\n[exposures]\npolicy_id = "IDpol"\nyear = 2012\nexposure = "Exposure"\n'
@@ -132,7 +138,8 @@ def test_french_claims_include_195_without_a_policy(rating):
 
 
 @pytest.mark.parametrize(
-    "file", [*(book[0] for book in BOOKS.values()), "lgpif_PropertyFundInsample.csv.gz"]
+    "file",
+    [*(slow_if_large(book[0]) for book in BOOKS.values()), "lgpif_PropertyFundInsample.csv.gz"],
 )
 def test_a_drafted_portfolio_loads_and_refits(rating, file):
     drafted = rating("init", DATA / file, "--name", "book")

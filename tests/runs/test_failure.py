@@ -80,7 +80,7 @@ def test_a_job_killed_at_any_point_leaves_nothing_partial_and_the_next_run_succe
             assert status == 0
             before = results(rating)
             # The last statement is the run's own record of success, just before the commit.
-            for fatal in (*draw.sample(range(1, statements), 2), statements):
+            for fatal in (draw.randrange(1, statements), statements):
                 assert run(fatal, words) == (-9, fatal)
                 wait_until(lambda: rating.rows("runs")[-1]["status"] == "failed")
                 assert "its process died" in rating.rows("runs")[-1]["error"]

@@ -1,7 +1,12 @@
+import hashlib
+
 import pytest
 
 from rating_system.store import schema
 from tests.command_line import Rating
+from tests.shared_data import ROOT
+
+RELEASED = {"0001": "a2aedaca08bbe207a50ce1676e85d1dd09aee224d57a6451fc774ac7b63f0e6c"}
 
 # The fixed interface: columns may be added to these views, and none may go.
 PROMISED = {
@@ -48,3 +53,9 @@ def test_a_schema_behind_or_ahead_stops_commands(rating, revision, advice):
     assert advice in rating.refused("runs")
     if revision == "9999":
         assert advice in rating.refused("db", "upgrade")
+
+
+@pytest.mark.parametrize(("revision", "digest"), RELEASED.items())
+def test_a_released_migration_is_never_edited(revision, digest):
+    files = sorted((ROOT / "migrations/versions").glob(f"{revision}_*"))
+    assert hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest() == digest
