@@ -38,8 +38,11 @@ class Delimited:
         self.digest, self._size, self._encoding = self._scan(settings)
 
         start = next(self._stretches(), ("", 0.0))[0]
-        if "\x00" in start[:4000]:
-            raise RatingError(f"{name}: not a table in CSV, Excel or Parquet form")
+        if (at := start.find("\x00", 0, 4000)) >= 0:
+            line = start.count("\n", 0, at) + 1
+            raise RatingError(
+                f"{name}: not a table in CSV, Excel or Parquet form; line {line} holds a NUL byte"
+            )
         lines = start.split("\n", 4 * MOST_TITLE_ROWS)[: 4 * MOST_TITLE_ROWS]
         trials = {d: _first_rows(lines, d) for d in settings.delimiter or DELIMITERS}
         headers = {d: find_header([r for _, r in rows], wanted) for d, rows in trials.items()}

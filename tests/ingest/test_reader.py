@@ -243,6 +243,7 @@ REFUSED = {
     "line 3: a quote opens and is never closed": CLEAN.replace("South", '"South'),
     "line 2: a stray quote swallows the rows up to line 4": CLEAN.replace("North", '"North'),
     "line 5: not valid utf-8": text(areas=("é", "ü")).encode() + b"8,\xff,,\n",
+    "line 3 holds a NUL byte": CLEAN.replace("South", "So\x00uth"),
     "cannot be unpacked": gzip.compress(CLEAN.encode())[:-12],
     "must hold one table": zipped(CLEAN, ["a.csv", "b.csv"]),
     "the sheets S0, S1 all have the columns": workbook([HEADER, *TRUTH], [HEADER, *TRUTH]),
