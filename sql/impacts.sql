@@ -33,7 +33,11 @@ order by abs(new - old) desc limit 1;
 
 -- name: by_level
 select factor, level, sum(exposure) as exposure, sum(old) as old_total, sum(new) as new_total
-from ({rows}) rows, unnest({factors}::text[], array[{levels}]) as levels (factor, level)
-where old is not null and new is not null
+from (
+    select array[{levels}] as levels, sum(exposure) as exposure, sum(old) as old, sum(new) as new
+    from ({rows}) rows
+    where old is not null and new is not null
+    group by {levels}
+) cells, unnest({factors}::text[], levels) as each_factor (factor, level)
 group by factor, level
 order by factor, level;

@@ -187,9 +187,6 @@ def _levels(db: Database, rerating: Rerating) -> list[dict[str, Any]]:
     }
     if not levels:
         return []
-    names = literal(list(levels))
-    return db.dicts(
-        statement(
-            "impacts.by_level", rows=rerating.rows, factors=names, levels=", ".join(levels.values())
-        )
-    )
+    places = {"factors": literal(list(levels)), "levels": ", ".join(levels.values())}
+    with db.favouring_hashes():
+        return db.dicts(statement("impacts.by_level", rows=rerating.rows, **places))
