@@ -17,7 +17,7 @@ from rating_system.actuarial.shrinkage import FOLDS
 from rating_system.actuarial.tariff import measure_of
 from rating_system.errors import RatingError, listing
 from rating_system.portfolio.recipes import ScopedModel
-from rating_system.store import experience
+from rating_system.store import experience, loads
 from rating_system.store.book import Book, Costing, by_year
 from rating_system.store.database import Database
 from rating_system.store.pricing import Pricing
@@ -29,7 +29,6 @@ from rating_system.store.statements import (
     literal,
     positive,
     product,
-    statement,
 )
 
 # The sums that carry prior weights, which are rescaled to a mean of 1.
@@ -137,7 +136,7 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
 
 def _has_few_cells(db: Database, book: Book, model: ScopedModel) -> bool:
     """Whether there are sure to be at least ten rows to a cell."""
-    spec, levels = book.spec, db.pairs(statement("loads.levels"), [book.spec.name])
+    spec, levels = book.spec, loads.loaded_levels(db, book.spec.name)
 
     def size(name: str) -> float:
         factor = spec.all_factors[name]

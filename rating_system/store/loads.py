@@ -50,6 +50,11 @@ def record_rejections(db: Database, load_id: int, problems: Iterable[Problem]) -
     db.insert("rating.rejected_row", rows, load_id=load_id)
 
 
+def loaded_levels(db: Database, portfolio: str) -> dict[str, list[str]]:
+    """The levels that loads have brought, by the book's column."""
+    return db.pairs(statement("loads.levels"), [portfolio])
+
+
 def known_levels(db: Database, portfolio: Registered) -> dict[str, list[str]]:
     """Each column's spellings: those of the portfolio file's bases, overruled by those loaded."""
     spec = portfolio.spec
@@ -58,7 +63,7 @@ def known_levels(db: Database, portfolio: Registered) -> dict[str, list[str]]:
         for name, factor in spec.factors.items()
         if factor.is_category and factor.base is not None
     }
-    for column, loaded in db.rows(statement("loads.levels"), [portfolio.name]).values:
+    for column, loaded in loaded_levels(db, portfolio.name).items():
         levels[column] = levels.get(column, []) + loaded
     return levels
 

@@ -6,6 +6,7 @@ from rating_system.actuarial.credibility import PolicySums, buhlmann_straub_k
 from rating_system.actuarial.levels import MISSING
 from rating_system.actuarial.tariff import ALL, Credibility, RateModel, Tariff
 from rating_system.errors import RatingError, suggestion
+from rating_system.store import loads
 from rating_system.store.book import Book, by_year
 from rating_system.store.database import Database
 from rating_system.store.pricing import Pricing
@@ -22,7 +23,7 @@ def coverages(db: Database, book: Book, year: int | None = None) -> list[str]:
 
 def require_levels(db: Database, book: Book) -> None:
     """Refuse a base or a filter that names a level the book never had: it is a slip of the pen."""
-    spec, known = book.spec, db.pairs(statement("loads.levels"), [book.spec.name])
+    spec, known = book.spec, loads.loaded_levels(db, book.spec.name)
     named = [
         (f"factors.{n}.base", n, str(f.base))
         for n, f in spec.factors.items()
