@@ -1,0 +1,104 @@
+"""Makes a release's fixture: `python -m tests.release.record tests/release/0001`.
+
+Run it with that release installed. The folder holds the portfolio files and the applicants, and
+gets the backup, what was read from it, and the interface.
+"""
+
+import gzip
+import json
+import os
+import socket
+import sys
+import tempfile
+from pathlib import Path
+from unittest import mock
+
+from rating_system.store.server import Server
+from tests.command_line import Rating, write
+from tests.conftest import new_home, remove_home
+from tests.release import books, interface, outputs
+
+
+def applied(rating, folder, name):
+    rating("apply", write((folder / f"{name}.toml").read_text(), f"{name}.toml"))
+    # So that no path of this machine is stored.
+    rating.execute("update rating.portfolio set folder = '.' where folder <> '.'")
+
+
+def motor(rating, folder):
+    """Version 1 is retired, 2 is imported and live, 3 is open, and 4 waits for its day."""
+    applied(rating, folder, "motor")
+    rows = books.motor(range(2020, 2024))
+    rating.load(rows, name="motor")
+    rating.load(rows.tail(20).assign(area="south"), name="motor")
+    rating.load(rows.tail(9).assign(paid=99_999, claims=1), name="motor")
+    rating("revert", "motor", 3)
+    rating.load(rows.tail(2).assign(exposure=["?", 1]), "--skip-bad-rows", name="motor")
+    rating("run", "annual", "motor")
+    first = ("--force", "--effective-from", "2024-01-01")
+    rating("approve", "motor", 1, "--reason", "the first rates", *first)
+    rating("run", "nightly", "motor")
+    table = rating.frame("export", "motor")
+    table.loc[table.level == "van", "relativity"] *= 1.1
+    rating("import", "motor", write(table, "rates.csv"))
+    rating("run", "underwrite", "motor")
+    rating("approve", "motor", 2, "--reason", "vans cost more", "--force")
+    rating.load(rows.tail(250).assign(claims=3, paid=4000), name="motor")
+    rating("run", "monitor", "motor")
+    rating("revert", "motor", 6)
+    rating("run", "score", "motor")
+    rating("run", "annual", "motor")
+    rating("run", "refit", "motor")
+    later = ("--force", "--effective-from", "2999-01-01")
+    rating("approve", "motor", 4, "--reason", "for a later day", *later)
+    rating("compare", "motor", 2, 3, "--cap", 0.9)
+
+
+def health(rating, folder):
+    """Version 1 is live again after a rollback from 2, and 3 is rejected."""
+    applied(rating, folder, "health")
+    rows, claims = books.health(range(2020, 2023))
+    rating.load(rows, name="health")
+    rating.load(claims, table="claims", name="health")
+    rating("run", "annual", "health")
+    rating("approve", "health", 1, "--reason", "the first rates")
+    rating.load(claims.head(30).assign(amount=claims.amount * 2), table="claims", name="health")
+    rating.load(claims.head(2).assign(id="nobody"), table="claims", name="health")
+    for _ in range(2):
+        rating("run", "refit", "health")
+    rating("approve", "health", 2, "--reason", "restated claims")
+    rating("reject", "health", 3, "--reason", "the same again")
+    rating("rollback", "health", "--reason", "too soon")
+    rating("run", "nightly", "health")
+    rating("run", "score", "health", "--queue")
+
+
+def record(folder):
+    rating = Rating(Server().address())
+    motor(rating, folder)
+    health(rating, folder)
+    found = {"views": outputs.views(rating.url), "prices": outputs.prices(rating, folder)}
+    (folder / "outputs.json.gz").write_bytes(gzip.compress(json.dumps(found).encode(), mtime=0))
+    rating("db", "backup", folder / "database.backup")
+    parts = interface.described(rating.url) | {"python": interface.python_names()}
+    lines = (
+        json.dumps([part, name, about]) + "\n"
+        for part, described in parts.items()
+        for name, about in described.items()
+    )
+    (folder / "interface.jsonl").write_text("".join(lines))
+
+
+if __name__ == "__main__":
+    folder, home = Path(sys.argv[1]).resolve(), new_home()
+    os.environ.pop("RATING_DATABASE_URL", None)
+    os.environ.update(RATING_HOME=str(home), RATING_USER="analyst")
+    try:
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            mock.patch.object(socket, "gethostname", lambda: "host"),
+        ):
+            os.chdir(scratch)
+            record(folder)
+    finally:
+        remove_home(home)

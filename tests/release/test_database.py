@@ -1,0 +1,104 @@
+"""What users stored with a release opens whole, keeps its prices, and goes on working."""
+
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+
+from rating_system.runs.scheduler import work_through_queue
+from rating_system.store.server import Server
+from tests.command_line import Rating
+from tests.release import books, outputs
+
+RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def recorded(release):
+    return json.loads(gzip.decompress((release / "outputs.json.gz").read_bytes()))
+
+
+@pytest.fixture
+def rating(release, empty_database_url, tmp_path, monkeypatch):
+    monkeypatch.setenv("RATING_DATABASE_URL", empty_database_url)
+    monkeypatch.setenv("RATING_HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    restored = Rating(empty_database_url)
+    restored("db", "restore", release / "database.backup")
+    return restored
+
+
+def assert_same(found, recorded, place, in_order=True):
+    """The recorded columns are unchanged, to the last digits that two processors may differ in."""
+    assert len(found) == len(recorded), place
+    columns = list(recorded[0]) if recorded else []
+    tables = [[[row[name] for name in columns] for row in rows] for rows in (found, recorded)]
+    if not in_order:
+        for table in tables:
+            table.sort(key=lambda row: [_rough(cell) for cell in row])
+    for new, old in zip(*tables, strict=True):
+        close = [pytest.approx(x, rel=1e-12) if isinstance(x, float) else x for x in old]
+        assert new == close, place
+
+
+def _rough(cell):
+    return f"{cell:.6g}" if isinstance(cell, float | int) else str(cell)
+
+
+def test_the_fixture_leaves_no_view_empty(recorded):
+    assert [view for view, rows in recorded["views"].items() if not rows] == []
+
+
+def test_every_view_quote_and_explanation_is_unchanged(rating, release, recorded):
+    rating("db", "upgrade")
+    views, prices = outputs.views(rating.url), outputs.prices(rating, release)
+    for view, rows in recorded["views"].items():
+        assert_same(views[view], rows, view, in_order=False)
+    for command, rows in recorded["prices"].items():
+        assert_same(prices[command], rows, command)
+
+
+def test_every_version_verifies(rating):
+    versions = rating.rows("sql", "select portfolio, version from bi.version")
+    assert len(versions) == 7
+    for row in versions:
+        assert "verifies" in rating("verify", *row.values()).out
+
+
+def test_scoring_again_gives_the_same_scores_and_the_queued_run_is_run(rating, recorded):
+    work_through_queue(Server(rating.url), "health", lambda: False)
+    assert rating.value("select count(*) from bi.job_run where status <> 'succeeded'") == 0
+    rating("run", "score", "motor")
+    moving = {"run_id", "edition", "scored_at"}
+    before = [
+        {name: cell for name, cell in row.items() if name not in moving}
+        for row in recorded["views"]["policy_score"]
+    ]
+    assert_same(outputs.views(rating.url)["policy_score"], before, "scores", in_order=False)
+
+
+def test_its_books_can_be_loaded_scored_and_refitted(rating, release, recorded):
+    motor, (health, claims) = books.motor([2024]), books.health([2023])
+    rating.load(motor, name="motor")
+    rating.load(health, name="health")
+    rating.load(claims, table="claims", name="health")
+    for name, year, rows in (("motor", 2024, motor), ("health", 2023, health)):
+        rating("run", "nightly", name)
+        scores = rating.sql(f"select * from bi.policy_score where portfolio = '{name}'")
+        assert (set(scores.year), len(scores)) == ({year}, len(rows))
+        rating("run", "annual", name)
+        newest = rating.frame("versions", name).version.max()
+        rating("approve", name, newest, "--reason", "after the upgrade", "--force")
+        rating("run", "nightly", name)
+        assert "verifies" in rating("verify", name, newest).out
+        assert "verifies" in rating("verify", name, 1).out
+    cost = "select claim_amount from bi.experience where portfolio = 'motor' and year = 2024"
+    assert float(rating.value(cost)) == pytest.approx(motor.paid.sum())
+    quoted = rating.rows("quote", "motor", release / "motor.csv", "--version", 1)
+    assert_same(quoted, recorded["prices"]["quote motor 1"], "version 1")
