@@ -11,8 +11,8 @@ PARTS = ("quick", "script", "french", "large_book", "every_job", "hard_factors")
 
 def main() -> None:
     from benchmarks.comparisons import Comparisons
-    from rating_system.store.embedded import Embedded
-    from rating_system.store.server import Server
+    from rating_system.database.embedded import Embedded
+    from rating_system.database.server import Server
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000, help="the large book's size")

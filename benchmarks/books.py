@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from rating_system import Rating
-from rating_system.actuarial import made_up
+from rating_system.simulated import made_up
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -74,13 +74,13 @@ def french(path: Path) -> Path:
 
 
 FRENCH_TYPES = (
-    "id text, claims integer, exposure float8, area text, power integer, vehicle_age integer,"
-    " driver_age integer, bonus_malus integer, brand text, fuel text, density float8, region text,"
-    " area_code float8"
+    "id text, claims integer, exposure float8, area text, power integer, "
+    "vehicle_age integer, driver_age integer, bonus_malus integer, "
+    "brand text, fuel text, density float8, region text, area_code float8"
 )
 FRENCH_QUERY = (
-    "select claims, exposure, area_code, power, vehicle_age, driver_age, least(bonus_malus,"
-    " 150)::float8 as bonus_malus, ln(density) as density, brand, fuel, region from peer.french"
+    "select claims, exposure, area_code, power, vehicle_age, driver_age, least(bonus_malus, "
+    "150)::float8 as bonus_malus, ln(density) as density, brand, fuel, region from peer.french"
 )
 FRENCH_BANDS = {
     "power": (5, 6, 7, 8, 9),

@@ -15,8 +15,8 @@ import pandas as pd
 from benchmarks import books, peers, product
 from benchmarks.measuring import Measure, measure
 from rating_system import Rating
-from rating_system.actuarial import made_up
-from rating_system.store.server import Server
+from rating_system.database.server import Server
+from rating_system.simulated import made_up
 
 Row = tuple[str, object, object, str]
 JOBS = (
@@ -148,8 +148,8 @@ class Comparisons:
         settle()
         nightly = run("large", "nightly")
         steps = Rating().sql(
-            f"select step, seconds from bi.job_step where run_id = {nightly.result} order by"
-            " position"
+            "select step, seconds from bi.job_step "
+            f"where run_id = {nightly.result} order by position"
         )
         parts = ", ".join(f"{step} {seconds:.1f} s" for step, seconds in steps.to_numpy())
         yield faster(
@@ -207,8 +207,8 @@ class Comparisons:
     def every_job(self) -> Iterator[Row]:
         fields, found = ("premium", "claim_amount"), []
         more = (
-            '[models.severity]\ntarget = "severity"\nterms = ["vehicle_age",'
-            ' "power"]\n[off_balance]\nfactor = "age"\n[underwriting]\npriced = ["age"]\ncutoff = 1'
+            '[models.severity]\ntarget = "severity"\nterms = ["vehicle_age", "power"]\n'
+            '[off_balance]\nfactor = "age"\n[underwriting]\npriced = ["age"]\ncutoff = 1'
         )
         for name, rows in {"jobs_small": self.small, "jobs_large": self.large}.items():
             books.register(self.folder, name, fields, more=more)

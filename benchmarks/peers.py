@@ -34,18 +34,19 @@ def copy(table: str, columns: str, key: str | None, path: Path) -> int:
 def create_scores(table: str, bands: Bands, base: float, relativities: Bands) -> float:
     """CREATE TABLE AS with the columns of the product's scores, and the same index."""
     factors = "".join(
-        f" * (array{list(relativities[name])}::float8[])[width_bucket({name},"
-        f" array{list(edges)}::float8[]) + 1]"
+        f" * (array{list(relativities[name])}::float8[])[width_bucket({name}, "
+        f"array{list(edges)}::float8[]) + 1]"
         for name, edges in bands.items()
     )
     with psycopg.connect(_url()) as db:
         with clock():
             db.execute(
-                f"create table {table}_scores as select exposure, {base}::float8{factors} as"
-                " frequency, null::float8 as severity, null::float8 as pure_premium, null::float8"
-                " as premium, null::float8 as score, 1 as edition, year, null::date as start_date,"
-                " 'large'::text as portfolio, policy_id, 'all'::text as coverage, 'accept'::text"
-                f" as decision, null::text as reason from {table}"
+                f"create table {table}_scores as select exposure, "
+                f"{base}::float8{factors} as frequency, null::float8 as severity, "
+                "null::float8 as pure_premium, null::float8 as premium, "
+                "null::float8 as score, 1 as edition, year, null::date as start_date, "
+                "'large'::text as portfolio, policy_id, 'all'::text as coverage, "
+                f"'accept'::text as decision, null::text as reason from {table}"
             )
             db.execute(f"create index on {table}_scores (policy_id)")
             db.commit()

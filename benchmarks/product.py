@@ -10,8 +10,8 @@ logging.getLogger("rating").setLevel(logging.ERROR)
 
 
 def load(portfolio: str, path: Path) -> None:
+    from rating_system.database.server import Server
     from rating_system.operations import loading
-    from rating_system.store.server import Server
 
     with clock():
         loading.load(Server.from_environment(), portfolio, [("exposures", path)], loading.Options())
@@ -21,9 +21,9 @@ def run(portfolio: str, *commands: tuple[str, dict[str, object]]) -> int:
     """Run jobs in turn, and return the last one's run."""
     from importlib import metadata
 
+    from rating_system.database.server import Server
     from rating_system.runs import jobs
-    from rating_system.store.journal import Request
-    from rating_system.store.server import Server
+    from rating_system.store.history.journal import Request
 
     entries = metadata.entry_points(group="rating_system.jobs")
     for job, _ in commands:

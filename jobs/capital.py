@@ -13,9 +13,10 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.errors import RatingError, listing
 from rating_system.portfolio.pricing import Capital
 from rating_system.runs.run import Run
-from rating_system.store import capital as stored
-from rating_system.store import maturity
-from rating_system.store.book import Book
+from rating_system.store.book import maturity
+from rating_system.store.book.rows import Book
+from rating_system.store.results import risk_multipliers
+from rating_system.store.sums.yearly import yearly_totals
 
 PROBABILITIES = (0.001, 0.005, *(n / 100 for n in range(1, 100)), 0.9925, 0.995, 0.9975, 0.999)
 
@@ -27,7 +28,7 @@ def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> s
         raise RatingError("capital needs claim counts and amounts: map both, or add [claims]")
     book.require_loaded(db, ["premium", "claim_count", "claim_amount", "severity_sd"])
     with run.step("total the years"):
-        totals = _finished(run, stored.yearly_totals(db, book))
+        totals = _finished(run, yearly_totals(db, book))
         has_premium = bool((totals["premium"] > 0)[totals["exposure"] > 0].all())
         if not has_premium:
             run.warn("not every year has premium, so claim counts are scaled by exposure instead")
@@ -59,7 +60,7 @@ def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> s
             "method": name,
             "engine": rules.engine,
         }
-        stored.store(db, key, coverages, whole, alone, PROBABILITIES, intervals)
+        risk_multipliers.store(db, key, coverages, whole, alone, PROBABILITIES, intervals)
         results.append(f"{name} {whole.tails[-1].multiplier:.4f}")
     return f"risk multipliers at {rules.confidences[-1]:.4g}: {', '.join(results)}"
 
@@ -70,8 +71,8 @@ def _finished(run: Run, totals: pd.DataFrame) -> pd.DataFrame:
     if book.spec.capital.years or not (running := maturity.unfinished_years(run.db, book)):
         return totals
     run.warn(
-        f"{listing(running)} is not over, so it is left out; to use it, give it factors in"
-        " [development]"
+        f"{listing(running)} is not over, so it is left out; "
+        "to use it, give it factors in [development]"
     )
     return totals[~totals["year"].isin(running)]
 

@@ -1,12 +1,13 @@
 """Judge a candidate against the portfolio's `[checks]`, and approve it where that is opted into."""
 
-from rating_system.actuarial.checks import Check, holdout_handicap, relativity_moves
+from rating_system.actuarial.approval.judgements import Check, holdout_handicap, relativity_moves
 from rating_system.errors import RatingError
 from rating_system.portfolio.operations import Checks
 from rating_system.runs.run import Run
-from rating_system.store import base_rate, governance, impacts, versions
-from rating_system.store import checks as stored
-from rating_system.store.versions import Version
+from rating_system.steps import base_rate
+from rating_system.store.rates import governance, versions
+from rating_system.store.rates.versions import Version
+from rating_system.store.results import evidence, impacts
 
 
 def checks(run: Run, version: int | None = None) -> str:
@@ -38,19 +39,19 @@ def checks(run: Run, version: int | None = None) -> str:
 def _convergence(run: Run, candidate: Version, _live: Version, _rules: Checks) -> Check:
     if candidate.origin == "import":
         return Check.skipped("convergence", "the rates were imported")
-    most = stored.most_iterations(run.db, candidate)
+    most = evidence.most_iterations(run.db, candidate)
     return Check("convergence", "passed", f"every fit converged, in at most {most} iterations")
 
 
 def _complete(run: Run, candidate: Version, _live: Version, _rules: Checks) -> Check:
-    if omissions := "; ".join(stored.omissions(run.db, candidate)):
+    if omissions := "; ".join(evidence.omissions(run.db, candidate)):
         return Check("complete", "failed", omissions)
     return Check("complete", "passed", "it has what the portfolio asks for, from loads that stand")
 
 
 def _holdout(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
     excess = {}
-    for row in stored.holdouts(run.db, candidate, live):
+    for row in evidence.holdouts(run.db, candidate, live):
         handicap = holdout_handicap(row["edf"], row["share"], row["dispersion"])
         excess[row["model"]] = (row["shared_deviance"] - handicap) / row["live_deviance"] - 1
     if not excess:
@@ -59,8 +60,8 @@ def _holdout(run: Run, candidate: Version, live: Version, rules: Checks) -> Chec
         )
     worst = max(excess, key=excess.__getitem__)
     detail = (
-        f"the holdout deviance of {worst} is {excess[worst]:+.2%} on the live version's, allowing"
-        " for chance"
+        f"the holdout deviance of {worst} is {excess[worst]:+.2%} on the live version's, "
+        "allowing for chance"
     )
     return Check.of("holdout", excess[worst], rules.holdout, detail)
 
@@ -92,8 +93,8 @@ def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> 
         return Check("dislocation", "failed", f"the book cannot be rerated: {error}")
     share = impact.share_moved_by_over(rules.dislocation_change)
     detail = (
-        f"{share:.1%} of policies change by over {rules.dislocation_change:.0%}, or lose their"
-        " price"
+        f"{share:.1%} of policies change by over {rules.dislocation_change:.0%}, "
+        "or lose their price"
     )
     return Check.of("dislocation", share, rules.dislocation, detail)
 
@@ -113,7 +114,7 @@ def auto_approve(run: Run, version: int | None = None) -> str:
     candidate, rules = run.working_on(version, "candidate"), run.portfolio.spec.checks
     if not (rules and rules.auto_approve):
         raise RatingError("the portfolio has not opted in: set auto_approve = true under [checks]")
-    if failed := stored.failed(run.db, candidate):
+    if failed := evidence.failed(run.db, candidate):
         run.warn(
             f"version {candidate.number} awaits a person, because it fails: {', '.join(failed)}"
         )

@@ -4,19 +4,20 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from rating_system.actuarial.monitoring import (
+from rating_system.actuarial.level.trend import in_years
+from rating_system.actuarial.monitoring.watching import (
     WHOLE,
     Drift,
     Maturity,
     actual_against_expected,
     drifts,
 )
-from rating_system.actuarial.trend import in_years
 from rating_system.errors import RatingError
 from rating_system.runs.run import Run
-from rating_system.store import governance, versions
-from rating_system.store.monitoring import Watch, fitted_mixes
-from rating_system.store.pricing import Pricing
+from rating_system.store.book import portfolios
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates import versions
+from rating_system.store.sums.by_level import Watch, fitted_mixes
 
 
 def monitor(run: Run, version: int | None = None, year: int | None = None) -> str:
@@ -52,7 +53,7 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
 
 def _maturity(run: Run, year: int) -> Maturity:
     spec = run.portfolio.spec
-    today = in_years(governance.today(run.db, spec.name))
+    today = in_years(portfolios.today(run.db, spec.name))
     return Maturity(
         12 * (today - 2000),
         spec.monitor.reporting_delay_days * 12 / 365,
@@ -76,8 +77,8 @@ def _alerts(table: pd.DataFrame, moved: Sequence[Drift]) -> Iterator[str]:
         ):
             where = "" if row["factor"] == WHOLE else f", {row['factor']} {row['level']!r}"
             yield (
-                f"{row['coverage']}{where}: {row[actual]:,.0f} {unit} where {row[expected]:,.0f}"
-                " were expected"
+                f"{row['coverage']}{where}: "
+                f"{row[actual]:,.0f} {unit} where {row[expected]:,.0f} were expected"
             )
     for drift in {drift.factor: drift for drift in moved if drift.alert}.values():
         yield f"the mix of {drift.factor} has drifted: {drift.most_moved}"

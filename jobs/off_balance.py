@@ -5,15 +5,25 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial import off_balance as formulas
 from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.off_balance import Balance
-from rating_system.actuarial.projection import Projection, Year, distance, project, renewal_rates
+from rating_system.actuarial.level import off_balance as formulas
+from rating_system.actuarial.level.base_rate import current_balance
+from rating_system.actuarial.level.off_balance import Balance
+from rating_system.actuarial.level.projection import (
+    Projection,
+    Year,
+    distance,
+    project,
+    renewal_rates,
+)
 from rating_system.portfolio.pricing import OffBalance
 from rating_system.runs.run import Run
-from rating_system.store import ages, base_rate, versions
-from rating_system.store.book import Book
-from rating_system.store.pricing import Pricing
+from rating_system.steps import base_rate
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates import versions
+from rating_system.store.results import levels
+from rating_system.store.sums import by_age
 
 
 def off_balance(run: Run, version: int | None = None, year: int | None = None) -> str:
@@ -25,11 +35,11 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
 
     with run.step(f"total {year}"):
         book.require_loaded(db, [*filter(None, [settings.factor]), *settings.first_time])
-        totals = ages.totals(db, pricing, year, settings.factor)
-        balances = [base_rate.current_balance(totals)]
+        totals = by_age.totals(db, pricing, year, settings.factor)
+        balances = [current_balance(totals)]
     if settings.factor:
         with run.step("project the age mix"):
-            years = ages.by_year(db, book, settings)
+            years = by_age.by_year(db, book, settings)
             projection = _projection(years, year, settings, run)
             balances = _balances(totals, projection, balances[0])
             db.insert("rating.projected_exposure", projection.rows(), year=year + 1, **key)
@@ -44,12 +54,10 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
     if not chosen.is_open:
         run.warn(f"version {chosen.number} is no longer open, so its base rate stays as it was")
     else:
-        run.warn(
-            *base_rate.set_level(db, chosen, year, factor, base_rate.stored_slopes(db, chosen))
-        )
+        run.warn(*base_rate.set_level(db, chosen, year, factor, levels.stored_slopes(db, chosen)))
     return (
-        f"version {chosen.number}: off-balance factor {factor:.6f} on {year}, basis"
-        f" {settings.basis}"
+        f"version {chosen.number}: "
+        f"off-balance factor {factor:.6f} on {year}, basis {settings.basis}"
     )
 
 
@@ -71,8 +79,15 @@ def _projection(
     like_entrants = settings.inflow == "observed" and has_past and bool(years[year].entering.any())
     if run and settings.inflow == "observed" and not like_entrants:
         run.warn(f"no policy is known to be new in {year}, so the inflow is spread like the book")
-    more = (settings.growth, settings.pooled_ages, settings.first_time_share)
-    return project(years[year], rates, edges, like_entrants, *more)
+    return project(
+        years[year],
+        rates,
+        edges,
+        like_entrants,
+        growth=settings.growth,
+        pooled=settings.pooled_ages,
+        first_time_share=settings.first_time_share,
+    )
 
 
 def _balances(totals: pd.DataFrame, projection: Projection, whole: Balance) -> list[Balance]:

@@ -2,17 +2,20 @@
 
 from dataclasses import replace
 
-from rating_system.actuarial.cautions import cautions
-from rating_system.actuarial.learning import learn
-from rating_system.actuarial.tariff import Tariff
-from rating_system.actuarial.validation import validate
+from rating_system.actuarial.learning.cautions import cautions
+from rating_system.actuarial.learning.recipe import learn
+from rating_system.actuarial.learning.validation import validate
+from rating_system.actuarial.tariff.rates import Tariff
 from rating_system.errors import RatingError
 from rating_system.portfolio.recipes import ScopedModel, scoped_models
 from rating_system.runs.run import Run
-from rating_system.store import fits, maturity, plans, versions
-from rating_system.store.book import Book
-from rating_system.store.cells import cells_of
-from rating_system.store.pricing import Pricing
+from rating_system.store.book import maturity
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates import versions
+from rating_system.store.results import fits
+from rating_system.store.sums import of_plan
+from rating_system.store.sums.by_cell import cells_of
 
 
 def refit(run: Run) -> str:
@@ -20,25 +23,25 @@ def refit(run: Run) -> str:
     if not book.spec.models:
         raise RatingError(f"{book.spec.name} has no [models] to fit")
     book.require_loaded(db)
-    plans.require_levels(db, book)
+    of_plan.require_levels(db, book)
     live = versions.find(db, run.portfolio, None, "live")
     rival = fits.rival(db, live) if live else None
     version = versions.create(db, book, "refit", run.id)
 
     fitted = [
-        _fit(run, book, m, rival) for m in scoped_models(book.spec, plans.coverages(db, book))
+        _fit(run, book, m, rival) for m in scoped_models(book.spec, of_plan.coverages(db, book))
     ]
     for year in maturity.unfinished_years(db, book):
         if any(not m.years or m.years[0] <= year <= m.years[1] for m in book.spec.models.values()):
             run.warn(
-                f"{year} is not over, so its claims are too few; give it factors in [development],"
-                " or end the models' years before it"
+                f"{year} is not over, so its claims are too few; "
+                "give it factors in [development], or end the models' years before it"
             )
     with run.step("complete the plan"):
         models = tuple(each.model for each in fitted)
-        tariff = Tariff(models, plans.mean_claims(db, book, models))
+        tariff = Tariff(models, of_plan.mean_claims(db, book, models))
         if book.spec.experience and book.spec.experience.method == "credibility":
-            tariff = replace(tariff, credibility=plans.credibility(db, book, tariff))
+            tariff = replace(tariff, credibility=of_plan.credibility(db, book, tariff))
             if tariff.credibility is None:
                 run.warn("policies differ by no more than chance, so their history gets no weight")
     with run.step("store the version"):

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from rating_system.runs.run import Run
-from rating_system.store import editions, experience
-from rating_system.store.book import Book
-from rating_system.store.editions import Edition
-from rating_system.store.scoring import Scoring
+from rating_system.store.book import editions, totals
+from rating_system.store.book.editions import Edition
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.scoring import Scoring
 
 # A year with under this share of the rows of the one before has hardly begun.
 THIN = 0.5
@@ -60,8 +60,8 @@ def score(
         run.warn("{:,} rows are referred, such as: {}".format(*decisions["refer"]))
     declined = f", {decisions['decline'][0]:,} declined" if "decline" in decisions else ""
     return (
-        f"scored {scored:,}{' changed' if mends else ''} rows of {year} with version"
-        f" {chosen.number}{declined}"
+        f"scored {scored:,}{' changed' if mends else ''} rows of {year} "
+        f"with version {chosen.number}{declined}"
     )
 
 
@@ -70,7 +70,7 @@ def _year(run: Run, book: Book, wanted: int | None, published: Edition | None) -
     latest = book.year(run.db, wanted)
     if wanted is not None or published is None:
         return latest
-    rows = experience.rows_by_year(run.db, book.spec.name)
+    rows = totals.rows_by_year(run.db, book.spec.name)
     full = [
         year
         for year in rows
@@ -79,7 +79,7 @@ def _year(run: Run, book: Book, wanted: int | None, published: Edition | None) -
     year = max(full, default=latest)
     if year != latest:
         run.warn(
-            f"{latest} has only {rows[latest]:,} rows, so the scores stay on {year}; `rating run"
-            " score` moves them on"
+            f"{latest} has only {rows[latest]:,} rows, so the scores stay on {year}; "
+            "`rating run score` moves them on"
         )
     return year

@@ -1,14 +1,19 @@
 """Measure each coverage's trends and, if the portfolio says to when, trend the base rate."""
 
 from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.tariff import ALL
-from rating_system.actuarial.trend import Trend, trends
+from rating_system.actuarial.level.base_rate import current_balance
+from rating_system.actuarial.level.trend import Trend, trends
+from rating_system.actuarial.tariff.rates import ALL
 from rating_system.errors import RatingError, listing
 from rating_system.runs.run import Run
-from rating_system.store import ages, base_rate, maturity, versions
-from rating_system.store.book import Book
-from rating_system.store.periods import periods, store_trend
-from rating_system.store.pricing import Pricing
+from rating_system.steps import base_rate
+from rating_system.store.book import maturity
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates import versions
+from rating_system.store.results import levels
+from rating_system.store.sums import by_age
+from rating_system.store.sums.by_period import periods
 
 
 def trend(run: Run, version: int | None = None) -> str:
@@ -29,7 +34,7 @@ def trend(run: Run, version: int | None = None) -> str:
         for each in coverages:
             try:
                 for fit in trends(each.table, by_quarter=each.basis != "year"):
-                    store_trend(
+                    levels.store_trend(
                         db, each, fit, portfolio=book.spec.name, run_id=run.id, version=run.version
                     )
                     found[each.coverage, fit.measure] = fit
@@ -58,9 +63,9 @@ def _trend_base_rate(run: Run, version: versions.Version, slopes: dict[str, floa
     if not slopes:
         raise RatingError("the base rate cannot be trended without a trend in claim amounts")
     pricing = Pricing(version.book(), versions.tariff(db, version))
-    year, factor = base_rate.balanced_on(db, version), pricing.tariff.off_balance
+    year, factor = levels.balanced_on(db, version), pricing.tariff.off_balance
     if year is None:
         year = run.settled_year(pricing.book, spec.off_balance.base_year)
-        factor = base_rate.current_balance(ages.totals(db, pricing, year)).factor
+        factor = current_balance(by_age.totals(db, pricing, year)).factor
     run.warn(*base_rate.set_level(db, version, year, factor, slopes))
     return f"version {version.number} is balanced on {year}, and trended to {spec.trend.to}"

@@ -3,19 +3,16 @@
 from dataclasses import replace
 
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.underwriting.ranked import Ranked
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.portfolio import COVERAGE
 from rating_system.portfolio.pricing import Underwriting
 from rating_system.runs.run import Run
-from rating_system.store import classes, plans, versions
-from rating_system.store.pricing import Pricing
-from rating_system.store.underwriting import (
-    Ranked,
-    blind_pricing,
-    rank,
-    store_backtest,
-    store_ranking,
-)
+from rating_system.steps.ranking import blind_pricing, rank, store_backtest
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates import versions
+from rating_system.store.results.rankings import store_ranking
+from rating_system.store.sums import by_class, of_plan
 
 
 def underwrite(run: Run, version: int | None = None, year: int | None = None) -> str:
@@ -35,9 +32,9 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
         run.warn(*ranked[-1].cautions)
 
     with run.step("make the scorecard"):
-        cards = [classes.with_averages(db, pricing, each.scorecard(), year) for each in ranked]
+        cards = [by_class.with_averages(db, pricing, each.scorecard(), year) for each in ranked]
         if rules.threshold == "average":
-            averages = classes.average_risk_premiums(db, pricing, cards, year)
+            averages = by_class.average_risk_premiums(db, pricing, cards, year)
             cards = [replace(card, threshold=averages.get(card.coverage)) for card in cards]
         if chosen.is_open:
             versions.write(db, chosen, "scorecard", cards)
@@ -71,11 +68,11 @@ def _class_factors(run: Run, pricing: Pricing, rules: Underwriting) -> list[str]
 
 
 def _coverages(run: Run, pricing: Pricing, rules: Underwriting, year: int) -> list[str]:
-    known = plans.coverages(run.db, pricing.book)
+    known = of_plan.coverages(run.db, pricing.book)
     for name in (*rules.mandatory, *(rules.threshold if isinstance(rules.threshold, dict) else ())):
         if name not in known:
             raise RatingError(f"underwriting: no coverage {name!r}; {suggestion(name, known)}")
-    held = plans.coverages(run.db, pricing.book, year)
+    held = of_plan.coverages(run.db, pricing.book, year)
     priced = [c for c in held if any(model.prices(c) for model in pricing.tariff.plan)]
     if not priced:
         raise RatingError(f"the version prices none of the coverages of {year}")

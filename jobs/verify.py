@@ -3,22 +3,23 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from rating_system.actuarial import estimates
-from rating_system.actuarial.tariff import RateModel, RateTable
-from rating_system.actuarial.terms import INTERCEPT
-from rating_system.actuarial.verification import (
+from rating_system.actuarial.learning import estimates
+from rating_system.actuarial.learning.verification import (
     at_boundary,
     differences,
     independent,
     log_rates,
     retraced,
 )
+from rating_system.actuarial.tariff.rates import RateModel, RateTable
+from rating_system.actuarial.tariff.terms import INTERCEPT
 from rating_system.errors import RatingError
 from rating_system.portfolio.recipes import ScopedModel, scoped_models
 from rating_system.runs.run import Run
-from rating_system.store import plans, versions
-from rating_system.store.cells import cells_of
-from rating_system.store.versions import Version
+from rating_system.store.rates import versions
+from rating_system.store.rates.versions import Version
+from rating_system.store.sums import of_plan
+from rating_system.store.sums.by_cell import cells_of
 
 SHOWN = 10
 
@@ -33,7 +34,7 @@ def verify(run: Run, version: int | None = None) -> str:
             versions.tariff(db, chosen, check_seal=False),
         )
         stored = {model.name: model for model in tariff.models}
-        for model in scoped_models(book.spec, plans.coverages(db, book)):
+        for model in scoped_models(book.spec, of_plan.coverages(db, book)):
             with run.step(f"refit {model.name}"):
                 lines = (
                     _differences(run, chosen, model, stored.pop(model.name))
@@ -44,7 +45,9 @@ def verify(run: Run, version: int | None = None) -> str:
         found += [f"{name}: the portfolio had no such model" for name in stored]
         found += [
             f"mean claim: {line}"
-            for line in differences(tariff.mean_claims, plans.mean_claims(db, book, tariff.models))
+            for line in differences(
+                tariff.mean_claims, of_plan.mean_claims(db, book, tariff.models)
+            )
         ]
         summary = f"statsmodels reproduces it from the book as of load {chosen.load_id}"
     elif chosen.seal is None:

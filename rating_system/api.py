@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rating_system.database import queries
+from rating_system.database.server import Server
 from rating_system.errors import RatingError
 from rating_system.operations import (
     comparing,
@@ -21,9 +23,8 @@ from rating_system.operations import (
 )
 from rating_system.runs import jobs
 from rating_system.runs.runner import Outcome
-from rating_system.store import inspection, queries
-from rating_system.store.journal import Request
-from rating_system.store.server import Server
+from rating_system.store.history.journal import Request
+from rating_system.store.results import inspection
 
 Data = str | Path | pd.DataFrame
 

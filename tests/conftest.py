@@ -14,8 +14,8 @@ import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
 
-from rating_system.store import schema
-from rating_system.store.embedded import Embedded
+from rating_system.database import schema
+from rating_system.database.embedded import Embedded
 from tests.command_line import Rating
 
 SERVER = "RATING_TEST_DATABASE_URL"

@@ -2,8 +2,8 @@
 
 from itertools import groupby
 
-from rating_system.store import views
-from rating_system.store.server import Server
+from rating_system.database import views
+from rating_system.database.server import Server
 
 OPENING = """# Data dictionary
 
@@ -30,8 +30,8 @@ def dictionary(server):
             if c["column"] not in {own["column"] for own in columns}
         ]
         history = (
-            f" `{view}_history` has the earlier ones"
-            f" too{''.join(f', and {name}' for name in more)}."
+            f" `{view}_history` has the earlier ones "
+            f"too{''.join(f', and {name}' for name in more)}."
             if twin
             else ""
         )
@@ -40,8 +40,8 @@ def dictionary(server):
             for c in columns[1:]
         )
         pages.append(
-            f"## {view}\n\n{columns[0]['purpose']}{history}\n\n| Column | Type | Meaning |\n| --- |"
-            f" --- | --- |\n{''.join(rows)}"
+            f"## {view}\n\n{columns[0]['purpose']}{history}\n\n"
+            f"| Column | Type | Meaning |\n| --- | --- | --- |\n{''.join(rows)}"
         )
     return "\n".join(pages)
 

@@ -36,8 +36,8 @@ def test_a_notebook_goes_from_a_frame_to_prices_as_the_commands_do(rating):
 
 def test_help_imports_no_heavy_library():
     code = (
-        "import sys, rating_system.cli.app; print({'numpy', 'psycopg', 'pydantic', 'rich'} &"
-        " set(sys.modules))"
+        "import sys, rating_system.cli.app; "
+        "print({'numpy', 'psycopg', 'pydantic', 'rich'} & set(sys.modules))"
     )
     assert (
         subprocess.run(

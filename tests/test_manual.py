@@ -11,9 +11,9 @@ import pytest
 import typer
 
 from rating_system.cli.app import app
+from rating_system.database.server import Server
 from rating_system.portfolio import Portfolio
-from rating_system.store.inspection import LISTINGS
-from rating_system.store.server import Server
+from rating_system.store.results.inspection import LISTINGS
 from tests.dictionary import dictionary
 from tests.shared_data import ROOT
 

@@ -8,7 +8,7 @@ import typer
 from rating_system.cli.printing import Format
 
 if TYPE_CHECKING:
-    from rating_system.store.server import Server
+    from rating_system.database.server import Server
 
 LARGEST = 2**31 - 1
 
@@ -30,7 +30,7 @@ On = Annotated[
 
 
 def server() -> "Server":
-    from rating_system.store.server import Server
+    from rating_system.database.server import Server
 
     return Server.from_environment()
 

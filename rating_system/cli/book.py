@@ -56,7 +56,7 @@ def load(
 @commands.command()
 def loads(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
     """List a portfolio's loads."""
-    from rating_system.store import inspection
+    from rating_system.store.results import inspection
 
     with server().session() as db:
         show(inspection.history(db, "loads", portfolio), form)
@@ -75,7 +75,7 @@ def revert(
 @commands.command()
 def sql(query: Annotated[str, typer.Argument(metavar="QUERY")], form: Form = Format.TABLE) -> None:
     """Run one read-only query."""
-    from rating_system.store import queries
+    from rating_system.database import queries
 
     with server().session() as db:
         show(queries.read(db, query), form, keep_empty=True)

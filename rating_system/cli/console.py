@@ -16,7 +16,7 @@ class _Plain(logging.Formatter):
         self._timed = timed
 
     def format(self, record: logging.LogRecord) -> str:
-        from rating_system.store.secrets import redact
+        from rating_system.database.secrets import redact
 
         label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         if self._timed:
@@ -27,7 +27,7 @@ class _Plain(logging.Formatter):
 
 class _Json(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        from rating_system.store.secrets import redact
+        from rating_system.database.secrets import redact
 
         entry = {"time": datetime.now(UTC).isoformat(), "level": record.levelname.lower()}
         return json.dumps(

@@ -41,7 +41,7 @@ def status(form: Form = Format.TABLE) -> None:
 @commands.command()
 def url() -> None:
     """Print the database's URL, without its password."""
-    from rating_system.store.secrets import redact
+    from rating_system.database.secrets import redact
 
     say(redact(server().address()))
 
@@ -49,7 +49,7 @@ def url() -> None:
 @commands.command()
 def upgrade() -> None:
     """Create the schema, or bring it up to this release."""
-    from rating_system.store import schema
+    from rating_system.database import schema
 
     for note in schema.upgrade(server().address()):
         log.warning(note)
@@ -59,7 +59,7 @@ def upgrade() -> None:
 @commands.command()
 def backup(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Write everything to a new file, as of one moment. Jobs may go on running."""
-    from rating_system.store import backups
+    from rating_system.database import backups
 
     backups.backup(server().address(), file)
     say(f"backed up to {file}")
@@ -68,7 +68,7 @@ def backup(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
 @commands.command()
 def restore(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Restore a backup into a database that has no portfolios."""
-    from rating_system.store import backups
+    from rating_system.database import backups
 
     for note in backups.restore(server().address(), file):
         log.warning(note)

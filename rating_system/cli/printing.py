@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from rating_system.cli.console import printable
 
 if TYPE_CHECKING:
-    from rating_system.store.database import Rows
+    from rating_system.database.connection import Rows
 
 
 class Format(StrEnum):

@@ -29,7 +29,7 @@ OptionalVersion = Annotated[int | None, typer.Argument(metavar="[VERSION]", min=
 @commands.command()
 def versions(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
     """List a portfolio's rate versions."""
-    from rating_system.store import inspection
+    from rating_system.store.results import inspection
 
     with server().session() as db:
         printing.show(inspection.history(db, "versions", portfolio), form)
@@ -46,7 +46,7 @@ def show(
     form: Form = Format.TABLE,
 ) -> None:
     """Show a version's models and relativities; by default the newest version's."""
-    from rating_system.store import inspection
+    from rating_system.store.results import inspection
 
     version = number or version
     with server().session() as db:
@@ -79,8 +79,8 @@ def compare(
     form: Form = Format.TABLE,
 ) -> None:
     """Rerate the book under two versions; by default the live one and the newest."""
+    from rating_system.database.connection import Rows
     from rating_system.operations import comparing
-    from rating_system.store.database import Rows
 
     tables = comparing.compare(server(), portfolio, old, new, year, cap, table == "policies")
     if table or form != Format.TABLE:
@@ -95,7 +95,7 @@ def compare(
 def verify(portfolio: Portfolio, version: OptionalVersion = None) -> None:
     """Refit a version with statsmodels, on the book as it saw it, and fail on any difference."""
     from rating_system.runs import jobs
-    from rating_system.store.journal import Request
+    from rating_system.store.history.journal import Request
 
     say(jobs.run_job(server(), Request.of(portfolio, "verify", version=version)).summary)
 

@@ -34,7 +34,7 @@ def run(
     monitor. The pipelines are nightly and annual.
     """
     from rating_system.runs import jobs
-    from rating_system.store.journal import Request
+    from rating_system.store.history.journal import Request
 
     options = {"engine": engine, "changed_only": changed_only, "resume": resume}
     request = Request.of(portfolio, job, version=version, year=year, **options)
@@ -52,8 +52,8 @@ def runs(
     form: Form = Format.TABLE,
 ) -> None:
     """List recent runs, or show one with its steps and warnings."""
-    from rating_system.store import inspection
-    from rating_system.store.database import Rows
+    from rating_system.database.connection import Rows
+    from rating_system.store.results import inspection
 
     with server().session() as db:
         if run_id is None:

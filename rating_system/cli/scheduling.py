@@ -52,7 +52,7 @@ def schedule(
     form: Form = Format.TABLE,
 ) -> None:
     """Show what is scheduled, and what is due next."""
-    from rating_system.store import inspection
+    from rating_system.store.results import inspection
 
     with server().session() as db:
         show(inspection.history(db, "schedule", portfolio), form)
@@ -71,7 +71,7 @@ def resume(portfolio: Portfolio, job: Job = None) -> None:
 
 
 def _set_paused(portfolio: str, job: str | None, paused: bool) -> None:
-    from rating_system.store import schedules
+    from rating_system.store.history import schedules
 
     with server().session() as db:
         schedules.pause(db, portfolio, job, paused)
@@ -81,7 +81,7 @@ def _set_paused(portfolio: str, job: str | None, paused: bool) -> None:
 @commands.command()
 def cancel(run_id: Annotated[int, typer.Argument(metavar="RUN", min=1, max=LARGEST)]) -> None:
     """Cancel a queued run, or stop and roll back a running one."""
-    from rating_system.store import schedules
+    from rating_system.store.history import schedules
 
     with server().session() as db:
         say(f"run {run_id} is {schedules.cancel(db, run_id)}")

@@ -61,8 +61,8 @@ def simulate(
 
     span = range(last_year - years + 1, last_year + 1)
     say(
-        f"wrote {simulating.simulate(line, output, policies, span, seed, claims, truth):,} rows to"
-        f" {output}"
+        f"wrote {simulating.simulate(line, output, policies, span, seed, claims, truth):,} rows "
+        f"to {output}"
     )
 
 

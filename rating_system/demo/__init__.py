@@ -7,8 +7,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from rating_system.store import inspection
-from rating_system.store.server import Server
+from rating_system.database.server import Server
+from rating_system.store.results import inspection
 
 FILES = Path(__file__).parent
 # A first tariff to compare with: each coverage's flat rate, as a frequency times a cost.

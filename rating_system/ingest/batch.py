@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from rating_system.actuarial.cells import Mask
-from rating_system.ingest.source import RawBatch, heading
+from rating_system.actuarial.arrays import Mask
+from rating_system.ingest.sources.source import RawBatch, heading
 
 Kind = Literal["id", "text", "level", "number", "money", "count", "date"]
 Blank = Literal["refuse", "zero", "keep"]

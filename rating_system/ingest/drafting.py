@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.grouping import even_edges
-from rating_system.actuarial.levels import number_name
+from rating_system.actuarial.fitting.grouping import even_edges
+from rating_system.actuarial.tariff.levels import number_name
 from rating_system.errors import RatingError
-from rating_system.ingest.files import open_source
 from rating_system.ingest.profiling import Profile, profiles
 from rating_system.ingest.reader import Reader
 from rating_system.ingest.records import Records, columns_of
-from rating_system.ingest.source import Source
+from rating_system.ingest.sources.files import open_source
+from rating_system.ingest.sources.source import Source
 from rating_system.portfolio import Portfolio, parse
 from rating_system.portfolio.sources import Files
 
@@ -125,8 +125,8 @@ def draft(path: Path, settings: Files, name: str | None = None) -> Draft:
     result = Draft(guesses=list(source.notes))
     result.lines += [
         (
-            f"# Drafted from {_comment(path.name)}. Check each guess, then run `rating apply` on"
-            " this file."
+            f"# Drafted from {_comment(path.name)}. "
+            "Check each guess, then run `rating apply` on this file."
         ),
         f"name = {_quoted(name or _key(path.name.split('.')[0]) or 'book')}",
     ]
@@ -164,8 +164,8 @@ def draft(path: Path, settings: Files, name: str | None = None) -> Draft:
             continue
         result.guess(
             line,
-            f"{column.heading!r} is a"
-            f" factor{', in bands' if 'bands' in _form(column, fields) else ''}",
+            f"{column.heading!r} "
+            f"is a factor{', in bands' if 'bands' in _form(column, fields) else ''}",
         )
         terms.append(key)
         if column.kind == "text" and column.distinct > MANY_LEVELS:

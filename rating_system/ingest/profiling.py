@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.errors import RatingError
-from rating_system.ingest import dates, numbers
 from rating_system.ingest.batch import Column
 from rating_system.ingest.reader import Reader
-from rating_system.ingest.source import Source, heading
+from rating_system.ingest.sources.source import Source, heading
+from rating_system.ingest.values import dates, numbers
 from rating_system.portfolio.sources import Files
 
 SAMPLE_BATCHES = 4

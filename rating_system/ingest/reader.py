@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rating_system.errors import RatingError, suggestion
 from rating_system.ingest.batch import Batch, Column
-from rating_system.ingest.conversion import Converter
-from rating_system.ingest.formats import Formats
-from rating_system.ingest.source import RawBatch, Source, heading
-from rating_system.ingest.spellings import Spellings
+from rating_system.ingest.sources.source import RawBatch, Source, heading
 from rating_system.ingest.totals import without_totals
+from rating_system.ingest.values.conversion import Converter
+from rating_system.ingest.values.formats import Formats
+from rating_system.ingest.values.spellings import Spellings
 from rating_system.portfolio.sources import Files
 
 

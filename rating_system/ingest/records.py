@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.errors import RatingError
-from rating_system.ingest import periods
 from rating_system.ingest.batch import Batch, Column, Kind, Problem
 from rating_system.ingest.limits import MOST_SKIPPED_ROWS
 from rating_system.ingest.reader import Reader
+from rating_system.ingest.values import periods
 from rating_system.portfolio import Factor, Portfolio
 
 Table = Literal["exposures", "claims"]

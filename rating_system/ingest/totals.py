@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from rating_system.ingest.conversion import Converter
-from rating_system.ingest.source import TOTAL, RawBatch, tidy
+from rating_system.ingest.sources.source import TOTAL, RawBatch, tidy
+from rating_system.ingest.values.conversion import Converter
 
 _LABEL = re.compile(TOTAL, re.IGNORECASE)
 

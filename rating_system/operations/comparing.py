@@ -1,11 +1,13 @@
 """Comparing two versions on the book."""
 
+from rating_system.database.connection import Rows
+from rating_system.database.server import Server
 from rating_system.runs import jobs
-from rating_system.store import inspection, portfolios, versions
-from rating_system.store.database import Rows
-from rating_system.store.impacts import Rerating
-from rating_system.store.journal import Request
-from rating_system.store.server import Server
+from rating_system.store.book import portfolios
+from rating_system.store.history.journal import Request
+from rating_system.store.rates import versions
+from rating_system.store.results import inspection
+from rating_system.store.results.impacts import Rerating
 
 
 def compare(

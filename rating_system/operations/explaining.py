@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
+from rating_system.database.connection import Rows
+from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
-from rating_system.store import governance, portfolios, versions
-from rating_system.store.database import Rows
-from rating_system.store.pricing import Multiplier, Pricing
-from rating_system.store.scoring import Scoring
-from rating_system.store.server import Server
+from rating_system.store.book import portfolios
+from rating_system.store.prices.pricing import Multiplier, Pricing
+from rating_system.store.prices.scoring import Scoring
+from rating_system.store.rates import governance, versions
 
 COLUMNS = (
     "version",

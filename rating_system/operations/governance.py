@@ -2,11 +2,13 @@
 
 from datetime import date
 
+from rating_system.database.server import Server
 from rating_system.runs import jobs
 from rating_system.runs.run import log
-from rating_system.store import checks, editions, governance, portfolios, versions
-from rating_system.store.journal import Request
-from rating_system.store.server import Server
+from rating_system.store.book import editions, portfolios
+from rating_system.store.history.journal import Request
+from rating_system.store.rates import governance, versions
+from rating_system.store.results import evidence
 
 
 def approve(
@@ -24,7 +26,7 @@ def approve(
             if candidate.spec.checks or candidate.portfolio.spec.checks:
                 jobs.run_job(server, Request(portfolio, "checks", {"version": version}, "approval"))
             else:
-                for omission in checks.omissions(db, candidate):
+                for omission in evidence.omissions(db, candidate):
                     log.warning(f"version {version}: {omission}")
         return governance.approve(db, portfolio, version, reason, effective_from, force)
 

@@ -10,19 +10,21 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from rating_system.database import queries
+from rating_system.database.server import Server
 from rating_system.errors import RatingError
-from rating_system.ingest.files import open_source
 from rating_system.ingest.reader import Reader
 from rating_system.ingest.records import Records, Table, columns_of
-from rating_system.ingest.source import Source
+from rating_system.ingest.sources.files import open_source
+from rating_system.ingest.sources.source import Source
 from rating_system.portfolio.sources import Files
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome, execute
-from rating_system.store import experience, loads, portfolios, queries, versions
-from rating_system.store.book import Book
-from rating_system.store.journal import Request
-from rating_system.store.server import Server
-from rating_system.store.staging import Staging
+from rating_system.store.book import loads, portfolios, totals
+from rating_system.store.book.rows import Book
+from rating_system.store.book.staging import Staging
+from rating_system.store.history.journal import Request
+from rating_system.store.rates import versions
 
 Progress = Callable[[str, float], None]
 
@@ -137,7 +139,7 @@ def _ahead(records: Records, name: str, progress: Progress | None) -> Iterator[p
 
 def _refresh(run: Run, since: int | None = None, changed_rows: int = 0) -> None:
     with run.step("total the book"):
-        for oddity in experience.refresh(run.db, Book.of(run.portfolio), since, changed_rows):
+        for oddity in totals.refresh(run.db, Book.of(run.portfolio), since, changed_rows):
             run.warn(oddity)
 
 
@@ -154,8 +156,8 @@ def revert(server: Server, portfolio: str, load_id: int) -> Outcome:
         done = loads.revert(run.db, run.portfolio, load_id, run.id)
         _refresh(run)
         return (
-            f"load {load_id} is reverted: {done.superseded:,} rows removed, {done.stored:,}"
-            " restored"
+            f"load {load_id} is reverted: "
+            f"{done.superseded:,} rows removed, {done.stored:,} restored"
         )
 
     return execute(server, Request(portfolio, "revert", {"load": load_id}), work)

@@ -2,15 +2,16 @@
 
 from pathlib import Path
 
+from rating_system.database.server import Server
 from rating_system.errors import RatingError, suggestion
 from rating_system.portfolio import parse, read_text
 from rating_system.runs import jobs
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome, execute
-from rating_system.store import experience, portfolios, schedules
-from rating_system.store.book import Book
-from rating_system.store.journal import Request
-from rating_system.store.server import Server
+from rating_system.store.book import portfolios, totals
+from rating_system.store.book.rows import Book
+from rating_system.store.history import schedules
+from rating_system.store.history.journal import Request
 
 
 def apply(server: Server, path: Path) -> Outcome:
@@ -27,7 +28,7 @@ def apply(server: Server, path: Path) -> Outcome:
         result = portfolios.apply(run.db, spec, source, path.resolve().parent)
         schedules.replace(run.db, spec)
         if before and (before.spec.exposures, before.spec.claims) != (spec.exposures, spec.claims):
-            experience.refresh(run.db, Book.of(run.portfolio))
+            totals.refresh(run.db, Book.of(run.portfolio))
         return f"{spec.name}: {result}"
 
     return execute(server, Request(spec.name, "apply", {"file": path}), work)

@@ -8,21 +8,23 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rating_system.actuarial.levels import NEW
+from rating_system.actuarial.tariff.levels import NEW
+from rating_system.database.connection import Rows
+from rating_system.database.server import Server
 from rating_system.errors import RatingError
-from rating_system.ingest import periods
 from rating_system.ingest.batch import Batch, Blank, Column, Kind
-from rating_system.ingest.files import open_source
 from rating_system.ingest.reader import Reader
 from rating_system.ingest.records import applicants as applicants_of
 from rating_system.ingest.records import factor_column, field_columns
-from rating_system.ingest.source import heading
+from rating_system.ingest.sources.files import open_source
+from rating_system.ingest.sources.source import heading
+from rating_system.ingest.values import periods
 from rating_system.portfolio import COVERAGE
 from rating_system.runs.run import log
-from rating_system.store import applicants, governance, loads, portfolios, versions
-from rating_system.store.database import Rows
-from rating_system.store.scoring import Scoring
-from rating_system.store.server import Server
+from rating_system.store.book import loads, portfolios
+from rating_system.store.prices import applicants
+from rating_system.store.prices.scoring import Scoring
+from rating_system.store.rates import governance, versions
 
 
 def quote(
@@ -43,7 +45,7 @@ def quote(
         )
         tables = map(applicants_of, batches)
         rows = applicants.scored(
-            db, scoring, tables, on or governance.today(db, portfolio), log.warning
+            db, scoring, tables, on or portfolios.today(db, portfolio), log.warning
         )
 
     for note in (*reader.notes, *_about_history(scoring, reader)):

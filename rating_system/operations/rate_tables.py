@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.levels import MISSING, NEW, band_limits, number_name
-from rating_system.actuarial.tariff import (
+from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits, number_name
+from rating_system.actuarial.tariff.rates import (
     ALL,
     BY_COVERAGE,
     PLAN_FACTORS,
@@ -26,22 +26,24 @@ from rating_system.actuarial.tariff import (
     Tariff,
     clash,
 )
-from rating_system.actuarial.terms import INTERCEPT, Part, Term
+from rating_system.actuarial.tariff.terms import INTERCEPT, Part, Term
+from rating_system.database.connection import Rows
+from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.ingest.batch import Column
-from rating_system.ingest.files import open_source
 from rating_system.ingest.formulas import unguarded
 from rating_system.ingest.reader import Reader
-from rating_system.ingest.spellings import Spellings
+from rating_system.ingest.sources.files import open_source
+from rating_system.ingest.values.spellings import Spellings
 from rating_system.portfolio import COVERAGE, Portfolio
 from rating_system.portfolio.sources import Files
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome, execute
-from rating_system.store import fits, loads, portfolios, versions
-from rating_system.store.book import Book
-from rating_system.store.database import Rows
-from rating_system.store.journal import Request
-from rating_system.store.server import Server
+from rating_system.store.book import loads, portfolios
+from rating_system.store.book.rows import Book
+from rating_system.store.history.journal import Request
+from rating_system.store.rates import versions
+from rating_system.store.results import fits
 
 LEVELS = ("level", "level_2", "level_3")
 PLAN, COVERED = "(plan)", "(coverage)"
@@ -61,8 +63,8 @@ def export(server: Server, portfolio: str, version: int | None = None) -> Rows:
         chosen = versions.get(db, portfolios.get(db, portfolio), version, "live or newest")
         tariff = versions.tariff(db, chosen)
     rows = [
-        (model, factor, *levels, *[None] * (len(LEVELS) - len(levels)), *figures)
-        for model, factor, levels, *figures in _exported(tariff)
+        (model, factor, *levels, *[None] * (len(LEVELS) - len(levels)), selected, indicated)
+        for model, factor, levels, selected, indicated in _exported(tariff)
     ]
     return Rows(("model", "factor", *LEVELS, "relativity", "indicated"), rows)
 
@@ -172,8 +174,8 @@ class _Draft:
             return
         if (declared := name.split("[")[0]) not in self._spec.models:
             raise RatingError(
-                f"the portfolio has no model {declared!r};"
-                f" {suggestion(declared, self._spec.models)}"
+                f"the portfolio has no model {declared!r}; "
+                f"{suggestion(declared, self._spec.models)}"
             )
         model = self._models.setdefault(name, _DraftModel())
         if factor == COVERED:
@@ -191,12 +193,12 @@ class _Draft:
     def _add_rate(
         self, model: _DraftModel, factor: str, levels: tuple[str, ...], row: dict[str, Any]
     ) -> None:
-        term, *more = (
+        term, *others = (
             [INTERCEPT]
             if factor.casefold() in ("(intercept)", "base rate")
             else self._spec.terms([factor])
         )
-        if more:
+        if others:
             raise RatingError(f"{factor!r} is several terms; give each power a row, as in x^2")
         parts = term.parts if term.smooth else term.axes
         if len(levels) != len(parts):

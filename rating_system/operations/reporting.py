@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from rating_system.database.server import Server
 from rating_system.reports.writing import write
-from rating_system.store.review import review
-from rating_system.store.server import Server
+from rating_system.store.results.review import review
 
 
 def report(server: Server, portfolio: str, output: Path, version: int | None = None) -> int:

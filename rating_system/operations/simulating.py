@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.csv
 
-from rating_system.actuarial import made_up
+from rating_system.simulated import made_up
 
 
 def simulate(

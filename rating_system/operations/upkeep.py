@@ -1,10 +1,10 @@
 """Starting, stopping and checking the database."""
 
+from rating_system.database.connection import Rows
+from rating_system.database.embedded import Embedded
+from rating_system.database.server import Server
 from rating_system.errors import RatingError
-from rating_system.store import inspection
-from rating_system.store.database import Rows
-from rating_system.store.embedded import Embedded
-from rating_system.store.server import Server
+from rating_system.store.results import inspection
 
 
 def _embedded(server: Server) -> Embedded:

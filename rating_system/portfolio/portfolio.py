@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from rating_system.actuarial import terms
 from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.tariff import clash
-from rating_system.actuarial.terms import Term
+from rating_system.actuarial.tariff import terms
+from rating_system.actuarial.tariff.rates import clash
+from rating_system.actuarial.tariff.terms import Term
 from rating_system.errors import suggestion
 from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.models import Experience, Filter, Grid, Model, Plan, Range, Validation

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from rating_system.actuarial.learning import Recipe
-from rating_system.actuarial.selection import Scale, Selection
-from rating_system.actuarial.stepwise import Criterion
+from rating_system.actuarial.learning.recipe import Recipe
+from rating_system.actuarial.learning.selection import Scale, Selection
+from rating_system.actuarial.learning.stepwise import Criterion
 from rating_system.errors import RatingError, suggestion
 from rating_system.portfolio.models import Model, Stepwise
 from rating_system.portfolio.portfolio import Portfolio

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rating_system.reports import charts
 from rating_system.reports.document import Block, Chart, Table, Text
-from rating_system.store.review import Review
+from rating_system.store.results.review import Review
 
 WORST_CLASSES = 5
 
@@ -14,8 +14,8 @@ def underwriting(review: Review) -> Iterator[Block]:
     if classes.empty:
         return
     yield Text(
-        "A low score is a bad risk. A rule accepts only a percentage of the classes that score at"
-        " most its cut-off."
+        "A low score is a bad risk. "
+        "A rule accepts only a percentage of the classes that score at most its cut-off."
     )
     yield Table("Screening", review.listing("screening"))
     steps = {
@@ -84,8 +84,8 @@ def rate_level(review: Review) -> Iterator[Block]:
     if len(balances):
         basis = balances["chosen_basis"].iloc[0].replace("_", " ")
         yield Text(
-            f"The base rate carries an off-balance factor of {review.tariff.off_balance:.6f}"
-            f" (basis: {basis})."
+            f"The base rate carries an off-balance factor of {review.tariff.off_balance:.6f} "
+            f"(basis: {basis})."
         )
     if trended := review.tariff.trends:
         yield Text(
@@ -112,8 +112,8 @@ def capital(review: Review) -> Iterator[Block]:
     if tails.empty:
         return
     yield Text(
-        "The multiplier is (TVaR − mean) / mean, with a 90% bootstrap interval. It describes the"
-        " book, not this version."
+        "The multiplier is (TVaR − mean) / mean, with a 90% bootstrap interval. "
+        "It describes the book, not this version."
     )
     yield Table("Risk multipliers", tails.drop(columns=["portfolio", "run_id"]))
     quantiles = review.table("loss_quantile", "probability", by_version=False)

@@ -10,8 +10,8 @@ from typing import Any
 
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
-from rating_system.actuarial.levels import MISSING, NEW, band_limits
-from rating_system.actuarial.tariff import ALL, RateModel, RateTable, Tariff
+from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
+from rating_system.actuarial.tariff.rates import ALL, RateModel, RateTable, Tariff
 from rating_system.portfolio import COVERAGE, Factor, Portfolio
 from rating_system.reports import examples
 
@@ -78,8 +78,8 @@ class _Calculator:
         self.sheet.write_string(
             1,
             0,
-            "Type in the yellow cells. #N/A means that the version has no rate for that risk, and"
-            " refers it.",
+            "Type in the yellow cells. "
+            "#N/A means that the version has no rate for that risk, and refers it.",
         )
         self._header("Risk", "Value", "As rated")
         self._inputs()

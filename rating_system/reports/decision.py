@@ -6,7 +6,7 @@ import pandas as pd
 
 from rating_system.reports import charts
 from rating_system.reports.document import Block, Chart, Table, Text
-from rating_system.store.review import Review
+from rating_system.store.results.review import Review
 
 
 def decision(review: Review) -> Iterator[Block]:
@@ -23,8 +23,8 @@ def decision(review: Review) -> Iterator[Block]:
         else states[about["status"]]
     )
     approval = (
-        f" {about['approved_by']} approved it, in force from {about['effective_from']}:"
-        f" “{about['reason']}”"
+        f" {about['approved_by']} approved it, in force from {about['effective_from']}: "
+        f"“{about['reason']}”"
     )
     yield Text(f"Version {review.version} {state}.{approval if about['approved_by'] else ''}")
     if about["forced"]:
@@ -56,10 +56,10 @@ def decision(review: Review) -> Iterator[Block]:
             for side in (bands["low"] >= 0.1, bands["high"] <= -0.1)
         )
         yield Text(
-            f"Against version {impact['baseline']}, on the {impact['policies']:,} policies of year"
-            f" {impact['year']}, total {impact['measure'].replace('_', ' ')} changes by"
-            f" {impact['change']:+.1%}. {up:.1%} of policies rise by 10% or more, and {down:.1%}"
-            " fall by over 10%."
+            f"Against version {impact['baseline']}, "
+            f"on the {impact['policies']:,} policies of year {impact['year']}, "
+            f"total {impact['measure'].replace('_', ' ')} changes by {impact['change']:+.1%}. "
+            f"{up:.1%} of policies rise by 10% or more, and {down:.1%} fall by over 10%."
         )
         if impact["unpriced"]:
             yield Text(
@@ -92,8 +92,8 @@ def premium_changes(review: Review) -> Iterator[Block]:
     if impact["cap"] is not None:
         series[f"capped at {impact['cap']:.0%}"] = bands["policies_when_capped"]
         yield Text(
-            f"With the cap, prices are first multiplied by {impact['rebalancing']:.4f}, which keeps"
-            " the total."
+            f"With the cap, prices are first multiplied by {impact['rebalancing']:.4f}, "
+            "which keeps the total."
         )
     yield Chart(
         f"Changes from version {impact['baseline']}",

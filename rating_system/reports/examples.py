@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rating_system.actuarial.levels import MISSING, NEW, band_limits, value_in_band
-from rating_system.actuarial.tariff import ALL, RateModel, RateTable, Tariff
+from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits, value_in_band
+from rating_system.actuarial.tariff.rates import ALL, RateModel, RateTable, Tariff
 from rating_system.portfolio import COVERAGE, Portfolio
 
 Risk = Mapping[str, Any]

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.tariff import RateModel, RateTable
+from rating_system.actuarial.tariff.rates import RateModel, RateTable
 from rating_system.reports import charts, examples
 from rating_system.reports.document import Block, Chart, Heading, Table, Text
-from rating_system.store.review import Review
+from rating_system.store.results.review import Review
 
 MOST_LEVELS_DRAWN = 400
 MOST_EXAMPLE_COVERAGES = 3
@@ -202,9 +202,9 @@ def experience(review: Review) -> Iterator[Block]:
     rule = review.spec.experience
     if credibility := review.tariff.credibility:
         yield Text(
-            f"Frequency is multiplied by (past claims + {credibility.k:.3f}) / (past expected"
-            f" claims + {credibility.k:.3f}), held from {credibility.floor:g} to"
-            f" {credibility.cap:g}, and then by {credibility.balance:.4f} to keep the total."
+            f"Frequency is multiplied by (past claims + {credibility.k:.3f}) / "
+            f"(past expected claims + {credibility.k:.3f}), held from {credibility.floor:g} "
+            f"to {credibility.cap:g}, and then by {credibility.balance:.4f} to keep the total."
         )
     for model in review.tariff.plan:
         for table in model.tables:
@@ -215,8 +215,8 @@ def experience(review: Review) -> Iterator[Block]:
                 frame = _rates(review, model, table)
                 if rule and rule.factor == table.term.factors[0] and model.target == "frequency":
                     yield Text(
-                        f"{model.name} charges {table.term} as a monotone, revenue-neutral scale"
-                        f" from {rule.floor:g} to {rule.cap:g}."
+                        f"{model.name} charges {table.term} as a monotone, "
+                        f"revenue-neutral scale from {rule.floor:g} to {rule.cap:g}."
                     )
                 yield Chart(f"{model.name}: {table.term}", charts.levels(frame))
                 scale = frame.assign(change=frame["selected"] - 1)
@@ -229,8 +229,8 @@ def experience(review: Review) -> Iterator[Block]:
 def worked_examples(review: Review) -> Iterator[Block]:
     spec, tariff = review.spec, review.tariff
     yield Text(
-        "Each factor at its commonest level, at its cheapest and at its dearest. Rates are per unit"
-        " of exposure."
+        "Each factor at its commonest level, at its cheapest and at its dearest. "
+        "Rates are per unit of exposure."
     )
     for coverage in examples.coverages(tariff)[:MOST_EXAMPLE_COVERAGES]:
         columns: dict[str, list[object]] = {}

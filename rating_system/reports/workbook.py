@@ -10,7 +10,7 @@ from rich.cells import cell_len
 
 from rating_system.reports.calculator import add_calculator
 from rating_system.reports.document import Heading, Section, Table, Text, as_text, heading_of, shown
-from rating_system.store.review import Review
+from rating_system.store.results.review import Review
 
 _NUMBER_FORMATS = {
     "label": "0",

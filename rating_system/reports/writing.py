@@ -5,7 +5,7 @@ from pathlib import Path
 from rating_system.errors import RatingError
 from rating_system.reports import analyses, decision, models
 from rating_system.reports.document import Section, Table
-from rating_system.store.review import Review
+from rating_system.store.results.review import Review
 
 _SECTIONS = {
     "Decision": decision.decision,

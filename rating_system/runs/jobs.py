@@ -15,13 +15,15 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from rating_system.database.connecting import TransientError
+from rating_system.database.server import Server
 from rating_system.errors import RatingError, suggestion
 from rating_system.runs import pipelines, runner
 from rating_system.runs.run import Run, log
 from rating_system.runs.runner import Outcome
-from rating_system.store import journal, portfolios, schedules
-from rating_system.store.journal import Request
-from rating_system.store.server import Server, TransientError
+from rating_system.store.book import portfolios
+from rating_system.store.history import journal, schedules
+from rating_system.store.history.journal import Request
 
 FIRST_RETRY_SECONDS = 2.0
 

@@ -7,8 +7,10 @@ from typing import Any
 from rating_system.errors import RatingError
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome
-from rating_system.store import editions, journal, versions
-from rating_system.store.book import Book
+from rating_system.store.book import editions
+from rating_system.store.book.rows import Book
+from rating_system.store.history import journal
+from rating_system.store.rates import versions
 
 Steps = Iterator[tuple[str, dict[str, Any]]]
 

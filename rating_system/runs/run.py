@@ -8,13 +8,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from rating_system.actuarial.errors import MethodError
+from rating_system.database.connection import Database
+from rating_system.database.server import Server
 from rating_system.errors import RatingError
-from rating_system.store import journal, maturity, portfolios, versions
-from rating_system.store.book import Book
-from rating_system.store.database import Database
-from rating_system.store.journal import Request
-from rating_system.store.portfolios import Registered
-from rating_system.store.server import Server
+from rating_system.store.book import maturity, portfolios
+from rating_system.store.book.portfolios import Registered
+from rating_system.store.book.rows import Book
+from rating_system.store.history import journal
+from rating_system.store.history.journal import Request
+from rating_system.store.rates import versions
 
 log = logging.getLogger("rating")
 

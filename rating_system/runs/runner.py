@@ -13,13 +13,14 @@ from typing import NoReturn, TypeVar
 import psycopg
 
 from rating_system.actuarial.errors import MethodError
+from rating_system.database.connecting import TransientError, translated, translated_errors
+from rating_system.database.connection import Database
+from rating_system.database.secrets import redact
+from rating_system.database.server import Server
 from rating_system.errors import RatingError
 from rating_system.runs.run import Run, StoppedError
-from rating_system.store import journal
-from rating_system.store.database import Database
-from rating_system.store.journal import Request
-from rating_system.store.secrets import redact
-from rating_system.store.server import Server, TransientError, translated, translated_errors
+from rating_system.store.history import journal
+from rating_system.store.history.journal import Request
 
 Work = Callable[[Run], str]
 Job = TypeVar("Job", bound=Callable[..., str])

@@ -25,8 +25,8 @@ def post(url: str, notice: dict[str, Any]) -> None:
     """POST the notice as JSON. `text` is for chat services, which show that field."""
     what = notice["error"] or "; ".join(notice["alerts"])
     text = (
-        f"{notice['portfolio']}, {notice['job']} (run {notice['run_id']}), {notice['event']}:"
-        f" {what}"
+        f"{notice['portfolio']}, {notice['job']} (run {notice['run_id']}), {notice['event']}: "
+        f"{what}"
     )
     parts = urlsplit(url)
     kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection

@@ -1,1 +1,1 @@
-"""The only code that talks to PostgreSQL."""
+"""Reading and writing the product's tables. Nothing here decides anything."""

@@ -12,10 +12,11 @@ import pyarrow.parquet
 import pytest
 
 from rating_system.errors import RatingError
-from rating_system.ingest import limits, packing
+from rating_system.ingest import limits
 from rating_system.ingest.batch import Column
-from rating_system.ingest.files import open_source
 from rating_system.ingest.reader import Reader
+from rating_system.ingest.sources import packing
+from rating_system.ingest.sources.files import open_source
 from rating_system.portfolio.sources import Files
 
 COLUMNS = [
@@ -189,8 +190,8 @@ def test_a_cell_in_another_format_is_refused_and_not_read_its_own_way(read):
     assert read.problems == [
         "line 5, column 'Premium': '2,5' is not a number",
         (
-            "line 6, column 'Start': '01/15/2024' is not a date from 1850 to 2199 in the form"
-            " 31/01/2024"
+            "line 6, column 'Start': "
+            "'01/15/2024' is not a date from 1850 to 2199 in the form 31/01/2024"
         ),
     ]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rating_system.store import experience
+from rating_system.store.book import totals
 from tests.books import MOTOR, SEVERITY, motor, portfolio
 
 CLAIMS = '[claims]\npolicy_id = "id"\nyear = "year"\namount = "amount"\nclaim_id = "no"\n'
@@ -21,7 +21,7 @@ VIEWS = {
 
 
 def test_mending_what_changed_equals_doing_it_all_again(rating, monkeypatch):
-    monkeypatch.setattr(experience, "MENDED_BELOW", 1)
+    monkeypatch.setattr(totals, "MENDED_BELOW", 1)
     rows = motor(600, years=(2022, 2023))
     claims = rows.loc[rows.index.repeat(rows.claims), ["id", "year"]].assign(
         amount=700, no=lambda c: range(len(c))

@@ -58,8 +58,8 @@ def test_a_projection_worked_by_hand(rating):
     rating("run", "off-balance", "book")
     # Half of those under 40 renewed, and all the rest. Of the entrants, N is new and R came back.
     table = rating.sql(
-        "select age, current, renewed, new, converted from bi.projected_exposure where current +"
-        " projected > 0 order by 1"
+        "select age, current, renewed, new, converted "
+        "from bi.projected_exposure where current + projected > 0 order by 1"
     )
     assert table.to_numpy().tolist() == [
         [30, 1, 0, 1, 0],
@@ -81,8 +81,8 @@ def test_a_projection_worked_by_hand(rating):
 def test_the_factor_sets_the_base_rate_so_that_scored_premium_balances(rating):
     rows = motor(years=(2022, 2023))
     rules = BY_AGE + (
-        "target_loss_ratio = 0.8\n[development]\nclaim_amount = { 2023 = 1.1"
-        ' }\n[underwriting]\nthreshold = "average"'
+        "target_loss_ratio = 0.8\n[development]\nclaim_amount = { 2023 = 1.1 }\n"
+        '[underwriting]\nthreshold = "average"'
     )
     rating.refit(MOTOR + rules, rows)
     rating("run", "underwrite", "book")
@@ -167,8 +167,8 @@ def test_dated_claims_give_a_quarterly_trend_that_seasons_and_unexpired_cover_do
         happens & (claims.day < "2024-02-10")
     ]
     rating.apply(
-        'name = "book"\n[exposures]\npolicy_id = "id"\nstart_date = "start"\nend_date ='
-        ' "end"\n[claims]\npolicy_id = "id"\nloss_date = "day"\namount = "amount"'
+        'name = "book"\n[exposures]\npolicy_id = "id"\nstart_date = "start"\nend_date = "end"\n'
+        '[claims]\npolicy_id = "id"\nloss_date = "day"\namount = "amount"'
     )
     rating.load(rows)
     rating.load(claims, table="claims")
@@ -184,9 +184,9 @@ def test_a_cap_a_price_index_and_development_adjust_what_is_fitted(rating):
     claims = rows.loc[rows.index.repeat(rows.claims), ["id", "year", "body"]]
     claims["amount"] = np.random.default_rng(1).lognormal(7, 1.3, len(claims)).round(2)
     more = SEVERITY + (
-        'large_loss_cap = 10000\nindexed = true\n[claims]\npolicy_id = "id"\nyear = "year"\namount'
-        ' = "amount"\n[price_index]\n2022 = 80\n2023 = 100\n[development]\nclaim_count = { 2023 ='
-        " 1.2 }\nclaim_amount = { 2023 = 1.5 }"
+        'large_loss_cap = 10000\nindexed = true\n[claims]\npolicy_id = "id"\n'
+        'year = "year"\namount = "amount"\n[price_index]\n2022 = 80\n2023 = 100\n'
+        "[development]\nclaim_count = { 2023 = 1.2 }\nclaim_amount = { 2023 = 1.5 }"
     )
     rating.refit(portfolio([], more=more), rows, claims)
     adjusted = claims.amount * 1.25

@@ -56,12 +56,12 @@ def test_offsets_weights_and_filters(rating):
         premium=lambda r: 100 + r.index % 5 * 50
     )
     keys = (
-        'offset = "age"\nweight = "premium"\nyears = [2022, 2023]\nwhere = { area = { exclude ='
-        ' ["south"] }, age = { max = 70 } }'
+        'offset = "age"\nweight = "premium"\nyears = [2022, 2023]\n'
+        'where = { area = { exclude = ["south"] }, age = { max = 70 } }'
     )
     tweedie = (
-        '[models.cost]\ntarget = "pure_premium"\npower = 1.3\nterms ='
-        f' ["area"]\n{keys}\n[plan]\nmodels = ["frequency"]'
+        f'[models.cost]\ntarget = "pure_premium"\npower = 1.3\nterms = ["area"]\n{keys}\n'
+        '[plan]\nmodels = ["frequency"]'
     )
     rating.refit(portfolio(["area"], keys, more=tweedie), rows)
 
@@ -152,8 +152,8 @@ def test_the_double_glm_recovers_a_planted_dispersion(rating):
     rows = claiming(rows, np.where(is_van, 0.1, 0.4))
     rows["paid"] = random.gamma(2 * rows.claims, np.where(is_van, 2000, 500)).round(2)
     model = (
-        '[models.cost]\ntarget = "pure_premium"\npower = 1.3333333333\nterms ='
-        ' ["area"]\ndispersion_terms = ["body"]'
+        '[models.cost]\ntarget = "pure_premium"\npower = 1.3333333333\n'
+        'terms = ["area"]\ndispersion_terms = ["body"]'
     )
     rating.refit(EXPOSURES + FACTORS + model, rows)
     found = rating.sql("select * from bi.dispersion_coefficient order by position")

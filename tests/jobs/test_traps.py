@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rating_system.actuarial import glm
+from rating_system.actuarial.fitting import glm
 from tests.books import EXPOSURES, MOTOR, SEVERITY, motor, portfolio
 
 ROWS = motor()
@@ -57,8 +57,8 @@ def test_a_territory_nested_in_its_region_prices_each_territory_and_says_so(rati
     text = portfolio(["area", "territory"], factors='territory = { column = "territory" }')
     warnings = rating.refit(text, rows).err
     assert (
-        "territory 'north1', 'south1': the data cannot tell it from area (one is nested in the"
-        " other)" in warnings
+        "territory 'north1', 'south1': "
+        "the data cannot tell it from area (one is nested in the other)" in warnings
     )
     totals = rows.groupby(["area", "territory"], as_index=False)[["claims", "exposure"]].sum()
     quoted = rating.quote(totals, "--version", 1)
@@ -152,16 +152,16 @@ def test_rescaling_weights_changes_neither_estimates_nor_errors(rating):
     text = EXPOSURES + '[factors]\narea = { column = "area" }\n[plan]\nmodels = ["t"]\n'
     for name, target in targets.items():
         text += (
-            f'[models.{name}]\ntarget = "{target}"\nterms = ["area"]\nweight ='
-            f' "premium"\n{families.get(name, "")}\n'
+            f'[models.{name}]\ntarget = "{target}"\nterms = ["area"]\n'
+            f'weight = "premium"\n{families.get(name, "")}\n'
         )
     rows = ROWS.assign(claims=ROWS.claims * (1 + (ROWS.index % 7 == 0) * 2))
     for scale in (0.05, 1e9):
         rating.refit(text, rows.assign(premium=scale * (1 + rows.index % 3)))
     small, large = (
         rating.sql(
-            f"select estimate, std_error from bi.coefficient where version = {v} order by model,"
-            " position"
+            "select estimate, std_error from bi.coefficient "
+            f"where version = {v} order by model, position"
         )
         for v in (1, 2)
     )

@@ -191,7 +191,7 @@ def test_the_loss_ratio_rule_uses_the_premium_charged(rating):
 def test_continuous_factors_work_ties_score_alike_and_exposure_stands_in_for_premium(
     rating, monkeypatch, most
 ):
-    monkeypatch.setattr("rating_system.store.classes.MOST_CLASSES", most)
+    monkeypatch.setattr("rating_system.store.sums.by_class.MOST_CLASSES", most)
     rows = ROWS.assign(age=ROWS.age + ROWS.index % 1000 / 1000)
     text = portfolio(["age"]).replace('premium = "premium"', "")
     scores = underwritten(rating, "", rows, text)

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rating_system.store import portfolios
-from rating_system.store.book import Book
-from rating_system.store.server import connect
+from rating_system.database.connecting import connect
+from rating_system.store.book import portfolios
+from rating_system.store.book.rows import Book
 from tests.books import EXPOSURES, MOTOR, motor, portfolio
 from tests.command_line import write
 

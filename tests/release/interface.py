@@ -17,7 +17,7 @@ import rating_system
 from rating_system.cli.app import app
 from rating_system.portfolio import Portfolio
 from rating_system.runs import pipelines
-from rating_system.store.inspection import LISTINGS
+from rating_system.store.results.inspection import LISTINGS
 
 
 def described(url):

@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
-from rating_system.store.server import Server
+from rating_system.database.server import Server
 from tests.command_line import Rating, write
 from tests.conftest import new_home, remove_home
 from tests.release import books, interface, outputs

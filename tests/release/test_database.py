@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from rating_system.database.server import Server
 from rating_system.runs.scheduler import work_through_queue
-from rating_system.store.server import Server
 from tests.command_line import Rating
 from tests.release import books, outputs
 

@@ -12,8 +12,8 @@ import sys
 from importlib import metadata
 
 from rating_system.cli import main
+from rating_system.database.connection import Database
 from rating_system.operations import loading  # noqa: F401
-from rating_system.store.database import Database
 
 
 def run(fatal, words, tally):

@@ -11,19 +11,20 @@ from pathlib import Path
 import psycopg
 import pytest
 
+from rating_system.database.connecting import connect
+from rating_system.database.embedded import Embedded
+from rating_system.database.server import Server
 from rating_system.errors import RatingError
 from rating_system.runs import jobs
-from rating_system.store import editions
-from rating_system.store.embedded import Embedded
-from rating_system.store.journal import Request
-from rating_system.store.server import Server, connect
+from rating_system.store.book import editions
+from rating_system.store.history.journal import Request
 from tests.books import MOTOR, motor
 from tests.command_line import Rating, finish, spawn, wait_until, write
 
 ROWS = motor(400, years=(2021, 2022, 2023))
 FULL = MOTOR + (
-    '[off_balance]\nfactor = "age"\n[capital]\nbootstrap = 0\n[schedule]\nreports ='
-    ' "reports"\nretries = 0\n'
+    '[off_balance]\nfactor = "age"\n[capital]\nbootstrap = 0\n'
+    '[schedule]\nreports = "reports"\nretries = 0\n'
 )
 
 
@@ -48,8 +49,8 @@ def blocked(rating, table):
 
 def is_blocked(rating):
     query = (
-        "select count(*) from pg_stat_activity where wait_event = 'relation' and datname ="
-        " current_database()"
+        "select count(*) from pg_stat_activity "
+        "where wait_event = 'relation' and datname = current_database()"
     )
     return rating.execute(query)[0][0]
 
@@ -120,8 +121,8 @@ def test_a_polling_reader_never_sees_an_empty_or_mixed_set(rating):
     def poll():
         with psycopg.connect(rating.url, autocommit=True) as reader:
             query = (
-                "select count(*), min(version), max(version), round(sum(pure_premium) /"
-                " min(version)) from bi.policy_score"
+                "select count(*), min(version), max(version), "
+                "round(sum(pure_premium) / min(version)) from bi.policy_score"
             )
             while not done.is_set():
                 seen.add(reader.execute(query).fetchone())
@@ -200,8 +201,8 @@ def test_a_failed_pipeline_resumes_at_its_failed_step_and_nothing_goes_live_by_i
     rating.apply(FULL)
     rating("run", "annual", "book", "--resume")
     steps = rating.sql(
-        "select job from bi.job_run where parent_id is not null and status = 'succeeded' order by"
-        " run_id"
+        "select job from bi.job_run "
+        "where parent_id is not null and status = 'succeeded' order by run_id"
     )
     assert list(steps.job) == [
         "refit",

@@ -1,10 +1,10 @@
 import pytest
 
+from rating_system.database.server import Server
 from rating_system.errors import RatingError
 from rating_system.runs.runner import execute
-from rating_system.store import fits
-from rating_system.store.journal import Request
-from rating_system.store.server import Server
+from rating_system.store.history.journal import Request
+from rating_system.store.results import fits
 from tests.books import MOTOR, motor
 
 

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from rating_system.database.connecting import connect
 from rating_system.portfolio import cron
-from rating_system.store import schedules
-from rating_system.store.server import connect
+from rating_system.store.history import schedules
 from tests.books import EXPOSURES
 
 

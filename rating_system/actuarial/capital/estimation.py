@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.capital.model import FLOOR, Coverage
-from rating_system.actuarial.cells import Array
 from rating_system.actuarial.errors import MethodError
 
 LEAST_YEARS = 3

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
+from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.capital.model import (
     Coverage,
     Distribution,
@@ -26,7 +27,6 @@ from rating_system.actuarial.capital.model import (
     total_mean,
     total_variance,
 )
-from rating_system.actuarial.cells import Array
 from rating_system.actuarial.errors import MethodError
 
 POINTS = 2048

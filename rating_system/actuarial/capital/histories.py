@@ -52,8 +52,8 @@ def _variances(coverage: str, rows: pd.DataFrame) -> np.ndarray:
     )
     if not (degrees > 0).any():
         raise MethodError(
-            f"{coverage}: yearly totals do not show how claim sizes vary; map"
-            " exposures.severity_sd, or load policies or claims"
+            f"{coverage}: yearly totals do not show how claim sizes vary; "
+            "map exposures.severity_sd, or load policies or claims"
         )
     pooled = np.full(len(rows), spread[degrees > 0].sum() / degrees[degrees > 0].sum())
     return np.asarray(np.divide(spread, degrees, out=pooled, where=degrees > 0))
@@ -63,24 +63,24 @@ def _describe(history: History, warn: Callable[[str], None]) -> None:
     name, years = history.coverage, history.years.astype(int)
     if len(years) < LEAST_YEARS:
         warn(
-            f"{name} has under {LEAST_YEARS} years, so it takes the others' largest contagion and"
-            " mixing"
+            f"{name} has under {LEAST_YEARS} years, "
+            "so it takes the others' largest contagion and mixing"
         )
     if gaps := sorted(set(range(years[0], years[-1])) - set(years.tolist())):
         warn(
-            f"{name} has a gap at {', '.join(map(str, gaps[:5]))}; the other years are used, each"
-            " in its place"
+            f"{name} has a gap at {', '.join(map(str, gaps[:5]))}; "
+            "the other years are used, each in its place"
         )
     if history.amounts[-1] <= 0:
         warn(
-            f"{name} has no loss in {years[-1]}, so its expected claims are the average of all"
-            " years"
+            f"{name} has no loss in {years[-1]}, "
+            "so its expected claims are the average of all years"
         )
     elif (
         len(years) > 1
         and history.claims[-1] < SUSPECT * history.claims[-2] - 3 * history.claims[-2] ** 0.5
     ):
         warn(
-            f"{name} has under half as many claims in {years[-1]} as the year before, and is taken"
-            " as complete; if it is not, set capital.years or [development]"
+            f"{name} has under half as many claims in {years[-1]} as the year before, "
+            "and is taken as complete; if it is not, set capital.years or [development]"
         )

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rating_system.actuarial.cells import Array
+from rating_system.actuarial.arrays import Array
 
 FLOOR = 1e-7
 

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from rating_system.actuarial.arrays import Array, Indexes
 from rating_system.actuarial.capital.model import Coverage, Distribution, Tail, total_mean
-from rating_system.actuarial.cells import Array, Indexes
 
 ALL_DRAWN_UP_TO = 100
 LARGE_CLAIMS = 20

@@ -1,0 +1,235 @@
+"""A term as a table of log relativities, and the parameters that fill it.
+
+Every term is a table, and every cell reads one of its rows:
+
+    log relativities = basis @ parameters + pinned
+
+Base levels, tiers, splines, shrinkage and an actuary's pins differ only in `basis`, `pinned`
+and `penalty`, so one fitting routine and one scoring path serve them all.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from rating_system.actuarial.arrays import Array, Indexes, Mask
+from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.fitting import splines
+from rating_system.actuarial.fitting.cells import Cells, Levels, Numbers
+from rating_system.actuarial.fitting.grouping import even_edges
+from rating_system.actuarial.tariff.levels import MISSING, NEW, band_names, number_name
+from rating_system.actuarial.tariff.terms import Part, Term
+
+MOST_ROWS = 1_000_000
+DEFAULT_BANDS = 10
+
+
+@dataclass(frozen=True)
+class Block:
+    """One term of a model, on given cells."""
+
+    term: Term
+    levels: list[tuple[str, ...]]
+    row_of_cell: Indexes
+    basis: sparse.csr_array
+    pinned: Array
+    # A numeric term multiplies its row's entry by this.
+    multiplier: Array | None = None
+    # A curve lies this fraction of the way from its row to the next.
+    fraction: Array | None = None
+    penalty: Array | None = None
+    # +1 or -1 holds every parameter to that sign.
+    sign: int = 0
+    tiers: Indexes | None = None
+
+    @property
+    def size(self) -> int:
+        return int(self.basis.shape[1])
+
+    def effect(self, table: Array) -> Array:
+        """What a table of log relativities adds to each cell's linear predictor."""
+        entry = table[self.row_of_cell]
+        if self.fraction is not None:
+            return entry + self.fraction * np.diff(table, append=table[-1])[self.row_of_cell]
+        return entry if self.multiplier is None else entry * self.multiplier
+
+    def by_row(self, amounts: Array) -> Array:
+        return np.bincount(self.row_of_cell, amounts, len(self.levels)).astype(np.float64)
+
+    def keeping(self, parameters: Mask) -> "Block":
+        penalty = None if self.penalty is None else self.penalty[np.ix_(parameters, parameters)]
+        basis = self.basis[:, np.flatnonzero(parameters)]
+        return replace(self, basis=basis, penalty=penalty if parameters.any() else None)
+
+    def pinning(self, rows: Mask, table: Array) -> "Block":
+        """The block with `rows` held at their entries in `table`."""
+        basis = sparse.csr_array(sparse.diags_array(1.0 * ~rows) @ self.basis)
+        block = replace(self, basis=basis, pinned=np.where(rows, table, self.pinned))
+        return block.keeping(np.asarray(abs(basis).sum(axis=0)) > 0)
+
+
+@dataclass(frozen=True)
+class Coding:
+    """The choices, beyond the list of terms, that decide how terms become blocks."""
+
+    shrunk: Collection[Term] = ()
+    monotone: Mapping[str, int] = field(default_factory=dict)
+    # Each level's tier, and each number's band edges: in main effects, then in interactions.
+    tiers: Mapping[str, Indexes] = field(default_factory=dict)
+    edges: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    interaction_tiers: Mapping[str, Indexes] = field(default_factory=dict)
+    interaction_edges: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One dimension of a table. Levels of one `group` share their parameters."""
+
+    levels: Levels
+    group: Indexes
+    base_group: int
+
+    @property
+    def groups(self) -> int:
+        return int(self.group.max()) + 1
+
+
+def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) -> Block:
+    """The block for `term`, in a model that also holds the terms in `model`."""
+    if term.smooth:
+        return _curve(term, numbers_of(cells, term.smooth), cells, coding)
+
+    axes = [axis_of(part, cells, coding, len(term.parts) > 1) for part in term.axes]
+    shape = [len(axis.levels.names) for axis in axes]
+    if math.prod(shape) > MOST_ROWS:
+        raise MethodError(f"{term} would have {math.prod(shape):,} entries; band its factors")
+    shrunk = term in coding.shrunk
+
+    entry = np.zeros(len(cells), dtype=np.int32)
+    for axis, size in zip(axes, shape, strict=True):
+        entry = entry * size + axis.levels.codes.astype(np.int32)
+    seen = np.bincount(entry, minlength=math.prod(shape)) > 0
+    # Shrinkage prices a combination it never saw at its main effects. Without it there is no
+    # ground for a price, so the table leaves the combination out and its applicants are referred.
+    listed = np.ones_like(seen) if shrunk else seen
+    positions = np.argwhere(listed.reshape(shape)) if axes else np.zeros((1, 0), dtype=int)
+
+    group = np.zeros(len(positions), dtype=np.int64)
+    for axis, position in zip(axes, positions.T, strict=True):
+        group = group * axis.groups + axis.group[position]
+    is_main = len(term.parts) == 1
+    if shrunk and not is_main:
+        free = np.isin(group, group[seen[listed]])
+    else:
+        free = ~_at_base(term, axes, positions, model)
+    groups, parameter = np.unique(group[free], return_inverse=True)
+    basis = sparse.csr_array(
+        (np.ones(len(parameter)), (np.flatnonzero(free), parameter)), (len(free), len(groups))
+    )
+
+    penalty = None
+    if shrunk and len(groups):
+        penalty = _towards_others(axes[0], groups) if is_main and axes else np.eye(len(groups))
+    multiplier = None
+    for part in term.powers:
+        numbers = numbers_of(cells, part.factor)
+        power = numbers.transformed(numbers.values) ** part.power
+        multiplier = power if multiplier is None else multiplier * power
+    return Block(
+        term,
+        [tuple(a.levels.names[i] for a, i in zip(axes, row, strict=True)) for row in positions],
+        entry if listed.all() else (np.cumsum(listed, dtype=np.int32) - 1)[entry],
+        basis,
+        np.zeros(len(positions)),
+        multiplier,
+        penalty=penalty,
+        tiers=coding.tiers.get(term.factors[0]) if is_main and axes else None,
+    )
+
+
+def numbers_of(cells: Cells, factor: str) -> Numbers:
+    numbers = cells.factors[factor]
+    assert isinstance(numbers, Numbers)
+    return numbers
+
+
+def axis_of(part: Part, cells: Cells, coding: Coding, interacts: bool) -> Axis:
+    """The levels of a table's dimension, their tiers, and the base among them."""
+    factor, levels = part.factor, cells.factors[part.factor]
+    if isinstance(levels, Numbers):
+        edges = (coding.interaction_edges if interacts else coding.edges).get(factor)
+        if edges is None:
+            edges = even_edges(levels.values, cells["exposure"], DEFAULT_BANDS)
+        names = band_names(edges, levels.whole)
+        base = None if levels.base is None else names[np.searchsorted(edges, levels.base, "right")]
+        levels = Levels(np.searchsorted(edges, levels.values, "right"), tuple(names), base, True)
+
+    size = len(levels.names)
+    group = coding.interaction_tiers.get(factor) if interacts else None
+    if group is None:
+        group = coding.tiers.get(factor, np.arange(size))
+    has_claims = np.bincount(group[levels.codes], cells["total"], size)[group] > 0
+    # The reference must have claims, or every other relativity would be infinite.
+    if levels.base in levels.names and has_claims[levels.names.index(levels.base)]:
+        reference = levels.names.index(levels.base)
+    else:
+        reference = int(np.argmax(np.bincount(levels.codes, cells["exposure"], size) * has_claims))
+    return Axis(levels, group, int(group[reference]))
+
+
+def _at_base(term: Term, axes: list[Axis], positions: Indexes, model: Collection[Term]) -> Mask:
+    """The rows that treatment contrasts hold at 1, given the margins that the model has."""
+    at_base = [a.group[p] == a.base_group for a, p in zip(axes, positions.T, strict=True)]
+    contrasted = [
+        rows
+        for part, rows in zip(term.axes, at_base, strict=True)
+        if len(term.parts) == 1 or term.without(part) in model
+    ]
+    if contrasted:
+        return np.asarray(np.any(contrasted, axis=0))
+    if axes and not term.powers:
+        return np.asarray(np.all(at_base, axis=0))
+    return np.zeros(len(positions), dtype=bool)
+
+
+def _towards_others(axis: Axis, free_groups: Indexes) -> Array:
+    """A penalty that pulls bands to their neighbours, and other levels to the factor's mean.
+
+    It depends on differences alone, so the choice of base level does not change the prices.
+    """
+    size, names = axis.groups, axis.levels.names
+    penalty = np.eye(size) - 1 / size
+    ladder = [i for i, name in enumerate(names) if name not in (MISSING, NEW)]
+    if axis.levels.ordered and size == len(names) and len(ladder) > 1:
+        steps = np.diff(np.eye(size)[axis.group[ladder]], axis=0)
+        others = np.delete(penalty, axis.group[ladder], axis=0)
+        penalty = steps.T @ steps + others.T @ others
+    return np.asarray(penalty[np.ix_(free_groups, free_groups)])
+
+
+def _curve(term: Term, numbers: Numbers, cells: Cells, coding: Coding) -> Block:
+    """A smooth, tabulated at points and log-linear between them: fitted just as it is scored."""
+    points = splines.table_points(numbers.values)
+    if len(points) < 3:
+        raise MethodError(f"{term} needs three distinct values, and there are {len(points)}")
+    row = (np.searchsorted(points, numbers.values, "right") - 1).astype(np.int32)
+    fraction = (numbers.values - points[row]) / np.diff(points, append=np.inf)[row]
+    if numbers.base is None:
+        exposure = np.cumsum(np.bincount(row, cells["exposure"]))
+        base = int(np.searchsorted(exposure, exposure[-1] / 2))
+    else:
+        base = int(np.abs(points - numbers.base).argmin())
+    spline = splines.spline(numbers.transformed(points))
+    return Block(
+        term,
+        [(number_name(point),) for point in points],
+        row,
+        sparse.csr_array(spline.basis - spline.basis[base]),
+        np.zeros(len(points)),
+        fraction=fraction if fraction.any() else None,
+        penalty=spline.roughness,
+        sign=coding.monotone.get(term.factors[0], 0),
+    )

@@ -1,0 +1,1 @@
+"""From a recipe to a finished model: its terms, shrinkage, selections and validation."""

@@ -1,0 +1,117 @@
+"""What an actuary must be told about a fit before trusting it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rating_system.actuarial.arrays import Mask
+from rating_system.actuarial.fitting.blocks import Block
+from rating_system.actuarial.fitting.families import Binomial, NegativeBinomial, Poisson, Tweedie
+from rating_system.actuarial.learning.recipe import Learned, Recipe
+from rating_system.actuarial.tariff.levels import MISSING
+from rating_system.actuarial.tariff.terms import Term
+
+FEW_CLAIMS = 5
+OVERDISPERSED = 2.0
+
+
+def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
+    fit, cells = learned.indicated, learned.estimator.cells
+    for cause, rows in cells.left_out.items():
+        yield f"left out of the fit: {rows:,} {cause}"
+    if (
+        "unsized" in cells.sums
+        and (nil := cells["unsized"].sum() / cells["claims"].sum()) > 0.01
+        and not isinstance(fit.family, Tweedie)
+    ):
+        yield (
+            "if those claims cost nothing, "
+            f"frequency times severity is {nil:.0%} too high until `off-balance` is run"
+        )
+    for block in fit.blocks[1:]:
+        yield from _about_term(learned, block)
+    for name, factor in cells.factors.items():
+        if isinstance(base := factor.base, str) and base not in getattr(factor, "names", ()):
+            yield f"{name} has no rows at its base level {base!r}; its largest level is the base"
+    for term in recipe.selections:
+        if term not in fit.terms:
+            yield f"{term} is not in the model, so its selected relativities were not applied"
+
+    if learned.estimator.family_name == NegativeBinomial.name != fit.family.name:
+        yield "the counts show no overdispersion, so theta is infinite and the fit is a Poisson"
+    elif isinstance(fit.family, Poisson) and (fit.pearson_dispersion or 0) > OVERDISPERSED:
+        yield (
+            f"the counts vary {fit.pearson_dispersion:.1f} times as much as a Poisson allows, so "
+            'the intervals are too narrow; consider family = "negative_binomial"'
+        )
+    if fit.dispersion is None:
+        yield "there are as many parameters as observations, so there are no standard errors"
+    if isinstance(fit.family, Binomial):
+        yield from _about_chances(learned, fit.family)
+
+
+def _about_term(learned: Learned, block: Block) -> Iterator[str]:
+    term, cells = block.term, learned.estimator.cells
+    specified = learned.estimator.block(term, learned.indicated.terms)
+    if len(term.parts) == 1 and term.axes and len(block.levels) == 1:
+        yield f"{term} has only the level {block.levels[0][0]!r}, so it has no effect"
+        return
+    claims = block.by_row(cells["claims"])
+    held = _is_free(specified) & ~_is_free(block)
+    if block.penalty is None and term.axes:
+        claimless = claims == 0 if block.tiers is None else held & (claims == 0)
+        if claimless.any():
+            yield f"{_name(term, block, claimless)}: no claims to fit, so pooled with the base"
+        held &= ~claimless
+        thin = (claims < FEW_CLAIMS) & _is_free(block) & ~claimless
+        if block.tiers is None and thin.any():
+            yield f"{_name(term, block, thin)}: fewer than {FEW_CLAIMS} claims; consider shrink"
+    if held.any():
+        others = [t for t in learned.indicated.terms[1:] if t != term]
+        yield (
+            f"{_name(term, block, held)}: the data cannot tell it from "
+            f"{_overlapping(learned, block, others)}, so it is held at 1"
+        )
+    if len(term.parts) == 1 and (MISSING,) in block.levels:
+        exposure = block.by_row(cells["exposure"])[block.levels.index((MISSING,))]
+        yield f"{term} is blank on {exposure:,.1f} of exposure, rated as the level {MISSING!r}"
+
+
+def _is_free(block: Block) -> Mask:
+    return np.asarray(abs(block.basis).sum(axis=1) > 0)
+
+
+def _name(term: Term, block: Block, rows: Mask) -> str:
+    levels = [repr(":".join(block.levels[row])) for row in np.flatnonzero(rows) if term.axes]
+    more = f" and {len(levels) - 5:,} more" if len(levels) > 5 else ""
+    return f"{term} {', '.join(levels[:5])}{more}".strip()
+
+
+def _overlapping(learned: Learned, block: Block, others: Sequence[Term]) -> str:
+    """Another factor that this one is nested in or holds, if there is one."""
+    for other in map(learned.indicated.block, others):
+        sizes = len(block.levels), len(other.levels)
+        if min(sizes) > 1 and not set(other.term.factors) & set(block.term.factors):
+            pairs = block.row_of_cell.astype(np.int64) * sizes[1] + other.row_of_cell
+            if len(np.unique(pairs)) == max(sizes):
+                return f"{other.term} (one is nested in the other)"
+    return "the model's other terms"
+
+
+def _about_chances(learned: Learned, family: Binomial) -> Iterator[str]:
+    cells, fit = learned.estimator.cells, learned.indicated
+    certain = family.certain(fit.eta)
+    if certain.any():
+        cell = int(np.argmax(certain))
+        where = ", ".join(
+            f"{block.term} {':'.join(block.levels[block.row_of_cell[cell]])!r}"
+            for block in fit.blocks
+            if block.term.axes
+        )
+        yield f"the chance of a claim reaches its limit of 1 at {where or 'some values'}"
+    if (beyond := cells["claim_count"].sum() - cells["actual"].sum()) > 0:
+        yield (
+            f"{beyond:,.0f} claims beyond one a policy do not count towards incidence, "
+            "so with a severity model the price "
+            f"is {beyond / cells['claim_count'].sum():.0%} too low until `off-balance` is run"
+        )

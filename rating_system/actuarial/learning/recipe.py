@@ -1,0 +1,169 @@
+"""From a recipe and cells to a finished model: family, tiers, terms, shrinkage and selection."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rating_system.actuarial.arrays import Array
+from rating_system.actuarial.fitting.blocks import Coding
+from rating_system.actuarial.fitting.cells import Cells
+from rating_system.actuarial.fitting.dispersion import double_glm
+from rating_system.actuarial.fitting.estimator import Estimator
+from rating_system.actuarial.fitting.families import Lognormal
+from rating_system.actuarial.fitting.glm import Fit
+from rating_system.actuarial.learning.automatic import automatic
+from rating_system.actuarial.learning.selection import Scale, Selection, selected
+from rating_system.actuarial.learning.shrinkage import (
+    Strength,
+    at_multiple,
+    cross_validated,
+    tiers_of,
+)
+from rating_system.actuarial.learning.stepwise import (
+    SEARCH_TOLERANCE,
+    Contrast,
+    Criterion,
+    Step,
+    stepwise,
+)
+from rating_system.actuarial.tariff.terms import Term
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to arrive at one model."""
+
+    families: tuple[str, ...]
+    terms: tuple[Term, ...]
+    power: float = 1.5
+    dispersion_terms: tuple[Term, ...] = ()
+    monotone: Mapping[str, int] = field(default_factory=dict)
+    tiers: Mapping[str, int] = field(default_factory=dict)
+    shrunk: tuple[Term, ...] = ()
+    criterion: Criterion | None = None
+    automatic: bool = False
+    selections: Mapping[Term, Selection] = field(default_factory=dict)
+    scale: Scale | None = None
+    history: tuple[str, ...] = ()
+    # A cross-validation that has been done already.
+    strengths: Sequence[Strength] = ()
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One of several fits set side by side: of families, or with and without claim history."""
+
+    question: str
+    candidate: str
+    edf: float
+    deviance: float
+    aic: float | None
+    chosen: bool
+    statistic: float | None = None
+    p_value: float | None = None
+
+    @classmethod
+    def of(cls, question: str, candidate: str, fit: Fit, chosen: bool) -> "Comparison":
+        return cls(question, candidate, fit.edf, fit.deviance, fit.aic, chosen)
+
+
+@dataclass(frozen=True)
+class Learned:
+    estimator: Estimator
+    indicated: Fit
+    selected: Fit
+    steps: Sequence[Step] = ()
+    strengths: Sequence[Strength] = ()
+    comparisons: Sequence[Comparison] = ()
+    precision: Fit | None = None
+
+    def rescaling(self, fit: Fit) -> float:
+        """A lognormal fit gives medians; this factor makes fitted cost add up to actual cost."""
+        if not isinstance(fit.family, Lognormal):
+            return 1.0
+        cells = self.estimator.cells
+        seen = cells["observations"] > 0
+        return float(cells["capped"][seen].sum() / (cells["volume"] @ (np.exp(fit.eta) * seen)))
+
+    @property
+    def large_loss_load(self) -> float:
+        """The factor that puts the excess over the cap back into the base rate."""
+        cells = self.estimator.cells
+        if "capped" not in cells.sums:
+            return 1.0
+        seen = cells["observations"] > 0
+        return float(cells["actual"][seen].sum() / cells["capped"][seen].sum())
+
+    def rates(self) -> Array:
+        """Each cell's selected rate per unit of volume."""
+        return np.exp(self.selected.eta) * self.rescaling(self.selected) * self.large_loss_load
+
+
+def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
+    """Follow the recipe. `start` only saves iterations; it has no say in the result."""
+    coding = Coding(recipe.shrunk, recipe.monotone)
+    estimator = Estimator(cells, recipe.families[0], coding, recipe.power)
+    if recipe.tiers:
+        tiers = {f: tiers_of(estimator, recipe.terms, f, k) for f, k in recipe.tiers.items()}
+        estimator = estimator.recoded(replace(coding, tiers=tiers))
+    estimator, comparisons = _best_family(estimator, recipe)
+
+    steps: list[Step] = []
+    terms = list(recipe.terms)
+    if recipe.automatic:
+        factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
+        estimator, start, steps = automatic(estimator, factors, recipe.criterion or Criterion())
+        terms = start.terms
+    elif recipe.criterion:
+        start, steps = stepwise(estimator, terms, recipe.criterion)
+        terms = [term for term in terms if term in start.terms]
+
+    tried, strengths = list(recipe.strengths), None
+    if any(term in estimator.coding.shrunk for term in terms):
+        if not recipe.automatic:
+            start = estimator.fit(terms, start, tolerance=SEARCH_TOLERANCE)
+        assert start is not None
+        tried = tried or cross_validated(estimator, start)
+        strengths = at_multiple(start, min(tried, key=lambda each: each.deviance).multiple)
+    fit = estimator.fit(terms, start, strengths)
+    comparisons += _with_and_without_history(estimator, fit, recipe.history)
+    return replace(
+        finish(estimator, fit, recipe), steps=steps, strengths=tried, comparisons=comparisons
+    )
+
+
+def finish(estimator: Estimator, fit: Fit, recipe: Recipe) -> Learned:
+    """What follows once the terms and strengths are settled: dispersion, then selection."""
+    precision = None
+    if recipe.dispersion_terms:
+        fit, precision = double_glm(estimator, fit, recipe.dispersion_terms)
+    rules = {term: rule for term, rule in recipe.selections.items() if term in fit.terms}
+    scale = recipe.scale if recipe.scale and recipe.scale.term in fit.terms else None
+    chosen = selected(fit, estimator.cells, rules, scale)
+    return Learned(estimator, fit, chosen, precision=precision)
+
+
+def _best_family(estimator: Estimator, recipe: Recipe) -> tuple[Estimator, list[Comparison]]:
+    """The family with the lowest AIC on all the listed terms."""
+    if len(recipe.families) == 1:
+        return estimator, []
+    rivals = {name: replace(estimator, family_name=name) for name in recipe.families}
+    fits = {name: rival.fit(recipe.terms) for name, rival in rivals.items()}
+    best = min(fits, key=lambda name: (fits[name].family.name != name, fits[name].aic or 0.0))
+    return rivals[best], [Comparison.of("family", n, fit, n == best) for n, fit in fits.items()]
+
+
+def _with_and_without_history(
+    estimator: Estimator, fit: Fit, history: Sequence[str]
+) -> list[Comparison]:
+    others = [term for term in fit.terms if not set(term.factors) & set(history)]
+    if len(others) == len(fit.terms):
+        return []
+    without = estimator.fit(others, fit, fit.strengths)
+    test = Contrast.of(without, fit)
+    with_history = Comparison.of("history", "with", fit, chosen=True)
+    return [
+        Comparison.of("history", "without", without, chosen=False),
+        replace(with_history, statistic=test.statistic, p_value=test.p_value),
+    ]

@@ -1,0 +1,1 @@
+"""How high the rates stand: trend, the projected mix and off-balance."""

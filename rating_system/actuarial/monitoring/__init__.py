@@ -1,0 +1,1 @@
+"""Whether a year is turning out as the live rates expect."""

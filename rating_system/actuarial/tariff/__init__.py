@@ -1,0 +1,1 @@
+"""What prices a risk: terms, levels, rate tables and the scorecard."""

@@ -1,0 +1,1 @@
+"""Ranking risk classes, and the rules that decline the worst."""

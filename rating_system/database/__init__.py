@@ -1,0 +1,1 @@
+"""PostgreSQL itself: connections, SQL text, the schema, roles, backups and the embedded server."""

@@ -1,0 +1,38 @@
+"""Citus: row-level tables are distributed by policy, and rate tables are replicated."""
+
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    statement,
+)
+
+DISTRIBUTED = ("book.score", "book.change", "book.unmatched_claim")
+REPLICATED = ("rating.edition", "rating.model", "rating.relativity", "rating.plan_factor")
+
+
+def is_citus(db: Database) -> bool:
+    return bool(db.value(statement("citus.is_installed")))
+
+
+def one_connection_a_node(db: Database) -> None:
+    """Citus needs this in a transaction that creates schemas and then distributes their tables."""
+    if is_citus(db):
+        db.execute("set local citus.multi_shard_modify_mode = 'sequential'")
+
+
+def distribute_schema(db: Database) -> None:
+    if not is_citus(db):
+        return
+    own = db.column(statement("citus.own_tables"))
+    placed = db.column(statement("citus.placed"))
+    for table in (*REPLICATED, *DISTRIBUTED, *own):
+        if table not in placed and table in REPLICATED:
+            db.execute(statement("citus.replicate"), [table])
+        elif table not in placed:
+            distribute(db, table)
+
+
+def distribute(db: Database, table: str) -> None:
+    """Place a table's rows with the same policies' rows in the other tables."""
+    if is_citus(db):
+        beside = "default" if table == DISTRIBUTED[0] else DISTRIBUTED[0]
+        db.execute(statement("citus.distribute"), [table, beside])

@@ -1,0 +1,47 @@
+"""The `bi` views. Each is defined once, in `sql/views/`, with its comments beside its columns."""
+
+import re
+import tomllib
+from importlib import resources
+from typing import cast
+
+from rating_system.database.connection import Database, Rows
+from rating_system.database.statements import (
+    Sql,
+    identifier,
+    literal,
+    statement,
+)
+
+_DESCRIBED = re.compile(
+    r"((?:^-- [^\n]*\n)+)create or replace view bi\.(\w+) as\b(.*?);$", re.M | re.S
+)
+_COLUMN = re.compile(r"(\w+),?\s+-- (.+)$", re.M)
+
+
+def install(db: Database) -> None:
+    """Create or replace every view, so that users' own views on top of them survive."""
+    folder = resources.files("rating_system.sql") / "views"
+    glossary = tomllib.loads((folder / "glossary.toml").read_text("utf-8"))
+    described: dict[str, dict[str, str]] = {}
+    for file in sorted(folder.iterdir(), key=lambda file: file.name):
+        if not file.name.endswith(".sql"):
+            continue
+        db.execute(text := cast(Sql, file.read_text("utf-8")))
+        for comment, view, body in _DESCRIBED.findall(text):
+            # A view of the latest run has the columns of the view of every run.
+            source = re.search(r"from bi\.(\w+)", body)
+            inherited = described.get(source[1], {}) if source else {}
+            described[view] = meanings = glossary | inherited | dict(_COLUMN.findall(body))
+            name = identifier(f"bi.{view}")
+            purpose = " ".join(line.removeprefix("-- ") for line in comment.splitlines())
+            comments = [Sql(f"comment on view {name} is {literal(purpose)}")]
+            for column in db.rows(f"select * from {name} limit 0").columns:
+                place = Sql(f'{name}."{identifier(column)}"')
+                comments.append(Sql(f"comment on column {place} is {literal(meanings[column])}"))
+            db.execute(";".join(comments))
+
+
+def dictionary(db: Database) -> Rows:
+    """Every view and column, with its comment."""
+    return db.rows(statement("inspection.dictionary"))

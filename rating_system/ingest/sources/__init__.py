@@ -1,0 +1,1 @@
+"""Each kind of file, as a header and batches of raw cells."""

@@ -1,0 +1,1 @@
+"""Raw cells as ids, levels, numbers and dates."""

@@ -1,0 +1,1 @@
+"""Made-up books whose truth is known."""

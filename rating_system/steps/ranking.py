@@ -1,0 +1,59 @@
+"""Ranking a coverage's classes from the book, and trying the rules on a year they never saw."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from rating_system.actuarial.learning.recipe import learn
+from rating_system.actuarial.tariff.rates import Tariff
+from rating_system.actuarial.underwriting.ranked import Ranked, Rules
+from rating_system.database.connection import Database
+from rating_system.portfolio.recipes import scoped_models
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates.versions import Version
+from rating_system.store.results import fits, rankings
+from rating_system.store.sums import of_plan
+from rating_system.store.sums.by_cell import cells_of
+from rating_system.store.sums.by_class import risk_classes
+
+
+def rank(
+    db: Database, pricing: Pricing, factors: Sequence[str], coverage: str, year: int, rules: Rules
+) -> Ranked:
+    book, classes = pricing.book, risk_classes(db, pricing, factors, coverage, year)
+    development = (
+        book.portfolio.spec.development.of_amounts(year) if book.spec.has_amounts else None
+    )
+    return Ranked.of(classes, coverage, year, factors, rules, development)
+
+
+def blind_pricing(
+    db: Database, version: Version, pricing: Pricing, years: Sequence[int]
+) -> Pricing:
+    """The version's plan as it would have been fitted on `years` alone."""
+    if version.origin == "import":
+        return pricing
+    book, models = pricing.book, []
+    for model in scoped_models(book.spec, of_plan.coverages(db, book)):
+        if model.in_plan:
+            first, last = model.spec.years or (years[0], years[-1])
+            model = replace(
+                model, spec=model.spec.model_copy(update={"years": (first, min(last, years[-1]))})
+            )
+            models.append(
+                fits.rate_model(db, book, model, learn(cells_of(db, book, model), model.recipe))
+            )
+    return Pricing(book, Tariff(tuple(models)))
+
+
+def store_backtest(
+    db: Database, blind: Pricing, ranked: Ranked, earlier: int, key: Mapping[str, Any]
+) -> None:
+    """Draw the rules up on an earlier year, and apply them to what then happened."""
+    before = rank(db, blind, ranked.factors, ranked.coverage, earlier, ranked.rules)
+    after = risk_classes(db, blind, ranked.factors, ranked.coverage, ranked.year)
+    measure = "claim_amount" if blind.book.spec.has_amounts else "claim_count"
+    measure = "cost_with_premium" if ranked.ranking.loss_ratio is not None else measure
+    development = blind.book.portfolio.spec.development.of_amounts(ranked.year)
+    trials = before.tried_on(after, ranked.weight, measure, development)
+    rankings.store_trials(db, ranked, trials, key)

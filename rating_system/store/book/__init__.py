@@ -1,0 +1,1 @@
+"""A portfolio's row-level tables: loading them, restating them and reading them."""

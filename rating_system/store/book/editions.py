@@ -1,0 +1,110 @@
+"""Editions of a portfolio's scores: filling one, publishing it, and dropping old ones."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import psycopg
+
+from rating_system.database import roles
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    Sql,
+    literal,
+    statement,
+)
+
+COLUMNS = Sql(
+    "exposure, frequency, severity, pure_premium, premium, score, year, start_date, policy_id, "
+    "coverage, decision, reason"
+)
+
+
+@dataclass(frozen=True)
+class Edition:
+    edition: int
+    version: int
+    seal: str | None
+    year: int
+    load_id: int
+    rows: int
+
+    def can_become(self, other: "Edition") -> bool:
+        """Whether rescoring changed policies is enough. Unsealed rates may have changed too."""
+        same = (self.version, self.seal, self.year) == (other.version, other.seal, other.year)
+        return same and self.seal is not None
+
+
+def table(portfolio_id: int, edition: int) -> Sql:
+    return Sql(f"book.score_{portfolio_id}_{edition}")
+
+
+def current(db: Database, portfolio: str) -> Edition | None:
+    found = db.dicts(statement("scores.current"), [portfolio])
+    return Edition(**found[0]) if found else None
+
+
+def prepare(db: Database, portfolio_id: int, portfolio: str, edition: int) -> None:
+    """Attach the empty partition that a later run will fill.
+
+    A query plans its partitions before it takes its snapshot. Were a partition attached in the
+    transaction that publishes it, a query could see the edition and not the rows.
+    """
+    name, key = table(portfolio_id, edition), literal(portfolio)
+    db.execute(f"create table {name} (like book.score)")
+    roles.adopt(db, name)
+    db.execute(
+        f"alter table book.score attach partition {name} "
+        f"for values from ({key}, {edition}) to ({key}, {edition + 1})"
+    )
+
+
+def fill(db: Database, portfolio_id: int, portfolio: str, edition: int, scores: Sql) -> int:
+    return db.execute(
+        f"insert into {table(portfolio_id, edition)} (portfolio, edition, {COLUMNS}) "
+        f"select {literal(portfolio)}, {edition}, {COLUMNS} from ({scores}) scores"
+    )
+
+
+def index(db: Database, portfolio_id: int, edition: int) -> None:
+    db.execute(f"create index on {table(portfolio_id, edition)} (policy_id)")
+
+
+def forget(db: Database, portfolio_id: int, edition: int, policies: Sql) -> int:
+    return db.execute(f"delete from {table(portfolio_id, edition)} where {policies}")
+
+
+def publish(db: Database, portfolio: str, edition: Edition, run_id: int) -> None:
+    db.execute(
+        statement("scores.unpublish"),
+        [portfolio],
+    )
+    db.execute(
+        statement("scores.publish"), {"portfolio": portfolio, "run_id": run_id, **vars(edition)}
+    )
+
+
+def forget_changes(db: Database, portfolio: str) -> None:
+    """Drop the notes of changed policies that the scores and the monitor are both past."""
+    caught_up = db.value(statement("scores.caught_up"), {"portfolio": portfolio})
+    db.execute(statement("scores.forget_changes"), [portfolio, caught_up])
+
+
+def drop_old(db: Database, portfolio_id: int, portfolio: str, keep: int) -> None:
+    """Drop all but the newest editions, unless a reader is in the way; then a later run will."""
+    old = db.column(statement("scores.expired"), {"portfolio": portfolio, "keep": keep})
+    for edition in old:
+        with (
+            suppress(psycopg.errors.LockNotAvailable, psycopg.errors.DeadlockDetected),
+            db.connection.transaction(),
+        ):
+            db.execute("set local lock_timeout = '200ms'")
+            db.execute(f"drop table {table(portfolio_id, edition)}")
+            db.execute(statement("scores.mark_dropped"), [portfolio, edition])
+
+
+def decisions(
+    db: Database, portfolio_id: int, edition: int, policies: Sql
+) -> dict[str, tuple[int, str]]:
+    """How many rows were referred or declined, each with one of the reasons."""
+    query = statement("scores.decisions", table=table(portfolio_id, edition), policies=policies)
+    return {decision: (rows, reason) for decision, rows, reason in db.rows(query).values}

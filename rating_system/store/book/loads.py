@@ -1,0 +1,118 @@
+"""The record of loads, the spellings that they brought, and reverting one."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    Sql,
+    identifier,
+    statement,
+)
+from rating_system.errors import RatingError, listing
+from rating_system.ingest.batch import Problem
+from rating_system.store.book.portfolios import Registered
+from rating_system.store.book.restating import Change
+
+
+@dataclass(frozen=True)
+class Load:
+    """What a load did. Rows read = stored + unchanged + rejected."""
+
+    load_id: int
+    kind: str
+    origin: str
+    rows_read: int
+    stored: int
+    unchanged: int
+    rejected: int
+    superseded: int
+
+
+def next_id(db: Database) -> int:
+    return int(db.value(statement("loads.next_id")))
+
+
+def record(db: Database, portfolio: Registered, load: Load, run_id: int, **more: Any) -> None:
+    defaults = {"builds_on": [], "columns": [], "loaded_at": "now"}
+    db.insert(
+        "rating.load", [defaults | vars(load) | more], portfolio=portfolio.name, run_id=run_id
+    )
+
+
+def record_rejections(db: Database, load_id: int, problems: Iterable[Problem]) -> None:
+    def storable(text: object) -> object:
+        return text.replace("\x00", "\ufffd") if isinstance(text, str) else text
+
+    rows = (
+        vars(problem)
+        | {"column_name": problem.column, "column": None, "value": storable(problem.value)}
+        | {"cells": {name: storable(cell) for name, cell in problem.cells.items()}}
+        for problem in problems
+    )
+    db.insert("rating.rejected_row", rows, load_id=load_id)
+
+
+def loaded_levels(db: Database, portfolio: str) -> dict[str, list[str]]:
+    """The levels that loads have brought, by the book's column."""
+    return db.pairs(statement("loads.levels"), [portfolio])
+
+
+def known_levels(db: Database, portfolio: Registered) -> dict[str, list[str]]:
+    """Each column's spellings: those of the portfolio file's bases, overruled by those loaded."""
+    spec = portfolio.spec
+    levels = {
+        spec.column_of(name): [str(factor.base)]
+        for name, factor in spec.factors.items()
+        if factor.is_category and factor.base is not None
+    }
+    for column, loaded in loaded_levels(db, portfolio.name).items():
+        levels[column] = levels.get(column, []) + loaded
+    return levels
+
+
+def add_levels(
+    db: Database,
+    portfolio: Registered,
+    column: str,
+    levels: Iterable[str],
+    load_id: int | None = None,
+) -> None:
+    db.execute(statement("loads.add_levels"), [portfolio.name, column, list(levels), load_id])
+
+
+def end_inclusive(db: Database, portfolio: Registered) -> bool | None:
+    found: bool | None = db.value(statement("loads.end_inclusive"), [portfolio.name])
+    return found
+
+
+def revert(db: Database, portfolio: Registered, load_id: int, run_id: int) -> Load:
+    """Make the book what it would be had a load never happened. The revert is a load itself."""
+    loads = {row["load_id"]: row for row in db.dicts(statement("loads.standing"), [portfolio.name])}
+    if load_id not in loads:
+        raise RatingError(
+            f"{portfolio.name} has no load {load_id} to revert; it has {listing(loads) or 'none'}"
+        )
+    if later := [number for number, load in loads.items() if load_id in load["builds_on"]]:
+        raise RatingError(
+            f"the rows of load {load_id} were restated or repeated by load {listing(later)}; "
+            "revert that first, or load a correction"
+        )
+    kind = loads[load_id]["kind"]
+    change = Change(db, portfolio, kind, next_id(db))
+    removed = change.supersede(Sql(f"t.source_load = {load_id}"))
+    restored = change.restore(load_id)
+    load = Load(
+        change.load_id, kind, f"revert of load {load_id}", restored, restored, 0, 0, removed
+    )
+    record(db, portfolio, load, run_id, reverts=load_id)
+    _forget_levels(db, portfolio, change.table, load_id)
+    return load
+
+
+def _forget_levels(db: Database, portfolio: Registered, table: Sql, load_id: int) -> None:
+    """A spelling that only the reverted load had must not be forced on later ones."""
+    for column in db.column(statement("loads.columns_with_levels"), [load_id]):
+        in_use = db.column(statement("loads.levels_in_use", column=identifier(column), table=table))
+        db.execute(statement("loads.forget_levels"), [load_id, column, in_use])

@@ -1,0 +1,117 @@
+"""Changing a table of the book. Rows are superseded, and each changed policy is noted."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    NOTHING,
+    TRUE,
+    Sql,
+    all_of,
+    identifier,
+    listed,
+    literal,
+    statement,
+)
+from rating_system.store.book.portfolios import Registered
+
+_LINEAGE = ("line", "source_load", "from_load", "to_load")
+
+
+@dataclass(frozen=True)
+class Restated:
+    stored: int
+    superseded: int = 0
+    # The loads whose rows were restated or repeated.
+    builds_on: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Change:
+    """One load's change to one table. Conditions call its rows `t`, and staged ones `s`."""
+
+    db: Database
+    portfolio: Registered
+    kind: str
+    load_id: int
+
+    @property
+    def table(self) -> Sql:
+        return self.portfolio.table(self.kind)
+
+    @property
+    def _columns(self) -> Sequence[str]:
+        return self.db.rows(f"select * from {self.table} limit 0").columns
+
+    def _run(self, name: str, **places: Sql) -> list[int]:
+        places |= {"table": self.table, "portfolio": literal(self.portfolio.name)}
+        return self.db.column(statement(f"loads.{name}", load=self.load_id, **places))
+
+    def supersede(self, condition: Sql, staged: Sql | None = None) -> int:
+        return self._run(
+            "supersede", condition=condition, using=Sql(f"from {staged} s") if staged else NOTHING
+        )[0]
+
+    def add(self, staged: Sql, condition: Sql = TRUE) -> int:
+        return self._run("add", stage=staged, condition=condition)[0]
+
+    def restore(self, load_id: int) -> int:
+        """Add again the rows that a load superseded."""
+        renewed = {"from_load": literal(self.load_id), "to_load": Sql("null::integer")}
+        columns = listed(renewed.get(column, identifier(column)) for column in self._columns)
+        return self.add(Sql(f"(select {columns} from {self.table} where to_load = {load_id})"))
+
+    def adopt(self, stage: Sql, rows: int) -> Restated:
+        """Make the staged table the book's, so that a first load writes each row once."""
+        self.db.execute(f"drop table {self.table}")
+        name = identifier(self.table.removeprefix("book."))
+        self.db.execute(f"alter table {stage} rename to {name}")
+        if self.kind == "claims":
+            # Their policies may have been scored already.
+            self._run("note_all")
+        return Restated(rows)
+
+    def replace_years(self, stage: Sql) -> Restated:
+        years = Sql(
+            f"t.year = any({literal(self.db.column(f'select distinct year from {stage}'))})"
+        )
+        builds_on = self._run("sources", condition=years, using=NOTHING)
+        superseded = self.supersede(years)
+        return Restated(self.add(stage), superseded, builds_on)
+
+    def restate(
+        self, stage: Sql, key: Sequence[str], read: Sequence[str], whole_years: bool
+    ) -> Restated:
+        """Replace the rows whose keys are staged, unless they are as staged.
+
+        `read` names what the load has read. With `whole_years`, a policy-year also loses any parts
+        beyond those staged.
+        """
+        group = _same(key[:-1] if whole_years else key)
+        builds_on = self._run("sources", condition=group, using=Sql(f", {stage} s"))
+        # A row that was read under another mapping is restated even if its values are the same.
+        stale = self.db.column(statement("loads.read_otherwise"), [builds_on, list(read)])
+        values = [
+            c for c in self._columns if c not in _LINEAGE and (c in read or not c.startswith("f_"))
+        ]
+        old, new = (listed(identifier(f"{side}.{value}") for value in values) for side in "ts")
+        differs = Sql(
+            f"({old}) is distinct from ({new}) or t.source_load = any({literal(stale)}::int[])"
+        )
+        superseded = self.supersede(Sql(f"{_same(key)} and ({differs})"), stage)
+        if whole_years and self.has_parts():
+            last_parts = Sql(f"({statement('loads.last_parts', stage=stage)})")
+            superseded += self.supersede(Sql(f"{group} and t.part > s.part"), last_parts)
+        absent = Sql(
+            f"not exists (select from {self.table} t where t.to_load is null and {_same(key)})"
+        )
+        return Restated(self.add(stage, absent), superseded, builds_on)
+
+    def has_parts(self) -> bool:
+        """Whether any load has given an undated policy-year several rows."""
+        return bool(self.db.value(statement("loads.has_parts"), [self.portfolio.name]))
+
+
+def _same(columns: Iterable[str]) -> Sql:
+    return all_of(Sql(f"t.{name} = s.{name}") for name in map(identifier, columns))

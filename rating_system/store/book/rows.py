@@ -1,0 +1,314 @@
+"""The book as SQL: its rows after any load, with claims matched and factors derived."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from rating_system.actuarial.fitting.statistics import claim_sizes
+from rating_system.actuarial.tariff.levels import MISSING, NEW, band_names
+from rating_system.database.arithmetic import ONE, Number
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    NOTHING,
+    TRUE,
+    Sql,
+    all_of,
+    among,
+    first_of,
+    floats,
+    identifier,
+    listed,
+    literal,
+    positive,
+    statement,
+)
+from rating_system.errors import RatingError, listing
+from rating_system.ingest.records import TABLES, factor_column, field_columns
+from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
+from rating_system.portfolio.models import Except, Filter, Model, Range
+from rating_system.store.book.portfolios import Registered
+
+ROW_FIELDS = (
+    "policy_id", "coverage", "year", "part", "line", "start_date", "end_date", "exposure",
+    "premium", "sum_insured", "severity_sd",
+)  # fmt: skip
+SIZES = (
+    "sizes", "sized", "cost", "capped", "squares", "logs", "log_squares", "unsized", "uncounted",
+)  # fmt: skip
+_NO_COUNT, _YEAR = Sql("null::bigint"), Sql("year")
+
+
+@dataclass(frozen=True)
+class Costing:
+    """How claim amounts are adjusted: scaled by year, then capped claim by claim."""
+
+    scale: Mapping[int, float] = field(default_factory=dict)
+    cap: float | None = None
+
+    def sums(self, count: Sql, amount: Sql, year: Sql) -> dict[str, Sql]:
+        """The `SIZES` of `count` claims that cost `amount` in all."""
+        if count == _NO_COUNT:
+            count = Sql(f"({amount} <> 0)::int")
+        cost = Number(Sql(f"{amount}::float8"))
+        cost *= Number(by_year(self.scale, year)) if self.scale else ONE
+        cap = Number(literal(self.cap)) if self.cap else None
+        sums = {name: n.sql for name, n in claim_sizes(ONE, Number(count), cost, cap).items()}
+        unsized = Sql(f"{count} > 0 and not coalesce({amount} > 0, false)")
+        return sums | {
+            "unsized": Sql(f"case when {unsized} then {count} else 0 end"),
+            "uncounted": Sql(f"case when {count} = 0 and {amount} <> 0 then 1 else 0 end"),
+        }
+
+
+def by_year(factors: Mapping[int, float], year: Sql = _YEAR) -> Sql:
+    cases = ((Sql(f"{year} = {key}"), literal(float(value))) for key, value in factors.items())
+    return first_of(cases, literal(1.0))
+
+
+@dataclass(frozen=True)
+class Book:
+    """A portfolio's rows, read under `spec`, which may be that of an earlier version."""
+
+    portfolio: Registered
+    spec: Portfolio
+    as_of: int | None = None
+    # A condition on policy_id alone. It applies to every table, so a few policies are cheap.
+    only: Sql = TRUE
+    # Starts each alias, so that two versions' factors can stand in one row.
+    prefix: str = "x"
+
+    @classmethod
+    def of(cls, portfolio: Registered) -> "Book":
+        return cls(portfolio, portfolio.spec)
+
+    def of_policies(self, ids: Iterable[str]) -> "Book":
+        return replace(self, only=among(Sql("policy_id"), ids))
+
+    def changed_since(self, load_id: int) -> "Book":
+        changed = statement("book.changed", portfolio=literal(self.portfolio.name), load=load_id)
+        return replace(self, only=Sql(f"policy_id in ({changed})"))
+
+    def table(self, kind: str) -> Sql:
+        standing = Sql("to_load is null")
+        if self.as_of is not None:
+            standing = Sql(
+                f"from_load <= {self.as_of} and (to_load is null or to_load > {self.as_of})"
+            )
+        return Sql(f"(select * from {self.portfolio.table(kind)} where {standing} and {self.only})")
+
+    def in_force(self) -> Sql:
+        """The condition under which claim `c` may belong to exposure row `e`."""
+        if self.spec.is_dated and self.spec.claims and self.spec.claims.loss_date:
+            return Sql("c.loss_date >= e.start_date and c.loss_date < e.end_date")
+        return Sql("c.year = e.year")
+
+    def matched_claims(self) -> Sql:
+        return statement(
+            "book.matched_claims",
+            claims=self.table("claims"),
+            exposures=self.table("exposures"),
+            in_force=self.in_force(),
+            preference=Sql(
+                "e.start_date desc" if "loss_date" in self.in_force() else "e.exposure desc"
+            ),
+        )
+
+    def counted(self, costing: Costing | None = None) -> Sql:
+        """Exposure rows as stored, with their claims as `claims` and `amount`."""
+        count = Sql("e.claim_count") if self.spec.exposures.claim_count else _NO_COUNT
+        amount = Sql("e.claim_amount" if self.spec.exposures.claim_amount else "null::numeric")
+        if self.spec.claims and not self.spec.exposures.claim_count:
+            count = Sql("coalesce(c.claims, 0)")
+        own = costing.sums(count, amount, Sql("e.year")) if costing else {}
+        joined = NOTHING
+        if self.spec.claims:
+            each = costing.sums(Sql("1"), Sql("amount"), Sql("year")) if costing else {}
+            joined = statement(
+                "book.join_claims",
+                matched=self.matched_claims(),
+                sums=Sql("".join(f", sum({term}) as {identifier(n)}" for n, term in each.items())),
+            )
+            if self.spec.claims.amount:
+                amount = Sql(f"coalesce(c.amount, {amount}, 0)")
+                own = {
+                    name: Sql(f"coalesce(c.{identifier(name)}, {term})")
+                    for name, term in own.items()
+                }
+        sums = Sql("".join(f", ({term})::float8 as {identifier(n)}" for n, term in own.items()))
+        return Sql(
+            f"select e.*, {count} as claims, {amount} as amount{sums} "
+            f"from {self.table('exposures')} e {joined}"
+        )
+
+    def rows(
+        self,
+        costing: Costing | None = None,
+        applicants: Sql | None = None,
+        beside: "Book | None" = None,
+    ) -> Sql:
+        """The book's own rows, or applicants', with each factor's value under its `alias`.
+
+        `beside` adds the factors as another version defines them.
+        """
+        books = [self, beside] if beside else [self]
+        columns = [identifier(f"r.{name}") for name in ROW_FIELDS]
+        columns += [Sql("coalesce(r.policy_count, 1) as policy_count")]
+        if applicants:
+            columns += [Sql("r.problem")]
+        else:
+            columns += [Sql("r.claims as claim_count, r.amount as claim_amount")]
+            columns += [Sql(f"r.{identifier(name)}") for name in SIZES] if costing else []
+        columns += [
+            Sql(f"{book._value(name, bool(applicants))} as {book.alias(name)}")
+            for book in books
+            for name in book.spec.all_factors
+        ]
+        joins = []
+        for kind in sorted(
+            {f.history for b in books for f in b.spec.factors.values() if f.history}
+        ):
+            yearly = statement("book.yearly", counted=self.counted())
+            joins.append(statement(f"book.join_prior_{kind}", yearly=yearly))
+        source = applicants or self.counted(costing)
+        return Sql(f"select {listed(columns)} from ({source}) r {' '.join(joins)}")
+
+    def rows_in(self, year: int) -> Sql:
+        return Sql(f"select * from ({self.rows()}) r where year = {year:d}")
+
+    def alias(self, factor: str) -> Sql:
+        """Factors are numbered, so that no name of the user's becomes an identifier."""
+        return identifier(f"{self.prefix}{list(self.spec.all_factors).index(factor)}")
+
+    def _value(self, name: str, may_be_stated: bool) -> Sql:
+        factor = self.spec.all_factors[name]
+        if name == COVERAGE and self.spec.has_coverages:
+            return Sql("r.coverage")
+        value = identifier(f"r.{factor.stored_as}")
+        if factor.is_category:
+            return Sql(f"coalesce({value}, {literal(MISSING)})")
+        if factor.history:
+            value = Sql(f"prior_{factor.history}.value::float8")
+        elif factor.type == "age":
+            start = Sql("coalesce(r.start_date, make_date(greatest(r.year, 1), 1, 1))")
+            value = Sql(f"date_part('year', age({start}::timestamp, {value}::timestamp))")
+        if may_be_stated and factor.is_whole:
+            # Quotes and grids may state a derived value; -1 states that there is no history.
+            value = Sql(f"nullif(coalesce(r.stated_{self.alias(name)}, {value}), -1)")
+        # Unlike least and greatest, these leave a null as it is.
+        if factor.min is not None:
+            value = Sql(f"float8larger({value}, {literal(factor.min)})")
+        if factor.max is not None:
+            value = Sql(f"float8smaller({value}, {literal(factor.max)})")
+        return value
+
+    def blank_level(self, factor: str) -> str:
+        return NEW if self.spec.all_factors[factor].history else MISSING
+
+    def band(self, factor: str, edges: Iterable[float] | None = None) -> tuple[Sql, list[str]]:
+        """A banded factor's position, from 0, and the names of the positions."""
+        spec = self.spec.all_factors[factor]
+        edges = list((spec.bands or ()) if edges is None else edges)
+        names = [*band_names(edges, spec.is_whole), self.blank_level(factor)]
+        return (
+            Sql(f"coalesce(width_bucket({self.alias(factor)}, {floats(edges)}), {len(edges) + 1})"),
+            names,
+        )
+
+    def level(self, factor: str) -> Sql:
+        """A factor's level as text; for a number, its value."""
+        if self.spec.all_factors[factor].bands:
+            position, names = self.band(factor)
+            return Sql(f"({literal(names)}::text[])[{position} + 1]")
+        return Sql(f"coalesce({self.alias(factor)}::text, {literal(MISSING)})")
+
+    def number(self, factor: str, value: Sql | None = None) -> Sql:
+        """A number as a model sees it: transformed, and null where it cannot be."""
+        value = value or self.alias(factor)
+        return {
+            None: value,
+            "log": Sql(f"ln({positive(value)})"),
+            "log1p": Sql(f"ln({positive(Sql(f'(1 + {value})'))})"),
+            "sqrt": Sql(f"sqrt(case when {value} >= 0 then {value} end)"),
+        }[self.spec.all_factors[factor].transform]
+
+    def measure(self, name: str) -> Sql:
+        """An offset or a weight: a field of the row, or a number before its transform."""
+        is_factor = name in self.spec.factors and self.spec.factors[name].is_number
+        is_field = name == "exposure" or (name in MEASURES and getattr(self.spec.exposures, name))
+        return (
+            self.alias(name) if is_factor and not is_field else Sql(f"{identifier(name)}::float8")
+        )
+
+    def offset(self, name: str) -> Sql:
+        """Null unless above zero. A row's premium is for its term, so it is taken per year."""
+        value = self.measure(name)
+        return positive(
+            Sql(f"({value} / {positive(Sql('exposure'))})") if value == "premium::float8" else value
+        )
+
+    def passing(self, where: Mapping[str, Filter]) -> Sql:
+        conditions = []
+        for factor, condition in where.items():
+            value = self.alias(factor)
+            if isinstance(condition, Range):
+                limits = ((Sql(">="), condition.min), (Sql("<="), condition.max))
+                conditions += [
+                    Sql(f"{value} {op} {literal(at)}") for op, at in limits if at is not None
+                ]
+            elif isinstance(condition, Except):
+                conditions.append(Sql(f"not {among(value, condition.exclude)}"))
+            else:
+                conditions.append(among(value, condition))
+        return all_of(conditions)
+
+    def scope(self, model: Model) -> Sql:
+        """A model's filter and years."""
+        years = [Sql(f"year between {model.years[0]} and {model.years[1]}")] if model.years else []
+        return all_of([self.passing(model.where), *years])
+
+    def require_loaded(self, db: Database, names: Iterable[str] = ()) -> None:
+        """Refuse an empty book, or one with rows read before `names` were mapped as they are."""
+        whole = replace(self, only=TRUE)
+        if not db.value(f"select true from {whole.table('exposures')} e limit 1"):
+            raise RatingError(
+                f"{self.spec.name} has no exposures; load some with `rating load --exposures FILE`"
+            )
+        names = {*names, "exposure", "policy_count"}
+        names |= {"amount"} if "claim_amount" in names else set()
+        # A field has one column whatever its source, so today's mapping is what it must hold.
+        fields = self.spec if self.as_of else self.portfolio.spec
+        factors = (self.spec.factors[name] for name in names if name in self.spec.factors)
+        needed = {
+            kind: [column for column in field_columns(fields, kind) if column.name in names]
+            for kind in TABLES
+            if getattr(fields, kind)
+        }
+        needed["exposures"] += [factor_column(factor) for factor in factors if factor.column]
+        for load in db.dicts(statement("book.readings"), [self.spec.name]):
+            kind, number = load["kind"], int(load["load_id"])
+            missing = [c.heading for c in needed.get(kind, ()) if c.reading not in load["columns"]]
+            its_rows = Sql(
+                f"select true from {whole.table(kind)} t where source_load = {number} limit 1"
+            )
+            if missing and db.value(its_rows):
+                raise RatingError(
+                    f"load {number} ({load['origin']}) did not read {listing(map(repr, missing))} "
+                    "as it is now mapped; load that file again to fill it in"
+                )
+
+    def years(self, db: Database) -> list[int]:
+        if self.as_of is None and self.only == "true":
+            return db.column(statement("book.years"), [self.spec.name])
+        return db.column(f"select distinct year from {self.table('exposures')} e order by 1")
+
+    def year(self, db: Database, wanted: int | None = None) -> int:
+        """The year asked for, or else the latest."""
+        self.require_loaded(db)
+        years = self.years(db)
+        if wanted is not None and wanted not in years:
+            raise RatingError(
+                f"{self.spec.name} has no exposures in {wanted}; it has {listing(years, 12)}"
+            )
+        return years[-1] if wanted is None else wanted
+
+    def last_load(self, db: Database) -> int | None:
+        return self.as_of or db.value(statement("loads.last"), [self.spec.name])

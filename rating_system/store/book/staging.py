@@ -1,0 +1,187 @@
+"""One file on its way into one table: stage its rows, settle their keys, and merge them."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any
+
+import psycopg
+import pyarrow as pa
+
+from rating_system.database.connection import Database, as_csv
+from rating_system.database.statements import (
+    Sql,
+    among,
+    identifier,
+    listed,
+    statement,
+)
+from rating_system.ingest.batch import Problem
+from rating_system.ingest.records import Records
+from rating_system.store.book import loads, portfolios
+from rating_system.store.book.loads import Load
+from rating_system.store.book.portfolios import Registered
+from rating_system.store.book.restating import Change, Restated
+
+_NOT_READING = {"inbox", "settle_seconds", "query"}
+_TOTALS = ("exposure", "premium", "claim_count", "claim_amount")
+
+
+class Staging:
+    def __init__(self, db: Database, portfolio: Registered, records: Records, run_id: int) -> None:
+        self._db, self._portfolio, self._records, self._run_id = db, portfolio, records, run_id
+        self._kind, self._source = records.table, records.reader.source
+        self._change = Change(db, portfolio, self._kind, loads.next_id(db))
+        self._stage = portfolio.table(f"stage_{self._kind}")
+        self._is_first = not db.value(f"select true from {self._change.table} limit 1")
+        self._has_parts = False
+        self.notes: list[str] = []
+
+        spec = portfolio.spec
+        self._read = [column.reading for column in records.reader.columns]
+        self._key = portfolios.key_of(spec, self._kind)
+        self._has_ids = (
+            bool(spec.exposures.policy_id) if self._kind == "exposures" else "claim_id" in self._key
+        )
+        # Without dates, a policy's rows for a year are told apart by their order alone.
+        self._numbers_parts = self._kind == "exposures" and self._has_ids and not spec.is_dated
+        # Defaults are left out, so that a key added by a later release changes no file's identity.
+        sections = getattr(spec, self._kind), spec.files
+        settings = [s.model_dump(exclude_defaults=True, exclude=_NOT_READING) for s in sections]
+        text = json.dumps([settings, sorted(self._read)], sort_keys=True)
+        self._mapping = hashlib.sha256(text.encode()).hexdigest()
+
+    def repeat_of(self, latest_only: bool) -> Load | None:
+        """Record the load as changing nothing, if a standing load read the same content."""
+        keys = [self._portfolio.name, self._kind, self._source.digest, self._mapping]
+        earlier = next(iter(self._db.dicts(statement("loads.same_content"), keys)), None)
+        if (
+            not earlier
+            or (earlier["rejected"] and not self._records.skip_bad_rows)
+            or (latest_only and earlier["later"])
+        ):
+            return None
+        self.notes.append(f"the same content as load {earlier['load_id']}, so nothing changed")
+        if earlier["later"]:
+            self.notes.append(
+                f"what load {earlier['later']} changed since then stands; --again would undo it"
+            )
+        read, rejected = earlier["rows_read"], earlier["rejected"]
+        # No mapping is recorded, so that this load does not count once the first is reverted.
+        return self._record(
+            read, rejected, Restated(0), **{name: earlier[name] for name in _TOTALS}
+        )
+
+    def stage(self, tables: Iterable[pa.Table]) -> None:
+        portfolios.create_like(
+            self._db, self._stage, self._change.table, unlogged=not self._is_first
+        )
+        load_id = self._change.load_id
+        for column in map(identifier, ("source_load", "from_load")):
+            self._db.execute(f"alter table {self._stage} alter {column} set default {load_id}")
+        tables = iter(tables)
+        if (first := next(tables, None)) is not None:
+            self._db.copy(self._stage, first.column_names, map(as_csv, chain([first], tables)))
+
+    def merge(self) -> Load:
+        db, records = self._db, self._records
+        self._spare_incomplete_policies()
+        self._settle_keys()
+        db.execute(f"analyze {self._stage} (policy_id, coverage, year, part, to_load)")
+        found = db.dicts(statement(f"loads.{self._kind}_totals", stage=self._stage))[0]
+        self.notes += [
+            f"{count:,} rows have {name}" for name, count in found.items() if " " in name and count
+        ]
+        more = {name: found.get(name) for name in _TOTALS}
+        more |= {
+            "mapping": self._mapping,
+            "end_inclusive": records.end_inclusive,
+            "has_parts": self._has_parts,
+        }
+        load = self._record(
+            records.reader.rows, records.bad_rows, self._restated(found["rows"]), **more
+        )
+        loads.record_rejections(db, load.load_id, records.problems)
+        for column, spellings in records.reader.spellings.items():
+            loads.add_levels(db, self._portfolio, column, spellings.seen, load.load_id)
+        return load
+
+    def _restated(self, rows: int) -> Restated:
+        if self._is_first:
+            return self._change.adopt(self._stage, rows)
+        if self._has_ids:
+            done = self._change.restate(self._stage, self._key, self._read, self._numbers_parts)
+        elif (done := self._change.replace_years(self._stage)).superseded:
+            self.notes.append(
+                f"rows have no ids, so the {done.superseded:,} loaded for these years were replaced"
+            )
+        self._db.execute(f"drop table {self._stage}")
+        return done
+
+    def _record(self, read: int, rejected: int, done: Restated, **more: Any) -> Load:
+        load = Load(
+            self._change.load_id,
+            self._kind,
+            origin=self._source.name,
+            rows_read=read,
+            stored=done.stored,
+            unchanged=read - rejected - done.stored,
+            rejected=rejected,
+            superseded=done.superseded,
+        )
+        more = {
+            "digest": self._source.digest,
+            "columns": self._read,
+            "builds_on": done.builds_on,
+        } | more
+        loads.record(self._db, self._portfolio, load, self._run_id, **more)
+        return load
+
+    def _spare_incomplete_policies(self) -> None:
+        """Restating a policy-year from only some of its rows would delete the others."""
+        if self._numbers_parts and self._records.problems and self._change.has_parts():
+            ids = among(Sql("s.policy_id"), self._records.rejected_policies())
+            query = statement(
+                "loads.incomplete", stage=self._stage, table=self._change.table, ids=ids
+            )
+            self._set_aside(query, "policy {policy_id!r} has another row that cannot be read")
+
+    def _settle_keys(self) -> None:
+        """Index the staged rows by key. Only if that fails are repeated keys looked for."""
+        index = portfolios.key_index(self._stage, self._key, self._change.load_id)
+        try:
+            with self._db.connection.transaction():
+                self._db.execute(index)
+            return
+        except psycopg.errors.UniqueViolation:
+            repeats = statement(
+                "loads.repeats", stage=self._stage, key=listed(map(identifier, self._key))
+            )
+        spec = self._portfolio.spec
+        if self._numbers_parts and spec.exposures.exposure:
+            count = self._db.execute(
+                statement("loads.number_parts", stage=self._stage, repeats=repeats)
+            )
+            self.notes.append(
+                f"{count:,} rows repeat a policy and year, and were kept as mid-term changes"
+            )
+            self._has_parts = True
+        else:
+            what = (
+                "claim id" if self._kind == "claims" else "start date" if spec.is_dated else "year"
+            )
+            self._set_aside(
+                repeats, f"policy {{policy_id!r}} has this {what} on line {{first_line}} too"
+            )
+        self._db.execute(index)
+
+    def _set_aside(self, query: Sql, cause: str) -> None:
+        """Reject the staged rows that a query finds, or refuse the file for them."""
+        found = self._db.dicts(f"select * from ({query}) found order by line")
+        problems = (
+            Problem(row["line"], None, "", cause.format(**row), row["cells"]) for row in found
+        )
+        self._records.set_aside(problems, len(found))
+        self._records.refuse_if_bad()
+        self._db.execute(statement("loads.drop_staged", stage=self._stage, rows=query))

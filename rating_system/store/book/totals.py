@@ -1,0 +1,87 @@
+"""The book's totals by coverage and year, and how its claims and exposures agree."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    TRUE,
+    literal,
+    statement,
+)
+from rating_system.errors import listing
+from rating_system.store.book.rows import Book
+
+# Below this share of the book, it is quicker to mend the totals than to add them up again.
+MENDED_BELOW = 0.05
+_SUMS = ("rows", "exposure", "premium", "claim_count", "claim_amount")
+
+
+def refresh(db: Database, book: Book, since: int | None = None, changed_rows: int = 0) -> list[str]:
+    """Bring `bi.experience` and `bi.unmatched_claim` up to date, and report what is odd.
+
+    If loads after `since` changed few rows, only their policies are read, and reported on.
+    """
+    name = literal(book.spec.name)
+    stored = db.dicts(f"delete from rating.experience where portfolio = {name} returning *")
+    parts: list[tuple[int, list[dict[str, Any]]]] = []
+    if since is not None and changed_rows < MENDED_BELOW * sum(row["rows"] for row in stored):
+        book = book.changed_since(since)
+        parts = [(1, stored), (-1, _totals(db, replace(book, as_of=since)))]
+    oddities = _reconciled(db, book)
+
+    totals: dict[tuple[str, int], dict[str, Any]] = {}
+    for sign, rows in (*parts, (1, _totals(db, book))):
+        for row in rows:
+            total = totals.setdefault((row["coverage"], row["year"]), {"unmatched_claims": 0})
+            total |= {n: total.get(n, 0) + sign * row[n] for n in _SUMS if row[n] is not None}
+    totals = {key: total for key, total in totals.items() if total["rows"]}
+    for row in db.dicts(statement("book.unmatched_totals", portfolio=name)):
+        totals.setdefault((row["coverage"], row["year"]), {"rows": 0, "exposure": 0}).update(row)
+    rows = [total | {"coverage": key[0], "year": key[1]} for key, total in totals.items()]
+    db.insert("rating.experience", rows, portfolio=book.spec.name)
+    return oddities + _odd_years(rows_by_year(db, book.spec.name))
+
+
+def _odd_years(rows: dict[int, int]) -> list[str]:
+    """Years in the future, or small ones far from all the others, are usually slips."""
+    odd = [
+        year
+        for year in sorted(rows)
+        if year > date.today().year + 1
+        or (rows[year] < max(rows.values()) and all(abs(year - y) > 10 for y in rows if y != year))
+    ]
+    return [f"the book has rows of the year {listing(odd)}; is that meant?"] if odd else []
+
+
+def _totals(db: Database, book: Book) -> list[dict[str, Any]]:
+    return db.dicts(statement("book.experience", counted=book.counted()))
+
+
+def _reconciled(db: Database, book: Book) -> list[str]:
+    spec, name = book.spec, literal(book.spec.name)
+    tables = {"exposures": book.table("exposures"), "claims": book.table("claims")}
+    db.execute(f"delete from book.unmatched_claim where portfolio = {name} and {book.only}")
+    found = {}
+    if spec.claims:
+        query = statement(
+            "book.store_unmatched", portfolio=name, in_force=book.in_force(), **tables
+        )
+        found["claims match no exposure row; see bi.unmatched_claim"] = db.execute(query)
+        every_claim = replace(book, only=TRUE).table("claims")
+        if spec.claims.claim_id:
+            shared = db.value(statement("book.shared_claim_ids", claims=every_claim))
+            found["claim ids stand under more than one policy, as separate claims"] = shared
+        # Nothing disagrees with a claims file that has not been loaded yet.
+        if spec.exposures.claim_count and db.value(f"select true from {every_claim} c limit 1"):
+            query = statement("book.disagreeing_counts", matched=book.matched_claims(), **tables)
+            found["rows have a claim count that disagrees with the claims file"] = db.value(query)
+    if spec.is_dated:
+        overlaps = db.value(statement("book.overlaps", **tables))
+        found["rows overlap an earlier row of the same policy"] = overlaps
+    return [f"{count:,} {oddity}" for oddity, count in found.items() if count]
+
+
+def rows_by_year(db: Database, portfolio: str) -> dict[int, int]:
+    return db.pairs(statement("book.rows_by_year"), [portfolio])

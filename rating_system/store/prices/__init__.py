@@ -1,0 +1,1 @@
+"""A tariff as SQL: the one path to scores and quotes."""

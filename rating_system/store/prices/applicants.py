@@ -1,0 +1,149 @@
+"""Rows that are rated without being loaded: quotes, and the points of a grid."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from rating_system.actuarial.tariff.levels import NEW, value_in_band
+from rating_system.actuarial.tariff.rates import ALL, Tariff
+from rating_system.database.connection import Database, Rows, as_csv
+from rating_system.database.statements import (
+    Sql,
+    identifier,
+    literal,
+    statement,
+)
+from rating_system.errors import RatingError, listing
+from rating_system.portfolio import COVERAGE, MEASURES
+from rating_system.portfolio.models import Grid
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.prices.scoring import Scoring
+
+MOST_GRID_POINTS = 100_000
+_TYPES = {"text": "text", "number": "float8", "date": "date"}
+
+
+def stated(book: Book, factor: str) -> Sql:
+    """The column in which an applicant states an age or a history, instead of its being derived."""
+    return Sql(f"stated_{book.alias(factor)}")
+
+
+def scored(
+    db: Database,
+    scoring: Scoring,
+    tables: Iterable[pa.Table],
+    today: date,
+    warn: Callable[[str], None] | None = None,
+) -> Rows:
+    """The applicants' scores, in their order. One without a coverage is rated for each."""
+    book, factors = scoring.pricing.book, scoring.pricing.book.spec.factors
+    columns = {f.stored_as: _TYPES[f.storage] for f in factors.values() if f.column}
+    columns |= {stated(book, name): "float8" for name, f in factors.items() if f.is_whole}
+    covered = dict.fromkeys(c for m in scoring.pricing.tariff.plan for c in m.coverages or ())
+    with db.connection.transaction(force_rollback=True):
+        own = Sql("".join(f", {identifier(n)} {identifier(kind)}" for n, kind in columns.items()))
+        db.execute(statement("applicants.create", factors=own))
+        for table in tables:
+            db.copy("applicant", table.column_names, [as_csv(table)])
+        db.execute("analyze applicant")
+        ids = []
+        if any(f.history for f in factors.values()) or scoring.pricing.tariff.credibility:
+            ids = db.column(statement("applicants.ids"))
+            scoring = scoring.of_policies(ids)
+        # Without a date, the quote is for the year after the book's last.
+        years = book.years(db)
+        rows = statement(
+            "applicants.rows",
+            factors=Sql("".join(f", {identifier(name)}" for name in columns)),
+            coverages=literal(list(covered) or [ALL]),
+            today=literal(today),
+            year=(
+                years[-1] + 1
+                if years and (not book.spec.is_dated or years[-1] < today.year)
+                else today.year
+            ),
+        )
+        if ids and warn:
+            before = db.column(f"select distinct year - 1 from ({rows}) a order by 1")
+            if absent := [year for year in before if year not in years]:
+                warn(
+                    f"the book has no rows of {listing(absent)}, "
+                    "so the next year's applicants have no history"
+                )
+        scores = scoring.select(scoring.pricing.book.rows(applicants=rows), Sql("problem"))
+        return db.rows(statement("applicants.in_order", scores=scores))
+
+
+def expected_values(
+    db: Database, book: Book, tariff: Tariff, name: str, grid: Grid
+) -> Iterator[dict[str, Any]]:
+    """The grid's risks with their rates. A factor that it does not list stands at its base."""
+    if grid.models:
+        models = [replace(m, in_plan=m.name.split("[")[0] in grid.models) for m in tariff.models]
+        tariff = Tariff(tuple(models))
+    values = {
+        factor: list(listed) or _levels(tariff, factor) for factor, listed in grid.values.items()
+    }
+    if not 0 < math.prod(map(len, values.values())) <= MOST_GRID_POINTS:
+        raise RatingError(f"grids.{name} must have from 1 to {MOST_GRID_POINTS:,} points")
+    pricing = Pricing(book, tariff)
+    others = {
+        n: _base(book, tariff, name, n) for n in pricing.needs if n not in (*values, COVERAGE)
+    }
+    risks = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
+    rows = [
+        {"line": line} | dict(_cell(book, *item) for item in (others | risk).items())
+        for line, risk in enumerate(risks)
+    ]
+    for score in scored(db, Scoring(pricing), [pa.Table.from_pylist(rows)], date.today()).dicts():
+        risk = risks[score["line"]] | (
+            {COVERAGE: score["coverage"]} if book.spec.has_coverages else {}
+        )
+        if (
+            score["decision"] == "refer"
+            and score["frequency"] is score["severity"] is score["pure_premium"]
+        ):
+            raise RatingError(f"grids.{name}: {score['reason']}")
+        yield score | {"grid": name, "risk": risk}
+
+
+def _levels(tariff: Tariff, factor: str, only_base: bool = False) -> list[Any]:
+    mains = [
+        t for m in tariff.plan for t in m.tables if t.term.factors == (factor,) and t.term.axes
+    ]
+    rates = (
+        rate for table in mains for rate in table.rates if rate.indicated == 1 or not only_base
+    )
+    return list(dict.fromkeys(rate.levels[0] for rate in rates))
+
+
+def _base(book: Book, tariff: Tariff, grid: str, name: str) -> Any:
+    factor = book.spec.factors.get(name)
+    if factor and factor.base is not None:
+        return factor.base
+    if bases := _levels(tariff, name, only_base=True):
+        return bases[0]
+    raise RatingError(f"grids.{grid}.values: list a value for {name}, which has no base")
+
+
+def _cell(book: Book, name: str, value: Any) -> tuple[str, Any]:
+    """The applicant's column for a factor or field, and a value that gives this level."""
+    factor = book.spec.all_factors.get(name)
+    if factor is None or (name in MEASURES and getattr(book.spec.exposures, name)):
+        return name, float(value)
+    if factor.is_category:
+        text = value if isinstance(value, str) else f"{value:g}"
+        return book.spec.column_of(name), text
+    if value == book.blank_level(name):
+        value = -1 if value == NEW else None
+    elif isinstance(value, str):
+        value = value_in_band(value)
+    return stated(book, name) if factor.is_whole else factor.stored_as, (
+        None if value is None else float(value)
+    )

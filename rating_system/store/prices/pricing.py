@@ -1,0 +1,259 @@
+"""A tariff as SQL: the rates of a row, and the reasons why a row may have none."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from rating_system.actuarial.tariff.levels import number_name
+from rating_system.actuarial.tariff.rates import ALL, RateModel, Tariff
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    NO_TEXT,
+    TRUE,
+    Sql,
+    all_of,
+    among,
+    any_of,
+    first_of,
+    identifier,
+    listed,
+    literal,
+    product,
+    sentence,
+    statement,
+    when,
+)
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.lookups import Lookup, unseen
+
+# Keeps exp and the products after it from overflowing, which would stop the whole batch.
+# Only a value far outside its fitted range gets here, and such a row is referred.
+_LARGEST_LOG = 100
+# A model, a factor, its level and its relativity.
+Multiplier = tuple[str, str, str | None, float | None]
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """Expressions over `rows`, whose factors carry the aliases of `book`."""
+
+    book: Book
+    tariff: Tariff
+
+    @cached_property
+    def lookups(self) -> list[Lookup]:
+        return [Lookup(self.book, m, table) for m in self.tariff.plan for table in m.tables]
+
+    @property
+    def needs(self) -> list[str]:
+        """The factors and fields that a row must have been loaded with."""
+        return [*self.tariff.factors, *(m.offset for m in self.tariff.plan if m.offset)]
+
+    def rows(self, rows: Sql) -> Sql:
+        """`rows`, with the policy's past beside each where the tariff uses credibility."""
+        if not self.tariff.credibility:
+            return rows
+        past = statement(
+            "scores.join_credibility",
+            rows=self.book.rows(),
+            expected=self.expected_claims,
+            p=identifier(self.book.prefix),
+        )
+        return Sql(f"select * from ({rows}) r {past}")
+
+    def applies(self, model: RateModel) -> Sql:
+        return TRUE if model.coverages is None else among(Sql("coverage"), model.coverages)
+
+    def rate(self, model: RateModel) -> Sql:
+        """The model's rate with its offset, or null."""
+        logs = [lookup.log_relativity for lookup in self.lookups if lookup.model is model]
+        logs.insert(0, literal(math.log(model.base.selected)))
+        offset = self.book.offset(model.offset) if model.offset else None
+        rate = product(exp(Sql(" + ".join(logs))), offset)
+        return Sql(f"float8smaller({rate}, 1)") if model.target == "incidence" else rate
+
+    def measure(self, name: str) -> Sql:
+        """Frequency before credibility, severity, or pure premium as a model gives it directly."""
+        cases = [(self.applies(m), self.rate(m)) for m in self.tariff.plan if m.measure == name]
+        if name == "severity":
+            means = self.tariff.mean_claims
+            cases += [(covering(at), literal(means[at])) for at in means if at != ALL]
+            cases += [(TRUE, literal(means[ALL]))] if ALL in means else []
+        return first_of(cases)
+
+    @property
+    def counted_claims(self) -> Sql:
+        """The claims that the plan's frequency stands for: under incidence, one a policy."""
+        models = (model for model in self.tariff.plan if model.target == "incidence")
+        cases = ((self.applies(model), Sql("least(claim_count, policy_count)")) for model in models)
+        return first_of(cases, Sql("claim_count"))
+
+    @property
+    def expected_claims(self) -> Sql:
+        return Sql(f"exposure * {self.measure('frequency')}")
+
+    @property
+    def credibility(self) -> Sql | None:
+        if not (rule := self.tariff.credibility):
+            return None
+        k, p = literal(rule.k), identifier(self.book.prefix)
+        ratio = Sql(f"coalesce(({p}_claims + {k}) / ({p}_expected + {k}), 1)")
+        held = Sql(f"least(greatest({ratio}, {literal(rule.floor)}), {literal(rule.cap)})")
+        return product(held, literal(rule.balance))
+
+    @property
+    def frequency(self) -> Sql:
+        return product(self.measure("frequency"), self.credibility)
+
+    @property
+    def adjustment(self) -> Sql:
+        tariff = self.tariff
+        cases = ((covering(at), literal(tariff.adjustment(at))) for at in tariff.trends)
+        return first_of(cases, literal(tariff.adjustment(ALL)))
+
+    def pure_premium_from(self, frequency: Sql, severity: Sql, direct: Sql) -> Sql:
+        return Sql(f"(coalesce({direct}, {frequency} * {severity}) * {self.adjustment})")
+
+    @property
+    def pure_premium(self) -> Sql:
+        return self.pure_premium_from(
+            self.frequency, self.measure("severity"), self.measure("pure_premium")
+        )
+
+    @property
+    def price(self) -> Sql:
+        """What two versions are compared by: the premium or, without amounts, the frequency."""
+        if not self.tariff.has_amounts:
+            return self.frequency
+        return product(self.pure_premium, literal(self.tariff.loading or 1.0))
+
+    @cached_property
+    def indicated(self) -> "Pricing":
+        """The risk as the data show it, whatever was selected to be charged for it."""
+        return replace(self, tariff=self.tariff.as_indicated())
+
+    def unadjusted(self) -> "Pricing":
+        """The models alone, without off-balance, trend or loading."""
+        return replace(self, tariff=replace(self.tariff, off_balance=1.0, trends={}, loading=None))
+
+    def log_relativity(self, wanted: Callable[[Lookup], bool]) -> Sql:
+        """The sum over some of the plan's tables; NaN or null where one has no answer."""
+        terms = [
+            first_of([(self.applies(lookup.model), lookup.log_relativity)], Sql("0"))
+            for lookup in filter(wanted, self.lookups)
+        ]
+        return Sql("(" + (" + ".join(terms) or "0::float8") + ")")
+
+    def multipliers(self, db: Database, rows: Sql) -> dict[tuple[str, int], list[Multiplier]]:
+        """For each (coverage, part) among one policy-year's `rows`, what its rates are made of."""
+        items = []
+        for model in self.tariff.plan:
+            parts = [("base rate", NO_TEXT, literal(model.base.selected))]
+            parts += [
+                (str(lookup.table.term), lookup.level, exp(lookup.log_relativity))
+                for lookup in self.lookups
+                if lookup.model is model
+            ]
+            if model.offset:
+                parts.append((model.offset, NO_TEXT, self.book.offset(model.offset)))
+            if self.credibility and model.measure == "frequency":
+                parts.append(("credibility", NO_TEXT, self.credibility))
+            items += [
+                Sql(
+                    f"case when {self.applies(model)} then jsonb_build_array("
+                    f"{literal(model.name)}::text, {literal(name)}::text, {level}, {value}) end"
+                )
+                for name, level, value in parts
+            ]
+        query = Sql(f"select coverage, part, array[{listed(items)}] from ({self.rows(rows)}) r")
+        return {
+            (coverage, part): [
+                (m, f, level, x if x is None else float(x))
+                for m, f, level, x in filter(None, found)
+            ]
+            for coverage, part, found in db.rows(query).values
+        }
+
+    def unpriced(self, frequency: Sql, severity: Sql, direct: Sql) -> Sql:
+        """Whether a row with these measures lacks one that it should have."""
+        values = {"frequency": frequency, "severity": severity, "pure_premium": direct}
+        plan = self.tariff.plan
+        lacks = [
+            all_of([self.applies(model), Sql(f"{values[model.measure]} is null")]) for model in plan
+        ]
+        lacks.append(Sql(f"not {any_of(map(self.applies, plan))}"))
+        if self.tariff.has_amounts and any(model.measure == "frequency" for model in plan):
+            lacks.append(Sql(f"({direct} is null and {frequency} * {severity} is null)"))
+        return any_of(lacks)
+
+    def why_unpriced(self) -> Sql:
+        single = [
+            (lookup.model, condition, message)
+            for lookup in self.lookups
+            for condition, message in lookup.problems()
+        ]
+        single += [
+            (
+                m,
+                Sql(f"{self.book.offset(m.offset)} is null"),
+                literal(f"{m.offset} is blank or not above zero"),
+            )
+            for m in self.tariff.plan
+            if m.offset
+        ]
+        joint = [
+            (k.model, Sql(f"{k.log_relativity} = 'NaN'"), unseen(str(k.table.term), k.level))
+            for k in self.lookups
+            if len(k.table.term.axes) > 1
+        ]
+        otherwise = sentence("coverage '", Sql("coverage"), "' is not priced by this version")
+        return Sql(f"coalesce({self._joined(single)}, {self._joined(joint)}, {otherwise})")
+
+    def beyond_range(self, flat: bool) -> tuple[Sql, Sql]:
+        """Whether a number is outside its fitted range, and the message.
+
+        With `flat`, the numbers in curves and bands, which are meant to stay flat out there;
+        without, those in lines and polynomials, whose price out there is a guess.
+        """
+        found = list(self._ranges(flat))
+        condition = any_of(all_of([self.applies(model), outside]) for model, outside, _ in found)
+        return Sql(f"coalesce({condition}, false)"), self._joined(found)
+
+    def _ranges(self, flat: bool) -> Iterator[tuple[RateModel, Sql, Sql]]:
+        for model in self.tariff.plan:
+            lines = {part.factor for table in model.tables for part in table.term.powers}
+            for factor, (low, high) in model.ranges.items():
+                if (factor not in lines) == flat:
+                    value = self.book.alias(factor)
+                    limits = f"{number_name(low)} to {number_name(high)}"
+                    yield (
+                        model,
+                        Sql(f"{value} not between {literal(low)} and {literal(high)}"),
+                        sentence(f"{factor} ", value, f" is outside the fitted range {limits}"),
+                    )
+
+    def _joined(self, problems: Iterable[tuple[RateModel, Sql, Sql]]) -> Sql:
+        """The messages whose conditions hold, each once; null if there are none."""
+        conditions: dict[Sql, list[Sql]] = {}
+        for model, condition, message in problems:
+            conditions.setdefault(message, []).append(all_of([self.applies(model), condition]))
+        return joined(when(any_of(found), text) for text, found in conditions.items())
+
+
+def exp(log: Sql) -> Sql:
+    """Null where a table had no answer."""
+    return Sql(
+        f"exp(float8smaller(float8larger(nullif({log}, 'NaN'), -{_LARGEST_LOG}), {_LARGEST_LOG}))"
+    )
+
+
+def joined(messages: Iterable[Sql], separator: str = "; ") -> Sql:
+    """The texts that are not null, joined; null if all are."""
+    if not (items := listed(messages)):
+        return NO_TEXT
+    return Sql(f"nullif(array_to_string(array[{items}]::text[], {literal(separator)}), '')")
+
+
+def covering(coverage: str) -> Sql:
+    return Sql(f"coverage = {literal(coverage)}")

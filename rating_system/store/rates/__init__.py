@@ -1,0 +1,1 @@
+"""Rate versions: their tariffs as rows, and their approval."""

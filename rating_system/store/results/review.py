@@ -1,0 +1,103 @@
+"""Everything that a report shows about one version, read from the `bi` views alone."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
+
+import pandas as pd
+
+from rating_system.actuarial.tariff.rates import Tariff
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    Sql,
+    identifier,
+    statement,
+)
+from rating_system.portfolio import Portfolio, parse
+from rating_system.store.book import portfolios
+from rating_system.store.rates import versions
+from rating_system.store.results import inspection
+
+
+@dataclass(frozen=True)
+class Review:
+    db: Database
+    portfolio: str
+    version: int
+
+    @property
+    def key(self) -> dict[str, Any]:
+        return {"portfolio": self.portfolio, "version": self.version}
+
+    def table(self, view: str, order: str, by_version: bool = True) -> pd.DataFrame:
+        where = Sql(
+            "portfolio = %(portfolio)s" + (" and version = %(version)s" if by_version else "")
+        )
+        return self.db.frame(_query(view, order, where), self.key)
+
+    def listing(self, name: str) -> pd.DataFrame:
+        return inspection.listing(self.db, name, self.portfolio, self.version).frame()
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        return self.db.dicts(statement("inspection.version"), self.key)[0]
+
+    @cached_property
+    def spec(self) -> Portfolio:
+        return parse(self.about["source"])
+
+    @cached_property
+    def tariff(self) -> Tariff:
+        return versions.stored_tariff(self.db, self.key, self.spec)
+
+    @cached_property
+    def live_version(self) -> int | None:
+        number: int | None = self.db.value(statement("inspection.live_version"), self.key)
+        return number
+
+    @cached_property
+    def impact(self) -> dict[str, Any] | None:
+        """Its latest comparison: with the live version if there is one such, else with any."""
+        return next(iter(self.db.dicts(statement("inspection.impact"), self.key)), None)
+
+    def of_impact(self, view: str, order: str) -> pd.DataFrame:
+        assert self.impact
+        return self.db.frame(_query(view, order, Sql("run_id = %(run_id)s")), self.impact)
+
+    @property
+    def baseline(self) -> int | None:
+        """The version whose rates are shown as current."""
+        if self.live_version not in (None, self.version):
+            return self.live_version
+        return int(self.impact["baseline"]) if self.impact else None
+
+    @cached_property
+    def current(self) -> Tariff:
+        return (
+            Review(self.db, self.portfolio, self.baseline).tariff if self.baseline else Tariff(())
+        )
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        return self.listing("checks")
+
+    @property
+    def warnings(self) -> pd.DataFrame:
+        return self.db.frame(statement("inspection.version_warnings"), self.key)
+
+
+@contextmanager
+def review(db: Database, portfolio: str, version: int | None) -> Iterator[Review]:
+    """One snapshot, so that a job that ends meanwhile is wholly in the report or not at all."""
+    with db.connection.transaction():
+        db.execute("set transaction isolation level repeatable read, read only")
+        portfolios.require(db, portfolio)
+        yield Review(db, portfolio, inspection.version_number(db, portfolio, version))
+
+
+def _query(view: str, order: str, where: Sql) -> Sql:
+    """`view` and `order` are the report's own words."""
+    places = {"view": identifier(f"bi.{view}"), "order": cast(Sql, order), "where": where}
+    return statement("inspection.listing", columns=Sql("*"), **places)

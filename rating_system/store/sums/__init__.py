@@ -1,0 +1,1 @@
+"""The book added up in SQL, in the shape that each method takes."""

@@ -1,0 +1,83 @@
+"""The book by age and year, for off-balance."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rating_system.actuarial.level.projection import Year
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    Sql,
+    statement,
+)
+from rating_system.errors import RatingError
+from rating_system.portfolio.pricing import OffBalance
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import Pricing
+
+MOST_AGES = 200
+
+
+def by_year(db: Database, book: Book, settings: OffBalance) -> dict[int, Year]:
+    """Each year's exposure by age, with who renewed and who entered."""
+    assert settings.factor
+    # Without a marker, a first-time buyer is a policy that the book has never held before.
+    first_time = book.passing(settings.first_time) if settings.first_time else Sql("is_first")
+    query = statement(
+        "ages.movements",
+        rows=book.rows(),
+        exposures=book.table("exposures"),
+        age=book.alias(settings.factor),
+        first_time=first_time,
+    )
+    frame = db.frame(query)
+    if frame.empty:
+        raise RatingError(f"no row has both an exposure and {settings.factor}")
+    if frame["age"].max() - frame["age"].min() > MOST_AGES:
+        raise RatingError(f"{settings.factor} spans over {MOST_AGES} years, so it is not an age")
+    ages = np.arange(frame["age"].min(), frame["age"].max() + 1, dtype=float)
+    years = {}
+    for year in frame["year"].unique():
+        rows = frame[frame["year"] == year].drop(columns="year").set_index("age")
+        sums = rows.reindex(ages).astype(float).fillna(0)
+        if not book.spec.exposures.policy_id:
+            sums[["renewing", "entering", "first_time_entering"]] = 0.0
+        years[int(year)] = Year(ages, **{name: np.asarray(sums[name]) for name in sums.columns})
+    return years
+
+
+def totals(db: Database, pricing: Pricing, year: int, age: str | None = None) -> pd.DataFrame:
+    """A year's exposure, developed loss and plan premium by age; `priced` ones have a price."""
+    book, development = pricing.book, pricing.book.portfolio.spec.development
+    if not (book.spec.has_amounts and pricing.tariff.has_amounts):
+        raise RatingError("balancing needs claim amounts, in the book and in the version's plan")
+    book.require_loaded(db, [*pricing.needs, "claim_amount"])
+    # The age is the portfolio's present factor, which the version need not have.
+    current = replace(book, spec=book.portfolio.spec, prefix="now")
+    query = statement(
+        "ages.totals",
+        rows=pricing.rows(book.rows(beside=current)),
+        age=Sql(f"floor({current.alias(age)})") if age else Sql("0::float8"),
+        pure_premium=pricing.unadjusted().pure_premium,
+        year=year,
+    )
+    frame = db.frame(query).astype(float).set_index("age").fillna(0)
+    frame[["loss", "priced_loss"]] *= development.of_amounts(year)
+    return frame
+
+
+def factors_by_coverage(db: Database, pricing: Pricing, year: int) -> dict[str, float]:
+    """Each coverage's own off-balance factor."""
+    developed = pricing.book.portfolio.spec.development.of_amounts(year)
+    rows, rate = pricing.rows(pricing.book.rows_in(year)), pricing.unadjusted().pure_premium
+    ratios = db.pairs(statement("ages.by_coverage", rows=rows, pure_premium=rate))
+    return {coverage: developed * ratio for coverage, ratio in ratios.items()}
+
+
+def middle(db: Database, book: Book, year: int) -> float:
+    """The year's average date of loss, in years."""
+    if not book.spec.is_dated:
+        return year + 0.5
+    days = db.value(statement("ages.middle", exposures=book.table("exposures"), year=year))
+    return 2000 + float(days) / 365.2425 if days is not None else year + 1.0

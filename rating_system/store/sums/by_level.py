@@ -1,0 +1,136 @@
+"""A year's actual and expected claims by level, kept up to date from what loads change."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rating_system.actuarial.monitoring.watching import WHOLE
+from rating_system.actuarial.tariff.levels import MISSING, band_limits
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    Sql,
+    identifier,
+    listed,
+    literal,
+    statement,
+)
+from rating_system.portfolio import COVERAGE
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates.versions import Version
+
+KEYS = ["coverage", "factor", "level", "start_month", "end_month"]
+SUMS = [
+    "rows",
+    "exposure",
+    "claims",
+    "expected_claims",
+    *(f"single_{name}" for name in ("n", "m", "nn", "nm", "mm")),
+    "amount",
+    "expected_amount",
+    "squared_errors",
+]
+
+
+def fitted_mixes(db: Database, version: Version) -> pd.DataFrame:
+    """Exposure by model, factor and level as the version was fitted; numbers in bands."""
+    return db.frame(statement("monitoring.mixes"), version.key)
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What is added up: the sums of a year's priced rows, at each level of each factor."""
+
+    version: Version
+    pricing: Pricing
+    year: int
+    mixes: pd.DataFrame
+
+    def sums(self, db: Database) -> pd.DataFrame:
+        """The stored sums plus what has changed since, if they are for this watch; else afresh."""
+        book, name = self.pricing.book, self.version.portfolio.name
+        subject = {
+            "portfolio": name,
+            "seal": self.version.seal,
+            "version": self.version.number,
+            "year": self.year,
+        }
+        since = db.value(statement("monitoring.since"), subject)
+        if since is None:
+            parts = [self._added_up(db, self.pricing)]
+        else:
+            changed = book.changed_since(since)
+            now, before = (
+                self._added_up(db, replace(self.pricing, book=b))
+                for b in (changed, replace(changed, as_of=since))
+            )
+            before[SUMS] *= -1
+            parts = [
+                db.frame(statement("monitoring.stored"), [name]),
+                now,
+                before,
+            ]
+        sums = (
+            pd.concat(parts)
+            .groupby(KEYS, as_index=False)[SUMS]
+            .sum()
+            .astype(dict.fromkeys(SUMS, float))
+        )
+        sums = sums[sums["rows"] > 0]
+        db.execute(statement("monitoring.forget"), [name])
+        db.insert(
+            "rating.monitor_sum", sums.to_dict("records"), load_id=book.last_load(db), **subject
+        )
+        return sums
+
+    def _levels(self) -> dict[str, tuple[Sql, list[str] | None]]:
+        """Each factor's key, and the names of its positions if it is banded."""
+        book = self.pricing.book
+        levels: dict[str, tuple[Sql, list[str] | None]] = {}
+        for name in self.pricing.tariff.factors:
+            factor = book.spec.all_factors[name]
+            if factor.is_category:
+                levels[name] = book.alias(name), None
+            elif factor.bands:
+                levels[name] = book.band(name)
+            elif bands := set(self.mixes["level"][self.mixes["factor"] == name]) - {MISSING}:
+                levels[name] = book.band(name, sorted(band_limits(band)[0] for band in bands)[1:])
+        if book.spec.has_coverages:
+            levels.pop(COVERAGE, None)
+        return levels
+
+    def _added_up(self, db: Database, pricing: Pricing) -> pd.DataFrame:
+        levels = self._levels()
+        aliases = {name: f"k{number}" for number, name in enumerate(levels)}
+        query = statement(
+            "monitoring.cells",
+            keys=Sql(
+                "".join(
+                    f"{levels[name][0]} as {identifier(alias)}, " for name, alias in aliases.items()
+                )
+            ),
+            groups=listed(map(literal, range(1, len(levels) + 4))),
+            rows=pricing.rows(pricing.book.rows()),
+            frequency=pricing.frequency,
+            severity=pricing.measure("severity"),
+            direct=pricing.measure("pure_premium"),
+            counted=pricing.counted_claims,
+            year=self.year,
+        )
+        texts = ["coverage", *(alias for name, alias in aliases.items() if levels[name][1] is None)]
+        numbers = [
+            c for c in ("start_month", "end_month", *SUMS, *aliases.values()) if c not in texts
+        ]
+        with db.favouring_hashes(few_groups=not texts[1:]):
+            cells = db.columns(query, numbers, texts).fillna(dict.fromkeys(SUMS, 0))
+        parts = []
+        for name, alias in {WHOLE: None, **aliases}.items():
+            by = ["coverage", "start_month", "end_month", *filter(None, [alias])]
+            part = cells.groupby(by, as_index=False, observed=True)[SUMS].sum()
+            level = part.pop(alias) if alias else WHOLE
+            if alias and (names := levels[name][1]):
+                level = np.array(names)[np.asarray(level, int)]
+            parts.append(
+                part.assign(factor=name, level=level).astype({"coverage": str, "level": str})
+            )
+        return pd.concat(parts)

@@ -1,0 +1,108 @@
+"""The figures of a plan that come from the book directly, and not from a model's cells."""
+
+from dataclasses import replace
+
+from rating_system.actuarial.learning.credibility import PolicySums, buhlmann_straub_k
+from rating_system.actuarial.tariff.levels import MISSING
+from rating_system.actuarial.tariff.rates import ALL, Credibility, RateModel, Tariff
+from rating_system.database.connection import Database
+from rating_system.database.statements import (
+    TRUE,
+    Sql,
+    all_of,
+    literal,
+    product,
+    statement,
+)
+from rating_system.errors import RatingError, suggestion
+from rating_system.store.book import loads
+from rating_system.store.book.rows import Book, by_year
+from rating_system.store.prices.pricing import Pricing, covering
+
+
+def coverages(db: Database, book: Book, year: int | None = None) -> list[str]:
+    rows = statement("book.totalled", portfolio=literal(book.spec.name))
+    rows = Sql(f"({rows})") if book.as_of is None else book.table("exposures")
+    in_year = TRUE if year is None else Sql(f"year = {year}")
+    return sorted(db.column(f"select distinct coverage from {rows} r where {in_year}"))
+
+
+def require_levels(db: Database, book: Book) -> None:
+    """Refuse a base or a filter that names a level the book never had: it is a slip of the pen."""
+    spec, known = book.spec, loads.loaded_levels(db, book.spec.name)
+    named = [
+        (f"factors.{n}.base", n, str(f.base))
+        for n, f in spec.factors.items()
+        if f.is_category and f.base is not None
+    ]
+    filters = {f"models.{name}.where": model.where for name, model in spec.models.items()}
+    for place, where in (filters | {"off_balance.first_time": spec.off_balance.first_time}).items():
+        for name, condition in where.items():
+            levels = (
+                condition if isinstance(condition, tuple) else getattr(condition, "exclude", ())
+            )
+            named += [(f"{place}.{name}", name, level) for level in levels]
+    for place, name, level in named:
+        if (levels := known.get(spec.column_of(name))) and level not in (*levels, MISSING):
+            raise RatingError(
+                f"{place}: no row has the level {level!r}; {suggestion(level, levels)}"
+            )
+
+
+def mean_claims(db: Database, book: Book, models: tuple[RateModel, ...]) -> dict[str, float]:
+    """For each coverage with a frequency and no severity model: the cost of one counted claim."""
+    if not book.spec.has_amounts:
+        return {}
+    development = book.spec.development
+    counts, amounts = development.claim_count, development.claim_count | development.claim_amount
+    means = {}
+    for coverage in coverages(db, book) if book.spec.has_coverages else [ALL]:
+        plan = [m for m in models if m.in_plan and m.prices(coverage)]
+        if [model.measure for model in plan] == ["frequency"]:
+            spec = book.spec.models[plan[0].name.split("[")[0]]
+            query = statement(
+                "book.mean_claim",
+                rows=book.rows(),
+                amounts=by_year(amounts),
+                claims=product(Pricing(book, Tariff(tuple(plan))).counted_claims, by_year(counts)),
+                scope=all_of([covering(coverage), book.scope(spec)]),
+            )
+            mean = db.value(query)
+            if mean and mean > 0:
+                means[coverage] = mean
+    return means
+
+
+def credibility(db: Database, book: Book, tariff: Tariff) -> Credibility | None:
+    """Bühlmann-Straub about the plan's frequency, balanced on the latest year."""
+    rule, pricing = book.spec.experience, Pricing(book, tariff)
+    assert rule is not None
+    query = statement("scores.credibility_sums", rows=book.rows(), expected=pricing.expected_claims)
+    k = buhlmann_straub_k(PolicySums(**db.dicts(query)[0]))
+    if k is None:
+        return None
+    unbalanced = Credibility(k, rule.floor, rule.cap)
+    pricing = Pricing(book, replace(tariff, credibility=unbalanced))
+    balance = db.value(
+        f"select sum({pricing.expected_claims}) / sum(exposure * {pricing.frequency}) "
+        f"from ({pricing.rows(book.rows())}) r where year = {book.year(db)}"
+    )
+    return replace(unbalanced, balance=balance or 1.0)
+
+
+def expected_and_actual(
+    db: Database, pricing: Pricing, first: int, last: int
+) -> tuple[float | None, float | None]:
+    development, has_amounts = pricing.book.portfolio.spec.development, pricing.tariff.has_amounts
+    develop = development.of_amounts if has_amounts else development.of_counts
+    query = statement(
+        "checks.balance",
+        rows=pricing.rows(pricing.book.rows()),
+        rate=pricing.price,
+        actual=Sql("claim_amount") if has_amounts else pricing.counted_claims,
+        development=by_year({year: develop(year) for year in pricing.book.years(db)}),
+        first=first,
+        last=last,
+    )
+    expected, actual = db.rows(query).values[0]
+    return expected, actual

@@ -1,0 +1,106 @@
+-- Reading a portfolio's rows. Every join, group and window includes policy_id, so that Citus can
+-- do it on the workers. PostgreSQL drops the left joins here when nothing reads their columns.
+
+-- name: changed
+select policy_id from book.change where portfolio = {portfolio} and load_id > {load};
+
+-- name: matched_claims
+-- Claims are matched when read, so one that came early matches once its exposure is loaded.
+-- Each takes exactly one row, even where rows overlap.
+select distinct on (c.policy_id, c.source_load, c.line)
+    c.policy_id, c.coverage, e.year, e.part, c.amount, c.loss_date
+from {claims} c
+join {exposures} e on e.policy_id = c.policy_id and e.coverage = c.coverage and {in_force}
+order by c.policy_id, c.source_load, c.line, {preference}, e.part;
+
+-- name: join_claims
+left join (
+    select policy_id, coverage, year, part, count(*) as claims, sum(amount) as amount {sums}
+    from ({matched}) matched
+    group by policy_id, coverage, year, part
+) c on c.policy_id = e.policy_id and c.coverage = e.coverage and c.year = e.year and c.part = e.part;
+
+-- name: yearly
+select policy_id, coverage, year, sum(claims::float8) as claims
+from ({counted}) counted
+group by policy_id, coverage, year;
+
+-- name: join_prior_claim_count
+left join (select policy_id, coverage, year, claims as value from ({yearly}) yearly) prior_claim_count
+    on prior_claim_count.policy_id = r.policy_id and prior_claim_count.coverage = r.coverage
+   and prior_claim_count.year = r.year - 1;
+
+-- name: join_prior_claim_free_years
+-- The run of insured years without a claim that ends in the year before the row's.
+left join (
+    select policy_id, coverage, year,
+           year - max(case when claims > 0 then year when is_first then year - 1 end) over (
+               partition by policy_id, coverage order by year) as value
+    from (
+        select *, lag(year) over (partition by policy_id, coverage order by year)
+                  is distinct from year - 1 as is_first
+        from ({yearly}) yearly
+    ) marked
+) prior_claim_free_years
+    on prior_claim_free_years.policy_id = r.policy_id
+   and prior_claim_free_years.coverage = r.coverage and prior_claim_free_years.year = r.year - 1;
+
+-- name: experience
+select coverage, year, count(*) as rows, sum(exposure) as exposure, sum(premium) as premium,
+       sum(claims) as claim_count, sum(amount) as claim_amount
+from ({counted}) counted
+group by coverage, year;
+
+-- name: store_unmatched
+insert into book.unmatched_claim
+select {portfolio}, policy_id, coverage, year, claim_id, loss_date, amount, source_load, line
+from {claims} c
+where not exists (
+    select from {exposures} e
+    where e.policy_id = c.policy_id and e.coverage = c.coverage and {in_force});
+
+-- name: unmatched_totals
+select coverage, year, count(*) as unmatched_claims, sum(amount) as unmatched_amount
+from book.unmatched_claim where portfolio = {portfolio}
+group by coverage, year;
+
+-- name: shared_claim_ids
+select count(*) from (
+    select 1 from {claims} c group by claim_id having min(policy_id) <> max(policy_id)) shared;
+
+-- name: disagreeing_counts
+select count(*) from {exposures} e
+left join (
+    select policy_id, coverage, year, part, count(*) as claims from ({matched}) matched
+    group by policy_id, coverage, year, part
+) m using (policy_id, coverage, year, part)
+where e.claim_count <> coalesce(m.claims, 0);
+
+-- name: overlaps
+select count(*) from (
+    select start_date < lag(end_date) over (partition by policy_id, coverage order by year, part)
+    from {exposures} e
+) checked (overlapping)
+where overlapping;
+
+-- name: years
+select distinct year from rating.experience where portfolio = %s and rows > 0 order by year;
+
+-- name: readings
+select load_id, kind, origin, columns from rating.load where portfolio = %s and reverts is null;
+
+-- name: unexpired_years
+select year from {exposures} e
+group by year
+having sum(exposure * least((end_date - {today}) / greatest(end_date - start_date, 1)::float8, 1))
+       filter (where end_date > {today}) > {share} * sum(exposure);
+
+-- name: rows_by_year
+select year, sum(rows)::bigint from rating.experience where portfolio = %s and rows > 0 group by year;
+
+-- name: mean_claim
+select sum(claim_amount::float8 * {amounts}) / nullif(sum({claims})::float8, 0)
+from ({rows}) r where {scope};
+
+-- name: totalled
+select * from rating.experience where portfolio = {portfolio} and rows > 0;

@@ -1,0 +1,116 @@
+-- name: end_inclusive
+select end_inclusive from rating.standing_load
+where portfolio = %s and end_inclusive is not null
+order by load_id desc limit 1;
+
+-- name: standing
+select * from rating.standing_load where portfolio = %s order by load_id desc;
+
+-- name: same_content
+select *, (
+    select max(load_id) from rating.standing_load later
+    where later.portfolio = l.portfolio and later.kind = l.kind and later.load_id > l.load_id
+      and later.superseded > 0) as later
+from rating.standing_load l
+where portfolio = %s and kind = %s and digest = %s and mapping = %s
+order by load_id desc limit 1;
+
+-- name: has_parts
+select true from rating.load where portfolio = %s and has_parts limit 1;
+
+-- name: read_otherwise
+select load_id from rating.load where load_id = any(%s) and not columns @> %s;
+
+-- name: incomplete
+select policy_id, line, jsonb_strip_nulls(to_jsonb(s)) as cells from {stage} s
+where {ids} and exists (
+    select from {table} t
+    where t.policy_id = s.policy_id and t.coverage = s.coverage and t.year = s.year
+      and t.part > 0 and t.to_load is null);
+
+-- name: exposures_totals
+-- Control totals. A column named in words counts an oddity that is loaded, and reported.
+select count(*) as rows, sum(exposure) as exposure, sum(premium) as premium,
+       sum(claim_count) as claim_count, sum(claim_amount) as claim_amount,
+       count(*) filter (where exposure = 0) as "zero exposure",
+       count(*) filter (where exposure < 0) as "a negative exposure",
+       count(*) filter (where exposure > coalesce(policy_count, 1) + 1e-9) as "an exposure above 1",
+       count(*) filter (where premium < 0) as "a negative premium",
+       case when count(premium) > 0 then count(*) - count(premium) end as "no premium",
+       count(*) filter (where claim_amount < 0) as "a negative claim amount (a recovery)",
+       count(*) filter (where claim_amount <> 0 and claim_count = 0) as "an amount but no claim"
+from {stage};
+
+-- name: claims_totals
+select count(*) as rows, count(*) as claim_count, sum(amount) as claim_amount,
+       count(*) filter (where amount = 0) as "an amount of zero",
+       count(*) filter (where amount < 0) as "a negative amount (a recovery)"
+from {stage};
+
+-- name: repeats
+select * from (
+    select policy_id, line, row_number() over same_key - 1 as part,
+           first_value(line) over same_key as first_line, jsonb_strip_nulls(to_jsonb(s)) as cells
+    from {stage} s
+    window same_key as (partition by {key} order by line)
+) numbered
+where part > 0;
+
+-- name: number_parts
+update {stage} s set part = r.part from ({repeats}) r
+where r.policy_id = s.policy_id and r.line = s.line;
+
+-- name: drop_staged
+delete from {stage} s using ({rows}) r where r.policy_id = s.policy_id and r.line = s.line;
+
+-- name: last_parts
+select policy_id, coverage, year, max(part) as part from {stage} group by policy_id, coverage, year;
+
+-- name: sources
+select distinct t.source_load from {table} t {using} where t.to_load is null and {condition};
+
+-- name: note_all
+with noted as (
+    insert into book.change select {portfolio}, {load}, policy_id from {table} returning 1
+)
+select count(*) from noted;
+
+-- name: supersede
+with superseded as (
+    update {table} t set to_load = {load} {using}
+    where t.to_load is null and {condition}
+    returning t.policy_id
+), noted as (
+    insert into book.change select {portfolio}, {load}, policy_id from superseded
+)
+select count(*) from superseded;
+
+-- name: add
+with added as (
+    insert into {table} select * from {stage} s where {condition}
+    returning policy_id
+), noted as (
+    insert into book.change select {portfolio}, {load}, policy_id from added
+)
+select count(*) from added;
+
+-- name: add_levels
+insert into rating.level select %s, %s, unnest(%s::text[]), %s on conflict do nothing;
+
+-- name: levels
+select stored_as, array_agg(level) from rating.level where portfolio = %s group by stored_as;
+
+-- name: forget_levels
+delete from rating.level where load_id = %s and stored_as = %s and level <> all(%s);
+
+-- name: next_id
+select nextval('rating.load_load_id_seq');
+
+-- name: columns_with_levels
+select distinct stored_as from rating.level where load_id = %s;
+
+-- name: last
+select max(load_id) from rating.load where portfolio = %s;
+
+-- name: levels_in_use
+select distinct {column} from {table} where to_load is null and {column} is not null;

@@ -1,0 +1,28 @@
+-- name: create
+create temporary table applicant (
+    line integer, problem text, policy_id text collate "C", coverage text collate "C",
+    year bigint, start_date date, exposure float8, policy_count bigint, premium numeric,
+    sum_insured numeric {factors}
+);
+
+-- name: rows
+-- The shape of a row of the book. An applicant without an id is a policy of its own: the control
+-- character keeps it from ever matching a real one.
+select coalesce(policy_id, chr(1) || line) as policy_id, covered.name as coverage,
+       coalesce(year, date_part('year', start_date), {year})::integer as year,
+       covered.position::integer as part, line, problem,
+       coalesce(start_date, case when year is null then {today}::date end) as start_date,
+       null::date as end_date, coalesce(exposure, policy_count, 1) as exposure, policy_count,
+       premium, sum_insured, null::float8 as severity_sd {factors}
+from applicant,
+     unnest(case when coverage is null then {coverages}::text[] else array[coverage] end)
+         with ordinality as covered (name, position);
+
+-- name: in_order
+select line, nullif(policy_id, chr(1) || line) as policy_id, coverage, frequency, severity,
+       pure_premium, premium, score, decision, reason
+from ({scores}) scores
+order by line, part;
+
+-- name: ids
+select distinct policy_id from applicant where policy_id is not null;

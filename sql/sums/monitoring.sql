@@ -1,0 +1,52 @@
+-- name: mixes
+-- A factor's own table has its exposure by level. A number has none, so validation's bands serve.
+with plan as (
+    select * from rating.model
+    where portfolio = %(portfolio)s and version = %(version)s and in_plan and target <> 'severity'
+), tabulated as (
+    select model, coverages, term as factor, level, exposure, claim_count
+    from plan join rating.relativity using (portfolio, version, model)
+    where cardinality(levels) = 1 and exposure is not null and term !~ '[(:]'
+)
+select * from tabulated
+union all
+select model, coverages, factor, level, size, null
+from plan join rating.validation_point p using (portfolio, version, model)
+where chart = 'level' and (model, factor) not in (select model, factor from tabulated);
+
+-- name: since
+-- An unsealed version's rates may have changed, and null equals nothing.
+select load_id from rating.monitor_sum
+where portfolio = %(portfolio)s and version = %(version)s and seal = %(seal)s and year = %(year)s
+limit 1;
+
+-- name: cells
+-- The `single` sums show overdispersion: n is a single policy's claims, and m those expected.
+select {keys} coverage,
+       coalesce(floor((start_date - date '2000-01-01') / 30.436875::float8),
+                12 * (year - 2000) - 0.5::float8) as start_month,
+       coalesce(floor((end_date - date '2000-01-01') / 30.436875::float8),
+                12 * (year - 1999) - 0.5::float8) as end_month,
+       count(*) as rows, sum(exposure) as exposure, sum({counted}::float8) as claims,
+       sum(expected) as expected_claims,
+       sum({counted}::float8) filter (where exposure < 1.5) as single_n,
+       sum(expected) filter (where exposure < 1.5) as single_m,
+       sum({counted}::float8 * {counted}) filter (where exposure < 1.5) as single_nn,
+       sum({counted} * expected) filter (where exposure < 1.5) as single_nm,
+       sum(expected * expected) filter (where exposure < 1.5) as single_mm,
+       sum(claim_amount::float8) as amount,
+       sum(coalesce(direct, {counted} * severity)) as expected_amount,
+       sum((claim_amount::float8 - coalesce(direct, {counted} * severity)) ^ 2)
+           as squared_errors
+from ({rows}) r, lateral (
+    select exposure * {frequency} as expected, {severity} as severity, exposure * {direct} as direct
+    offset 0
+) rates
+where year = {year} and exposure > 0 and coalesce(expected, direct, severity) is not null
+group by {groups};
+
+-- name: stored
+select * from rating.monitor_sum where portfolio = %s;
+
+-- name: forget
+delete from rating.monitor_sum where portfolio = %s;

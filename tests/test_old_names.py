@@ -1,0 +1,24 @@
+import subprocess
+import sys
+
+from rating_system.store import editions as old_editions
+from rating_system.store import server as old_server
+
+from rating_system.database import connecting
+from rating_system.store.book import editions
+
+
+def test_a_module_that_moved_whole_is_the_same_module():
+    assert old_editions is editions
+
+
+def test_a_name_is_read_and_set_where_it_now_lives(monkeypatch):
+    assert old_server.conninfo is connecting.conninfo
+    monkeypatch.setattr(old_server, "OLDEST_SERVER", 1)
+    assert connecting.OLDEST_SERVER == 1
+
+
+def test_a_path_that_is_now_a_package_works_as_a_programs_first_import():
+    program = "from rating_system.store.book import *; print(Book.__module__)"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout == "rating_system.store.book.rows\n", done.stderr
