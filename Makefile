@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test quick lint bench clean
 
 demo: $(VENV)/has-product
 	$(BIN)/rating demo
 
 test: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal $(ARGS)
+
+quick: $(VENV)/has-test
+	$(BIN)/pytest --no-server tests/actuarial $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check

@@ -47,6 +47,7 @@ def remove_home(home):
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+    parser.addoption("--no-server", action="store_true", help="for tests that need no database")
 
 
 def pytest_runtest_setup(item):
@@ -59,7 +60,7 @@ def pytest_configure(config):
     # The workers fill the cores already, and numerical threads would only spin against each other.
     for library in ("OMP", "OPENBLAS") if config.getoption("numprocesses", None) else ():
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    if os.environ.get(SERVER) or os.environ.get(CITUS):
+    if os.environ.get(SERVER) or os.environ.get(CITUS) or config.getoption("--no-server"):
         return
     embedded = Embedded(new_home())
     config.add_cleanup(lambda: remove_home(embedded.home))
