@@ -157,9 +157,17 @@ class _Forwarding(ModuleType):
 
     def __setattr__(self, name: str, value: object) -> None:
         if home := self._home_of(name):
+            vars(self).setdefault("__originals__", {}).setdefault(name, getattr(home, name))
             setattr(home, name, value)
         else:
             super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        """A mock undoes its patch by deleting it, since the name was not this module's own."""
+        if name in (originals := vars(self).get("__originals__", {})):
+            setattr(self._home_of(name), name, originals.pop(name))
+        else:
+            super().__delattr__(name)
 
     def _home_of(self, name: str) -> ModuleType | None:
         # The import system asks a package for its own modules, perhaps while a home is loading.

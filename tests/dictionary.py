@@ -29,12 +29,8 @@ def dictionary(server):
             for c in twin or ()
             if c["column"] not in {own["column"] for own in columns}
         ]
-        history = (
-            f" `{view}_history` has the earlier ones "
-            f"too{''.join(f', and {name}' for name in more)}."
-            if twin
-            else ""
-        )
+        extra = "".join(f", and {name}" for name in more)
+        history = f" `{view}_history` has the earlier ones too{extra}." if twin else ""
         rows = (
             f"| `{c['column']}` | {TYPES.get(c['type'], c['type'])} | {c['meaning']} |\n"
             for c in columns[1:]

@@ -1,10 +1,9 @@
 import subprocess
 import sys
 
+from rating_system.database import connecting
 from rating_system.store import editions as old_editions
 from rating_system.store import server as old_server
-
-from rating_system.database import connecting
 from rating_system.store.book import editions
 
 
@@ -16,6 +15,8 @@ def test_a_name_is_read_and_set_where_it_now_lives(monkeypatch):
     assert old_server.conninfo is connecting.conninfo
     monkeypatch.setattr(old_server, "OLDEST_SERVER", 1)
     assert connecting.OLDEST_SERVER == 1
+    monkeypatch.undo()
+    assert connecting.OLDEST_SERVER == 150000
 
 
 def test_a_path_that_is_now_a_package_works_as_a_programs_first_import():

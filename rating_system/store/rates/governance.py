@@ -24,10 +24,8 @@ def approve(
     db.execute(statement("versions.approve"), [portfolio, version, reason, starts, force])
     status, starts, forced = db.rows(statement("versions.approved"), [portfolio, version]).values[0]
     state = "is live" if status == "live" else f"is approved, and goes live on {starts}"
-    return (
-        f"version {version} of {portfolio} "
-        f"{state}{'; it was forced past its checks' if forced else ''}"
-    )
+    how = "; it was forced past its checks" if forced else ""
+    return f"version {version} of {portfolio} {state}{how}"
 
 
 def reject(db: Database, portfolio: str, version: int, reason: str) -> str:
