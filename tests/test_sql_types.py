@@ -24,5 +24,7 @@ def test_text_is_refused_and_sql_is_not(tmp_path, monkeypatch):
     api = pytest.importorskip("mypy.api", reason="mypy is not installed; run `make lint` first")
     monkeypatch.chdir(ROOT)
     (file := tmp_path / "program.py").write_text(PROGRAM)
-    refused = {int(line) for line in re.findall(r"program.py:(\d+): error", api.run([str(file)])[0])}
+    refused = {
+        int(line) for line in re.findall(r"program.py:(\d+): error", api.run([str(file)])[0])
+    }
     assert refused == {n for n, line in enumerate(PROGRAM.split("\n"), 1) if "Refused" in line}

@@ -15,7 +15,8 @@ select
     run_id,
     load_id,  -- The last load that it saw.
     software,  -- The versions of the libraries that made it.
-    source  -- The portfolio file as it stood.
+    source,  -- The portfolio file as it stood.
+    rules  -- The number of the rules that made it, by which it is priced and verified.
 from rating.version;
 
 -- Each version's models. Statistics are those of the indicated fit, and null if imported.

@@ -64,8 +64,8 @@ def test_every_view_quote_and_explanation_is_unchanged(rating, release, recorded
         assert_same(prices[command], rows, command)
 
 
-def test_every_version_verifies(rating):
-    versions = rating.rows("sql", "select portfolio, version from bi.version")
+def test_every_version_verifies_by_the_rules_that_made_it(rating):
+    versions = rating.rows("sql", "select portfolio, version from bi.version where rules = 1")
     assert len(versions) == 7
     for row in versions:
         assert "verifies" in rating("verify", *row.values()).out

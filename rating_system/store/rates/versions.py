@@ -8,6 +8,7 @@ from importlib import metadata
 from itertools import groupby
 from typing import Any, Literal, TypeVar
 
+from rating_system.actuarial.tariff import rules
 from rating_system.actuarial.tariff.rates import Rate, RateModel, RateTable, Tariff
 from rating_system.actuarial.tariff.scorecard import Scorecard
 from rating_system.actuarial.tariff.terms import INTERCEPT
@@ -44,6 +45,7 @@ class Version:
     spec: Portfolio
     load_id: int | None
     seal: str | None
+    rules: int = 1
 
     @property
     def key(self) -> dict[str, Any]:
@@ -92,7 +94,7 @@ def create(db: Database, book: Book, origin: str, run_id: int) -> Version:
     software |= {"python": platform.python_version(), "postgresql": db.value("show server_version")}
     number = db.value(
         statement("versions.create"),
-        [book.spec.name, origin, run_id, book.last_load(db), json.dumps(software)],
+        [book.spec.name, origin, run_id, book.last_load(db), json.dumps(software), rules.CURRENT],
     )
     return get(db, book.portfolio, number)
 
