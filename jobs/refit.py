@@ -9,7 +9,7 @@ from rating_system.actuarial.tariff.rates import Tariff
 from rating_system.errors import RatingError
 from rating_system.portfolio.recipes import ScopedModel, scoped_models
 from rating_system.runs.run import Run
-from rating_system.store.book import maturity
+from rating_system.store.book import experience, maturity
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
@@ -23,6 +23,7 @@ def refit(run: Run) -> str:
     if not book.spec.models:
         raise RatingError(f"{book.spec.name} has no [models] to fit")
     book.require_loaded(db)
+    book = experience.kept(db, book)
     of_plan.require_levels(db, book)
     live = versions.find(db, run.portfolio, None, "live")
     rival = fits.rival(db, live) if live else None

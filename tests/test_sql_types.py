@@ -16,7 +16,7 @@ def queries(db: Database, text: str, code: Sql, number: int) -> None:
     Sql(f"{code} = '{text}'")  # Refused.
     Sql(", ".join([code, text]))  # Refused.
     db.value("select " + text)  # Refused.
-    statement("book.yearly", counted=text)  # Refused.
+    statement("book.experience", counted=text)  # Refused.
 """
 
 

@@ -8,7 +8,7 @@ from rating_system.portfolio import parse, read_text
 from rating_system.runs import jobs
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome, execute
-from rating_system.store.book import portfolios, totals
+from rating_system.store.book import experience, portfolios, totals
 from rating_system.store.book.rows import Book
 from rating_system.store.history import schedules
 from rating_system.store.history.journal import Request
@@ -29,6 +29,8 @@ def apply(server: Server, path: Path) -> Outcome:
         schedules.replace(run.db, spec)
         if before and (before.spec.exposures, before.spec.claims) != (spec.exposures, spec.claims):
             totals.refresh(run.db, Book.of(run.portfolio))
+        elif before:
+            experience.kept(run.db, Book.of(run.portfolio))
         return f"{spec.name}: {result}"
 
     return execute(server, Request(spec.name, "apply", {"file": path}), work)

@@ -13,38 +13,6 @@ from {claims} c
 join {exposures} e on e.policy_id = c.policy_id and e.coverage = c.coverage and {in_force}
 order by c.policy_id, c.source_load, c.line, {preference}, e.part;
 
--- name: join_claims
-left join (
-    select policy_id, coverage, year, part, count(*) as claims, sum(amount) as amount {sums}
-    from ({matched}) matched
-    group by policy_id, coverage, year, part
-) c on c.policy_id = e.policy_id and c.coverage = e.coverage and c.year = e.year and c.part = e.part;
-
--- name: yearly
-select policy_id, coverage, year, sum(claims::float8) as claims
-from ({counted}) counted
-group by policy_id, coverage, year;
-
--- name: join_prior_claim_count
-left join (select policy_id, coverage, year, claims as value from ({yearly}) yearly) prior_claim_count
-    on prior_claim_count.policy_id = r.policy_id and prior_claim_count.coverage = r.coverage
-   and prior_claim_count.year = r.year - 1;
-
--- name: join_prior_claim_free_years
--- The run of insured years without a claim that ends in the year before the row's.
-left join (
-    select policy_id, coverage, year,
-           year - max(case when claims > 0 then year when is_first then year - 1 end) over (
-               partition by policy_id, coverage order by year) as value
-    from (
-        select *, lag(year) over (partition by policy_id, coverage order by year)
-                  is distinct from year - 1 as is_first
-        from ({yearly}) yearly
-    ) marked
-) prior_claim_free_years
-    on prior_claim_free_years.policy_id = r.policy_id
-   and prior_claim_free_years.coverage = r.coverage and prior_claim_free_years.year = r.year - 1;
-
 -- name: experience
 select coverage, year, count(*) as rows, sum(exposure) as exposure, sum(premium) as premium,
        sum(claims) as claim_count, sum(amount) as claim_amount

@@ -19,8 +19,8 @@ grant execute on function rating.actor, rating.activate_due, rating.today, ratin
 grant create on schema book to rating_operator;
 grant select on book.exposure_shape, book.claim_shape to rating_operator;
 grant insert, update on rating.portfolio, rating.edition to rating_operator;
-grant insert, update, delete on rating.schedule, rating.experience, rating.monitor_sum
-    to rating_operator;
+grant insert, update, delete on rating.schedule, rating.experience, rating.monitor_sum,
+    rating.derivation to rating_operator;
 grant delete on rating.level to rating_operator;
 grant usage on rating.load_load_id_seq to rating_operator;
 grant insert on

@@ -3,7 +3,7 @@ select count(*) from pg_extension where extname = 'citus';
 
 -- name: own_tables
 select 'book.' || tablename from pg_tables
-where schemaname = 'book' and tablename ~ '^(exposures|claims)_[0-9]+$';
+where schemaname = 'book' and tablename ~ '^(exposures|claims|experience)_[0-9]+$';
 
 -- name: placed
 select logicalrelid::text from pg_dist_partition;

@@ -17,6 +17,7 @@ from rating_system.database.statements import (
 from rating_system.errors import RatingError, suggestion
 from rating_system.portfolio import Portfolio, parse
 from rating_system.store.book import editions
+from rating_system.store.book.derivation import Derivation
 
 _TYPES = {"text": Sql('text collate "C"'), "number": Sql("float8"), "date": Sql("date")}
 
@@ -28,6 +29,8 @@ class Registered:
     id: int
     spec: Portfolio
     folder: Path
+    # That of its experience table, if it has one.
+    derivation: Derivation | None = None
 
     @property
     def name(self) -> str:
@@ -39,7 +42,8 @@ class Registered:
 
 def find(db: Database, name: str) -> Registered | None:
     for identity, source, folder in db.rows(statement("portfolios.find"), [name]).values:
-        return Registered(identity, parse(source), Path(folder))
+        kept = [Derivation(**row) for row in db.dicts(statement("experience.derivation"), [name])]
+        return Registered(identity, parse(source), Path(folder), next(iter(kept), None))
     return None
 
 
@@ -100,14 +104,13 @@ def create_like(db: Database, table: Sql, shape: Sql, unlogged: bool = False) ->
 
 
 def _add_factor_columns(db: Database, portfolio: Registered) -> None:
-    table = portfolio.table("exposures")
-    present = db.rows(f"select * from {table} limit 0").columns
     factors = {f.stored_as: f for f in portfolio.spec.factors.values() if f.column}
-    for column, factor in factors.items():
-        if column not in present:
-            db.execute(
-                f"alter table {table} add column {identifier(column)} {_TYPES[factor.storage]}"
-            )
+    for kind in ("exposures", "experience") if portfolio.derivation else ("exposures",):
+        table = portfolio.table(kind)
+        present = db.rows(f"select * from {table} limit 0").columns
+        for column in (column for column in factors if column not in present):
+            new = Sql(f"{identifier(column)} {_TYPES[factors[column].storage]}")
+            db.execute(f"alter table {table} add column {new}")
 
 
 def key_of(spec: Portfolio, kind: str) -> list[str]:

@@ -18,6 +18,7 @@ from rating_system.database.statements import (
     identifier,
     listed,
     literal,
+    named,
     positive,
     statement,
 )
@@ -25,6 +26,7 @@ from rating_system.errors import RatingError, listing
 from rating_system.ingest.records import TABLES, factor_column, field_columns
 from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
 from rating_system.portfolio.models import Except, Filter, Model, Range
+from rating_system.store.book.derivation import Derivation
 from rating_system.store.book.portfolios import Registered
 
 ROW_FIELDS = (
@@ -34,6 +36,10 @@ ROW_FIELDS = (
 SIZES = (
     "sizes", "sized", "cost", "capped", "squares", "logs", "log_squares", "unsized", "uncounted",
 )  # fmt: skip
+_CLAIM_FIELDS = Sql(
+    "r.claims as claim_count, r.amount as claim_amount, r.amounts, r.loss_dates, "
+    "r.claim_amount as amount_on_row"
+)
 _NO_COUNT, _YEAR = Sql("null::bigint"), Sql("year")
 
 
@@ -75,13 +81,16 @@ class Book:
     only: Sql = TRUE
     # Starts each alias, so that two versions' factors can stand in one row.
     prefix: str = "x"
+    # Whether to derive the experience from the loaded rows, though it may be stored.
+    afresh: bool = False
 
     @classmethod
     def of(cls, portfolio: Registered) -> "Book":
         return cls(portfolio, portfolio.spec)
 
     def of_policies(self, ids: Iterable[str]) -> "Book":
-        return replace(self, only=among(Sql("policy_id"), ids))
+        """Quotes hold no lock on the portfolio, so they keep clear of a table that loads remake."""
+        return replace(self, only=among(Sql("policy_id"), ids), afresh=True)
 
     def changed_since(self, load_id: int) -> "Book":
         changed = statement("book.changed", portfolio=literal(self.portfolio.name), load=load_id)
@@ -97,7 +106,7 @@ class Book:
 
     def in_force(self) -> Sql:
         """The condition under which claim `c` may belong to exposure row `e`."""
-        if self.spec.is_dated and self.spec.claims and self.spec.claims.loss_date:
+        if Derivation.of(self.spec).matches_by_date:
             return Sql("c.loss_date >= e.start_date and c.loss_date < e.end_date")
         return Sql("c.year = e.year")
 
@@ -112,31 +121,44 @@ class Book:
             ),
         )
 
-    def counted(self, costing: Costing | None = None) -> Sql:
-        """Exposure rows as stored, with their claims as `claims` and `amount`."""
-        count = Sql("e.claim_count") if self.spec.exposures.claim_count else _NO_COUNT
-        amount = Sql("e.claim_amount" if self.spec.exposures.claim_amount else "null::numeric")
-        if self.spec.claims and not self.spec.exposures.claim_count:
-            count = Sql("coalesce(c.claims, 0)")
-        own = costing.sums(count, amount, Sql("e.year")) if costing else {}
-        joined = NOTHING
-        if self.spec.claims:
-            each = costing.sums(Sql("1"), Sql("amount"), Sql("year")) if costing else {}
-            joined = statement(
-                "book.join_claims",
-                matched=self.matched_claims(),
-                sums=Sql("".join(f", sum({term}) as {identifier(n)}" for n, term in each.items())),
-            )
-            if self.spec.claims.amount:
-                amount = Sql(f"coalesce(c.amount, {amount}, 0)")
-                own = {
-                    name: Sql(f"coalesce(c.{identifier(name)}, {term})")
-                    for name, term in own.items()
-                }
-        sums = Sql("".join(f", ({term})::float8 as {identifier(n)}" for n, term in own.items()))
-        return Sql(
-            f"select e.*, {count} as claims, {amount} as amount{sums} "
-            f"from {self.table('exposures')} e {joined}"
+    def experience(self, beside: "Book | None" = None) -> Sql:
+        """Exposure rows as stored, with their matched claims and their history."""
+        wanted, stored = Derivation.of(self.spec, (beside or self).spec), self.portfolio.derivation
+        if stored and stored.serves(wanted) and self.as_of is None and not self.afresh:
+            return Sql(f"select * from {self.portfolio.table('experience')} where {self.only}")
+        claims = Sql("e.claim_count") if wanted.counts_on_rows else _NO_COUNT
+        amount = Sql("e.claim_amount" if wanted.amounts_on_rows else "null::numeric")
+        join = NOTHING
+        if wanted.has_claims_file:
+            join = statement("experience.join_claims", matched=self.matched_claims())
+            claims = claims if wanted.counts_on_rows else Sql("coalesce(c.claims, 0)")
+        counted = statement(
+            "experience.counted",
+            exposures=self.table("exposures"),
+            join_claims=join,
+            claims=claims,
+            amount=Sql(f"coalesce(c.amount, {amount}, 0)") if wanted.amounts_in_file else amount,
+            amounts=Sql("c.amounts" if wanted.is_itemised else "null::float8[]"),
+            loss_dates=Sql("c.loss_dates" if wanted.is_itemised else "null::date[]"),
+        )
+        history = "with_history" if wanted.has_history else "without_history"
+        return statement(f"experience.{history}", counted=counted)
+
+    def counted(self, costing: Costing | None = None, beside: "Book | None" = None) -> Sql:
+        """The experience, with the `SIZES` of each row's claims if there is a costing."""
+        rows = self.experience(beside)
+        if costing is None:
+            return rows
+        count = Sql("e.claims") if self.spec.has_counts else _NO_COUNT
+        own = costing.sums(count, Sql("e.amount"), Sql("e.year"))
+        if not Derivation.of(self.spec).amounts_in_file:
+            return Sql(f"select e.*, {named(own)} from ({rows}) e")
+        each = costing.sums(Sql("1"), Sql("amount"), Sql("e.year"))
+        return statement(
+            "experience.with_sizes",
+            experience=rows,
+            each=named({name: Sql(f"sum({term})") for name, term in each.items()}),
+            sizes=named({n: Sql(f"coalesce(c.{identifier(n)}, {own[n]})::float8") for n in own}),
         )
 
     def rows(
@@ -153,23 +175,19 @@ class Book:
         columns = [identifier(f"r.{name}") for name in ROW_FIELDS]
         columns += [Sql("coalesce(r.policy_count, 1) as policy_count")]
         if applicants:
+            source, join = applicants, NOTHING
             columns += [Sql("r.problem")]
+            if Derivation.of(*(book.spec for book in books)).has_history:
+                join = statement("experience.join_history", experience=self.experience(beside))
         else:
-            columns += [Sql("r.claims as claim_count, r.amount as claim_amount")]
-            columns += [Sql(f"r.{identifier(name)}") for name in SIZES] if costing else []
+            source, join = self.counted(costing, beside), NOTHING
+            columns += [_CLAIM_FIELDS, *(identifier(f"r.{name}") for name in SIZES if costing)]
         columns += [
             Sql(f"{book._value(name, bool(applicants))} as {book.alias(name)}")
             for book in books
             for name in book.spec.all_factors
         ]
-        joins = []
-        for kind in sorted(
-            {f.history for b in books for f in b.spec.factors.values() if f.history}
-        ):
-            yearly = statement("book.yearly", counted=self.counted())
-            joins.append(statement(f"book.join_prior_{kind}", yearly=yearly))
-        source = applicants or self.counted(costing)
-        return Sql(f"select {listed(columns)} from ({source}) r {' '.join(joins)}")
+        return Sql(f"select {listed(columns)} from ({source}) r {join}")
 
     def rows_in(self, year: int) -> Sql:
         return Sql(f"select * from ({self.rows()}) r where year = {year:d}")
@@ -186,7 +204,7 @@ class Book:
         if factor.is_category:
             return Sql(f"coalesce({value}, {literal(MISSING)})")
         if factor.history:
-            value = Sql(f"prior_{factor.history}.value::float8")
+            value = identifier(f"prior_{factor.history}")
         elif factor.type == "age":
             start = Sql("coalesce(r.start_date, make_date(greatest(r.year, 1), 1, 1))")
             value = Sql(f"date_part('year', age({start}::timestamp, {value}::timestamp))")

@@ -11,6 +11,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import listing
+from rating_system.store.book import experience
 from rating_system.store.book.rows import Book
 
 # Below this share of the book, it is quicker to mend the totals than to add them up again.
@@ -19,7 +20,7 @@ _SUMS = ("rows", "exposure", "premium", "claim_count", "claim_amount")
 
 
 def refresh(db: Database, book: Book, since: int | None = None, changed_rows: int = 0) -> list[str]:
-    """Bring `bi.experience` and `bi.unmatched_claim` up to date, and report what is odd.
+    """Bring the experience, its totals and the unmatched claims up to date; say what is odd.
 
     If loads after `since` changed few rows, only their policies are read, and reported on.
     """
@@ -29,6 +30,7 @@ def refresh(db: Database, book: Book, since: int | None = None, changed_rows: in
     if since is not None and changed_rows < MENDED_BELOW * sum(row["rows"] for row in stored):
         book = book.changed_since(since)
         parts = [(1, stored), (-1, _totals(db, replace(book, as_of=since)))]
+    book = experience.refreshed(db, book)
     oddities = _reconciled(db, book)
 
     totals: dict[tuple[str, int], dict[str, Any]] = {}

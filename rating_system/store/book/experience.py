@@ -1,0 +1,76 @@
+"""The experience table: each standing row, with its matched claims and its history.
+
+`Book.experience` defines it, and every job reads it through `Book`. This keeps its stored copy up
+to date from what loads change.
+"""
+
+from dataclasses import replace
+
+import psycopg
+
+from rating_system.database import citus, roles
+from rating_system.database.connection import Database
+from rating_system.database.statements import TRUE, Sql, identifier, listed, statement
+from rating_system.store.book.derivation import Derivation
+from rating_system.store.book.portfolios import Registered
+from rating_system.store.book.rows import Book
+
+
+def checked(db: Database, portfolio: Registered) -> Registered:
+    """A dump that starts while a load remakes the table holds it empty, and it then has no say."""
+    table = portfolio.table("experience")
+    if portfolio.derivation and not db.value(f"select true from {table} limit 1"):
+        return replace(portfolio, derivation=None)
+    return portfolio
+
+
+def kept(db: Database, book: Book) -> Book:
+    """The book, with its table made, remade or dropped if the portfolio now calls for that."""
+    wanted = Derivation.of(book.spec)
+    if book.portfolio.derivation == (wanted if wanted.is_worth_keeping else None):
+        return book
+    name, table = book.portfolio.name, book.portfolio.table("experience")
+    db.execute(f"drop table if exists {table}")
+    db.execute(statement("experience.forget"), [name])
+    book = replace(book, portfolio=replace(book.portfolio, derivation=None))
+    if not wanted.is_worth_keeping:
+        return book
+    db.execute(statement("experience.create", table=table, like=book.portfolio.table("exposures")))
+    roles.adopt(db, table)
+    citus.distribute(db, table)
+    _fill(db, book)
+    db.execute(f"create index on {table} (policy_id)")
+    db.execute(f"analyze {table}")
+    db.insert("rating.derivation", [wanted], portfolio=name)
+    return replace(book, portfolio=replace(book.portfolio, derivation=wanted))
+
+
+def refreshed(db: Database, book: Book) -> Book:
+    """The book, with the experience of its policies, which may be only a few, derived again."""
+    whole = kept(db, replace(book, only=TRUE))
+    if book.portfolio.derivation and book.portfolio == whole.portfolio:
+        table = book.portfolio.table("experience")
+        if book.only != TRUE or not _emptied(db, table):
+            db.execute(f"delete from {table} where {book.only}")
+        _fill(db, book)
+        if book.only == TRUE:
+            db.execute(f"analyze {table}")
+    return replace(whole, only=book.only)
+
+
+def _emptied(db: Database, table: Sql) -> bool:
+    """Truncating leaves no dead rows, but must not wait for a backup to end."""
+    try:
+        with db.connection.transaction():
+            db.execute(f"lock table {table} nowait")
+    except psycopg.errors.LockNotAvailable:
+        return False
+    db.execute(f"truncate {table}")
+    return True
+
+
+def _fill(db: Database, book: Book) -> None:
+    table = book.portfolio.table("experience")
+    columns = listed(map(identifier, db.rows(f"select * from {table} limit 0").columns))
+    rows = replace(book, afresh=True).experience()
+    db.execute(f"insert into {table} select {columns} from ({rows}) derived")
