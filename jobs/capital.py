@@ -6,6 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from rating_system.actuarial.capital import bootstrap, estimation, exact, simulation
+from rating_system.actuarial.capital.bootstrap import Interval
 from rating_system.actuarial.capital.estimation import METHODS, History, Setting
 from rating_system.actuarial.capital.histories import histories
 from rating_system.actuarial.capital.model import Coverage, Distribution
@@ -15,6 +16,7 @@ from rating_system.portfolio.pricing import Capital
 from rating_system.runs.run import Run
 from rating_system.store.book import maturity
 from rating_system.store.book.rows import Book
+from rating_system.store.book.totals import NOTABLY_UNMATCHED, unmatched_share
 from rating_system.store.results import risk_multipliers
 from rating_system.store.sums.yearly import yearly_totals
 
@@ -26,7 +28,12 @@ def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> s
     rules = book.spec.capital.model_copy(update={"engine": engine} if engine else {})
     if not (book.spec.has_counts and book.spec.has_amounts):
         raise RatingError("capital needs claim counts and amounts: map both, or add [claims]")
-    book.require_loaded(db, ["premium", "claim_count", "claim_amount", "severity_sd"])
+    filtered = book.filtered_on(book.spec.plan_models)
+    book.require_loaded(db, ["premium", "claim_count", "claim_amount", "severity_sd", *filtered])
+    if filtered:
+        run.warn(f"the rows that the plan leaves out by {listing(filtered)} are left out here too")
+    if (share := unmatched_share(db, book.spec.name)) >= NOTABLY_UNMATCHED:
+        run.warn(f"{share:.1%} of the claims file matches no exposure row, and is left out")
     with run.step("total the years"):
         totals = _finished(run, yearly_totals(db, book))
         has_premium = bool((totals["premium"] > 0)[totals["exposure"] > 0].all())
@@ -45,15 +52,7 @@ def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> s
             continue
         with run.step(name):
             whole, alone = _distributions(coverages, rules)
-        intervals = []
-        if rules.bootstrap:
-            with run.step(f"bootstrap {name}"):
-                try:
-                    intervals = bootstrap.intervals(
-                        method, found, setting, rules.confidences, rules.bootstrap, rules.seed
-                    )
-                except MethodError as error:
-                    run.warn(f"{name} has no interval: {error}")
+        intervals = _intervals(run, name, found, setting, rules, whole) if rules.bootstrap else []
         key = {
             "portfolio": book.spec.name,
             "run_id": run.id,
@@ -63,6 +62,33 @@ def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> s
         risk_multipliers.store(db, key, coverages, whole, alone, PROBABILITIES, intervals)
         results.append(f"{name} {whole.tails[-1].multiplier:.4f}")
     return f"risk multipliers at {rules.confidences[-1]:.4g}: {', '.join(results)}"
+
+
+def _intervals(
+    run: Run,
+    name: str,
+    found: Sequence[History],
+    setting: Setting,
+    rules: Capital,
+    whole: Distribution,
+) -> list[Interval]:
+    with run.step(f"bootstrap {name}"):
+        try:
+            drawn = bootstrap.intervals(
+                METHODS[name], found, setting, rules.confidences, rules.bootstrap, rules.seed
+            )
+        except MethodError as error:
+            run.warn(f"{name} has no interval: {error}")
+            return []
+    intervals = [
+        bootstrap.holding(tail.multiplier, low, high)
+        for tail, (low, high) in zip(whole.tails, drawn, strict=True)
+    ]
+    if (sides := intervals[-1].sides) != "two-sided":
+        run.warn(
+            f"{name}: the estimate is at one end of its interval, which is one-sided ({sides})"
+        )
+    return intervals
 
 
 def _finished(run: Run, totals: pd.DataFrame) -> pd.DataFrame:

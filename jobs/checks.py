@@ -1,13 +1,19 @@
 """Judge a candidate against the portfolio's `[checks]`, and approve it where that is opted into."""
 
-from rating_system.actuarial.approval.judgements import Check, holdout_handicap, relativity_moves
+from collections.abc import Callable
+
+from rating_system.actuarial.approval.backtest import backtest
+from rating_system.actuarial.approval.balance import balance
+from rating_system.actuarial.approval.judgements import Check, holdout_handicap
+from rating_system.actuarial.approval.moves import relativity_moves
+from rating_system.actuarial.errors import MethodError
 from rating_system.errors import RatingError
 from rating_system.portfolio.operations import Checks
 from rating_system.runs.run import Run
-from rating_system.steps import base_rate
+from rating_system.steps import leveling
 from rating_system.store.rates import governance, versions
 from rating_system.store.rates.versions import Version
-from rating_system.store.results import evidence, impacts
+from rating_system.store.results import evidence, impacts, levels
 
 
 def checks(run: Run, version: int | None = None) -> str:
@@ -21,12 +27,10 @@ def checks(run: Run, version: int | None = None) -> str:
         with run.step(name):
             if limit is False:
                 results.append(Check.skipped(name, "it is turned off"))
-            elif name in ("convergence", "complete", "balance") or (
-                live and live.number != candidate.number
-            ):
-                results.append(check(run, candidate, live or candidate, rules))
-            else:
+            elif name in _AGAINST_LIVE and not (live and live.number != candidate.number):
                 results.append(Check.skipped(name, "there is no other live version"))
+            elif result := check(run, candidate, live or candidate, rules):
+                results.append(result)
     run.db.insert("rating.check_result", results, run_id=run.id, **candidate.key)
     failed = [result for result in results if result.outcome == "failed"]
     for result in failed:
@@ -67,21 +71,22 @@ def _holdout(run: Run, candidate: Version, live: Version, rules: Checks) -> Chec
 
 
 def _balance(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check:
-    expected, actual, years = base_rate.expected_and_actual(run.db, candidate)
-    if not (expected and actual):
-        return Check.skipped("balance", "there are no priced claims to balance against")
-    miss = expected / actual - 1
-    return Check.of(
-        "balance", abs(miss), rules.balance, f"the rates give {miss:+.2%} on the losses of {years}"
-    )
+    try:
+        found = leveling.as_it_stands(run.db, candidate)
+    except (MethodError, RatingError) as error:
+        return Check("balance", "failed", f"the losses cannot be put on its basis: {error}")
+    bridges = found.bridges() if found else []
+    if found and found.losses.is_money and candidate.is_open:
+        levels.store_bridges(run.db, candidate, bridges, run.id)
+    return balance(bridges, evidence.doubts(run.db, candidate), rules.balance)
 
 
 def _largest_move(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
-    moves = list(
-        relativity_moves(versions.tariff(run.db, live), versions.tariff(run.db, candidate))
-    )
-    if not moves:
-        return Check.skipped("largest_move", "the versions share no table")
+    old, new = (versions.tariff(run.db, each) for each in (live, candidate))
+    factors = live.spec.all_factors | candidate.spec.all_factors
+    numbers = {name: factor.transform for name, factor in factors.items() if not factor.is_category}
+    if not (moves := list(relativity_moves(old, new, numbers))):
+        return Check.skipped("largest_move", "neither version has a table")
     move, place = max(moves, key=lambda each: abs(each[0]))
     return Check.of("largest_move", abs(move), rules.largest_move, f"{place} moves by {move:+.1%}")
 
@@ -99,13 +104,21 @@ def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> 
     return Check.of("dislocation", share, rules.dislocation, detail)
 
 
-_CHECKS = {
+def _backtest(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
+    tried = evidence.backtests(run.db, candidate)
+    return backtest(tried, rules.backtest) if tried else None
+
+
+_AGAINST_LIVE = ("holdout", "largest_move", "dislocation")
+# A check gives None where the version has nothing for it to judge.
+_CHECKS: dict[str, Callable[[Run, Version, Version, Checks], Check | None]] = {
     "convergence": _convergence,
     "complete": _complete,
     "holdout": _holdout,
     "balance": _balance,
     "largest_move": _largest_move,
     "dislocation": _dislocation,
+    "backtest": _backtest,
 }
 
 

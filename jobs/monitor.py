@@ -1,6 +1,8 @@
 """Set a year's claims and mix against what the live version expects, and raise alerts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +13,7 @@ from rating_system.actuarial.monitoring.watching import (
     Maturity,
     actual_against_expected,
     drifts,
+    middle_of,
 )
 from rating_system.errors import RatingError
 from rating_system.runs.run import Run
@@ -18,6 +21,8 @@ from rating_system.store.book import portfolios
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
 from rating_system.store.sums.by_level import Watch, fitted_mixes
+
+NOTABLE_SUBSIDY = 0.05
 
 
 def monitor(run: Run, version: int | None = None, year: int | None = None) -> str:
@@ -39,8 +44,10 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
             pricing.tariff.adjustment,
             rules.tolerance,
             rules.false_alarm_rate,
+            partial(pricing.tariff.untrending, time=middle_of(sums)),
         )
-        moved = list(drifts(table, mixes, rules.drift, rules.false_alarm_rate))
+        numbers = [name for name, factor in chosen.spec.factors.items() if factor.is_number]
+        moved = list(drifts(table, mixes, rules.drift, rules.false_alarm_rate, numbers))
         messages = list(_alerts(table, moved))
     key = chosen.key | {"run_id": run.id, "year": year}
     db.insert("rating.monitor_level", table.to_dict("records"), **key)
@@ -48,7 +55,9 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
     db.insert("rating.alert", ({"message": message} for message in messages), **key)
     for message in messages:
         run.warn(f"alert: {message}")
-    return f"{year} against version {chosen.number}: {len(messages) or 'no'} alerts"
+    return (
+        f"{year} against version {chosen.number}: {len(messages) or 'no'} alerts{_subsidy(table)}"
+    )
 
 
 def _maturity(run: Run, year: int) -> Maturity:
@@ -63,22 +72,35 @@ def _maturity(run: Run, year: int) -> Maturity:
     )
 
 
+def _subsidy(table: pd.DataFrame) -> str:
+    for row in table[table["subsidy"] >= NOTABLE_SUBSIDY].nlargest(1, "subsidy").to_dict("records"):
+        return f"; the largest chosen subsidy is {row['subsidy']:.0%}, to {_place(row)}"
+    return ""
+
+
+def _place(row: Mapping[Any, Any]) -> str:
+    level = "" if row["factor"] == WHOLE else f", {row['factor']} {row['level']!r}"
+    return f"{row['coverage']}{level}"
+
+
 def _alerts(table: pd.DataFrame, moved: Sequence[Drift]) -> Iterator[str]:
-    """When a whole coverage is off, so is each of its levels; only the first is news."""
+    """When a whole coverage is off, so is each of its levels; only the first is news.
+
+    Nor is the total cost, where the counts or the sizes that make it up have their own alert.
+    """
     measures = {
-        "count": ("claims", "expected_claims", "claims"),
-        "size": ("amount", "expected_amount", "in cost"),
+        "count": ("claims", "expected_claims", "claims where {} were expected"),
+        "size": ("amount", "expected_amount", "in cost where {} were expected"),
+        "cost": ("amount", "expected_cost", "in total cost where the rates allow for {}"),
     }
-    for measure, (actual, expected, unit) in measures.items():
+    told = table["count_alert"] | table["size_alert"]
+    told |= table["coverage"].isin(table["coverage"][told & (table["factor"] == WHOLE)])
+    table = table.assign(cost_alert=table["cost_alert"] & ~told)
+    for measure, (actual, expected, text) in measures.items():
         flagged = table[table[f"{measure}_alert"]]
         whole = flagged["factor"] == WHOLE
-        for row in flagged[whole | ~flagged["coverage"].isin(flagged["coverage"][whole])].to_dict(
-            "records"
-        ):
-            where = "" if row["factor"] == WHOLE else f", {row['factor']} {row['level']!r}"
-            yield (
-                f"{row['coverage']}{where}: "
-                f"{row[actual]:,.0f} {unit} where {row[expected]:,.0f} were expected"
-            )
+        news = flagged[whole | ~flagged["coverage"].isin(flagged["coverage"][whole])]
+        for row in news.to_dict("records"):
+            yield f"{_place(row)}: {row[actual]:,.0f} " + text.format(f"{row[expected]:,.0f}")
     for drift in {drift.factor: drift for drift in moved if drift.alert}.values():
         yield f"the mix of {drift.factor} has drifted: {drift.most_moved}"

@@ -1,4 +1,4 @@
-"""Project the age mix, find the off-balance factors, and set the candidate's base rate."""
+"""Set the candidate's base rate, and find the off-balance factors on this mix and the next."""
 
 from collections.abc import Iterator, Mapping
 
@@ -7,7 +7,6 @@ import pandas as pd
 
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.level import off_balance as formulas
-from rating_system.actuarial.level.base_rate import current_balance
 from rating_system.actuarial.level.off_balance import Balance
 from rating_system.actuarial.level.projection import (
     Projection,
@@ -16,27 +15,55 @@ from rating_system.actuarial.level.projection import (
     project,
     renewal_rates,
 )
+from rating_system.actuarial.level.rate_level import BaseYear, span
+from rating_system.actuarial.tariff.rates import ALL
 from rating_system.portfolio.pricing import OffBalance
 from rating_system.runs.run import Run
-from rating_system.steps import base_rate
+from rating_system.steps import leveling
+from rating_system.steps.leveling import Levels
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
-from rating_system.store.results import levels
+from rating_system.store.rates.versions import Version
 from rating_system.store.sums import by_age
 
 
 def off_balance(run: Run, version: int | None = None, year: int | None = None) -> str:
-    db, book, settings = run.db, Book.of(run.portfolio), run.portfolio.spec.off_balance
+    """The level is that of all the years, unless a base year or a basis is asked for."""
+    db, settings = run.db, run.portfolio.spec.off_balance
     chosen = run.working_on(version, "candidate")
     pricing = Pricing(chosen.book(), versions.tariff(db, chosen))
-    year = run.settled_year(pricing.book, settings.base_year if year is None else year)
-    key = chosen.key | {"run_id": run.id}
+    paper = _on_one_year(run, chosen, pricing, settings.base_year if year is None else year)
+    base = paper if year is not None or settings.has_base_year else None
+    if not chosen.is_open:
+        run.warn(f"version {chosen.number} is no longer open, so its base rate stays as it was")
 
+    with run.step("find the level"):
+        window = leveling.window_of(db, pricing.book)
+        found = Levels.of(db, pricing, window, base, trended=bool(pricing.tariff.trends))
+    if chosen.is_open:
+        leveling.set_level(db, chosen, found, run.id)
+        run.warn(*found.cautions())
+    factors = (
+        f"{level.off_balance:.6f}" + ("" if name == ALL else f" for {name}")
+        for name, level in found.priced.items()
+    )
+    years = span(year for level in found.priced.values() for year in level.used.index)
+    basis = f", basis {settings.basis}" if base else ""
+    return f"version {chosen.number}: off-balance factor {', '.join(factors)} on {years}{basis}"
+
+
+def _on_one_year(run: Run, chosen: Version, pricing: Pricing, wanted: int | None) -> BaseYear:
+    """Kim and Jeon's factors, on the year's mix and on the next."""
+    db, book, settings = run.db, Book.of(run.portfolio), run.portfolio.spec.off_balance
+    year, key = run.settled_year(pricing.book, wanted), chosen.key | {"run_id": run.id}
     with run.step(f"total {year}"):
         book.require_loaded(db, [*filter(None, [settings.factor]), *settings.first_time])
         totals = by_age.totals(db, pricing, year, settings.factor)
-        balances = [current_balance(totals)]
+        if totals["priced_loss"].sum() <= 0 and wanted is None and not settings.has_base_year:
+            run.warn(f"{year} has no losses, so it has no off-balance factor of its own")
+            return BaseYear(year)
+        balances = [formulas.current_balance(totals)]
     if settings.factor:
         with run.step("project the age mix"):
             years = by_age.by_year(db, book, settings)
@@ -44,21 +71,13 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
             balances = _balances(totals, projection, balances[0])
             db.insert("rating.projected_exposure", projection.rows(), year=year + 1, **key)
             db.insert("rating.projection_backtest", _backtests(years, settings), **key)
+    db.insert("rating.off_balance", balances, year=year, chosen_basis=settings.basis, **key)
 
     plan = {balance.basis: balance for balance in balances if balance.rates == "plan"}
     used = plan["current" if settings.basis == "current" else "projected"]
-    factor = (
-        used.factor_with_projected_losses if settings.basis == "projected_losses" else used.factor
-    )
-    db.insert("rating.off_balance", balances, year=year, chosen_basis=settings.basis, **key)
-    if not chosen.is_open:
-        run.warn(f"version {chosen.number} is no longer open, so its base rate stays as it was")
-    else:
-        run.warn(*base_rate.set_level(db, chosen, year, factor, levels.stored_slopes(db, chosen)))
-    return (
-        f"version {chosen.number}: "
-        f"off-balance factor {factor:.6f} on {year}, basis {settings.basis}"
-    )
+    with_losses = settings.basis == "projected_losses"
+    factor = used.factor_with_projected_losses if with_losses else used.factor
+    return BaseYear(year, factor / plan["current"].factor)
 
 
 def _projection(

@@ -1,15 +1,17 @@
 """Fit the portfolio's models to the book, and store them as a new candidate version."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from rating_system.actuarial.learning.cautions import cautions
+from rating_system.actuarial.learning.doubts import doubts
 from rating_system.actuarial.learning.recipe import learn
 from rating_system.actuarial.learning.validation import validate
-from rating_system.actuarial.tariff.rates import Tariff
+from rating_system.actuarial.tariff.rates import RateModel, Tariff
 from rating_system.errors import RatingError
 from rating_system.portfolio.recipes import ScopedModel, scoped_models
 from rating_system.runs.run import Run
-from rating_system.store.book import experience, maturity
+from rating_system.store.book import experience, maturity, totals
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
@@ -32,15 +34,10 @@ def refit(run: Run) -> str:
     fitted = [
         _fit(run, book, m, rival) for m in scoped_models(book.spec, of_plan.coverages(db, book))
     ]
-    for year in maturity.unfinished_years(db, book):
-        if any(not m.years or m.years[0] <= year <= m.years[1] for m in book.spec.models.values()):
-            run.warn(
-                f"{year} is not over, so its claims are too few; "
-                "give it factors in [development], or end the models' years before it"
-            )
+    models = tuple(each.model for each in fitted)
+    run.warn(*_about_the_book(run, book, models))
     with run.step("complete the plan"):
-        models = tuple(each.model for each in fitted)
-        tariff = Tariff(models, of_plan.mean_claims(db, book, models))
+        tariff = Tariff(models, of_plan.mean_claims(db, book, models), is_scoped=True)
         if book.spec.experience and book.spec.experience.method == "credibility":
             tariff = replace(tariff, credibility=of_plan.credibility(db, book, tariff))
             if tariff.credibility is None:
@@ -49,6 +46,22 @@ def refit(run: Run) -> str:
         fits.store(db, version, tariff, fitted, live if rival else None)
     run.version = version.number
     return f"version {version.number} is a new candidate, with {', '.join(m.name for m in models)}"
+
+
+def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterator[str]:
+    spec = book.spec
+    for year in maturity.unfinished_years(run.db, book):
+        if any(not m.years or m.years[0] <= year <= m.years[1] for m in spec.models.values()):
+            yield (
+                f"{year} is not over, so its claims are too few; "
+                "give it factors in [development], or end the models' years before it"
+            )
+    if (share := totals.unmatched_share(run.db, spec.name)) >= totals.NOTABLY_UNMATCHED:
+        yield f"{share:.1%} of the claims file matches no exposure row, and is in no fit"
+    listed = {f for model in spec.models.values() for t in spec.terms_of(model) for f in t.factors}
+    charged = {factor for model in models for factor in model.factors}
+    for name in sorted((listed - charged) & spec.year_factors) if spec.trend.to else ():
+        yield f"{name} is the year and the level is trended, so it is a control, and is not charged"
 
 
 def _fit(run: Run, book: Book, model: ScopedModel, rival: Pricing | None) -> fits.Fitted:
@@ -62,6 +75,14 @@ def _fit(run: Run, book: Book, model: ScopedModel, rival: Pricing | None) -> fit
         holdout = book.spec.validation.holdout
         validation = validate(learned, model.recipe, "fitted" if holdout == "none" else holdout)
         step.rows = validation.scores.observations
-    for caution in filter(None, [*cautions(learned, model.recipe), validation.caution]):
+    doubted = list(doubts(learned, model.recipe))
+    for caution in filter(
+        None,
+        [
+            *(doubt.message for doubt in doubted),
+            *cautions(learned, model.recipe),
+            validation.caution,
+        ],
+    ):
         run.warn(f"{model.name}: {caution}")
-    return fits.Fitted.of(rates, learned, validation)
+    return fits.Fitted.of(rates, learned, validation, doubted if model.in_plan else ())

@@ -1,71 +1,97 @@
 """Measure each coverage's trends and, if the portfolio says to when, trend the base rate."""
 
+from collections.abc import Collection
+
 from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.level.base_rate import current_balance
-from rating_system.actuarial.level.trend import Trend, trends
+from rating_system.actuarial.level.ledger import Ledger
+from rating_system.actuarial.level.periods import Window
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.errors import RatingError, listing
 from rating_system.runs.run import Run
-from rating_system.steps import base_rate
-from rating_system.store.book import maturity
+from rating_system.steps import leveling
+from rating_system.steps.leveling import Levels
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
+from rating_system.store.rates.versions import Version
 from rating_system.store.results import levels
-from rating_system.store.sums import by_age
-from rating_system.store.sums.by_period import periods
+from rating_system.store.sums.ledgers import ledgers
+from rating_system.store.sums.losses import Losses
 
 
 def trend(run: Run, version: int | None = None) -> str:
-    db, book = run.db, Book.of(run.portfolio)
+    db, book, to = run.db, Book.of(run.portfolio), run.portfolio.spec.trend.to
     book.require_loaded(db, ["claim_count", "claim_amount"])
-    if not book.spec.has_counts:
-        raise RatingError("a trend needs claim counts: map exposures.claim_count, or add [claims]")
-    chosen = run.working_on(version, "candidate") if book.spec.trend.to or version else None
-    with run.step("total the periods"):
-        unfinished = [] if book.spec.trend.years else maturity.unfinished_years(db, book)
-        coverages = list(periods(db, book, unfinished))
-    if unfinished and any(each.basis != "loss_quarter" for each in coverages):
-        run.warn(f"{listing(unfinished)} is not over, so it is left out")
+    if not (book.spec.has_counts or book.spec.has_amounts):
+        raise RatingError("a trend needs claims: map their counts or their amounts")
+    chosen = run.working_on(version, "candidate") if to or version else None
+    pricing, window = _expecting(run, chosen), leveling.window_of(db, book)
 
-    found: dict[tuple[str, str], Trend] = {}
-    lacks = []
+    if not (to and chosen and chosen.is_open):
+        with run.step("total the periods"):
+            losses = Losses.of(db, pricing.book if pricing else book, pricing)
+            found = [window.with_moving_cap(each) for each in ledgers(db, losses).values()]
+        summary = _measured(run, found, window, losses.is_money, is_needed=True)
+        if to and chosen:
+            summary += (
+                f"; version {chosen.number} is no longer open, so its base rate stays as it was"
+            )
+        return summary
+
+    if not (pricing and pricing.tariff.has_amounts and book.spec.has_amounts):
+        raise RatingError("the base rate cannot be trended without a trend in claim amounts")
+    with run.step("find the level"):
+        level = Levels.of(db, pricing, window, leveling.base_year_of(db, chosen), trended=True)
+    priced = level.priced.values()
+    summary = _measured(
+        run, [each.ledger for each in priced], window, True, not level.tariff.trends
+    )
+    if not level.tariff.trends:
+        raise RatingError("the base rate cannot be trended without a trend in claim amounts")
+    leveling.set_level(db, chosen, level, run.id)
+    run.warn(*level.cautions())
+    applied = (_named(at, f"{o.rate - 1:+.1%}") for at, o in level.tariff.origins.items())
+    return f"{summary}; version {chosen.number} is trended to {to} at {', '.join(applied)} a year"
+
+
+def _expecting(run: Run, chosen: Version | None) -> Pricing | None:
+    """The rates that say what each period's mix should cost: the version's, or else the latest."""
+    db, portfolio = run.db, run.portfolio
+    chosen = chosen or versions.find(db, portfolio, None, "candidate")
+    if chosen := chosen or versions.find(db, portfolio, None, "live or newest"):
+        pricing = Pricing(chosen.book(), versions.tariff(db, chosen))
+        pricing.book.require_loaded(db, pricing.needs)
+        if any(model.measure != "severity" for model in pricing.tariff.plan):
+            return pricing
+    if portfolio.spec.factors:
+        run.warn("there are no rates to allow for the mix, so a change in it counts as trend")
+    return None
+
+
+def _measured(
+    run: Run, found: Collection[Ledger], window: Window, is_money: bool, is_needed: bool
+) -> str:
+    """Fit and store each coverage's trends. If they are needed, having none is an error."""
+    changes, lacks, periods = [], [], window.periods_of(found)
+    if window.unfinished and not window.stated and any(p.basis != "loss_quarter" for p in periods):
+        run.warn(f"{listing(window.unfinished)} is not over, so it is left out")
+    key = {"portfolio": run.portfolio.name, "run_id": run.id, "version": run.version}
     with run.step("fit the trends"):
-        for each in coverages:
+        for each in periods:
             try:
-                for fit in trends(each.table, by_quarter=each.basis != "year"):
-                    levels.store_trend(
-                        db, each, fit, portfolio=book.spec.name, run_id=run.id, version=run.version
-                    )
-                    found[each.coverage, fit.measure] = fit
+                for fit in each.trends():
+                    if is_money or fit.measure == "frequency":
+                        levels.store_trend(run.db, each, fit, **key)
+                        changes.append(
+                            _named(each.coverage, f"{fit.measure} {fit.annual_change:+.1%}")
+                        )
             except MethodError as error:
                 lacks.append(f"{each.coverage}: {error}")
-    if not found:
-        raise RatingError("; ".join(lacks) or "there are no rows in trend.years")
+    if is_needed and not changes:
+        raise RatingError("; ".join(lacks) or "there are no priced rows to measure a trend on")
     run.warn(*lacks)
-
-    changes = (
-        f"{'' if at == ALL else f'{at} '}{measure} {fit.annual_change:+.1%}"
-        for (at, measure), fit in found.items()
-    )
-    summary = f"yearly changes: {', '.join(changes)}"
-    slopes = {at: fit.slope for (at, measure), fit in found.items() if measure == "pure_premium"}
-    if chosen and book.spec.trend.to:
-        summary += f"; {_trend_base_rate(run, chosen, slopes)}"
-    return summary
+    return f"yearly changes: {', '.join(changes) or 'not measured'}"
 
 
-def _trend_base_rate(run: Run, version: versions.Version, slopes: dict[str, float]) -> str:
-    """Trend runs from the base year's level, so the version is first balanced on that year."""
-    db, spec = run.db, run.portfolio.spec
-    if not version.is_open:
-        return f"version {version.number} is no longer open, so its base rate stays as it was"
-    if not slopes:
-        raise RatingError("the base rate cannot be trended without a trend in claim amounts")
-    pricing = Pricing(version.book(), versions.tariff(db, version))
-    year, factor = levels.balanced_on(db, version), pricing.tariff.off_balance
-    if year is None:
-        year = run.settled_year(pricing.book, spec.off_balance.base_year)
-        factor = current_balance(by_age.totals(db, pricing, year)).factor
-    run.warn(*base_rate.set_level(db, version, year, factor, slopes))
-    return f"version {version.number} is balanced on {year}, and trended to {spec.trend.to}"
+def _named(coverage: str, text: str) -> str:
+    return text if coverage == ALL else f"{coverage} {text}"

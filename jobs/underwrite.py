@@ -13,6 +13,7 @@ from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
 from rating_system.store.results.rankings import store_ranking
 from rating_system.store.sums import by_class, of_plan
+from rating_system.store.sums.by_class import Costs
 
 
 def underwrite(run: Run, version: int | None = None, year: int | None = None) -> str:
@@ -23,10 +24,14 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
     year, factors = run.settled_year(pricing.book, year), _class_factors(run, pricing, rules)
     key = chosen.key | {"run_id": run.id}
 
+    # A barred factor has no say, unless the premium charged would otherwise give it one.
+    unsaid = [name for name in rules.barred if name not in rules.priced]
+    costs = Costs.of(db, pricing, unsaid)
+
     ranked: list[Ranked] = []
     for coverage in _coverages(run, pricing, rules, year):
         with run.step(f"rank {coverage}") as step:
-            ranked.append(rank(db, pricing, factors, coverage, year, rules))
+            ranked.append(rank(db, pricing, factors, coverage, year, rules, costs))
             step.rows = len(ranked[-1].classes)
             store_ranking(db, ranked[-1], key)
         run.warn(*ranked[-1].cautions)
@@ -45,8 +50,9 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
         with run.step(f"try the rules on {year}"):
             try:
                 blind = blind_pricing(db, chosen, pricing, earlier)
+                costs = replace(Costs.of(db, blind, unsaid), actual=costs.actual)
                 for each in ranked:
-                    store_backtest(db, blind, each, earlier[-1], key)
+                    store_backtest(db, blind, each, earlier[-1], key, costs)
             except MethodError as error:
                 run.warn(f"the rules were not tried on {year}: {error}")
     return f"version {chosen.number}: " + "; ".join(each.summary for each in ranked)
@@ -58,11 +64,6 @@ def _class_factors(run: Run, pricing: Pricing, rules: Underwriting) -> list[str]
         raise RatingError("underwriting: threshold and max_loss_ratio need claim amounts")
     if unused := [name for name in rules.factors or () if name not in rated]:
         run.warn(f"the plan does not rate on {listing(unused)}, so classes do not differ by it")
-    if rules.factors is None and not rules.priced and pricing.book.spec.exposures.premium:
-        run.warn(
-            "the scenarios take it that the premium charged ignores every factor; list those "
-            "that it reflects as underwriting.priced"
-        )
     left_out = (*rules.priced, *rules.barred)
     return [name for name in rated if name in (rules.factors or rated) and name not in left_out]
 

@@ -11,13 +11,16 @@ from rating_system.actuarial.learning.verification import (
     log_rates,
     retraced,
 )
-from rating_system.actuarial.tariff.rates import RateModel, RateTable
+from rating_system.actuarial.tariff import rules
+from rating_system.actuarial.tariff.rates import RateModel, RateTable, Tariff
 from rating_system.actuarial.tariff.terms import INTERCEPT
 from rating_system.errors import RatingError
 from rating_system.portfolio.recipes import ScopedModel, scoped_models
 from rating_system.runs.run import Run
+from rating_system.steps.retracing import level_differences
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
+from rating_system.store.results import levels
 from rating_system.store.sums import of_plan
 from rating_system.store.sums.by_cell import cells_of
 
@@ -27,39 +30,45 @@ SHOWN = 10
 def verify(run: Run, version: int | None = None) -> str:
     db, chosen = run.db, run.working_on(version, "live or newest")
     found = [] if versions.is_intact(db, chosen) else ["its rates are not those that were approved"]
+    tariff, setting = versions.tariff(db, chosen, check_seal=False), levels.last_setting(db, chosen)
     summary = "its rates were imported, so only their seal could be checked"
     if chosen.origin == "refit":
-        book, tariff = (
-            chosen.book(as_of=chosen.load_id),
-            versions.tariff(db, chosen, check_seal=False),
-        )
-        stored = {model.name: model for model in tariff.models}
-        for model in scoped_models(book.spec, of_plan.coverages(db, book)):
-            with run.step(f"refit {model.name}"):
-                lines = (
-                    _differences(run, chosen, model, stored.pop(model.name))
-                    if model.name in stored
-                    else ["it is missing"]
-                )
-                found += [f"{model.name}: {line}" for line in lines]
-        found += [f"{name}: the portfolio had no such model" for name in stored]
-        found += [
-            f"mean claim: {line}"
-            for line in differences(
-                tariff.mean_claims, of_plan.mean_claims(db, book, tariff.models)
-            )
-        ]
+        found += _of_models(run, chosen, tariff)
         summary = f"statsmodels reproduces it from the book as of load {chosen.load_id}"
+    elif setting:
+        summary = "its relativities were imported"
     elif chosen.seal is None:
         raise RatingError(
             f"version {chosen.number} is imported and unapproved: there is nothing to verify"
         )
+    if setting:
+        with run.step("retrace the level"):
+            found += [f"level: {line}" for line in level_differences(db, chosen, tariff, setting)]
+        summary += f", and its level follows from the book as of load {setting.load_id}"
+    elif chosen.origin == "refit" and tariff != tariff.unadjusted():
+        if chosen.rules >= rules.RECORDED_LEVEL:
+            found.append("level: it has factors that no run of trend or off-balance set")
+        else:
+            run.warn("its rules kept no record of how the level was set, so that is not retraced")
     if found:
         more = [f"and {len(found) - SHOWN:,} more"] if len(found) > SHOWN else []
         raise RatingError(
             "\n  ".join([f"version {chosen.number} does not verify:", *found[:SHOWN], *more])
         )
     return f"version {chosen.number} verifies: {summary}"
+
+
+def _of_models(run: Run, version: Version, tariff: Tariff) -> Iterator[str]:
+    db, book = run.db, version.book(as_of=version.load_id)
+    stored = {model.name: model for model in tariff.models}
+    for model in scoped_models(book.spec, of_plan.coverages(db, book), version.rules):
+        with run.step(f"refit {model.name}"):
+            own = stored.pop(model.name, None)
+            lines = list(_differences(run, version, model, own)) if own else ["it is missing"]
+        yield from (f"{model.name}: {line}" for line in lines)
+    yield from (f"{name}: the portfolio had no such model" for name in stored)
+    means = of_plan.mean_claims(db, book, tariff.models)
+    yield from (f"mean claim: {line}" for line in differences(tariff.mean_claims, means))
 
 
 def _differences(

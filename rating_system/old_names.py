@@ -20,7 +20,7 @@ MOVED = {
     "actuarial.blocks": "actuarial.fitting.blocks",
     "actuarial.cautions": "actuarial.learning.cautions",
     "actuarial.cells": "actuarial.fitting.cells",
-    "actuarial.checks": "actuarial.approval.judgements",
+    "actuarial.checks": "actuarial.approval.judgements actuarial.approval.moves",
     "actuarial.credibility": "actuarial.learning.credibility",
     "actuarial.design": "actuarial.fitting.design",
     "actuarial.dispersion": "actuarial.fitting.dispersion",
@@ -63,10 +63,10 @@ MOVED = {
     "ingest.spellings": "ingest.values.spellings",
     "ingest.workbook": "ingest.sources.workbook",
     "store.access": "database.roles",
-    "store.ages": "store.sums.by_age",
+    "store.ages": "store.sums.by_age retired.level",
     "store.applicants": "store.prices.applicants",
     "store.backups": "database.backups",
-    "store.base_rate": "steps.base_rate store.results.levels actuarial.level.base_rate",
+    "store.base_rate": "retired.level actuarial.level.off_balance actuarial.level.rate_level",
     "store.book": "store.book.rows",
     "store.capital": "store.results.risk_multipliers store.sums.yearly",
     "store.cells": "store.sums.by_cell actuarial.tariff.levels",
@@ -86,7 +86,7 @@ MOVED = {
     "store.lookups": "store.prices.lookups",
     "store.maturity": "store.book.maturity",
     "store.monitoring": "store.sums.by_level",
-    "store.periods": "store.sums.by_period store.results.levels",
+    "store.periods": "retired.level store.results.levels",
     "store.plans": "store.sums.of_plan",
     "store.portfolios": "store.book.portfolios",
     "store.pricing": "store.prices.pricing",
@@ -104,24 +104,31 @@ MOVED = {
     "store.versions": "store.rates.versions",
     "store.views": "database.views",
 }
+_PARENTS = {_PACKAGE + old.partition(".")[0] for old in MOVED}
 
 
 def install() -> None:
     sys.meta_path.insert(0, _Finder())
 
 
+def _is_old(path: str) -> bool:
+    return path.startswith(_PACKAGE) and path.removeprefix(_PACKAGE) in MOVED
+
+
 def _homes(path: str) -> list[ModuleType]:
-    return [import_module(_PACKAGE + new) for new in MOVED[path.removeprefix(_PACKAGE)].split()]
+    homes = MOVED.get(path.removeprefix(_PACKAGE), "")
+    return [import_module(_PACKAGE + home) for home in homes.split()]
 
 
 class _Finder:
+    """Takes the old modules, and the packages that held them."""
+
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if not name.startswith(_PACKAGE) or name.removeprefix(_PACKAGE) not in MOVED:
+        if not (_is_old(name) or name in _PARENTS):
             return None
-        present = PathFinder.find_spec(name, path)
-        spec = present or ModuleSpec(name, None)
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
         spec.loader = _Loader(spec.loader)  # type: ignore[assignment]
         return spec
 
@@ -143,6 +150,8 @@ class _Loader:
             self._own.exec_module(module)
         elif len(homes := _homes(module.__name__)) == 1:
             sys.modules[module.__name__] = homes[0]
+        else:
+            module.__file__ = homes[0].__file__
 
 
 class _Forwarding(ModuleType):
@@ -150,28 +159,37 @@ class _Forwarding(ModuleType):
 
     def __getattr__(self, name: str) -> Any:
         if name == "__all__":
-            return [n for home in _homes(self.__name__) for n in vars(home) if n[0] != "_"]
+            return [name for name in dir(self) if not name.startswith("_")]
+        if _is_old(child := f"{self.__name__}.{name}") and not self._is_module(name):
+            return import_module(child)
         if home := self._home_of(name):
             return getattr(home, name)
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 
+    def __dir__(self) -> list[str]:
+        return sorted({name for module in (self, *_homes(self.__name__)) for name in vars(module)})
+
     def __setattr__(self, name: str, value: object) -> None:
         if home := self._home_of(name):
-            vars(self).setdefault("__originals__", {}).setdefault(name, getattr(home, name))
+            vars(self).setdefault("__earlier__", {}).setdefault(name, []).append(
+                getattr(home, name)
+            )
             setattr(home, name, value)
         else:
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
         """A mock undoes its patch by deleting it, since the name was not this module's own."""
-        if name in (originals := vars(self).get("__originals__", {})):
-            setattr(self._home_of(name), name, originals.pop(name))
+        if earlier := vars(self).get("__earlier__", {}).get(name):
+            setattr(self._home_of(name), name, earlier.pop())
         else:
             super().__delattr__(name)
 
+    def _is_module(self, name: str) -> bool:
+        return PathFinder.find_spec(name, list(vars(self).get("__path__", []))) is not None
+
     def _home_of(self, name: str) -> ModuleType | None:
         # The import system asks a package for its own modules, perhaps while a home is loading.
-        own = vars(self).get("__path__", [])
-        if name.startswith("__") or PathFinder.find_spec(name, list(own)):
+        if name.startswith("__") or self._is_module(name):
             return None
         return next((home for home in _homes(self.__name__) if hasattr(home, name)), None)

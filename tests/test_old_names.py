@@ -1,6 +1,8 @@
 import subprocess
 import sys
+from unittest import mock
 
+import rating_system.store
 from rating_system.database import connecting
 from rating_system.store import editions as old_editions
 from rating_system.store import server as old_server
@@ -23,3 +25,15 @@ def test_a_path_that_is_now_a_package_works_as_a_programs_first_import():
     program = "from rating_system.store.book import *; print(Book.__module__)"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout == "rating_system.store.book.rows\n", done.stderr
+
+
+def test_patches_nest_and_a_split_module_lists_its_names():
+    with mock.patch.object(old_server, "actor", lambda: "outer"):
+        with mock.patch.object(old_server, "actor", lambda: "inner"):
+            assert connecting.actor() == "inner"
+        assert connecting.actor() == "outer"
+    assert {"Server", "conninfo"} <= set(dir(old_server))
+
+
+def test_an_old_module_is_an_attribute_of_its_package():
+    assert rating_system.store.versions.Version.__module__ == "rating_system.store.rates.versions"

@@ -16,7 +16,9 @@ class Number:
         return Number(Sql(f"({self.sql} + {other.sql})"))
 
     def __sub__(self, other: "Number") -> "Number":
-        return self if other == ZERO else Number(Sql(f"({self.sql} - {other.sql})"))
+        if other in (ZERO, self):
+            return self if other == ZERO else ZERO
+        return Number(Sql(f"({self.sql} - {other.sql})"))
 
     def __mul__(self, other: "Number") -> "Number":
         if other == ONE or self == ZERO:
@@ -24,10 +26,12 @@ class Number:
         return other if self == ONE or other == ZERO else Number(Sql(f"({self.sql} * {other.sql})"))
 
     def __truediv__(self, other: "Number") -> "Number":
-        return self if other == ONE else Number(Sql(f"({self.sql} / {other.sql})"))
+        return self if other == ONE or self == ZERO else Number(Sql(f"({self.sql} / {other.sql})"))
 
     def __pow__(self, power: float) -> "Number":
-        return self if self == ONE else Number(Sql(f"({self.sql} ^ {literal(float(power))})"))
+        return (
+            self if self in (ZERO, ONE) else Number(Sql(f"({self.sql} ^ {literal(float(power))})"))
+        )
 
     def ln(self) -> "Number":
         return ZERO if self == ONE else Number(Sql(f"ln({self.sql})"))

@@ -137,6 +137,8 @@ def as_json(records: Iterable[Any], **shared: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return vars(value)
     value = value.tolist() if hasattr(value, "tolist") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -35,9 +35,11 @@ def quote(
         registered = portfolios.get(db, portfolio)
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
         scoring, settings = Scoring.of(db, chosen), registered.spec.files
-        columns = list(_columns(scoring))
-        source = open_source(path, settings, [column.heading for column in columns])
-        columns = _one_source_an_age(scoring, columns, set(map(heading, source.header)))
+        source = open_source(path, settings, [column.heading for column in _columns(scoring)])
+        header = set(map(heading, source.header))
+        unasked = _unasked(scoring, header)
+        scoring = replace(scoring, pricing=replace(scoring.pricing, unasked=list(unasked)))
+        columns = _one_source_an_age(scoring, list(_columns(scoring)), header)
         reader = Reader(source, columns, settings, loads.known_levels(db, registered))
         inclusive = chosen.spec.exposures.end_inclusive or loads.end_inclusive(db, registered)
         batches = (
@@ -48,6 +50,11 @@ def quote(
             db, scoring, tables, on or portfolios.today(db, portfolio), log.warning
         )
 
+    for column in unasked.values():
+        log.warning(
+            f"{source.name}: with no column {column!r}, every applicant is taken to be "
+            "within the `where` of the models"
+        )
     for note in (*reader.notes, *_about_history(scoring, reader)):
         log.warning(f"{source.name}: {note}")
     if not rows:
@@ -55,6 +62,19 @@ def quote(
     if referred := sum(row[rows.columns.index("decision")] == "refer" for row in rows.values):
         log.warning(f"{referred:,} of {len(rows):,} are referred; the reason column says why")
     return rows
+
+
+def _unasked(scoring: Scoring, header: set[str]) -> dict[str, str]:
+    """The factors that only a filter uses and that the file lacks, with their columns."""
+    pricing = scoring.pricing
+    return {
+        name: factor.column
+        for name, factor in pricing.book.spec.factors.items()
+        if name in set(pricing.filtered_on) - {*pricing.tariff.factors, COVERAGE}
+        and factor.column
+        and heading(factor.column) not in header
+        and not (factor.is_whole and heading(name) in header)
+    }
 
 
 def _columns(scoring: Scoring) -> Iterator[Column]:
@@ -91,7 +111,9 @@ def _one_source_an_age(scoring: Scoring, columns: list[Column], header: set[str]
 
 def _histories(scoring: Scoring) -> dict[str, str]:
     book = scoring.pricing.book
-    used = (name for name in scoring.pricing.tariff.factors if book.spec.all_factors[name].history)
+    used = (
+        name for name, f in book.spec.factors.items() if f.history and name in scoring.pricing.needs
+    )
     return {name: applicants.stated(book, name) for name in used}
 
 

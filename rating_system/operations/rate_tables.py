@@ -96,14 +96,14 @@ def import_rates(server: Server, portfolio: str, path: Path) -> Outcome:
                     raise RatingError(f"{path}, line {row['line']}: {error}") from None
             try:
                 tariff = draft.tariff()
-            except RatingError as error:
+            except (MethodError, RatingError) as error:
                 raise RatingError(f"{path}: {error}") from None
         with run.step("store the version"):
             version = versions.create(run.db, Book.of(run.portfolio), "import", run.id)
             versions.write_tariff(run.db, version, tariff)
             for column, spellings in draft.spellings.items():
                 loads.add_levels(run.db, run.portfolio, column, spellings.seen)
-            fits.store_grids(run.db, version, tariff)
+            fits.store_grids(run.db, version, versions.tariff(run.db, version))
         run.version = version.number
         return f"version {version.number} is a new candidate, imported from {path}"
 
@@ -148,7 +148,7 @@ class _Draft:
     """A tariff being put together from rows, each checked as it comes."""
 
     def __init__(self, spec: Portfolio, known: dict[str, list[str]]) -> None:
-        self._spec = spec
+        self._spec, self._known = spec, known
         self._models: dict[str, _DraftModel] = {}
         self._factors: dict[tuple[str, str], float] = {}
         self.spellings = {
@@ -164,7 +164,10 @@ class _Draft:
                 raise RatingError(
                     f"{factor!r} is not a plan factor; {suggestion(factor, PLAN_FACTORS)}"
                 )
-            if (key := (factor, levels[0] if levels else ALL)) in self._factors:
+            at = levels[0] if levels else ALL
+            if at != ALL and factor in BY_COVERAGE:
+                at = self._level(Part(COVERAGE, "levels"), at)
+            if (key := (factor, at)) in self._factors:
                 raise RatingError(f"{factor} is given twice")
             if key[1] != ALL and factor not in BY_COVERAGE:
                 raise RatingError(
@@ -234,6 +237,11 @@ class _Draft:
             raise RatingError(f"there are no rows for {listing(missing)}, which the plan needs")
         if pair := clash((m.name, m.target, m.coverages) for m in models if m.in_plan):
             raise RatingError(f"{pair[0]} and {pair[1]} both price one coverage")
+        named = {coverage for model in models for coverage in model.coverages or ()}
+        known = {ALL, *named, *self._known.get(COVERAGE, ())}
+        for factor, at in self._factors if len(known) > 1 else ():
+            if at not in known:
+                raise RatingError(f"{factor}: there is no coverage {at!r}; {suggestion(at, known)}")
         try:
             return Tariff.of(models, self._factors)
         except TypeError:

@@ -83,6 +83,8 @@ class Model(Section):
     shrink: tuple[str, ...] = ()
     automatic: bool = False
     selected: dict[str, Selected] = Field(default_factory=dict)
+    controls: tuple[str, ...] = ()
+    time: bool = True
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

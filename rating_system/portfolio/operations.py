@@ -67,6 +67,7 @@ class Checks(Section):
     dislocation_change: Positive = 0.20
     second_person: bool = False
     auto_approve: bool = False
+    backtest: Limit = 0.5
 
     @model_validator(mode="after")
     def _one_way_to_approve(self) -> Self:

@@ -72,6 +72,17 @@ class Portfolio(Section):
     def plan_models(self) -> tuple[str, ...]:
         return self.plan.models or tuple(self.models)
 
+    @property
+    def year_factors(self) -> set[str]:
+        """The factors that are read from the column of the year."""
+        year = self.exposures.year
+        return {name for name, f in self.factors.items() if f.column and _same(f.column, year)}
+
+    def filters(self, model: str) -> dict[str, Filter]:
+        """Whom a model is for. A filter on the year is about its data, and not about a risk."""
+        where = self.models[model.split("[")[0]].where
+        return {name: each for name, each in where.items() if name not in self.year_factors}
+
     def column_of(self, factor: str) -> str:
         """The book's column for a factor's raw values."""
         is_coverage = factor == COVERAGE and self.has_coverages
@@ -85,7 +96,9 @@ class Portfolio(Section):
 
     def terms_of(self, model: Model) -> tuple[Term, ...]:
         """A model's terms. In automatic mode, none stands for every factor."""
-        return self.terms(model.terms or (self.all_factors if model.automatic else ()))
+        controlled = {factor for term in self.terms(model.controls) for factor in term.factors}
+        others = [name for name in self.all_factors if name not in controlled]
+        return self.terms(model.terms or (others if model.automatic else ()))
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -137,6 +150,12 @@ class Portfolio(Section):
         _check_name(place, name)
         listed = self._parsed(f"{place}.terms", model.terms)
         self._parsed(f"{place}.dispersion_terms", model.dispersion_terms)
+        controls = self._parsed(f"{place}.controls", model.controls)
+        controlled = {factor for term in controls for factor in term.factors}
+        if both := controlled & {factor for term in listed for factor in term.factors}:
+            raise ValueError(
+                f"{place}.controls: {min(both)} is charged in terms, so it is no control"
+            )
         kept = () if isinstance(model.stepwise, bool) else model.stepwise.keep
         named = {"shrink": model.shrink, "stepwise.keep": kept, "selected": model.selected}
         for key, texts in named.items():
@@ -200,6 +219,10 @@ class Portfolio(Section):
                 "experience: credibility needs exposures.policy_id, and a frequency model in the "
                 "plan without history factors, which would count the same claims twice"
             )
+
+
+def _same(column: str, other: object) -> bool:
+    return isinstance(other, str) and column.casefold().split() == other.casefold().split()
 
 
 def _check_name(place: str, name: str) -> None:

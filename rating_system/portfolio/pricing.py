@@ -3,12 +3,21 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from rating_system.portfolio.models import Filter
 from rating_system.portfolio.section import Level, Percent, Positive, Section, Share, Year, Years
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+def _as_fraction(rate: float) -> float:
+    if not -1 < rate < 1:
+        raise ValueError("a yearly rate is a fraction between -1 and 1: write 0.05 for 5%")
+    return rate
+
+
+YearlyRate = Annotated[float, Field(strict=True), AfterValidator(_as_fraction)]
 
 
 class Scenarios(Section):
@@ -80,6 +89,11 @@ class OffBalance(Section):
         return self
 
     @property
+    def has_base_year(self) -> bool:
+        """Whether the level is the paper's, on one year, and not that of all the years."""
+        return self.base_year is not None or "basis" in self.model_fields_set
+
+    @property
     def loading(self) -> float | None:
         if self.target_loss_ratio is not None:
             return 1 / self.target_loss_ratio
@@ -87,10 +101,22 @@ class OffBalance(Section):
 
 
 class Trend(Section):
-    """The years to measure trend over, and the average date of loss to price for."""
+    """The years to measure trend over, what is believed of it, and the date to price for."""
 
     years: Years | None = None
     to: date | None = None
+    selected: YearlyRate | dict[str, YearlyRate] | None = None
+    prior: YearlyRate | None = None
+    prior_sd: Annotated[float, Field(gt=0, le=1)] = 0.05
+
+    @model_validator(mode="after")
+    def _has_somewhere_to_go(self) -> Self:
+        if self.to is None and (self.selected is not None or self.prior is not None):
+            raise ValueError("selected and prior need to, the average date of loss to price for")
+        return self
+
+    def selected_for(self, coverage: str) -> float | None:
+        return self.selected.get(coverage) if isinstance(self.selected, dict) else self.selected
 
 
 class Development(Section):

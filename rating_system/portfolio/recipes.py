@@ -1,14 +1,16 @@
 """The portfolio file's models, as the mathematics takes them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rating_system.actuarial.learning.recipe import Recipe
 from rating_system.actuarial.learning.selection import Scale, Selection
 from rating_system.actuarial.learning.stepwise import Criterion
+from rating_system.actuarial.tariff import rules
+from rating_system.actuarial.tariff.terms import Term
 from rating_system.errors import RatingError, suggestion
 from rating_system.portfolio.models import Model, Stepwise
-from rating_system.portfolio.portfolio import Portfolio
+from rating_system.portfolio.portfolio import COVERAGE, Portfolio
 
 _SIGNS = {"increasing": 1, "decreasing": -1, None: 0}
 
@@ -22,14 +24,20 @@ class ScopedModel:
     coverages: tuple[str, ...] | None
     in_plan: bool
     recipe: Recipe
+    # Whether its cells are split by year, for a control or to see whether one is needed.
+    by_year: bool = False
+    # The plan's models, whose filters it shares where they price the same coverage.
+    partners: tuple[str, ...] = ()
 
     @property
     def factors(self) -> list[str]:
-        terms = (*self.recipe.terms, *self.recipe.dispersion_terms)
+        terms = (*self.recipe.terms, *self.recipe.dispersion_terms, *self.recipe.controls)
         return list(dict.fromkeys(factor for term in terms for factor in term.factors))
 
 
-def scoped_models(portfolio: Portfolio, coverages: Sequence[str]) -> Iterator[ScopedModel]:
+def scoped_models(
+    portfolio: Portfolio, coverages: Sequence[str], made_under: int = rules.CURRENT
+) -> Iterator[ScopedModel]:
     """Each model of the file; one with `per_coverage` becomes `name[coverage]` for each."""
     for name, model in portfolio.models.items():
         for coverage in model.coverages or ():
@@ -41,12 +49,25 @@ def scoped_models(portfolio: Portfolio, coverages: Sequence[str]) -> Iterator[Sc
         if model.per_coverage:
             scopes = {f"{name}[{coverage}]": (coverage,) for coverage in covered}
         in_plan = name in portfolio.plan_models
+        partners = portfolio.plan_models if in_plan and made_under >= rules.ONE_SCOPE else ()
+        terms, years = portfolio.terms_of(model), portfolio.year_factors
+        by_year = model.time and made_under >= rules.TIME_CONTROL
+        timed = by_year and portfolio.trend.to is not None
+        if timed and not any(len(term.parts) > 1 and years & set(term.factors) for term in terms):
+            # A charged year would hide the trend, and has no rate for the year being priced.
+            terms = tuple(term for term in terms if not years & set(term.factors))
+        # As sums insured grow, a cap takes more of each year, which acts like a trend.
+        timed |= bool(by_year and model.large_loss_cap and model.offset)
+        recipe = replace(_recipe(portfolio, model, terms, in_plan), timed=timed)
+        if portfolio.has_coverages and (each := portfolio.terms([COVERAGE])[0]) in terms:
+            recipe = replace(recipe, timed_within=each)
+        by_year &= not years & {factor for term in recipe.controls for factor in term.factors}
         for scoped, scope in scopes.items():
-            yield ScopedModel(scoped, model, scope, in_plan, _recipe(portfolio, model, in_plan))
+            yield ScopedModel(scoped, model, scope, in_plan, recipe, by_year, partners)
 
 
-def _recipe(portfolio: Portfolio, model: Model, in_plan: bool) -> Recipe:
-    terms, factors = portfolio.terms_of(model), portfolio.all_factors
+def _recipe(portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan: bool) -> Recipe:
+    factors = portfolio.all_factors
     used = {name: factors[name] for term in terms for name in term.factors}
     criterion = None
     if stepwise := Stepwise() if model.stepwise is True else model.stepwise:
@@ -75,4 +96,5 @@ def _recipe(portfolio: Portfolio, model: Model, in_plan: bool) -> Recipe:
         selections,
         scale,
         tuple(name for name, factor in used.items() if factor.history),
+        controls=portfolio.terms(model.controls),
     )

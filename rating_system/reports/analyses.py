@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from rating_system.reports import charts
+from rating_system.actuarial.tariff.rates import ALL
+from rating_system.reports import charts, examples
 from rating_system.reports.document import Block, Chart, Table, Text
 from rating_system.store.results.review import Review
 
@@ -54,7 +55,21 @@ def underwriting(review: Review) -> Iterator[Block]:
     yield Table("The frontier's points", curves.drop(columns="kind"), folded=True)
 
 
+def _level(review: Review) -> Iterator[Block]:
+    tariff = review.tariff
+    for coverage in examples.coverages(tariff):
+        if adjustments := tariff.adjustments(coverage):
+            whose = "The base rate" if coverage == ALL else f"The base rate of {coverage}"
+            parts = (f"{x:.4f} for {name.replace('_', '-')}" for name, x in adjustments.items())
+            yield Text(f"{whose} is multiplied by {', and by '.join(parts)}.")
+    bridge = review.listing("bridge").astype({"amount": float})
+    yield Table("From the losses loaded to the premium charged", bridge, folded=len(bridge) > 40)
+    yield Table("The level, year by year", review.listing("level"))
+    yield Table("The trend that is applied", review.listing("level-trend"))
+
+
 def rate_level(review: Review) -> Iterator[Block]:
+    yield from _level(review)
     mix = review.listing("projection")
     if len(mix):
         year = mix["year"].iloc[0]
@@ -81,18 +96,9 @@ def rate_level(review: Review) -> Iterator[Block]:
                 charts.lines(fitted, "year", "against the mean", "y", points=observed),
             )
     balances = review.table("off_balance", "rates, basis")
-    if len(balances):
-        basis = balances["chosen_basis"].iloc[0].replace("_", " ")
-        yield Text(
-            f"The base rate carries an off-balance factor of {review.tariff.off_balance:.6f} "
-            f"(basis: {basis})."
-        )
-    if trended := review.tariff.trends:
-        yield Text(
-            "It is trended by " + ", ".join(f"{x:.4f} for {at}" for at, x in trended.items()) + "."
-        )
     yield Table(
-        "Off-balance", balances.drop(columns=["portfolio", "version", "run_id", "chosen_basis"])
+        "Off-balance on one year",
+        balances.drop(columns=["portfolio", "version", "run_id", "chosen_basis"]),
     )
     backtest = review.table("projection_backtest", "year, method")
     yield Table(

@@ -13,6 +13,7 @@ from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
 from rating_system.actuarial.tariff.rates import ALL, RateModel, RateTable, Tariff
 from rating_system.portfolio import COVERAGE, Factor, Portfolio
+from rating_system.portfolio.models import Except, Filter, Range
 from rating_system.reports import examples
 
 _TRANSFORMS = {None: "{}", "log": "LN({})", "log1p": "LN(1+{})", "sqrt": "SQRT({})"}
@@ -38,6 +39,13 @@ def _as_rated(factor: Factor | None, cell: str) -> str:
         held = held if limit is None else f"{function}({held},{limit!r})"
     blank = NEW if factor and factor.history else MISSING
     return f'IF(ISNUMBER({cell}),{held},IF(OR({cell}="",{cell}="{blank}"),"{blank}",NA()))'
+
+
+def _passing(condition: Filter) -> str | float:
+    """A value to start from that a model's filter lets through."""
+    if isinstance(condition, Range):
+        return next((at for at in (condition.min, condition.max) if at is not None), 0.0)
+    return "(any other)" if isinstance(condition, Except) else condition[0]
 
 
 @dataclass
@@ -113,6 +121,8 @@ class _Calculator:
         start: dict[str, Any] = {}
         for coverage in reversed(examples.coverages(self.tariff)):
             start |= examples.risks(self.spec, self.tariff, coverage)["commonest"]
+        for model in self.tariff.plan:
+            start |= {n: _passing(f) for n, f in self._filters(model).items() if n not in start}
         if self.tariff.credibility:
             start |= {"(past claims)": 0.0, "(past expected claims)": 0.0}
         cells: dict[str, str] = {}
@@ -133,8 +143,9 @@ class _Calculator:
         factor, at = self.spec.all_factors.get(name), (self.row, 1)
         if factor and factor.is_category:
             self.sheet.write_string(*at, value, self.formats["text input"])
-            (choices,) = self.rates.add(f"Levels of {name}", [("level", self._levels(name))])
-            self.sheet.data_validation(*at, *at, {"validate": "list", "source": f"={choices}"})
+            if levels := self._levels(name):
+                (choices,) = self.rates.add(f"Levels of {name}", [("level", levels)])
+                self.sheet.data_validation(*at, *at, {"validate": "list", "source": f"={choices}"})
         else:
             write = self.sheet.write_string if isinstance(value, str) else self.sheet.write_number
             write(*at, value, self.formats["input"])
@@ -161,6 +172,9 @@ class _Calculator:
         if model.offset:
             value = self.values[model.offset]
             cells.append(self._line(model.offset, f"IF(N({value})>0,{value},NA())"))
+        for name, condition in self._filters(model).items():
+            passes = self._passes(name, condition)
+            cells.append(self._line(f"is for this {name}", f"IF({passes},1,NA())"))
         rate = "*".join(cells)
         rate = self._line(
             "rate", f"MIN({rate},1)" if model.target == "incidence" else rate, "result"
@@ -172,6 +186,21 @@ class _Calculator:
             f"Coverages of {model.name}", [("coverage", list(model.coverages))]
         )
         return f"SUMPRODUCT(--EXACT({covered},{self.values[COVERAGE]}))>0", rate
+
+    def _filters(self, model: RateModel) -> dict[str, Filter]:
+        return self.spec.filters(model.name) if self.tariff.is_scoped else {}
+
+    def _passes(self, name: str, condition: Filter) -> str:
+        value = self.values[name]
+        if isinstance(condition, Range):
+            limits = ((">=", condition.min), ("<=", condition.max))
+            tests = (f"{self._number(name)}{op}{at!r}" for op, at in limits if at is not None)
+            return f"AND({','.join(['TRUE', *tests])})"
+        levels = condition.exclude if isinstance(condition, Except) else condition
+        (listed,) = self.rates.add(f"Filter on {name}", [("level", [*levels] or [""])])
+        return (
+            f"SUMPRODUCT(--EXACT({listed},{value})){'=' if isinstance(condition, Except) else '>'}0"
+        )
 
     def _lookup(self, model: RateModel, table: RateTable) -> str:
         title, rates = f"{model.name}: {table.term}", table.rates
@@ -235,7 +264,10 @@ class _Calculator:
         tariff = self.tariff
         self._header("Plan", "Factor")
         trend = self._by_coverage("trend", tariff.trends, "1") if tariff.trends else 1.0
-        adjustment = f"{self._line('off-balance', tariff.off_balance)}*{self._line('trend', trend)}"
+        balance: str | float = tariff.off_balance
+        if tariff.balances:
+            balance = self._by_coverage("off-balance", tariff.balances, repr(tariff.off_balance))
+        adjustment = f"{self._line('off-balance', balance)}*{self._line('trend', trend)}"
         loading = self._line("loading", tariff.loading) if tariff.loading else None
         credibility = "1"
         if rule := tariff.credibility:

@@ -25,7 +25,7 @@ def _nightly(run: Run) -> Steps:
         run.warn("nothing was scored or monitored, because no version is live")
         return
     yield "score", {"changed_only": True}
-    if spec.has_counts:
+    if spec.has_counts or spec.has_amounts:
         published = editions.current(run.db, spec.name)
         yield "monitor", {"year": published.year} if published else {}
 
@@ -45,14 +45,16 @@ def _annual(run: Run) -> Steps:
         yield "refit", {}
     version = {"version": run.version} if spec.models else {}
     short = "the book has under three years" if years < 3 else None
-    if wanted("trend", short or (None if spec.has_counts else "there are no claim counts")):
+    no_claims = None if spec.has_counts or spec.has_amounts else "there are no claims"
+    no_amounts = None if spec.has_amounts else "there are no claim amounts"
+    if wanted("trend", short or no_claims):
         yield "trend", version
-    no_amounts = None if spec.has_amounts and spec.has_counts else "there are no claim amounts"
     if spec.models:
         yield "underwrite", version
         if wanted("off-balance", no_amounts):
             yield "off-balance", version
-    if wanted("capital", short or no_amounts or "there is no [capital] section"):
+    no_counts = None if spec.has_counts else "there are no claim counts"
+    if wanted("capital", short or no_amounts or no_counts or "there is no [capital] section"):
         yield "capital", {}
     if spec.models:
         yield "checks", version

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from rating_system.actuarial.learning.recipe import learn
-from rating_system.actuarial.tariff.rates import Tariff
 from rating_system.actuarial.underwriting.ranked import Ranked, Rules
+from rating_system.actuarial.underwriting.tilt import tilt_of
 from rating_system.database.connection import Database
 from rating_system.portfolio.recipes import scoped_models
 from rating_system.store.prices.pricing import Pricing
@@ -14,17 +14,32 @@ from rating_system.store.rates.versions import Version
 from rating_system.store.results import fits, rankings
 from rating_system.store.sums import of_plan
 from rating_system.store.sums.by_cell import cells_of
-from rating_system.store.sums.by_class import risk_classes
+from rating_system.store.sums.by_class import Costs, class_factors, premium_groups, risk_classes
 
 
 def rank(
-    db: Database, pricing: Pricing, factors: Sequence[str], coverage: str, year: int, rules: Rules
+    db: Database,
+    pricing: Pricing,
+    factors: Sequence[str],
+    coverage: str,
+    year: int,
+    rules: Rules,
+    costs: Costs | None = None,
 ) -> Ranked:
-    book, classes = pricing.book, risk_classes(db, pricing, factors, coverage, year)
+    """By expected loss over the premium charged or, without premiums, by relativity."""
+    book, costs = pricing.book, costs or Costs.of(db, pricing)
+    classes, tilt = risk_classes(db, pricing, factors, coverage, year, costs=costs), None
+    if classes["its_premium"].sum() > 0 and classes.attrs.get("merged"):
+        tilt = tilt_of(*premium_groups(db, pricing, factors, coverage, year, costs))
+        classes = risk_classes(db, pricing, factors, coverage, year, tilt, costs)
+    elif classes["its_premium"].sum() > 0:
+        tilt = tilt_of(classes, class_factors(pricing, factors, coverage))
+        shifts = classes["levels"].map(tilt.shifts).fillna(tilt.shift)
+        classes = classes.assign(log=tilt.slope * classes["risk"] + shifts)
     development = (
         book.portfolio.spec.development.of_amounts(year) if book.spec.has_amounts else None
     )
-    return Ranked.of(classes, coverage, year, factors, rules, development)
+    return replace(Ranked.of(classes, coverage, year, factors, rules, development), tilt=tilt)
 
 
 def blind_pricing(
@@ -34,7 +49,7 @@ def blind_pricing(
     if version.origin == "import":
         return pricing
     book, models = pricing.book, []
-    for model in scoped_models(book.spec, of_plan.coverages(db, book)):
+    for model in scoped_models(book.spec, of_plan.coverages(db, book), version.rules):
         if model.in_plan:
             first, last = model.spec.years or (years[0], years[-1])
             model = replace(
@@ -43,17 +58,23 @@ def blind_pricing(
             models.append(
                 fits.rate_model(db, book, model, learn(cells_of(db, book, model), model.recipe))
             )
-    return Pricing(book, Tariff(tuple(models)))
+    return Pricing(book, replace(pricing.tariff.unadjusted(), models=tuple(models)))
 
 
 def store_backtest(
-    db: Database, blind: Pricing, ranked: Ranked, earlier: int, key: Mapping[str, Any]
+    db: Database,
+    blind: Pricing,
+    ranked: Ranked,
+    earlier: int,
+    key: Mapping[str, Any],
+    costs: Costs | None = None,
 ) -> None:
     """Draw the rules up on an earlier year, and apply them to what then happened."""
-    before = rank(db, blind, ranked.factors, ranked.coverage, earlier, ranked.rules)
-    after = risk_classes(db, blind, ranked.factors, ranked.coverage, ranked.year)
-    measure = "claim_amount" if blind.book.spec.has_amounts else "claim_count"
-    measure = "cost_with_premium" if ranked.ranking.loss_ratio is not None else measure
+    before = rank(db, blind, ranked.factors, ranked.coverage, earlier, ranked.rules, costs)
+    after = risk_classes(
+        db, blind, ranked.factors, ranked.coverage, ranked.year, before.tilt, costs
+    )
+    measure = "claim_amount" if ranked.ranking.loss_ratio is None else "cost_with_premium"
     development = blind.book.portfolio.spec.development.of_amounts(ranked.year)
     trials = before.tried_on(after, ranked.weight, measure, development)
     rankings.store_trials(db, ranked, trials, key)

@@ -22,10 +22,16 @@ group by coverage, year;
 -- name: store_unmatched
 insert into book.unmatched_claim
 select {portfolio}, policy_id, coverage, year, claim_id, loss_date, amount, source_load, line
-from {claims} c
+from ({unmatched}) c;
+
+-- name: unmatched
+select * from {claims} c
 where not exists (
     select from {exposures} e
     where e.policy_id = c.policy_id and e.coverage = c.coverage and {in_force});
+
+-- name: stored_unmatched
+select * from book.unmatched_claim where portfolio = {portfolio};
 
 -- name: unmatched_totals
 select coverage, year, count(*) as unmatched_claims, sum(amount) as unmatched_amount
@@ -72,3 +78,9 @@ from ({rows}) r where {scope};
 
 -- name: totalled
 select * from rating.experience where portfolio = {portfolio} and rows > 0;
+
+-- name: unmatched_share
+select coalesce(
+    sum(unmatched_amount) / nullif(sum(unmatched_amount) + coalesce(sum(claim_amount), 0), 0),
+    sum(unmatched_claims) / nullif(sum(unmatched_claims) + coalesce(sum(claim_count), 0), 0))
+from rating.experience where portfolio = %s;

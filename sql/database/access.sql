@@ -30,7 +30,8 @@ grant insert on
     rating.scenario, rating.underwriting_backtest, rating.projected_exposure,
     rating.projection_backtest, rating.off_balance, rating.trend, rating.trend_point,
     rating.uncertainty_parameter, rating.risk_multiplier, rating.capital_share, rating.loss_quantile,
-    rating.monitor_level, rating.drift, rating.alert, rating.notice
+    rating.monitor_level, rating.drift, rating.alert, rating.notice, rating.doubt,
+    rating.level_setting, rating.rate_level, rating.level_trend
     to rating_operator;
 grant execute on function rating.new_version, rating.write_rates, rating.require_portfolio,
     rating.enqueue, rating.cancel, rating.pause, rating.resume to rating_operator;
@@ -38,7 +39,8 @@ grant execute on function rating.new_version, rating.write_rates, rating.require
 -- Approvers check and decide. Reading the book lets them rerate it.
 grant select on all tables in schema book to rating_approver;
 grant insert on
-    rating.check_result, rating.impact, rating.impact_band, rating.impact_move, rating.impact_level
+    rating.check_result, rating.impact, rating.impact_band, rating.impact_move, rating.impact_level,
+    rating.loss_bridge
     to rating_operator, rating_approver;
 grant execute on function rating.approve, rating.reject, rating.rollback to rating_approver;
 

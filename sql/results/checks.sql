@@ -15,11 +15,19 @@ where portfolio = %(portfolio)s and version = %(version)s and live_version = %(l
 select name from bi.version_check
 where portfolio = %(portfolio)s and version = %(version)s and outcome = 'failed';
 
--- name: balance
-select sum(exposure * rate), sum({actual}::float8 * {development})
-from ({rows}) r, lateral (select {rate} as rate offset 0) rated
-where year between {first} and {last} and rate is not null;
-
 -- name: reverted_since
 select reverts from rating.load
 where portfolio = %(portfolio)s and reverts <= %(load)s and load_id > %(load)s order by reverts;
+
+-- name: doubts
+select model || ': ' || message as message, size from rating.doubt
+where portfolio = %(portfolio)s and version = %(version)s order by 1;
+
+-- name: backtests
+select coverage, b.year, b.premium_change, b.claims_change, b.expected_gain, b.std_error
+from rating.scorecard s
+left join (select * from bi.underwriting_backtest where kind = 'rule') b
+    using (portfolio, version, coverage)
+where portfolio = %(portfolio)s and version = %(version)s
+  and s.cutoff > 0 and s.acceptance < 100 and not s.mandatory
+order by coverage;

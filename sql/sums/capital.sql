@@ -3,12 +3,13 @@
 -- is a policy's mean claim, weighted by its count; a row's severity_sd adds its own claims' spread.
 -- Claims that were counted without a cost are observations of zero.
 select coverage, year, sum(exposure) as exposure,
-       sum(premium::float8) as premium, sum(claims::float8) as claims, sum(amount::float8) as amount,
-       sum(squares) - sum(cost) ^ 2 / nullif(sum(greatest(claims, sized)), 0)
+       sum(premium::float8) as premium, sum(claim_count::float8) as claims,
+       sum(claim_amount::float8) as amount,
+       sum(squares) - sum(cost) ^ 2 / nullif(sum(greatest(claim_count, sized)), 0)
            + coalesce(sum((sized - sizes) * severity_sd ^ 2), 0) as spread,
-       sum(sizes + greatest(claims - sized, 0)) - 1
+       sum(sizes + greatest(claim_count - sized, 0)) - 1
            + coalesce(sum(sized - sizes) filter (where severity_sd is not null), 0) as degrees
-from ({counted}) counted
-where year between {first} and {last}
+from ({rows}) r
+where year between {first} and {last} and {in_scope}
 group by coverage, year
 order by coverage, year;

@@ -1,12 +1,22 @@
 -- name: totals
-select {levels} as levels, {log} as log, sum(exposure) as exposure,
-       sum(premium::float8) as premium, sum(claim_count::float8) as claim_count,
-       sum(claim_amount::float8) as claim_amount,
-       sum(claim_amount::float8) filter (where premium is not null) as cost_with_premium,
-       count(*) - count(premium) as without_premium
-from ({rows}) r
-where coverage = {coverage} and year = {year}
-group by 1, 2;
+-- `expected` is of the rows that have both a price and a premium, and `its_premium` is theirs.
+select levels, {log} as log, avg(risk) as risk, sum(exposure) as exposure,
+       sum(premium) as premium, sum(claims) as claim_count, sum(loss) as claim_amount,
+       sum(loss) filter (where premium is not null) as cost_with_premium,
+       count(*) - count(premium) as without_premium,
+       sum(expected) filter (where premium is not null) as expected,
+       sum(premium) filter (where expected is not null) as its_premium,
+       sum(loss * loss / greatest(claims, 1)) as squares
+from (
+    select {levels} as levels, {risk} as risk, {ranked} as ranked, exposure,
+           premium::float8 as premium, claim_count::float8 as claims, {loss} as loss,
+           exposure * {rate} as expected
+    from ({rows}) r
+    where coverage = {coverage} and year = {year} and {in_scope}
+    offset 0
+) each_row
+group by 1, 2
+limit {most};
 
 -- name: averages
 select sum(exposure * price) / sum(exposure * price / {barred}), array[{logs}]::float8[]

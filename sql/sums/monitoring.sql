@@ -22,6 +22,7 @@ limit 1;
 
 -- name: cells
 -- The `single` sums show overdispersion: n is a single policy's claims, and m those expected.
+-- The `cost` sums do the same for a row's actual cost a, and e as the indicated rates expect it.
 select {keys} coverage,
        coalesce(floor((start_date - date '2000-01-01') / 30.436875::float8),
                 12 * (year - 2000) - 0.5::float8) as start_month,
@@ -37,7 +38,12 @@ select {keys} coverage,
        sum(claim_amount::float8) as amount,
        sum(coalesce(direct, {counted} * severity)) as expected_amount,
        sum((claim_amount::float8 - coalesce(direct, {counted} * severity)) ^ 2)
-           as squared_errors
+           as squared_errors,
+       count(*) filter (where claim_amount > 0) as costly_rows, sum({charged}) as charged,
+       sum(coalesce(direct, expected * severity)) as expected_cost,
+       sum(claim_amount::float8 ^ 2) as cost_aa,
+       sum(claim_amount::float8 * coalesce(direct, expected * severity)) as cost_ae,
+       sum(coalesce(direct, expected * severity) ^ 2) as cost_ee
 from ({rows}) r, lateral (
     select exposure * {frequency} as expected, {severity} as severity, exposure * {direct} as direct
     offset 0

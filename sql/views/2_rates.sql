@@ -108,7 +108,7 @@ create or replace view bi.plan_factor as
 select
     portfolio,
     version,
-    name,  -- `mean_claim`, `off_balance`, `trend`, `loading`, or a `credibility_` constant.
+    name,  -- `mean_claim`, `off_balance`, `trend`, `loading`, or a `trend_` or `credibility_` constant.
     coverage,
     value  -- The number.
 from rating.plan_factor;

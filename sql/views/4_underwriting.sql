@@ -29,7 +29,8 @@ select
     premium_share,  -- Its share of the coverage's premium or, without premiums, exposure.
     score,  -- 100 times the share that is at least as bad.
     relativity,  -- The product of its relativities.
-    exposure
+    exposure,
+    loss_ratio  -- Its expected loss ratio at the premium charged, by which it is ranked.
 from rating.risk_class;
 
 -- Risk classes, from each version's latest run.
@@ -77,7 +78,9 @@ select
     expected_claims_change,  -- The change in claims that was expected.
     claims_change,  -- The change in actual claims.
     loss_ratio_before,  -- The actual loss ratio without the rule.
-    loss_ratio  -- The actual loss ratio with it.
+    loss_ratio,  -- The actual loss ratio with it.
+    expected_gain,  -- The share by which the rule was expected to lower the loss ratio.
+    std_error  -- What chance can do to that share.
 from rating.underwriting_backtest;
 
 -- What rules drawn up on earlier years would have done, from each version's latest run.

@@ -1,3 +1,66 @@
+-- The years behind each level, from every run that set one.
+create or replace view bi.rate_level_history as
+select
+    portfolio,
+    version,
+    run_id,
+    coverage,
+    year,
+    actual,  -- Its losses: developed, indexed and capped, with the large-loss load.
+    expected,  -- What the version's models make of its rows, before off-balance and trend.
+    weight,  -- Its share of the level.
+    actual / nullif(expected, 0) as ratio,  -- Actual over expected.
+    trend,  -- What takes its losses to the date that is priced.
+    exposure,
+    claims,  -- Its claims, developed.
+    time,  -- Its average date of loss, in years.
+    cap  -- The limit on each of its claims.
+from rating.rate_level;
+
+-- The years behind each version's level, which is the sum of weight × ratio × trend.
+create or replace view bi.rate_level as
+select * from bi.rate_level_history
+where run_id in (select max(run_id) from rating.level_setting group by portfolio, version);
+
+-- The trend that was applied to each level, from every run that set one.
+create or replace view bi.level_trend_history as
+select
+    portfolio,
+    version,
+    run_id,
+    coverage,
+    source as origin,  -- `measured`, `selected`, `prior` or `imported`.
+    exp(future) - 1 as annual_change,  -- The change a year that is applied, as a fraction.
+    exp(measured) - 1 as measured_change,  -- The change that the losses show.
+    std_error,  -- The standard error of its slope.
+    exp(prior) - 1 as prior_change,  -- The change that was believed beforehand.
+    credibility,  -- The measured slope's share, unless the trend is selected.
+    trended_from,  -- The time at which off-balance sets the level, in years.
+    trended_to  -- The average date of loss that is priced, in years.
+from rating.level_trend;
+
+-- The trend in each version's rates, and where it comes from.
+create or replace view bi.level_trend as
+select * from bi.level_trend_history
+where run_id in (select max(run_id) from rating.level_setting group by portfolio, version);
+
+-- From the losses loaded to the premium charged, from every run that set or checked a level.
+create or replace view bi.loss_bridge_history as
+select
+    portfolio,
+    version,
+    run_id,
+    coverage,
+    step,  -- `loaded`, then each adjustment, then `charged`.
+    amount,  -- The steps before `charged` add up to it, to the cent.
+    position
+from rating.loss_bridge;
+
+-- From the losses loaded to the premium that each version charges on the rows of its level.
+create or replace view bi.loss_bridge as
+select * from bi.loss_bridge_history
+where run_id in (select max(run_id) from rating.loss_bridge group by portfolio, version);
+
 -- Next year's exposure by age, from every run.
 create or replace view bi.projected_exposure_history as
 select
@@ -44,9 +107,9 @@ select
     shortfall,  -- The loss times this factor's excess over the current basis's.
     factor_with_projected_losses,  -- The factor with losses moving with the mix too.
     year,  -- The base year.
-    loss,  -- Its developed loss.
+    loss,  -- Its losses: developed, indexed and capped, with the large-loss load.
     premium,  -- The premium at these rates on this basis.
-    chosen_basis  -- The basis that was to set the base rate.
+    chosen_basis  -- The portfolio's `basis`.
 from rating.off_balance;
 
 -- Off-balance factors, from each version's latest run.
@@ -82,7 +145,7 @@ select
     measure,  -- `frequency`, `severity` or `pure_premium`.
     time,  -- The period's start, in years.
     exposure,
-    observed,  -- The period's own figure.
+    observed,  -- The period's own figure, at the mix of all the periods.
     fitted  -- The trend's.
 from rating.trend_point;
 

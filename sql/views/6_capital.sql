@@ -33,7 +33,8 @@ select
     upper,  -- The upper end.
     engine,  -- `exact` or `simulation`.
     std_error,  -- The simulated multiplier's standard error.
-    stand_alone_tvar - tvar as diversification_benefit  -- The coverages' own TVaRs less the total's.
+    stand_alone_tvar - tvar as diversification_benefit,  -- The coverages' own TVaRs less the total's.
+    interval  -- `two-sided`, `upper bound only` or `lower bound only`.
 from rating.risk_multiplier;
 
 -- Risk multipliers, from each portfolio's latest run.

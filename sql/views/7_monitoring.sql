@@ -10,13 +10,17 @@ select
     level,  -- Its level.
     exposure,
     claims,  -- Claims reported.
-    expected_claims,  -- The most that its models expect to have been reported by now.
+    expected_claims,  -- The most that its indicated rates expect to have been reported by now.
     claims / expected_claims as actual_to_expected,  -- Their ratio.
     amount,  -- The cost of those claims.
     expected_amount,  -- The cost that its models expect of them, before off-balance and trend.
     count_p_value,  -- The chance of a count this far outside the tolerance.
     size_p_value,  -- The same for the cost.
-    count_alert or size_alert as alert  -- Whether either is beyond chance.
+    count_alert or size_alert or cost_alert as alert,  -- Whether any test is beyond chance.
+    charged,  -- The pure premium that the version charges these rows.
+    expected_cost,  -- Their indicated share of it, at this year's prices, as far as it is reported.
+    cost_p_value,  -- The chance of a total cost this far outside the tolerance.
+    subsidy  -- The share by which they are charged less than is indicated.
 from rating.monitor_level;
 
 -- Actual against expected by level, from each portfolio's latest run of the monitor.

@@ -8,6 +8,7 @@ from scipy import special
 
 from rating_system.actuarial.fitting import statistics
 from rating_system.actuarial.fitting.cells import Cells, Levels, Numbers
+from rating_system.actuarial.fitting.quantities import claim_sizes
 from rating_system.actuarial.tariff.terms import parse
 
 
@@ -47,7 +48,7 @@ class Column:
         return Column(special.xlogy(n, n) - n - special.gammaln(n + 1))
 
 
-def cells_of(rows, factors, target="frequency", offset=None, cap=None, overdispersed=False):
+def cells_of(rows, factors, target="frequency", offset=None, cap=None, families=()):
     """`rows` has exposure, claims and paid. A factor with numbers in it is a number."""
 
     def column(values):
@@ -55,7 +56,7 @@ def cells_of(rows, factors, target="frequency", offset=None, cap=None, overdispe
 
     one, claims = column(1), column(rows.claims)
     with np.errstate(all="ignore"):
-        sizes = statistics.claim_sizes(one, claims, column(rows.paid), cap and column(cap))
+        sizes = claim_sizes(one, claims, column(rows.paid), cap and column(cap))
         row = statistics.Row(
             one=one,
             exposure=column(rows.exposure),
@@ -66,7 +67,7 @@ def cells_of(rows, factors, target="frequency", offset=None, cap=None, overdispe
             development=one,
             sizes=sizes | dict.fromkeys(("unsized", "uncounted"), column(0)),
         )
-        found = statistics.statistics_of(row, target, overdispersed, 1.5)
+        found = statistics.statistics_of(row, target, families, 1.5)
     keys = {f"key {name}": rows[name].to_numpy() for name in factors}
     keys |= {name: each.values for name, each in found.keys.items()}
     keys["fold"] = np.arange(len(rows)) % 5

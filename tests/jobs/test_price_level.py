@@ -26,15 +26,13 @@ def totals(cover, years, claims):
     return rows.assign(paid=rows.claims * 100)
 
 
-def test_each_coverage_takes_its_own_trend(rating):
+def test_each_coverage_takes_its_own_level_and_trend(rating):
     years = range(2021, 2024)
     rows = [totals("fire", years, [1000, 1100, 1210]), totals("theft", years, [1000, 900, 810])]
     rating.refit(YEARLY + "[trend]\nto = 2024-07-01", pd.concat(rows))
-    before = rating.quote({"cover": ["fire", "theft"]}, "--version", 1).pure_premium
     rating("run", "trend", "book")
     after = rating.quote({"cover": ["fire", "theft"]}, "--version", 1).pure_premium
-    balance = (1210 + 810) / ((3310 + 2710) / 3)
-    assert list(after / before) == pytest.approx([balance * 1.1, balance * 0.9], rel=1e-3)
+    assert list(after) == pytest.approx([1.331, 0.729], rel=1e-3)
 
 
 def test_a_year_that_is_not_over_sets_neither_the_balance_nor_the_trend(rating):

@@ -81,7 +81,7 @@ def test_a_projection_worked_by_hand(rating):
 def test_the_factor_sets_the_base_rate_so_that_scored_premium_balances(rating):
     rows = motor(years=(2022, 2023))
     rules = BY_AGE + (
-        "target_loss_ratio = 0.8\n[development]\nclaim_amount = { 2023 = 1.1 }\n"
+        "base_year = 2023\ntarget_loss_ratio = 0.8\n[development]\nclaim_amount = { 2023 = 1.1 }\n"
         '[underwriting]\nthreshold = "average"'
     )
     rating.refit(MOTOR + rules, rows)

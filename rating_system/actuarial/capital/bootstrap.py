@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,13 @@ from rating_system.actuarial.errors import MethodError
 
 LEVEL = 0.90
 # A coarse grid errs by far less than the interval is wide.
-_POINTS = 256
+_POINTS, _COARSENESS = 256, 0.005
+
+
+class Interval(NamedTuple):
+    lower: float
+    upper: float
+    sides: str
 
 
 def intervals(
@@ -62,3 +69,15 @@ def intervals(
         raise MethodError(f"only {len(multipliers)} of {draws} bootstrap draws could be estimated")
     low, high = np.quantile(multipliers, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
     return list(zip(low.tolist(), high.tolist(), strict=True))
+
+
+def holding(estimate: float, low: float, high: float) -> Interval:
+    """The interval, widened to hold its estimate, which a floor on c and b can leave outside it.
+
+    An estimate at one end has no evidence on that side, and the interval then says so.
+    """
+    if estimate <= low * (1 + _COARSENESS):
+        return Interval(min(low, estimate), max(high, estimate), "upper bound only")
+    if estimate >= high * (1 - _COARSENESS):
+        return Interval(low, max(high, estimate), "lower bound only")
+    return Interval(low, high, "two-sided")

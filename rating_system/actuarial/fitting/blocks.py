@@ -49,6 +49,11 @@ class Block:
     def size(self) -> int:
         return int(self.basis.shape[1])
 
+    @property
+    def is_free(self) -> Mask:
+        """The rows that some parameter moves."""
+        return np.asarray(abs(self.basis).sum(axis=1) > 0)
+
     def effect(self, table: Array) -> Array:
         """What a table of log relativities adds to each cell's linear predictor."""
         entry = table[self.row_of_cell]
@@ -176,7 +181,9 @@ def axis_of(part: Part, cells: Cells, coding: Coding, interacts: bool) -> Axis:
     if levels.base in levels.names and has_claims[levels.names.index(levels.base)]:
         reference = levels.names.index(levels.base)
     else:
-        reference = int(np.argmax(np.bincount(levels.codes, cells["exposure"], size) * has_claims))
+        exposure = np.bincount(levels.codes, cells["exposure"], size) * has_claims
+        # Coverages and years often tie, and the order in which rows were added must not decide.
+        reference = int(np.argmax(exposure >= exposure.max() * (1 - 1e-9)))
     return Axis(levels, group, int(group[reference]))
 
 

@@ -23,6 +23,8 @@ class Estimator:
     family_name: str
     coding: Coding = field(default_factory=Coding)
     power: float = 1.5
+    # These are in every fit, after the terms that it is asked for.
+    controls: tuple[Term, ...] = ()
     _built: dict[tuple[Term, frozenset[Term]], Block] = field(default_factory=dict, init=False)
 
     @property
@@ -41,7 +43,10 @@ class Estimator:
         if not len(with_claims):
             raise MethodError("there are no claims to fit")
         # Main effects come first, so that what cannot be estimated is taken from interactions.
-        ordered = sorted({INTERCEPT: None, **dict.fromkeys(terms)}, key=lambda t: len(t.parts))
+        rated = (term for term in terms if term not in self.controls)
+        ordered = sorted(
+            dict.fromkeys([INTERCEPT, *rated, *self.controls]), key=lambda t: len(t.parts)
+        )
         return estimable([self.block(term, ordered) for term in ordered], with_claims)
 
     def fit(

@@ -4,39 +4,20 @@ The formulas are written once, on any kind of `Quantity`. The store's kind becom
 rows are added up where they are.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Generic, Protocol, Self, TypeVar
+from typing import Generic
 
 import pandas as pd
+
+from rating_system.actuarial.fitting.families import NegativeBinomial
+from rating_system.actuarial.fitting.quantities import Q
 
 # The sums that carry prior weights.
 _WEIGHTED = (
     "prior", "weight", "total", "squares", "saturated", "perfect", "trials", "logs", "log_squares",
     "log_offsets", "weighted_claims",
 )  # fmt: skip
-
-
-class Quantity(Protocol):
-    """A number for each row. It may be blank, which a sum passes over."""
-
-    def __add__(self, other: Self, /) -> Self: ...
-    def __sub__(self, other: Self, /) -> Self: ...
-    def __mul__(self, other: Self, /) -> Self: ...
-    def __truediv__(self, other: Self, /) -> Self: ...
-    def __pow__(self, power: float, /) -> Self: ...
-    def ln(self) -> Self: ...
-    def at_most(self, limit: Self, /) -> Self: ...
-    def or_zero(self) -> Self: ...
-
-    def where_positive(self, *tests: Self) -> Self:
-        """Blank, and not computed, unless each test is above zero."""
-
-    def perfect(self) -> Self:
-        """n·ln n − n − ln n!: the Poisson log-likelihood of a count at its own mean."""
-
-
-Q = TypeVar("Q", bound=Quantity)
 
 
 @dataclass(frozen=True)
@@ -68,26 +49,12 @@ class Statistics(Generic[Q]):
     keys: Mapping[str, Q] = field(default_factory=dict)
 
 
-def claim_sizes(one: Q, count: Q, cost: Q, cap: Q | None) -> dict[str, Q]:
-    """`count` claims that cost `cost` in all are one observation, their mean, of that weight."""
-    capped = cost if cap is None else cost.at_most(cap * count)
-    log = (capped / count).ln()
-    sums = {
-        "sizes": one,
-        "sized": count,
-        "cost": cost,
-        "capped": capped,
-        "squares": capped * capped / count,
-        "logs": count * log,
-        "log_squares": count * log**2,
-    }
-    return {name: term.where_positive(count, cost).or_zero() for name, term in sums.items()}
-
-
-def statistics_of(row: Row[Q], target: str, is_overdispersed: bool, power: float) -> Statistics[Q]:
-    """`is_overdispersed` asks for a negative binomial's too, and `power` is a Tweedie's."""
+def statistics_of(
+    row: Row[Q], target: str, families: Collection[str], power: float
+) -> Statistics[Q]:
+    """For a model that may be of any of these families. `power` is a Tweedie's."""
     if target == "frequency":
-        own = _counts(row, is_overdispersed)
+        own = _counts(row, NegativeBinomial.name in families)
     elif target == "incidence":
         own = _chances(row)
     else:
@@ -141,7 +108,7 @@ def _chances(row: Row[Q]) -> Statistics[Q]:
 
 
 def _amounts(row: Row[Q]) -> dict[str, Q]:
-    kept = {name: row.sizes[name] for name in ("capped", "unsized", "uncounted")}
+    kept = {name: row.sizes[name] for name in ("capped", "excess_squares", "unsized", "uncounted")}
     return kept | {"actual": row.sizes["cost"], "claims": row.sizes["sized"]}
 
 

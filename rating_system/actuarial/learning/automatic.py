@@ -63,7 +63,8 @@ def automatic(
     estimator = estimator.recoded(_coarsened(estimator, current))
 
     search = _Search(estimator, criterion, _Screen(estimator, parts), joint)
-    while len(current.terms) <= len(mains) + MOST_INTERACTIONS and search.failures < PATIENCE:
+    most = len(mains) + len(estimator.controls) + MOST_INTERACTIONS
+    while len(current.terms) <= most and search.failures < PATIENCE:
         current = search.extended(current)
     steps = search.steps
 
@@ -119,7 +120,7 @@ def _coarsened(estimator: Estimator, mains: Fit) -> Coding:
     """Bands for interactions: at the quartiles, and where the main effect breaks most."""
     edges: dict[str, tuple[float, ...]] = {}
     tiers: dict[str, Indexes] = {}
-    for term in mains.terms[1:]:
+    for term in (term for term in mains.terms[1:] if term not in estimator.controls):
         factor, effect, weight = term.factors[0], mains.table(term), information_by_row(mains, term)
         if fine := estimator.coding.edges.get(factor):
             breaks = {fine[start - 1] for start in best_runs(effect, weight, COARSE_BANDS)}

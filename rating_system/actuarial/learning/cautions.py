@@ -7,6 +7,7 @@ import numpy as np
 from rating_system.actuarial.arrays import Mask
 from rating_system.actuarial.fitting.blocks import Block
 from rating_system.actuarial.fitting.families import Binomial, NegativeBinomial, Poisson, Tweedie
+from rating_system.actuarial.learning import controls
 from rating_system.actuarial.learning.recipe import Learned, Recipe
 from rating_system.actuarial.tariff.levels import MISSING
 from rating_system.actuarial.tariff.terms import Term
@@ -29,7 +30,8 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
             f"frequency times severity is {nil:.0%} too high until `off-balance` is run"
         )
     for block in fit.blocks[1:]:
-        yield from _about_term(learned, block)
+        if not controls.is_time(block.term):
+            yield from _about_term(learned, block)
     for name, factor in cells.factors.items():
         if isinstance(base := factor.base, str) and base not in getattr(factor, "names", ()):
             yield f"{name} has no rows at its base level {base!r}; its largest level is the base"
@@ -57,19 +59,19 @@ def _about_term(learned: Learned, block: Block) -> Iterator[str]:
         yield f"{term} has only the level {block.levels[0][0]!r}, so it has no effect"
         return
     claims = block.by_row(cells["claims"])
-    held = _is_free(specified) & ~_is_free(block)
+    held = specified.is_free & ~block.is_free
     if block.penalty is None and term.axes:
         claimless = claims == 0 if block.tiers is None else held & (claims == 0)
         if claimless.any():
-            yield f"{_name(term, block, claimless)}: no claims to fit, so pooled with the base"
+            yield f"{named(term, block, claimless)}: no claims to fit, so pooled with the base"
         held &= ~claimless
-        thin = (claims < FEW_CLAIMS) & _is_free(block) & ~claimless
+        thin = (claims < FEW_CLAIMS) & block.is_free & ~claimless
         if block.tiers is None and thin.any():
-            yield f"{_name(term, block, thin)}: fewer than {FEW_CLAIMS} claims; consider shrink"
+            yield f"{named(term, block, thin)}: fewer than {FEW_CLAIMS} claims; consider shrink"
     if held.any():
         others = [t for t in learned.indicated.terms[1:] if t != term]
         yield (
-            f"{_name(term, block, held)}: the data cannot tell it from "
+            f"{named(term, block, held)}: the data cannot tell it from "
             f"{_overlapping(learned, block, others)}, so it is held at 1"
         )
     if len(term.parts) == 1 and (MISSING,) in block.levels:
@@ -77,11 +79,7 @@ def _about_term(learned: Learned, block: Block) -> Iterator[str]:
         yield f"{term} is blank on {exposure:,.1f} of exposure, rated as the level {MISSING!r}"
 
 
-def _is_free(block: Block) -> Mask:
-    return np.asarray(abs(block.basis).sum(axis=1) > 0)
-
-
-def _name(term: Term, block: Block, rows: Mask) -> str:
+def named(term: Term, block: Block, rows: Mask) -> str:
     levels = [repr(":".join(block.levels[row])) for row in np.flatnonzero(rows) if term.axes]
     more = f" and {len(levels) - 5:,} more" if len(levels) > 5 else ""
     return f"{term} {', '.join(levels[:5])}{more}".strip()

@@ -95,15 +95,18 @@ def _degrees_left(fit: Fit) -> float:
 
 
 def rate_tables(learned: Learned) -> list[RateTable]:
-    """The base rate's table, then one for each term."""
-    return [RateTable(term, tuple(_rates(learned, term))) for term in learned.indicated.terms]
+    """The base rate's table, then one for each term that is charged."""
+    fit, chosen = map(learned.charged, (learned.indicated, learned.selected))
+    return [RateTable(term, tuple(_rates(learned, fit, chosen, term))) for term in fit.terms]
 
 
-def _rates(learned: Learned, term: Term) -> Iterator[Rate]:
-    fit, cells = learned.indicated, learned.estimator.cells
-    block, indicated, selected = fit.block(term), fit.table(term), learned.selected.table(term)
+def _rates(learned: Learned, fit: Fit, chosen: Fit, term: Term) -> Iterator[Rate]:
+    cells = learned.estimator.cells
+    block, indicated, selected = fit.block(term), fit.table(term), chosen.table(term)
     if term == INTERCEPT:
-        indicated = indicated + math.log(learned.rescaling(fit) * learned.large_loss_load)
+        indicated = indicated + math.log(
+            learned.rescaling(learned.indicated) * learned.large_loss_load
+        )
         load = learned.rescaling(learned.selected) * learned.large_loss_load
         selected = selected + math.log(load)
     if max(np.abs(indicated).max(), np.abs(selected).max()) > 600:
@@ -111,11 +114,11 @@ def _rates(learned: Learned, term: Term) -> Iterator[Rate]:
     margin = fit.errors(term) * special.stdtrit(_degrees_left(fit), (1 + CONFIDENCE) / 2)
     # A pin goes through ln and exp; 15 digits give back the number that was typed.
     held = learned.selected.block(term).pinned != 0
-    chosen = [float(f"{x:.15g}") if h else x for x, h in zip(np.exp(selected), held, strict=True)]
+    typed = [float(f"{x:.15g}") if h else x for x, h in zip(np.exp(selected), held, strict=True)]
     lower, upper = (np.exp(np.clip(indicated + side * margin, -700, 700)) for side in (-1, 1))
     columns = {
         "indicated": np.exp(indicated),
-        "selected": np.array(chosen),
+        "selected": np.array(typed),
         "lower": lower,
         "upper": upper,
         "exposure": block.by_row(cells["exposure"]),
@@ -127,7 +130,8 @@ def _rates(learned: Learned, term: Term) -> Iterator[Rate]:
 
 
 def ranges(learned: Learned) -> dict[str, tuple[float, float]]:
-    used = {part.factor for term in learned.indicated.terms for part in term.parts}
+    terms, controls = learned.indicated.terms, learned.estimator.controls
+    used = {factor for term in terms if term not in controls for factor in term.factors}
     return {
         name: (float(factor.values.min()), float(factor.values.max()))
         for name, factor in learned.estimator.cells.factors.items()

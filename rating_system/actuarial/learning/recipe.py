@@ -12,6 +12,7 @@ from rating_system.actuarial.fitting.dispersion import double_glm
 from rating_system.actuarial.fitting.estimator import Estimator
 from rating_system.actuarial.fitting.families import Lognormal
 from rating_system.actuarial.fitting.glm import Fit
+from rating_system.actuarial.learning import controls
 from rating_system.actuarial.learning.automatic import automatic
 from rating_system.actuarial.learning.selection import Scale, Selection, selected
 from rating_system.actuarial.learning.shrinkage import (
@@ -48,6 +49,20 @@ class Recipe:
     history: tuple[str, ...] = ()
     # A cross-validation that has been done already.
     strengths: Sequence[Strength] = ()
+    controls: tuple[Term, ...] = ()
+    # Whether the year is a control too, and the term within whose levels it is one.
+    timed: bool = False
+    timed_within: Term | None = None
+
+    def with_time(self, cells: Cells) -> "Recipe":
+        """The recipe with the control for the year that these cells can bear."""
+        if not self.timed or controls.YEAR not in cells.factors:
+            return replace(self, timed=False)
+        estimator = Estimator(cells, self.families[0], Coding(self.shrunk))
+        # Shrinkage settles what it is given, and automatic mode shrinks everything.
+        terms = self.controls if self.automatic else (*self.terms, *self.controls)
+        time = controls.for_time(estimator, terms, self.timed_within)
+        return replace(self, controls=(*self.controls, *time), timed=False)
 
 
 @dataclass(frozen=True)
@@ -78,6 +93,9 @@ class Learned:
     comparisons: Sequence[Comparison] = ()
     precision: Fit | None = None
 
+    def charged(self, fit: Fit) -> Fit:
+        return controls.without(fit, self.estimator.cells, self.estimator.controls)
+
     def rescaling(self, fit: Fit) -> float:
         """A lognormal fit gives medians; this factor makes fitted cost add up to actual cost."""
         if not isinstance(fit.family, Lognormal):
@@ -97,13 +115,17 @@ class Learned:
 
     def rates(self) -> Array:
         """Each cell's selected rate per unit of volume."""
-        return np.exp(self.selected.eta) * self.rescaling(self.selected) * self.large_loss_load
+        return (
+            np.exp(self.charged(self.selected).eta)
+            * self.rescaling(self.selected)
+            * self.large_loss_load
+        )
 
 
 def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
     """Follow the recipe. `start` only saves iterations; it has no say in the result."""
-    coding = Coding(recipe.shrunk, recipe.monotone)
-    estimator = Estimator(cells, recipe.families[0], coding, recipe.power)
+    recipe, coding = recipe.with_time(cells), Coding(recipe.shrunk, recipe.monotone)
+    estimator = Estimator(cells, recipe.families[0], coding, recipe.power, recipe.controls)
     if recipe.tiers:
         tiers = {f: tiers_of(estimator, recipe.terms, f, k) for f, k in recipe.tiers.items()}
         estimator = estimator.recoded(replace(coding, tiers=tiers))

@@ -125,7 +125,8 @@ def stepwise(
 
     A term enters only after its listed margins, and leaves only before the terms that contain it.
     """
-    kept = [t for t in candidates if any(k == t or k.contains(t) for k in criterion.keep)]
+    fixed = (*criterion.keep, *estimator.controls)
+    kept = [t for t in candidates if any(k == t or k.contains(t) for k in fixed)]
     current = estimator.fit(kept)
     steps: list[Step] = []
     visited = {frozenset(current.terms)}
@@ -150,6 +151,7 @@ def prune(
 ) -> tuple[Fit, list[Step]]:
     """Drop terms that fail, worst first, sparing `kept` and the margins of other terms."""
     steps: list[Step] = []
+    kept = [*kept, *estimator.controls]
     while True:
         terms = current.terms[1:]
         loose = [t for t in terms if t not in kept and not any(o.contains(t) for o in terms)]

@@ -16,6 +16,7 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting.blocks import Coding, axis_of
 from rating_system.actuarial.fitting.cells import Cells, Levels
 from rating_system.actuarial.fitting.families import Family, family_of
+from rating_system.actuarial.learning.controls import TIME, YEAR
 from rating_system.actuarial.learning.recipe import Learned, Recipe, learn
 from rating_system.actuarial.tariff.terms import Part
 
@@ -60,7 +61,13 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
         try:
             if not cells["actual"][held].any():
                 raise MethodError("the holdout has no claims")
-            training = replace(recipe, history=(), strengths=learned.strengths)
+            training = replace(
+                recipe,
+                history=(),
+                strengths=learned.strengths,
+                controls=learned.estimator.controls,
+                timed=False,
+            )
             learned = learn(cells.keeping(~held), training, learned.indicated)
             judged = observed & held
         except MethodError as error:
@@ -136,6 +143,8 @@ def _points(cells: Cells, rows: Indexes, figures: pd.DataFrame) -> Iterator[pd.D
         ratio = both["expected"] / both["live"]
         yield totals("double_lift", "", numbered(ratio, both, BUCKETS), both)
     for name, factor in cells.factors.items():
+        if name in (YEAR, TIME):
+            continue
         if not isinstance(factor, Levels):
             factor = axis_of(Part(name, "bands"), cells, Coding(), interacts=False).levels
         yield totals("level", name, replace(factor, codes=factor.codes[rows]), figures)

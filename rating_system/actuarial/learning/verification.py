@@ -29,7 +29,7 @@ def retraced(
     cells: Cells, recipe: Recipe, stored: RateModel, family: str, strengths: Mapping[str, float]
 ) -> Learned:
     """The model fitted again at its stored terms, bands, tiers and strengths."""
-    terms = [table.term for table in stored.tables]
+    cells, terms = _at_stored_bases(cells, stored), [table.term for table in stored.tables]
     fixed = {term: strengths[str(term)] for term in terms if str(term) in strengths}
     edges: tuple[dict[str, tuple[float, ...]], ...] = ({}, {})
     tiers, interaction_tiers = {}, {}
@@ -47,8 +47,24 @@ def retraced(
                 interaction_tiers[part.factor] = _alike(part.factor, cells, stored)
     shrunk = {term for term in terms if term in recipe.shrunk or recipe.automatic}
     coding = Coding(shrunk, recipe.monotone, tiers, edges[0], interaction_tiers, edges[1])
-    estimator = Estimator(cells, family, coding, recipe.power)
+    estimator = Estimator(cells, family, coding, recipe.power, recipe.with_time(cells).controls)
     return finish(estimator, estimator.fit(terms, strengths=fixed), recipe)
+
+
+def _at_stored_bases(cells: Cells, stored: RateModel) -> Cells:
+    """Where the largest levels tie, a version may have taken any of them as its base."""
+    factors = dict(cells.factors)
+    for table in (table for table in stored.tables if len(table.term.parts) == 1):
+        (name,) = table.term.factors
+        largest = max(rate.exposure or 0 for rate in table.rates) * (1 - 1e-9)
+        held = [r for r in table.rates if r.indicated == 1 and (r.exposure or 0) >= largest]
+        if (
+            isinstance(levels := factors.get(name), Levels)
+            and levels.base is None
+            and len(held) == 1
+        ):
+            factors[name] = replace(levels, base=held[0].level)
+    return replace(cells, factors=factors)
 
 
 def _alike(factor: str, cells: Cells, stored: RateModel) -> Indexes:
@@ -85,6 +101,9 @@ def independent(fit: Fit, theta: float | None) -> Fit:
     # Start a little off, and downwards, where no binomial chance can pass 1.
     start = np.concatenate([fit.parameters[term][mask] for term, mask in kept.items()])
     start[0] -= 0.05
+    # On import it turns its own warnings on, which would undo the filter below.
+    import statsmodels.genmod.generalized_linear_model  # noqa: F401
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         beta = _solved(family, theta, design, penalty, start)

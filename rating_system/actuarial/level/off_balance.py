@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.errors import MethodError
@@ -70,3 +71,9 @@ def moved_like(whole: Balance, current: Balance, projected: Balance) -> Balance:
     return balance(
         whole.rates, projected.basis, whole.loss, premium, whole.premium, whole.loss * loss_change
     )
+
+
+def current_balance(totals: pd.DataFrame) -> Balance:
+    """The plan against the losses of the rows that it prices."""
+    loss, premium = float(totals["priced_loss"].sum()), float(totals["premium"].sum())
+    return balance("plan", "current", loss, premium, premium, loss)

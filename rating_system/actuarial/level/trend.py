@@ -1,4 +1,7 @@
-"""Log-linear trends in frequency and severity, with quarterly indicators where there are dates."""
+"""Log-linear trends in actual over expected, with quarterly indicators where there are dates.
+
+What is expected follows each period's own rows and offsets, so a change in the mix is no trend.
+"""
 
 import math
 import warnings
@@ -18,6 +21,8 @@ LEAST_PERIODS = 3
 # An intercept, a slope and three indicators, and some degrees of freedom to judge them by.
 LEAST_QUARTERS = 8
 QUARTER = 0.25
+# Periods that lie closer to their line than chance would put them this often are believed.
+TOO_STEADY = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,27 +66,61 @@ def earned_by_quarter(starts: Array, ends: Array, exposure: Array) -> "pd.Series
 
 
 def trends(periods: pd.DataFrame, by_quarter: bool) -> Iterator[Trend]:
-    """From `periods` indexed by time, with exposure, claims and, if there are any, amounts."""
-    exposure, claims, amounts = (
-        periods[c].to_numpy(float) for c in ("exposure", "claims", "amount")
+    """From `periods` indexed by time, with exposure, and claims or amounts or both.
+
+    `expected_claims` and `expected` are the plan's; without them, exposure stands in.
+    """
+    claims, amounts = (periods[name].to_numpy(float) for name in ("claims", "amount"))
+    time, has_amounts = periods.index.to_numpy(float), np.any(amounts > 0)
+    counted, costed = (_at_one_mix(periods, name) for name in ("expected_claims", "expected"))
+    if claims.any() or not has_amounts:
+        yield _regression("frequency", time, claims, counted, by_quarter)
+    if claims.any() and has_amounts:
+        sized = np.divide(claims * costed, counted, np.zeros(len(time)), where=counted > 0)
+        yield _regression("severity", time, amounts, sized * (amounts > 0), by_quarter)
+    if has_amounts:
+        yield cost_trend(periods, by_quarter)
+
+
+def cost_trend(periods: pd.DataFrame, by_quarter: bool) -> Trend:
+    """The pure premium's. `squares`, the sum of the squared claims, tells what chance can do."""
+    amounts, size = (
+        np.maximum(periods["amount"].to_numpy(float), 0),
+        _at_one_mix(periods, "expected"),
     )
-    time = periods.index.to_numpy(float)
-    frequency = _regression("frequency", time, claims, exposure, by_quarter)
-    yield frequency
-    if np.any(amounts > 0):
-        severity = _regression("severity", time, amounts, claims * (amounts > 0), by_quarter)
-        yield severity
-        yield Trend(
-            "pure_premium",
-            frequency.slope + severity.slope,
-            math.hypot(frequency.std_error, severity.std_error),
-            min(frequency.degrees, severity.degrees),
-            amounts / exposure,
-            frequency.fitted * severity.fitted,
-        )
+    squares = np.asarray(periods.get("squares", np.full(len(periods), math.nan)), float)
+    return _regression(
+        "pure_premium", periods.index.to_numpy(float), amounts, size, by_quarter, squares
+    )
 
 
-def _regression(measure: str, time: Array, total: Array, size: Array, by_quarter: bool) -> Trend:
+def _at_one_mix(periods: pd.DataFrame, expected: str) -> Array:
+    """What is expected, scaled to add up to the exposure, so that rates keep their units."""
+    exposure = periods["exposure"].to_numpy(float)
+    size = np.maximum(np.asarray(periods.get(expected, exposure), float), 0)
+    return size * exposure.sum() / size.sum() if size.any() else exposure
+
+
+def variance_of_periods(by_chance: float, scatter: float, degrees: int) -> float:
+    """What the claims say that it is, held within what the periods' own scatter allows.
+
+    Years vary for more reasons than chance, so it is at least their scatter. Exact totals vary
+    less than claims would, and then keep their slope.
+    """
+    if math.isnan(by_chance):
+        return scatter / degrees
+    most = scatter / float(special.chdtri(degrees, 1 - TOO_STEADY))
+    return min(max(by_chance, scatter / degrees), most)
+
+
+def _regression(
+    measure: str,
+    time: Array,
+    total: Array,
+    size: Array,
+    by_quarter: bool,
+    squares: Array | None = None,
+) -> Trend:
     """A quasi-Poisson or gamma regression, so that the interval shows how the periods scatter."""
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
@@ -92,28 +131,28 @@ def _regression(measure: str, time: Array, total: Array, size: Array, by_quarter
     design, seen = np.column_stack(columns).astype(float), size > 0
     informative = design[seen & (total > 0)]
     if len(informative) <= design.shape[1] or np.linalg.matrix_rank(informative) < design.shape[1]:
-        unit = "quarters" if by_quarter else "years"
+        periods = "quarters" if by_quarter else "years"
         raise MethodError(
-            f"a {measure} trend needs claims in {design.shape[1] + 1} {unit}, "
+            f"a {measure.replace('_', ' ')} trend needs claims in {design.shape[1] + 1} {periods}, "
             f"and there are claims in {len(informative)}"
         )
     observed = np.divide(total, size, out=np.full(len(size), np.nan), where=seen)
-    is_count = measure == "frequency"
-    family = families.Poisson() if is_count else families.Gamma(families.links.Log())
+    family = families.Gamma(families.links.Log()) if measure == "severity" else families.Poisson()
+    unit = total[seen].sum() / size[seen].sum()
     with warnings.catch_warnings():
         # Periods exactly on a line are no fault here.
         warnings.simplefilter("ignore")
-        fit = GLM(observed[seen], design[seen], family, var_weights=size[seen]).fit(scale=1.0)
+        model = GLM(observed[seen] / unit, design[seen], family, var_weights=size[seen])
+        fit = model.fit(scale=1.0, tol=1e-12, tol_criterion="params", maxiter=1000)
     if not fit.converged:
         raise MethodError(f"the {measure} trend did not converge")
-    # Counts are taken to vary at least as much as chance makes them.
-    dispersion = max(fit.pearson_chi2 / fit.df_resid, 1.0 if is_count else 0.0)
-    error = float(fit.bse[1]) * math.sqrt(dispersion)
-    return Trend(
-        measure,
-        float(fit.params[1]),
-        error,
-        int(fit.df_resid),
-        observed,
-        np.exp(design @ fit.params),
-    )
+    fitted, degrees = unit * np.exp(design @ fit.params), int(fit.df_resid)
+    if squares is None:
+        # Counts are taken to vary at least as much as chance makes them.
+        least = 1 / unit if measure == "frequency" else 0.0
+        variance = max(fit.pearson_chi2 / degrees, least)
+    else:
+        by_chance = float((squares / fitted)[seen].sum() / (unit * size[seen].sum()))
+        variance = variance_of_periods(by_chance, fit.pearson_chi2, degrees)
+    error = float(fit.bse[1]) * math.sqrt(variance)
+    return Trend(measure, float(fit.params[1]), error, degrees, observed, fitted)

@@ -5,7 +5,9 @@ from scipy import special
 
 from rating_system.actuarial.arrays import Array
 
-LEAST_CLAIMS_FOR_SIZE = 30
+LEAST_CLAIMS_FOR_SIZE, LEAST_CLAIMS_FOR_CHEAP = 30, 100
+# By simulation, this holds the false-alarm rate for lognormal sizes up to σ = 2.5.
+_SKEWNESS = 3
 
 
 def count_p_values(
@@ -29,12 +31,20 @@ def count_p_values(
 def size_p_values(
     actual: Array, expected: Array, squared_errors: Array, claims: Array, tolerance: float
 ) -> Array:
-    """Two-sided, on the log of cost over expected cost. One large claim widens its own margin."""
+    """Two-sided, on the log of cost over expected cost.
+
+    One large claim widens its own margin. A sample without its share of large claims looks both
+    cheap and steady, so a cheap one's margin grows with the skewness that its spread suggests.
+    """
     with np.errstate(all="ignore"):
-        # A sample without its share of large claims looks both cheap and steady; hence the floor.
         error = np.maximum(np.sqrt(squared_errors) / np.maximum(actual, expected), claims**-0.5)
+        own = np.maximum(squared_errors - (actual - expected) ** 2 / claims, 0)
+        spread = np.sqrt(own * claims) / actual
+        skewed = spread * (1 + _SKEWNESS * spread / claims**0.25) / np.sqrt(claims)
+        error = np.where(actual < expected, np.maximum(error, skewed), error)
         z = np.maximum(np.abs(np.log(actual / expected)) - np.log1p(tolerance), 0) / error
-    judged = (claims >= LEAST_CLAIMS_FOR_SIZE) & (actual > 0) & (expected > 0)
+    least = np.where(actual < expected, LEAST_CLAIMS_FOR_CHEAP, LEAST_CLAIMS_FOR_SIZE)
+    judged = (claims >= least) & (actual > 0) & (expected > 0)
     return np.where(judged, 2 * special.ndtr(-z), 1.0)
 
 

@@ -1,6 +1,7 @@
 """Judging a year's sums by level: actual against expected, and drift in the mix."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,11 @@ import pandas as pd
 
 from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.monitoring import significance
+from rating_system.actuarial.tariff.levels import MISSING, band_limits
 
 WHOLE = "(all)"
+# So few rows, being totals, hide how their claims vary: take a coefficient of variation of 3.
+FEW_ROWS, _UNSEEN_VARIANCE = 30, 10
 
 
 @dataclass(frozen=True)
@@ -43,16 +47,20 @@ def actual_against_expected(
     adjustment: Callable[[str], float],
     tolerance: float,
     false_alarm_rate: float,
+    untrending: Callable[[str], tuple[float, float]] = lambda _: (1.0, 1.0),
 ) -> pd.DataFrame:
     """One row for each coverage, factor and level. The false-alarm rate is for the whole run.
 
-    The base rate's `adjustment` may be for counts or for sizes, so either may use it up.
+    The base rate's `adjustment` may be for counts or for sizes, so either may use it up; their
+    product, the total cost, is held to what was charged. `untrending` gives the least and the
+    most that take a coverage's rates back from the date that they price to this year.
     """
     least, most = maturity.limits(np.asarray(sums["start_month"]), np.asarray(sums["end_month"]))
     sums = sums.assign(
         least=least * sums["expected_claims"],
         expected_claims=most * sums["expected_claims"],
         is_young=least < 1,
+        reportable=sums["expected_cost"] * (1 if maturity.count_factor else most),
     )
     table = sums.groupby(["coverage", "factor", "level"], as_index=False).sum()
     whole = table[table["factor"] == WHOLE].set_index("coverage")
@@ -78,7 +86,8 @@ def actual_against_expected(
     )
     # Young claims are not fully paid, so cheap ones are no news.
     sizes = np.where((table["is_young"] > 0) & (amount < cost), 1.0, sizes)
-    level = false_alarm_rate / (2 * len(table))
+    table = _with_costs(table, maturity, untrending, tolerance)
+    level = false_alarm_rate / (3 * len(table))
     return table.assign(
         expected_claims=np.where(expected > 0, expected, np.nan),
         expected_amount=np.where(cost > 0, cost, np.nan),
@@ -87,7 +96,47 @@ def actual_against_expected(
         size_p_value=sizes,
         count_alert=counts < level,
         size_alert=sizes < level,
+        cost_alert=table["cost_p_value"] < level,
     )
+
+
+def _with_costs(
+    table: pd.DataFrame,
+    maturity: Maturity,
+    untrending: Callable[[str], tuple[float, float]],
+    tolerance: float,
+) -> pd.DataFrame:
+    """Each coverage's cost is to meet its charge, which its levels share as they are indicated.
+
+    What a level is charged below its share is a subsidy that someone chose, and is no news.
+    """
+    whole = table[table["factor"] == WHOLE].set_index("coverage")
+    scale = table["coverage"].map(whole["charged"] / whole["expected_cost"])
+    reported = scale * table["reportable"] / maturity.amount_factor
+    low, high = (reported * each for each in np.array(list(map(untrending, table["coverage"]))).T)
+    amount, claims = table["amount"], np.maximum(table["claims"], table["costly_rows"])
+    expected = np.where(table["is_young"] > 0, np.minimum(amount, high), amount.clip(low, high))
+
+    # About the rows' own ratio, so that a real change does not pass for noise.
+    ratio = amount / table["expected_cost"]
+    squares = table["cost_aa"] - 2 * ratio * table["cost_ae"] + ratio**2 * table["cost_ee"]
+    unseen = np.where(table["rows"] < FEW_ROWS, _UNSEEN_VARIANCE * amount**2 / claims, 0)
+    squares = np.fmax(squares, unseen) + (amount - expected) ** 2 / claims
+    p_values = significance.size_p_values(
+        np.asarray(amount), expected, np.asarray(squares), np.asarray(claims), tolerance
+    )
+    return table.assign(
+        charged=table["charged"].where(table["charged"] > 0),
+        subsidy=(1 - table["charged"] / (scale * table["expected_cost"])).round(9) + 0.0,
+        expected_cost=high,
+        cost_p_value=p_values,
+    )
+
+
+def middle_of(sums: pd.DataFrame) -> float:
+    """The average date of loss, in years. A month's number is that of its middle."""
+    months = np.average(sums["start_month"] + sums["end_month"] + 1, weights=sums["exposure"]) / 2
+    return 2000 + float(months) / 12
 
 
 def _dispersion(sums: pd.DataFrame) -> "pd.Series[float]":
@@ -112,26 +161,50 @@ class Drift:
 
 
 def drifts(
-    table: pd.DataFrame, mixes: pd.DataFrame, limit: float, false_alarm_rate: float
+    table: pd.DataFrame,
+    mixes: pd.DataFrame,
+    limit: float,
+    false_alarm_rate: float,
+    numbers: Collection[str] = (),
 ) -> Iterator[Drift]:
-    """Each factor's mix now, against the one that each model was fitted on."""
+    """Each factor's mix now, against the one that each model was fitted on.
+
+    Each model cuts the `numbers` into bands of its own, and the table has all their edges.
+    """
     groups = mixes.groupby(["model", "factor"])
     for (model, factor), fitted in groups:
         now, coverages = table[table["factor"] == factor], fitted["coverages"].iloc[0]
         now = now[now["coverage"].isin(coverages)] if isinstance(coverages, list) else now
         if now.empty:
             continue
+        before = fitted.set_index("level")["exposure"]
+        is_sampled = fitted["claim_count"].isna().all()
+        levels = _in_bands(now["level"], list(before.index)) if factor in numbers else now["level"]
         both = pd.DataFrame(
-            {
-                "before": fitted.set_index("level")["exposure"],
-                "now": now.groupby("level")["exposure"].sum(),
-            }
+            {"before": before, "now": now["exposure"].groupby(levels).sum()}
         ).fillna(0)
+        # A number's mix is known from the holdout alone, which is a sample too.
+        rows = 1 / (1 / now["rows"].sum() + (1 / before.sum() if is_sampled else 0))
         index = significance.stability_index(np.asarray(both["before"]), np.asarray(both["now"]))
         chance = significance.stability_by_chance(
-            len(both), now["rows"].sum(), false_alarm_rate / groups.ngroups
+            len(both), rows, false_alarm_rate / groups.ngroups
         )
         shares = both / both.sum()
         moved = str((shares["now"] - shares["before"]).abs().idxmax())
         change = f"{moved} from {shares['before'][moved]:.1%} to {shares['now'][moved]:.1%}"
         yield Drift(str(model), str(factor), index, limit + chance, change)
+
+
+def edges_of(bands: Iterable[str]) -> list[float]:
+    return sorted({band_limits(band)[1] for band in bands if band != MISSING} - {math.inf})
+
+
+def _in_bands(fine: "pd.Series[str]", bands: Sequence[str]) -> "pd.Series[str]":
+    """The band in which each finer one lies."""
+    ends = {band_limits(band)[1]: band for band in bands if band != MISSING}
+
+    def holding(name: str) -> str:
+        higher = [] if name == MISSING else [end for end in ends if end >= band_limits(name)[1]]
+        return ends[min(higher)] if higher else name
+
+    return fine.map(holding)

@@ -7,12 +7,14 @@ pure premium = frequency × severity × base-rate adjustments
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff.terms import Term
 
 ALL = "all"
-BY_COVERAGE = ("mean_claim", "trend")
+ORIGIN = ("trend_rate", "trend_from", "trend_to")
+BY_COVERAGE = ("mean_claim", "off_balance", "trend", *ORIGIN)
 PLAN_FACTORS = (
-    "mean_claim", "off_balance", "trend", "loading",
+    "mean_claim", "off_balance", "trend", *ORIGIN, "loading",
     "credibility_k", "credibility_floor", "credibility_cap", "credibility_balance",
 )  # fmt: skip
 
@@ -113,6 +115,15 @@ class Credibility:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """Where a trend factor comes from: `rate`, such as 1.05 a year, between two times in years."""
+
+    rate: float
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
 class Tariff:
     models: tuple[RateModel, ...]
     # By coverage: the severity where the plan has no model of it.
@@ -122,6 +133,11 @@ class Tariff:
     trends: Mapping[str, float] = field(default_factory=dict)
     # Turns pure premium into indicated premium.
     loading: float | None = None
+    # By coverage, in place of `off_balance`.
+    balances: Mapping[str, float] = field(default_factory=dict)
+    origins: Mapping[str, Origin] = field(default_factory=dict)
+    # Whether a risk that a model's `where` leaves out has no price.
+    is_scoped: bool = False
 
     @classmethod
     def of(
@@ -134,13 +150,22 @@ class Tariff:
             for name, value in whole.items()
             if name.startswith("credibility_")
         }
+
+        def table(wanted: str) -> dict[str, float]:
+            return {at: value for (name, at), value in factors.items() if name == wanted}
+
+        rates, starts, ends = map(table, ORIGIN)
+        if not set(rates) == set(starts) == set(ends) <= set(table("trend")):
+            raise MethodError("trend_rate, trend_from and trend_to go together, beside a trend")
         return cls(
             models,
-            {at: value for (name, at), value in factors.items() if name == "mean_claim"},
+            table("mean_claim"),
             Credibility(**credibility) if credibility else None,
-            whole.get("off_balance", 1.0),
-            {at: value for (name, at), value in factors.items() if name == "trend"},
+            table("off_balance").get(ALL, 1.0),
+            table("trend"),
             whole.get("loading"),
+            {at: value for at, value in table("off_balance").items() if at != ALL},
+            {at: Origin(rates[at], starts[at], ends[at]) for at in rates},
         )
 
     def table(self, model: str, term: Term) -> RateTable | None:
@@ -153,8 +178,19 @@ class Tariff:
                 table.term, tuple(replace(r, selected=r.indicated) for r in table.rates)
             )
 
-        models = (replace(m, tables=tuple(map(indicated, m.tables))) for m in self.models)
+        models = (
+            replace(
+                model,
+                base=replace(model.base, selected=model.base.indicated),
+                tables=tuple(map(indicated, model.tables)),
+            )
+            for model in self.models
+        )
         return replace(self, models=tuple(models))
+
+    def unadjusted(self) -> "Tariff":
+        """The models alone, without off-balance, trend or loading."""
+        return replace(self, off_balance=1.0, balances={}, trends={}, origins={}, loading=None)
 
     def plan_factors(self) -> dict[tuple[str, str], float]:
         """Every number outside the models, by name and coverage."""
@@ -162,19 +198,39 @@ class Tariff:
         whole |= {"loading": self.loading} if self.loading else {}
         if self.credibility:
             whole |= {f"credibility_{n}": v for n, v in vars(self.credibility).items()}
-        tables = {"mean_claim": self.mean_claims, "trend": self.trends}
+        tables = {
+            "mean_claim": self.mean_claims,
+            "off_balance": self.balances,
+            "trend": self.trends,
+            "trend_rate": {at: origin.rate for at, origin in self.origins.items()},
+            "trend_from": {at: origin.start for at, origin in self.origins.items()},
+            "trend_to": {at: origin.end for at, origin in self.origins.items()},
+        }
         own = {(name, at): table[at] for name, table in tables.items() for at in sorted(table)}
         return own | {(name, ALL): value for name, value in whole.items()}
 
     def trend(self, coverage: str) -> float:
         return self.trends.get(coverage, self.trends.get(ALL, 1.0))
 
+    def origin(self, coverage: str) -> Origin | None:
+        return self.origins.get(coverage if coverage in self.trends else ALL)
+
+    def untrending(self, coverage: str, time: float) -> tuple[float, float]:
+        """The least and the most that take the rates back to an earlier time's cost."""
+        if origin := self.origin(coverage):
+            factor = origin.rate ** min(time - origin.end, 0)
+            return factor, factor
+        return min(1 / self.trend(coverage), 1), max(1 / self.trend(coverage), 1)
+
+    def balance(self, coverage: str) -> float:
+        return self.balances.get(coverage, self.off_balance)
+
     def adjustment(self, coverage: str) -> float:
-        return self.off_balance * self.trend(coverage)
+        return self.balance(coverage) * self.trend(coverage)
 
     def adjustments(self, coverage: str) -> dict[str, float]:
         """Those that make a difference, by name."""
-        both = {"off_balance": self.off_balance, "trend": self.trend(coverage)}
+        both = {"off_balance": self.balance(coverage), "trend": self.trend(coverage)}
         return {name: factor for name, factor in both.items() if factor != 1}
 
     @property

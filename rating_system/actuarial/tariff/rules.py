@@ -1,8 +1,13 @@
 """The rules by which a version was made. It is priced and verified by them for good.
 
-| Number | From then on |
-| --- | --- |
-| 1 | the first release's rules |
+Each constant is the first number under which its rule applies. The first release's number is 1.
 """
 
-CURRENT = 1
+# A plan neither fits nor prices the rows that the `where` of any of its models leaves out.
+ONE_SCOPE = 2
+# Where the level is trended, the year is a control.
+TIME_CONTROL = 2
+# Each run that sets the level records how, so that it can be retraced.
+RECORDED_LEVEL = 2
+
+CURRENT = 2

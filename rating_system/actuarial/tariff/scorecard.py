@@ -8,10 +8,24 @@ TIE = 1e-9
 
 
 @dataclass(frozen=True)
+class Tilt:
+    """What turns a class's log relativity into its log loss ratio; by default, nothing.
+
+    It is multiplied by `slope`, and shifted: by the entry for its levels of `factors`, if any.
+    """
+
+    slope: float = 1.0
+    shift: float = 0.0
+    factors: Sequence[str] = ()
+    shifts: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Scorecard:
     """A risk scores as the mildest class that is at least as bad as it is.
 
-    `log_relativities` rise, and `scores` fall with them. A risk worse than every class scores 0.
+    `log_relativities`, after any tilt, rise, and `scores` fall with them.
+    A risk worse than every class scores 0.
     """
 
     coverage: str
@@ -31,3 +45,4 @@ class Scorecard:
     threshold_is_average: bool = False
     threshold_basis: str = "coverage"
     max_loss_ratio: float | None = None
+    tilt: Tilt | None = None

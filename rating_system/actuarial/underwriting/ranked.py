@@ -1,5 +1,6 @@
 """One coverage's classes in a year, ranked, and the rules that follow from the ranking."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.tariff.rates import ALL
-from rating_system.actuarial.tariff.scorecard import Scorecard
+from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
 from rating_system.actuarial.underwriting.ranking import Hindsight, Ranking, Scenario, in_hindsight
 
 
@@ -42,6 +43,9 @@ class Trial:
     kind: Literal["grid", "rule"]
     expected: Scenario
     actual: Hindsight
+    # The share by which the loss ratio was expected to fall, and the standard error of its fall.
+    expected_gain: float
+    std_error: float
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Ranked:
     weight: str
     ranking: Ranking
     without_premium: int
+    tilt: Tilt | None = None
 
     @classmethod
     def of(
@@ -77,9 +82,12 @@ class Ranked:
             loss_ratio = development * found["cost_with_premium"].sum() / found["premium"].sum()
         logs = np.asarray(found["log"])
         ranking = Ranking.of(logs, np.asarray(found[weight]), loss_ratio)
+        ratios = np.exp(logs - logs.max())
         found = found.assign(
             score=ranking.score_of(logs),
-            relativity=np.exp(logs),
+            relativity=np.exp(found["risk"]),
+            loss_ratio=loss_ratio
+            and loss_ratio * ratios / np.average(ratios, weights=found[weight]),
             premium_share=found[weight] / found[weight].sum(),
         ).sort_values(["score", "levels"])
         return cls(coverage, year, factors, rules, found, weight, ranking, without_premium)
@@ -91,11 +99,15 @@ class Ranked:
         logs = np.asarray(later["log"])
         scores = np.where(np.isnan(logs), np.nan, self.ranking.score_of(logs))
         weights, claims = (np.asarray(later[name].fillna(0)) for name in (weight, measure))
+        noise = later["squares"].sum() / claims.sum() ** 2 if claims.sum() else 0.0
 
         def tried(kind: Literal["grid", "rule"], rule: Scenario) -> Trial:
             has_ratio = measure == "cost_with_premium"
             actual = in_hindsight(rule, scores, weights, development * claims, has_ratio)
-            return Trial(kind, rule, actual)
+            kept, declined = 1 + rule.premium_change, -rule.claims_change
+            gain = 1 - (1 + rule.claims_change) / kept if kept > TIE else 0.0
+            error = math.sqrt(noise * max(declined * (1 - declined), 0)) / max(kept, TIE)
+            return Trial(kind, rule, actual, gain, error)
 
         yield from (tried("grid", scenario) for scenario in self.grid)
         cutoff, acceptance = self.rule
@@ -161,4 +173,5 @@ class Ranked:
             threshold_is_average=threshold == "average",
             threshold_basis=rules.threshold_basis,
             max_loss_ratio=rules.max_loss_ratio,
+            tilt=self.tilt,
         )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from rating_system.actuarial.fitting.statistics import claim_sizes
+from rating_system.actuarial.fitting.quantities import claim_sizes
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_names
 from rating_system.database.arithmetic import ONE, Number
 from rating_system.database.connection import Database
@@ -34,7 +34,8 @@ ROW_FIELDS = (
     "premium", "sum_insured", "severity_sd",
 )  # fmt: skip
 SIZES = (
-    "sizes", "sized", "cost", "capped", "squares", "logs", "log_squares", "unsized", "uncounted",
+    "sizes", "sized", "cost", "capped", "squares", "logs", "log_squares", "excess_squares",
+    "unsized", "uncounted",
 )  # fmt: skip
 _CLAIM_FIELDS = Sql(
     "r.claims as claim_count, r.amount as claim_amount, r.amounts, r.loss_dates, "
@@ -120,6 +121,10 @@ class Book:
                 "e.start_date desc" if "loss_date" in self.in_force() else "e.exposure desc"
             ),
         )
+
+    def unmatched_claims(self) -> Sql:
+        tables = {kind: self.table(kind) for kind in TABLES}
+        return statement("book.unmatched", in_force=self.in_force(), **tables)
 
     def experience(self, beside: "Book | None" = None) -> Sql:
         """Exposure rows as stored, with their matched claims and their history."""
@@ -282,6 +287,19 @@ class Book:
         """A model's filter and years."""
         years = [Sql(f"year between {model.years[0]} and {model.years[1]}")] if model.years else []
         return all_of([self.passing(model.where), *years])
+
+    def within(self, models: Iterable[str]) -> Sql:
+        """Whether a row passes the filters of those of the models that are for its coverage."""
+        conditions = []
+        for name in filter(self.spec.filters, models):
+            passes, own = self.passing(self.spec.filters(name)), self.spec.models[name].coverages
+            conditions.append(
+                Sql(f"({passes} or not {among(Sql('coverage'), own)})") if own else passes
+            )
+        return all_of(conditions)
+
+    def filtered_on(self, models: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(factor for name in models for factor in self.spec.filters(name)))
 
     def require_loaded(self, db: Database, names: Iterable[str] = ()) -> None:
         """Refuse an empty book, or one with rows read before `names` were mapped as they are."""

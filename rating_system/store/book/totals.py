@@ -16,6 +16,7 @@ from rating_system.store.book.rows import Book
 
 # Below this share of the book, it is quicker to mend the totals than to add them up again.
 MENDED_BELOW = 0.05
+NOTABLY_UNMATCHED = 0.01
 _SUMS = ("rows", "exposure", "premium", "claim_count", "claim_amount")
 
 
@@ -67,9 +68,7 @@ def _reconciled(db: Database, book: Book) -> list[str]:
     db.execute(f"delete from book.unmatched_claim where portfolio = {name} and {book.only}")
     found = {}
     if spec.claims:
-        query = statement(
-            "book.store_unmatched", portfolio=name, in_force=book.in_force(), **tables
-        )
+        query = statement("book.store_unmatched", portfolio=name, unmatched=book.unmatched_claims())
         found["claims match no exposure row; see bi.unmatched_claim"] = db.execute(query)
         every_claim = replace(book, only=TRUE).table("claims")
         if spec.claims.claim_id:
@@ -87,3 +86,8 @@ def _reconciled(db: Database, book: Book) -> list[str]:
 
 def rows_by_year(db: Database, portfolio: str) -> dict[int, int]:
     return db.pairs(statement("book.rows_by_year"), [portfolio])
+
+
+def unmatched_share(db: Database, portfolio: str) -> float:
+    """By cost or, where the claims have none, by number."""
+    return float(db.value(statement("book.unmatched_share"), [portfolio]) or 0)

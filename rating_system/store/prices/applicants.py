@@ -22,7 +22,7 @@ from rating_system.errors import RatingError, listing
 from rating_system.portfolio import COVERAGE, MEASURES
 from rating_system.portfolio.models import Grid
 from rating_system.store.book.rows import Book
-from rating_system.store.prices.pricing import Pricing
+from rating_system.store.prices.pricing import OUTSIDE, Pricing
 from rating_system.store.prices.scoring import Scoring
 
 MOST_GRID_POINTS = 100_000
@@ -86,13 +86,13 @@ def expected_values(
     """The grid's risks with their rates. A factor that it does not list stands at its base."""
     if grid.models:
         models = [replace(m, in_plan=m.name.split("[")[0] in grid.models) for m in tariff.models]
-        tariff = Tariff(tuple(models))
+        tariff = Tariff(tuple(models), is_scoped=tariff.is_scoped)
     values = {
         factor: list(listed) or _levels(tariff, factor) for factor, listed in grid.values.items()
     }
     if not 0 < math.prod(map(len, values.values())) <= MOST_GRID_POINTS:
         raise RatingError(f"grids.{name} must have from 1 to {MOST_GRID_POINTS:,} points")
-    pricing = Pricing(book, tariff)
+    pricing = Pricing(book, tariff, set(book.spec.factors) - {*values, *tariff.factors})
     others = {
         n: _base(book, tariff, name, n) for n in pricing.needs if n not in (*values, COVERAGE)
     }
@@ -107,6 +107,7 @@ def expected_values(
         )
         if (
             score["decision"] == "refer"
+            and OUTSIDE not in score["reason"]
             and score["frequency"] is score["severity"] is score["pure_premium"]
         ):
             raise RatingError(f"grids.{name}: {score['reason']}")

@@ -1,7 +1,7 @@
 """A tariff as SQL: the rates of a row, and the reasons why a row may have none."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,12 +24,14 @@ from rating_system.database.statements import (
     statement,
     when,
 )
+from rating_system.portfolio.models import Filter
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.lookups import Lookup, unseen
 
 # Keeps exp and the products after it from overflowing, which would stop the whole batch.
 # Only a value far outside its fitted range gets here, and such a row is referred.
 _LARGEST_LOG = 100
+OUTSIDE = "outside the rows that this version was fitted on"
 # A model, a factor, its level and its relativity.
 Multiplier = tuple[str, str, str | None, float | None]
 
@@ -40,6 +42,8 @@ class Pricing:
 
     book: Book
     tariff: Tariff
+    # The factors of the models' filters that the rows do not give, and are taken to pass.
+    unasked: Collection[str] = ()
 
     @cached_property
     def lookups(self) -> list[Lookup]:
@@ -48,7 +52,29 @@ class Pricing:
     @property
     def needs(self) -> list[str]:
         """The factors and fields that a row must have been loaded with."""
-        return [*self.tariff.factors, *(m.offset for m in self.tariff.plan if m.offset)]
+        offsets = (model.offset for model in self.tariff.plan if model.offset)
+        return list(dict.fromkeys([*self.tariff.factors, *self.filtered_on, *offsets]))
+
+    @property
+    def filtered_on(self) -> list[str]:
+        return list(
+            dict.fromkeys(name for model in self.tariff.plan for name in self.filters(model))
+        )
+
+    def filters(self, model: RateModel) -> dict[str, Filter]:
+        where = self.book.spec.filters(model.name) if self.tariff.is_scoped else {}
+        return {name: each for name, each in where.items() if name not in self.unasked}
+
+    @property
+    def in_scope(self) -> Sql:
+        """Whether the plan is meant to price a row: by its coverage, and by the models' filters."""
+        plan = self.tariff.plan
+        passes = (
+            Sql(f"({self.book.passing(self.filters(model))} or not {self.applies(model)})")
+            for model in plan
+            if self.filters(model)
+        )
+        return Sql(f"coalesce({all_of([any_of(map(self.applies, plan)), *passes])}, false)")
 
     def rows(self, rows: Sql) -> Sql:
         """`rows`, with the policy's past beside each where the tariff uses credibility."""
@@ -71,7 +97,8 @@ class Pricing:
         logs.insert(0, literal(math.log(model.base.selected)))
         offset = self.book.offset(model.offset) if model.offset else None
         rate = product(exp(Sql(" + ".join(logs))), offset)
-        return Sql(f"float8smaller({rate}, 1)") if model.target == "incidence" else rate
+        rate = Sql(f"float8smaller({rate}, 1)") if model.target == "incidence" else rate
+        return when(self.in_scope, rate) if self.filtered_on else rate
 
     def measure(self, name: str) -> Sql:
         """Frequency before credibility, severity, or pure premium as a model gives it directly."""
@@ -109,8 +136,16 @@ class Pricing:
     @property
     def adjustment(self) -> Sql:
         tariff = self.tariff
-        cases = ((covering(at), literal(tariff.adjustment(at))) for at in tariff.trends)
+        cases = (
+            (covering(at), literal(tariff.adjustment(at)))
+            for at in {**tariff.trends, **tariff.balances}
+        )
         return first_of(cases, literal(tariff.adjustment(ALL)))
+
+    @property
+    def uplift(self) -> Sql:
+        """All that the models' own cost is multiplied by."""
+        return product(self.adjustment, literal(self.tariff.loading or 1.0))
 
     def pure_premium_from(self, frequency: Sql, severity: Sql, direct: Sql) -> Sql:
         return Sql(f"(coalesce({direct}, {frequency} * {severity}) * {self.adjustment})")
@@ -135,7 +170,11 @@ class Pricing:
 
     def unadjusted(self) -> "Pricing":
         """The models alone, without off-balance, trend or loading."""
-        return replace(self, tariff=replace(self.tariff, off_balance=1.0, trends={}, loading=None))
+        return replace(self, tariff=self.tariff.unadjusted())
+
+    def without_offsets(self) -> "Pricing":
+        models = tuple(replace(model, offset=None) for model in self.tariff.models)
+        return replace(self, tariff=replace(self.tariff, models=models))
 
     def log_relativity(self, wanted: Callable[[Lookup], bool]) -> Sql:
         """The sum over some of the plan's tables; NaN or null where one has no answer."""
@@ -208,7 +247,21 @@ class Pricing:
             if len(k.table.term.axes) > 1
         ]
         otherwise = sentence("coverage '", Sql("coverage"), "' is not priced by this version")
-        return Sql(f"coalesce({self._joined(single)}, {self._joined(joint)}, {otherwise})")
+        outside = [
+            (
+                model,
+                Sql(f"{self.book.passing({name: each})} is not true"),
+                sentence(f"{name} '", self._shown(name), f"' is {OUTSIDE}"),
+            )
+            for model in self.tariff.plan
+            for name, each in self.filters(model).items()
+        ]
+        reasons = listed(map(self._joined, (outside, single, joint)))
+        return Sql(f"coalesce({reasons}, {otherwise})")
+
+    def _shown(self, factor: str) -> Sql:
+        blank = literal(self.book.blank_level(factor))
+        return Sql(f"coalesce({self.book.alias(factor)}::text, {blank})")
 
     def beyond_range(self, flat: bool) -> tuple[Sql, Sql]:
         """Whether a number is outside its fitted range, and the message.

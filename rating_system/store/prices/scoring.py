@@ -3,11 +3,12 @@
 `score`, `quote`, `explain` and expected-value grids all run this query, on different rows.
 """
 
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rating_system.actuarial.tariff.scorecard import TIE, Scorecard
+from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     NO_TEXT,
@@ -48,6 +49,22 @@ def in_class(factors: Sequence[str]) -> Callable[[Lookup], bool]:
 
 def touches(factors: Sequence[str]) -> Callable[[Lookup], bool]:
     return lambda lookup: bool(set(lookup.table.term.factors) & set(factors))
+
+
+def class_levels(book: Book, factors: Iterable[str]) -> Sql:
+    levels = [sentence(f"{name}=", book.level(name)) for name in factors]
+    return Sql(" || ', ' || ".join(levels)) if levels else Sql("'all'::text")
+
+
+def class_log(pricing: Pricing, factors: Sequence[str], tilt: Tilt | None = None) -> Sql:
+    """What a row's class is ranked by; null where it has no price."""
+    log = Sql(f"nullif({pricing.indicated.log_relativity(in_class(factors))}, 'NaN')")
+    if tilt:
+        levels = class_levels(pricing.book, tilt.factors)
+        own = Sql(f"({literal(json.dumps(tilt.shifts))}::jsonb -> ({levels}))::float8")
+        slope, shift = literal(float(tilt.slope)), literal(float(tilt.shift))
+        log = Sql(f"({slope} * {log} + coalesce({own}, {shift}))")
+    return when(pricing.in_scope, log) if pricing.filtered_on else log
 
 
 def lottery(policy_id: Sql = _POLICY) -> Sql:
@@ -137,7 +154,7 @@ class Scoring:
         return first_of((covering(card.coverage), value(card)) for card in self.cards)
 
     def _score(self, card: Scorecard) -> Sql:
-        log = Sql(f"nullif({self.pricing.indicated.log_relativity(in_class(card.factors))}, 'NaN')")
+        log = class_log(self.pricing, card.factors, card.tilt)
         position = Sql(f"width_bucket({log} - {literal(TIE)}, {floats(card.log_relativities)})")
         return Sql(f"{floats([*card.scores, 0.0])}[{position} + 1]")
 

@@ -3,14 +3,14 @@
 import json
 import platform
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from importlib import metadata
 from itertools import groupby
 from typing import Any, Literal, TypeVar
 
 from rating_system.actuarial.tariff import rules
 from rating_system.actuarial.tariff.rates import Rate, RateModel, RateTable, Tariff
-from rating_system.actuarial.tariff.scorecard import Scorecard
+from rating_system.actuarial.tariff.scorecard import Scorecard, Tilt
 from rating_system.actuarial.tariff.terms import INTERCEPT
 from rating_system.database.connection import Database, as_json
 from rating_system.database.statements import (
@@ -184,13 +184,17 @@ def stored_tariff(db: Database, key: Mapping[str, Any], spec: Portfolio) -> Tari
         for row in view("model")
     )
     factors = view("plan_factor", "name, coverage")
-    return Tariff.of(
+    found = Tariff.of(
         tuple(models), {(row["name"], row["coverage"]): row["value"] for row in factors}
     )
+    return replace(found, is_scoped=view("version", "version")[0]["rules"] >= rules.ONE_SCOPE)
 
 
 def scorecards(db: Database, version: Version) -> Sequence[Scorecard]:
-    return [_built(Scorecard, row) for row in rows(db, version, "scorecard", "coverage")]
+    return [
+        _built(Scorecard, row | {"tilt": row["tilt"] and Tilt(**row["tilt"])})
+        for row in rows(db, version, "scorecard", "coverage")
+    ]
 
 
 def _built(kind: type[Record], row: Mapping[str, Any]) -> Record:

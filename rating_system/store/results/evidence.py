@@ -3,6 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from rating_system.actuarial.approval.backtest import Backtest
+from rating_system.actuarial.learning.doubts import Doubt
+from rating_system.actuarial.level.trend import in_years
+from rating_system.actuarial.tariff.rates import ALL, Tariff
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     statement,
@@ -10,6 +14,7 @@ from rating_system.database.statements import (
 from rating_system.errors import listing
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
+from rating_system.store.sums import of_plan
 
 
 def most_iterations(db: Database, version: Version) -> int:
@@ -19,6 +24,15 @@ def most_iterations(db: Database, version: Version) -> int:
 def holdouts(db: Database, version: Version, live: Version) -> list[dict[str, Any]]:
     """Each plan model that was validated on a holdout beside `live`."""
     return db.dicts(statement("checks.holdouts"), version.key | {"live": live.number})
+
+
+def backtests(db: Database, version: Version) -> list[Backtest]:
+    """For each coverage that is declined by its score."""
+    return [Backtest(**row) for row in db.dicts(statement("checks.backtests"), version.key)]
+
+
+def doubts(db: Database, version: Version) -> list[Doubt]:
+    return [Doubt(**row) for row in db.dicts(statement("checks.doubts"), version.key)]
 
 
 def failed(db: Database, version: Version) -> list[str]:
@@ -34,8 +48,22 @@ def omissions(db: Database, version: Version) -> Iterator[str]:
         yield "it has no loading; run `off-balance`"
     if spec.trend.to and not tariff.trends:
         yield "it is not trended; run `trend`"
+    elif spec.trend.to:
+        yield from _about_trends(db, version, tariff, in_years(spec.trend.to))
     reverted = db.column(
         statement("checks.reverted_since"), version.key | {"load": version.load_id}
     )
     if reverted and version.origin == "refit":
         yield f"it was fitted on load {listing(reverted)}, which has been reverted since"
+
+
+def _about_trends(db: Database, version: Version, tariff: Tariff, to: float) -> Iterator[str]:
+    coverages = of_plan.coverages(db, version.book())
+    priced = (c for c in coverages if any(model.prices(c) for model in tariff.plan))
+    if lacking := [c for c in priced if not {c, ALL} & set(tariff.trends)]:
+        yield f"{listing(lacking)} has no trend; set trend.selected or trend.prior"
+    if any(abs(origin.end - to) > 1e-6 for origin in tariff.origins.values()):
+        yield "it is trended to another date than trend.to; run `trend`"
+    if years := sorted(version.spec.year_factors & set(tariff.factors)):
+        yield f"it charges for {listing(years)}, which is the year and hides the trend"
+    yield from (doubt.message for doubt in doubts(db, version) if doubt.size is None)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rating_system.actuarial.learning import estimates
+from rating_system.actuarial.learning.doubts import Doubt
 from rating_system.actuarial.learning.estimates import Statistics
 from rating_system.actuarial.learning.recipe import Learned
 from rating_system.actuarial.learning.validation import Validation
@@ -30,7 +31,13 @@ class Fitted:
     records: Mapping[str, Sequence[Any]]
 
     @classmethod
-    def of(cls, model: RateModel, learned: Learned, validation: Validation) -> "Fitted":
+    def of(
+        cls,
+        model: RateModel,
+        learned: Learned,
+        validation: Validation,
+        doubts: Sequence[Doubt] = (),
+    ) -> "Fitted":
         # The dispersion model is fitted as one of precision, so its signs are turned back.
         parts = [("mean", learned.indicated, 1), ("dispersion", learned.precision, -1)]
         coefficients = [
@@ -43,6 +50,7 @@ class Fitted:
         records: dict[str, Sequence[Any]] = {
             "term": estimates.term_summaries(learned.indicated),
             "exclusion": [{"cause": cause, "rows": rows} for cause, rows in left_out.items()],
+            "doubt": doubts,
             "selection_step": learned.steps,
             "comparison": learned.comparisons,
             "shrinkage": learned.strengths,

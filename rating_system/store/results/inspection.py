@@ -82,7 +82,7 @@ LISTINGS = {
     ),
     "classes": Listing(
         "risk_class",
-        "coverage, rank, levels, premium_share, relativity, score",
+        "coverage, rank, levels, premium_share, relativity, score, loss_ratio",
         "coverage, rank",
     ),
     "scenarios": Listing("underwriting_scenario", _SCENARIO, "coverage, cutoff, acceptance"),
@@ -103,6 +103,15 @@ LISTINGS = {
         "rates, basis, factor, shortfall, factor_with_projected_losses",
         "rates, basis",
     ),
+    "level": Listing(
+        "rate_level", "coverage, year, actual, expected, ratio, weight, trend", "coverage, year"
+    ),
+    "level-trend": Listing(
+        "level_trend",
+        "coverage, origin, measured_change, std_error, prior_change, credibility, annual_change",
+        "coverage",
+    ),
+    "bridge": Listing("loss_bridge", "coverage, step, amount", "coverage, position"),
     "trend": Listing(
         "trend",
         "coverage, measure, annual_change, lower, upper, p_value, basis",
@@ -111,7 +120,8 @@ LISTINGS = {
     ),
     "capital": Listing(
         "risk_multiplier",
-        "method, confidence, expected_loss, var, tvar, multiplier, lower, upper, std_error",
+        "method, confidence, expected_loss, var, tvar, multiplier, lower, upper, std_error, "
+        "interval",
         "method, confidence",
         by_version=False,
     ),
@@ -131,7 +141,8 @@ LISTINGS = {
     ),
     "monitor": Listing(
         "monitor",
-        "coverage, factor, level, exposure, claims, expected_claims, actual_to_expected, alert",
+        "coverage, factor, level, exposure, claims, expected_claims, actual_to_expected, alert, "
+        "amount, expected_cost, subsidy",
         "coverage, factor, level",
         by_version=False,
     ),

@@ -1,12 +1,74 @@
-"""What `trend` and `off-balance` found, written and read back."""
+"""Trends, levels and bridges, written and read back."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rating_system.actuarial.level.bridge import Bridge
+from rating_system.actuarial.level.periods import Periods, Window
+from rating_system.actuarial.level.rate_level import BaseYear, Level
 from rating_system.actuarial.level.trend import Trend
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     statement,
 )
+from rating_system.portfolio import Portfolio, parse
 from rating_system.store.rates.versions import Version
-from rating_system.store.sums.by_period import Periods
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that a level was set under, so that it can be retraced on any later day."""
+
+    run_id: int
+    load_id: int
+    spec: Portfolio
+    window: Window
+    base: BaseYear | None
+    is_trended: bool
+
+
+def last_setting(db: Database, version: Version) -> Setting | None:
+    for row in db.dicts(statement("levels.last_setting"), version.key):
+        spec, year = parse(row["source"]), row["base_year"]
+        return Setting(
+            row["run_id"],
+            row["load_id"],
+            spec,
+            Window(row["unfinished"], spec.trend.years),
+            None if year is None else BaseYear(year, row["projection"]),
+            row["is_trended"],
+        )
+    return None
+
+
+def store_levels(db: Database, version: Version, levels: Sequence[Level], run_id: int) -> None:
+    key, base = version.key | {"run_id": run_id}, levels[0].base
+    setting = {
+        "unfinished": list(levels[0].window.unfinished),
+        "base_year": base.year if base else None,
+        "projection": base.projection if base else 1.0,
+        "is_trended": any(level.course for level in levels),
+    }
+    db.execute(statement("levels.store_setting"), key | setting)
+    for level in levels:
+        years = level.years.reset_index().fillna({"weight": 0}).to_dict("records")
+        db.insert("rating.rate_level", years, coverage=level.coverage, **key)
+        if course := level.course:
+            times = {"trended_from": course.start, "trended_to": course.end}
+            db.insert("rating.level_trend", [vars(course) | times], coverage=level.coverage, **key)
+
+
+def store_bridges(db: Database, version: Version, bridges: Sequence[Bridge], run_id: int) -> None:
+    for bridge in bridges:
+        steps = ({"step": step, "amount": amount} for step, amount in bridge.steps().items())
+        coverage = bridge.level.coverage
+        db.insert("rating.loss_bridge", steps, coverage=coverage, run_id=run_id, **version.key)
+
+
+def exhibit(db: Database, setting: Setting) -> pd.DataFrame:
+    return db.frame(statement("levels.exhibit"), [setting.run_id])
 
 
 def store_trend(db: Database, periods: Periods, fit: Trend, **key: object) -> None:
@@ -18,14 +80,3 @@ def store_trend(db: Database, periods: Periods, fit: Trend, **key: object) -> No
         time=periods.table.index, observed=fit.observed, fitted=fit.fitted
     )
     db.insert("rating.trend_point", points.to_dict("records"), **key)
-
-
-def stored_slopes(db: Database, version: Version) -> dict[str, float]:
-    """The pure-premium trends that were last applied to the version, by coverage."""
-    return db.pairs(statement("periods.slopes"), version.key)
-
-
-def balanced_on(db: Database, version: Version) -> int | None:
-    """The base year of the version's latest off-balance run."""
-    year: int | None = db.value(statement("ages.balanced_on"), version.key)
-    return year

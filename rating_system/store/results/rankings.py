@@ -31,8 +31,7 @@ def store_trials(
     db: Database, ranked: Ranked, trials: Iterable[Trial], key: Mapping[str, Any]
 ) -> None:
     rows = (
-        vars(trial.actual)
-        | {"kind": trial.kind, "expected_claims_change": trial.expected.claims_change}
+        vars(trial.actual) | vars(trial) | {"expected_claims_change": trial.expected.claims_change}
         for trial in trials
     )
     db.insert(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from rating_system.actuarial.capital.bootstrap import Interval
 from rating_system.actuarial.capital.model import Coverage, Distribution
 from rating_system.database.connection import Database
 
@@ -14,7 +15,7 @@ def store(
     whole: Distribution,
     alone: Sequence[Distribution],
     probabilities: Sequence[float],
-    intervals: Sequence[tuple[float, float]],
+    intervals: Sequence[Interval | tuple[float, float]],
 ) -> None:
     simulated = whole.deviations or [None] * len(book)
     parameters = [
@@ -28,9 +29,10 @@ def store(
     db.insert("rating.loss_quantile", quantiles, **key)
     for at, tail in enumerate(whole.tails):
         own = [each.tails[at] for each in alone]
-        lower, upper = intervals[at] if intervals else (None, None)
-        more = {"lower": lower, "upper": upper, "stand_alone_tvar": sum(each.tvar for each in own)}
-        db.insert("rating.risk_multiplier", [vars(tail) | more], **key)
+        row = vars(tail) | {"stand_alone_tvar": sum(each.tvar for each in own)}
+        if intervals:
+            row |= dict(zip(("lower", "upper", "interval"), intervals[at], strict=False))
+        db.insert("rating.risk_multiplier", [row], **key)
         shares = [
             vars(each) | {"coverage": coverage.coverage, "contribution": share}
             for coverage, each, share in zip(book, own, tail.shares, strict=True)

@@ -9,12 +9,15 @@ from rating_system.actuarial.level.projection import Year
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     Sql,
+    literal,
+    product,
     statement,
 )
 from rating_system.errors import RatingError
 from rating_system.portfolio.pricing import OffBalance
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
+from rating_system.store.sums.losses import Losses, require_amounts
 
 MOST_AGES = 200
 
@@ -48,36 +51,18 @@ def by_year(db: Database, book: Book, settings: OffBalance) -> dict[int, Year]:
 
 
 def totals(db: Database, pricing: Pricing, year: int, age: str | None = None) -> pd.DataFrame:
-    """A year's exposure, developed loss and plan premium by age; `priced` ones have a price."""
-    book, development = pricing.book, pricing.book.portfolio.spec.development
-    if not (book.spec.has_amounts and pricing.tariff.has_amounts):
-        raise RatingError("balancing needs claim amounts, in the book and in the version's plan")
-    book.require_loaded(db, [*pricing.needs, "claim_amount"])
+    """A year's exposure, losses and plan premium by age; `priced` ones have a price."""
+    book = pricing.book
+    require_amounts(db, pricing)
+    losses = Losses.of(db, book, pricing)
     # The age is the portfolio's present factor, which the version need not have.
     current = replace(book, spec=book.portfolio.spec, prefix="now")
     query = statement(
         "ages.totals",
         rows=pricing.rows(book.rows(beside=current)),
-        age=Sql(f"floor({current.alias(age)})") if age else Sql("0::float8"),
-        pure_premium=pricing.unadjusted().pure_premium,
+        age=Sql(f"floor({current.alias(age)})") if age else literal(0.0),
+        pure_premium=losses.rate,
+        loss=product(losses.reported(db), losses.by_row(lambda c, y: losses.bases[c].in_all(y))),
         year=year,
     )
-    frame = db.frame(query).astype(float).set_index("age").fillna(0)
-    frame[["loss", "priced_loss"]] *= development.of_amounts(year)
-    return frame
-
-
-def factors_by_coverage(db: Database, pricing: Pricing, year: int) -> dict[str, float]:
-    """Each coverage's own off-balance factor."""
-    developed = pricing.book.portfolio.spec.development.of_amounts(year)
-    rows, rate = pricing.rows(pricing.book.rows_in(year)), pricing.unadjusted().pure_premium
-    ratios = db.pairs(statement("ages.by_coverage", rows=rows, pure_premium=rate))
-    return {coverage: developed * ratio for coverage, ratio in ratios.items()}
-
-
-def middle(db: Database, book: Book, year: int) -> float:
-    """The year's average date of loss, in years."""
-    if not book.spec.is_dated:
-        return year + 0.5
-    days = db.value(statement("ages.middle", exposures=book.table("exposures"), year=year))
-    return 2000 + float(days) / 365.2425 if days is not None else year + 1.0
+    return db.frame(query).astype(float).set_index("age").fillna(0)

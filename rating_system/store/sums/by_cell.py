@@ -17,6 +17,7 @@ from rating_system.actuarial.fitting.statistics import (
     statistics_of,
     with_unit_weights,
 )
+from rating_system.actuarial.learning.controls import time_factors
 from rating_system.actuarial.learning.shrinkage import FOLDS
 from rating_system.actuarial.tariff.levels import NEW, natural
 from rating_system.actuarial.tariff.rates import measure_of
@@ -35,7 +36,8 @@ from rating_system.database.statements import (
     positive,
     statement,
 )
-from rating_system.errors import RatingError, listing
+from rating_system.errors import listing
+from rating_system.portfolio.basis import basis_of
 from rating_system.portfolio.recipes import ScopedModel
 from rating_system.store.book import loads, totals
 from rating_system.store.book.rows import SIZES, Book, Costing, by_year
@@ -46,21 +48,15 @@ _DRAW = Sql("(hashtextextended(policy_id, 0) & 2147483647)")
 
 
 def costing_of(book: Book, model: ScopedModel, years: list[int]) -> Costing:
-    """Amounts per claim at their ultimate value and, if indexed, at the latest year's prices."""
-    spec = book.spec
-    scale = {y: spec.development.of_amounts(y) / spec.development.of_counts(y) for y in years}
-    if model.spec.indexed:
-        first, last = model.spec.years or (years[0], years[-1])
-        used = [year for year in years if first <= year <= last or year == years[-1]]
-        if missing := [year for year in used if year not in spec.price_index]:
-            raise RatingError(f"[price_index] lacks {listing(missing)}")
-        scale = {y: scale[y] * spec.price_index[years[-1]] / spec.price_index[y] for y in used}
-    return Costing({y: s for y, s in scale.items() if s != 1}, model.spec.large_loss_cap)
+    """The model's basis, as it applies to each claim."""
+    basis = basis_of(book.spec, [model.spec], years)
+    scale = {year: basis.per_claim(year) for year in years if basis.holds(year)}
+    return Costing({year: each for year, each in scale.items() if each != 1}, basis.cap)
 
 
 def scope_of(book: Book, model: ScopedModel) -> Sql:
     """The rows that a model is meant to be fitted on."""
-    conditions = [book.scope(model.spec)]
+    conditions = [book.scope(model.spec), book.within(model.partners)]
     if model.coverages and (model.spec.coverages or model.spec.per_coverage):
         conditions.append(among(Sql("coverage"), model.coverages))
     return all_of(conditions)
@@ -88,13 +84,14 @@ def exclusions_of(book: Book, model: ScopedModel) -> dict[str, Sql]:
 def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None = None) -> Cells:
     """A model's cells, split by holdout and fold where the portfolio calls for them."""
     spec, years, causes = model.spec, book.years(db), exclusions_of(book, model)
-    book.require_loaded(db, [*model.factors, *spec.where, *_fields(model)])
-    own = statistics_of(
-        _row(book, model), spec.target, "negative_binomial" in spec.families, model.recipe.power
+    book.require_loaded(
+        db, [*model.factors, *spec.where, *book.filtered_on(model.partners), *_fields(model)]
     )
+    own = statistics_of(_row(book, model), spec.target, spec.families, model.recipe.power)
     splits = _splits(book, model, years, live, own.sums["volume"])
     keys: dict[str, Sql] = {book.alias(name): _key(book, name) for name in model.factors}
     keys |= {name: number.sql for name, number in {**own.keys, **splits.keys}.items()}
+    keys |= {"period": Sql("year")} if model.by_year and len(years) > 1 else {}
     keys["excluded"] = first_of(
         ((condition, literal(n)) for n, condition in enumerate(causes.values(), 1)), Sql("0::int")
     )
@@ -119,6 +116,7 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     )
     sums["holdout"] = sums["year"] >= 0
     factors = {name: _factor(book, name, frame[book.alias(name)]) for name in model.factors}
+    factors |= time_factors(frame["period"].to_numpy()) if "period" in frame else {}
     return Cells(factors, with_unit_weights(sums) if spec.weight else sums, unseen)
 
 
@@ -198,8 +196,9 @@ def _has_few_cells(db: Database, book: Book, model: ScopedModel) -> bool:
             + 1
         )
 
-    rows = sum(totals.rows_by_year(db, spec.name).values())
-    return 10 * math.prod(map(size, model.factors)) < rows
+    rows = totals.rows_by_year(db, spec.name)
+    years = len(rows) if model.by_year else 1
+    return 10 * years * math.prod(map(size, model.factors)) < sum(rows.values())
 
 
 def _fields(model: ScopedModel) -> list[str]:

@@ -2,50 +2,127 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from rating_system.actuarial.tariff.scorecard import TIE, Scorecard
+from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
+    NULL,
     Sql,
     literal,
-    sentence,
     statement,
 )
 from rating_system.portfolio import COVERAGE
 from rating_system.store.prices.pricing import Pricing, exp
-from rating_system.store.prices.scoring import Scoring, in_class, touches
+from rating_system.store.prices.scoring import Scoring, class_levels, class_log, in_class, touches
+from rating_system.store.sums.losses import Losses
 
 MOST_CLASSES = 20_000
 # With more classes than that, those within this much of one another on the log scale are one.
 _STEP = 0.001
+_PREMIUM_STEP, _MOST_GROUPS = 0.05, 250_000
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A row's losses on the one basis, before development, and what a unit of it should cost."""
+
+    actual: Sql
+    expected: Sql
+
+    @classmethod
+    def of(cls, db: Database, pricing: Pricing, ignoring: Sequence[str] = ()) -> "Costs":
+        """The tables that touch the factors in `ignoring` have no say in what is expected."""
+        book, plain = pricing.book, replace(pricing.indicated.tariff.unadjusted(), credibility=None)
+        actual = Sql("claim_count::float8")
+        if book.spec.has_amounts:
+            actual = Losses.of(db, book, Pricing(book, plain)).reported(db)
+        models = (
+            replace(m, tables=tuple(t for t in m.tables if not set(t.term.factors) & set(ignoring)))
+            for m in plain.models
+        )
+        expecting = Pricing(book, replace(plain, models=tuple(models)))
+        only_sizes = all(model.measure == "severity" for model in plain.plan)
+        expected = expecting.measure("severity") if only_sizes else expecting.price
+        return cls(actual, expected if book.spec.exposures.premium else NULL)
 
 
 def risk_classes(
-    db: Database, pricing: Pricing, factors: Sequence[str], coverage: str, year: int
+    db: Database,
+    pricing: Pricing,
+    factors: Sequence[str],
+    coverage: str,
+    year: int,
+    tilt: Tilt | None = None,
+    costs: Costs | None = None,
 ) -> pd.DataFrame:
-    """Each class's levels, log relativity and totals. The log is null where it has no price."""
-    book, belongs = pricing.book, in_class(factors)
-    lookups = [k for k in pricing.lookups if belongs(k) and k.model.prices(coverage)]
-    used = dict.fromkeys(
-        f for lookup in lookups for f in lookup.table.term.factors if f != COVERAGE
-    )
-    labels = Sql(" || ', ' || ".join(sentence(f"{name}=", book.level(name)) for name in used))
-    log = Sql(f"nullif({pricing.indicated.log_relativity(belongs)}, 'NaN')")
-    places = {"rows": book.rows(), "coverage": literal(coverage), "year": literal(year)}
-    query = statement("classes.totals", levels=labels or Sql("'all'::text"), log=log, **places)
-    classes = db.frame(f"{query} limit {MOST_CLASSES + 1}")
+    """Each class's levels, `risk` or log relativity, and totals.
+
+    `log` is the risk after any tilt. Both are null where the class has no price.
+    """
+    query = _Classes(db, pricing, factors, coverage, year, tilt, costs or Costs.of(db, pricing))
+    classes = query.totals(class_factors(pricing, factors, coverage), step=None)
     if len(classes) > MOST_CLASSES:
-        stepped = Sql(f"ceil(({log} - {literal(TIE)}) / {literal(_STEP)}) * {literal(_STEP)}")
-        classes = db.frame(
-            statement("classes.totals", levels=Sql("''::text"), log=stepped, **places)
+        classes, word = query.totals([], _STEP), "loss ratio" if tilt else "relativity"
+        classes["levels"] = [f"{word} up to {math.exp(x):.4g}" for x in classes["log"]]
+        classes.attrs["merged"] = True
+    return classes
+
+
+def premium_groups(
+    db: Database, pricing: Pricing, factors: Sequence[str], coverage: str, year: int, costs: Costs
+) -> tuple[pd.DataFrame, list[str]]:
+    """For too many classes: groups of like risk, within the levels of the factors that have any."""
+    query, spec = _Classes(db, pricing, factors, coverage, year, None, costs), pricing.book.spec
+    keys = [
+        f for f in class_factors(pricing, factors, coverage) if not spec.all_factors[f].is_number
+    ]
+    while True:
+        groups = query.totals(keys, _PREMIUM_STEP)
+        if not keys or (len(groups) <= _MOST_GROUPS and groups["levels"].nunique() <= MOST_CLASSES):
+            return groups.assign(log=groups["risk"]), keys
+        keys = keys[:-1]
+
+
+def class_factors(pricing: Pricing, factors: Sequence[str], coverage: str) -> list[str]:
+    """Those on which the coverage's classes differ."""
+    lookups = (k for k in filter(in_class(factors), pricing.lookups) if k.model.prices(coverage))
+    return list(dict.fromkeys(f for k in lookups for f in k.table.term.factors if f != COVERAGE))
+
+
+@dataclass(frozen=True)
+class _Classes:
+    db: Database
+    pricing: Pricing
+    factors: Sequence[str]
+    coverage: str
+    year: int
+    tilt: Tilt | None
+    costs: Costs
+
+    def totals(self, keys: Sequence[str], step: float | None) -> pd.DataFrame:
+        """By the levels of `keys`, and by the log, in steps if a size is given."""
+        log = Sql("coalesce(ranked, risk)")
+        if step:
+            log = Sql(f"ceil(({log} - {literal(TIE)}) / {literal(step)}) * {literal(step)}")
+        query = statement(
+            "classes.totals",
+            levels=class_levels(self.pricing.book, keys),
+            log=log,
+            risk=class_log(self.pricing, self.factors),
+            ranked=class_log(self.pricing, self.factors, self.tilt) if self.tilt else NULL,
+            loss=self.costs.actual,
+            rate=self.costs.expected,
+            rows=self.pricing.book.rows(),
+            coverage=literal(self.coverage),
+            year=self.year,
+            in_scope=self.pricing.in_scope,
+            most=1 + (_MOST_GROUPS if step else MOST_CLASSES),
         )
-        classes["levels"] = [
-            f"relativity up to {math.exp(x):.4g}" for x in classes["log"].astype(float)
-        ]
-    return classes.astype({name: float for name in classes.columns if name != "levels"})
+        classes = self.db.frame(query)
+        return classes.astype({name: float for name in classes.columns if name != "levels"})
 
 
 def with_averages(db: Database, pricing: Pricing, card: Scorecard, year: int) -> Scorecard:

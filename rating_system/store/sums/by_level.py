@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.monitoring.watching import WHOLE
-from rating_system.actuarial.tariff.levels import MISSING, band_limits
+from rating_system.actuarial.monitoring.watching import WHOLE, edges_of
+from rating_system.actuarial.tariff.levels import MISSING
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     Sql,
@@ -29,6 +29,10 @@ SUMS = [
     "amount",
     "expected_amount",
     "squared_errors",
+    "costly_rows",
+    "charged",
+    "expected_cost",
+    *(f"cost_{name}" for name in ("aa", "ae", "ee")),
 ]
 
 
@@ -94,7 +98,7 @@ class Watch:
             elif factor.bands:
                 levels[name] = book.band(name)
             elif bands := set(self.mixes["level"][self.mixes["factor"] == name]) - {MISSING}:
-                levels[name] = book.band(name, sorted(band_limits(band)[0] for band in bands)[1:])
+                levels[name] = book.band(name, edges_of(bands))
         if book.spec.has_coverages:
             levels.pop(COVERAGE, None)
         return levels
@@ -102,6 +106,9 @@ class Watch:
     def _added_up(self, db: Database, pricing: Pricing) -> pd.DataFrame:
         levels = self._levels()
         aliases = {name: f"k{number}" for number, name in enumerate(levels)}
+        indicated, charged = pricing.indicated, Sql(f"exposure * {pricing.pure_premium}")
+        if indicated.tariff == pricing.tariff:
+            charged = Sql(f"coalesce(direct, expected * severity) * {pricing.adjustment}")
         query = statement(
             "monitoring.cells",
             keys=Sql(
@@ -111,9 +118,10 @@ class Watch:
             ),
             groups=listed(map(literal, range(1, len(levels) + 4))),
             rows=pricing.rows(pricing.book.rows()),
-            frequency=pricing.frequency,
-            severity=pricing.measure("severity"),
-            direct=pricing.measure("pure_premium"),
+            frequency=indicated.frequency,
+            severity=indicated.measure("severity"),
+            direct=indicated.measure("pure_premium"),
+            charged=charged,
             counted=pricing.counted_claims,
             year=self.year,
         )

@@ -88,21 +88,3 @@ def credibility(db: Database, book: Book, tariff: Tariff) -> Credibility | None:
         f"from ({pricing.rows(book.rows())}) r where year = {book.year(db)}"
     )
     return replace(unbalanced, balance=balance or 1.0)
-
-
-def expected_and_actual(
-    db: Database, pricing: Pricing, first: int, last: int
-) -> tuple[float | None, float | None]:
-    development, has_amounts = pricing.book.portfolio.spec.development, pricing.tariff.has_amounts
-    develop = development.of_amounts if has_amounts else development.of_counts
-    query = statement(
-        "checks.balance",
-        rows=pricing.rows(pricing.book.rows()),
-        rate=pricing.price,
-        actual=Sql("claim_amount") if has_amounts else pricing.counted_claims,
-        development=by_year({year: develop(year) for year in pricing.book.years(db)}),
-        first=first,
-        last=last,
-    )
-    expected, actual = db.rows(query).values[0]
-    return expected, actual

@@ -10,11 +10,16 @@ from rating_system.store.book.rows import Book, Costing
 
 
 def yearly_totals(db: Database, book: Book) -> pd.DataFrame:
-    """Developed totals by coverage and year."""
+    """By coverage and year, on the plan's basis: in scope and developed, but not capped."""
     first, last = book.spec.capital.years or (0, 9999)
-    totals = db.frame(
-        statement("capital.yearly", counted=book.counted(Costing()), first=first, last=last)
+    query = statement(
+        "capital.yearly",
+        rows=book.rows(Costing()),
+        first=first,
+        last=last,
+        in_scope=book.within(book.spec.plan_models),
     )
+    totals = db.frame(query)
     numbers = ["exposure", "premium", "claims", "amount", "spread", "degrees"]
     totals[numbers] = totals[numbers].astype(float).fillna(0)
     counts, amounts = (

@@ -45,7 +45,7 @@ def test_poisson():
 
 def test_negative_binomial():
     rows = ROWS.assign(claims=ROWS.claims * (1 + 2 * (ROWS.index % 4 == 0)))
-    fit = fitted("negative_binomial", "frequency", rows, overdispersed=True)
+    fit = fitted("negative_binomial", "frequency", rows, families=["negative_binomial"])
     joint = smf.negativebinomial("claims ~ area + age", rows, exposure=rows.exposure)
     alpha = joint.fit(method="newton", disp=False).params["alpha"]
     assert fit.family.theta == pytest.approx(1 / alpha, rel=1e-5)

@@ -1,6 +1,6 @@
 import pytest
 
-from rating_system.actuarial.approval.judgements import relativity_moves
+from rating_system.actuarial.approval.moves import relativity_moves
 from rating_system.actuarial.tariff.rates import Rate, RateModel, RateTable, Tariff
 from tests.actuarial.rows import terms
 

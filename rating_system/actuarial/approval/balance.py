@@ -1,0 +1,49 @@
+"""Judging the bridges: do the rates meet the losses, and are all the losses in them?"""
+
+from collections.abc import Iterator, Sequence
+
+from rating_system.actuarial.approval.judgements import Check
+from rating_system.actuarial.learning.doubts import Doubt
+from rating_system.actuarial.level.bridge import Bridge
+from rating_system.actuarial.level.ledger import OUT_OF_SCOPE
+from rating_system.actuarial.level.rate_level import span
+from rating_system.actuarial.tariff.rates import ALL
+
+
+def balance(bridges: Sequence[Bridge], doubts: Sequence[Doubt], limit: float) -> Check:
+    """The check's value is the worst finding, in any coverage or model."""
+    whole = sum(abs(bridge.loaded.total) for bridge in bridges)
+    found = [
+        (abs(size), text if bridge.level.coverage == ALL else f"{bridge.level.coverage}: {text}")
+        for bridge in bridges
+        for size, text in _findings(bridge, whole)
+    ]
+    found += [(abs(doubt.size), doubt.message) for doubt in doubts if doubt.size is not None]
+    if not found:
+        return Check.skipped("balance", "there are no priced claims to balance against")
+    found.sort(key=lambda finding: -finding[0])
+    told = [text for size, text in found if size > limit] or [found[0][1]]
+    return Check.of("balance", found[0][0], limit, "; ".join(told))
+
+
+def _findings(bridge: Bridge, whole: float) -> Iterator[tuple[float, str]]:
+    level, terms = bridge.level, bridge.level.ledger.terms
+    if len(terms) and (terms["status"] == OUT_OF_SCOPE).all():
+        return
+    years = level.used.index
+    if bridge.imbalance is not None:
+        yield (
+            bridge.imbalance,
+            f"the rates give {bridge.imbalance:+.2%} on the losses of {span(years)}",
+        )
+    if running := [str(year) for year in years if year in level.window.unfinished]:
+        yield 1.0, f"the level rests on {', '.join(running)}, which is not over; see [development]"
+    if level.drift is not None:
+        yield level.drift, level.about_drift
+    if abs(level.shortfall_by_mix) >= 0.001:
+        yield level.shortfall_by_mix, level.about_mix
+    if bridge.strays and len(terms):
+        yield bridge.stray_share, bridge.about_strays
+    elif bridge.strays:
+        share = abs(bridge.loaded.total) / whole
+        yield share, f"it has no exposure rows, and {share:.1%} of the book's losses"

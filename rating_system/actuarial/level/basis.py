@@ -1,0 +1,62 @@
+"""The one basis on which losses are read: in scope, developed, indexed, then capped."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from rating_system.actuarial.errors import MethodError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The treatment of one coverage's claims. Development is by year, and 1 where none is given."""
+
+    first: int = 0
+    last: int = 9999
+    count_development: Mapping[int, float] = field(default_factory=dict)
+    amount_development: Mapping[int, float] = field(default_factory=dict)
+    # Where amounts are indexed: the index, and the year to whose prices they are brought.
+    price_index: Mapping[int, float] = field(default_factory=dict)
+    priced_in: int | None = None
+    cap: float | None = None
+
+    def holds(self, year: int) -> bool:
+        return self.first <= year <= self.last
+
+    def counts(self, year: int) -> float:
+        return self.count_development.get(year, 1.0)
+
+    def amounts(self, year: int) -> float:
+        return self.amount_development.get(year, self.counts(year))
+
+    def prices(self, year: int) -> float:
+        """NaN for a year that the index lacks, and that the basis can do without."""
+        if self.priced_in is None:
+            return 1.0
+        return self.price_index[self.priced_in] / self.price_index.get(year, math.nan)
+
+    def per_claim(self, year: int) -> float:
+        """What each claim's amount is multiplied by before it is capped."""
+        return self.amounts(year) / self.counts(year) * self.prices(year)
+
+    def in_all(self, year: int) -> float:
+        """What a year's reported losses are multiplied by."""
+        return self.amounts(year) * self.prices(year)
+
+    def large_loss_load(self, totals: "pd.DataFrame") -> float:
+        """From each year's losses as `reported`, and their `excess` over the cap."""
+        own = totals[totals["year"].map(self.holds)]
+        whole, excess = (
+            own[name] @ own["year"].map(self.in_all) for name in ("reported", "excess")
+        )
+        return float(whole / (whole - excess)) if whole > excess else 1.0
+
+    def require_prices(self, years: list[int]) -> None:
+        needed = (year for year in years if self.holds(year) or year == self.priced_in)
+        missing = [str(year) for year in needed if year not in self.price_index]
+        if missing and self.priced_in is not None:
+            raise MethodError(f"[price_index] lacks {', '.join(missing)}")

@@ -1,0 +1,29 @@
+"""What a level must raise, worked out again from plain totals for `verify`."""
+
+import math
+from collections.abc import Mapping
+
+from rating_system.actuarial.level.rate_level import Level
+
+
+def to_be_met(level: Level, totals: Mapping[int, tuple[float, float]]) -> float:
+    """From each year's losses as reported, and their excess over its cap.
+
+    The level gives only the years, their dates and the slopes: none of its sums or its factors.
+    """
+    basis, course = level.ledger.basis, level.course
+    whole, capped = {}, {}
+    for year in {*level.usable.index, *level.used.index}:
+        reported, excess = totals.get(year, (0.0, 0.0))
+        whole[year] = reported * basis.in_all(year)
+        capped[year] = (reported - excess) * basis.in_all(year)
+    pooled = sum(capped[year] for year in level.usable.index)
+    load = sum(whole[year] for year in level.usable.index) / pooled if pooled > 0 else 1.0
+    load += level.run_off / sum(capped[year] for year in level.used.index)
+
+    total = 0.0
+    for year, time in zip(level.used.index, level.used["time"], strict=True):
+        rise = course.past * (course.start - time) if course else 0.0
+        rise += course.future * (course.end - course.start) if course else 0.0
+        total += capped[year] * load * math.exp(rise)
+    return total * (level.base.projection if level.base else 1.0)

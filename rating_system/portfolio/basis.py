@@ -1,0 +1,30 @@
+"""The basis that a portfolio file sets for a model, or for all that price a coverage."""
+
+from collections.abc import Sequence
+
+from rating_system.actuarial.level.basis import Basis
+from rating_system.portfolio.models import Model
+from rating_system.portfolio.portfolio import Portfolio
+
+
+def basis_of(spec: Portfolio, models: Sequence[Model], years: list[int]) -> Basis:
+    """`spec` gives the development and the index, and `years` are the book's.
+
+    The basis has the years that all the models share or, if there are none, those of the amounts.
+    """
+    sizing = [model for model in models if model.target in ("severity", "pure_premium")]
+    spans = [model.years for model in models if model.years]
+    first, last = max((s[0] for s in spans), default=0), min((s[1] for s in spans), default=9999)
+    if first > last:
+        first, last = sizing[0].years or spans[0]
+    basis = Basis(
+        first,
+        last,
+        spec.development.claim_count,
+        spec.development.claim_amount,
+        spec.price_index,
+        priced_in=years[-1] if any(model.indexed for model in sizing) else None,
+        cap=next((model.large_loss_cap for model in sizing), None),
+    )
+    basis.require_prices(years)
+    return basis

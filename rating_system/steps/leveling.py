@@ -1,0 +1,159 @@
+"""Finding each coverage's rate level, and setting a candidate's base rate by it.
+
+`trend`, `off-balance`, `checks` and `verify` all start from the plan's bare models and the book, so
+neither their order nor their repetition can change a price.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from rating_system.actuarial.level.bridge import Bridge, Loaded, with_run_off
+from rating_system.actuarial.level.course import Course, Outlook
+from rating_system.actuarial.level.periods import Window
+from rating_system.actuarial.level.rate_level import BaseYear, Level
+from rating_system.actuarial.level.trend import in_years
+from rating_system.actuarial.tariff.rates import ALL, Tariff
+from rating_system.database.connection import Database
+from rating_system.errors import RatingError, suggestion
+from rating_system.portfolio import Portfolio
+from rating_system.store.book import maturity
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates import versions
+from rating_system.store.rates.versions import Version
+from rating_system.store.results import levels as stored
+from rating_system.store.sums import ledgers
+from rating_system.store.sums.losses import Losses
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The level that the book indicates for each coverage, beside the version's present rates."""
+
+    pricing: Pricing
+    losses: Losses
+    levels: Mapping[str, Level]
+    loaded: Mapping[str, Loaded]
+
+    @classmethod
+    def of(
+        cls, db: Database, pricing: Pricing, window: Window, base: BaseYear | None, trended: bool
+    ) -> "Levels":
+        spec, losses = pricing.book.portfolio.spec, Losses.of(db, pricing.book, pricing)
+        found, loaded = ledgers.ledgers(db, losses, pricing), ledgers.control_totals(db, losses)
+        for name in spec.trend.selected if isinstance(spec.trend.selected, dict) else ():
+            if name not in found:
+                raise RatingError(
+                    f"trend.selected: no coverage {name!r}; {suggestion(name, found)}"
+                )
+        levels = {}
+        for name in loaded:
+            ledger = found.get(name) or ledgers.without_rows(next(iter(found.values())), name)
+            outlook = _outlook(spec, pricing.tariff, name) if trended and losses.is_money else None
+            levels[name] = with_run_off(Level.of(ledger, window, outlook, base), loaded[name])
+        return cls(pricing, losses, levels, loaded)
+
+    @property
+    def priced(self) -> dict[str, Level]:
+        return {name: level for name, level in self.levels.items() if len(level.ledger.years)}
+
+    @property
+    def tariff(self) -> Tariff:
+        """The version's tariff at these levels."""
+        tariff, spec = self.pricing.tariff, self.pricing.book.portfolio.spec
+        balances = {name: level.off_balance for name, level in self.priced.items()}
+        courses = {name: level.course for name, level in self.priced.items() if level.course}
+        return replace(
+            tariff,
+            off_balance=balances.pop(ALL, 1.0),
+            balances=balances,
+            trends={name: course.factor for name, course in courses.items()},
+            origins={name: course.origin for name, course in courses.items()},
+            loading=spec.off_balance.loading or tariff.loading,
+        )
+
+    def bridges(self, tariff: Tariff | None = None) -> list[Bridge]:
+        """To what the version charges now, or to what another tariff of its models would."""
+        loading = ((tariff or self.pricing.tariff).loading if self.losses.is_money else None) or 1.0
+        return [
+            Bridge(
+                level,
+                self.loaded[name],
+                level.used["expected"].sum() * tariff.adjustment(name) * loading
+                if tariff
+                else level.used["charged"].sum(),
+                loading,
+            )
+            for name, level in self.levels.items()
+        ]
+
+    def cautions(self) -> Iterator[str]:
+        tariff = self.pricing.tariff
+        for bridge in self.bridges():
+            name, level = bridge.level.coverage, bridge.level
+            found = [*(level.cautions() if name in self.priced else ()), *bridge.cautions()]
+            if tariff.trend(name) != 1 and not level.course and name in self.priced:
+                found.append(
+                    f"its trend of {tariff.trend(name):.4f} does not say from when it runs, "
+                    "and is dropped so that no year is trended twice; set trend.to"
+                )
+            yield from (f"{'the level' if name == ALL else name}: {text}" for text in found)
+
+
+def _outlook(spec: Portfolio, tariff: Tariff, coverage: str) -> Outlook | None:
+    """The portfolio's, or else the one that an imported trend came with."""
+    rules, index = spec.trend, spec.price_index
+    if rules.to:
+        selected = rules.selected_for(coverage)
+        return Outlook(in_years(rules.to), selected, rules.prior, rules.prior_sd, index)
+    if origin := tariff.origin(coverage):
+        return Outlook(origin.end, origin.rate - 1, price_index=index, is_imported=True)
+    return None
+
+
+def window_of(db: Database, book: Book) -> Window:
+    return Window(maturity.unfinished_years(db, book), book.portfolio.spec.trend.years)
+
+
+def base_year_of(db: Database, version: Version) -> BaseYear | None:
+    """The one that the version was balanced on, or else the one that the portfolio asks for."""
+    settings, last = version.portfolio.spec.off_balance, stored.last_setting(db, version)
+    if last and last.base:
+        return last.base
+    if not settings.has_base_year:
+        return None
+    return BaseYear(maturity.settled_year(db, version.book(), settings.base_year)[0])
+
+
+def set_level(db: Database, version: Version, found: Levels, run_id: int) -> None:
+    """Write the base-rate adjustments, with the exhibit and the bridge that lead to them."""
+    if not any(level.is_known for level in found.levels.values()):
+        raise RatingError("no priced row of the usable years has a loss to set the level by")
+    versions.write_plan_factors(db, version, found.tariff)
+    stored.store_levels(db, version, list(found.priced.values()), run_id)
+    stored.store_bridges(db, version, found.bridges(found.tariff), run_id)
+
+
+def as_it_stands(db: Database, version: Version) -> Levels | None:
+    """The levels that a version's own rates are to be judged by; None if it prices no claims."""
+    pricing = Pricing(version.book(), versions.tariff(db, version))
+    book, tariff = pricing.book, pricing.tariff
+    is_money = book.spec.has_amounts and tariff.has_amounts
+    has_counts = book.spec.has_counts and any(m.measure == "frequency" for m in tariff.plan)
+    if not book.years(db) or all(model.measure == "severity" for model in tariff.plan):
+        return None
+    if not (is_money or has_counts):
+        return None
+    book.require_loaded(db, [*pricing.needs, "claim_count", "claim_amount"])
+    found = Levels.of(
+        db, pricing, window_of(db, book), base_year_of(db, version), bool(tariff.trends)
+    )
+    return replace(found, levels={n: _as_trended(each, tariff) for n, each in found.levels.items()})
+
+
+def _as_trended(level: Level, tariff: Tariff) -> Level:
+    """A trend factor that says nothing of its origin is taken on trust."""
+    if level.course or (factor := tariff.trend(level.coverage)) == 1:
+        return level
+    return replace(level, course=Course("imported", 0.0, math.log(factor), start=0.0, end=1.0))

@@ -1,0 +1,61 @@
+"""Retracing a version's level from the book as it was, by arithmetic of its own."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from rating_system.actuarial.learning.verification import differences
+from rating_system.actuarial.level.retracing import to_be_met
+from rating_system.actuarial.tariff.rates import ALL, Tariff
+from rating_system.database.connection import Database
+from rating_system.steps.leveling import Levels
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates.versions import Version
+from rating_system.store.results import levels as stored
+from rating_system.store.results.levels import Setting
+from rating_system.store.sums import ledgers
+
+_FIGURES = ("actual", "expected")
+
+
+def level_differences(
+    db: Database, version: Version, tariff: Tariff, setting: Setting
+) -> Iterator[str]:
+    """The stored factors against the level found afresh, and the prices against the losses."""
+    book = Book(replace(version.portfolio, spec=setting.spec), version.spec, setting.load_id)
+    pricing = Pricing(book, tariff)
+    found = Levels.of(db, pricing, setting.window, setting.base, setting.is_trended)
+    yield from differences(_factors(tariff), _factors(found.tariff))
+
+    exhibit = stored.exhibit(db, setting).to_dict("records")
+    yield from differences(
+        {_name(row, figure): row[figure] for row in exhibit for figure in _FIGURES},
+        {
+            _name({"coverage": name, "year": year}, figure): row[figure]
+            for name, level in found.priced.items()
+            for year, row in level.years.iterrows()
+            for figure in _FIGURES
+        },
+    )
+
+    caps = {
+        (name, int(year)): cap
+        for name, level in found.priced.items()
+        for year, cap in zip(level.ledger.caps.index, level.ledger.caps, strict=True)
+    }
+    totals = found.losses.capped_totals(db, found.losses.caps(caps)).to_dict("records")
+    charged = ledgers.charged(db, pricing)
+    for name, level in found.priced.items():
+        if level.is_known:
+            own = {r["year"]: (r["reported"], r["excess"]) for r in totals if r["coverage"] == name}
+            raised = sum(charged.get((name, year), 0.0) for year in level.used.index)
+            subject = "what the prices raise" + ("" if name == ALL else f" for {name}")
+            yield from differences({subject: raised}, {subject: to_be_met(level, own)})
+
+
+def _name(row: Mapping[object, object], figure: str) -> str:
+    return f"{figure} of {row['coverage']} in {row['year']}"
+
+
+def _factors(tariff: Tariff) -> dict[str, float | None]:
+    return {f"{name} of {at}": value for (name, at), value in tariff.plan_factors().items()}

@@ -1,0 +1,156 @@
+"""Each coverage's ledger and control totals, for its trend, its level and its bridge."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from rating_system.actuarial.level.basis import Basis
+from rating_system.actuarial.level.bridge import Loaded
+from rating_system.actuarial.level.ledger import COARSE_STEP, LOWEST_STEP, PRICED, STEP, Ledger
+from rating_system.actuarial.level.trend import QUARTER, in_years
+from rating_system.database.connection import Database
+from rating_system.database.statements import NOTHING, NULL, Sql, literal, statement
+from rating_system.store.book.derivation import Derivation
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.prices.scoring import Scoring
+from rating_system.store.sums.losses import Losses
+
+
+def ledgers(db: Database, losses: Losses, charging: Pricing | None = None) -> dict[str, Ledger]:
+    """`charged` is at the prices of `charging`."""
+    terms, sizes = _terms(db, losses, charging), _sizes(db, losses)
+    if not losses.is_money:
+        sizes = _as_counts(terms, sizes)
+    found = {}
+    for coverage in sorted(losses.bases):
+        basis = losses.bases[coverage]
+        if not losses.is_money:
+            basis = replace(basis, amount_development={})
+        found[coverage] = Ledger(coverage, basis, _of(terms, coverage), _of(sizes, coverage))
+    return found
+
+
+def without_rows(ledger: Ledger, coverage: str) -> Ledger:
+    """That of a coverage which only the claims file has."""
+    return Ledger(coverage, Basis(), ledger.terms[:0], ledger.sizes[:0])
+
+
+def _of(frame: pd.DataFrame, coverage: str) -> pd.DataFrame:
+    return frame[frame["coverage"] == coverage].drop(columns="coverage")
+
+
+def _terms(db: Database, losses: Losses, charging: Pricing | None) -> pd.DataFrame:
+    pricing, derivation = losses.pricing, Derivation.of(losses.book.spec)
+    claims = pricing.counted_claims if pricing else Sql("claim_count")
+    places = dict.fromkeys(("indicated", "frequency", "typical", "typical_size", "disputed"), NULL)
+    if pricing:
+        places["frequency"] = pricing.indicated.frequency
+        if pricing.indicated.tariff != pricing.tariff:
+            places["indicated"] = losses.rate_of(pricing.indicated)
+        if losses.is_capped:
+            plain = pricing.indicated.without_offsets()
+            places |= {"typical": plain.pure_premium, "typical_size": plain.measure("severity")}
+    if losses.is_money and derivation.amounts_on_rows and derivation.amounts_in_file:
+        places["disputed"] = Sql("greatest(amount_on_row - claim_amount, 0)")
+    query = statement(
+        "ledger.terms",
+        rows=losses.rows,
+        in_scope=losses.in_scope,
+        claims=claims,
+        amount=Sql("claim_amount") if losses.is_money else claims,
+        rate=losses.rate,
+        adjustment=charging.uplift if charging and losses.is_money else literal(1.0),
+        # Without the fence, the planner would copy each rate into every sum that uses it.
+        fence=Sql("offset 0") if pricing else NOTHING,
+        **places,
+    )
+    with db.favouring_hashes():
+        terms = db.frame(query).astype({"year": int})
+    starts, ends = terms.pop("start_date"), terms.pop("end_date")
+    sums = terms.columns.drop(["coverage", "year", "status"])
+    terms[sums] = terms[sums].astype(float).fillna(0)
+    return terms.assign(
+        start=_in_years(starts).fillna(terms["year"]), end=_in_years(ends).fillna(terms["year"] + 1)
+    )
+
+
+def _sizes(db: Database, losses: Losses) -> pd.DataFrame:
+    query = statement(
+        "ledger.sizes",
+        rows=losses.rows,
+        is_priced=losses.is_priced,
+        cap=losses.caps(),
+        step=literal(STEP),
+        coarse_step=literal(COARSE_STEP),
+        lowest=LOWEST_STEP,
+    )
+    sizes = db.frame(query).astype(
+        {"year": int, "claims": float, "amount": float, "squares": float}
+    )
+    times = {name: _in_years(sizes[name]) for name in ("start", "quarter", "last")}
+    return sizes.assign(**times).fillna({"start": sizes["year"], "amount": 0})
+
+
+def _as_counts(terms: pd.DataFrame, sizes: pd.DataFrame) -> pd.DataFrame:
+    """Each claim as a loss of 1. Only claims with dates tell more than the rows' counts do."""
+    if sizes.empty or sizes["quarter"].isna().any():
+        rows = terms[terms["status"] == PRICED]
+        sizes = rows.assign(start=rows["start"] // QUARTER * QUARTER).reindex(columns=sizes.columns)
+    return sizes.assign(amount=sizes["claims"], squares=sizes["claims"], entries=0)
+
+
+def _in_years(days: pd.Series) -> "pd.Series[float]":
+    return days.map(in_years, na_action="ignore").astype(float)
+
+
+def control_totals(db: Database, losses: Losses) -> dict[str, Loaded]:
+    """Each coverage's, in money or else in claims, from the loaded rows themselves."""
+    book, derivation = losses.book, Derivation.of(losses.book.spec)
+    on_rows, in_file = derivation.amounts_on_rows, derivation.amounts_in_file
+    row, each = Sql("claim_amount"), Sql("c.amount")
+    if not losses.is_money:
+        on_rows, in_file = derivation.counts_on_rows, not derivation.counts_on_rows
+        row, each = Sql("claim_count"), Sql("1")
+    exposures, queries = book.table("exposures"), []
+    if in_file:
+        queries.append(statement("ledger.in_file", claims=book.table("claims"), amount=each))
+    if on_rows and in_file:
+        queries.append(
+            statement("ledger.beyond_file", exposures=exposures, matched=book.matched_claims())
+        )
+    elif on_rows:
+        queries.append(statement("ledger.on_rows", exposures=exposures, amount=row))
+    totals: dict[str, float] = dict.fromkeys(losses.bases, 0.0)
+    for query in queries:
+        for coverage, total in db.pairs(query).items():
+            totals[coverage] = totals.get(coverage, 0.0) + (total or 0.0)
+
+    strays = db.dicts(_unmatched(book, each)) if in_file else []
+    return {
+        coverage: Loaded(
+            total,
+            {r["year"]: r["amount"] or 0.0 for r in strays if r["coverage"] == coverage},
+            {r["year"] - 1: r["late"] for r in strays if r["coverage"] == coverage and r["late"]},
+        )
+        for coverage, total in sorted(totals.items())
+    }
+
+
+def _unmatched(book: Book, amount: Sql) -> Sql:
+    stored = statement("book.stored_unmatched", portfolio=literal(book.spec.name))
+    may_run_on = bool(book.spec.claims and book.spec.claims.loss_date and not book.spec.is_dated)
+    return statement(
+        "ledger.unmatched",
+        unmatched=stored if book.as_of is None else book.unmatched_claims(),
+        exposures=book.table("exposures"),
+        amount=amount,
+        may_run_on=literal(may_run_on),
+    )
+
+
+def charged(db: Database, pricing: Pricing) -> Mapping[tuple[str, int], float]:
+    """The pure premium of each coverage and year, by the path that scores and quotes take."""
+    query = statement("ledger.charged", scores=Scoring(pricing).select(pricing.book.rows()))
+    return {(coverage, year): total for coverage, year, total in db.rows(query).values}
