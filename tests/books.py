@@ -28,6 +28,32 @@ def motor(size=3000, seed=1, years=(2023,), rate=0.2):
     return rows
 
 
+def grouped(years, **classes):
+    """Noise-free totals. Each class of risk gives its (policies, frequency, mean claim) by year."""
+    rows = pd.DataFrame(
+        [(year, name, *figures(year)) for year in years for name, figures in classes.items()],
+        columns=["year", "risk", "policies", "frequency", "size"],
+    )
+    rows = rows[rows.policies > 0].assign(claims=lambda r: (r.policies * r.frequency).round())
+    return rows.assign(paid=(rows.claims * rows["size"]).round(2)).astype({"claims": int})
+
+
+GROUPED = """
+name = "book"
+validation.holdout = "none"
+factors.risk.column = "risk"
+
+[exposures]
+year = "year"
+policy_count = "policies"
+claim_count = "claims"
+claim_amount = "paid"
+
+[models.frequency]
+target = "frequency"
+terms = ["risk"]
+"""
+
 EXPOSURES = """
 name = "book"
 

@@ -119,6 +119,15 @@ class Rating:
     def quote(self, rows, *options, name="book"):
         return self.frame("quote", name, write(rows, "applicants.csv"), *options)
 
+    def prices(self, version=1, **risks):
+        return list(self.quote(risks, "--version", version).pure_premium)
+
+    def check(self, name):
+        """Run the checks on the newest candidate, and give one of them."""
+        self("run", "checks", "book")
+        checks = self.frame("show", "book", "--table", "checks")
+        return next(checks[checks.name == name].itertuples())
+
     def relativities(self, factor, model="frequency", column="selected", version=None):
         table = self.frame("show", "book", *([version] if version else []))
         return table[(table.model == model) & (table.factor == factor)].set_index("level")[column]

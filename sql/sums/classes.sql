@@ -13,7 +13,7 @@ from (
            exposure * {rate} as expected
     from ({rows}) r
     where coverage = {coverage} and year = {year} and {in_scope}
-    offset 0
+    {fence}
 ) each_row
 group by 1, 2
 limit {most};

@@ -171,3 +171,14 @@ def test_awkward_years_and_coverages_get_a_stated_treatment(rating):
     rating.apply(text.replace('severity_sd = "sd"', "").replace("book", "bare"))
     rating.load(rows("main", [2020, 2021, 2022], 100), name="bare")
     assert "map exposures.severity_sd" in rating.refused("run", "capital", "bare")
+
+
+@pytest.mark.parametrize("engine", ["exact", "simulation"])
+def test_an_interval_holds_its_estimate_and_says_when_it_is_one_sided(rating, engine):
+    rows = pd.DataFrame({"year": range(2019, 2024), "claims": 1000, "paid": 1e5, "sd": 150})
+    rating.apply(EXPOSURES + 'severity_sd = "sd"\n[capital]\nbootstrap = 40')
+    rating.load(rows.assign(id="all", exposure=1e4, premium=2e5))
+    assert "one-sided" in rating("run", "capital", "book", "--engine", engine).err
+    found = rating.frame("show", "book", "--table", "capital")
+    assert set(found.interval) == {"upper bound only"}
+    assert ((found.lower <= found.multiplier) & (found.multiplier < found.upper)).all()

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rating_system.store.book import totals
-from tests.books import MOTOR, SEVERITY, motor, portfolio
+from tests.books import GROUPED, MOTOR, SEVERITY, grouped, motor, portfolio
 
 CLAIMS = '[claims]\npolicy_id = "id"\nyear = "year"\namount = "amount"\nclaim_id = "no"\n'
 VIEWS = {
@@ -122,3 +122,38 @@ def test_an_immature_year_raises_no_alert_for_claims_yet_to_come(rating):
     elapsed = (date.today() - start).days / 365
     assert alerts(rating, term(motor(6000, seed=2, rate=0.2 * 0.6 * elapsed), start)) == []
     assert "claims where" in alerts(rating, term(motor(6000, seed=2, rate=0.4), start))[0]
+
+
+def test_total_cost_is_held_to_what_was_charged(rating):
+    def rising(frequency):
+        return lambda year: (1e5, frequency, 1000 * 1.1 ** (year - 2018))
+
+    sizes = '[models.severity]\ntarget = "severity"\n[trend]\nto = 2025-07-01'
+    rating.refit(GROUPED + sizes, grouped(range(2018, 2023), a=rising(0.1)))
+    rating("run", "trend", "book")
+    rating("approve", "book", 1, "--reason", "first")
+    assert alerts(rating, grouped([2023], a=rising(0.1))) == []
+    # Counts and sizes are each within what the trend allows, and together they are not.
+    assert alerts(rating, grouped([2023], a=rising(0.13))) == [
+        "all: 20,936,630 in total cost where the rates allow for 16,105,100"
+    ]
+
+
+def test_a_chosen_subsidy_is_reported_and_raises_no_alert(rating):
+    classes = {"a": lambda _: (1e5, 0.1, 1000), "b": lambda _: (5e4, 0.4, 1000)}
+    rating.refit(GROUPED + "selected.risk.max = 1", grouped([2022], **classes))
+    rating("approve", "book", 1, "--reason", "first")
+    assert alerts(rating, grouped([2023], **classes)) == []
+    table = rating.frame("show", "book", "--table", "monitor").set_index("level")
+    assert table.subsidy.to_dict() == pytest.approx({"(all)": 0, "a": -1, "b": 0.5})
+    assert list(table.actual_to_expected) == pytest.approx([1, 1, 1])
+
+
+def test_the_rows_that_were_fitted_have_not_drifted_from_any_coverages_bands(rating):
+    rows = pd.concat(motor(3000, seed=n).assign(cover=name) for n, name in enumerate("xyz"))
+    text = portfolio(["s(age)"], "per_coverage = true")
+    rating.refit(text.replace("[exposures]", '[exposures]\ncoverage = "cover"'), rows)
+    rating("approve", "book", 1, "--reason", "first")
+    assert alerts(rating, rows) == []
+    older = rows[rows.age > 50].assign(year=2024)
+    assert "the mix of age has drifted" in alerts(rating, older)[-1]

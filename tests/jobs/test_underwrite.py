@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.books import MOTOR, SEVERITY, motor, portfolio
+from tests.books import GROUPED, MOTOR, SEVERITY, grouped, motor, portfolio
 from tests.command_line import write
 from tests.shared_data import load_reference, needs_shared
 
@@ -218,3 +218,53 @@ def test_rules_are_tried_on_a_year_that_they_never_saw(rating):
     assert tried["claims_change"] == pytest.approx(kept.paid.sum() / held.paid.sum() - 1)
     assert tried["loss_ratio"] == pytest.approx(kept.paid.sum() / kept.premium.sum())
     assert tried["loss_ratio"] > tried["loss_ratio_before"]
+
+
+CHARGED = GROUPED.replace("[exposures]", '[exposures]\npremium = "premium"') + "[underwriting]\n"
+
+
+def charged(loss_ratios, years=(2022, 2023)):
+    """Four classes, each twice as risky as the one before, at these loss ratios."""
+    classes = {n: lambda _, k=k: (1e4, 0.05 * 2**k, 1000) for k, n in enumerate("abcd")}
+    rows = grouped(years, **classes)
+    return rows.assign(premium=(rows.paid / np.resize(loss_ratios, len(rows))).round())
+
+
+def test_no_class_is_declined_where_the_premium_is_right(rating):
+    rating.refit(CHARGED + "cutoff = 60\ntarget_loss_ratio = 0.55", charged([0.9]))
+    assert "no rule reaches the target" in rating("run", "underwrite", "book").err
+    quoted = rating.quote({"risk": list("abcd")}, "--version", 1)
+    assert (set(quoted.score), set(quoted.decision)) == ({100}, {"accept"})
+
+
+def test_the_class_that_is_underpriced_ranks_worst_whatever_its_risk(rating):
+    rows = charged([0.8, 1.6, 0.9, 0.5])
+    rating.refit(CHARGED + "cutoff = 10", rows)
+    rating("run", "underwrite", "book")
+    classes = rating.frame("show", "book", "--table", "classes")
+    assert list(classes.levels) == ["risk=b", "risk=c", "risk=a", "risk=d"]
+    assert list(classes.loss_ratio) == pytest.approx([1.6, 0.9, 0.8, 0.5], rel=1e-5)
+    quoted = rating.quote({"risk": list("bcad")}, "--version", 1)
+    assert list(quoted.score) == pytest.approx(list(classes.score))
+    assert list(quoted.decision) == ["decline", "accept", "accept", "accept"]
+    assert rating.check("backtest").outcome == "passed"
+
+
+def test_a_rule_that_would_not_have_helped_fails_its_check(rating):
+    rating.refit(CHARGED + "cutoff = 10", charged([0.8, 1.6, 0.9, 0.5, 1.6, 0.5, 0.9, 0.8]))
+    rating("run", "underwrite", "book")
+    assert rating.check("backtest").outcome == "failed"
+
+
+@pytest.mark.parametrize("most", [20_000, 100])
+def test_a_premium_that_follows_a_number_leaves_it_no_say(rating, monkeypatch, most):
+    monkeypatch.setattr("rating_system.store.sums.by_class.MOST_CLASSES", most)
+    rating.refit(portfolio(["age", "area"]), ROWS)
+    cost = rating.quote(ROWS, "--version", 1).pure_premium * ROWS.exposure
+    rating.load(ROWS.assign(premium=(cost * np.where(ROWS.area == "south", 0.8, 1.5)).round(6)))
+    rating("run", "underwrite", "book")
+    quoted = rating.quote(ROWS, "--version", 1)
+    assert quoted.score[ROWS.area == "south"].max() < 15 < quoted.score[ROWS.area != "south"].min()
+    if most == 100:
+        unseen = rating.quote({"age": [20.5, 70.5], "area": "south"}, "--version", 1)
+        assert unseen.score.max() < 15

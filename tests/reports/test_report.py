@@ -231,3 +231,20 @@ def test_the_calculator_follows_coverages_mean_claims_and_credibility(rating):
     np.testing.assert_allclose(
         recalculated(risks).pure_premium.astype(float), quoted.pure_premium, rtol=1e-10
     )
+
+
+def test_the_calculator_follows_each_coverages_level_and_refers_outside_a_filter(rating):
+    program("soffice")
+    rows = motor(1500, years=(2022, 2023))
+    rows = pd.concat([rows.assign(cover="own"), rows.assign(cover="more", paid=3 * rows.paid)])
+    where = 'where = { body = { exclude = ["van"] }, age = { max = 70 } }'
+    text = portfolio(["area"], where, more='[models.severity]\ntarget = "severity"')
+    rating.refit(text.replace("[exposures]", '[exposures]\ncoverage = "cover"'), rows)
+    rating("run", "off-balance", "book")
+    rating("report", "book", "--output", "report.xlsx")
+    risks = pd.DataFrame({"coverage": ["own", "more"] * 2, "area": "north"})
+    risks = risks.assign(body=["car", "car", "van", "car"], age=[30, 70, 30, 71])
+    quoted = rating.quote(risks.rename(columns={"coverage": "cover"}), "--version", 1).pure_premium
+    assert quoted[1] == pytest.approx(3 * quoted[0])
+    computed = recalculated(risks.to_dict("records")).pure_premium
+    assert list(computed) == [pytest.approx(quoted[0]), pytest.approx(quoted[1]), "#N/A", "#N/A"]

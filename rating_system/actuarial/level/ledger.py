@@ -115,7 +115,7 @@ class Ledger:
             return self
         table = self.years[self.years.index.isin(years) & (self.years["amount"] > 0)]
         sizes = self.sizes[self.sizes["year"].isin(table.index)]
-        at, year = table.index.get_indexer(sizes["year"]), sizes["year"]
+        at, year = table.index.get_indexer(pd.Index(sizes["year"])), sizes["year"]
         claims = np.asarray(sizes["claims"] * year.map(self.basis.counts))
         amounts = np.asarray(sizes["amount"] * year.map(self.basis.in_all))
         times, whole = np.asarray(table["time"]) - time, np.asarray(table["indexed"])

@@ -9,6 +9,7 @@ from rating_system.actuarial.level.basis import Basis
 from rating_system.actuarial.level.bridge import Loaded
 from rating_system.actuarial.level.ledger import COARSE_STEP, LOWEST_STEP, PRICED, STEP, Ledger
 from rating_system.actuarial.level.trend import QUARTER, in_years
+from rating_system.database import citus
 from rating_system.database.connection import Database
 from rating_system.database.statements import NOTHING, NULL, Sql, literal, statement
 from rating_system.store.book.derivation import Derivation
@@ -62,8 +63,7 @@ def _terms(db: Database, losses: Losses, charging: Pricing | None) -> pd.DataFra
         amount=Sql("claim_amount") if losses.is_money else claims,
         rate=losses.rate,
         adjustment=charging.uplift if charging and losses.is_money else literal(1.0),
-        # Without the fence, the planner would copy each rate into every sum that uses it.
-        fence=Sql("offset 0") if pricing else NOTHING,
+        fence=citus.fence(db) if pricing else NOTHING,
         **places,
     )
     with db.favouring_hashes():

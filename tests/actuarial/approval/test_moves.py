@@ -23,3 +23,27 @@ def test_a_move_is_against_the_tables_mean():
     assert moves(tariff(a=1, b=1), tariff(a=1, b=4)) == pytest.approx(
         {"frequency area 'a'": -0.5, "frequency area 'b'": 1}
     )
+
+
+def with_age(term, *rates, **more):
+    table = RateTable(*terms(term), tuple(Rate(levels, x, x, exposure=1) for levels, x in rates))
+    return Tariff((RateModel("frequency", "frequency", Rate((), 1, 1), (table,), **more),))
+
+
+def largest(old, new):
+    return max(abs(move) for move, _ in relativity_moves(old, new, {"age": None}))
+
+
+def test_a_table_that_is_new_or_dropped_moves_from_1():
+    flat = Tariff((RateModel("another name", "frequency", Rate((), 1, 1), ()),))
+    assert moves(flat, tariff(a=1, b=4))["frequency area 'b', in a new table,"] == pytest.approx(1)
+    assert largest(tariff(a=1, b=4), flat) == pytest.approx(1)
+    line = with_age("age", ((), 2), ranges={"age": (0, 10)})
+    assert largest(flat, line) == pytest.approx(2**4 - 1)
+
+
+def test_new_bands_and_curves_are_compared_by_what_they_charge():
+    bands = with_age("bands(age)", (("<30",), 2), (("30+",), 1))
+    finer = with_age("bands(age)", (("<20",), 4), (("20 to <30",), 4), (("30+",), 2))
+    curve = with_age("s(age)", (("29",), 2), (("30",), 1))
+    assert (largest(bands, finer), largest(bands, curve)) == pytest.approx((0, 0))

@@ -1,0 +1,159 @@
+"""The trend that a level carries, and the control that keeps it out of the relativities."""
+
+import pandas as pd
+import pytest
+
+from tests.books import GROUPED, grouped
+from tests.command_line import write
+
+YEARS, TO = range(2019, 2024), "[trend]\nto = 2025-07-01\n"
+SIZES = '[models.severity]\ntarget = "severity"\nterms = ["risk"]\n'
+INDEX = "[price_index]\n" + "".join(f"{year} = {1.06 ** (year - 2019)}\n" for year in YEARS)
+
+
+def inflating(opens=0, policies=50_000):
+    return lambda year: (policies * (year >= opens), 0.1, 1000 * 1.06 ** (year - 2019))
+
+
+RISING, RIGHT = grouped(YEARS, old=inflating(), new=inflating(2022)), 100 * 1.06**6
+
+
+def trended(rating, text, rows):
+    rating.refit(text, rows)
+    return rating("run", "trend", "book").err
+
+
+def test_a_shift_in_the_mix_is_no_trend(rating):
+    rows = grouped(YEARS, a=lambda _: (1e5, 0.1, 1000), b=lambda y: (1e4 * (y - 2018), 0.3, 1000))
+    trended(rating, GROUPED + TO, rows)
+    assert rating.prices(risk=["a", "b"]) == pytest.approx([100, 300])
+    assert list(rating.sql("select * from bi.trend").annual_change) == pytest.approx(
+        [0] * 3, abs=1e-9
+    )
+
+
+def test_growing_sums_insured_are_no_trend(rating):
+    rows = grouped(YEARS, a=inflating()).assign(insured=lambda rows: 100 * rows["size"])
+    text = GROUPED.replace("[exposures]", '[exposures]\nsum_insured = "insured"')
+    trended(rating, text + SIZES + 'offset = "sum_insured"\n' + TO, rows)
+    assert rating.prices(risk=["a"], insured=[1e5]) == pytest.approx([100])
+
+
+@pytest.mark.parametrize(
+    "keys", ["", "stepwise = true", 'shrink = ["risk"]', "automatic = true", 'family = "lognormal"']
+)
+def test_a_level_that_opened_after_prices_rose_is_no_dearer(rating, keys):
+    rows = pd.concat(RISING.assign(paid=RISING.paid * (0.7 + n / 10)) for n in range(7))
+    trended(rating, f"{GROUPED}{SIZES}{keys}\n{TO}", rows)
+    assert rating.prices(risk=["old", "new"]) == pytest.approx([RIGHT] * 2, rel=1e-5)
+    assert "verifies" in rating("verify", "book", 1).out
+
+
+def test_a_factor_on_the_year_is_that_control_and_a_quote_does_without_it(rating):
+    text = GROUPED + SIZES.replace('"risk"', '"risk", "when"') + TO
+    text = text.replace("factors.risk", 'factors.when.column = "Year"\nfactors.risk')
+    assert "when is the year and the level is trended" in rating.refit(text, RISING).err
+    rating("run", "trend", "book")
+    assert rating.prices(risk=["old", "new"]) == pytest.approx([RIGHT] * 2)
+
+
+@pytest.mark.parametrize(
+    ("column", "keys", "cause"),
+    [
+        ("copy", "", "its terms tell the years apart"),
+        ("year", "time = false\n", "it charges for when"),
+    ],
+)
+def test_terms_that_hide_the_trend_fail_a_check(rating, column, keys, cause):
+    text = GROUPED + SIZES.replace('"risk"', '"when"') + keys + TO
+    text = text.replace("factors.risk", f'factors.when.column = "{column}"\nfactors.risk')
+    trended(rating, text, RISING.assign(copy=RISING.year))
+    assert cause in rating.check("complete").detail
+
+
+def test_without_a_trend_there_is_no_control_and_the_refit_and_the_check_say_so(rating):
+    dearer = (1.06**3 + 1.06**4) / 2 / (sum(1.06**n for n in range(5)) / 5)
+    warning = rating.refit(GROUPED + SIZES, RISING).err
+    assert f"a control for the year would move risk 'new' by {1 / dearer - 1:+.1%}" in warning
+    assert rating.relativities("risk", "severity")["new"] == pytest.approx(dearer)
+    rating("run", "off-balance", "book")
+    assert "the level is not trended; set trend.to" in rating.check("balance").detail
+    assert "control" not in rating.refit(GROUPED + SIZES + "time = false", RISING).err
+
+
+def test_a_control_takes_its_effect_from_its_proxy_and_is_never_charged(rating):
+    # Only sex drives the cost, and most smokers are women.
+    rows = pd.DataFrame({"risk": ["no", "no", "yes", "yes"], "sex": ["F", "M"] * 2, "year": 2023})
+    rows = rows.assign(policies=[21_000, 49_000, 24_000, 6000], claims=[4200, 4900, 4800, 600])
+    text = GROUPED.replace("factors.risk", 'factors.sex.column = "sex"\nfactors.risk')
+    rating.refit(text + 'controls = ["sex"]', rows.assign(paid=1000 * rows.claims))
+    assert rating.prices(risk=["no", "yes"]) == pytest.approx([0.45 * 200 + 0.55 * 100] * 2)
+    assert "verifies" in rating("verify", "book", 1).out
+    write(text + 'controls = ["risk"]', "both.toml")
+    assert "risk is charged in terms, so it is no control" in rating.refused("apply", "both.toml")
+
+
+def test_a_book_of_amounts_alone_is_trended_balanced_and_monitored(rating):
+    text = GROUPED.replace('claim_count = "claims"', "").replace('"frequency"', '"pure_premium"')
+    rating.apply(text + TO)
+    rating.load(RISING)
+    assert "off-balance: " in rating("run", "annual", "book").out
+    assert rating.prices(risk=["old", "new"]) == pytest.approx([RIGHT] * 2)
+    rating("approve", "book", 1, "--reason", "first")
+    assert "no alerts" in rating("run", "nightly", "book").out
+
+
+def test_a_selected_trend_carries_every_year_and_needs_no_third(rating):
+    rows = grouped([2022, 2023], a=lambda year: (1e4, 0.1, 1000 + 100 * (year - 2022)))
+    trended(rating, GROUPED + TO + "selected = 0.02", rows)
+    assert rating.prices(risk=["a"]) == pytest.approx([(100 * 1.02**3 + 110 * 1.02**2) / 2])
+    assert rating.value("select origin from bi.level_trend") == "selected"
+    warning = trended(rating, GROUPED + TO + "selected = 0.02", grouped(YEARS, a=inflating()))
+    assert "its selected trend is +2.0% a year, and its losses show +6.0%" in warning
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [(TO + "selected = 5", "write 0.05 for 5%"), ("[trend]\nprior = 0.02", "need to")],
+)
+def test_a_trend_that_cannot_be_meant_is_refused(rating, keys, cause):
+    assert cause in rating.refused("apply", write(GROUPED + keys, "portfolio.toml"))
+
+
+@pytest.mark.parametrize(("later", "right"), [("", RIGHT), ("2025 = 1.5", 150)])
+def test_indexed_amounts_go_on_rising_with_the_index(rating, later, right):
+    trended(rating, GROUPED + SIZES + "indexed = true\n" + TO + INDEX + later, RISING)
+    assert rating.prices(risk=["old", "new"]) == pytest.approx([right] * 2)
+
+
+def test_a_young_coverage_takes_the_prior_or_fails_a_check(rating):
+    text = (
+        GROUPED.replace("[exposures]", '[exposures]\ncoverage = "risk"') + "per_coverage = true\n"
+    )
+    assert "new: it is not trended" in trended(rating, text + TO, RISING)
+    assert "new has no trend" in rating.check("complete").detail
+    trended(rating, text + TO + INDEX, RISING)
+    assert rating.prices(2, risk=["old", "new"]) == pytest.approx([RIGHT] * 2)
+    assert rating.check("complete").outcome == "passed"
+
+
+@pytest.mark.parametrize("section", [TO, ""])
+def test_an_import_that_is_rebalanced_on_a_later_year_is_not_trended_twice(rating, section):
+    trended(rating, GROUPED + TO, RISING[RISING.year < 2023])
+    table = rating.frame("export", "book")
+    rating.apply(GROUPED + section)
+    rating.load(RISING)
+    rating("import", "book", write(table, "rates.csv"))
+    for options in ((), ("--year", 2023), ()):
+        rating("run", "off-balance", "book", *options)
+        assert rating.prices(2, risk=["old"]) == pytest.approx([RIGHT])
+    assert "its level follows from the book" in rating("verify", "book", 2).out
+
+
+def test_an_imported_trend_without_its_origin_is_dropped_on_rebalancing(rating):
+    rating.apply(GROUPED)
+    rating.load(grouped(YEARS, a=lambda _: (1e4, 0.1, 1000)))
+    table = "model,factor,level,relativity\nfrequency,(Intercept),,0.2\n"
+    rating("import", "book", write(table + "(plan),mean_claim,,1000\n(plan),trend,,1.2", "t.csv"))
+    assert "does not say from when it runs" in rating("run", "off-balance", "book").err
+    assert rating.prices(risk=["a"]) == pytest.approx([100])
