@@ -117,9 +117,9 @@ def window_of(db: Database, book: Book) -> Window:
 
 
 def base_year_of(db: Database, version: Version) -> BaseYear | None:
-    """The one that the version was balanced on, or else the one that the portfolio asks for."""
+    """The one that the version was balanced on, unless the portfolio now asks for another."""
     settings, last = version.portfolio.spec.off_balance, stored.last_setting(db, version)
-    if last and last.base:
+    if last and last.base and last.spec.off_balance == settings:
         return last.base
     if not settings.has_base_year:
         return None

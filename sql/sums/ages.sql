@@ -17,10 +17,10 @@ where exposure > 0 and {age} is not null
 group by 1, 2;
 
 -- name: totals
-select {age} as age, sum(exposure) as exposure, sum(loss) as loss,
+select {age} as age, sum(exposure) as exposure, sum({loss}) as loss,
        sum(exposure) filter (where rate is not null) as priced_exposure,
-       sum(loss) filter (where rate is not null) as priced_loss,
+       sum({loss}) filter (where rate is not null) as priced_loss,
        sum(exposure * rate) as premium
-from ({rows}) r, lateral (select {pure_premium} as rate, {loss} as loss offset 0) rated
+from ({rows}) r, lateral (select {pure_premium} as rate offset 0) rated
 where year = {year}
 group by 1;

@@ -32,7 +32,7 @@ def book(years=(2021, 2022, 2023)):
     """1,000 policies a year, of which 100 have a claim of 1,000, through the year."""
     rows = pd.DataFrame([(n, year) for year in years for n in range(1000)], columns=["id", "year"])
     claims = rows[rows.id < 100].assign(amount=1000)
-    days = pd.to_datetime(claims.year, format="%Y") + pd.to_timedelta(claims.id * 3.64, "D")
+    days = pd.to_datetime(claims.year.astype(str)) + pd.to_timedelta(claims.id * 3.64, "D")
     return rows.assign(channel="retail", age=20 + rows.id % 50), claims.assign(day=days.dt.date)
 
 
@@ -70,9 +70,13 @@ def test_the_bridge_by_hand(rating):
     rating.refit(text + more, rows, claims)
     rating("run", "trend", "book")
     bridge = dict(rating.execute("select step, amount from bi.loss_bridge order by position"))
-    excess = -bridge.pop("capped")
+    excess = -float(bridge.pop("capped"))
     # At today's prices the claims of 2021 are a quarter larger, and so is its cap.
-    assert excess == bridge.pop("loaded back") == pytest.approx(1.25 * (41_000 - 2000), rel=1e-3)
+    assert (
+        excess
+        == float(bridge.pop("loaded back"))
+        == pytest.approx(1.25 * (41_000 - 2000), rel=1e-3)
+    )
     assert bridge == {
         "loaded": Decimal("340123.45"),
         "unmatched": Decimal("-123.45"),

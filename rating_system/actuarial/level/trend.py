@@ -125,7 +125,7 @@ def _regression(
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    columns = [np.ones(len(time)), time - time.mean()]
+    columns = [np.ones(len(time)), time - time[:1]]
     if by_quarter:
         columns += [np.round(time / QUARTER) % 4 == quarter for quarter in (1, 2, 3)]
     design, seen = np.column_stack(columns).astype(float), size > 0
