@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-PARTS = ("quick", "script", "french", "large_book", "every_job", "hard_factors")
+PARTS = ("quick", "script", "french", "large_book", "every_job", "hard_factors", "level")
 
 
 def main() -> None:
