@@ -34,6 +34,13 @@ class ScopedModel:
         terms = (*self.recipe.terms, *self.recipe.dispersion_terms, *self.recipe.controls)
         return list(dict.fromkeys(factor for term in terms for factor in term.factors))
 
+    @property
+    def pools_coverages(self) -> bool:
+        """Whether it is a model of the plan that takes several coverages for one."""
+        return bool(self.partners and self.coverages and self.coverages[1:]) and (
+            COVERAGE not in self.factors
+        )
+
 
 def scoped_models(
     portfolio: Portfolio, coverages: Sequence[str], made_under: int = rules.CURRENT

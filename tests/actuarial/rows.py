@@ -65,7 +65,7 @@ def cells_of(rows, factors, target="frequency", offset=None, cap=None, families=
             weight=one,
             offset=column(rows[offset]) if offset else one,
             development=one,
-            sizes=sizes | dict.fromkeys(("unsized", "uncounted"), column(0)),
+            sizes=sizes | dict.fromkeys(("unsized", "uncounted", "unfitted"), column(0)),
         )
         found = statistics.statistics_of(row, target, families, 1.5)
     keys = {f"key {name}": rows[name].to_numpy() for name in factors}

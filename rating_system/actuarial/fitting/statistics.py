@@ -108,7 +108,8 @@ def _chances(row: Row[Q]) -> Statistics[Q]:
 
 
 def _amounts(row: Row[Q]) -> dict[str, Q]:
-    kept = {name: row.sizes[name] for name in ("capped", "excess_squares", "unsized", "uncounted")}
+    names = ("capped", "excess_squares", "unsized", "uncounted", "unfitted")
+    kept = {name: row.sizes[name] for name in names}
     return kept | {"actual": row.sizes["cost"], "claims": row.sizes["sized"]}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from rating_system.actuarial.arrays import Mask
 from rating_system.actuarial.fitting.blocks import Block
+from rating_system.actuarial.fitting.cells import Levels
 from rating_system.actuarial.fitting.families import Binomial, NegativeBinomial, Poisson, Tweedie
 from rating_system.actuarial.learning import controls
 from rating_system.actuarial.learning.recipe import Learned, Recipe
@@ -14,6 +15,7 @@ from rating_system.actuarial.tariff.terms import Term
 
 FEW_CLAIMS = 5
 OVERDISPERSED = 2.0
+NOTABLE_SHIFT = 0.02
 
 
 def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
@@ -32,6 +34,8 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
     for block in fit.blocks[1:]:
         if not controls.is_time(block.term):
             yield from _about_term(learned, block)
+    if recipe.timed and controls.YEAR in cells.factors:
+        yield from _about_controls(learned, recipe)
     for name, factor in cells.factors.items():
         if isinstance(base := factor.base, str) and base not in getattr(factor, "names", ()):
             yield f"{name} has no rows at its base level {base!r}; its largest level is the base"
@@ -50,6 +54,21 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
         yield "there are as many parameters as observations, so there are no standard errors"
     if isinstance(fit.family, Binomial):
         yield from _about_chances(learned, fit.family)
+
+
+def _about_controls(learned: Learned, recipe: Recipe) -> Iterator[str]:
+    fit, cells = learned.indicated, learned.estimator.cells
+    years, volume = cells.factors[controls.YEAR], cells["volume"]
+    assert isinstance(years, Levels)
+    for term in recipe.controls:
+        effect = np.exp(fit.block(term).effect(fit.table(term)))
+        weighted, whole = (np.bincount(years.codes, each) for each in (volume * effect, volume))
+        means = weighted[whole > 0] / whole[whole > 0]
+        if abs(change := means[-1] / means[0] - 1) > NOTABLE_SHIFT:
+            yield (
+                f"the mix of the control {term} moves losses by {change:+.1%} over the years, "
+                "which a measured trend carries on; set trend.selected if it will not"
+            )
 
 
 def _about_term(learned: Learned, block: Block) -> Iterator[str]:

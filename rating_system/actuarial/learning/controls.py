@@ -17,7 +17,7 @@ from rating_system.actuarial.fitting.glm import Fit
 from rating_system.actuarial.tariff.terms import INTERCEPT, Part, Term
 
 # No factor of the user's can have brackets in its name.
-YEAR, TIME = "(year)", "(time)"
+YEAR, TIME, COVER = "(year)", "(time)", "(coverage)"
 
 
 def time_factors(years: Array) -> dict[str, Levels | Numbers]:

@@ -1,21 +1,24 @@
 """How a sound fit can still give wrong prices. A refit warns of each, and the checks weigh it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting.blocks import Block
+from rating_system.actuarial.fitting.families import Tweedie
 from rating_system.actuarial.learning import controls
 from rating_system.actuarial.learning.cautions import named
 from rating_system.actuarial.learning.recipe import Learned, Recipe
 from rating_system.actuarial.learning.stepwise import SEARCH_TOLERANCE
+from rating_system.actuarial.tariff.terms import Part, Term
 
 # A move is news if it is this large, and this share of its relativity's standard error.
 LEAST_MOVE, LEAST_MOVE_IN_ERRORS = 0.01, 0.25
-# Large claims show where they belong only if there are this many, this many errors from even.
-LEAST_LARGE_CLAIMS, BEYOND_CHANCE = 10, 4
+# Unusual claims show where they belong only if there are this many, this many errors from even.
+LEAST_CLAIMS, BEYOND_CHANCE = 10, 4
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,11 @@ def doubts(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
         yield from _largest(_moved_by_time(learned, recipe))
     elif controls.YEAR in cells.factors and not any(map(controls.is_time, fit.terms)):
         yield Doubt("its terms tell the years apart, so they take in the trend; drop one")
+    if controls.COVER in cells.factors:
+        yield from _largest(_moved_by_coverage(learned, recipe))
     if "excess_squares" in cells.sums:
         yield from _largest(_spared_by_cap(learned, recipe))
+        yield from _largest(_left_out_unevenly(learned, recipe))
 
 
 def _largest(found: Iterator[Doubt]) -> list[Doubt]:
@@ -52,13 +58,32 @@ def _row_name(block: Block, row: int) -> str:
 
 def _moved_by_time(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
     """Relativities that owe their size to the years in which their rows fall."""
+    time = controls.for_time(learned.estimator, learned.indicated.terms, recipe.timed_within)
+    for name, change in _moves(learned, recipe, time):
+        advice = "set trend.to, which adds one, or time = false"
+        yield Doubt(f"a control for the year would move {name} by {change:+.1%}; {advice}", change)
+
+
+def _moved_by_coverage(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
+    """Each coverage gets a level of its own, so a relativity should owe nothing to their mix."""
+    cover = Part(controls.COVER, "levels")
+    years = [term for term in learned.estimator.controls if controls.is_time(term)]
+    added = [Term((cover,)), *(Term((cover, *term.parts)) for term in years)]
+    for name, change in _moves(learned, recipe, added):
+        advice = 'add "coverage" to its terms, or set per_coverage'
+        yield Doubt(
+            f"allowing for the coverage would move {name} by {change:+.1%}; {advice}", change
+        )
+
+
+def _moves(learned: Learned, recipe: Recipe, added: Sequence[Term]) -> Iterator[tuple[str, float]]:
+    """Each table's largest change under further controls, if it is news."""
     estimator, fit = learned.estimator, learned.indicated
     if not (blocks := _rated(learned, recipe)):
         return
     try:
-        time = controls.for_time(estimator, fit.terms, recipe.timed_within)
-        timed = replace(estimator, controls=(*estimator.controls, *time))
-        other = timed.fit(fit.terms, fit, fit.strengths, SEARCH_TOLERANCE)
+        controlled = replace(estimator, controls=(*estimator.controls, *added))
+        other = controlled.fit(fit.terms, fit, fit.strengths, SEARCH_TOLERANCE)
         plain = estimator.fit(fit.terms, fit, fit.strengths) if learned.precision else fit
     except MethodError:
         return
@@ -68,43 +93,60 @@ def _moved_by_time(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
         least = np.fmax(LEAST_MOVE, LEAST_MOVE_IN_ERRORS * span * fit.errors(block.term))
         if (move := move * (np.abs(move) > least)).any():
             row = int(np.abs(move).argmax())
-            change, name = float(np.expm1(move[row])), _row_name(block, row)
-            advice = "set trend.to, which adds one, or time = false"
-            yield Doubt(
-                f"a control for the year would move {name} by {change:+.1%}; {advice}", change
-            )
+            yield _row_name(block, row), float(np.expm1(move[row]))
 
 
 def _spared_by_cap(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
-    """Levels that have far more, or less, than their share of what the cap spreads over all."""
+    cells = learned.estimator.cells
+    excess, squares = cells["actual"] - cells["capped"], cells["excess_squares"]
+    for name, gap in _uneven(learned, recipe, cells["capped"], excess, squares):
+        message = f"large claims fall unevenly, so the cap moves the price of {name} by {gap:+.1%}"
+        yield Doubt(message, gap)
+
+
+def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
+    """A fit of sizes takes a claim that cost nothing for a usual one, and sees no recovery."""
     cells, fit = learned.estimator.cells, learned.indicated
-    excess, capped, squares = (
-        cells["actual"] - cells["capped"],
-        cells["capped"],
-        cells["excess_squares"],
-    )
+    if isinstance(fit.family, Tweedie):
+        size, nil = np.full(len(cells), cells["actual"].sum() / cells["claims"].sum()), 0.0
+    else:
+        size = np.exp(fit.eta) * cells["actual"].sum() / (cells["claims"] @ np.exp(fit.eta))
+        nil = size * cells["unsized"]
+    squares = size * (nil + np.abs(cells["unfitted"]))
+    for name, gap in _uneven(
+        learned, recipe, cells["actual"] + nil, cells["unfitted"] - nil, squares
+    ):
+        yield Doubt(
+            "the fit leaves out claims that cost nothing, recoveries and amounts without a count; "
+            f"these fall unevenly, which moves the price of {name} by {gap:+.1%}",
+            gap,
+        )
+
+
+def _uneven(
+    learned: Learned, recipe: Recipe, fitted: Array, spread: Array, squares: Array
+) -> Iterator[tuple[str, float]]:
+    """Levels with far more, or less, than their share of what the rate level spreads over all.
+
+    Each cell has the losses that are `fitted`, and those that are `spread`, with their `squares`.
+    """
+    fit = learned.indicated
     within = recipe.timed_within if recipe.timed_within in fit.terms else None
-    groups = fit.block(within).row_of_cell if within else np.zeros(len(cells), int)
+    groups = fit.block(within).row_of_cell if within else np.zeros(len(fitted), int)
     for block in (block for block in _rated(learned, recipe) if block.multiplier is None):
         for own in (groups == group for group in np.unique(groups)):
-            whole, noise = excess[own].sum(), squares[own].sum()
-            if whole <= 0 or whole**2 < LEAST_LARGE_CLAIMS * noise:
+            whole, noise = spread[own].sum(), squares[own].sum()
+            if whole**2 <= LEAST_CLAIMS * noise or not fitted[own].any():
                 continue
             share, taken = (
-                block.by_row(capped * own) / capped[own].sum(),
-                block.by_row(excess * own),
+                block.by_row(fitted * own) / fitted[own].sum(),
+                block.by_row(spread * own),
             )
-            chance = np.sqrt(
-                np.maximum(noise * share * (1 - share), block.by_row(squares * own) * (1 - share))
-            )
+            chance = np.sqrt(np.maximum(noise * share, block.by_row(squares * own)) * (1 - share))
             is_real = np.abs(taken - share * whole) > BEYOND_CHANCE * chance
-            cost = share * capped[own].sum() + taken
+            cost = share * fitted[own].sum() + taken
             gaps = np.divide(
                 share * whole - taken, cost, np.zeros(len(cost)), where=is_real & (cost > 0)
             )
             if abs(gap := float(gaps[row := int(np.abs(gaps).argmax())])) > LEAST_MOVE:
-                yield Doubt(
-                    "large claims fall unevenly, "
-                    f"so the cap moves the price of {_row_name(block, row)} by {gap:+.1%}",
-                    gap,
-                )
+                yield _row_name(block, row), gap

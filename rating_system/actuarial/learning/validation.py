@@ -16,7 +16,7 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting.blocks import Coding, axis_of
 from rating_system.actuarial.fitting.cells import Cells, Levels
 from rating_system.actuarial.fitting.families import Family, family_of
-from rating_system.actuarial.learning.controls import TIME, YEAR
+from rating_system.actuarial.learning.controls import COVER, TIME, YEAR
 from rating_system.actuarial.learning.recipe import Learned, Recipe, learn
 from rating_system.actuarial.tariff.terms import Part
 
@@ -143,7 +143,7 @@ def _points(cells: Cells, rows: Indexes, figures: pd.DataFrame) -> Iterator[pd.D
         ratio = both["expected"] / both["live"]
         yield totals("double_lift", "", numbered(ratio, both, BUCKETS), both)
     for name, factor in cells.factors.items():
-        if name in (YEAR, TIME):
+        if name in (YEAR, TIME, COVER):
             continue
         if not isinstance(factor, Levels):
             factor = axis_of(Part(name, "bands"), cells, Coding(), interacts=False).levels

@@ -35,7 +35,7 @@ ROW_FIELDS = (
 )  # fmt: skip
 SIZES = (
     "sizes", "sized", "cost", "capped", "squares", "logs", "log_squares", "excess_squares",
-    "unsized", "uncounted",
+    "unsized", "uncounted", "unfitted",
 )  # fmt: skip
 _CLAIM_FIELDS = Sql(
     "r.claims as claim_count, r.amount as claim_amount, r.amounts, r.loss_dates, "
@@ -61,6 +61,7 @@ class Costing:
         sums = {name: n.sql for name, n in claim_sizes(ONE, Number(count), cost, cap).items()}
         unsized = Sql(f"{count} > 0 and not coalesce({amount} > 0, false)")
         return sums | {
+            "unfitted": Sql(f"case when {count} = 0 or {amount} < 0 then {cost.sql} else 0 end"),
             "unsized": Sql(f"case when {unsized} then {count} else 0 end"),
             "uncounted": Sql(f"case when {count} = 0 and {amount} <> 0 then 1 else 0 end"),
         }

@@ -17,7 +17,7 @@ from rating_system.actuarial.fitting.statistics import (
     statistics_of,
     with_unit_weights,
 )
-from rating_system.actuarial.learning.controls import time_factors
+from rating_system.actuarial.learning.controls import COVER, time_factors
 from rating_system.actuarial.learning.shrinkage import FOLDS
 from rating_system.actuarial.tariff.levels import NEW, natural
 from rating_system.actuarial.tariff.rates import measure_of
@@ -92,6 +92,10 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     keys: dict[str, Sql] = {book.alias(name): _key(book, name) for name in model.factors}
     keys |= {name: number.sql for name, number in {**own.keys, **splits.keys}.items()}
     keys |= {"period": Sql("year")} if model.by_year and len(years) > 1 else {}
+    if model.pools_coverages:
+        keys["cover"] = Sql(
+            f"array_position({literal(list(model.coverages or ()))}::text[], coverage) - 1"
+        )
     keys["excluded"] = first_of(
         ((condition, literal(n)) for n, condition in enumerate(causes.values(), 1)), Sql("0::int")
     )
@@ -117,6 +121,9 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     sums["holdout"] = sums["year"] >= 0
     factors = {name: _factor(book, name, frame[book.alias(name)]) for name in model.factors}
     factors |= time_factors(frame["period"].to_numpy()) if "period" in frame else {}
+    if "cover" in frame:
+        seen, codes = np.unique(frame["cover"].to_numpy(int), return_inverse=True)
+        factors[COVER] = Levels(codes, tuple((model.coverages or ())[each] for each in seen))
     return Cells(factors, with_unit_weights(sums) if spec.weight else sums, unseen)
 
 
