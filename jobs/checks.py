@@ -78,7 +78,9 @@ def _balance(run: Run, candidate: Version, _live: Version, rules: Checks) -> Che
     bridges = found.bridges() if found else []
     if found and found.losses.is_money and candidate.is_open:
         levels.store_bridges(run.db, candidate, bridges, run.id)
-    return balance(bridges, evidence.doubts(run.db, candidate), rules.balance)
+    doubts = evidence.doubts(run.db, candidate)
+    doubts += leveling.restatements(run.db, candidate, found) if found else ()
+    return balance(bridges, doubts, rules.balance)
 
 
 def _largest_move(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:

@@ -20,6 +20,7 @@ from rating_system.runs.run import Run
 from rating_system.store.book import portfolios
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
+from rating_system.store.results import levels
 from rating_system.store.sums.by_level import Watch, fitted_mixes
 
 NOTABLE_SUBSIDY = 0.05
@@ -38,13 +39,15 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
         raise RatingError(f"version {chosen.number} prices no row of {year}")
 
     with run.step("judge"):
+        time = middle_of(sums)
         table = actual_against_expected(
             sums,
             _maturity(run, year),
             pricing.tariff.adjustment,
             rules.tolerance,
             rules.false_alarm_rate,
-            partial(pricing.tariff.untrending, time=middle_of(sums)),
+            partial(pricing.tariff.untrending, time=time),
+            levels.count_growth(db, chosen, time),
         )
         numbers = [name for name, factor in chosen.spec.factors.items() if factor.is_number]
         moved = list(drifts(table, mixes, rules.drift, rules.false_alarm_rate, numbers))

@@ -88,7 +88,8 @@ def _measured(
             except MethodError as error:
                 lacks.append(f"{each.coverage}: {error}")
     if is_needed and not changes:
-        raise RatingError("; ".join(lacks) or "there are no priced rows to measure a trend on")
+        advice = ["set trend.selected or trend.prior"] if run.portfolio.spec.trend.to else []
+        raise RatingError("; ".join([*(lacks or ["there are no priced rows to measure"]), *advice]))
     run.warn(*lacks)
     return f"yearly changes: {', '.join(changes) or 'not measured'}"
 

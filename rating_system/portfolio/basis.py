@@ -1,5 +1,6 @@
 """The basis that a portfolio file sets for a model, or for all that price a coverage."""
 
+import math
 from collections.abc import Sequence
 
 from rating_system.actuarial.level.basis import Basis
@@ -25,6 +26,14 @@ def basis_of(spec: Portfolio, models: Sequence[Model], years: list[int]) -> Basi
         spec.price_index,
         priced_in=years[-1] if any(model.indexed for model in sizing) else None,
         cap=next((model.large_loss_cap for model in sizing), None),
+        history_from=_history_from(spec, models, years),
     )
     basis.require_prices(years)
     return basis
+
+
+def _history_from(spec: Portfolio, models: Sequence[Model], years: list[int]) -> float:
+    rated = (f for model in models for term in spec.terms_of(model) for f in term.factors)
+    runs = [spec.factors[name] for name in rated if name in spec.claim_free_factors]
+    depths = [min(run.bands[-1] if run.bands else math.inf, run.max or math.inf) for run in runs]
+    return years[0] + max(depths) if depths and years else 0

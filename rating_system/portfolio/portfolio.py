@@ -78,6 +78,10 @@ class Portfolio(Section):
         year = self.exposures.year
         return {name for name, f in self.factors.items() if f.column and _same(f.column, year)}
 
+    @property
+    def claim_free_factors(self) -> set[str]:
+        return {name for name, f in self.factors.items() if f.history == "claim_free_years"}
+
     def filters(self, model: str) -> dict[str, Filter]:
         """Whom a model is for. A filter on the year is about its data, and not about a risk."""
         where = self.models[model.split("[")[0]].where

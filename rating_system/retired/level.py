@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from rating_system.actuarial.level.misgivings import ODD_BASE_YEAR
 from rating_system.actuarial.level.periods import Periods, Window
 from rating_system.actuarial.level.rate_level import span
 from rating_system.actuarial.level.trend import in_years
@@ -16,6 +17,8 @@ from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
 from rating_system.store.sums.ledgers import ledgers
 from rating_system.store.sums.losses import Losses
+
+NOTABLE = ODD_BASE_YEAR
 
 
 def factors_by_coverage(db: Database, pricing: Pricing, year: int) -> dict[str, float]:

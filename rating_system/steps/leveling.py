@@ -8,7 +8,9 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from rating_system.actuarial.level.bridge import Bridge, Loaded, with_run_off
+from rating_system.actuarial.learning.doubts import Doubt
+from rating_system.actuarial.level import misgivings
+from rating_system.actuarial.level.bridge import NOTABLE_SHARE, Bridge, Loaded, with_run_off
 from rating_system.actuarial.level.course import Course, Outlook
 from rating_system.actuarial.level.periods import Window
 from rating_system.actuarial.level.rate_level import BaseYear, Level
@@ -92,13 +94,19 @@ class Levels:
         tariff = self.pricing.tariff
         for bridge in self.bridges():
             name, level = bridge.level.coverage, bridge.level
-            found = [*(level.cautions() if name in self.priced else ()), *bridge.cautions()]
-            if tariff.trend(name) != 1 and not level.course and name in self.priced:
-                found.append(
-                    f"its trend of {tariff.trend(name):.4f} does not say from when it runs, "
-                    "and is dropped so that no year is trended twice; set trend.to"
-                )
+            found = [*(_about(level, tariff) if name in self.priced else ()), *bridge.cautions()]
             yield from (f"{'the level' if name == ALL else name}: {text}" for text in found)
+
+
+def _about(level: Level, tariff: Tariff) -> Iterator[str]:
+    yield from misgivings.cautions(level)
+    if (factor := tariff.trend(level.coverage)) != 1 and level.untrended:
+        yield f"its trend of {factor:.4f} is dropped"
+    elif factor != 1 and not level.course:
+        yield (
+            f"its trend of {factor:.4f} does not say from when it runs, "
+            "and is dropped so that no year is trended twice; set trend.to"
+        )
 
 
 def _outlook(spec: Portfolio, tariff: Tariff, coverage: str) -> Outlook | None:
@@ -106,7 +114,12 @@ def _outlook(spec: Portfolio, tariff: Tariff, coverage: str) -> Outlook | None:
     rules, index = spec.trend, spec.price_index
     if rules.to:
         selected = rules.selected_for(coverage)
-        return Outlook(in_years(rules.to), selected, rules.prior, rules.prior_sd, index)
+        has_offset = any(
+            m.offset for m in tariff.plan if m.prices(coverage) and m.measure != "frequency"
+        )
+        return Outlook(
+            in_years(rules.to), selected, rules.prior, rules.prior_sd, index, has_offset=has_offset
+        )
     if origin := tariff.origin(coverage):
         return Outlook(origin.end, origin.rate - 1, price_index=index, is_imported=True)
     return None
@@ -150,6 +163,21 @@ def as_it_stands(db: Database, version: Version) -> Levels | None:
         db, pricing, window_of(db, book), base_year_of(db, version), bool(tariff.trends)
     )
     return replace(found, levels={n: _as_trended(each, tariff) for n, each in found.levels.items()})
+
+
+def restatements(db: Database, version: Version, found: Levels) -> Iterator[Doubt]:
+    """Setting the level again follows the book, and leaves the relativities where they were."""
+    if version.origin != "refit" or version.load_id is None:
+        return
+    moved = ledgers.restated(db, found.losses, version.load_id)
+    for name, level in found.priced.items():
+        whole = level.usable["reported"].abs().sum()
+        share = sum(moved.get((name, year), 0.0) for year in level.usable.index) / (whole or 1.0)
+        if share >= NOTABLE_SHARE:
+            own = "the losses" if name == ALL else f"the losses of {name}"
+            yield Doubt(
+                f"{share:.1%} of {own} have been restated since the fit; run `refit`", share
+            )
 
 
 def _as_trended(level: Level, tariff: Tariff) -> Level:

@@ -9,12 +9,13 @@ select coverage, year, start_date, end_date,
        sum(exposure * rate * {adjustment}) as charged,
        sum(exposure * coalesce(indicated, rate)) as indicated,
        sum(exposure * frequency) as expected_claims,
+       sum(exposure * rate / history) as without_history,
        sum(exposure * typical) as typical, sum(claims * typical_size) as typical_size
 from (
     select coverage, year, start_date, end_date, exposure, {in_scope} as in_scope,
            {claims}::float8 as claims, {amount}::float8 as amount, {disputed}::float8 as disputed,
            {rate} as rate, {indicated} as indicated, {frequency} as frequency,
-           {typical} as typical, {typical_size} as typical_size
+           {typical} as typical, {typical_size} as typical_size, {history} as history
     from ({rows}) r
     {fence}
 ) rated
@@ -82,3 +83,13 @@ group by c.coverage, c.year;
 select coverage, year, sum(exposure * pure_premium) as charged from ({scores}) scores
 where pure_premium is not null
 group by coverage, year;
+
+-- name: by_rate
+-- Losses in narrow bands of rate, so that it shows when they move between classes.
+select coverage, year, round(1000 * ln(rate)) as band, sum(amount) as amount
+from (
+    select coverage, year, {amount}::float8 as amount, {rate} as rate from ({rows}) r
+    where {in_scope} {fence}
+) rated
+where amount <> 0 and rate > 0
+group by 1, 2, 3;

@@ -64,6 +64,7 @@ def test_the_bridge_by_hand(rating):
         [trend]
         to = 2024-07-01
         selected = 0.1
+        prior_sd = 1e-9  # The indexed years get no real trend.
         [off_balance]
         expense_loading = 0.25
     """

@@ -157,3 +157,52 @@ def test_an_imported_trend_without_its_origin_is_dropped_on_rebalancing(rating):
     rating("import", "book", write(table + "(plan),mean_claim,,1000\n(plan),trend,,1.2", "t.csv"))
     assert "does not say from when it runs" in rating("run", "off-balance", "book").err
     assert rating.prices(risk=["a"]) == pytest.approx([100])
+
+
+def test_a_trend_since_a_break_is_not_applied_to_the_years_before_it(rating):
+    rows = grouped(YEARS, a=lambda year: (50_000, 0.1, 1000 * 1.1 ** max(year - 2021, 0)))
+    trended(rating, GROUPED + TO + "years = [2021, 2023]", rows)
+    assert rating.prices(risk=["a"]) == pytest.approx([100 * 1.1**4])
+    assert "verifies" in rating("verify", "book", 1).out
+
+
+def test_indexed_years_keep_their_real_trend_under_a_selected_one(rating):
+    rows = grouped(YEARS, a=lambda y: (1e6, 0.1 * 1.05 ** (y - 2019), 1000 * 1.06 ** (y - 2019)))
+    trended(rating, GROUPED + SIZES + "indexed = true\n" + INDEX + TO + "selected = 0.02", rows)
+    assert rating.prices(risk=["a"]) == pytest.approx([100 * (1.05 * 1.06) ** 4 * 1.02**2], 1e-4)
+
+
+def test_the_index_is_no_prior_where_sums_insured_may_carry_it(rating):
+    rows = grouped([2022, 2023], a=inflating()).assign(insured=lambda rows: 100 * rows["size"])
+    text = GROUPED.replace("[exposures]", '[exposures]\nsum_insured = "insured"') + SIZES
+    text += 'offset = "sum_insured"\nindexed = true\n' + INDEX + TO
+    rating.refit(text, rows)
+    assert "set trend.selected or trend.prior" in rating.refused("run", "trend", "book")
+    for version, stated in enumerate(("prior = 0", "selected = 0"), 2):
+        trended(rating, text + stated, rows)
+        assert rating.prices(version, risk=["a"], insured=[1e5]) == pytest.approx([100])
+
+
+def test_a_coverage_that_ended_before_the_base_year_has_the_level_of_its_own_years(rating):
+    rows = pd.concat(
+        grouped(years, a=inflating()).assign(cover=cover)
+        for cover, years in {"fire": YEARS[:3], "glass": YEARS}.items()
+    )
+    text = (
+        GROUPED.replace("[exposures]", '[exposures]\ncoverage = "cover"') + "per_coverage = true\n"
+    )
+    trended(rating, text + TO + '[off_balance]\nbasis = "current"', rows)
+    assert rating.prices(risk=["a", "a"], cover=["fire", "glass"]) == pytest.approx([RIGHT] * 2)
+    assert "verifies" in rating("verify", "book", 1).out
+
+
+def test_trends_in_counts_and_sizes_that_pull_apart_raise_no_alert(rating):
+    def pulled(year, counts=1.0):
+        return 1e6, counts * 0.1 * 0.94 ** (year - 2019), 1000 * 1.08 ** (year - 2019)
+
+    trended(rating, GROUPED + SIZES + TO, grouped(YEARS, a=pulled))
+    rating.go_live()
+    rating.load(grouped([2024], a=pulled))
+    assert "no alerts" in rating("run", "monitor", "book").out
+    rating.load(grouped([2024], a=lambda year: pulled(year, 0.85)))
+    assert "claims where" in rating("run", "monitor", "book").err

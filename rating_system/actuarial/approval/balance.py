@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rating_system.actuarial.approval.judgements import Check
 from rating_system.actuarial.learning.doubts import Doubt
+from rating_system.actuarial.level import misgivings
 from rating_system.actuarial.level.bridge import Bridge
 from rating_system.actuarial.level.ledger import OUT_OF_SCOPE
 from rating_system.actuarial.level.rate_level import span
@@ -21,9 +22,9 @@ def balance(bridges: Sequence[Bridge], doubts: Sequence[Doubt], limit: float) ->
     found += [(abs(doubt.size), doubt.message) for doubt in doubts if doubt.size is not None]
     if not found:
         return Check.skipped("balance", "there are no priced claims to balance against")
-    found.sort(key=lambda finding: -finding[0])
-    told = [text for size, text in found if size > limit] or [found[0][1]]
-    return Check.of("balance", found[0][0], limit, "; ".join(told))
+    worst, about_worst = max(found, key=lambda finding: finding[0])
+    told = [text for size, text in found if size > limit] or [about_worst]
+    return Check.of("balance", worst, limit, "; ".join(told))
 
 
 def _findings(bridge: Bridge, whole: float) -> Iterator[tuple[float, str]]:
@@ -38,10 +39,8 @@ def _findings(bridge: Bridge, whole: float) -> Iterator[tuple[float, str]]:
         )
     if running := [str(year) for year in years if year in level.window.unfinished]:
         yield 1.0, f"the level rests on {', '.join(running)}, which is not over; see [development]"
-    if level.drift is not None:
-        yield level.drift, level.about_drift
-    if abs(level.shortfall_by_mix) >= 0.001:
-        yield level.shortfall_by_mix, level.about_mix
+    yield from ((doubt.size or 0.0, doubt.message) for doubt in misgivings.doubts(level))
+    yield from bridge.worst_year()
     if bridge.strays and len(terms):
         yield bridge.stray_share, bridge.about_strays
     elif bridge.strays:

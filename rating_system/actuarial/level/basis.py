@@ -23,6 +23,8 @@ class Basis:
     price_index: Mapping[int, float] = field(default_factory=dict)
     priced_in: int | None = None
     cap: float | None = None
+    # The first year in which a policy can have as many claim-free years as the models tell apart.
+    history_from: float = 0
 
     def holds(self, year: int) -> bool:
         return self.first <= year <= self.last

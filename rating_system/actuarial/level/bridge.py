@@ -13,6 +13,7 @@ from rating_system.actuarial.level.ledger import EXCLUDED, Ledger
 from rating_system.actuarial.level.rate_level import Level
 
 NOTABLE_SHARE = 0.01
+_UNMATCHED = "match no exposure row (see bi.unmatched_claim)"
 # Most books have nothing in these, and they are then not shown.
 _RARE = ("disputed", "unexplained", "run-off", "projected")
 
@@ -117,9 +118,23 @@ class Bridge:
         strays = sum(map(abs, self.strays.values()))
         return strays / (strays + abs(self.level.used["reported"].sum()) or 1.0)
 
+    def worst_year(self) -> Iterator[tuple[float, str]]:
+        """Unmatched claims that gather in one year bend a trend by more than their share of all."""
+        unmatched, used = self.loaded.unmatched, self.level.used
+        shares = {
+            year: lost / (lost + reported)
+            for year, reported in zip(used.index, used["reported"], strict=True)
+            if (lost := unmatched.get(year, 0.0)) > 0 and reported >= 0
+        }
+        if shares and self.level.is_measured:
+            year = max(shares, key=shares.__getitem__)
+            if shares[year] > 2 * self.stray_share:
+                yield shares[year], f"{shares[year]:.1%} of the losses of {year} {_UNMATCHED}"
+
     def cautions(self) -> Iterator[str]:
         if self.stray_share >= NOTABLE_SHARE:
             yield self.about_strays
+        yield from (text for share, text in self.worst_year() if share >= NOTABLE_SHARE)
         if self.level.run_off:
             yield (
                 "the book's years look like years of underwriting, so the unmatched claims of "
@@ -143,9 +158,7 @@ class Bridge:
                 base.year: unmatched.get(base.year, 0) + self.loaded.late.get(base.year, 0)
             }
         found = {
-            "match no exposure row (see bi.unmatched_claim)": sum(
-                amount for year, amount in unmatched.items() if self._counts(year)
-            ),
+            _UNMATCHED: sum(amount for year, amount in unmatched.items() if self._counts(year)),
             "are on rows that the version cannot price": self._excluded,
             "are in row totals and not in the claims file": float(
                 terms["disputed"][terms["year"].map(self._counts).astype(bool)].sum()

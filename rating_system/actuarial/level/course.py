@@ -30,6 +30,8 @@ class Outlook:
     prior_sd: float = 0.05
     price_index: Mapping[int, float] = field(default_factory=dict)
     is_imported: bool = False
+    # An offset such as the sum insured may carry inflation already, so the index is then no prior.
+    has_offset: bool = False
 
     @property
     def inflation(self) -> float | None:
@@ -88,7 +90,8 @@ def course_of(
     indexed = ahead = 0.0
     if priced_in is not None:
         indexed, ahead = outlook.inflation or 0.0, outlook.inflation_from(priced_in, span)
-    prior = outlook.inflation if outlook.prior is None else math.log1p(outlook.prior)
+    prior = None if outlook.has_offset else outlook.inflation
+    prior = prior if outlook.prior is None else math.log1p(outlook.prior)
     if trend is None and prior is None and outlook.selected is None:
         return None
 
@@ -102,7 +105,10 @@ def course_of(
             "imported" if outlook.is_imported else "selected",
             math.log1p(outlook.selected),
         )
-        past = future if priced_in is None else future - ahead if outlook.is_imported else 0.0
+        if priced_in is None:
+            past = future
+        elif trend is None:
+            past = future - ahead if outlook.is_imported or outlook.has_offset else 0.0
     return Course(
         source,
         past,

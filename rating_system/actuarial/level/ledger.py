@@ -37,6 +37,7 @@ class Ledger:
     expected, charged          the plan's cost before any adjustment, and its price
     indicated, expected_claims the cost and the count by the indicated relativities
     typical, typical_size      `indicated` without offsets, and the same for the reported claims
+    without_history            `expected` without the tables of claim-free years, if there are any
 
     `sizes` has the priced rows' claims by year, start, quarter of loss and step: their number,
     amount and squares, the `entries` that report them, and the time of the `last` one.

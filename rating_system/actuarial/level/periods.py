@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -49,7 +49,15 @@ class Window:
             return [year for year in years if self.stated[0] <= year <= self.stated[1]]
         years = [year for year in years if running_too or year not in self.unfinished]
         own = [year for year in years if ledger.basis.holds(year)]
-        return own if len(own) >= LEAST_PERIODS else [y for y in years if y <= ledger.basis.last]
+        earlier = [y for y in years if ledger.basis.history_from <= y < ledger.basis.first]
+        return own if len(own) >= LEAST_PERIODS else [*earlier, *own]
+
+    def from_stated_year(self, ledger: Ledger) -> Ledger:
+        """A slope says nothing of the years before its own, so the level leaves them out."""
+        if not self.stated or not any(y >= self.stated[0] for y in self.for_level(ledger)):
+            return ledger
+        first = max(ledger.basis.first, self.stated[0])
+        return replace(ledger, basis=replace(ledger.basis, first=first))
 
     def with_moving_cap(self, ledger: Ledger, base_year: int | None = None) -> Ledger:
         """The cap is as stated in the base year, or else in the last that is used."""

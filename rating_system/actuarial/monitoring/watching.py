@@ -1,7 +1,7 @@
 """Judging a year's sums by level: actual against expected, and drift in the mix."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,12 +48,14 @@ def actual_against_expected(
     tolerance: float,
     false_alarm_rate: float,
     untrending: Callable[[str], tuple[float, float]] = lambda _: (1.0, 1.0),
+    count_growth: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
     """One row for each coverage, factor and level. The false-alarm rate is for the whole run.
 
     The base rate's `adjustment` may be for counts or for sizes, so either may use it up; their
     product, the total cost, is held to what was charged. `untrending` gives the least and the
-    most that take a coverage's rates back from the date that they price to this year.
+    most that take a coverage's rates back from the date that they price to this year. Counts that
+    follow their known `count_growth` are no news, nor are sizes that make up the rest.
     """
     least, most = maturity.limits(np.asarray(sums["start_month"]), np.asarray(sums["end_month"]))
     sums = sums.assign(
@@ -66,7 +68,9 @@ def actual_against_expected(
     whole = table[table["factor"] == WHOLE].set_index("coverage")
     dispersion = table["coverage"].map(_dispersion(whole)).fillna(1)
     adjustments = np.array([adjustment(coverage) for coverage in table["coverage"]])
-    down, up = np.minimum(adjustments, 1), np.maximum(adjustments, 1)
+    growth = np.asarray(table["coverage"].map(count_growth or {}), float)
+    rest = adjustments * [untrending(coverage)[1] for coverage in table["coverage"]] / growth
+    (down, up), (small, large) = _span(adjustments, growth), _span(adjustments, rest)
     claims, amount = np.asarray(table["claims"]), np.asarray(table["amount"])
     expected = np.asarray(table["expected_claims"])
     cost = (
@@ -79,7 +83,7 @@ def actual_against_expected(
     counts = np.where(expected > 0, counts, 1.0)
     sizes = significance.size_p_values(
         amount,
-        np.clip(amount, down * cost, up * cost),
+        np.clip(amount, small * cost, large * cost),
         np.maximum(np.asarray(table["squared_errors"]), 0),
         claims,
         tolerance,
@@ -98,6 +102,11 @@ def actual_against_expected(
         size_alert=sizes < level,
         cost_alert=table["cost_p_value"] < level,
     )
+
+
+def _span(first: Array, second: Array) -> tuple[Array, Array]:
+    """The least and the most of these and 1; the second may be NaN."""
+    return np.fmin(np.minimum(first, 1), second), np.fmax(np.maximum(first, 1), second)
 
 
 def _with_costs(

@@ -46,7 +46,9 @@ def omissions(db: Database, version: Version) -> Iterator[str]:
         yield "it has no scorecard, so the underwriting rules do not apply; run `underwrite`"
     if spec.off_balance.loading and not tariff.loading:
         yield "it has no loading; run `off-balance`"
-    if spec.trend.to and not tariff.trends:
+    if spec.trend.to and not tariff.has_amounts:
+        yield "trend.to is set, and the plan has no amounts to trend"
+    elif spec.trend.to and not tariff.trends:
         yield "it is not trended; run `trend`"
     elif spec.trend.to:
         yield from _about_trends(db, version, tariff, in_years(spec.trend.to))

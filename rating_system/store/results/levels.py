@@ -1,5 +1,6 @@
 """Trends, levels and bridges, written and read back."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -44,7 +45,8 @@ def last_setting(db: Database, version: Version) -> Setting | None:
 
 
 def store_levels(db: Database, version: Version, levels: Sequence[Level], run_id: int) -> None:
-    key, base = version.key | {"run_id": run_id}, levels[0].base
+    key = version.key | {"run_id": run_id}
+    base = next((level.base for level in levels if level.base), None)
     setting = {
         "unfinished": list(levels[0].window.unfinished),
         "base_year": base.year if base else None,
@@ -69,6 +71,12 @@ def store_bridges(db: Database, version: Version, bridges: Sequence[Bridge], run
 
 def exhibit(db: Database, setting: Setting) -> pd.DataFrame:
     return db.frame(statement("levels.exhibit"), [setting.run_id])
+
+
+def count_growth(db: Database, version: Version, time: float) -> dict[str, float]:
+    """By coverage: how far the trend that the version saw has moved frequency by that time."""
+    found = db.rows(statement("levels.frequency_slopes"), version.key).values
+    return {coverage: math.exp(slope * (time - middle)) for coverage, slope, middle in found}
 
 
 def store_trend(db: Database, periods: Periods, fit: Trend, **key: object) -> None:

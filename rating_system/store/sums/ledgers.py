@@ -14,7 +14,7 @@ from rating_system.database.connection import Database
 from rating_system.database.statements import NOTHING, NULL, Sql, literal, statement
 from rating_system.store.book.derivation import Derivation
 from rating_system.store.book.rows import Book
-from rating_system.store.prices.pricing import Pricing
+from rating_system.store.prices.pricing import Pricing, exp
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.sums.losses import Losses
 
@@ -45,11 +45,15 @@ def _of(frame: pd.DataFrame, coverage: str) -> pd.DataFrame:
 def _terms(db: Database, losses: Losses, charging: Pricing | None) -> pd.DataFrame:
     pricing, derivation = losses.pricing, Derivation.of(losses.book.spec)
     claims = pricing.counted_claims if pricing else Sql("claim_count")
-    places = dict.fromkeys(("indicated", "frequency", "typical", "typical_size", "disputed"), NULL)
+    optional = ("indicated", "frequency", "typical", "typical_size", "history", "disputed")
+    places = dict.fromkeys(optional, NULL)
     if pricing:
         places["frequency"] = pricing.indicated.frequency
         if pricing.indicated.tariff != pricing.tariff:
             places["indicated"] = losses.rate_of(pricing.indicated)
+        if runs := losses.book.spec.claim_free_factors & set(pricing.tariff.factors):
+            logs = pricing.log_relativity(lambda k: bool(runs & set(k.table.term.factors)))
+            places["history"] = exp(logs)
         if losses.is_capped:
             plain = pricing.indicated.without_offsets()
             places |= {"typical": plain.pure_premium, "typical_size": plain.measure("severity")}
@@ -154,3 +158,27 @@ def charged(db: Database, pricing: Pricing) -> Mapping[tuple[str, int], float]:
     """The pure premium of each coverage and year, by the path that scores and quotes take."""
     query = statement("ledger.charged", scores=Scoring(pricing).select(pricing.book.rows()))
     return {(coverage, year): total for coverage, year, total in db.rows(query).values}
+
+
+def restated(db: Database, losses: Losses, since: int) -> dict[tuple[str, int], float]:
+    """The losses that have come, gone or changed class after a load, in the years that it had."""
+    book, pricing = losses.book, losses.pricing
+    if pricing is None or book.last_load(db) == since:
+        return {}
+
+    def by_rate(some: Book) -> "pd.Series[float]":
+        own = replace(losses, book=some, pricing=replace(pricing, book=some))
+        query = statement(
+            "ledger.by_rate",
+            rows=own.rows,
+            in_scope=own.in_scope,
+            amount=Sql("claim_amount" if own.is_money else "claim_count"),
+            rate=own.rate,
+            fence=citus.fence(db),
+        )
+        return db.frame(query).set_index(["coverage", "year", "band"])["amount"].astype(float)
+
+    changed, years = book.changed_since(since), replace(book, as_of=since).years(db)
+    moves = by_rate(changed).sub(by_rate(replace(changed, as_of=since)), fill_value=0).abs()
+    totals = moves.groupby(["coverage", "year"]).sum().reset_index().values
+    return {(coverage, year): moved for coverage, year, moved in totals if year in years}
