@@ -28,6 +28,9 @@ from rating_system.store.results import levels as stored
 from rating_system.store.sums import ledgers
 from rating_system.store.sums.losses import Losses
 
+# The slope of the price index is over the book's own years, and at least this many.
+_INDEX_YEARS = 5
+
 
 @dataclass(frozen=True)
 class Levels:
@@ -52,7 +55,11 @@ class Levels:
         levels = {}
         for name in loaded:
             ledger = found.get(name) or ledgers.without_rows(next(iter(found.values())), name)
-            outlook = _outlook(spec, pricing.tariff, name) if trended and losses.is_money else None
+            outlook = (
+                _outlook(spec, pricing.tariff, name, losses.years)
+                if trended and losses.is_money
+                else None
+            )
             levels[name] = with_run_off(Level.of(ledger, window, outlook, base), loaded[name])
         return cls(pricing, losses, levels, loaded)
 
@@ -109,9 +116,10 @@ def _about(level: Level, tariff: Tariff) -> Iterator[str]:
         )
 
 
-def _outlook(spec: Portfolio, tariff: Tariff, coverage: str) -> Outlook | None:
+def _outlook(spec: Portfolio, tariff: Tariff, coverage: str, years: list[int]) -> Outlook | None:
     """The portfolio's, or else the one that an imported trend came with."""
-    rules, index = spec.trend, spec.price_index
+    rules, since = spec.trend, min(years[0], years[-1] - _INDEX_YEARS + 1)
+    index = {year: level for year, level in spec.price_index.items() if year >= since}
     if rules.to:
         selected = rules.selected_for(coverage)
         has_offset = any(

@@ -145,7 +145,9 @@ class ExactBook:
     def _around_the_pin(self, risks):
         """The other relativities are refitted around it, and the book's total cost is met."""
         rows = self.rows.query("channel != 'fleet'")
-        rows, risks = (each.assign(band=each.past.astype(str)) for each in (rows, risks))
+        rows, risks = (
+            each.assign(band=each.past.map(HISTORY).astype(str)) for each in (rows, risks)
+        )
         rows["claims"] = rows.exposure * self.frequency(rows)
         terms = (
             "channel" + " + band" * self.scale + " + C(year)" * (self.mix_shift and self.trended)

@@ -25,10 +25,10 @@ def verdict(rating, text, rows, claims=None):
     return check.detail if check.outcome == "failed" else ""
 
 
-@pytest.mark.parametrize(("year", "share"), [(2019, 0), (2021, 0.5), (2023, 0.85)])
+@pytest.mark.parametrize(("year", "share"), [(2019, 0), (2021, 0.5), (2023, 0.85), (2023, 0.92)])
 def test_a_year_whose_claims_are_not_all_in(rating, year, share):
     rows = grouped(
-        YEARS, a=lambda y: (50_000, 0.1 * (share if y == year else 1), 1000 * 1.06 ** (y - 2019))
+        YEARS, a=lambda y: (500_000, 0.1 * (share if y == year else 1), 1000 * 1.06 ** (y - 2019))
     )
     assert f"{year} is {share - 1:+.0%} on the other years" in verdict(rating, GROUPED + TO, rows)
 
@@ -121,3 +121,48 @@ def test_a_control_whose_mix_moves_is_a_warning(rating):
     rows = grouped(YEARS, a=steady(), b=lambda year: (12_500 * (year - 2019), 0.2, 1000))
     text = GROUPED.replace("terms =", "controls =") + TO
     assert "the mix of the control risk moves losses by +50.0%" in rating.refit(text, rows).err
+
+
+def test_a_level_that_was_set_on_a_load_that_has_been_reverted(rating):
+    rating.refit(GROUPED, grouped(YEARS, a=steady()))
+    rating.load(grouped([2023], a=steady(900)))
+    assert "2.0% of the losses have been restated" in rating("run", "off-balance", "book").err
+    rating("revert", "book", 2)
+    assert "its level was set on load 2, which has been" in rating.check("complete").detail
+    rating("run", "off-balance", "book")
+    assert rating.check("complete").outcome == "passed"
+
+
+def noisy(seed, recovery=None):
+    """Five like years of 2,000 policies, whose claims have a heavy tail."""
+    random = np.random.default_rng(seed)
+    rows = pd.DataFrame(product(range(2000), YEARS), columns=["id", "year"])
+    rows["risk"] = np.where(rows.id % 2, "a", "b")
+    claims = rows[random.random(len(rows)) < 0.04][["id", "year"]]
+    claims["amount"] = random.lognormal(5, 2, len(claims)).round(2)
+    if recovery:
+        claims = pd.concat([claims, pd.DataFrame([{"id": 0, "year": 2019, "amount": -recovery}])])
+    return rows, claims
+
+
+ITEMISED = f"""
+name = "book"
+validation.holdout = "none"
+exposures = {{ policy_id = "id", year = "year" }}
+claims = {{ policy_id = "id", year = "year", amount = "amount" }}
+factors.risk.column = "risk"
+models.frequency.target = "frequency"
+{SIZES}"""
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_heavy_tails_and_one_large_recovery_are_no_cause_to_fail(rating, seed):
+    assert not verdict(rating, ITEMISED, *noisy(seed, recovery=30_000))
+
+
+def test_one_large_recovery_does_not_move_a_steadied_trend(rating):
+    for recovery in (None, 30_000):
+        verdict(rating, ITEMISED + TO, *noisy(0, recovery))
+    first, second = rating.sql("select * from bi.level_trend order by version").measured_change
+    assert second == pytest.approx(first, abs=0.01)
+    assert "verifies" in rating("verify", "book", 2).out

@@ -159,9 +159,10 @@ def test_an_imported_trend_without_its_origin_is_dropped_on_rebalancing(rating):
     assert rating.prices(risk=["a"]) == pytest.approx([100])
 
 
-def test_a_trend_since_a_break_is_not_applied_to_the_years_before_it(rating):
+@pytest.mark.parametrize("stated", ["", "selected = 0.1\n"])
+def test_a_trend_since_a_break_is_not_applied_to_the_years_before_it(rating, stated):
     rows = grouped(YEARS, a=lambda year: (50_000, 0.1, 1000 * 1.1 ** max(year - 2021, 0)))
-    trended(rating, GROUPED + TO + "years = [2021, 2023]", rows)
+    trended(rating, GROUPED + TO + stated + "years = [2021, 2023]", rows)
     assert rating.prices(risk=["a"]) == pytest.approx([100 * 1.1**4])
     assert "verifies" in rating("verify", "book", 1).out
 
@@ -206,3 +207,15 @@ def test_trends_in_counts_and_sizes_that_pull_apart_raise_no_alert(rating):
     assert "no alerts" in rating("run", "monitor", "book").out
     rating.load(grouped([2024], a=lambda year: pulled(year, 0.85)))
     assert "claims where" in rating("run", "monitor", "book").err
+
+
+def test_two_indexed_years_take_their_real_trend_from_the_selected_one(rating):
+    rows = grouped([2022, 2023], a=lambda year: (50_000, 0.1, 1000 * 1.1 ** (year - 2022)))
+    trended(rating, GROUPED + SIZES + "indexed = true\n" + INDEX + TO + "selected = 0.1", rows)
+    assert rating.prices(risk=["a"]) == pytest.approx([100 * 1.1**3])
+
+
+def test_the_index_of_years_long_before_the_book_is_not_carried_forward(rating):
+    index = INDEX + "".join(f"{year} = {1.2 ** (year - 2019)}\n" for year in range(2008, 2019))
+    trended(rating, GROUPED + SIZES + "indexed = true\n" + index + TO, RISING)
+    assert rating.prices(risk=["old"]) == pytest.approx([RIGHT])

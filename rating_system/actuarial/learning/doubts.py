@@ -59,9 +59,9 @@ def _row_name(block: Block, row: int) -> str:
 def _moved_by_time(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
     """Relativities that owe their size to the years in which their rows fall."""
     time = controls.for_time(learned.estimator, learned.indicated.terms, recipe.timed_within)
-    for name, change in _moves(learned, recipe, time):
+    for name, change, size in _moves(learned, recipe, time):
         advice = "set trend.to, which adds one, or time = false"
-        yield Doubt(f"a control for the year would move {name} by {change:+.1%}; {advice}", change)
+        yield Doubt(f"a control for the year would move {name} by {change:+.1%}; {advice}", size)
 
 
 def _moved_by_coverage(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
@@ -69,15 +69,19 @@ def _moved_by_coverage(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
     cover = Part(controls.COVER, "levels")
     years = [term for term in learned.estimator.controls if controls.is_time(term)]
     added = [Term((cover,)), *(Term((cover, *term.parts)) for term in years)]
-    for name, change in _moves(learned, recipe, added):
+    for name, change, size in _moves(learned, recipe, added):
         advice = 'add "coverage" to its terms, or set per_coverage'
-        yield Doubt(
-            f"allowing for the coverage would move {name} by {change:+.1%}; {advice}", change
-        )
+        yield Doubt(f"allowing for the coverage would move {name} by {change:+.1%}; {advice}", size)
 
 
-def _moves(learned: Learned, recipe: Recipe, added: Sequence[Term]) -> Iterator[tuple[str, float]]:
-    """Each table's largest change under further controls, if it is news."""
+def _moves(
+    learned: Learned, recipe: Recipe, added: Sequence[Term]
+) -> Iterator[tuple[str, float, float]]:
+    """Each table's largest change under further controls, if it is news, and what of it counts.
+
+    Large claims move a relativity about whenever its model changes, so a change within its own
+    error is told and counts for nothing.
+    """
     estimator, fit = learned.estimator, learned.indicated
     if not (blocks := _rated(learned, recipe)):
         return
@@ -93,7 +97,8 @@ def _moves(learned: Learned, recipe: Recipe, added: Sequence[Term]) -> Iterator[
         least = np.fmax(LEAST_MOVE, LEAST_MOVE_IN_ERRORS * span * fit.errors(block.term))
         if (move := move * (np.abs(move) > least)).any():
             row = int(np.abs(move).argmax())
-            yield _row_name(block, row), float(np.expm1(move[row]))
+            change, error = float(np.expm1(move[row])), span * other.errors(block.term)[row]
+            yield _row_name(block, row), change, 0.0 if abs(move[row]) < 2 * error else change
 
 
 def _spared_by_cap(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
@@ -113,6 +118,7 @@ def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
         size = np.exp(fit.eta) * cells["actual"].sum() / (cells["claims"] @ np.exp(fit.eta))
         nil = size * cells["unsized"]
     squares = size * (nil + np.abs(cells["unfitted"]))
+    squares += cells["unfitted"] ** 2 / np.where(cells["unsized"] > 0, cells["unsized"], np.inf)
     for name, gap in _uneven(
         learned, recipe, cells["actual"] + nil, cells["unfitted"] - nil, squares
     ):

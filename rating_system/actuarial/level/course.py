@@ -107,8 +107,8 @@ def course_of(
         )
         if priced_in is None:
             past = future
-        elif trend is None:
-            past = future - ahead if outlook.is_imported or outlook.has_offset else 0.0
+        elif trend is None and outlook.prior is None:
+            past = future - ahead
     return Course(
         source,
         past,

@@ -50,6 +50,8 @@ class Ledger:
     # The cap grows at this rate, and is as stated at that time.
     cap_slope: float = 0.0
     cap_time: float = 0.0
+    # Whether recoveries are left out, as they are where a cap serves only to steady a trend.
+    is_gross: bool = False
 
     @cached_property
     def _priced(self) -> pd.DataFrame:
@@ -80,6 +82,8 @@ class Ledger:
         over = amount > cap * sizes["claims"]
         capped = amount.mask(over, cap * sizes["claims"])
         squares = (sizes["squares"] * scale**2).mask(over, cap**2 * sizes["claims"])
+        if self.is_gross:
+            capped, squares = capped.clip(lower=0), squares.mask(amount < 0, 0)
         return sizes.assign(
             claims=sizes["claims"] * counts,
             amount=capped * counts,
@@ -119,7 +123,9 @@ class Ledger:
         at, year = table.index.get_indexer(pd.Index(sizes["year"])), sizes["year"]
         claims = np.asarray(sizes["claims"] * year.map(self.basis.counts))
         amounts = np.asarray(sizes["amount"] * year.map(self.basis.in_all))
-        times, whole = np.asarray(table["time"]) - time, np.asarray(table["indexed"])
+        times = np.asarray(table["time"]) - time
+        # A recovery that stayed whole while its claim was capped would swing the slope about.
+        whole = np.asarray(table["indexed"]) - np.bincount(at, np.minimum(amounts, 0), len(times))
         yardsticks, slope = _yardsticks(table), 0.0
         for _ in range(_MOST_ROUNDS):
             caps = self.basis.cap * np.exp(slope * times)
@@ -128,8 +134,8 @@ class Ledger:
             if abs(slope) < _LEAST_SLOPE and not before:
                 return self
             if abs(slope - before) < 1e-7:
-                break
-        return replace(self, cap_slope=slope, cap_time=time)
+                return replace(self, cap_slope=slope, cap_time=time)
+        return self
 
     def with_a_cap(self, years: Collection[int]) -> "Ledger | None":
         """Capped above most of those years' claims; None if it has a cap, or only their totals."""
@@ -139,7 +145,7 @@ class Ledger:
             return None
         means = sizes["amount"] / sizes["claims"]
         cap = np.quantile(means, _SPARED, weights=sizes["claims"], method="inverted_cdf")
-        return replace(self, basis=replace(self.basis, cap=float(cap)))
+        return replace(self, basis=replace(self.basis, cap=float(cap)), is_gross=True)
 
     def by_year(self, years: Collection[int]) -> pd.DataFrame:
         """Periods for a trend, indexed by each year's average date of loss."""

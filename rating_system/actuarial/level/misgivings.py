@@ -73,7 +73,7 @@ def _drift(level: Level) -> Iterator[Doubt]:
         size = float(years["actual"] @ growth / years["actual"].sum() - 1)
         yield Doubt(
             f"its losses are on course to be {size:+.1%} from the level a year after the last, "
-            "and the level is not trended; set trend.to",
+            "and the level is not trended; set trend.to, and run `trend`",
             size,
         )
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from rating_system.actuarial.arrays import Array
 
-NOTABLE, BEYOND_CHANCE = 0.10, 3.0
+# A gap that is less than notable needs twice as many errors, and a slight one is never news.
+SLIGHT, NOTABLE, BEYOND_CHANCE = 0.03, 0.10, 3.0
 # How a year of bare totals is taken to vary, as a share of its losses.
 _UNSEEN_ERROR = 0.05
 _LEAST_RATIO = 0.01
@@ -29,7 +30,8 @@ class OddYear:
     def is_beyond_chance(self) -> bool:
         """Square roots of totals are about normal, even where a year has no claims."""
         in_roots = 2 * abs(math.sqrt(1 + self.gap) - 1)
-        return abs(self.gap) > NOTABLE and in_roots > BEYOND_CHANCE * self.error
+        errors = BEYOND_CHANCE if abs(self.gap) > NOTABLE else 2 * BEYOND_CHANCE
+        return abs(self.gap) > SLIGHT and in_roots > errors * self.error
 
     @property
     def oddness(self) -> tuple[float, int]:
@@ -51,7 +53,7 @@ def oddest(years: pd.DataFrame, slope: float, slope_sd: float) -> OddYear | None
     counted = years.assign(amount=years["claims"], squares=years["claims"], indicated=expected)
     if few := _oddest_of(_against_the_others(counted[expected > 0], 0, slope_sd)):
         own = costs.get(few.year)
-        if own and max(few.gap, own.gap) < -NOTABLE:
+        if own and few.gap < -NOTABLE and own.gap < -max(NOTABLE, own.error):
             return own
     return _oddest_of(costs.values())
 

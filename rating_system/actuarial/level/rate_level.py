@@ -62,9 +62,7 @@ class Level:
             trend, lack = None, str(error)
         course = course_of(outlook, trend, start, priced_in)
         level = replace(level, course=course, untrended=None if course else lack)
-        return (
-            replace(level, ledger=window.from_stated_year(ledger)) if level.is_measured else level
-        )
+        return replace(level, ledger=window.from_stated_year(ledger)) if course else level
 
     @property
     def coverage(self) -> str:

@@ -14,6 +14,7 @@ from rating_system.database.statements import (
 from rating_system.errors import listing
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
+from rating_system.store.results import levels
 from rating_system.store.sums import of_plan
 
 
@@ -52,11 +53,18 @@ def omissions(db: Database, version: Version) -> Iterator[str]:
         yield "it is not trended; run `trend`"
     elif spec.trend.to:
         yield from _about_trends(db, version, tariff, in_years(spec.trend.to))
-    reverted = db.column(
-        statement("checks.reverted_since"), version.key | {"load": version.load_id}
-    )
-    if reverted and version.origin == "refit":
-        yield f"it was fitted on load {listing(reverted)}, which has been reverted since"
+    if version.origin == "refit" and (reverted := _reverted(db, version, version.load_id)):
+        yield f"it was fitted on load {reverted}, which has been reverted since"
+    elif (setting := levels.last_setting(db, version)) and (
+        reverted := _reverted(db, version, setting.load_id)
+    ):
+        yield f"its level was set on load {reverted}, which has been reverted; run `off-balance`"
+
+
+def _reverted(db: Database, version: Version, load: int | None) -> str:
+    """The loads up to that one which were reverted after it."""
+    found = db.column(statement("checks.reverted_since"), version.key | {"load": load})
+    return listing(found) if found else ""
 
 
 def _about_trends(db: Database, version: Version, tariff: Tariff, to: float) -> Iterator[str]:
