@@ -153,7 +153,11 @@ class ExactBook:
             "channel" + " + band" * self.scale + " + C(year)" * (self.mix_shift and self.trended)
         )
         pinned = np.log(rows.exposure * np.where(rows.area == "B", PIN, 1))
-        fit = smf.glm(f"claims ~ {terms}", rows, family=families.Poisson(), offset=pinned).fit()
+        # A year whose claims are half reported is half the evidence.
+        seen = np.where(self.developed & (rows.year == LAST), 0.5, 1)
+        fit = smf.glm(
+            f"claims ~ {terms}", rows, family=families.Poisson(), offset=pinned, var_weights=seen
+        ).fit()
 
         def relativity(some):
             some = some.assign(year=FIRST, channel=some.channel.replace("fleet", "agent"))

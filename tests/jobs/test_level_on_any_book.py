@@ -48,7 +48,10 @@ def assert_right(rating, book, version):
 
 
 def pytest_generate_tests(metafunc):
-    metafunc.parametrize("seed", range(200 if metafunc.config.getoption("--slow") else 20))
+    """Seed 65 is the first to pin a level beside both a scale and development."""
+    metafunc.parametrize(
+        "seed", range(200) if metafunc.config.getoption("--slow") else [*range(20), 65]
+    )
 
 
 def test_each_price_is_within_1_per_cent_or_a_failed_check_names_the_cause(rating, seed):
