@@ -42,8 +42,7 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
         window = leveling.window_of(db, pricing.book)
         found = Levels.of(db, pricing, window, base, trended=bool(pricing.tariff.trends))
     if chosen.is_open:
-        leveling.set_level(db, chosen, found, run.id)
-        run.warn(*found.cautions(), *(d.message for d in leveling.restatements(db, chosen, found)))
+        run.warn(*leveling.set_level(db, chosen, found, run.id))
     factors = (
         f"{level.off_balance:.6f}" + ("" if name == ALL else f" for {name}")
         for name, level in found.priced.items()

@@ -48,8 +48,7 @@ def trend(run: Run, version: int | None = None) -> str:
     )
     if not level.tariff.trends:
         raise RatingError("the base rate cannot be trended without a trend in claim amounts")
-    leveling.set_level(db, chosen, level, run.id)
-    run.warn(*level.cautions(), *(d.message for d in leveling.restatements(db, chosen, level)))
+    run.warn(*leveling.set_level(db, chosen, level, run.id))
     applied = (_named(at, f"{o.rate - 1:+.1%}") for at, o in level.tariff.origins.items())
     return f"{summary}; version {chosen.number} is trended to {to} at {', '.join(applied)} a year"
 

@@ -147,13 +147,14 @@ def base_year_of(db: Database, version: Version) -> BaseYear | None:
     return BaseYear(maturity.settled_year(db, version.book(), settings.base_year)[0])
 
 
-def set_level(db: Database, version: Version, found: Levels, run_id: int) -> None:
-    """Write the base-rate adjustments, with the exhibit and the bridge that lead to them."""
+def set_level(db: Database, version: Version, found: Levels, run_id: int) -> list[str]:
+    """Write the base-rate adjustments, with their exhibit and bridge, and give the warnings."""
     if not any(level.is_known for level in found.levels.values()):
         raise RatingError("no priced row of the usable years has a loss to set the level by")
     versions.write_plan_factors(db, version, found.tariff)
     stored.store_levels(db, version, list(found.priced.values()), run_id)
     stored.store_bridges(db, version, found.bridges(found.tariff), run_id)
+    return [*found.cautions(), *(doubt.message for doubt in restatements(db, version, found))]
 
 
 def as_it_stands(db: Database, version: Version) -> Levels | None:
