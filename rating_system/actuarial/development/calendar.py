@@ -1,0 +1,69 @@
+"""Reading a valuation date from the claims' own dates, and the period that follows it."""
+
+import calendar
+from collections.abc import Mapping
+from datetime import date, timedelta
+from itertools import pairwise
+
+from rating_system.actuarial.development.pattern import MONTH_DAYS
+from rating_system.actuarial.development.valuation import DAY
+
+# How many of the claims' last days tell their rhythm.
+RECENT_DAYS = 60
+_LEAST_DAYS, _STRAY_DAYS, _STRAY_SHARE, _STRAY_GAPS = 5, 5, 0.01, 10
+
+
+def months_after(day: date, months: float) -> date:
+    whole = int(months // 1)
+    year, month = divmod(12 * day.year + day.month - 1 + whole, 12)
+    same = date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+    return same + timedelta(round((months - whole) * MONTH_DAYS))
+
+
+def months_between(start: date, end: date) -> float:
+    whole = 12 * (end.year - start.year) + end.month - start.month
+    return whole + (end - months_after(start, whole)).days / MONTH_DAYS
+
+
+def last_known(entries: Mapping[date, int], total: int, most: date) -> date:
+    """The day on which a file was cut off, from the entries on each of its last days.
+
+    A silence after the last one means nothing unless it is longer than those before it. So this is
+    `most`, a year's end or a month's, if the silence up to it is no longer, and else that last day.
+    """
+    days = _without_strays(sorted(entries), entries, total)
+    if len(days) < (_LEAST_DAYS if total < RECENT_DAYS else 2):
+        return max(most, days[-1])
+    last, silence = days[-1], _longest_gap(days)
+    if total < RECENT_DAYS:
+        silence *= 2
+    ends = (most, date(last.year, 12, 31), months_after(last.replace(day=1), 1) - DAY)
+    return max((end for end in ends if last <= end <= min(last + silence, most)), default=last)
+
+
+def _without_strays(days: list[date], entries: Mapping[date, int], total: int) -> list[date]:
+    """A few entries long after all the others are slips of the pen."""
+    for at in range(max(len(days) - _STRAY_DAYS, 2 * _LEAST_DAYS), len(days)):
+        is_few = sum(entries[day] for day in days[at:]) <= _STRAY_SHARE * total
+        gap = days[at] - days[at - 1]
+        if is_few and gap > max(_STRAY_GAPS * _longest_gap(days[:at]), timedelta(31)):
+            return days[:at]
+    return days
+
+
+def _longest_gap(days: list[date]) -> timedelta:
+    return max(later - day for day, later in pairwise(days))
+
+
+def effective_after(valued_on: date, effective: date | float) -> date:
+    """A delay runs from the valuation. A date comes round again each year."""
+    if not isinstance(effective, date):
+        return months_after(valued_on + DAY, effective)
+    years = max(valued_on.year - effective.year, 0)
+    rounds = (months_after(effective, 12 * each) for each in (years, years + 1))
+    return next(day for day in rounds if day > valued_on)
+
+
+def average_loss_date(effective: date, term_months: int, in_force_months: int) -> date:
+    """Policies are written evenly while the rates last, and their losses fall evenly."""
+    return months_after(effective, (in_force_months + term_months) / 2)

@@ -1,0 +1,144 @@
+"""A valuation: all that a review takes from the calendar, so that none depends on today's date."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from typing import Literal
+
+from rating_system.actuarial.development.pattern import Pattern
+from rating_system.actuarial.tariff.rates import ALL
+
+DAY = timedelta(1)
+# A row of more days than this is one of several years.
+LONG_DAYS = 400
+Source = Literal["stated", "given", "claims", "triangle", "cover", "load"]
+SOURCES: dict[Source, str] = {
+    "stated": "as the portfolio states",
+    "given": "as given with the load",
+    "claims": "where the claims' dates end",
+    "triangle": "where the triangle ends",
+    "cover": "where the cover ends",
+    "load": "the day of the load",
+}
+# A stated factor that is this near to making up for unearned cover is meant to.
+_MAKES_UP = 0.97
+
+
+@dataclass(frozen=True)
+class Cover:
+    """What the rows' dates show. The tables are by year of experience."""
+
+    # The months since its average day of earned cover, and the share of it that is earned.
+    lags: Mapping[int, float] = field(default_factory=dict)
+    earned: Mapping[int, float] = field(default_factory=dict)
+    # The years that the book has only a part of so far.
+    partial: tuple[int, ...] = ()
+    has_long_rows: bool = False
+    # Whether the exposure that a running row gives is only what it has earned so far.
+    is_earned: bool = False
+    ends_inclusive: bool = False
+    # Whether every term is divided between calendar years, and not only those of several years.
+    by_loss_year: bool = False
+    last_start: date | None = None
+    # The last year in which a row of a whole term starts.
+    last_renewals: int | None = None
+
+
+@dataclass(frozen=True)
+class Developed:
+    """One coverage's factors from reported to ultimate, by year; 1 for a year without one."""
+
+    counts: Mapping[int, float] = field(default_factory=dict)
+    amounts: Mapping[int, float] = field(default_factory=dict)
+    # The share of each year's losses that should be known, where it is not 1 over its factor.
+    known: Mapping[int, float] = field(default_factory=dict)
+    count_pattern: Pattern = field(default_factory=Pattern)
+    amount_pattern: Pattern = field(default_factory=Pattern)
+    too_young: tuple[int, ...] = ()
+    # What may be wrong with the factors, and by what share of a price.
+    doubts: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of_patterns(cls, counts: Pattern, amounts: Pattern, cover: Cover) -> "Developed":
+        def factors(pattern: Pattern) -> dict[int, float]:
+            return {year: 1 / pattern.at(lag) for year, lag in cover.lags.items() if pattern}
+
+        young = (y for y, lag in cover.lags.items() if not (amounts or counts).reaches(lag))
+        return cls(factors(counts), factors(amounts), {}, counts, amounts, tuple(young))
+
+    @classmethod
+    def of_years(
+        cls, counts: Mapping[int, float], amounts: Mapping[int, float], cover: Cover
+    ) -> "Developed":
+        """From stated factors, less any part of them that is for cover which has not run."""
+
+        def net(factors: Mapping[int, float], earned: Mapping[int, float]) -> dict[int, float]:
+            shares = {year: earned.get(year, 1.0) for year in factors}
+            return {
+                y: x * shares[y] if x * shares[y] >= _MAKES_UP else x for y, x in factors.items()
+            }
+
+        def pattern(factors: Mapping[int, float]) -> Pattern:
+            own, last = net(factors, cover.earned), max(factors, default=0)
+            years = (year for year in cover.lags if year <= last)
+            return Pattern.through((cover.lags[year], 1 / own.get(year, 1.0)) for year in years)
+
+        amounts = {**counts, **amounts}
+        return cls(
+            net(counts, cover.earned),
+            net(amounts, cover.earned),
+            {},
+            pattern(counts),
+            pattern(amounts),
+        )
+
+    def at(self, cover: Cover) -> "Developed":
+        """The same patterns, at another valuation's ages."""
+        moved = Developed.of_patterns(self.count_pattern, self.amount_pattern, cover)
+        return replace(moved, doubts=self.doubts)
+
+    def of_counts(self, year: int) -> float:
+        return self.counts.get(year, 1.0)
+
+    def of_amounts(self, year: int) -> float:
+        """Late claims bring their cost with them, so amounts develop as counts do by default."""
+        return self.amounts.get(year, self.of_counts(year))
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """`on` is the last day whose cover and claims count in a review."""
+
+    on: date
+    source: Source
+    # The last day that the loads tell of. Prices for policies use all that is known.
+    known_on: date
+    # That day without any help from the portfolio file.
+    read_on: date
+    # Whether the claims file has dates after `on`, which a review leaves out.
+    cuts_claims: bool = False
+    cover: Cover = Cover()
+    # The years whose losses cannot be set against their exposure yet.
+    unusable: tuple[int, ...] = ()
+    # By coverage; `ALL` stands for any other.
+    developed: Mapping[str, Developed] = field(default_factory=dict)
+    # The valuation that `develop` last worked on, if its factors are still these.
+    developed_on: date | None = None
+    # The rates' first day, and the average date of loss that they are for.
+    effective: date | None = None
+    priced_for: date | None = None
+
+    @property
+    def cut(self) -> date:
+        """The first day that does not count."""
+        return self.on + DAY
+
+    @property
+    def to_date(self) -> "Valuation":
+        return replace(self, on=self.known_on, cuts_claims=False)
+
+    def of(self, coverage: str) -> Developed:
+        return self.developed.get(coverage) or self.developed.get(ALL) or Developed()
+
+    def __str__(self) -> str:
+        return f"valued on {self.on}, {SOURCES[self.source]}"
