@@ -1,0 +1,239 @@
+"""From a triangle's link ratios and the actuary's selections to each year's factor and error.
+
+    to ultimate = the selected links from the year's age on × the tail × timing
+
+Timing is 1 for a whole year that is like those before it.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rating_system.actuarial.arrays import Array
+from rating_system.actuarial.development.links import Links, fitted_tail
+from rating_system.actuarial.development.pattern import Pattern, lag_of
+from rating_system.actuarial.development.timing import Months
+from rating_system.actuarial.development.triangle import Triangle, label
+from rating_system.actuarial.learning.doubts import Doubt
+
+# Timing within this of 1 is left alone, so that an even book's factors are the plain ones.
+_EVEN = 0.01
+_STILL_MOVING, _LATE_RISE, _FEW_YEARS = 0.01, 0.05, 2
+
+
+@dataclass(frozen=True)
+class Ladder:
+    triangle: Triangle
+    links: Links
+    by_age: Mapping[int, float]
+    # A number, "fitted", or None where the file says nothing.
+    asked_tail: float | str | None = None
+
+    @cached_property
+    def _indicated(self) -> Array:
+        return np.asarray(np.where(self.links.ratios > 0, self.links.ratios, 1.0))
+
+    @cached_property
+    def _fitted_tail(self) -> float | None:
+        return fitted_tail(self._indicated[self.triangle.ages[:-1] >= 12 - 1e-6])
+
+    @cached_property
+    def _selected(self) -> Array:
+        """The links and then the tail. Selections at other ages move the pattern about them."""
+        ages, tail = self.triangle.ages, self.asked_tail
+        tail = self._fitted_tail if isinstance(tail, str) else tail
+        found = np.append(self._indicated, tail or 1.0)
+        if not self.by_age:
+            return found
+        own = Pattern.of_links(dict(zip(map(float, ages), self._indicated, strict=False)))
+        grid = range(min(self.by_age), max(*self.by_age, label(ages[-1])) + 1, 12)
+        plain = {a: own.at(lag_of(a + 12)) / own.at(lag_of(a)) * max(12 / a, 1) for a in grid}
+        before, after = Pattern.of_links(plain), Pattern.of_links(plain | dict(self.by_age))
+        moves = np.array([*(after.at(lag_of(age)) / before.at(lag_of(age)) for age in ages), 1.0])
+        return np.asarray(found * moves[1:] / moves[:-1])
+
+    @property
+    def tail(self) -> float:
+        return float(self._selected[-1])
+
+    @cached_property
+    def _to_ultimate(self) -> Array:
+        return np.cumprod(self._selected[::-1], dtype=np.float64)[::-1]
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The last row is the tail."""
+        return pd.DataFrame(
+            {
+                "age": map(label, self.triangle.ages),
+                "indicated": [*self.links.ratios, math.nan],
+                "selected": self._selected,
+                "to_ultimate": self._to_ultimate,
+                "sigma": [*self.links.sigmas, math.nan],
+                "years": [*self.triangle.pairs.sum(0), 0],
+            }
+        )
+
+    def _is_selected(self, column: int) -> bool:
+        return any(abs(age - self.triangle.ages[column]) <= 6 for age in self.by_age)
+
+    @cached_property
+    def _earning(self) -> Array:
+        """For each age: the factor by which the cover itself has still to grow."""
+        if self.triangle.earned is None:
+            return np.ones(len(self.triangle.ages))
+        before, after = self.triangle.sums(self.triangle.earned)
+        links = np.divide(after, before, np.ones(len(before)), where=(before > 0) & (after > 0))
+        return np.cumprod([1.0, *links[::-1]])[::-1]
+
+    def _usual_links(self, months: Months) -> Array:
+        """What the pattern by month expects of each link, on the years that gave it."""
+        triangle = self.triangle
+        expected, latest = triangle.cells.to_numpy(float, copy=True), triangle.latest
+        for row, column in zip(*np.nonzero(triangle.pairs), strict=True):
+            year = triangle.cells.index[row]
+            link = months.link(year, column - latest[year])
+            expected[row, column] *= link if math.isfinite(link) else 1
+        before = triangle.sums(triangle.cells)[0]
+        after = np.nansum(expected[:, :-1] * triangle.pairs, 0)
+        return np.asarray(np.divide(after, before, np.ones(len(before)), where=before > 0))
+
+    def _timing(self, year: int, column: int) -> float:
+        """NaN for a year that is too young to tell anything of."""
+        triangle, months = self.triangle, self.triangle.months
+        before, after = triangle.sums(triangle.cells)
+        is_blind = (before == 0) & (after > 0)
+        if months is None:
+            blind = (
+                k
+                for k in np.flatnonzero(is_blind).tolist()
+                if k >= column and not self._is_selected(k)
+            )
+            return math.nan if list(blind) else float(1 / self._earning[column])
+        first, start = 1.0, column
+        if not column and (triangle.ages[0] < 12 - 1e-6 or (not len(before) and not self.by_age)):
+            # The link from a part of a year takes in the rest of it, and the months' does not.
+            first, start = months.by_losses.link(year, 0) / math.prod(self._indicated[:1]), 1
+        later = [k for k in range(start, len(before)) if not self._is_selected(k)]
+
+        def unlike_others(months: Months) -> float:
+            usual = self._usual_links(months)
+            return float(math.prod(months.link(year, k - column) / usual[k] for k in later))
+
+        rest = unlike_others(months.by_losses) if abs(unlike_others(months) - 1) > _EVEN else 1.0
+        return math.nan if is_blind[later].any() else float(first * rest)
+
+    @cached_property
+    def years(self) -> pd.DataFrame:
+        """By year: `age`, `reported`, `to_ultimate`, `timing` and `std_error`."""
+        latest, ages = self.triangle.latest, self.triangle.ages
+        columns = list(latest.values())
+        timing = np.array([self._timing(year, column) for year, column in latest.items()])
+        return pd.DataFrame(
+            {
+                "age": ages[columns],
+                "reported": self._reported,
+                "to_ultimate": self._to_ultimate[columns] * timing,
+                "timing": timing,
+                "std_error": self._errors(timing)[0],
+            },
+            index=list(latest),
+        )
+
+    @property
+    def _reported(self) -> Array:
+        cells = self.triangle.cells
+        return np.array(
+            [cells.loc[year].iloc[at] for year, at in self.triangle.latest.items()], float
+        )
+
+    @property
+    def std_error(self) -> float:
+        return self._errors(np.asarray(self.years["timing"]))[1]
+
+    def _errors(self, timing: Array) -> tuple[Array, float]:
+        """Mack's (1999) recursion, for each year and for their total. The tail adds none.
+
+        The package's own takes only a full triangle, and no selections.
+        """
+        columns = np.array(list(self.triangle.latest.values()))
+        totals = np.maximum(self._reported, 0) * np.nan_to_num(timing, nan=1)
+        process, estimation, joint = np.zeros(len(totals)), np.zeros(len(totals)), 0.0
+        for k, link in enumerate(self._selected[:-1]):
+            if (ahead := columns <= k).any():
+                own, sigma, error = totals[ahead], self.links.sigmas[k], self.links.std_errors[k]
+                process[ahead] = link**2 * process[ahead] + sigma**2 * own**self.links.power
+                estimation[ahead] = link**2 * estimation[ahead] + (own * error) ** 2
+                joint = link**2 * joint + (own.sum() * error) ** 2
+                totals[ahead] *= link
+        return self.tail * np.sqrt(process + estimation), self.tail * math.sqrt(
+            process.sum() + joint
+        )
+
+    @property
+    def pattern(self) -> Pattern:
+        """Through the years' own factors, and through the ages that no year is now at."""
+        triangle, years = self.triangle, self.years
+        points = [
+            (triangle.lags.get(year, lag_of(age)), 1 / factor)
+            for year, age, factor in zip(
+                years.index, years["age"], years["to_ultimate"], strict=True
+            )
+        ]
+        others = set(range(len(triangle.ages))) - set(triangle.latest.values())
+        shares = self._earning / self._to_ultimate
+        others = {k for k in others if triangle.months is None or triangle.ages[k] >= 12}
+        return Pattern.through([*((lag_of(triangle.ages[k]), shares[k]) for k in others), *points])
+
+    def doubts(self) -> Iterator[Doubt]:
+        """What could make a price wrong, with the share that is at stake."""
+        ages, seen = self.triangle.ages, self.triangle.pairs.sum(0)
+        links = self._indicated * self._earning[1:] / self._earning[:-1]
+        for k in range(1, len(links)):
+            rises = links[k] - 1 > max(_LATE_RISE, links[k - 1] - 1)
+            if rises and seen[k] <= _FEW_YEARS and not self._is_selected(k):
+                yield Doubt(
+                    f"the link from {label(ages[k])} months is {links[k]:.3f}, above the one "
+                    "before it, on few years; if that will not recur, select it in by_age",
+                    float(links[k] - 1),
+                )
+        has_tail = isinstance(self.asked_tail, float) or self.tail != 1
+        if has_tail or (len(links) and self._is_selected(len(links) - 1)):
+            return
+        if (last := self._last_move(links)) > _STILL_MOVING:
+            tail = self._fitted_tail
+            advice = f'"fitted" gives {tail:.3f}' if tail else "no curve fits its links"
+            yield Doubt(
+                f"it still grows by {last:.1%} up to {label(ages[-1])} months, where the triangle "
+                f"ends, and nothing is added after that; set tail ({advice})",
+                tail - 1 if tail else last / 2,
+            )
+
+    def _last_move(self, links: Array) -> float:
+        months = self.triangle.months
+        if months and (len(links) == 0 or self.triangle.ages[-2] < 12 - 1e-6):
+            half = months.pattern[int(months.moves["lost"].max()) // 3]
+            return float(1 / half - 1) if half > 0 else 1.0
+        return float(links[-1] - 1) if len(links) else 0.0
+
+    def cautions(self) -> Iterator[str]:
+        triangle, years = self.triangle, self.years
+        unseen = [
+            label(a)
+            for k, a in enumerate(triangle.ages[:-1])
+            if not triangle.pairs[:, k].any() and not self._is_selected(k)
+        ]
+        if unseen:
+            yield f"no year gives a link from {', '.join(map(str, unseen))} months, so it is 1"
+        if (triangle.values < 0).any():
+            yield "some totals are below zero, and give no link"
+        if np.count_nonzero(self._indicated < 0.9) > max(len(self._indicated) / 2, 1):
+            yield "most of its links are well below 1: are its cells cumulative?"
+        if young := list(years.index[years["timing"].isna()]):
+            yield f"nothing was ever known at the age of {young[-1]}, so it is not developed"
+        if years["std_error"].isna().any():
+            yield "it has too few years for Mack's errors"

@@ -1,0 +1,105 @@
+"""What one measure of one coverage will come to, and what that means for the book's basis."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from rating_system.actuarial.development.ladder import Ladder
+from rating_system.actuarial.development.pattern import Pattern
+from rating_system.actuarial.development.triangle import Triangle
+from rating_system.actuarial.development.ultimates import Expectation
+from rating_system.actuarial.development.valuation import Cover, Developed
+from rating_system.actuarial.learning.doubts import Doubt
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """`years` is as a `Ladder` gives it, with each `ultimate`; `factors` is by age."""
+
+    triangle: Triangle
+    method: str
+    years: pd.DataFrame
+    pattern: Pattern
+    factors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tail: float = 1.0
+    std_error: float = math.nan
+    too_young: tuple[int, ...] = ()
+    doubts: Sequence[Doubt] = ()
+    cautions: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, ladder: Ladder, expectation: Expectation, base: "pd.Series[float]") -> "Reserve":
+        years = ladder.years.fillna({"to_ultimate": 1.0, "timing": 1.0})
+        return cls(
+            ladder.triangle,
+            expectation.method,
+            years.assign(ultimate=expectation.ultimates(years.assign(base=base))),
+            ladder.pattern,
+            ladder.factors,
+            ladder.tail,
+            ladder.std_error,
+            tuple(map(int, ladder.years.index[ladder.years["timing"].isna()])),
+            list(ladder.doubts()),
+            list(ladder.cautions()),
+        )
+
+    @classmethod
+    def stated(
+        cls,
+        triangle: Triangle,
+        factors: Mapping[int, float],
+        pattern: Pattern,
+        expectation: Expectation,
+        base: "pd.Series[float]",
+    ) -> "Reserve":
+        """From factors that the portfolio gives, and one diagonal."""
+        latest = triangle.latest
+        years = pd.DataFrame(
+            {
+                "age": triangle.ages[list(latest.values())],
+                "reported": triangle.cells.sum(axis="columns")[list(latest)],
+                "to_ultimate": [factors.get(year, 1.0) for year in latest],
+                "timing": 1.0,
+            }
+        )
+        years["ultimate"] = expectation.ultimates(years.assign(base=base))
+        by_age = years.sort_values("age")
+        by_age["selected"] = by_age["to_ultimate"] / by_age["to_ultimate"].shift(-1, fill_value=1)
+        by_age = by_age[["age", "selected", "to_ultimate"]].assign(years=0)
+        return cls(triangle, expectation.method, years, pattern, by_age)
+
+    @property
+    def outstanding(self) -> float:
+        return float((self.years["ultimate"] - self.years["reported"]).sum())
+
+    def of_the_book(self, cover: Cover) -> tuple[dict[int, float], dict[int, float]]:
+        """By year: the factor to ultimate, and the share that should be known."""
+        known = {year: self.pattern.at(lag) for year, lag in cover.lags.items()}
+        factors = {year: 1 / share for year, share in known.items()}
+        own = self.years[self.years.index.isin(known) & self.triangle.is_the_books]
+        for year, (reported, factor, ultimate) in zip(
+            own.index, own[["reported", "to_ultimate", "ultimate"]].values, strict=True
+        ):
+            known[year] = 1 / float(factor)
+            factors[year] = float(ultimate / reported if min(ultimate, reported) > 0 else factor)
+        return factors, known
+
+
+def developed_by(counts: Reserve | None, amounts: Reserve | None, cover: Cover) -> Developed:
+    """A price rests on the amounts, so they decide what is doubted and what is too young."""
+    main = amounts or counts
+    if main is None:
+        return Developed()
+    of_counts, of_amounts = (each.pattern if each else Pattern() for each in (counts, amounts))
+    found = Developed.of_patterns(of_counts, of_amounts, cover)
+    is_own = main.triangle.is_the_books and main.triangle.source != "stated"
+    return replace(
+        found,
+        counts=counts.of_the_book(cover)[0] if counts else {},
+        amounts=amounts.of_the_book(cover)[0] if amounts else {},
+        known=main.of_the_book(cover)[1],
+        too_young=main.too_young if is_own else found.too_young,
+        doubts={doubt.message: doubt.size or 0.0 for doubt in main.doubts},
+    )

@@ -1,0 +1,79 @@
+"""A triangle: what was known of each year's losses, at ages a year apart."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from rating_system.actuarial.arrays import Array, Mask
+from rating_system.actuarial.development.timing import Months
+
+Measure = Literal["claim_count", "claim_amount"]
+MEASURES: tuple[Measure, ...] = ("claim_count", "claim_amount")
+Source = Literal["claims", "loads", "file", "stated"]
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """`cells` and `earned` have a row a year, and a column for each age, in months since it began.
+
+    `earned` is in proportion to the cover that had run by then, and `months` is the same losses in
+    finer steps, where they have dates. Either takes cover that has yet to run out of the factors.
+    """
+
+    source: Source
+    valued_on: date
+    cells: pd.DataFrame
+    earned: pd.DataFrame | None = None
+    months: Months | None = None
+    # By year: the lag of its average loss, where that is not an even year's.
+    lags: Mapping[int, float] = field(default_factory=dict)
+    # Whether its years and its date are the book's, so that its factors apply as they are.
+    is_the_books: bool = True
+
+    @staticmethod
+    def table(cells: pd.DataFrame, value: str) -> pd.DataFrame:
+        """From rows of `year`, `age` and a value, with no year or age left out between."""
+        first, years = cells["age"].min(), range(cells["year"].min(), cells["year"].max() + 1)
+        steps = ((cells["age"] - first) / 12).round().astype(int)
+        table = cells.assign(step=steps).pivot(index="year", columns="step", values=value)
+        table = table.reindex(index=years, columns=range(steps.max() + 1)).astype(float)
+        return table.set_axis(first + 12.0 * np.arange(table.shape[1]), axis="columns")
+
+    @property
+    def ages(self) -> Array:
+        return np.asarray(self.cells.columns, float)
+
+    @property
+    def values(self) -> Array:
+        return self.cells.to_numpy(float)
+
+    @property
+    def pairs(self) -> Mask:
+        """Where a year was seen at an age and at the next. A total below zero gives no ratio."""
+        seen = self.values >= 0
+        return np.asarray(seen[:, :-1] & seen[:, 1:])
+
+    @property
+    def latest(self) -> dict[int, int]:
+        """Each year's last column."""
+        seen = ~np.isnan(self.values)
+        rows = zip(self.cells.index, seen, strict=True)
+        return {int(year): int(np.flatnonzero(row)[-1]) for year, row in rows if row.any()}
+
+    def sums(self, table: pd.DataFrame) -> tuple[Array, Array]:
+        """Over the pairs: the totals at the start of each link, and at its end."""
+        values = table.to_numpy(float)
+        before, after = (
+            np.nansum(each * self.pairs, 0) for each in (values[:, :-1], values[:, 1:])
+        )
+        return before, after
+
+
+def label(age: float) -> int:
+    """An age as people give it: the month that it is in."""
+    return max(math.ceil(age - 1e-6), 1)
