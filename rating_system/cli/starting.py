@@ -1,11 +1,13 @@
 """Commands that give a newcomer something to work with."""
 
 import shlex
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from rating_system.cli.arguments import day
 from rating_system.cli.console import log
 from rating_system.cli.printing import say
 
@@ -55,15 +57,36 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0)] = 0,
     claims: Annotated[Path | None, typer.Option(help="Also write one row a claim.")] = None,
     truth: Annotated[Path | None, typer.Option(help="Also write the true rate table.")] = None,
+    dated: Annotated[
+        bool, typer.Option("--dated", help="Dated terms, and claims with delays and payments.")
+    ] = False,
+    valued_on: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], help="Its last day; by default the last year's."),
+    ] = None,
+    trend: Annotated[
+        float, typer.Option(min=-0.5, max=0.5, help="Yearly growth of its claims.")
+    ] = 0.0,
+    ultimates: Annotated[Path | None, typer.Option(help="Also write its true ultimates.")] = None,
 ) -> None:
     """Write a made-up book of any size, with known true relativities."""
     from rating_system.operations import simulating
+    from rating_system.simulated.dated import DatedBook
+    from rating_system.simulated.made_up import LINES
 
     span = range(last_year - years + 1, last_year + 1)
-    say(
-        f"wrote {simulating.simulate(line, output, policies, span, seed, claims, truth):,} rows "
-        f"to {output}"
-    )
+    if not dated and (valued_on or trend or ultimates):
+        raise typer.BadParameter("--valued-on, --trend and --ultimates need --dated")
+    if dated and not 1850 <= span[0] <= last_year < 2199:
+        raise typer.BadParameter("dated years are from 1850 to 2198")
+    if dated:
+        book = DatedBook(
+            LINES[line], policies, span, day(valued_on) or date(last_year, 12, 31), trend
+        )
+        rows = simulating.simulate_dated(book, seed, output, claims, truth, ultimates)
+    else:
+        rows = simulating.simulate(line, output, policies, span, seed, claims, truth)
+    say(f"wrote {rows:,} rows to {output}")
 
 
 @commands.command()

@@ -1,13 +1,18 @@
 """Writing a made-up book to files."""
 
 import csv
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from rating_system.actuarial.tariff.rates import ALL
 from rating_system.simulated import made_up
+from rating_system.simulated.dated import DatedBook
+from rating_system.simulated.made_up import Line
 
 
 def simulate(
@@ -20,19 +25,62 @@ def simulate(
     truth: Path | None = None,
 ) -> int:
     """Write the exposures as CSV, a batch at a time, and return how many rows there are."""
+    _write_truth(made_up.LINES[line], truth)
+    return _write(made_up.book(made_up.LINES[line], policies, years, seed), (output, claims))
+
+
+def simulate_dated(
+    book: DatedBook,
+    seed: int,
+    output: Path,
+    claims: Path | None,
+    truth: Path | None,
+    ultimates: Path | None,
+) -> int:
+    """As `simulate`. `ultimates` gets what each year's losses so far will come to."""
+    totals = []
+
+    def frames() -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+        for extract in book.extracts(seed):
+            losses = extract.losses
+            losses = losses.assign(
+                coverage=losses.get("coverage", ALL), year=losses["loss_date"].dt.year
+            )
+            by_year = losses.groupby(["coverage", "year"])["amount"]
+            totals.append(by_year.agg(claim_count="size", claim_amount="sum"))
+            yield extract.exposures, extract.transactions
+
+    _write_truth(book.line, truth)
+    rows = _write(frames(), (output, claims))
+    if ultimates:
+        with ultimates.open("w", newline="") as text:
+            pd.concat(totals).groupby(["coverage", "year"]).sum().round(2).to_csv(text)
+    return rows
+
+
+def _write(batches: Iterable[Sequence[pd.DataFrame]], paths: Sequence[Path | None]) -> int:
     rows, options = 0, {"quoting_style": "none", "quoting_header": "none"}
     with ExitStack() as stack:
-        files = [path and stack.enter_context(path.open("wb")) for path in (output, claims)]
-        for frames in made_up.book(made_up.LINES[line], policies, years, seed):
+        files = [path and stack.enter_context(path.open("wb")) for path in paths]
+        for number, frames in enumerate(batches):
             for file, frame in zip(files, frames, strict=True):
                 if file:
-                    table = pa.Table.from_pandas(frame, preserve_index=False)
-                    pyarrow.csv.write_csv(
-                        table, file, pyarrow.csv.WriteOptions(include_header=not rows, **options)
-                    )
+                    settings = pyarrow.csv.WriteOptions(include_header=not number, **options)
+                    pyarrow.csv.write_csv(_with_days(frame), file, settings)
             rows += len(frames[0])
-    if truth:
-        with truth.open("w", newline="") as text:
-            header = ("model", "factor", "level", "relativity")
-            csv.writer(text).writerows([header, *made_up.truth(made_up.LINES[line])])
     return rows
+
+
+def _with_days(frame: pd.DataFrame) -> pa.Table:
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    fields = (
+        f.with_type(pa.date32()) if pa.types.is_timestamp(f.type) else f for f in table.schema
+    )
+    return table.cast(pa.schema(fields))
+
+
+def _write_truth(line: Line, path: Path | None) -> None:
+    if path:
+        with path.open("w", newline="") as text:
+            header = ("model", "factor", "level", "relativity")
+            csv.writer(text).writerows([header, *made_up.truth(line)])

@@ -18,7 +18,7 @@ from rating_system.actuarial.tariff.rates import ALL
 PLACES_AT_ONCE = 250_000
 SEVERITY_SHAPE = 2.0
 TARGET_LOSS_RATIO = 0.75
-_PRIOR = {"0": 1.0, "1": 1.4, "2+": 1.9, NEW: 1.15}
+PRIOR = {"0": 1.0, "1": 1.4, "2+": 1.9, NEW: 1.15}
 
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -164,7 +164,7 @@ def truth(line: Line) -> Iterator[tuple[str, str, str | None, float]]:
                     (model, name, *pair) for pair in zip(trait.names, relativities, strict=True)
                 )
         if model == "frequency":
-            yield from ((model, "prior_claims", *pair) for pair in _PRIOR.items())
+            yield from ((model, "prior_claims", *pair) for pair in PRIOR.items())
 
 
 def book(
@@ -185,8 +185,7 @@ def _years(
     prior = {coverage: np.zeros(size, dtype=int) for coverage in line.coverages}
     for number, year in enumerate(years):
         if number:
-            # The young lapse most, and the dead always.
-            is_new = random.random(size) > np.interp(values["age"], (20, 60), (0.7, 0.92))
+            is_new = lapses(values["age"], random)
             is_new |= prior[ALL] > 0 if line.is_life else False
             ids = np.where(is_new, places + 1 + number * policies, ids)
             for name, trait in line.traits.items():
@@ -194,32 +193,19 @@ def _years(
         exposure = np.where(
             is_new & (random.random(size) < 0.5), random.integers(1, 12, size) / 12, 1
         ).round(4)
-        shown = {
-            n: pd.Categorical.from_codes(values[n], pd.Index(t.levels)) if t.levels else values[n]
-            for n, t in line.traits.items()
-        }
+        shown = columns(line, values)
 
         for coverage, (frequency, severity) in line.coverages.items():
             mean = severity * (
-                values["sum_insured"] if line.is_life else _product(line, values, "severity")
+                values["sum_insured"] if line.is_life else relativity(line, values, "severity")
             )
-            # The premium charged knows the age alone, which leaves underwriting something to find.
-            by_age = np.array(line.traits["age"].frequency)[
-                line.traits["age"].positions(values["age"])
-            ]
-            premium = (
-                exposure
-                * frequency
-                * by_age
-                * (mean if line.is_life else severity)
-                * 1.2
-                / TARGET_LOSS_RATIO
-            )
-            expected = exposure * frequency * _product(line, values, "frequency")
+            premium = exposure * frequency * charged_by_age(line, values)
+            premium = premium * (mean if line.is_life else severity) * 1.2 / TARGET_LOSS_RATIO
+            expected = exposure * frequency * relativity(line, values, "frequency")
             if line.is_life:
                 counts = random.binomial(1, expected)
             else:
-                history = np.array(list(_PRIOR.values()))[
+                history = np.array(list(PRIOR.values()))[
                     np.where(is_new, -1, np.minimum(prior[coverage], 2))
                 ]
                 counts = random.poisson(expected * history)
@@ -242,9 +228,27 @@ def _years(
             )
 
 
-def _product(line: Line, values: Mapping[str, np.ndarray], measure: str) -> Array:
+def relativity(line: Line, values: Mapping[str, np.ndarray], measure: str) -> Array:
     total = np.ones(len(values["age"]))
     for name, trait in line.traits.items():
         if relativities := getattr(trait, measure):
             total *= np.array(relativities)[trait.positions(values[name])]
     return total
+
+
+def lapses(ages: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """The young lapse most."""
+    return np.asarray(random.random(len(ages)) > np.interp(ages, (20, 60), (0.7, 0.92)))
+
+
+def charged_by_age(line: Line, values: Mapping[str, np.ndarray]) -> Array:
+    """The premium charged knows the age alone, which leaves underwriting something to find."""
+    age = line.traits["age"]
+    return np.asarray(np.array(age.frequency)[age.positions(values["age"])])
+
+
+def columns(line: Line, values: Mapping[str, np.ndarray]) -> dict[str, object]:
+    return {
+        n: pd.Categorical.from_codes(values[n], pd.Index(t.levels)) if t.levels else values[n]
+        for n, t in line.traits.items()
+    }
