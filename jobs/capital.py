@@ -93,13 +93,11 @@ def _intervals(
 
 def _finished(run: Run, totals: pd.DataFrame) -> pd.DataFrame:
     """Leave out years that are still running, unless the portfolio says how to treat them."""
-    book = Book.of(run.portfolio)
+    book = Book.of(run.portfolio).earned()
     if book.spec.capital.years or not (running := maturity.unfinished_years(run.db, book)):
         return totals
-    run.warn(
-        f"{listing(running)} is not over, so it is left out; "
-        "to use it, give it factors in [development]"
-    )
+    advice = "" if book.spec.is_dated else f"; to use it, {maturity.remedy(book)}"
+    run.warn(f"{listing(running)} is not over, so it is left out{advice}")
     return totals[~totals["year"].isin(running)]
 
 

@@ -6,11 +6,13 @@ from rating_system.actuarial.approval.backtest import backtest
 from rating_system.actuarial.approval.balance import balance
 from rating_system.actuarial.approval.judgements import Check, holdout_handicap
 from rating_system.actuarial.approval.moves import relativity_moves
+from rating_system.actuarial.development.valuation import Valuation
 from rating_system.actuarial.errors import MethodError
 from rating_system.errors import RatingError
 from rating_system.portfolio.operations import Checks
 from rating_system.runs.run import Run
-from rating_system.steps import leveling
+from rating_system.steps import leveling, staleness
+from rating_system.store.book.rows import Book
 from rating_system.store.rates import governance, versions
 from rating_system.store.rates.versions import Version
 from rating_system.store.results import evidence, impacts, levels
@@ -48,9 +50,19 @@ def _convergence(run: Run, candidate: Version, _live: Version, _rules: Checks) -
 
 
 def _complete(run: Run, candidate: Version, _live: Version, _rules: Checks) -> Check:
-    if omissions := "; ".join(evidence.omissions(run.db, candidate)):
-        return Check("complete", "failed", omissions)
+    found = list(evidence.omissions(run.db, candidate))
+    if at := _valuation(run, candidate):
+        found += staleness.findings(run.db, Book.of(run.portfolio), at)
+    if found:
+        return Check("complete", "failed", "; ".join(found))
     return Check("complete", "passed", "it has what the portfolio asks for, from loads that stand")
+
+
+def _valuation(run: Run, candidate: Version) -> Valuation | None:
+    """The one that its level rests on, if any of its rates come from the book."""
+    if setting := levels.last_setting(run.db, candidate):
+        return setting.valuation
+    return candidate.valuation if candidate.origin == "refit" else None
 
 
 def _holdout(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
@@ -80,6 +92,7 @@ def _balance(run: Run, candidate: Version, _live: Version, rules: Checks) -> Che
         levels.store_bridges(run.db, candidate, bridges, run.id)
     doubts = evidence.doubts(run.db, candidate)
     doubts += leveling.restatements(run.db, candidate, found) if found else ()
+    doubts += staleness.doubts(at) if (at := _valuation(run, candidate)) else ()
     return balance(bridges, doubts, rules.balance)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rating_system.actuarial.development.valuation import Developed
 from rating_system.actuarial.level.trend import in_years
 from rating_system.actuarial.monitoring.watching import (
     WHOLE,
@@ -64,14 +65,19 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
 
 
 def _maturity(run: Run, year: int) -> Maturity:
-    spec = run.portfolio.spec
-    today = in_years(portfolios.today(run.db, spec.name))
+    """Claims that say nothing of their own date, and have no pattern, are taken as up to date."""
+    spec, at = run.portfolio.spec, run.portfolio.valuation
+    patterns = at.developed.values() if at and not spec.development.is_by_year else ()
+    has_patterns = any(each.count_pattern or each.amount_pattern for each in patterns)
+    is_known = at and (has_patterns or at.source not in ("cover", "triangle"))
+    day = at.to_date.cut if at and is_known else portfolios.today(run.db, spec.name)
     return Maturity(
-        12 * (today - 2000),
+        12 * (in_years(day) - 2000),
         spec.monitor.reporting_delay_days * 12 / 365,
         spec.exposures.exposure is not None,
         spec.development.claim_count.get(year),
         spec.development.of_amounts(year),
+        at.of if at and has_patterns else lambda _: Developed(),
     )
 
 

@@ -21,6 +21,7 @@ from rating_system.portfolio.pricing import OffBalance
 from rating_system.runs.run import Run
 from rating_system.steps import leveling
 from rating_system.steps.leveling import Levels
+from rating_system.store.book import maturity
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
@@ -32,7 +33,7 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
     """The level is that of all the years, unless a base year or a basis is asked for."""
     db, settings = run.db, run.portfolio.spec.off_balance
     chosen = run.working_on(version, "candidate")
-    pricing = Pricing(chosen.book(), versions.tariff(db, chosen))
+    pricing = Pricing(chosen.book().earned(), versions.tariff(db, chosen))
     paper = _on_one_year(run, chosen, pricing, settings.base_year if year is None else year)
     base = paper if year is not None or settings.has_base_year else None
     if not chosen.is_open:
@@ -55,7 +56,10 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
 def _on_one_year(run: Run, chosen: Version, pricing: Pricing, wanted: int | None) -> BaseYear:
     """Kim and Jeon's factors, on the year's mix and on the next."""
     db, book, settings = run.db, Book.of(run.portfolio), run.portfolio.spec.off_balance
-    year, key = run.settled_year(pricing.book, wanted), chosen.key | {"run_id": run.id}
+    year, caution = maturity.settled_year(db, pricing.book, wanted)
+    key = chosen.key | {"run_id": run.id}
+    if caution and (wanted or settings.has_base_year or maturity.unusable_years(book)):
+        run.warn(caution)
     with run.step(f"total {year}"):
         book.require_loaded(db, [*filter(None, [settings.factor]), *settings.first_time])
         totals = by_age.totals(db, pricing, year, settings.factor)

@@ -11,7 +11,8 @@ from rating_system.actuarial.tariff.rates import RateModel, Tariff
 from rating_system.errors import RatingError
 from rating_system.portfolio.recipes import ScopedModel, scoped_models
 from rating_system.runs.run import Run
-from rating_system.store.book import experience, maturity, totals
+from rating_system.steps import staleness
+from rating_system.store.book import maturity, totals
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
@@ -25,9 +26,9 @@ def refit(run: Run) -> str:
     if not book.spec.models:
         raise RatingError(f"{book.spec.name} has no [models] to fit")
     book.require_loaded(db)
-    book = experience.kept(db, book)
+    book = totals.up_to_date(db, book)
     of_plan.require_levels(db, book)
-    live = versions.find(db, run.portfolio, None, "live")
+    live = versions.find(db, book.portfolio, None, "live")
     rival = fits.rival(db, live) if live else None
     version = versions.create(db, book, "refit", run.id)
 
@@ -38,6 +39,7 @@ def refit(run: Run) -> str:
     run.warn(*_about_the_book(run, book, models))
     with run.step("complete the plan"):
         tariff = Tariff(models, of_plan.mean_claims(db, book, models), is_scoped=True)
+        tariff = replace(tariff, pronenesses=of_plan.pronenesses(db, book, tariff))
         if book.spec.experience and book.spec.experience.method == "credibility":
             tariff = replace(tariff, credibility=of_plan.credibility(db, book, tariff))
             if tariff.credibility is None:
@@ -45,22 +47,35 @@ def refit(run: Run) -> str:
     with run.step("store the version"):
         fits.store(db, version, tariff, fitted, live if rival else None)
     run.version = version.number
-    return f"version {version.number} is a new candidate, with {', '.join(m.name for m in models)}"
+    names = ", ".join(model.name for model in models)
+    return f"version {version.number} is a new candidate, with {names}; {book.valuation}"
 
 
 def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterator[str]:
     spec = book.spec
-    for year in maturity.unfinished_years(run.db, book):
+    yield from staleness.findings(run.db, book, book.valuation) if book.valuation else ()
+    for year in maturity.unusable_years(book):
         if any(not m.years or m.years[0] <= year <= m.years[1] for m in spec.models.values()):
             yield (
                 f"{year} is not over, so its claims are too few; "
-                "give it factors in [development], or end the models' years before it"
+                f"{maturity.remedy(book)}, or end the models' years before it"
             )
     if (share := totals.unmatched_share(run.db, spec.name)) >= totals.NOTABLY_UNMATCHED:
         yield f"{share:.1%} of the claims file matches no exposure row, and is in no fit"
+    if (
+        spec.is_dated
+        and book.valuation
+        and book.valuation.cover.has_long_rows
+        and not book.derivation().has_days
+        and (spec.has_counts or spec.has_amounts)
+    ):
+        yield (
+            "claims without dates are dealt out evenly over rows of several years, which flattens "
+            "age and trend; give them a loss_date in a claims file"
+        )
     listed = {f for model in spec.models.values() for t in spec.terms_of(model) for f in t.factors}
     charged = {factor for model in models for factor in model.factors}
-    for name in sorted((listed - charged) & spec.year_factors) if spec.trend.to else ():
+    for name in sorted((listed - charged) & spec.year_factors) if spec.is_trended else ():
         yield f"{name} is the year and the level is trended, so it is a control, and is not charged"
 
 

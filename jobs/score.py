@@ -27,9 +27,8 @@ def score(
     year = _year(run, book, year, before if changed_only else None)
     last_load = book.last_load(db) or 0
 
-    edition = Edition(
-        before.edition + 1 if before else 1, chosen.number, chosen.seal, year, last_load, 0
-    )
+    number, known_on = before.edition + 1 if before else 1, scoring.pricing.known_on
+    edition = Edition(number, chosen.number, chosen.seal, year, last_load, 0, known_on)
     mends = changed_only and before and before.can_become(edition)
     if mends and before:
         book = book.changed_since(before.load_id)
@@ -68,6 +67,10 @@ def score(
 def _year(run: Run, book: Book, wanted: int | None, published: Edition | None) -> int:
     """Unattended, a few early renewals or a mistyped year do not displace a whole year's scores."""
     latest = book.year(run.db, wanted)
+    if wanted is None and latest < (last := book.years(run.db)[-1]):
+        run.warn(
+            f"no whole term starts in {last}, so {latest} is scored; --year {last} scores its rows"
+        )
     if wanted is not None or published is None:
         return latest
     rows = totals.rows_by_year(run.db, book.spec.name)

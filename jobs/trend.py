@@ -20,8 +20,9 @@ from rating_system.store.sums.losses import Losses
 
 
 def trend(run: Run, version: int | None = None) -> str:
-    db, book, to = run.db, Book.of(run.portfolio), run.portfolio.spec.trend.to
+    db, book = run.db, Book.of(run.portfolio)
     book.require_loaded(db, ["claim_count", "claim_amount"])
+    to = book.valuation.priced_for if book.valuation else None
     if not (book.spec.has_counts or book.spec.has_amounts):
         raise RatingError("a trend needs claims: map their counts or their amounts")
     chosen = run.working_on(version, "candidate") if to or version else None
@@ -31,7 +32,9 @@ def trend(run: Run, version: int | None = None) -> str:
         with run.step("total the periods"):
             losses = Losses.of(db, pricing.book if pricing else book, pricing)
             found = [window.with_moving_cap(each) for each in ledgers(db, losses).values()]
-        summary = _measured(run, found, window, losses.is_money, is_needed=True)
+        # A review that asked for no trend goes on without one.
+        is_needed = run.request.parent_id is None or "trend" in book.spec.model_fields_set
+        summary = _measured(run, found, window, losses.is_money, is_needed or bool(to))
         if to and chosen:
             summary += (
                 f"; version {chosen.number} is no longer open, so its base rate stays as it was"
@@ -87,7 +90,7 @@ def _measured(
             except MethodError as error:
                 lacks.append(f"{each.coverage}: {error}")
     if is_needed and not changes:
-        advice = ["set trend.selected or trend.prior"] if run.portfolio.spec.trend.to else []
+        advice = ["set trend.selected or trend.prior"] if run.portfolio.spec.is_trended else []
         raise RatingError("; ".join([*(lacks or ["there are no priced rows to measure"]), *advice]))
     run.warn(*lacks)
     return f"yearly changes: {', '.join(changes) or 'not measured'}"

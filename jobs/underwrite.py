@@ -19,7 +19,7 @@ from rating_system.store.sums.by_class import Costs
 def underwrite(run: Run, version: int | None = None, year: int | None = None) -> str:
     db, rules = run.db, run.portfolio.spec.underwriting
     chosen = run.working_on(version, "candidate")
-    pricing = Pricing(chosen.book(), versions.tariff(db, chosen))
+    pricing = Pricing(chosen.book().earned(), versions.tariff(db, chosen))
     pricing.book.require_loaded(db, [*pricing.needs, "premium"])
     year, factors = run.settled_year(pricing.book, year), _class_factors(run, pricing, rules)
     key = chosen.key | {"run_id": run.id}

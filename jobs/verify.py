@@ -59,7 +59,7 @@ def verify(run: Run, version: int | None = None) -> str:
 
 
 def _of_models(run: Run, version: Version, tariff: Tariff) -> Iterator[str]:
-    db, book = run.db, version.book(as_of=version.load_id)
+    db, book = run.db, version.as_fitted()
     stored = {model.name: model for model in tariff.models}
     for model in scoped_models(book.spec, of_plan.coverages(db, book), version.rules):
         with run.step(f"refit {model.name}"):
@@ -81,7 +81,7 @@ def _differences(
 
     (statistics,) = rows("model")
     strengths = {row["term"]: row["strength"] for row in rows("term") if row["strength"]}
-    cells = cells_of(run.db, version.book(as_of=version.load_id), model)
+    cells = cells_of(run.db, version.as_fitted(), model)
     learned = retraced(cells, model.recipe, stored, statistics["family"], strengths)
     coefficients = [row for row in rows("coefficient") if row["part"] == "mean"]
     ours = [vars(coefficient) for coefficient in estimates.coefficients(learned.indicated)]

@@ -50,19 +50,22 @@ class Rating:
         *,
         skip_bad_rows: bool = False,
         again: bool = False,
+        triangle: Data | None = None,
+        valued_on: date | None = None,
     ) -> Outcome:
         """Load files or frames, with the columns that the portfolio maps: all of it, or nothing."""
-        if exposures is None and claims is None:
-            raise RatingError("give exposures, claims or both")
+        if exposures is None and claims is None and triangle is None:
+            raise RatingError("give exposures, claims or a triangle")
         with ExitStack() as stack:
             paths = [
                 None if data is None else stack.enter_context(_as_file(data))
-                for data in (exposures, claims)
+                for data in (exposures, claims, triangle)
             ]
             inputs = loading.inputs_of(paths[0], paths[1])
-            return loading.load(
-                self._server, portfolio, inputs, loading.Options(skip_bad_rows, again)
+            options = loading.Options(
+                skip_bad_rows, again, valued_on=_as_day(valued_on), triangle=paths[2]
             )
+            return loading.load(self._server, portfolio, inputs, options)
 
     def revert(self, portfolio: str, load_id: int) -> Outcome:
         return loading.revert(self._server, portfolio, int(load_id))
@@ -172,6 +175,13 @@ class Rating:
         from rating_system.operations import reporting
 
         reporting.report(self._server, portfolio, Path(output), version and int(version))
+
+
+def _as_day(day: date | None) -> date | None:
+    try:
+        return None if day is None else date.fromisoformat(str(day)[:10])
+    except ValueError:
+        raise RatingError(f"{day!r} is not a date") from None
 
 
 @contextmanager

@@ -1,11 +1,12 @@
 """Commands that put data in, and query it."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from rating_system.cli.arguments import LARGEST, Form, Portfolio, server
+from rating_system.cli.arguments import LARGEST, Form, Portfolio, day, server
 from rating_system.cli.console import progress_bar
 from rating_system.cli.printing import Format, say, show
 
@@ -24,7 +25,9 @@ def apply(file: Annotated[Path, typer.Argument(metavar="FILE.toml")]) -> None:
 def load(
     portfolio: Portfolio,
     exposures: Annotated[Path | None, typer.Option(help="A file of exposure rows.")] = None,
-    claims: Annotated[Path | None, typer.Option(help="A file with one row a claim.")] = None,
+    claims: Annotated[
+        Path | None, typer.Option(help="A file of claims, or of their payments.")
+    ] = None,
     exposures_query: Annotated[str | None, typer.Option(help="A query, instead of a file.")] = None,
     claims_query: Annotated[str | None, typer.Option(help="A query, instead of a file.")] = None,
     skip_bad_rows: Annotated[
@@ -33,8 +36,15 @@ def load(
     again: Annotated[
         bool, typer.Option("--again", help="Load content that was loaded before.")
     ] = False,
+    triangle: Annotated[
+        Path | None, typer.Option(help="A file of year, age in months and cumulative claim_amount.")
+    ] = None,
+    valued_on: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], help="The last day that the claims are known for."),
+    ] = None,
 ) -> None:
-    """Load exposures, claims or both: all of it, or nothing.
+    """Load exposures, claims or a triangle: all of it, or nothing.
 
     Files may be CSV or TSV (plain, gzip or zip), Excel or Parquet. Queries run on the database
     that RATING_SOURCE_URL names, or else on this one.
@@ -44,12 +54,13 @@ def load(
     if (exposures and exposures_query) or (claims and claims_query):
         raise typer.BadParameter("give a file or a query for each table, not both")
     inputs = loading.inputs_of(exposures, claims, exposures_query, claims_query)
-    if not inputs:
-        raise typer.BadParameter("give --exposures, --claims or both")
+    if not (inputs or triangle):
+        raise typer.BadParameter("give --exposures, --claims or --triangle")
     with progress_bar() as progress:
-        outcome = loading.load(
-            server(), portfolio, inputs, loading.Options(skip_bad_rows, again, progress)
+        options = loading.Options(
+            skip_bad_rows, again, progress, valued_on=day(valued_on), triangle=triangle
         )
+        outcome = loading.load(server(), portfolio, inputs, options)
     say(outcome.summary)
 
 

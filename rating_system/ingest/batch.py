@@ -33,6 +33,8 @@ class Column:
     adds_up: bool = False
     # It is not bound for arithmetic in the database, so any finite size will do.
     any_size: bool = False
+    # It is an end date, for which a system may write a far one to mean that there is none.
+    may_be_open: bool = False
 
     @property
     def reading(self) -> str:

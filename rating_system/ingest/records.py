@@ -25,8 +25,10 @@ _FIELDS: dict[str, dict[str, Any]] = {
     "coverage": {"kind": "level", "blank": "refuse"},
     "year": {"kind": "count", "blank": "refuse", "negative": False},
     "start_date": {"kind": "date", "blank": "refuse"},
-    "end_date": {"kind": "date", "blank": "refuse"},
+    "end_date": {"kind": "date", "may_be_open": True},
     "loss_date": {"kind": "date", "blank": "refuse"},
+    "report_date": {"kind": "date", "blank": "refuse"},
+    "transaction_date": {"kind": "date"},
     "exposure": {"kind": "number", "blank": "refuse", "adds_up": True},
     "policy_count": {"kind": "count", "blank": "refuse", "negative": False, "adds_up": True},
     "premium": {"kind": "money", "adds_up": True},
@@ -127,7 +129,9 @@ class Records:
             start = columns["start_date"]
             end = columns["end_date"] = self._day_after_cover(start, columns["end_date"])
             batch.flag(pc.less(end, start), "end_date", "is before the start date")
-            columns["year"], years = pc.year(start), periods.years_between(start, end)
+            # A row that is still in force holds its exposure for one year.
+            years = np.where(end.is_valid(), periods.years_between(start, end), 1.0)
+            columns["year"] = pc.year(start)
             columns["part"] = start.cast(pa.int32())
         elif isinstance(mapping.year, int):
             columns["year"] = np.full(size, mapping.year)
@@ -176,7 +180,23 @@ class Records:
             columns["year"] = np.full(len(batch), year)
         if mapping.claim_id is None:
             columns["part"] = batch.raw.lines
+        if mapping.transaction_date:
+            columns["transaction_date"] = _dated_nil_claims(batch, mapping.days)
+        for later in (day for day in mapping.days if day != "loss_date"):
+            is_early = pc.less(pc.year(columns[later]), columns["year"])
+            if mapping.loss_date:
+                is_early = pc.less(columns[later], columns["loss_date"])
+            batch.flag(is_early, later, "is before the loss")
         return columns
+
+
+def _dated_nil_claims(batch: Batch, days: list[str]) -> pa.Array:
+    """A claim with nothing paid yet has no transaction, and takes its latest other date."""
+    day, others = batch.columns["transaction_date"], days[-2:-1]
+    is_nil = pc.equal(batch.columns["amount"].cast(pa.float64()), 0)
+    day = pc.coalesce(day, *(pc.if_else(is_nil, batch.columns[name], None) for name in others))
+    batch.flag(day.is_null(), "transaction_date", "is blank, and a value is needed")
+    return day
 
 
 def applicants(batch: Batch) -> pa.Table:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
@@ -13,6 +14,7 @@ import pyarrow as pa
 from rating_system.database import queries
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
+from rating_system.ingest import triangles
 from rating_system.ingest.reader import Reader
 from rating_system.ingest.records import Records, Table, columns_of
 from rating_system.ingest.sources.files import open_source
@@ -20,7 +22,7 @@ from rating_system.ingest.sources.source import Source
 from rating_system.portfolio.sources import Files
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome, execute
-from rating_system.store.book import loads, portfolios, totals
+from rating_system.store.book import loaded_triangles, loads, portfolios, totals
 from rating_system.store.book.rows import Book
 from rating_system.store.book.staging import Staging
 from rating_system.store.history.journal import Request
@@ -44,18 +46,25 @@ class Options:
     progress: Progress | None = None
     # A feed may have nothing to send; a file that someone names is meant to hold something.
     may_be_empty: bool = False
+    # The last day that the claims in it are known for.
+    valued_on: date | None = None
+    # A file of cumulative cells, to load after the rest.
+    triangle: Path | None = None
 
 
 def load(
     server: Server, portfolio: str, inputs: Sequence[tuple[Table, Path | Query]], options: Options
 ) -> Outcome:
     """Load every input, or none of them."""
+    if options.valued_on and not 1850 <= options.valued_on.year < 2200:
+        raise RatingError(f"a valuation date is from 1850 to 2199, not {options.valued_on}")
     with server.session() as db:
         portfolios.require(db, portfolio)
     parameters: dict[str, object] = {
         table: getattr(origin, "text", origin) for table, origin in inputs
     }
     parameters |= {name: True for name in ("skip_bad_rows", "again") if getattr(options, name)}
+    parameters |= {n: getattr(options, n) for n in ("valued_on", "triangle") if getattr(options, n)}
     return execute(
         server, Request(portfolio, "load", parameters), lambda run: load_in(run, inputs, options)
     )
@@ -64,8 +73,11 @@ def load(
 def load_in(run: Run, inputs: Sequence[tuple[Table, Path | Query]], options: Options) -> str:
     since = Book.of(run.portfolio).last_load(run.db)
     done = [_load_one(run, table, origin, options) for table, origin in inputs]
-    if changed := sum(each.stored + each.superseded for each in done):
-        _refresh(run, since, changed)
+    changed = sum(each.stored + each.superseded for each in done)
+    if options.triangle:
+        done.append(_load_triangle(run, options.triangle, options.valued_on))
+    if changed or options.valued_on or options.triangle:
+        _refresh(run, since, changed, keeps_factors=not options.triangle)
     return "\n".join(map(_summary, done))
 
 
@@ -79,7 +91,7 @@ def _load_one(run: Run, table: Table, origin: Path | Query, options: Options) ->
             spec, table, reader, options.skip_bad_rows, loads.end_inclusive(db, portfolio)
         )
         records.may_be_empty = options.may_be_empty
-        staging = Staging(db, portfolio, records, run.id)
+        staging = Staging(db, portfolio, records, run.id, options.valued_on)
         # A query is the source's present state, so it repeats only if nothing was loaded since.
         done = None if options.again else staging.repeat_of(latest_only=isinstance(origin, Query))
         if done is None:
@@ -94,6 +106,14 @@ def _load_one(run: Run, table: Table, origin: Path | Query, options: Options) ->
     if done.rejected:
         run.warn(f"{source.name}: {done.rejected:,} rows were set aside; see bi.rejected_row")
     return done
+
+
+def _load_triangle(run: Run, path: Path, valued_on: date | None) -> loads.Load:
+    db, portfolio, settings = run.db, run.portfolio, run.portfolio.spec.files
+    source = open_source(path, settings, [column.heading for column in triangles.COLUMNS])
+    cells, reader = triangles.cells_of(source, settings, loads.known_levels(db, portfolio))
+    run.warn(*(f"{source.name}: {note}" for note in reader.notes))
+    return loaded_triangles.store(db, portfolio, source, cells, run.id, valued_on)
 
 
 @contextmanager
@@ -137,10 +157,13 @@ def _ahead(records: Records, name: str, progress: Progress | None) -> Iterator[p
             yield item[0]
 
 
-def _refresh(run: Run, since: int | None = None, changed_rows: int = 0) -> None:
+def _refresh(
+    run: Run, since: int | None = None, changed_rows: int = 0, keeps_factors: bool = False
+) -> None:
     with run.step("total the book"):
-        for oddity in totals.refresh(run.db, Book.of(run.portfolio), since, changed_rows):
-            run.warn(oddity)
+        run.warn(
+            *totals.refresh(run.db, Book.of(run.portfolio), since, changed_rows, keeps_factors)
+        )
 
 
 def _summary(done: loads.Load) -> str:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, suggestion
-from rating_system.portfolio import parse, read_text
+from rating_system.portfolio import Portfolio, parse, read_text
 from rating_system.runs import jobs
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome, execute
-from rating_system.store.book import experience, portfolios, totals
+from rating_system.store.book import experience, portfolios, totals, valuations, valuing
 from rating_system.store.book.rows import Book
 from rating_system.store.history import schedules
 from rating_system.store.history.journal import Request
@@ -27,10 +27,22 @@ def apply(server: Server, path: Path) -> Outcome:
         before = portfolios.find(run.db, spec.name)
         result = portfolios.apply(run.db, spec, source, path.resolve().parent)
         schedules.replace(run.db, spec)
-        if before and (before.spec.exposures, before.spec.claims) != (spec.exposures, spec.claims):
-            totals.refresh(run.db, Book.of(run.portfolio))
-        elif before:
-            experience.kept(run.db, Book.of(run.portfolio))
+        if before and result != "unchanged":
+            _revalue(run, before.spec)
         return f"{spec.name}: {result}"
 
     return execute(server, Request(spec.name, "apply", {"file": path}), work)
+
+
+def _revalue(run: Run, before: Portfolio) -> None:
+    book, spec = Book.of(run.portfolio), run.portfolio.spec
+
+    def reading(each: Portfolio) -> tuple[object, ...]:
+        return each.exposures, each.claims, each.review.valuation_date
+
+    is_read_alike = reading(before) == reading(spec)
+    keeps_factors = is_read_alike and before.development == spec.development
+    if is_read_alike and valuations.latest(run.db, spec.name):
+        experience.kept(run.db, valuing.refreshed(run.db, book, run.warn, keeps_factors))
+    else:
+        run.warn(*totals.refresh(run.db, book, keeps_factors=keeps_factors))

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Sequence
 
+from rating_system.actuarial.development.valuation import Developed
 from rating_system.actuarial.level.basis import Basis
 from rating_system.portfolio.models import Model
 from rating_system.portfolio.portfolio import Portfolio
 
 
-def basis_of(spec: Portfolio, models: Sequence[Model], years: list[int]) -> Basis:
-    """`spec` gives the development and the index, and `years` are the book's.
+def basis_of(
+    spec: Portfolio, models: Sequence[Model], years: list[int], developed: Developed
+) -> Basis:
+    """`spec` gives the index, and `years` are the book's.
 
     The basis has the years that all the models share or, if there are none, those of the amounts.
     """
@@ -21,12 +24,13 @@ def basis_of(spec: Portfolio, models: Sequence[Model], years: list[int]) -> Basi
     basis = Basis(
         first,
         last,
-        spec.development.claim_count,
-        spec.development.claim_amount,
+        developed.counts,
+        developed.amounts,
         spec.price_index,
         priced_in=years[-1] if any(model.indexed for model in sizing) else None,
         cap=next((model.large_loss_cap for model in sizing), None),
         history_from=_history_from(spec, models, years),
+        known=developed.known,
     )
     basis.require_prices(years)
     return basis

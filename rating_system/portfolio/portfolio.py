@@ -14,9 +14,10 @@ from rating_system.errors import suggestion
 from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.models import Experience, Filter, Grid, Model, Plan, Range, Validation
 from rating_system.portfolio.operations import Checks, Monitor, Schedule
-from rating_system.portfolio.pricing import Capital, Development, OffBalance, Trend, Underwriting
+from rating_system.portfolio.pricing import Capital, OffBalance, Trend, Underwriting
 from rating_system.portfolio.section import Name, Positive, Section, Year
 from rating_system.portfolio.sources import Claims, Exposures, Files
+from rating_system.portfolio.timing import Development, Review
 
 COVERAGE = "coverage"
 # The fields of an exposure row that can be an offset or a weight.
@@ -38,6 +39,7 @@ class Portfolio(Section):
     grids: dict[str, Grid] = Field(default_factory=dict)
     underwriting: Underwriting = Underwriting()
     off_balance: OffBalance = OffBalance()
+    review: Review = Review()
     trend: Trend = Trend()
     development: Development = Development()
     price_index: dict[Year, Positive] = Field(default_factory=dict)
@@ -59,6 +61,18 @@ class Portfolio(Section):
     @property
     def is_dated(self) -> bool:
         return self.exposures.start_date is not None
+
+    @property
+    def is_trended(self) -> bool:
+        """Whether the file says what period to price for."""
+        return self.trend.to is not None or self.review.effective is not None
+
+    @property
+    def is_by_loss_year(self) -> bool:
+        """Whether each term's experience is divided between the calendar years that it spans."""
+        has_totals = self.exposures.claim_count or self.exposures.claim_amount
+        has_days = self.is_dated and self.claims and self.claims.loss_date
+        return bool(has_days) and not (has_totals or self.development.is_by_year)
 
     @property
     def has_counts(self) -> bool:
@@ -107,6 +121,7 @@ class Portfolio(Section):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         self._check_claims()
+        self._check_period()
         for name, factor in self.factors.items():
             self._check_factor(name, factor)
         for name, model in self.models.items():
@@ -140,6 +155,15 @@ class Portfolio(Section):
             raise ValueError("claims: give year or loss_date, not both")
         if claims.year is None and not claims.loss_date and not isinstance(exposures.year, int):
             raise ValueError("claims: give year or loss_date")
+
+    def _check_period(self) -> None:
+        if self.trend.to and self.review.effective is not None:
+            raise ValueError("trend.to: it follows from review.effective, so give only that")
+        if not self.is_trended and (self.trend.selected, self.trend.prior) != (None, None):
+            raise ValueError(
+                "trend: selected and prior need to, the average date of loss to price for, "
+                "or review.effective"
+            )
 
     def _check_factor(self, name: str, factor: Factor) -> None:
         place = f"factors.{name}"

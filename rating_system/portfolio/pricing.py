@@ -1,23 +1,24 @@
-"""`[underwriting]`, `[off_balance]`, `[trend]`, `[development]` and `[capital]`."""
+"""`[underwriting]`, `[off_balance]`, `[trend]` and `[capital]`."""
 
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from rating_system.portfolio.models import Filter
-from rating_system.portfolio.section import Level, Percent, Positive, Section, Share, Year, Years
+from rating_system.portfolio.section import (
+    Level,
+    Percent,
+    Positive,
+    Section,
+    Share,
+    Year,
+    YearlyRate,
+    Years,
+)
+from rating_system.portfolio.timing import Development as Development
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
-
-
-def _as_fraction(rate: float) -> float:
-    if not -1 < rate < 1:
-        raise ValueError("a yearly rate is a fraction between -1 and 1: write 0.05 for 5%")
-    return rate
-
-
-YearlyRate = Annotated[float, Field(strict=True), AfterValidator(_as_fraction)]
 
 
 class Scenarios(Section):
@@ -109,28 +110,8 @@ class Trend(Section):
     prior: YearlyRate | None = None
     prior_sd: Annotated[float, Field(gt=0, le=1)] = 0.05
 
-    @model_validator(mode="after")
-    def _has_somewhere_to_go(self) -> Self:
-        if self.to is None and (self.selected is not None or self.prior is not None):
-            raise ValueError("selected and prior need to, the average date of loss to price for")
-        return self
-
     def selected_for(self, coverage: str) -> float | None:
         return self.selected.get(coverage) if isinstance(self.selected, dict) else self.selected
-
-
-class Development(Section):
-    """By year, the factors that take reported claims to their ultimate value."""
-
-    claim_count: dict[Year, Positive] = Field(default_factory=dict)
-    claim_amount: dict[Year, Positive] = Field(default_factory=dict)
-
-    def of_counts(self, year: int) -> float:
-        return self.claim_count.get(year, 1.0)
-
-    def of_amounts(self, year: int) -> float:
-        """Late claims bring their cost with them, so amounts develop as counts do by default."""
-        return self.claim_amount.get(year, self.of_counts(year))
 
 
 class Capital(Section):

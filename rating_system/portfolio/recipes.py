@@ -59,7 +59,7 @@ def scoped_models(
         partners = portfolio.plan_models if in_plan and made_under >= rules.ONE_SCOPE else ()
         terms, years = portfolio.terms_of(model), portfolio.year_factors
         by_year = model.time and made_under >= rules.TIME_CONTROL
-        timed = by_year and portfolio.trend.to is not None
+        timed = by_year and portfolio.is_trended
         if timed and not any(len(term.parts) > 1 and years & set(term.factors) for term in terms):
             # A charged year would hide the trend, and has no rate for the year being priced.
             terms = tuple(term for term in terms if not years & set(term.factors))

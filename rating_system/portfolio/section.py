@@ -36,6 +36,12 @@ def _in_order(years: tuple[int, int]) -> tuple[int, int]:
     return years
 
 
+def _as_fraction(rate: float) -> float:
+    if not -1 < rate < 1:
+        raise ValueError("a yearly rate is a fraction between -1 and 1: write 0.05 for 5%")
+    return rate
+
+
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 Level = Annotated[Name, BeforeValidator(_as_text)]
 Year = Annotated[int, Field(ge=0, le=9999)]
@@ -43,3 +49,4 @@ Years = Annotated[tuple[Year, Year], AfterValidator(_in_order)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Percent = Annotated[float, Field(ge=0, le=100)]
+YearlyRate = Annotated[float, Field(strict=True), AfterValidator(_as_fraction)]

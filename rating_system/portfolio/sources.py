@@ -24,6 +24,7 @@ class Exposures(Section):
     claim_amount: Name | None = None
     severity_sd: Name | None = None
     query: str | None = None
+    earned: bool | None = None
 
     @model_validator(mode="after")
     def _placed_in_time(self) -> Self:
@@ -35,7 +36,7 @@ class Exposures(Section):
 
 
 class Claims(Section):
-    """Our fields, mapped to the columns of a file with one row a claim."""
+    """Our fields, mapped to the columns of a file with one row a claim, or one a transaction."""
 
     policy_id: Name
     coverage: Name | None = None
@@ -44,6 +45,22 @@ class Claims(Section):
     loss_date: Name | None = None
     amount: Name | None = None
     query: str | None = None
+    report_date: Name | None = None
+    transaction_date: Name | None = None
+    cumulative: bool = False
+
+    @model_validator(mode="after")
+    def _can_be_added_up(self) -> Self:
+        if self.transaction_date and not (self.claim_id and self.amount):
+            raise ValueError("transaction_date needs claim_id and amount")
+        if self.cumulative and not self.transaction_date:
+            raise ValueError("cumulative needs transaction_date, the day of each valuation")
+        return self
+
+    @property
+    def days(self) -> list[str]:
+        """The dates that are mapped."""
+        return [n for n in ("loss_date", "report_date", "transaction_date") if getattr(self, n)]
 
 
 class Files(Section):

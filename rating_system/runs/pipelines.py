@@ -7,6 +7,7 @@ from typing import Any
 from rating_system.errors import RatingError
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome
+from rating_system.steps import staleness
 from rating_system.store.book import editions
 from rating_system.store.book.rows import Book
 from rating_system.store.history import journal
@@ -33,7 +34,7 @@ def _nightly(run: Run) -> Steps:
 def _annual(run: Run) -> Steps:
     """A step that the book cannot support is left out, unless its section asks for it."""
     spec = run.portfolio.spec
-    years = len(Book.of(run.portfolio).years(run.db))
+    years = len(Book.of(run.portfolio).earned().years(run.db))
 
     def wanted(job: str, lack: str | None) -> bool:
         if lack and job.replace("-", "_") not in spec.model_fields_set:
@@ -41,13 +42,15 @@ def _annual(run: Run) -> Steps:
             return False
         return True
 
+    if staleness.can_be_developed(run.db, Book.of(run.portfolio)):
+        yield "develop", {}
     if spec.models:
         yield "refit", {}
     version = {"version": run.version} if spec.models else {}
     short = "the book has under three years" if years < 3 else None
     no_claims = None if spec.has_counts or spec.has_amounts else "there are no claims"
     no_amounts = None if spec.has_amounts else "there are no claim amounts"
-    if wanted("trend", short or no_claims):
+    if spec.is_trended or wanted("trend", short or no_claims):
         yield "trend", version
     if spec.models:
         yield "underwrite", version

@@ -11,7 +11,7 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.database.connection import Database
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
-from rating_system.store.book import experience, maturity, portfolios
+from rating_system.store.book import experience, maturity, portfolios, valuing
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.rows import Book
 from rating_system.store.history import journal
@@ -50,7 +50,8 @@ class Run:
 
     @cached_property
     def portfolio(self) -> Registered:
-        return experience.checked(self.db, portfolios.get(self.db, self.request.portfolio))
+        found = experience.checked(self.db, portfolios.get(self.db, self.request.portfolio))
+        return valuing.with_valuation(self.db, found)
 
     def working_on(self, number: int | None, default: versions.Default) -> versions.Version:
         """The version that the run is about, which its history then names."""

@@ -18,7 +18,6 @@ from rating_system.actuarial.level.trend import in_years
 from rating_system.actuarial.tariff.rates import ALL, Tariff
 from rating_system.database.connection import Database
 from rating_system.errors import RatingError, suggestion
-from rating_system.portfolio import Portfolio
 from rating_system.store.book import maturity
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
@@ -45,6 +44,7 @@ class Levels:
     def of(
         cls, db: Database, pricing: Pricing, window: Window, base: BaseYear | None, trended: bool
     ) -> "Levels":
+        pricing = pricing.earned()
         spec, losses = pricing.book.portfolio.spec, Losses.of(db, pricing.book, pricing)
         found, loaded = ledgers.ledgers(db, losses, pricing), ledgers.control_totals(db, losses)
         for name in spec.trend.selected if isinstance(spec.trend.selected, dict) else ():
@@ -55,11 +55,7 @@ class Levels:
         levels = {}
         for name in loaded:
             ledger = found.get(name) or ledgers.without_rows(next(iter(found.values())), name)
-            outlook = (
-                _outlook(spec, pricing.tariff, name, losses.years)
-                if trended and losses.is_money
-                else None
-            )
+            outlook = _outlook(pricing, name, losses.years) if trended and losses.is_money else None
             levels[name] = with_run_off(Level.of(ledger, window, outlook, base), loaded[name])
         return cls(pricing, losses, levels, loaded)
 
@@ -116,17 +112,18 @@ def _about(level: Level, tariff: Tariff) -> Iterator[str]:
         )
 
 
-def _outlook(spec: Portfolio, tariff: Tariff, coverage: str, years: list[int]) -> Outlook | None:
+def _outlook(pricing: Pricing, coverage: str, years: list[int]) -> Outlook | None:
     """The portfolio's, or else the one that an imported trend came with."""
+    spec, tariff, at = pricing.book.portfolio.spec, pricing.tariff, pricing.book.valuation
     rules, since = spec.trend, min(years[0], years[-1] - _INDEX_YEARS + 1)
     index = {year: level for year, level in spec.price_index.items() if year >= since}
-    if rules.to:
+    if to := at.priced_for if at else rules.to:
         selected = rules.selected_for(coverage)
         has_offset = any(
             m.offset for m in tariff.plan if m.prices(coverage) and m.measure != "frequency"
         )
         return Outlook(
-            in_years(rules.to), selected, rules.prior, rules.prior_sd, index, has_offset=has_offset
+            in_years(to), selected, rules.prior, rules.prior_sd, index, has_offset=has_offset
         )
     if origin := tariff.origin(coverage):
         return Outlook(origin.end, origin.rate - 1, price_index=index, is_imported=True)
@@ -134,7 +131,7 @@ def _outlook(spec: Portfolio, tariff: Tariff, coverage: str, years: list[int]) -
 
 
 def window_of(db: Database, book: Book) -> Window:
-    return Window(maturity.unfinished_years(db, book), book.portfolio.spec.trend.years)
+    return Window(maturity.unusable_years(book), book.portfolio.spec.trend.years)
 
 
 def base_year_of(db: Database, version: Version) -> BaseYear | None:
@@ -144,7 +141,7 @@ def base_year_of(db: Database, version: Version) -> BaseYear | None:
         return last.base
     if not settings.has_base_year:
         return None
-    return BaseYear(maturity.settled_year(db, version.book(), settings.base_year)[0])
+    return BaseYear(maturity.settled_year(db, version.book().earned(), settings.base_year)[0])
 
 
 def set_level(db: Database, version: Version, found: Levels, run_id: int) -> list[str]:

@@ -36,9 +36,7 @@ def rank(
         tilt = tilt_of(classes, class_factors(pricing, factors, coverage))
         shifts = classes["levels"].map(tilt.shifts).fillna(tilt.shift)
         classes = classes.assign(log=tilt.slope * classes["risk"] + shifts)
-    development = (
-        book.portfolio.spec.development.of_amounts(year) if book.spec.has_amounts else None
-    )
+    development = book.developed(coverage).of_amounts(year) if book.spec.has_amounts else None
     return replace(Ranked.of(classes, coverage, year, factors, rules, development), tilt=tilt)
 
 
@@ -75,6 +73,6 @@ def store_backtest(
         db, blind, ranked.factors, ranked.coverage, ranked.year, before.tilt, costs
     )
     measure = "claim_amount" if ranked.ranking.loss_ratio is None else "cost_with_premium"
-    development = blind.book.portfolio.spec.development.of_amounts(ranked.year)
+    development = blind.book.developed(ranked.coverage).of_amounts(ranked.year)
     trials = before.tried_on(after, ranked.weight, measure, development)
     rankings.store_trials(db, ranked, trials, key)

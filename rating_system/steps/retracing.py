@@ -8,7 +8,6 @@ from rating_system.actuarial.level.retracing import to_be_met
 from rating_system.actuarial.tariff.rates import ALL, Tariff
 from rating_system.database.connection import Database
 from rating_system.steps.leveling import Levels
-from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates.versions import Version
 from rating_system.store.results import levels as stored
@@ -22,7 +21,8 @@ def level_differences(
     db: Database, version: Version, tariff: Tariff, setting: Setting
 ) -> Iterator[str]:
     """The stored factors against the level found afresh, and the prices against the losses."""
-    book = Book(replace(version.portfolio, spec=setting.spec), version.spec, setting.load_id)
+    portfolio = replace(version.portfolio, spec=setting.spec, valuation=setting.valuation)
+    book = replace(version.book(setting.load_id), portfolio=portfolio).earned()
     pricing = Pricing(book, tariff)
     found = Levels.of(db, pricing, setting.window, setting.base, setting.is_trended)
     yield from differences(_factors(tariff), _factors(found.tariff))
@@ -48,9 +48,11 @@ def level_differences(
     for name, level in found.priced.items():
         if level.is_known:
             own = {r["year"]: (r["reported"], r["excess"]) for r in totals if r["coverage"] == name}
-            raised = sum(charged.get((name, year), 0.0) for year in level.used.index)
+            raised = {year: charged.get((name, year), 0.0) for year in level.used.index}
             subject = "what the prices raise" + ("" if name == ALL else f" for {name}")
-            yield from differences({subject: raised}, {subject: to_be_met(level, own)})
+            yield from differences(
+                {subject: sum(raised.values())}, {subject: to_be_met(level, own, raised)}
+            )
 
 
 def _name(row: Mapping[object, object], figure: str) -> str:

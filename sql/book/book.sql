@@ -4,6 +4,21 @@
 -- name: changed
 select policy_id from book.change where portfolio = {portfolio} and load_id > {load};
 
+-- name: known_by
+-- A claim that was reported by then counts, though all its transactions came later.
+(select policy_id, coverage, claim_id, year, loss_date, report_date, source_load, line,
+        case when transaction_date > {on} then 0 else amount end as amount,
+        case when transaction_date <= {on} then transaction_date end as transaction_date
+ from {claims} c
+ where (greatest(loss_date, coalesce(report_date, transaction_date)) <= {on}) is not false);
+
+-- name: claims
+-- One row a claim, from its transactions. The latest says when the loss was.
+select distinct on (policy_id, coverage, claim_id)
+       policy_id, coverage, claim_id, year, loss_date, source_load, line, {amount} as amount
+from {transactions} c
+order by policy_id, coverage, claim_id, transaction_date desc nulls last, source_load desc, line desc;
+
 -- name: matched_claims
 -- Claims are matched when read, so one that came early matches once its exposure is loaded.
 -- Each takes exactly one row, even where rows overlap.
@@ -52,7 +67,8 @@ where e.claim_count <> coalesce(m.claims, 0);
 
 -- name: overlaps
 select count(*) from (
-    select start_date < lag(end_date) over (partition by policy_id, coverage order by year, part)
+    select start_date < lag(coalesce(end_date, 'infinity'))
+                        over (partition by policy_id, coverage order by year, part)
     from {exposures} e
 ) checked (overlapping)
 where overlapping;
@@ -62,12 +78,6 @@ select distinct year from rating.experience where portfolio = %s and rows > 0 or
 
 -- name: readings
 select load_id, kind, origin, columns from rating.load where portfolio = %s and reverts is null;
-
--- name: unexpired_years
-select year from {exposures} e
-group by year
-having sum(exposure * least((end_date - {today}) / greatest(end_date - start_date, 1)::float8, 1))
-       filter (where end_date > {today}) > {share} * sum(exposure);
 
 -- name: rows_by_year
 select year, sum(rows)::bigint from rating.experience where portfolio = %s and rows > 0 group by year;

@@ -64,7 +64,7 @@ where r.policy_id = s.policy_id and r.line = s.line;
 delete from {stage} s using ({rows}) r where r.policy_id = s.policy_id and r.line = s.line;
 
 -- name: last_parts
-select policy_id, coverage, year, max(part) as part from {stage} group by policy_id, coverage, year;
+select {group}, max(part) as part from {stage} group by {group};
 
 -- name: sources
 select distinct t.source_load from {table} t {using} where t.to_load is null and {condition};
@@ -114,3 +114,16 @@ select max(load_id) from rating.load where portfolio = %s;
 
 -- name: levels_in_use
 select distinct {column} from {table} where to_load is null and {column} is not null;
+
+-- name: triangle_cells
+-- A load replaces the coverages that it names or, if it names none, all of them.
+with standing as (
+    select c.* from rating.loaded_cell c join rating.standing_load using (load_id)
+    where portfolio = %s
+)
+select coverage, year, age, claim_count, claim_amount::float8, premium::float8
+from standing s
+where load_id = (
+        select max(load_id) from (select distinct load_id, coverage from standing) later
+        where later.coverage is null or later.coverage = s.coverage)
+  and coalesce(claim_count, claim_amount) is not null;

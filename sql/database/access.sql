@@ -31,7 +31,8 @@ grant insert on
     rating.projection_backtest, rating.off_balance, rating.trend, rating.trend_point,
     rating.uncertainty_parameter, rating.risk_multiplier, rating.capital_share, rating.loss_quantile,
     rating.monitor_level, rating.drift, rating.alert, rating.notice, rating.doubt,
-    rating.level_setting, rating.rate_level, rating.level_trend
+    rating.level_setting, rating.rate_level, rating.level_trend, rating.valuation,
+    rating.loaded_cell, rating.reserve, rating.triangle, rating.development_factor, rating.ultimate
     to rating_operator;
 grant execute on function rating.new_version, rating.write_rates, rating.require_portfolio,
     rating.enqueue, rating.cancel, rating.pause, rating.resume to rating_operator;

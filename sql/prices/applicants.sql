@@ -12,7 +12,8 @@ select coalesce(policy_id, chr(1) || line) as policy_id, covered.name as coverag
        coalesce(year, date_part('year', start_date), {year})::integer as year,
        covered.position::integer as part, line, problem,
        coalesce(start_date, case when year is null then {today}::date end) as start_date,
-       null::date as end_date, coalesce(exposure, policy_count, 1) as exposure, policy_count,
+       start_date as asked_for, null::date as end_date,
+       coalesce(exposure, policy_count, 1) as exposure, policy_count,
        premium, sum_insured, null::float8 as severity_sd {factors}
 from applicant,
      unnest(case when coverage is null then {coverages}::text[] else array[coverage] end)

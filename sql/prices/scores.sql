@@ -30,13 +30,14 @@ select decision, count(*) as rows, min(reason) as example
 from {table} where decision <> 'accept' and {policies} group by decision order by decision;
 
 -- name: current
-select edition, version, seal, year, load_id, rows
+select edition, version, seal, year, load_id, rows, known_on
 from rating.edition where portfolio = %s and is_current;
 
 -- name: publish
-insert into rating.edition (portfolio, edition, is_current, version, seal, year, load_id, run_id, rows)
+insert into rating.edition (
+    portfolio, edition, is_current, version, seal, year, load_id, run_id, rows, known_on)
 values (%(portfolio)s, %(edition)s, true, %(version)s, %(seal)s, %(year)s, %(load_id)s,
-        %(run_id)s, %(rows)s)
+        %(run_id)s, %(rows)s, %(known_on)s)
 on conflict (portfolio, edition) do update
 set is_current = true, load_id = excluded.load_id, run_id = excluded.run_id, rows = excluded.rows,
     scored_at = excluded.scored_at;
@@ -44,34 +45,6 @@ set is_current = true, load_id = excluded.load_id, run_id = excluded.run_id, row
 -- name: expired
 select edition from rating.edition where portfolio = %(portfolio)s and is_kept
 order by edition desc offset %(keep)s;
-
--- name: join_credibility
--- A policy's claims, and those expected of it, up to and including each year.
-left join (
-    select policy_id, coverage, year,
-           sum(sum(claim_count::float8)) over so_far as claims, sum(sum(expected)) over so_far as expected
-    from (select policy_id, coverage, year, claim_count, {expected} as expected from ({rows}) r) rated
-    where expected > 0
-    group by policy_id, coverage, year
-    window so_far as (partition by policy_id, coverage order by year)
-) past ({p}_policy, {p}_coverage, {p}_year, {p}_claims, {p}_expected)
-    on {p}_policy = r.policy_id and {p}_coverage = r.coverage and {p}_year = r.year - 1;
-
--- name: credibility_sums
-select count(*) as policies, sum(years) as policy_years, sum(claims) as claims,
-       sum(expected) as expected, sum(expected ^ 2) as expected_squared,
-       sum(squares) as yearly_squares, sum(claims ^ 2 / expected) as policy_squares
-from (
-    select count(*)::float8 as years, sum(claims) as claims, sum(expected) as expected,
-           sum(claims ^ 2 / expected) as squares
-    from (
-        select policy_id, coverage, sum(claim_count::float8) as claims, sum(expected) as expected
-        from (select *, {expected} as expected from ({rows}) r) rated
-        where expected > 0
-        group by policy_id, coverage, year
-    ) yearly
-    group by policy_id, coverage
-) policies;
 
 -- name: caught_up
 select least(

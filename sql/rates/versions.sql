@@ -17,7 +17,7 @@ select rating.reject(%s, %s, %s);
 select rating.rollback(%s, %s, %s);
 
 -- name: create
-select rating.new_version(%s, %s, %s, %s, %s, %s);
+select rating.new_version(%s, %s, %s, %s, %s, %s, %s);
 
 -- name: write
 select rating.write_rates(%s, %s, %s, %s);

@@ -10,7 +10,7 @@ join (
            lead(year) over years is not distinct from year + 1 as renews,
            lag(year) over years is distinct from year - 1 as enters,
            lag(year) over years is null as is_first
-    from (select policy_id, coverage, year from {exposures} e group by 1, 2, 3) held
+    from (select policy_id, coverage, year from ({held}) e group by 1, 2, 3) held
     window years as (partition by policy_id, coverage order by year)
 ) movement using (policy_id, coverage, year)
 where exposure > 0 and {age} is not null

@@ -18,6 +18,7 @@ where chart = 'level' and (model, factor) not in (select model, factor from tabu
 -- An unsealed version's rates may have changed, and null equals nothing.
 select load_id from rating.monitor_sum
 where portfolio = %(portfolio)s and version = %(version)s and seal = %(seal)s and year = %(year)s
+  and known_on is not distinct from %(known_on)s
 limit 1;
 
 -- name: cells

@@ -34,7 +34,7 @@ select
     portfolio,
     load_id,  -- The load's number.
     run_id,
-    kind,  -- `exposures` or `claims`.
+    kind,  -- `exposures`, `claims` or `triangle`.
     origin,  -- The file or the query.
     digest,  -- SHA-256 of the unpacked content.
     loaded_at,  -- When it was loaded.
@@ -49,7 +49,8 @@ select
     claim_amount,  -- Their total cost of claims.
     reverts,  -- The load that this one undoes.
     (select r.load_id from rating.load r where r.reverts = l.load_id)
-        as reverted_by  -- The load that undid this one.
+        as reverted_by,  -- The load that undid this one.
+    valued_on  -- The last day that its claims were said to be known for.
 from rating.load l;
 
 -- Rows that `--skip-bad-rows` set aside.

@@ -16,7 +16,12 @@ select
     load_id,  -- The last load that it saw.
     software,  -- The versions of the libraries that made it.
     source,  -- The portfolio file as it stood.
-    rules  -- The number of the rules that made it, by which it is priced and verified.
+    rules,  -- The number of the rules that made it, by which it is priced and verified.
+    (valuation ->> 'on')::date as valuation_date,  -- The last day whose cover and claims it saw.
+    valuation ->> 'source'
+        as valued_by,  -- `stated`, `given`, or read from the `claims`, `triangle`, `cover` or `load`.
+    (valuation ->> 'effective')::date as period_from,  -- The day that `[review]` starts its rates on.
+    (valuation ->> 'priced_for')::date as priced_for  -- The average date of loss that it is for.
 from rating.version;
 
 -- Each version's models. Statistics are those of the indicated fit, and null if imported.

@@ -78,6 +78,14 @@ def test_the_bridge_by_hand(rating):
         == float(bridge.pop("loaded back"))
         == pytest.approx(1.25 * (41_000 - 2000), rel=1e-3)
     )
+    # 2023 has 1 / 1.1 of the others' say. Its 900 policies had 99,000 of the capped losses.
+    capped, policies = np.array([113_750, 89_000, 99_000]), np.array([900, 899, 900])
+    say = np.array([1, 1, 1 / 1.1])
+    weighted = float(bridge.pop("weighted"))
+    losses = 385_550 + weighted
+    assert weighted == pytest.approx(
+        385_550 * (say @ capped / capped.sum() / (say @ policies / policies.sum()) - 1), abs=20
+    )
     assert bridge == {
         "loaded": Decimal("340123.45"),
         "unmatched": Decimal("-123.45"),
@@ -87,14 +95,14 @@ def test_the_bridge_by_hand(rating):
         "indexed": 130_000 / 4,
         "trended": 35_050,
         "imbalance": 0,
-        "loading": 385_550 / 4,
-        "charged": 385_550 * 1.25,
+        "loading": pytest.approx(Decimal(losses / 4), abs=Decimal("0.01")),
+        "charged": pytest.approx(Decimal(losses * 1.25), abs=Decimal("0.01")),
     }
-    assert rating.quote(rows, "--version", 1).premium.sum() == pytest.approx(385_550 * 1.25)
+    assert rating.quote(rows, "--version", 1).premium.sum() == pytest.approx(losses * 1.25)
     level = rating.sql(
         "select sum(weight * ratio * trend) as x, sum(expected) e from bi.rate_level"
     )
-    assert level.x[0] * level.e[0] == pytest.approx(385_550)
+    assert level.x[0] * level.e[0] == pytest.approx(losses)
     assert rating.check("balance").outcome == "passed"
 
 

@@ -15,6 +15,11 @@ CHANCES = {"trended": 0.8, "orphans": 0.05, "pin": 0.3, "developed": 0.3}
 def drawn(seed):
     random = np.random.default_rng(seed)
     features = {f.name: random.random() < CHANCES.get(f.name, 0.5) for f in fields(ExactBook)}
+    for name in ("staggered", "endorsed", "delayed"):
+        features[name] &= features["dated"]
+        features["developed"] &= not features[name]
+    # A cap is on whole claims, which part payments do not show.
+    features["payments"] &= features["delayed"] and not features["cap"]
     return ExactBook(**features), random
 
 
@@ -23,6 +28,7 @@ def excuses(book):
     causes = {
         "match no exposure row": book.orphans,
         "the level is not trended": book.inflation and not book.trended,
+        "a control for the year would move": book.inflation and not book.trended,
         "not charged as indicated": book.pin and book.mix_shift,
     }
     return [cause for cause, applies in causes.items() if applies]
@@ -57,7 +63,13 @@ def pytest_generate_tests(metafunc):
 def test_each_price_is_within_1_per_cent_or_a_failed_check_names_the_cause(rating, seed):
     book, random = drawn(seed)
     print(book)
-    rating.refit(book.text, book.rows, book.claims)
+    rating.apply(book.text)
+    rating.load(book.rows)
+    if book.claims is not None:
+        rating.load(book.claims, table="claims")
+    if book.delayed:
+        rating("run", "develop", "book")
+    rating("run", "refit", "book")
     jobs = ["off-balance", "trend"][: 1 + book.trended]
     for job in random.permutation(jobs):
         rating("run", job, "book")

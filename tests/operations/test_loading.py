@@ -48,7 +48,7 @@ def counts(rating):
 )
 def test_dates_give_exposure_ages_and_the_row_in_force(rating, ends):
     rating.apply(DATED)
-    days = ["2024-06-30", "2024-07-01", "2024-12-31", "2025-01-01", "2025-01-15"]
+    days = ["2024-06-30", "2024-07-01", "2024-12-31", "2025-01-02", "2025-01-15"]
     claims = {"id": list("AAAAB"), "day": days, "amount": [1, 20, 300, 4000, 5]}
     assert "5 claims match no exposure row" in rating.load(claims, table="claims").err
     starts = ["2024-01-01", "2024-07-01", "2024-02-29"]

@@ -38,7 +38,7 @@ def _findings(bridge: Bridge, whole: float) -> Iterator[tuple[float, str]]:
             f"the rates give {bridge.imbalance:+.2%} on the losses of {span(years)}",
         )
     if running := [str(year) for year in years if year in level.window.unfinished]:
-        yield 1.0, f"the level rests on {', '.join(running)}, which is not over; see [development]"
+        yield 1.0, f"the level rests on {', '.join(running)}, which is not over"
     yield from ((doubt.size or 0.0, doubt.message) for doubt in misgivings.doubts(level))
     yield from bridge.worst_year()
     if bridge.strays and len(terms):

@@ -10,6 +10,9 @@ from rating_system.actuarial.errors import MethodError
 if TYPE_CHECKING:
     import pandas as pd
 
+# Development of a year is nearly all in its last quarter, where it is four times as much.
+_SLIGHT = 0.005
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -25,6 +28,8 @@ class Basis:
     cap: float | None = None
     # The first year in which a policy can have as many claim-free years as the models tell apart.
     history_from: float = 0
+    # The share of each year's losses that should be known, where it is not 1 over its factor.
+    known: Mapping[int, float] = field(default_factory=dict)
 
     def holds(self, year: int) -> bool:
         return self.first <= year <= self.last
@@ -34,6 +39,13 @@ class Basis:
 
     def amounts(self, year: int) -> float:
         return self.amount_development.get(year, self.counts(year))
+
+    def maturity(self, year: int) -> float:
+        """What a year counts for as evidence, beside one that is complete."""
+        return min(self.known.get(year, 1 / self.amounts(year)), 1.0)
+
+    def is_mature(self, year: int) -> bool:
+        return max(abs(self.counts(year) - 1), abs(self.amounts(year) - 1)) <= _SLIGHT
 
     def prices(self, year: int) -> float:
         """NaN for a year that the index lacks, and that the basis can do without."""

@@ -15,7 +15,7 @@ from rating_system.actuarial.level.rate_level import Level
 NOTABLE_SHARE = 0.01
 _UNMATCHED = "match no exposure row (see bi.unmatched_claim)"
 # Most books have nothing in these, and they are then not shown.
-_RARE = ("disputed", "unexplained", "run-off", "projected")
+_RARE = ("disputed", "unexplained", "run-off", "weighted", "projected")
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ class Bridge:
             "loaded back": used["amount"].sum() * level.large_loss_load,
             "run-off": level.years["actual"].sum(),
             "trended": level.trended_losses,
+            "weighted": level.weighted_losses,
             "projected": self._needed,
             "imbalance": self.charged / self.loading,
             "loading": self.charged,
@@ -84,7 +85,7 @@ class Bridge:
 
     @property
     def _needed(self) -> float:
-        return self.level.trended_losses * (self.level.base.projection if self.level.base else 1)
+        return self.level.weighted_losses * (self.level.base.projection if self.level.base else 1)
 
     @property
     def _excluded(self) -> float:
@@ -97,7 +98,7 @@ class Bridge:
         level = self.level
         if level.base:
             return year == level.base.year
-        is_running = year in level.window.unfinished and year not in level.used.index
+        is_running = year in level.window.left_out and year not in level.used.index
         return level.ledger.basis.holds(year) and not is_running
 
     def steps(self) -> dict[str, Decimal]:

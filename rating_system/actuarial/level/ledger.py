@@ -109,6 +109,7 @@ class Ledger:
             claims=totals["claims"] * counts,
             typical_size=totals["typical_size"] * counts,
             cap=self.caps,
+            maturity=np.array(totals.index.map(basis.maturity), float),
         )
 
     def following_sizes(self, years: Collection[int], time: float) -> "Ledger":
@@ -153,6 +154,7 @@ class Ledger:
         return _as_periods(table.set_index("time"))
 
     def by_start_quarter(self, years: Collection[int]) -> pd.DataFrame:
+        years = list(filter(self.basis.is_mature, years))
         rows = self._priced[self._priced["year"].isin(years)]
         rows = rows.assign(claims=rows["claims"] * rows["year"].map(self.basis.counts))
         totals = rows.groupby(rows["start"] // QUARTER * QUARTER)[_SUMMED].sum()
@@ -160,15 +162,20 @@ class Ledger:
         table = totals.join(sizes.reindex(totals.index, fill_value=0.0))
         return _as_periods(table[table["exposure"] > 0])
 
-    def by_loss_quarter(self, years: Collection[int], last_loss: float) -> pd.DataFrame:
-        """Empty unless every claim has its date."""
+    def earned_by_quarter(self, years: Collection[int]) -> pd.DataFrame:
         rows = self._priced[self._priced["year"].isin(years)]
-        if rows.empty or self.sizes.empty or self.sizes["quarter"].isna().any():
-            return pd.DataFrame()
         starts, ends = np.asarray(rows["start"]), np.asarray(rows["end"])
-        earned = pd.DataFrame(
+        return pd.DataFrame(
             {n: earned_by_quarter(starts, ends, np.asarray(rows[n])) for n in _EXPECTED}
         )
+
+    def by_loss_quarter(self, years: Collection[int], last_loss: float) -> pd.DataFrame:
+        """Empty unless every claim has its date. A year's factor is not that of its quarters, so
+        years that are still developing are left out."""
+        years = list(filter(self.basis.is_mature, years))
+        if not years or self.sizes.empty or self.sizes["quarter"].isna().any():
+            return pd.DataFrame()
+        earned = self.earned_by_quarter(years)
         # Cover that has not run yet has no claims, and would look like a fall.
         has_run = earned.index + QUARTER <= last_loss + _COMPLETE_WITHIN
         earned = earned[(earned["exposure"] > 0) & has_run]
@@ -182,8 +189,8 @@ class Ledger:
 
 def _as_periods(table: pd.DataFrame) -> pd.DataFrame:
     """A trend is against the indicated relativities: a subsidy that spreads is no trend either."""
-    table = table.assign(expected=table["indicated"])
-    return table[["exposure", "claims", "amount", "squares", "expected_claims", "expected"]]
+    table = table.assign(expected=table["indicated"], maturity=table.get("maturity", 1.0))
+    return table[[*_EXPECTED[:2], "claims", "amount", "squares", "expected", "maturity"]]
 
 
 def _yardsticks(years: pd.DataFrame) -> list[Array]:

@@ -12,10 +12,11 @@ import pandas as pd
 
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.learning.doubts import Doubt
+from rating_system.actuarial.level import seasons
 from rating_system.actuarial.level.course import Outlook, credibility
 from rating_system.actuarial.level.odd_years import BEYOND_CHANCE, OddYear, oddest
 from rating_system.actuarial.level.rate_level import Level
-from rating_system.actuarial.level.trend import Trend
+from rating_system.actuarial.level.trend import Trend, as_evidence
 
 FEW_CLAIMS = 30
 SIGNIFICANT = 0.05
@@ -28,7 +29,7 @@ _PRIOR_SD = Outlook(0).prior_sd
 
 def doubts(level: Level) -> Iterator[Doubt]:
     if level.is_known:
-        for find in (_drift, _spreading_subsidy, _short_year, _young_history):
+        for find in (_drift, _spreading_subsidy, _short_year, _late_claims, _young_history):
             yield from find(level)
 
 
@@ -51,6 +52,8 @@ def cautions(level: Level) -> Iterator[str]:
                 f"its {course.source} trend is {math.expm1(course.future):+.1%} a year, "
                 f"and its losses show {math.expm1(course.measured):+.1%}"
             )
+    for year in sorted(set(level.window.out_of_season) - set(level.used.index)):
+        yield f"its losses follow the seasons, and {year} has not had them all, so it is left out"
     if (odd := _odd_year(level)) and odd.gap > 0:
         yield f"{odd}: is it typical?"
     yield from _about_base_year(level)
@@ -70,10 +73,11 @@ def _drift(level: Level) -> Iterator[Doubt]:
     if is_moving:
         years, slope = level.years, trend.slope * credibility(trend.std_error, _PRIOR_SD)
         growth = np.exp(slope * (years["time"].iloc[-1] + 1 - years["time"]))
-        size = float(years["actual"] @ growth / years["actual"].sum() - 1)
+        known = years["actual"] * years["maturity"]
+        size = float(known @ growth / known.sum() - 1)
         yield Doubt(
             f"its losses are on course to be {size:+.1%} from the level a year after the last, "
-            "and the level is not trended; set trend.to, and run `trend`",
+            "and the level is not trended; set trend.to or review.effective, and run `trend`",
             size,
         )
 
@@ -109,7 +113,7 @@ def _relied_on(level: Level) -> pd.DataFrame:
 
 def _odd_year(level: Level) -> OddYear | None:
     slope = level.course.past if level.course and not level.is_measured else 0.0
-    return oddest(_relied_on(level), slope, _PRIOR_SD)
+    return oddest(as_evidence(_relied_on(level)), slope, _PRIOR_SD)
 
 
 def _short_year(level: Level) -> Iterator[Doubt]:
@@ -121,6 +125,22 @@ def _short_year(level: Level) -> Iterator[Doubt]:
             weight += odd.pull * (level.course.end - years["time"] @ years["weight"])
         advice = "load them, develop them, or leave it out of the models' years"
         yield Doubt(f"{odd}: if its claims are not all in, {advice}", float(odd.gap * weight))
+
+
+def _late_claims(level: Level) -> Iterator[Doubt]:
+    """Where nothing is developed, the last months can show what a whole year hides."""
+    years = level.years
+    if (thin := seasons.thinning(level.ledger)) and years.index[-1] >= math.floor(thin.start) - 1:
+        weights, times = years["weight"], years["time"] - years["time"] @ years["weight"]
+        weight = weights.iloc[-1]
+        if level.course and level.is_measured and len(years) > 1:
+            ahead = level.course.end - years["time"] @ weights
+            weight *= 1 + ahead * times.iloc[-1] / (weights @ times**2)
+        yield Doubt(
+            f"its last months have {thin.share:.0%} too few claims, as when some are not reported "
+            "yet; map claims.report_date, set development.by_age, or value the book earlier",
+            float(-weight * thin.claims / (years["claims"].iloc[-1] + thin.claims)),
+        )
 
 
 def _young_history(level: Level) -> Iterator[Doubt]:

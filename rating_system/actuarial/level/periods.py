@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.level import seasons
 from rating_system.actuarial.level.ledger import Ledger
 from rating_system.actuarial.level.trend import (
     LEAST_PERIODS,
@@ -36,15 +37,25 @@ class Window:
     unfinished: Collection[int] = ()
     # The years that the portfolio states for trends; these are used even if unfinished.
     stated: tuple[int, int] | None = None
+    # Parts of years, of a coverage whose losses follow the seasons.
+    out_of_season: Collection[int] = ()
+
+    def of(self, ledger: Ledger) -> "Window":
+        return replace(self, out_of_season=set(seasons.out_of_season(ledger)) - {*self.unfinished})
+
+    @property
+    def left_out(self) -> set[int]:
+        return {*self.unfinished, *self.out_of_season}
 
     def for_level(self, ledger: Ledger) -> list[int]:
         """The basis's years that are over or, if none is, all of them."""
         years = [year for year in ledger.years.index if ledger.basis.holds(year)]
-        return [year for year in years if year not in self.unfinished] or years
+        return [year for year in years if year not in self.left_out] or years
 
     def for_trend(self, ledger: Ledger, running_too: bool = False) -> list[int]:
         """The stated years; else the basis's, and those before them too if it has too few."""
         years = list(ledger.years.index[ledger.years["amount"].notna()])
+        years = [year for year in years if running_too or year not in self.out_of_season]
         if self.stated:
             return [year for year in years if self.stated[0] <= year <= self.stated[1]]
         years = [year for year in years if running_too or year not in self.unfinished]
@@ -69,10 +80,12 @@ class Window:
 
     def periods_of(self, ledgers: Collection[Ledger]) -> list[Periods]:
         last_loss = pd.Series([ledger.sizes["last"].max() for ledger in ledgers]).max()
-        return [self.periods(each, last_loss) for each in ledgers if len(each.years)]
+        return [self.of(each).periods(each, last_loss) for each in ledgers if len(each.years)]
 
     def periods(self, ledger: Ledger, last_loss: float) -> Periods:
         """Quarters of loss if claims are dated, or of start if rows are; years if too few are."""
+        if thin := seasons.thinning(ledger):
+            last_loss = thin.start
         # Quarters of loss stop at the last loss by themselves; periods of cover do not.
         quarterly = {
             "loss_quarter": ledger.by_loss_quarter(self.for_trend(ledger, True), last_loss),

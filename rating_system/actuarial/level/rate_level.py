@@ -3,7 +3,8 @@
     level = Σ weight × (actual / expected) × trend, over the usable years
 
 Actual is the year's losses on the one basis, with the large-loss load of all the years. Expected is
-what the plan's relativities make of the year's own rows and offsets, and gives the weights.
+what the plan's relativities make of the year's own rows and offsets. The weight is expected,
+times the share of the year's losses that should be known by now.
 """
 
 from collections.abc import Iterable
@@ -46,6 +47,7 @@ class Level:
     ) -> "Level":
         if base and base.year not in ledger.years.index:
             base = None
+        window = window.of(ledger)
         ledger = window.with_moving_cap(ledger, base.year if base else None)
         level = cls(ledger, window, base)
         if base and level.used["amount"].isna().any():
@@ -89,9 +91,10 @@ class Level:
         actual = used["amount"] * self.large_loss_load
         if self.run_off and actual.sum() > 0:
             actual *= 1 + self.run_off / actual.sum()
-        return used[["time", "exposure", "claims", "cap", "expected"]].assign(
+        evidence = used["expected"] * used["maturity"]
+        return used[["time", "exposure", "claims", "cap", "expected", "maturity"]].assign(
             actual=actual,
-            weight=used["expected"] / used["expected"].sum(),
+            weight=evidence / evidence.sum(),
             trend=used["time"].map(course.to_start) * course.factor if course else 1.0,
         )
 
@@ -104,11 +107,20 @@ class Level:
         return float(self.years["actual"] @ self.years["trend"])
 
     @property
+    def weighted_losses(self) -> float:
+        """What the years' rows should cost in all, when a young year has less say."""
+        years = self.years
+        if (years["maturity"] == 1).all() or not (known := years["expected"] @ years["maturity"]):
+            return self.trended_losses
+        losses = (years["actual"] * years["trend"]) @ years["maturity"]
+        return float(losses / known * years["expected"].sum())
+
+    @property
     def off_balance(self) -> float:
         """The level at the start of the trend. Without losses, the fitted one stands."""
         if not self.is_known:
             return 1.0
-        level = self.trended_losses / self.years["expected"].sum()
+        level = self.weighted_losses / self.years["expected"].sum()
         level *= self.base.projection if self.base else 1.0
         return float(level / self.course.factor if self.course else level)
 

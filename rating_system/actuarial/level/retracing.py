@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from rating_system.actuarial.level.rate_level import Level
 
 
-def to_be_met(level: Level, totals: Mapping[int, tuple[float, float]]) -> float:
-    """From each year's losses as reported, and their excess over its cap.
+def to_be_met(
+    level: Level, totals: Mapping[int, tuple[float, float]], charged: Mapping[int, float]
+) -> float:
+    """From each year's losses as reported, their excess over its cap, and its premium.
 
     The level gives only the years, their dates and the slopes: none of its sums or its factors.
     """
@@ -25,5 +27,6 @@ def to_be_met(level: Level, totals: Mapping[int, tuple[float, float]]) -> float:
     for year, time in zip(level.used.index, level.used["time"], strict=True):
         rise = course.past * (course.start - time) if course else 0.0
         rise += course.future * (course.end - course.start) if course else 0.0
-        total += capped[year] * load * math.exp(rise)
+        total += capped[year] * load * math.exp(rise) * basis.maturity(year)
+    total *= sum(charged.values()) / sum(x * basis.maturity(year) for year, x in charged.items())
     return total * (level.base.projection if level.base else 1.0)

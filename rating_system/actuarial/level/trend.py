@@ -23,6 +23,7 @@ LEAST_QUARTERS = 8
 QUARTER = 0.25
 # Periods that lie closer to their line than chance would put them this often are believed.
 TOO_STEADY = 0.05
+_SUMS = ("exposure", "claims", "amount", "expected_claims", "expected", "indicated")
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,21 @@ def earned_by_quarter(starts: Array, ends: Array, exposure: Array) -> "pd.Series
     return pd.Series(np.diff(earned), edges[:-1])
 
 
+def as_evidence(periods: pd.DataFrame) -> pd.DataFrame:
+    """Each period's sums, scaled to the part of it that is known. Its ratios stay as they are."""
+    if "maturity" not in periods:
+        return periods
+    known = periods["maturity"]
+    scaled = {name: periods[name] * known for name in _SUMS if name in periods}
+    return periods.assign(**scaled, squares=periods["squares"] * known**2).drop(columns="maturity")
+
+
 def trends(periods: pd.DataFrame, by_quarter: bool) -> Iterator[Trend]:
     """From `periods` indexed by time, with exposure, and claims or amounts or both.
 
     `expected_claims` and `expected` are the plan's; without them, exposure stands in.
     """
+    periods = as_evidence(periods)
     claims, amounts = (periods[name].to_numpy(float) for name in ("claims", "amount"))
     time, has_amounts = periods.index.to_numpy(float), np.any(amounts > 0)
     counted, costed = (_at_one_mix(periods, name) for name in ("expected_claims", "expected"))
@@ -84,6 +95,7 @@ def trends(periods: pd.DataFrame, by_quarter: bool) -> Iterator[Trend]:
 
 def cost_trend(periods: pd.DataFrame, by_quarter: bool) -> Trend:
     """The pure premium's. `squares`, the sum of the squared claims, tells what chance can do."""
+    periods = as_evidence(periods)
     amounts, size = (
         np.maximum(periods["amount"].to_numpy(float), 0),
         _at_one_mix(periods, "expected"),

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.arrays import Array
+from rating_system.actuarial.development.valuation import Developed
 from rating_system.actuarial.monitoring import significance
 from rating_system.actuarial.tariff.levels import MISSING, band_limits
 
@@ -27,6 +29,21 @@ class Maturity:
     # A stated development factor replaces the reckoning by dates.
     count_factor: float | None = None
     amount_factor: float = 1.0
+    # Each coverage's patterns of reporting.
+    developed: Callable[[str], Developed] = lambda _: Developed()
+
+    def reported(self, sums: pd.DataFrame) -> tuple[Array, Array]:
+        """Of the cover that has run: the shares of its claims and of their cost that are known."""
+        ends = sums["end_month"].clip(upper=self.month - 0.5)
+        lags = (self.month - (sums["start_month"] + ends + 1) / 2).clip(lower=0.25)
+
+        @cache
+        def shares(coverage: str, lag: float) -> tuple[float, float]:
+            own = self.developed(coverage)
+            return own.count_pattern.at(lag), (own.amount_pattern or own.count_pattern).at(lag)
+
+        counts, amounts = np.array(list(map(shares, sums["coverage"], lags))).T
+        return counts, amounts
 
     def limits(self, start: Array, end: Array) -> tuple[Array, Array]:
         """The least and the most that can have been reported, as shares of the ultimate."""
@@ -58,11 +75,13 @@ def actual_against_expected(
     follow their known `count_growth` are no news, nor are sizes that make up the rest.
     """
     least, most = maturity.limits(np.asarray(sums["start_month"]), np.asarray(sums["end_month"]))
+    counted, costed = maturity.reported(sums)
     sums = sums.assign(
-        least=least * sums["expected_claims"],
-        expected_claims=most * sums["expected_claims"],
-        is_young=least < 1,
-        reportable=sums["expected_cost"] * (1 if maturity.count_factor else most),
+        least=least * counted * sums["expected_claims"],
+        expected_claims=most * counted * sums["expected_claims"],
+        expected_amount=costed / counted * sums["expected_amount"],
+        is_young=least * costed < 1 - tolerance * (least == 1),
+        reportable=costed * sums["expected_cost"] * (1 if maturity.count_factor else most),
     )
     table = sums.groupby(["coverage", "factor", "level"], as_index=False).sum()
     whole = table[table["factor"] == WHOLE].set_index("coverage")

@@ -12,9 +12,10 @@ from rating_system.actuarial.tariff.terms import Term
 
 ALL = "all"
 ORIGIN = ("trend_rate", "trend_from", "trend_to")
-BY_COVERAGE = ("mean_claim", "off_balance", "trend", *ORIGIN)
+PRONENESS = ("history_mean", "history_shape")
+BY_COVERAGE = ("mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS)
 PLAN_FACTORS = (
-    "mean_claim", "off_balance", "trend", *ORIGIN, "loading",
+    "mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS, "loading",
     "credibility_k", "credibility_floor", "credibility_cap", "credibility_balance",
 )  # fmt: skip
 
@@ -115,6 +116,14 @@ class Credibility:
 
 
 @dataclass(frozen=True)
+class Proneness:
+    """A policy's frequency is the plan's without history, times a gamma of this mean and shape."""
+
+    mean: float
+    shape: float
+
+
+@dataclass(frozen=True)
 class Origin:
     """Where a trend factor comes from: `rate`, such as 1.05 a year, between two times in years."""
 
@@ -138,6 +147,8 @@ class Tariff:
     origins: Mapping[str, Origin] = field(default_factory=dict)
     # Whether a risk that a model's `where` leaves out has no price.
     is_scoped: bool = False
+    # By coverage: what tells how many of last year's claims are still to be reported.
+    pronenesses: Mapping[str, Proneness] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -157,6 +168,9 @@ class Tariff:
         rates, starts, ends = map(table, ORIGIN)
         if not set(rates) == set(starts) == set(ends) <= set(table("trend")):
             raise MethodError("trend_rate, trend_from and trend_to go together, beside a trend")
+        means, shapes = map(table, PRONENESS)
+        if set(means) != set(shapes):
+            raise MethodError("history_mean and history_shape go together")
         return cls(
             models,
             table("mean_claim"),
@@ -166,6 +180,7 @@ class Tariff:
             whole.get("loading"),
             {at: value for at, value in table("off_balance").items() if at != ALL},
             {at: Origin(rates[at], starts[at], ends[at]) for at in rates},
+            pronenesses={at: Proneness(means[at], shapes[at]) for at in means},
         )
 
     def table(self, model: str, term: Term) -> RateTable | None:
@@ -205,6 +220,8 @@ class Tariff:
             "trend_rate": {at: origin.rate for at, origin in self.origins.items()},
             "trend_from": {at: origin.start for at, origin in self.origins.items()},
             "trend_to": {at: origin.end for at, origin in self.origins.items()},
+            "history_mean": {at: each.mean for at, each in self.pronenesses.items()},
+            "history_shape": {at: each.shape for at, each in self.pronenesses.items()},
         }
         own = {(name, at): table[at] for name, table in tables.items() for at in sorted(table)}
         return own | {(name, ALL): value for name, value in whole.items()}

@@ -9,5 +9,7 @@ ONE_SCOPE = 2
 TIME_CONTROL = 2
 # Each run that sets the level records how, so that it can be retraced.
 RECORDED_LEVEL = 2
+# A loss on a policy's last day is its own, and history looks back by date over a year of cover.
+BY_DATE = 3
 
-CURRENT = 2
+CURRENT = 3

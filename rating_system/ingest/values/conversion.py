@@ -19,6 +19,7 @@ from rating_system.ingest.values.spellings import Spellings
 
 # Looking for these first spares almost every file a regular expression.
 _MARKS_OF_TOTALS = tuple(mark.encode() for mark in ("ota", "OTA", "um", "UM", "esamt", "계"))
+_MAY_BE_NEVER = r"(?i)2999|[3-9]\d{3}|^2958465$|infinity"
 _ERRORS = pa.array(["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"])
 
 
@@ -154,6 +155,10 @@ class Converter:
         return text, text.cast(pa.float64())
 
     def _dates(self, batch: Batch, column: Column, cells: pa.Array) -> pa.Array:
+        if column.may_be_open:
+            far = cells.filter(pc.match_substring_regex(cells, _MAY_BE_NEVER)).unique().to_pylist()
+            never = pa.array(filter(dates.is_never, far), cells.type)
+            cells = pc.if_else(pc.is_in(cells, never), None, cells)
         form = self.formats.date_form(self.positions[column.name], cells)
         encoded = cells.fill_null("").dictionary_encode()
         texts = encoded.dictionary.to_pylist()

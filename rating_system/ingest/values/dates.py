@@ -23,7 +23,7 @@ _MONTH_NUMBERS = {
     name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)
 }
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
-_YEARS = range(1850, 2200)
+_YEARS, _NEVER = range(1850, 2200), 2999
 
 ORDERS = ("day_first", "month_first")
 EXAMPLES = {
@@ -35,6 +35,13 @@ EXAMPLES = {
     "name_and_day": "Jan 31, 2024",
     "serial": "45322",
 }
+
+
+def is_never(text: str) -> bool:
+    """Whether it is a stand-in for no end: a day of 2999 to 9999, or a spreadsheet's last day."""
+    matches = (form.fullmatch(text) for name, form in _FORMS.items() if name != "serial")
+    is_far = any(match and int(match["y"]) >= _NEVER for match in matches)
+    return is_far or text.lower() in ("9999", "2958465", "infinity")
 
 
 def read(text: str, form: str) -> date | None:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 
 import psycopg
 
@@ -27,11 +28,13 @@ class Edition:
     year: int
     load_id: int
     rows: int
+    # The day to which the book was known, if the prices of unchanged policies depend on it.
+    known_on: date | None = None
 
     def can_become(self, other: "Edition") -> bool:
         """Whether rescoring changed policies is enough. Unsealed rates may have changed too."""
         same = (self.version, self.seal, self.year) == (other.version, other.seal, other.year)
-        return same and self.seal is not None
+        return same and self.seal is not None and self.known_on == other.known_on
 
 
 def table(portfolio_id: int, edition: int) -> Sql:

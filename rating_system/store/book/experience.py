@@ -11,7 +11,6 @@ import psycopg
 from rating_system.database import citus, roles
 from rating_system.database.connection import Database
 from rating_system.database.statements import TRUE, Sql, identifier, listed, statement
-from rating_system.store.book.derivation import Derivation
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.rows import Book
 
@@ -26,7 +25,7 @@ def checked(db: Database, portfolio: Registered) -> Registered:
 
 def kept(db: Database, book: Book) -> Book:
     """The book, with its table made, remade or dropped if the portfolio now calls for that."""
-    wanted = Derivation.of(book.spec)
+    wanted = book.derivation()
     if book.portfolio.derivation == (wanted if wanted.is_worth_keeping else None):
         return book
     name, table = book.portfolio.name, book.portfolio.table("experience")

@@ -100,6 +100,12 @@ def revert(db: Database, portfolio: Registered, load_id: int, run_id: int) -> Lo
             "revert that first, or load a correction"
         )
     kind = loads[load_id]["kind"]
+    if kind == "triangle":
+        load = Load(
+            next_id(db), kind, f"revert of load {load_id}", 0, 0, 0, 0, loads[load_id]["stored"]
+        )
+        record(db, portfolio, load, run_id, reverts=load_id)
+        return load
     change = Change(db, portfolio, kind, next_id(db))
     removed = change.supersede(Sql(f"t.source_load = {load_id}"))
     restored = change.restore(load_id)

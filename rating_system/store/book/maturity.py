@@ -1,30 +1,32 @@
 """Which years are not over, so that their claims so far are not taken for all there will be."""
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    Sql,
-    literal,
-    statement,
-)
-from rating_system.store.book import portfolios
 from rating_system.store.book.rows import Book
-
-# A few long terms do not keep a whole year open.
-_UNEXPIRED_SHARE = 0.02
 
 
 def unfinished_years(db: Database, book: Book) -> list[int]:
-    """Years with cover still to run, other than those that `[development]` makes whole."""
-    spec, today = book.portfolio.spec, portfolios.today(db, book.spec.name)
-    running = [year for year in book.years(db) if year >= today.year]
-    if spec.is_dated:
-        places: dict[str, Sql | float] = {
-            "exposures": book.table("exposures"),
-            "today": literal(today),
-            "share": _UNEXPIRED_SHARE,
-        }
-        running = db.column(statement("book.unexpired_years", **places))
-    return sorted(year for year in running if spec.development.of_amounts(year) == 1)
+    """Those that the book has only a part of. A level may use them, and a whole year's job not."""
+    if book.valuation is None:
+        return []
+    unusable, years = book.valuation.unusable, book.years(db)
+    partial = book.valuation.cover.partial if book.spec.is_dated else ()
+    unbegun = (year for year in years if year > book.valuation.on.year)
+    return sorted({*unusable, *partial, *unbegun} & set(years))
+
+
+def unusable_years(book: Book) -> list[int]:
+    """Those whose losses say too little to go into a level."""
+    if book.valuation is None:
+        return []
+    young = (year for each in book.valuation.developed.values() for year in each.too_young)
+    return sorted({*book.valuation.unusable, *young})
+
+
+def remedy(book: Book) -> str:
+    """What would let a level use a year that is not over."""
+    if book.spec.is_dated:
+        return "say when the claims were cut off, by --valued-on or review.valuation_date"
+    return "give it factors in [development]"
 
 
 def settled_year(db: Database, book: Book, wanted: int | None) -> tuple[int, str | None]:
@@ -38,10 +40,8 @@ def settled_year(db: Database, book: Book, wanted: int | None) -> tuple[int, str
     usable = [year for year in book.years(db) if year not in unfinished and year <= last]
     year = usable[-1] if wanted is None and usable else latest
     if year in unfinished:
-        return (
-            year,
-            f"{year} is not over, so its losses are too low; give it factors in [development]",
-        )
+        advice = f", so its losses are too low; {remedy(book)}"
+        return year, f"{year} is not over" + advice * (year in unusable_years(book))
     if year != latest:
         why = "is not over" if latest in unfinished else "is beyond the models' years"
         return year, f"{latest} {why}, so {year} is used"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from rating_system.actuarial.development.valuation import Valuation
 from rating_system.database import citus, roles
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
@@ -16,7 +17,7 @@ from rating_system.database.statements import (
 )
 from rating_system.errors import RatingError, suggestion
 from rating_system.portfolio import Portfolio, parse
-from rating_system.store.book import editions
+from rating_system.store.book import editions, valuations
 from rating_system.store.book.derivation import Derivation
 
 _TYPES = {"text": Sql('text collate "C"'), "number": Sql("float8"), "date": Sql("date")}
@@ -31,6 +32,7 @@ class Registered:
     folder: Path
     # That of its experience table, if it has one.
     derivation: Derivation | None = None
+    valuation: Valuation | None = None
 
     @property
     def name(self) -> str:
@@ -43,7 +45,8 @@ class Registered:
 def find(db: Database, name: str) -> Registered | None:
     for identity, source, folder in db.rows(statement("portfolios.find"), [name]).values:
         kept = [Derivation(**row) for row in db.dicts(statement("experience.derivation"), [name])]
-        return Registered(identity, parse(source), Path(folder), next(iter(kept), None))
+        valuation = valuations.latest(db, name)
+        return Registered(identity, parse(source), Path(folder), next(iter(kept), None), valuation)
     return None
 
 
@@ -116,7 +119,8 @@ def _add_factor_columns(db: Database, portfolio: Registered) -> None:
 def key_of(spec: Portfolio, kind: str) -> list[str]:
     """The columns that tell a table's standing rows apart."""
     if kind == "claims" and spec.claims and spec.claims.claim_id:
-        return ["policy_id", "coverage", "claim_id"]
+        moves = ["transaction_date", "part"] if spec.claims.transaction_date else []
+        return ["policy_id", "coverage", "claim_id", *moves]
     return ["policy_id", "coverage", "year", "part"]
 
 
@@ -130,7 +134,7 @@ def _identity(spec: Portfolio, kind: str) -> dict[str, bool]:
     """The choices that decide which stored row a new one restates."""
     keys = {
         "exposures": ("policy_id", "coverage", "start_date"),
-        "claims": ("policy_id", "coverage", "claim_id", "loss_date"),
+        "claims": ("policy_id", "coverage", "claim_id", "loss_date", "transaction_date"),
     }
     return {key: getattr(getattr(spec, kind), key, None) is not None for key in keys[kind]}
 

@@ -85,8 +85,8 @@ class Change:
     ) -> Restated:
         """Replace the rows whose keys are staged, unless they are as staged.
 
-        `read` names what the load has read. With `whole_years`, a policy-year also loses any parts
-        beyond those staged.
+        `read` names what the load has read. With `whole_years`, a policy-year, or a day of a claim,
+        also loses any parts beyond those staged.
         """
         group = _same(key[:-1] if whole_years else key)
         builds_on = self._run("sources", condition=group, using=Sql(f", {stage} s"))
@@ -101,7 +101,8 @@ class Change:
         )
         superseded = self.supersede(Sql(f"{_same(key)} and ({differs})"), stage)
         if whole_years and self.has_parts():
-            last_parts = Sql(f"({statement('loads.last_parts', stage=stage)})")
+            columns = listed(map(identifier, key[:-1]))
+            last_parts = Sql(f"({statement('loads.last_parts', stage=stage, group=columns)})")
             superseded += self.supersede(Sql(f"{group} and t.part > s.part"), last_parts)
         absent = Sql(
             f"not exists (select from {self.table} t where t.to_load is null and {_same(key)})"

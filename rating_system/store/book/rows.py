@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from rating_system.actuarial.development.valuation import Developed, Valuation
 from rating_system.actuarial.fitting.quantities import claim_sizes
+from rating_system.actuarial.tariff import rules
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_names
+from rating_system.actuarial.tariff.rates import ALL
 from rating_system.database.arithmetic import ONE, Number
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
@@ -26,7 +29,9 @@ from rating_system.errors import RatingError, listing
 from rating_system.ingest.records import TABLES, factor_column, field_columns
 from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
 from rating_system.portfolio.models import Except, Filter, Model, Range
+from rating_system.store.book import history
 from rating_system.store.book.derivation import Derivation
+from rating_system.store.book.pieces import Pieces
 from rating_system.store.book.portfolios import Registered
 
 ROW_FIELDS = (
@@ -41,6 +46,8 @@ _CLAIM_FIELDS = Sql(
     "r.claims as claim_count, r.amount as claim_amount, r.amounts, r.loss_dates, "
     "r.claim_amount as amount_on_row"
 )
+_IN_FORCE_FIRST = Sql("(c.loss_date < e.end_date) is false, e.start_date desc")
+_LARGEST_FIRST = Sql("e.exposure desc")
 _NO_COUNT, _YEAR = Sql("null::bigint"), Sql("year")
 
 
@@ -50,13 +57,16 @@ class Costing:
 
     scale: Mapping[int, float] = field(default_factory=dict)
     cap: float | None = None
+    # In place of `scale`, for the coverages that have their own.
+    scales: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
 
     def sums(self, count: Sql, amount: Sql, year: Sql) -> dict[str, Sql]:
         """The `SIZES` of `count` claims that cost `amount` in all."""
         if count == _NO_COUNT:
             count = Sql(f"({amount} <> 0)::int")
         cost = Number(Sql(f"{amount}::float8"))
-        cost *= Number(by_year(self.scale, year)) if self.scale else ONE
+        if self.scale or any(self.scales.values()):
+            cost *= Number(by_coverage({ALL: self.scale, **self.scales}, year))
         cap = Number(literal(self.cap)) if self.cap else None
         sums = {name: n.sql for name, n in claim_sizes(ONE, Number(count), cost, cap).items()}
         unsized = Sql(f"{count} > 0 and not coalesce({amount} > 0, false)")
@@ -72,6 +82,14 @@ def by_year(factors: Mapping[int, float], year: Sql = _YEAR) -> Sql:
     return first_of(cases, literal(1.0))
 
 
+def by_coverage(factors: Mapping[str, Mapping[int, float]], year: Sql = _YEAR) -> Sql:
+    """Factors by year for each coverage. Those of `ALL` are for any other."""
+    usual = factors.get(ALL, {})
+    own = ((name, each) for name, each in factors.items() if each != usual)
+    cases = ((Sql(f"coverage = {literal(name)}"), by_year(each, year)) for name, each in own)
+    return first_of(cases, by_year(usual, year))
+
+
 @dataclass(frozen=True)
 class Book:
     """A portfolio's rows, read under `spec`, which may be that of an earlier version."""
@@ -85,10 +103,45 @@ class Book:
     prefix: str = "x"
     # Whether to derive the experience from the loaded rows, though it may be stored.
     afresh: bool = False
+    # Whether rows are those that a review learns from, cut at its valuation date.
+    is_earned: bool = False
+    # Those of the version that is priced, where it is not one that would be made today.
+    made_under: int = rules.CURRENT
+    made_at: Valuation | None = None
 
     @classmethod
     def of(cls, portfolio: Registered) -> "Book":
         return cls(portfolio, portfolio.spec)
+
+    @property
+    def valuation(self) -> Valuation | None:
+        return self.portfolio.valuation or self.made_at
+
+    def valued(self, valuation: Valuation | None) -> "Book":
+        return replace(self, portfolio=replace(self.portfolio, valuation=valuation))
+
+    def earned(self) -> "Book":
+        return replace(self, is_earned=True)
+
+    def to_date(self) -> "Book":
+        """Earned as far as is known, which may be further than a review looks."""
+        if self.is_earned or self.valuation is None:
+            return self
+        return self.valued(self.valuation.to_date).earned()
+
+    def developed(self, coverage: str) -> Developed:
+        if self.valuation:
+            return self.valuation.of(coverage)
+        return Developed(self.spec.development.claim_count, self.spec.development.claim_amount)
+
+    def derivation(self, beside: "Book | None" = None) -> Derivation:
+        inclusive = bool(self.valuation and self.valuation.cover.ends_inclusive)
+        specs = self.spec, (beside or self).spec
+        return Derivation.of(*specs, made_under=self.made_under, ends_inclusive=inclusive)
+
+    @property
+    def cuts_claims(self) -> bool:
+        return bool(self.is_earned and self.valuation and self.valuation.cuts_claims)
 
     def of_policies(self, ids: Iterable[str]) -> "Book":
         """Quotes hold no lock on the portfolio, so they keep clear of a table that loads remake."""
@@ -106,37 +159,59 @@ class Book:
             )
         return Sql(f"(select * from {self.portfolio.table(kind)} where {standing} and {self.only})")
 
+    def transactions(self) -> Sql:
+        """The rows of the claims file, without any that the valuation has not come to."""
+        if not (self.cuts_claims and self.valuation):
+            return self.table("claims")
+        on = literal(self.valuation.on)
+        return statement("book.known_by", claims=self.table("claims"), on=on)
+
+    def claims(self) -> Sql:
+        """One row a claim."""
+        own = self.derivation()
+        if not own.has_transactions:
+            return self.transactions()
+        paid = Sql("sum(amount) over (partition by policy_id, coverage, claim_id)")
+        amount = Sql("amount") if own.is_cumulative else paid
+        return Sql(f"({statement('book.claims', transactions=self.transactions(), amount=amount)})")
+
     def in_force(self) -> Sql:
         """The condition under which claim `c` may belong to exposure row `e`."""
-        if Derivation.of(self.spec).matches_by_date:
-            return Sql("c.loss_date >= e.start_date and c.loss_date < e.end_date")
-        return Sql("c.year = e.year")
+        own = self.derivation()
+        if not own.matches_by_date:
+            return Sql("c.year = e.year")
+        before = Sql("<=" if own.takes_last_day else "<")
+        return Sql(
+            f"c.loss_date >= e.start_date and (c.loss_date {before} e.end_date) is not false"
+        )
 
     def matched_claims(self) -> Sql:
         return statement(
             "book.matched_claims",
-            claims=self.table("claims"),
+            claims=self.claims(),
             exposures=self.table("exposures"),
             in_force=self.in_force(),
-            preference=Sql(
-                "e.start_date desc" if "loss_date" in self.in_force() else "e.exposure desc"
-            ),
+            preference=_IN_FORCE_FIRST if self.derivation().matches_by_date else _LARGEST_FIRST,
         )
 
     def unmatched_claims(self) -> Sql:
-        tables = {kind: self.table(kind) for kind in TABLES}
+        tables = {"exposures": self.table("exposures"), "claims": self.claims()}
         return statement("book.unmatched", in_force=self.in_force(), **tables)
 
     def experience(self, beside: "Book | None" = None) -> Sql:
         """Exposure rows as stored, with their matched claims and their history."""
-        wanted, stored = Derivation.of(self.spec, (beside or self).spec), self.portfolio.derivation
-        if stored and stored.serves(wanted) and self.as_of is None and not self.afresh:
+        wanted, stored = self.derivation(beside), self.portfolio.derivation
+        is_current = self.as_of is None and not (self.afresh or self.cuts_claims)
+        if stored and stored.serves(wanted) and is_current:
             return Sql(f"select * from {self.portfolio.table('experience')} where {self.only}")
         claims = Sql("e.claim_count") if wanted.counts_on_rows else _NO_COUNT
         amount = Sql("e.claim_amount" if wanted.amounts_on_rows else "null::numeric")
         join = NOTHING
         if wanted.has_claims_file:
-            join = statement("experience.join_claims", matched=self.matched_claims())
+            in_order = Sql("order by loss_date, amount") if wanted.matches_by_date else NOTHING
+            join = statement(
+                "experience.join_claims", matched=self.matched_claims(), in_order=in_order
+            )
             claims = claims if wanted.counts_on_rows else Sql("coalesce(c.claims, 0)")
         counted = statement(
             "experience.counted",
@@ -147,17 +222,25 @@ class Book:
             amounts=Sql("c.amounts" if wanted.is_itemised else "null::float8[]"),
             loss_dates=Sql("c.loss_dates" if wanted.is_itemised else "null::date[]"),
         )
-        history = "with_history" if wanted.has_history else "without_history"
-        return statement(f"experience.{history}", counted=counted)
+        return history.beside_rows(counted, wanted)
+
+    def _pieces(self, beside: "Book | None") -> Pieces | None:
+        """None where the rows need no cutting."""
+        at = self.valuation
+        if not (at and self.spec.is_dated and (self.is_earned or at.cover.has_long_rows)):
+            return None
+        specs = self.spec, (beside or self).spec
+        return Pieces(specs, self.derivation(beside), at, self.is_earned)
 
     def counted(self, costing: Costing | None = None, beside: "Book | None" = None) -> Sql:
         """The experience, with the `SIZES` of each row's claims if there is a costing."""
-        rows = self.experience(beside)
+        rows, pieces = self.experience(beside), self._pieces(beside)
+        rows = pieces.of(rows) if pieces else rows
         if costing is None:
             return rows
         count = Sql("e.claims") if self.spec.has_counts else _NO_COUNT
         own = costing.sums(count, Sql("e.amount"), Sql("e.year"))
-        if not Derivation.of(self.spec).amounts_in_file:
+        if not self.derivation().amounts_in_file:
             return Sql(f"select e.*, {named(own)} from ({rows}) e")
         each = costing.sums(Sql("1"), Sql("amount"), Sql("e.year"))
         return statement(
@@ -177,23 +260,36 @@ class Book:
 
         `beside` adds the factors as another version defines them.
         """
-        books = [self, beside] if beside else [self]
+        books, own = [self, beside] if beside else [self], self.derivation(beside)
+        is_cut = not applicants and self._pieces(beside) is not None
         columns = [identifier(f"r.{name}") for name in ROW_FIELDS]
         columns += [Sql("coalesce(r.policy_count, 1) as policy_count")]
         if applicants:
-            source, join = applicants, NOTHING
+            source = applicants
             columns += [Sql("r.problem")]
-            if Derivation.of(*(book.spec for book in books)).has_history:
-                join = statement("experience.join_history", experience=self.experience(beside))
+            if own.history:
+                cut = literal(self.valuation.to_date.cut) if self.valuation else Sql("current_date")
+                source = history.beside_applicants(applicants, self.experience(beside), own, cut)
         else:
-            source, join = self.counted(costing, beside), NOTHING
-            columns += [_CLAIM_FIELDS, *(identifier(f"r.{name}") for name in SIZES if costing)]
+            source = self.counted(costing, beside)
+            events = Sql("r.events" if is_cut else "least(r.claims, coalesce(r.policy_count, 1))")
+            columns += [_CLAIM_FIELDS, Sql(f"{events} as events")]
+            columns += [identifier(f"r.{name}") for name in SIZES if costing]
+        if own.history:
+            counted = identifier(history.column("claim_count", own))
+            columns += [Sql(f"r.term_start, r.prior_exposure, {counted} as prior_claims")]
+            stated = (
+                Sql(f"r.stated_{self.alias(n)}") for n, f in self.spec.factors.items() if f.history
+            )
+            unstated = all_of(Sql(f"{each} is null") for each in stated if applicants)
+            columns += [Sql(f"{unstated} as is_looked_up")]
+        day = Sql("r.rated_on" if is_cut else "r.start_date")
         columns += [
-            Sql(f"{book._value(name, bool(applicants))} as {book.alias(name)}")
+            Sql(f"{book._value(name, bool(applicants), day, own)} as {book.alias(name)}")
             for book in books
             for name in book.spec.all_factors
         ]
-        return Sql(f"select {listed(columns)} from ({source}) r {join}")
+        return Sql(f"select {listed(columns)} from ({history.looked_back(source, own)}) r")
 
     def rows_in(self, year: int) -> Sql:
         return Sql(f"select * from ({self.rows()}) r where year = {year:d}")
@@ -202,7 +298,7 @@ class Book:
         """Factors are numbered, so that no name of the user's becomes an identifier."""
         return identifier(f"{self.prefix}{list(self.spec.all_factors).index(factor)}")
 
-    def _value(self, name: str, may_be_stated: bool) -> Sql:
+    def _value(self, name: str, may_be_stated: bool, day: Sql, derivation: Derivation) -> Sql:
         factor = self.spec.all_factors[name]
         if name == COVERAGE and self.spec.has_coverages:
             return Sql("r.coverage")
@@ -210,9 +306,9 @@ class Book:
         if factor.is_category:
             return Sql(f"coalesce({value}, {literal(MISSING)})")
         if factor.history:
-            value = identifier(f"prior_{factor.history}")
+            value = identifier(history.column(factor.history, derivation))
         elif factor.type == "age":
-            start = Sql("coalesce(r.start_date, make_date(greatest(r.year, 1), 1, 1))")
+            start = Sql(f"coalesce({day}, make_date(greatest(r.year, 1), 1, 1))")
             value = Sql(f"date_part('year', age({start}::timestamp, {value}::timestamp))")
         if may_be_stated and factor.is_whole:
             # Quotes and grids may state a derived value; -1 states that there is no history.
@@ -333,18 +429,29 @@ class Book:
                 )
 
     def years(self, db: Database) -> list[int]:
+        if self.is_earned and self.spec.is_dated and self.valuation and self.valuation.cover.lags:
+            return sorted(self.valuation.cover.lags)
         if self.as_of is None and self.only == "true":
             return db.column(statement("book.years"), [self.spec.name])
+        if self._pieces(None):
+            return db.column(f"select distinct year from ({self.counted()}) e order by 1")
         return db.column(f"select distinct year from {self.table('exposures')} e order by 1")
 
     def year(self, db: Database, wanted: int | None = None) -> int:
-        """The year asked for, or else the latest."""
+        """The year asked for, or else the latest that has more than the ends of earlier terms."""
         self.require_loaded(db)
         years = self.years(db)
         if wanted is not None and wanted not in years:
             raise RatingError(
                 f"{self.spec.name} has no exposures in {wanted}; it has {listing(years, 12)}"
             )
+        cover = self.valuation.cover if self.valuation and self.spec.is_dated else None
+        if (
+            cover
+            and not (self.is_earned or cover.has_long_rows)
+            and cover.last_renewals == years[-1] - 1
+        ):
+            years = years[:-1] or years
         return years[-1] if wanted is None else wanted
 
     def last_load(self, db: Database) -> int | None:

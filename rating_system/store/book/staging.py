@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable
+from datetime import date
 from itertools import chain
 from typing import Any
 
@@ -29,7 +30,15 @@ _TOTALS = ("exposure", "premium", "claim_count", "claim_amount")
 
 
 class Staging:
-    def __init__(self, db: Database, portfolio: Registered, records: Records, run_id: int) -> None:
+    def __init__(
+        self,
+        db: Database,
+        portfolio: Registered,
+        records: Records,
+        run_id: int,
+        valued_on: date | None = None,
+    ) -> None:
+        self._valued_on = valued_on
         self._db, self._portfolio, self._records, self._run_id = db, portfolio, records, run_id
         self._kind, self._source = records.table, records.reader.source
         self._change = Change(db, portfolio, self._kind, loads.next_id(db))
@@ -44,8 +53,12 @@ class Staging:
         self._has_ids = (
             bool(spec.exposures.policy_id) if self._kind == "exposures" else "claim_id" in self._key
         )
-        # Without dates, a policy's rows for a year are told apart by their order alone.
-        self._numbers_parts = self._kind == "exposures" and self._has_ids and not spec.is_dated
+        self._has_transactions = "transaction_date" in self._key
+        self._has_payments = self._has_transactions and not (spec.claims and spec.claims.cumulative)
+        # A policy's undated rows for a year are told apart by their order alone, and so are a
+        # claim's payments on one day.
+        is_undated = self._kind == "exposures" and self._has_ids and not spec.is_dated
+        self._numbers_parts = is_undated or self._has_payments
         # Defaults are left out, so that a key added by a later release changes no file's identity.
         sections = getattr(spec, self._kind), spec.files
         settings = [s.model_dump(exclude_defaults=True, exclude=_NOT_READING) for s in sections]
@@ -94,6 +107,7 @@ class Staging:
             f"{count:,} rows have {name}" for name, count in found.items() if " " in name and count
         ]
         more = {name: found.get(name) for name in _TOTALS}
+        more |= {"claim_count": None} if self._has_transactions else {}
         more |= {
             "mapping": self._mapping,
             "end_inclusive": records.end_inclusive,
@@ -112,6 +126,11 @@ class Staging:
             return self._change.adopt(self._stage, rows)
         if self._has_ids:
             done = self._change.restate(self._stage, self._key, self._read, self._numbers_parts)
+            if self._has_payments and done.superseded:
+                self.notes.append(
+                    f"{done.superseded:,} payments were replaced, since a load gives all of a "
+                    "claim's payments for a day"
+                )
         elif (done := self._change.replace_years(self._stage)).superseded:
             self.notes.append(
                 f"rows have no ids, so the {done.superseded:,} loaded for these years were replaced"
@@ -134,6 +153,7 @@ class Staging:
             "digest": self._source.digest,
             "columns": self._read,
             "builds_on": done.builds_on,
+            "valued_on": self._valued_on,
         } | more
         loads.record(self._db, self._portfolio, load, self._run_id, **more)
         return load
@@ -159,21 +179,23 @@ class Staging:
                 "loads.repeats", stage=self._stage, key=listed(map(identifier, self._key))
             )
         spec = self._portfolio.spec
-        if self._numbers_parts and spec.exposures.exposure:
+        if self._has_payments or (self._numbers_parts and spec.exposures.exposure):
             count = self._db.execute(
                 statement("loads.number_parts", stage=self._stage, repeats=repeats)
             )
             self.notes.append(
-                f"{count:,} rows repeat a policy and year, and were kept as mid-term changes"
+                f"{count:,} payments share a claim and a day with another, and were all kept"
+                if self._has_payments
+                else f"{count:,} rows repeat a policy and year, and were kept as mid-term changes"
             )
             self._has_parts = True
         else:
-            what = (
-                "claim id" if self._kind == "claims" else "start date" if spec.is_dated else "year"
-            )
-            self._set_aside(
-                repeats, f"policy {{policy_id!r}} has this {what} on line {{first_line}} too"
-            )
+            what = "start date" if spec.is_dated else "year"
+            if self._kind == "claims":
+                what = "claim id and date" if self._has_transactions else "claim id"
+            cause = f"policy {{policy_id!r}} has this {what} on line {{first_line}} too"
+            hint = "; for payments or valuations, map claims.transaction_date"
+            self._set_aside(repeats, cause + hint * (what == "claim id"))
         self._db.execute(index)
 
     def _set_aside(self, query: Sql, cause: str) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from rating_system.actuarial.development.valuation import Valuation
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     TRUE,
@@ -11,7 +12,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import listing
-from rating_system.store.book import experience
+from rating_system.store.book import experience, portfolios, valuations, valuing
 from rating_system.store.book.rows import Book
 
 # Below this share of the book, it is quicker to mend the totals than to add them up again.
@@ -20,11 +21,44 @@ NOTABLY_UNMATCHED = 0.01
 _SUMS = ("rows", "exposure", "premium", "claim_count", "claim_amount")
 
 
-def refresh(db: Database, book: Book, since: int | None = None, changed_rows: int = 0) -> list[str]:
-    """Bring the experience, its totals and the unmatched claims up to date; say what is odd.
+def refresh(
+    db: Database,
+    book: Book,
+    since: int | None = None,
+    changed_rows: int = 0,
+    keeps_factors: bool = True,
+) -> list[str]:
+    """Bring the valuation, the experience and its totals up to date, and say what is odd.
 
     If loads after `since` changed few rows, only their policies are read, and reported on.
     """
+    notes: list[str] = []
+    before = valuations.latest(db, book.spec.name)
+    if not book.spec.is_dated:
+        # Its valuation is read from its totals, and has no say in them.
+        oddities = _totalled(db, book, since, changed_rows)
+        valuing.refreshed(db, book, notes.append, keeps_factors)
+        return oddities + notes
+    book = valuing.refreshed(db, book, notes.append, keeps_factors)
+    is_cut_alike = before and book.valuation and _cutting(before) == _cutting(book.valuation)
+    return _totalled(db, book, since if is_cut_alike else None, changed_rows) + notes
+
+
+def up_to_date(db: Database, book: Book) -> Book:
+    """A book that an earlier release loaded has no valuation yet, nor an experience table."""
+    if valuations.latest(db, book.spec.name) is None:
+        refresh(db, book)
+        book = Book.of(portfolios.get(db, book.spec.name))
+    return experience.kept(db, book)
+
+
+def _cutting(valuation: Valuation) -> tuple[object, ...]:
+    """What the totals of unchanged policies depend on."""
+    cover = valuation.cover
+    return cover.ends_inclusive, cover.has_long_rows and (valuation.known_on, cover.is_earned)
+
+
+def _totalled(db: Database, book: Book, since: int | None, changed_rows: int) -> list[str]:
     name = literal(book.spec.name)
     stored = db.dicts(f"delete from rating.experience where portfolio = {name} returning *")
     parts: list[tuple[int, list[dict[str, Any]]]] = []
@@ -64,7 +98,7 @@ def _totals(db: Database, book: Book) -> list[dict[str, Any]]:
 
 def _reconciled(db: Database, book: Book) -> list[str]:
     spec, name = book.spec, literal(book.spec.name)
-    tables = {"exposures": book.table("exposures"), "claims": book.table("claims")}
+    tables = {"exposures": book.table("exposures")}
     db.execute(f"delete from book.unmatched_claim where portfolio = {name} and {book.only}")
     found = {}
     if spec.claims:

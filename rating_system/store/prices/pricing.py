@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
+from rating_system.actuarial.development.unreported import POISSON
 from rating_system.actuarial.tariff.levels import number_name
-from rating_system.actuarial.tariff.rates import ALL, RateModel, Tariff
+from rating_system.actuarial.tariff.rates import ALL, Proneness, RateModel, Tariff
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     NO_TEXT,
@@ -27,11 +29,13 @@ from rating_system.database.statements import (
 from rating_system.portfolio.models import Filter
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.lookups import Lookup, unseen
+from rating_system.store.prices.unreported import Reporting
 
 # Keeps exp and the products after it from overflowing, which would stop the whole batch.
 # Only a value far outside its fitted range gets here, and such a row is referred.
 _LARGEST_LOG = 100
 OUTSIDE = "outside the rows that this version was fitted on"
+UNREPORTED = "(unreported history)"
 # A model, a factor, its level and its relativity.
 Multiplier = tuple[str, str, str | None, float | None]
 
@@ -80,25 +84,91 @@ class Pricing:
         """`rows`, with the policy's past beside each where the tariff uses credibility."""
         if not self.tariff.credibility:
             return rows
-        past = statement(
-            "scores.join_credibility",
-            rows=self.book.rows(),
-            expected=self.expected_claims,
-            p=identifier(self.book.prefix),
-        )
+        p, is_dated = identifier(self.book.prefix), self._looks_back_by_date
+        is_last = statement("past.term_before" if is_dated else "past.year_before", p=p)
+        past = statement("past.join_credibility", rows=self.past, p=p, is_last=is_last)
         return Sql(f"select * from ({rows}) r {past}")
+
+    def earned(self) -> "Pricing":
+        return replace(self, book=self.book.earned())
+
+    @property
+    def _looks_back_by_date(self) -> bool:
+        return self.book.derivation().history == "by date"
+
+    @property
+    def past(self) -> Sql:
+        """Each term of each policy, with its claims and those that should be known of it."""
+        reporting = Reporting.of(self.book)
+        return statement(
+            "past.terms",
+            rows=(self.book.to_date() if reporting else self.book).rows(),
+            term=Sql("term_start" if self._looks_back_by_date else "year"),
+            expected=product(self.expected_claims, reporting.of_rows() if reporting else None),
+        )
+
+    @property
+    def known_on(self) -> date | None:
+        """The day to which the book is known, if unchanged policies' prices move with it."""
+        at, reporting = self.book.valuation, Reporting.of(self.book)
+        if at is None:
+            return None
+        moves = self.book.spec.is_dated and at.cover.has_long_rows
+        if reporting and (self.tariff.credibility or self.history_lookups):
+            moves |= reporting.is_delayed or (at.cover.last_start or date.min) > reporting.cut
+        return at.known_on if moves else None
+
+    @property
+    def history_lookups(self) -> list[Lookup]:
+        """The tables that are of a history alone."""
+        own = {(name,) for name, factor in self.book.spec.factors.items() if factor.history}
+        return [lookup for lookup in self.lookups if lookup.table.term.factors in own]
+
+    @property
+    def frequency_without_history(self) -> Sql:
+        """1 for a coverage without a model of frequency."""
+        tables, models = self.history_lookups, self.tariff.plan
+        cases = (
+            (self.applies(m), self._rate(m, [k for k in self.lookups if k not in tables]))
+            for m in models
+            if m.measure == "frequency"
+        )
+        return first_of(cases, literal(1.0))
+
+    @cached_property
+    def _allowances(self) -> dict[str, Sql]:
+        """By model: what it is multiplied by for history that is not known yet."""
+        found: dict[str, Sql] = {}
+        if not (reporting := Reporting.of(self.book)):
+            return found
+        for lookup in self.history_lookups:
+            model, frequency = lookup.model, self.frequency_without_history
+            own = {at: each for at, each in self.tariff.pronenesses.items() if model.prices(at)}
+            if not own and model.measure == "frequency":
+                own = {ALL: Proneness(1.0, POISSON)}
+            cases = [
+                (TRUE if at == ALL else covering(at), allowance)
+                for at, each in own.items()
+                if (allowance := reporting.allowance(lookup, frequency, each))
+            ]
+            if cases:
+                found[model.name] = product(found.get(model.name), first_of(cases, literal(1.0)))
+        return found
 
     def applies(self, model: RateModel) -> Sql:
         return TRUE if model.coverages is None else among(Sql("coverage"), model.coverages)
 
     def rate(self, model: RateModel) -> Sql:
         """The model's rate with its offset, or null."""
-        logs = [lookup.log_relativity for lookup in self.lookups if lookup.model is model]
-        logs.insert(0, literal(math.log(model.base.selected)))
-        offset = self.book.offset(model.offset) if model.offset else None
-        rate = product(exp(Sql(" + ".join(logs))), offset)
+        rate = product(self._rate(model, self.lookups), self._allowances.get(model.name))
         rate = Sql(f"float8smaller({rate}, 1)") if model.target == "incidence" else rate
         return when(self.in_scope, rate) if self.filtered_on else rate
+
+    def _rate(self, model: RateModel, lookups: Iterable[Lookup]) -> Sql:
+        logs = [lookup.log_relativity for lookup in lookups if lookup.model is model]
+        logs.insert(0, literal(math.log(model.base.selected)))
+        offset = self.book.offset(model.offset) if model.offset else None
+        return product(exp(Sql(" + ".join(logs))), offset)
 
     def measure(self, name: str) -> Sql:
         """Frequency before credibility, severity, or pure premium as a model gives it directly."""
@@ -113,7 +183,7 @@ class Pricing:
     def counted_claims(self) -> Sql:
         """The claims that the plan's frequency stands for: under incidence, one a policy."""
         models = (model for model in self.tariff.plan if model.target == "incidence")
-        cases = ((self.applies(model), Sql("least(claim_count, policy_count)")) for model in models)
+        cases = ((self.applies(model), Sql("events")) for model in models)
         return first_of(cases, Sql("claim_count"))
 
     @property
@@ -196,6 +266,8 @@ class Pricing:
             ]
             if model.offset:
                 parts.append((model.offset, NO_TEXT, self.book.offset(model.offset)))
+            if allowance := self._allowances.get(model.name):
+                parts.append((UNREPORTED, NO_TEXT, allowance))
             if self.credibility and model.measure == "frequency":
                 parts.append(("credibility", NO_TEXT, self.credibility))
             items += [
@@ -210,6 +282,7 @@ class Pricing:
             (coverage, part): [
                 (m, f, level, x if x is None else float(x))
                 for m, f, level, x in filter(None, found)
+                if (f, x) != (UNREPORTED, 1)
             ]
             for coverage, part, found in db.rows(query).values
         }

@@ -25,6 +25,7 @@ from rating_system.database.statements import (
     when,
 )
 from rating_system.portfolio import COVERAGE
+from rating_system.store.book import valuations
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.lookups import Lookup
 from rating_system.store.prices.pricing import Pricing, covering, exp, joined
@@ -79,8 +80,9 @@ class Scoring:
 
     @classmethod
     def of(cls, db: Database, version: Version, as_of: int | None = None) -> "Scoring":
-        pricing = Pricing(version.book(as_of), versions.tariff(db, version))
-        return cls(pricing, versions.scorecards(db, version))
+        book = version.book(as_of)
+        book = book.valued(valuations.latest(db, book.spec.name, as_of)) if as_of else book
+        return cls(Pricing(book, versions.tariff(db, version)), versions.scorecards(db, version))
 
     def on(self, book: Book) -> "Scoring":
         return replace(self, pricing=replace(self.pricing, book=book))

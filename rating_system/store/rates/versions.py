@@ -8,6 +8,7 @@ from importlib import metadata
 from itertools import groupby
 from typing import Any, Literal, TypeVar
 
+from rating_system.actuarial.development.valuation import Valuation
 from rating_system.actuarial.tariff import rules
 from rating_system.actuarial.tariff.rates import Rate, RateModel, RateTable, Tariff
 from rating_system.actuarial.tariff.scorecard import Scorecard, Tilt
@@ -21,6 +22,7 @@ from rating_system.database.statements import (
 )
 from rating_system.errors import RatingError
 from rating_system.portfolio import Portfolio, parse
+from rating_system.store.book import valuations
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.rows import Book
 
@@ -46,6 +48,7 @@ class Version:
     load_id: int | None
     seal: str | None
     rules: int = 1
+    valuation: Valuation | None = None
 
     @property
     def key(self) -> dict[str, Any]:
@@ -58,7 +61,11 @@ class Version:
 
     def book(self, as_of: int | None = None) -> Book:
         """The book under this version's definitions of the factors."""
-        return Book(self.portfolio, self.spec, as_of)
+        return Book(self.portfolio, self.spec, as_of, made_under=self.rules, made_at=self.valuation)
+
+    def as_fitted(self) -> Book:
+        """The book exactly as this version's models saw it."""
+        return self.book(self.load_id).valued(self.valuation).earned()
 
 
 def find(
@@ -66,10 +73,8 @@ def find(
 ) -> Version | None:
     which = _PREFERENCE[default] if number is None else Sql(f"where version = {number:d}")
     for row in db.dicts(statement("versions.find", which=which), [portfolio.name]):
-        return _built(
-            Version,
-            row | {"portfolio": portfolio, "number": row["version"], "spec": parse(row["source"])},
-        )
+        row |= {"spec": parse(row["source"]), "valuation": valuations.of_json(row["valuation"])}
+        return _built(Version, row | {"portfolio": portfolio, "number": row["version"]})
     return None
 
 
@@ -92,9 +97,9 @@ def get(
 def create(db: Database, book: Book, origin: str, run_id: int) -> Version:
     software = {name: metadata.version(name) for name in _LIBRARIES}
     software |= {"python": platform.python_version(), "postgresql": db.value("show server_version")}
+    made = [json.dumps(software), rules.CURRENT, valuations.as_json(book.valuation)]
     number = db.value(
-        statement("versions.create"),
-        [book.spec.name, origin, run_id, book.last_load(db), json.dumps(software), rules.CURRENT],
+        statement("versions.create"), [book.spec.name, origin, run_id, book.last_load(db), *made]
     )
     return get(db, book.portfolio, number)
 

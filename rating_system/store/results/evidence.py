@@ -1,6 +1,7 @@
 """The stored figures by which a candidate is judged."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 from rating_system.actuarial.approval.backtest import Backtest
@@ -47,12 +48,14 @@ def omissions(db: Database, version: Version) -> Iterator[str]:
         yield "it has no scorecard, so the underwriting rules do not apply; run `underwrite`"
     if spec.off_balance.loading and not tariff.loading:
         yield "it has no loading; run `off-balance`"
-    if spec.trend.to and not tariff.has_amounts:
-        yield "trend.to is set, and the plan has no amounts to trend"
-    elif spec.trend.to and not tariff.trends:
+    to = version.portfolio.valuation.priced_for if version.portfolio.valuation else spec.trend.to
+    if to and not tariff.has_amounts:
+        key = "trend.to" if spec.trend.to else "review.effective"
+        yield f"{key} is set, and the plan has no amounts to trend"
+    elif to and not tariff.trends:
         yield "it is not trended; run `trend`"
-    elif spec.trend.to:
-        yield from _about_trends(db, version, tariff, in_years(spec.trend.to))
+    elif to:
+        yield from _about_trends(db, version, tariff, to)
     if version.origin == "refit" and (reverted := _reverted(db, version, version.load_id)):
         yield f"it was fitted on load {reverted}, which has been reverted since"
     elif (setting := levels.last_setting(db, version)) and (
@@ -67,13 +70,13 @@ def _reverted(db: Database, version: Version, load: int | None) -> str:
     return listing(found) if found else ""
 
 
-def _about_trends(db: Database, version: Version, tariff: Tariff, to: float) -> Iterator[str]:
+def _about_trends(db: Database, version: Version, tariff: Tariff, to: date) -> Iterator[str]:
     coverages = of_plan.coverages(db, version.book())
     priced = (c for c in coverages if any(model.prices(c) for model in tariff.plan))
     if lacking := [c for c in priced if not {c, ALL} & set(tariff.trends)]:
         yield f"{listing(lacking)} has no trend; set trend.selected or trend.prior"
-    if any(abs(origin.end - to) > 1e-6 for origin in tariff.origins.values()):
-        yield "it is trended to another date than trend.to; run `trend`"
+    if any(abs(origin.end - in_years(to)) > 1e-6 for origin in tariff.origins.values()):
+        yield f"it is trended to another date than {to}; run `trend`"
     if years := sorted(version.spec.year_factors & set(tariff.factors)):
         yield f"it charges for {listing(years)}, which is the year and hides the trend"
     yield from (doubt.message for doubt in doubts(db, version) if doubt.size is None)

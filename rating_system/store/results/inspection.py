@@ -112,6 +112,30 @@ LISTINGS = {
         "coverage",
     ),
     "bridge": Listing("loss_bridge", "coverage, step, amount", "coverage, position"),
+    "triangle": Listing(
+        "triangle",
+        "coverage, measure, year, age, value",
+        "coverage, measure, year, age",
+        by_version=False,
+    ),
+    "development": Listing(
+        "development_factor",
+        "coverage, measure, age, indicated, selected, to_ultimate, sigma, years",
+        "coverage, measure, age",
+        by_version=False,
+    ),
+    "ultimates": Listing(
+        "ultimate",
+        "coverage, measure, year, age, reported, to_ultimate, timing, ultimate, std_error",
+        "coverage, measure, year",
+        by_version=False,
+    ),
+    "reserves": Listing(
+        "reserve",
+        "coverage, measure, source, method, reported, ultimate, reserve, std_error, tail",
+        "coverage, measure",
+        by_version=False,
+    ),
     "trend": Listing(
         "trend",
         "coverage, measure, annual_change, lower, upper, p_value, basis",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from rating_system.actuarial.development.valuation import Valuation
 from rating_system.actuarial.level.bridge import Bridge
 from rating_system.actuarial.level.periods import Periods, Window
 from rating_system.actuarial.level.rate_level import BaseYear, Level
@@ -15,6 +16,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.portfolio import Portfolio, parse
+from rating_system.store.book import valuations
 from rating_system.store.rates.versions import Version
 
 
@@ -28,6 +30,7 @@ class Setting:
     window: Window
     base: BaseYear | None
     is_trended: bool
+    valuation: Valuation | None
 
 
 def last_setting(db: Database, version: Version) -> Setting | None:
@@ -40,6 +43,7 @@ def last_setting(db: Database, version: Version) -> Setting | None:
             Window(row["unfinished"], spec.trend.years),
             None if year is None else BaseYear(year, row["projection"]),
             row["is_trended"],
+            valuations.of_json(row["valuation"]),
         )
     return None
 
@@ -52,6 +56,7 @@ def store_levels(db: Database, version: Version, levels: Sequence[Level], run_id
         "base_year": base.year if base else None,
         "projection": base.projection if base else 1.0,
         "is_trended": any(level.course for level in levels),
+        "valuation": valuations.as_json(version.book().valuation),
     }
     db.execute(statement("levels.store_setting"), key | setting)
     for level in levels:

@@ -25,12 +25,13 @@ MOST_AGES = 200
 def by_year(db: Database, book: Book, settings: OffBalance) -> dict[int, Year]:
     """Each year's exposure by age, with who renewed and who entered."""
     assert settings.factor
+    book = book.earned()
     # Without a marker, a first-time buyer is a policy that the book has never held before.
     first_time = book.passing(settings.first_time) if settings.first_time else Sql("is_first")
     query = statement(
         "ages.movements",
         rows=book.rows(),
-        exposures=book.table("exposures"),
+        held=book.counted(),
         age=book.alias(settings.factor),
         first_time=first_time,
     )
@@ -52,6 +53,7 @@ def by_year(db: Database, book: Book, settings: OffBalance) -> dict[int, Year]:
 
 def totals(db: Database, pricing: Pricing, year: int, age: str | None = None) -> pd.DataFrame:
     """A year's exposure, losses and plan premium by age; `priced` ones have a price."""
+    pricing = pricing.earned()
     book = pricing.book
     require_amounts(db, pricing)
     losses = Losses.of(db, book, pricing)

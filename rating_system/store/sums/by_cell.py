@@ -20,7 +20,7 @@ from rating_system.actuarial.fitting.statistics import (
 from rating_system.actuarial.learning.controls import COVER, time_factors
 from rating_system.actuarial.learning.shrinkage import FOLDS
 from rating_system.actuarial.tariff.levels import NEW, natural
-from rating_system.actuarial.tariff.rates import measure_of
+from rating_system.actuarial.tariff.rates import ALL, measure_of
 from rating_system.database.arithmetic import ONE, ZERO, Number
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
@@ -40,7 +40,7 @@ from rating_system.errors import listing
 from rating_system.portfolio.basis import basis_of
 from rating_system.portfolio.recipes import ScopedModel
 from rating_system.store.book import loads, totals
-from rating_system.store.book.rows import SIZES, Book, Costing, by_year
+from rating_system.store.book.rows import SIZES, Book, Costing, by_coverage
 from rating_system.store.prices.pricing import Pricing
 
 # The same policy gets the same draw in every run and on every server.
@@ -49,9 +49,12 @@ _DRAW = Sql("(hashtextextended(policy_id, 0) & 2147483647)")
 
 def costing_of(book: Book, model: ScopedModel, years: list[int]) -> Costing:
     """The model's basis, as it applies to each claim."""
-    basis = basis_of(book.spec, [model.spec], years)
-    scale = {year: basis.per_claim(year) for year in years if basis.holds(year)}
-    return Costing({year: each for year, each in scale.items() if each != 1}, basis.cap)
+    scales = {}
+    for coverage in {ALL, *(model.coverages or ())}:
+        basis = basis_of(book.spec, [model.spec], years, book.developed(coverage))
+        scale = {year: basis.per_claim(year) for year in years if basis.holds(year)}
+        scales[coverage] = {year: each for year, each in scale.items() if each != 1}
+    return Costing(scales.pop(ALL), basis.cap, dict(sorted(scales.items())))
 
 
 def scope_of(book: Book, model: ScopedModel) -> Sql:
@@ -83,6 +86,7 @@ def exclusions_of(book: Book, model: ScopedModel) -> dict[str, Sql]:
 
 def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None = None) -> Cells:
     """A model's cells, split by holdout and fold where the portfolio calls for them."""
+    book = book.earned()
     spec, years, causes = model.spec, book.years(db), exclusions_of(book, model)
     book.require_loaded(
         db, [*model.factors, *spec.where, *book.filtered_on(model.partners), *_fields(model)]
@@ -153,15 +157,16 @@ def _grouped(
 
 
 def _row(book: Book, model: ScopedModel) -> Row[Number]:
-    spec, developed = model.spec, book.spec.development.claim_count
+    spec, claims = model.spec, Sql("events" if model.spec.target == "incidence" else "claim_count")
+    developed = {name: book.developed(name).counts for name in (ALL, *(model.coverages or ()))}
     return Row(
         one=ONE,
         exposure=Number(Sql("exposure")),
         policies=Number(Sql("policy_count::float8")),
-        claims=Number(Sql("claim_count::float8")) if book.spec.has_counts else ZERO,
+        claims=Number(Sql(f"{claims}::float8")) if book.spec.has_counts else ZERO,
         weight=Number(positive(book.measure(spec.weight))) if spec.weight else ONE,
         offset=Number(book.offset(spec.offset)) if spec.offset else ONE,
-        development=Number(by_year(developed)) if developed else ONE,
+        development=Number(by_coverage(developed)) if any(developed.values()) else ONE,
         sizes={name: Number(identifier(name)) for name in SIZES},
     )
 
@@ -175,6 +180,8 @@ def _splits(
         held = Sql(f"{_DRAW} % 1000 < {round(1000 * rule.share)}")
     elif rule.holdout == "year":
         in_scope = [year for year in years if year <= (model.spec.years or (0, year))[1]]
+        partial = book.valuation.cover.partial if book.valuation and book.spec.is_dated else ()
+        in_scope = [year for year in in_scope if year not in partial] or in_scope
         last = rule.year or max(in_scope, default=0)
         held = Sql(f"year = {last}")
     keys, sums = {"year": Number(Sql(f"case when {held} then year else -1 end"))}, {}

@@ -58,6 +58,7 @@ class Watch:
             "seal": self.version.seal,
             "version": self.version.number,
             "year": self.year,
+            "known_on": self.pricing.known_on,
         }
         since = db.value(statement("monitoring.since"), subject)
         if since is None:

@@ -12,7 +12,7 @@ from rating_system.actuarial.level.trend import QUARTER, in_years
 from rating_system.database import citus
 from rating_system.database.connection import Database
 from rating_system.database.statements import NOTHING, NULL, Sql, literal, statement
-from rating_system.store.book.derivation import Derivation
+from rating_system.store.book import valuations
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing, exp
 from rating_system.store.prices.scoring import Scoring
@@ -28,7 +28,7 @@ def ledgers(db: Database, losses: Losses, charging: Pricing | None = None) -> di
     for coverage in sorted(losses.bases):
         basis = losses.bases[coverage]
         if not losses.is_money:
-            basis = replace(basis, amount_development={})
+            basis = replace(basis, amount_development={}, known={})
         found[coverage] = Ledger(coverage, basis, _of(terms, coverage), _of(sizes, coverage))
     return found
 
@@ -43,7 +43,7 @@ def _of(frame: pd.DataFrame, coverage: str) -> pd.DataFrame:
 
 
 def _terms(db: Database, losses: Losses, charging: Pricing | None) -> pd.DataFrame:
-    pricing, derivation = losses.pricing, Derivation.of(losses.book.spec)
+    pricing, derivation = losses.pricing, losses.book.derivation()
     claims = pricing.counted_claims if pricing else Sql("claim_count")
     optional = ("indicated", "frequency", "typical", "typical_size", "history", "disputed")
     places = dict.fromkeys(optional, NULL)
@@ -111,7 +111,7 @@ def _in_years(days: pd.Series) -> "pd.Series[float]":
 
 def control_totals(db: Database, losses: Losses) -> dict[str, Loaded]:
     """Each coverage's, in money or else in claims, from the loaded rows themselves."""
-    book, derivation = losses.book, Derivation.of(losses.book.spec)
+    book, derivation = losses.book, losses.book.derivation()
     on_rows, in_file = derivation.amounts_on_rows, derivation.amounts_in_file
     row, each = Sql("claim_amount"), Sql("c.amount")
     if not losses.is_money:
@@ -119,7 +119,7 @@ def control_totals(db: Database, losses: Losses) -> dict[str, Loaded]:
         row, each = Sql("claim_count"), Sql("1")
     exposures, queries = book.table("exposures"), []
     if in_file:
-        queries.append(statement("ledger.in_file", claims=book.table("claims"), amount=each))
+        queries.append(statement("ledger.in_file", claims=book.claims(), amount=each))
     if on_rows and in_file:
         queries.append(
             statement("ledger.beyond_file", exposures=exposures, matched=book.matched_claims())
@@ -147,7 +147,9 @@ def _unmatched(book: Book, amount: Sql) -> Sql:
     may_run_on = bool(book.spec.claims and book.spec.claims.loss_date and not book.spec.is_dated)
     return statement(
         "ledger.unmatched",
-        unmatched=stored if book.as_of is None else book.unmatched_claims(),
+        unmatched=stored
+        if book.as_of is None and not book.cuts_claims
+        else book.unmatched_claims(),
         exposures=book.table("exposures"),
         amount=amount,
         may_run_on=literal(may_run_on),
@@ -178,7 +180,8 @@ def restated(db: Database, losses: Losses, since: int) -> dict[tuple[str, int], 
         )
         return db.frame(query).set_index(["coverage", "year", "band"])["amount"].astype(float)
 
-    changed, years = book.changed_since(since), replace(book, as_of=since).years(db)
+    changed, then = book.changed_since(since), valuations.latest(db, book.spec.name, since)
+    years = replace(book, as_of=since).valued(then).years(db)
     moves = by_rate(changed).sub(by_rate(replace(changed, as_of=since)), fill_value=0).abs()
     totals = moves.groupby(["coverage", "year"]).sum().reset_index().values
     return {(coverage, year): moved for coverage, year, moved in totals if year in years}

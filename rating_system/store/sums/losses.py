@@ -28,12 +28,14 @@ class Losses:
     @classmethod
     def of(cls, db: Database, book: Book, pricing: Pricing | None) -> "Losses":
         """The models are the version's, and development and the index are the portfolio's today."""
+        book, pricing = book.earned(), pricing and pricing.earned()
         years, plan = book.years(db), pricing.tariff.plan if pricing else ()
         bases = {
             coverage: basis_of(
                 book.portfolio.spec,
                 [book.spec.models[m.name.split("[")[0]] for m in plan if m.prices(coverage)],
                 years,
+                book.developed(coverage),
             )
             for coverage in of_plan.coverages(db, book)
         }

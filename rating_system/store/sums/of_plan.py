@@ -2,21 +2,23 @@
 
 from dataclasses import replace
 
+from rating_system.actuarial.development.unreported import proneness_of
 from rating_system.actuarial.learning.credibility import PolicySums, buhlmann_straub_k
 from rating_system.actuarial.tariff.levels import MISSING
-from rating_system.actuarial.tariff.rates import ALL, Credibility, RateModel, Tariff
+from rating_system.actuarial.tariff.rates import ALL, Credibility, Proneness, RateModel, Tariff
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     TRUE,
     Sql,
     all_of,
+    any_of,
     literal,
     product,
     statement,
 )
 from rating_system.errors import RatingError, suggestion
 from rating_system.store.book import loads
-from rating_system.store.book.rows import Book, by_year
+from rating_system.store.book.rows import Book, by_coverage, by_year
 from rating_system.store.prices.pricing import Pricing, covering
 
 
@@ -53,17 +55,16 @@ def mean_claims(db: Database, book: Book, models: tuple[RateModel, ...]) -> dict
     """For each coverage with a frequency and no severity model: the cost of one counted claim."""
     if not book.spec.has_amounts:
         return {}
-    development = book.spec.development
-    counts, amounts = development.claim_count, development.claim_count | development.claim_amount
-    means = {}
+    book, means = book.earned(), {}
     for coverage in coverages(db, book) if book.spec.has_coverages else [ALL]:
         plan = [m for m in models if m.in_plan and m.prices(coverage)]
         if [model.measure for model in plan] == ["frequency"]:
             spec = book.spec.models[plan[0].name.split("[")[0]]
+            counts = (developed := book.developed(coverage)).counts
             query = statement(
                 "book.mean_claim",
                 rows=book.rows(),
-                amounts=by_year(amounts),
+                amounts=by_year({**counts, **developed.amounts}),
                 claims=product(Pricing(book, Tariff(tuple(plan))).counted_claims, by_year(counts)),
                 scope=all_of([covering(coverage), book.scope(spec)]),
             )
@@ -77,7 +78,7 @@ def credibility(db: Database, book: Book, tariff: Tariff) -> Credibility | None:
     """Bühlmann-Straub about the plan's frequency, balanced on the latest year."""
     rule, pricing = book.spec.experience, Pricing(book, tariff)
     assert rule is not None
-    query = statement("scores.credibility_sums", rows=book.rows(), expected=pricing.expected_claims)
+    query = statement("past.credibility_sums", rows=pricing.past)
     k = buhlmann_straub_k(PolicySums(**db.dicts(query)[0]))
     if k is None:
         return None
@@ -88,3 +89,20 @@ def credibility(db: Database, book: Book, tariff: Tariff) -> Credibility | None:
         f"from ({pricing.rows(book.rows())}) r where year = {book.year(db)}"
     )
     return replace(unbalanced, balance=balance or 1.0)
+
+
+def pronenesses(db: Database, book: Book, tariff: Tariff) -> dict[str, Proneness]:
+    """How claims are spread about the plan without its history, for each coverage that has one."""
+    pricing = Pricing(book.earned(), tariff)
+    if not (models := [lookup.model for lookup in pricing.history_lookups]):
+        return {}
+    developed = {name: book.developed(name).counts for name in coverages(db, book)}
+    query = statement(
+        "past.spread",
+        rows=pricing.book.rows(),
+        rate=pricing.frequency_without_history,
+        development=by_coverage(developed),
+        in_scope=all_of([pricing.in_scope, any_of(map(pricing.applies, models))]),
+    )
+    found = {row.pop("coverage"): proneness_of(**row) for row in db.dicts(query)}
+    return {name: each for name, each in found.items() if each}

@@ -1,5 +1,6 @@
 """The book's totals by coverage and year, for the collective risk model."""
 
+import numpy as np
 import pandas as pd
 
 from rating_system.database.connection import Database
@@ -14,7 +15,7 @@ def yearly_totals(db: Database, book: Book) -> pd.DataFrame:
     first, last = book.spec.capital.years or (0, 9999)
     query = statement(
         "capital.yearly",
-        rows=book.rows(Costing()),
+        rows=book.earned().rows(Costing()),
         first=first,
         last=last,
         in_scope=book.within(book.spec.plan_models),
@@ -22,10 +23,9 @@ def yearly_totals(db: Database, book: Book) -> pd.DataFrame:
     totals = db.frame(query)
     numbers = ["exposure", "premium", "claims", "amount", "spread", "degrees"]
     totals[numbers] = totals[numbers].astype(float).fillna(0)
-    counts, amounts = (
-        totals["year"].map(f)
-        for f in (book.spec.development.of_counts, book.spec.development.of_amounts)
-    )
+    keys = [(book.developed(name), year) for name, year in totals[["coverage", "year"]].values]
+    counts = np.array([developed.of_counts(year) for developed, year in keys])
+    amounts = np.array([developed.of_amounts(year) for developed, year in keys])
     return totals.assign(
         claims=totals["claims"] * counts,
         amount=totals["amount"] * amounts,

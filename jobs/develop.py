@@ -1,0 +1,128 @@
+"""Take each coverage's claims to their ultimate value, and put the factors into the one basis."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from rating_system.actuarial.development.ladder import Ladder
+from rating_system.actuarial.development.links import links_of
+from rating_system.actuarial.development.reserve import Reserve, developed_by
+from rating_system.actuarial.development.triangle import MEASURES, Measure
+from rating_system.actuarial.development.ultimates import Expectation
+from rating_system.actuarial.development.valuation import Developed
+from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.tariff.rates import ALL
+from rating_system.errors import RatingError, listing, suggestion
+from rating_system.runs.run import Run
+from rating_system.steps import staleness
+from rating_system.store.book import totals, valuations, valuing
+from rating_system.store.book.rows import Book
+from rating_system.store.results import reserves
+from rating_system.store.sums.triangles import Triangles
+
+_NOUNS = {"claim_count": "counts", "claim_amount": "amounts"}
+
+
+def develop(run: Run) -> str:
+    db, book = run.db, Book.of(run.portfolio)
+    if book.years(db) or not book.valuation:
+        book.require_loaded(db, ["claim_count", "claim_amount", "report_date", "premium"])
+    book = totals.up_to_date(db, book).earned()
+    assert book.valuation is not None
+    at, triangles = book.valuation, Triangles(db, book, book.valuation)
+    coverages, stated = triangles.coverages or [ALL], valuing.stated(book.spec, at.cover)
+    for name in set(book.spec.development.coverages) - set(coverages):
+        raise RatingError(
+            f"development.coverages: no coverage {name!r}; {suggestion(name, coverages)}"
+        )
+
+    developed = dict(stated)
+    found: dict[tuple[str, Measure], Reserve] = {}
+    for coverage in coverages:
+        with run.step(f"develop {coverage}"):
+            own = stated.get(coverage) or stated[ALL]
+            counts, amounts = (_reserve(triangles, coverage, each, own) for each in MEASURES)
+        found |= {(coverage, m): r for m, r in zip(MEASURES, (counts, amounts), strict=True) if r}
+        if not book.spec.development.is_by_year:
+            developed[coverage] = developed_by(counts, amounts, at.cover)
+    if not found and staleness.can_be_developed(db, book):
+        run.warn("there are no claims to build a triangle from, so nothing is developed")
+    elif not found:
+        raise RatingError(
+            f"{book.spec.name} has no triangle: map claims.report_date or claims.transaction_date, "
+            "give --valued-on with loads a year apart, load one by --triangle, or set "
+            "development.by_age"
+        )
+
+    for (coverage, measure), reserve in found.items():
+        reserves.store(
+            db, reserve, portfolio=book.spec.name, run_id=run.id, coverage=coverage, measure=measure
+        )
+        notes = [*reserve.cautions, *(doubt.message for doubt in reserve.doubts)]
+        run.warn(*(f"{_named(coverage, measure)}: {note}" for note in notes))
+    run.warn(*_about_the_sources(triangles, coverages, found))
+    valuations.store(
+        db, book.spec.name, book.last_load(db), replace(at, developed=developed, developed_on=at.on)
+    )
+    told = ", ".join(_told(name, measure, each) for (name, measure), each in found.items())
+    return f"{at}; still to come: " + (told or "nothing")
+
+
+def _reserve(
+    triangles: Triangles, coverage: str, measure: Measure, stated: Developed
+) -> Reserve | None:
+    spec, is_money = triangles.book.spec, measure == "claim_amount"
+    rules = spec.development.of(coverage)
+    base = triangles.base(coverage, "premium")
+    if not (is_money and len(base) and (base > 0).all()):
+        if is_money and rules.expected_loss_ratio:
+            raise MethodError("expected_loss_ratio needs each year's premium")
+        base = triangles.base(coverage, "exposure")
+    expectation = Expectation(
+        rules.method, rules.expected_loss_ratio if is_money else None, rules.trend
+    )
+    if not is_money and base.empty:
+        expectation = Expectation("chain_ladder")
+
+    if triangle := None if spec.development.is_by_year else triangles.of(coverage, measure):
+        links = links_of(triangle, rules.average, rules.periods)
+        tail = rules.tail if is_money or not spec.has_amounts or rules.tail == "fitted" else None
+        return Reserve.of(
+            Ladder(triangle, links, rules.links(measure, True), tail), expectation, base
+        )
+    factors = {**stated.counts, **stated.amounts} if is_money else stated.counts
+    pattern = stated.amount_pattern if is_money else stated.count_pattern
+    diagonal = triangles.diagonal(coverage, measure) if factors else None
+    return Reserve.stated(diagonal, factors, pattern, expectation, base) if diagonal else None
+
+
+def _about_the_sources(
+    triangles: Triangles, coverages: list[str], found: dict[tuple[str, Measure], Reserve]
+) -> Iterator[str]:
+    claims, sources = triangles.book.spec.claims, {each.triangle.source for each in found.values()}
+    if lacking := [name for name in coverages if not any((name, m) in found for m in MEASURES)]:
+        yield f"{listing(lacking)} has no triangle, so its claims are taken as complete"
+    if strangers := set(coverages) - set(
+        triangles.totals["coverage"] if len(triangles.totals) else coverages
+    ):
+        yield f"the triangle has {listing(sorted(strangers))}, which the book has not"
+    if claims and claims.amount and not claims.transaction_date and "claims" in sources:
+        yield "amounts have no dates of their own, so each reported claim's is taken as final"
+    if (
+        claims
+        and claims.report_date
+        and claims.transaction_date
+        and triangles.hides_unpaid_claims()
+    ):
+        yield "claims appear only once paid, so counts are too low; add the unpaid ones, at 0"
+    has_moved = any(each.outstanding for each in found.values())
+    if "loads" in sources and has_moved and "cover" in {v.source for v in triangles.loads.values()}:
+        yield "each load is taken to be valued where its cover ends; if not, give --valued-on"
+
+
+def _named(coverage: str, measure: Measure) -> str:
+    return _NOUNS[measure] if coverage == ALL else f"{coverage} {_NOUNS[measure]}"
+
+
+def _told(coverage: str, measure: Measure, reserve: Reserve) -> str:
+    error = f" ± {reserve.std_error:,.0f}" if reserve.std_error > 0 else ""
+    return f"{_named(coverage, measure)} {reserve.outstanding:,.0f}{error}"

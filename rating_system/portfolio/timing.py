@@ -1,0 +1,113 @@
+"""`[review]` and `[development]`: when the book is valued, and what its claims will come to."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from rating_system.portfolio.section import Positive, Section, Year, YearlyRate
+
+_MONTHS_IN = {"day": 12 / 365.25, "week": 84 / 365.25, "month": 1, "year": 12}
+
+
+def _as_months(value: Any) -> Any:
+    """A delay is a number of months, or a number and its unit."""
+    if not isinstance(value, str):
+        return value
+    if match := re.fullmatch(r"\+?(\d{1,4}) ?(day|week|month|year)s?", value.strip().lower()):
+        return int(match[1]) * _MONTHS_IN[match[2]]
+    try:
+        return date.fromisoformat(value)
+    except ValueError:
+        raise ValueError('should be a date, or a delay such as "6 months"') from None
+
+
+def _as_word(value: Any) -> Any:
+    return re.sub(r"[- ]", "_", value.lower()) if isinstance(value, str) else value
+
+
+Day = Annotated[date, Field(ge=date(1850, 1, 1), le=date(2199, 12, 31))]
+Months = Annotated[int, Field(ge=1, le=120, strict=True)]
+Delay = Annotated[float, Field(ge=0, le=120, strict=True)]
+Links = dict[Annotated[int, Field(ge=1, le=1200)], Positive]
+Method = Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"]
+
+
+class Review(Section):
+    """The day to which the claims are known, and the period that the rates are for."""
+
+    valuation_date: Day | None = None
+    effective: Annotated[Delay | Day, BeforeValidator(_as_months)] | None = None
+    term_months: Months = 12
+    in_force_months: Months = 12
+
+    @model_validator(mode="after")
+    def _has_a_start(self) -> Self:
+        if self.effective is None and "in_force_months" in self.model_fields_set:
+            raise ValueError("in_force_months needs effective, the day on which the rates start")
+        return self
+
+
+class ByAge(Section):
+    """Selected link ratios, by the age in months from which each runs."""
+
+    claim_count: Links = Field(default_factory=dict)
+    claim_amount: Links = Field(default_factory=dict)
+
+
+class Selections(Section):
+    """How a coverage's triangles become ultimates."""
+
+    method: Annotated[Method, BeforeValidator(_as_word)] = "chain_ladder"
+    average: Literal["volume", "simple", "medial"] = "volume"
+    periods: Annotated[int, Field(ge=1)] | None = None
+    tail: Annotated[float, Field(ge=0.5, le=10)] | Literal["fitted"] | None = None
+    by_age: Links | ByAge = Field(default_factory=dict)
+    expected_loss_ratio: Positive | None = None
+    trend: YearlyRate | None = None
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if self.expected_loss_ratio and self.method != "bornhuetter_ferguson":
+            raise ValueError('expected_loss_ratio needs method = "bornhuetter_ferguson"')
+        for measure in ("claim_count", "claim_amount"):
+            if len({age % 12 for age in self.links(measure, has_triangle=False)}) > 1:
+                raise ValueError("by_age: each link ratio spans a year, so space the ages by 12")
+        return self
+
+    def links(self, measure: str, has_triangle: bool) -> dict[int, float]:
+        """A plain table is for amounts, and for counts that have no triangle of their own."""
+        if isinstance(self.by_age, ByAge):
+            own: dict[int, float] = getattr(self.by_age, measure)
+            return own or ({} if has_triangle else self.by_age.claim_count)
+        return {} if measure == "claim_count" and has_triangle else self.by_age
+
+
+class Development(Selections):
+    """Factors by year, which take reported claims to their ultimate value, overrule the rest."""
+
+    claim_count: dict[Year, Positive] = Field(default_factory=dict)
+    claim_amount: dict[Year, Positive] = Field(default_factory=dict)
+    coverages: dict[str, Selections] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.is_by_year and (rest := self.model_fields_set - {"claim_count", "claim_amount"}):
+            raise ValueError(f"factors by year leave nothing for {min(rest)} to do; drop them")
+        return self
+
+    @property
+    def is_by_year(self) -> bool:
+        return bool(self.claim_count or self.claim_amount)
+
+    def of(self, coverage: str) -> Selections:
+        own = self.coverages.get(coverage, Selections())
+        return self.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+
+    def of_counts(self, year: int) -> float:
+        return self.claim_count.get(year, 1.0)
+
+    def of_amounts(self, year: int) -> float:
+        """Late claims bring their cost with them, so amounts develop as counts do by default."""
+        return self.claim_amount.get(year, self.of_counts(year))

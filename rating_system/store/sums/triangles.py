@@ -1,0 +1,235 @@
+"""The book's triangles: from a file, from its claims' dates, or from its dated loads."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rating_system.actuarial.development.calendar import months_after, months_between
+from rating_system.actuarial.development.spans import Spans, new_year
+from rating_system.actuarial.development.timing import Months
+from rating_system.actuarial.development.triangle import Measure, Triangle
+from rating_system.actuarial.development.valuation import DAY, Valuation
+from rating_system.database.connection import Database
+from rating_system.database.statements import Sql, literal, statement
+from rating_system.store.book import loaded_triangles, valuations, valuing
+from rating_system.store.book.rows import Book
+
+# A valuation within this many months of an anniversary stands for it.
+_NEAR = 0.6
+# Years further back than this are slips of the pen, and a triangle has no use for them.
+_MOST_YEARS = 60
+
+
+def has_dates(book: Book) -> bool:
+    return bool(book.spec.claims and set(book.spec.claims.days) - {"loss_date"})
+
+
+def yearly_loads(db: Database, portfolio: str) -> dict[int, Valuation]:
+    """The latest series of loads that were valued whole years apart; empty if there is none."""
+    snapshots = valuations.snapshots(db, portfolio)
+    for last in reversed(snapshots.values()):
+        nearest: dict[int, tuple[float, int]] = {}
+        for load, each in snapshots.items():
+            months = months_between(each.read_on, last.read_on)
+            years = round(months / 12)
+            if months >= 0 and (off := abs(months - 12 * years)) <= _NEAR:
+                nearest[years] = min(nearest.get(years, (off, load)), (off, load))
+        if any(years + 1 in nearest for years in nearest):
+            return {load: snapshots[load] for _, (_, load) in sorted(nearest.items(), reverse=True)}
+    return {}
+
+
+@dataclass(frozen=True)
+class Triangles:
+    """`book` is earned, at `valuation`."""
+
+    db: Database
+    book: Book
+    valuation: Valuation
+
+    def of(self, coverage: str, measure: Measure) -> Triangle | None:
+        """From the first source that has it."""
+        is_mapped = (
+            self.book.spec.has_counts if measure == "claim_count" else self.book.spec.has_amounts
+        )
+        sources = (self._loaded, self._of_claims, self._of_loads) if is_mapped else (self._loaded,)
+        return next(filter(None, (source(coverage, measure) for source in sources)), None)
+
+    @property
+    def coverages(self) -> list[str]:
+        return sorted({*self.totals["coverage"], *self._cells["coverage"].dropna()})
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        return _totals(self.db, self.book)
+
+    def diagonal(self, coverage: str, measure: Measure) -> Triangle | None:
+        """The book as it stands."""
+        own = self.totals[self.totals["coverage"] == coverage].dropna(subset=measure)
+        if own.empty:
+            return None
+        cells = own.assign(age=_ages(own["year"], self.valuation.on))
+        return Triangle(
+            "stated", self.valuation.on, Triangle.table(cells[cells["age"] > 0], measure)
+        )
+
+    def base(self, coverage: str, name: str) -> "pd.Series[float]":
+        """Each year's earned `premium` or `exposure`. A loaded triangle may have premiums."""
+        cells = self._own_cells(coverage)
+        if name == "premium" and cells["premium"].notna().any():
+            return cells.sort_values("age").groupby("year")["premium"].last()
+        own = self.totals[self.totals["coverage"] == coverage].set_index("year")[name]
+        earned = {} if self.book.spec.is_dated else self.valuation.cover.earned
+        return own * [earned.get(year, 1.0) for year in own.index]
+
+    @cached_property
+    def _cells(self) -> pd.DataFrame:
+        names = ["coverage", "year", "age", "claim_count", "claim_amount", "premium"]
+        cells = pd.DataFrame(loaded_triangles.cells(self.db, self.book.spec.name), columns=names)
+        if self.valuation.source in ("stated", "given"):
+            cells = cells[cells["age"] <= _ages(cells["year"], self.valuation.on) + _NEAR]
+        return cells.astype(dict.fromkeys(names[3:], float))
+
+    def _own_cells(self, coverage: str) -> pd.DataFrame:
+        own = self._cells[self._cells["coverage"] == coverage]
+        return own if len(own) else self._cells[self._cells["coverage"].isna()]
+
+    def _loaded(self, coverage: str, measure: Measure) -> Triangle | None:
+        """Of a triangle by quarter or month, the ages that are whole years from its last."""
+        cells = self._own_cells(coverage).dropna(subset=measure)
+        if cells.empty:
+            return None
+        last = cells.iloc[(12 * cells["year"] + cells["age"]).argmax()]
+        cells = cells[(cells["age"] - last["age"]) % 12 == 0]
+        on = loaded_triangles.valued_on(int(last["year"]), int(last["age"]))
+        earned = Triangle.table(cells.assign(earned=cells["age"].clip(upper=12)), "earned")
+        is_current = abs(months_between(on, self.valuation.on)) <= _NEAR
+        is_own = is_current and self._is_by_loss_year
+        return Triangle("file", on, Triangle.table(cells, measure), earned, is_the_books=is_own)
+
+    @property
+    def _is_by_loss_year(self) -> bool:
+        return self.valuation.cover.by_loss_year or not self.book.spec.is_dated
+
+    @cached_property
+    def _edges(self) -> list[date]:
+        """The first day of each month back from the valuation, oldest first."""
+        months = min(12 * _MOST_YEARS, 12 * (self.valuation.on.year - 2))
+        return [months_after(self.valuation.cut, -n) for n in range(months, 0, -1)]
+
+    @cached_property
+    def _moves(self) -> pd.DataFrame:
+        claims = self.book.transactions()
+        events = statement("triangles.reports", claims=claims)
+        if (own := self.book.derivation()).has_transactions:
+            moved = statement("triangles.revaluation") if own.is_cumulative else Sql("amount")
+            events = statement("triangles.transactions", claims=claims, moved=moved)
+        edges = Sql(f"{literal(self._edges)}::date[]")
+        query = statement("triangles.moves", events=events, edges=edges, size=len(self._edges))
+        moves = self.db.frame(query).astype({"lost": float, "claim_amount": float})
+        return moves[moves["year"].between(self._edges[0].year + 1, self.valuation.on.year)]
+
+    def hides_unpaid_claims(self) -> bool:
+        query = statement("triangles.hidden_until_paid", claims=self.book.transactions())
+        return bool(self.db.value(query))
+
+    def _of_claims(self, coverage: str, measure: Measure) -> Triangle | None:
+        if not has_dates(self.book):
+            return None
+        moves = self._moves[self._moves["coverage"] == coverage].dropna(subset=measure)
+        if not moves[measure].any():
+            return None
+        at, spans = self.valuation, valuing.spans_of(self.db, self.book, coverage)
+        spans = spans and spans.closed(at.to_date.cut.toordinal(), at.cover.is_earned)
+        held = self.totals["year"][self.totals["coverage"] == coverage]
+        years = range(moves["year"].min(), min(max([moves["year"].max(), *held]), at.on.year) + 1)
+        cells = pd.DataFrame(
+            [
+                (year, ago, own[measure][own["known"] >= 12 * ago].sum())
+                for year in years
+                for own in [moves[moves["year"] == year]]
+                for ago in range(at.on.year - year + 1)
+            ],
+            columns=["year", "ago", measure],
+        )
+        cells["age"] = _ages(cells["year"], at.on) - 12 * cells["ago"]
+        found = Triangle("claims", at.on, Triangle.table(cells, measure), lags=at.cover.lags)
+        if moves["lost"].isna().any():
+            earned = cells.assign(earned=list(_earned_then(spans, cells, at.cut)))
+            return replace(found, earned=Triangle.table(earned, "earned"))
+        months = Months(moves.assign(value=moves[measure]), self._by_month(spans, years))
+        if self._is_by_loss_year:
+            return replace(found, months=months)
+        return replace(found, months=months, lags={}, is_the_books=False)
+
+    def _by_month(self, spans: Spans | None, years: range) -> pd.DataFrame:
+        """Each calendar year's cover by month. One that the book lacks is taken to be even."""
+        size = 12 * (self.valuation.on.year - years[0] + 2)
+        edges = np.array([day.toordinal() for day in (*self._edges[-size:], self.valuation.cut)])
+        rows = {}
+        for year in years:
+            days = edges.clip(new_year(year), new_year(year + 1))
+            totals = {day: spans.earned(day).sum() if spans else 0.0 for day in set(days)}
+            earned = np.diff([totals[day] for day in days]).clip(0)
+            rows[year] = (earned if earned.any() else np.diff(days))[::-1]
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    @cached_property
+    def loads(self) -> Mapping[int, Valuation]:
+        return yearly_loads(self.db, self.book.spec.name)
+
+    @cached_property
+    def _of_each_load(self) -> list[pd.DataFrame]:
+        def then(load: int, at: Valuation) -> pd.DataFrame:
+            cover = replace(at.cover, by_loss_year=self.valuation.cover.by_loss_year)
+            at = replace(at.to_date, on=at.read_on, known_on=at.read_on, cover=cover)
+            totals = _totals(self.db, replace(self.book, as_of=load).valued(at))
+            if not self.book.spec.is_dated:
+                totals["exposure"] *= [at.cover.earned.get(year, 1.0) for year in totals["year"]]
+            return totals
+
+        return [then(load, at) for load, at in self.loads.items()]
+
+    def _of_loads(self, coverage: str, measure: Measure) -> Triangle | None:
+        if not self.loads:
+            return None
+        last, parts = list(self.loads.values())[-1], []
+        is_current = last.read_on == self.valuation.read_on and not self.valuation.cuts_claims
+        on = self.valuation.on if is_current else last.read_on
+        for at, totals in zip(self.loads.values(), self._of_each_load, strict=True):
+            own = totals[totals["coverage"] == coverage]
+            ago = round(months_between(at.read_on, last.read_on) / 12)
+            # A load that had no claims yet says nothing of how they grow.
+            if own[measure].fillna(0).any():
+                parts.append(own.assign(age=_ages(own["year"], on) - 12 * ago))
+        if len(parts) < 2:
+            return None
+        cells = pd.concat(parts)
+        cells = cells[cells["age"].between(0, 12 * _MOST_YEARS, "right")]
+        values, earned = (Triangle.table(cells, name) for name in (measure, "exposure"))
+        lags = (self.valuation if is_current else last).cover.lags
+        return Triangle("loads", on, values, earned, lags=lags, is_the_books=is_current)
+
+
+def _totals(db: Database, book: Book) -> pd.DataFrame:
+    totals = db.frame(statement("triangles.totals", counted=book.counted()))
+    return totals.astype({"year": int} | dict.fromkeys(totals.columns[2:], float))
+
+
+def _ages(years: "pd.Series[int]", on: date) -> "pd.Series[float]":
+    return months_between(date(on.year, 1, 1), on + DAY) + 12.0 * (on.year - years)
+
+
+def _earned_then(spans: Spans | None, cells: pd.DataFrame, cut: date) -> Iterator[float]:
+    """The share of each cell's year that had been earned."""
+    years = dict(spans.years(cut.toordinal())) if spans else {}
+    for year, ago, age in zip(cells["year"], cells["ago"], cells["age"], strict=True):
+        if own := years.get(year):
+            day = months_after(cut, -12 * ago).toordinal()
+            yield own.earned(day).sum() / own.exposure.sum()
+        else:
+            yield min(age / 12, 1)

@@ -1,0 +1,41 @@
+-- name: moves
+-- What became known of each month's losses in each later month. Months count back from 0.
+select coverage, year, {size} - width_bucket(loss_date, {edges}) as lost,
+       {size} - width_bucket(day, {edges}) as known,
+       sum(claims)::float8 as claim_count, sum(amount)::float8 as claim_amount
+from ({events}) events
+group by 1, 2, 3, 4;
+
+-- name: reports
+select coverage, year, loss_date, report_date as day, 1 as claims, amount from {claims} c;
+
+-- name: transactions
+-- A claim counts from its report or, without that, its first transaction. As in `book.claims`, the
+-- latest transaction says when the loss was.
+select coverage, year, loss_date, day, claims, amount
+from (
+    select coverage, first_value(year) over latest as year,
+           first_value(loss_date) over latest as loss_date, transaction_date, {moved} as moved,
+           case when row_number() over latest = 1
+                then coalesce(report_date, min(transaction_date) over whole) end as reported
+    from {claims} c
+    window whole as (partition by policy_id, coverage, claim_id),
+           latest as (whole order by transaction_date desc nulls last, source_load desc, line desc)
+) moves, lateral (values (reported, 1, 0), (transaction_date, 0, moved)) events (day, claims, amount)
+where day is not null;
+
+-- name: revaluation
+amount - coalesce(lead(amount) over latest, 0);
+
+-- name: hidden_until_paid
+-- Whether claims wait for their first payment, and yet the file has none that is still waiting.
+select bool_and(paid) and avg(wait) > 30 from (
+    select bool_and(amount <> 0) as paid, min(transaction_date) - min(report_date) as wait
+    from {claims} c group by policy_id, coverage, claim_id
+) claims;
+
+-- name: totals
+select coverage, year, sum(exposure) as exposure, sum(premium)::float8 as premium,
+       sum(claims)::float8 as claim_count, sum(amount)::float8 as claim_amount
+from ({counted}) counted
+group by coverage, year;
