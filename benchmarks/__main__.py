@@ -6,7 +6,16 @@ import shutil
 import tempfile
 from pathlib import Path
 
-PARTS = ("quick", "script", "french", "large_book", "every_job", "hard_factors", "level")
+PARTS = (
+    "quick",
+    "script",
+    "french",
+    "large_book",
+    "every_job",
+    "hard_factors",
+    "level",
+    "schedule_p",
+)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks import books, level, peers, product
+from benchmarks import books, level, peers, product, schedule_p
 from benchmarks.measuring import Measure, measure
 from rating_system import Rating
 from rating_system.database.server import Server
@@ -259,6 +259,9 @@ class Comparisons:
                 f"{self.small // 4:,} rows: {found[0]}",
                 ratio,
             )
+
+    def schedule_p(self) -> Iterator[Row]:
+        return schedule_p.errors()
 
     def level(self) -> Iterator[Row]:
         return level.errors(self.folder)
