@@ -55,7 +55,9 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
     spec = book.spec
     yield from staleness.findings(run.db, book, book.valuation) if book.valuation else ()
     for year in maturity.unusable_years(book):
-        if any(not m.years or m.years[0] <= year <= m.years[1] for m in spec.models.values()):
+        if book.valuation and year > (book.valuation.last_year or year):
+            yield f"{year} begins after the valuation date, so it is left out"
+        elif any(not m.years or m.years[0] <= year <= m.years[1] for m in spec.models.values()):
             yield (
                 f"{year} is not over, so its claims are too few; "
                 f"{maturity.remedy(book)}, or end the models' years before it"

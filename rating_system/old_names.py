@@ -67,7 +67,7 @@ MOVED = {
     "store.applicants": "store.prices.applicants",
     "store.backups": "database.backups",
     "store.base_rate": "retired.level actuarial.level.off_balance actuarial.level.rate_level",
-    "store.book": "store.book.rows",
+    "store.book": "store.book.rows store.book.costing",
     "store.capital": "store.results.risk_multipliers store.sums.yearly",
     "store.cells": "store.sums.by_cell actuarial.tariff.levels",
     "store.checks": "store.results.evidence",

@@ -11,6 +11,7 @@ from rating_system.simulated import made_up
 from rating_system.simulated.dated import DatedBook
 from tests.command_line import write
 from tests.shared_data import ROOT
+from tests.timed_books import PAYMENTS, TimedBook, price
 
 FIRST, LAST, TREND = 2017, 2025, 0.05
 TEXT = (ROOT / "examples/motor_dated.toml").read_text().replace('"motor_dated"', '"book"')
@@ -59,4 +60,24 @@ def test_five_reviews_in_a_row_each_land_within_3_per_cent(rating, month):
         print(f"{on.date()}: {error:+.2%}")
         assert abs(error) < 0.03
     assert "alert" not in rating("run", "nightly", "book").err
+    assert "verifies" in rating("verify", "book", 1).out
+
+
+def test_a_noise_free_book_is_priced_right_year_after_year_from_a_date_that_moves_on(rating):
+    book = TimedBook(trend=0.06, delays=(0, 1, 3, 8), payments={1: 0.7, 5: 0.3})
+    Path("inbox").mkdir()
+    rating.apply(
+        PAYMENTS + '[files]\ninbox = "inbox"\nsettle_seconds = 0\n'
+        "[review]\neffective = 2023-01-01\nterm_months = 12\n[checks]\nauto_approve = true"
+    )
+    since = pd.Timestamp.min
+    for version, year in enumerate(range(2022, 2027), 1):
+        on = pd.Timestamp(year, 9, 30)
+        rows, moves = book.rows(on), book.transactions(on)
+        write(rows[rows["from"] > since], "inbox/exposures.csv")
+        write(moves[moves.moved > since], "inbox/claims.csv")
+        assert "alert:" not in rating("run", "nightly", "book").err
+        assert f"version {version} of book is live" in rating("run", "annual", "book").out
+        assert price(rating) == pytest.approx(book.price(date(year + 2, 1, 1)), rel=0.01)
+        since = on
     assert "verifies" in rating("verify", "book", 1).out

@@ -55,3 +55,28 @@ def test_a_seed_gives_the_same_book_and_another_seed_another(rating):
     renewed = rows.merge(rows.assign(year=rows.year - 1), on=["policy_id", "year"])
     assert 0.7 < len(renewed) / 1500 < 0.92
     assert (renewed.age_y == renewed.age_x + 1).all()
+
+
+@pytest.mark.parametrize("line", ["motor", "health", "life"])
+def test_a_dated_book_is_cut_off_as_an_insurers_would_be(rating, line):
+    files = ("--output", "book.csv", "--claims", "claims.csv", "--ultimates", "ultimates.csv")
+    rating("simulate", line, "--dated", "--policies", 3000, "--valued-on", "2024-09-30", *files)
+    rows, moves, truth = (pd.read_csv(name) for name in files[1::2])
+    assert (
+        max(rows.start_date.max(), moves.transaction_date.max())
+        <= "2024-09-30"
+        < rows.end_date.max()
+    )
+    assert (
+        (moves.loss_date <= moves.report_date) & (moves.report_date <= moves.transaction_date)
+    ).all()
+    is_short = pd.to_datetime(rows.end_date) - pd.to_datetime(rows.start_date) < pd.Timedelta(
+        days=365
+    )
+    assert 0.2 < is_short.mean() < 0.35
+    known = (
+        moves.groupby(moves.loss_date.str[:4].astype(int)).amount.sum()
+        / truth.groupby("year").claim_amount.sum()
+    )
+    assert known[2021] == pytest.approx(1, abs=0.002)
+    assert known[2024] < 0.8

@@ -21,7 +21,7 @@ from rating_system.actuarial.development.triangle import Triangle, label
 from rating_system.actuarial.learning.doubts import Doubt
 
 # Timing within this of 1 is left alone, so that an even book's factors are the plain ones.
-_EVEN = 0.01
+_EVEN = 0.0025
 _STILL_MOVING, _LATE_RISE, _FEW_YEARS = 0.01, 0.05, 2
 
 

@@ -63,23 +63,29 @@ class Pattern:
         if lag >= lags[-1]:
             return 1 - unknown[-1] * math.pow(0.5, (lag - lags[-1]) / 12)
         if not (after := bisect_left(lags, lag)):
-            return _before(lag, lags[0], self.shares[0])
+            return _as_exponential(lag, lags[0], self.shares[0])
+        if lag == lags[after]:
+            return self.shares[after]
         along = (lag - lags[after - 1]) / (lags[after] - lags[after - 1])
         first, second = unknown[after - 1 : after + 1]
         if min(first, second) < 0:
             return 1 - first - along * (second - first)
-        first, second = first + _LEAST_UNKNOWN, second + _LEAST_UNKNOWN
-        return 1 + _LEAST_UNKNOWN - first * math.pow(second / first, along)
+        least = _LEAST_UNKNOWN
+        found = (first + least) * math.pow((second + least) / (first + least), along) - least
+        if second < least < first:
+            # All is known by the next point, which does not say how much sooner.
+            found = min(found, second + 1 - _as_exponential(lag, lags[after - 1], 1 - first))
+        return 1 - found
 
 
-def _before(lag: float, first_lag: float, first_share: float) -> float:
-    """As if delays were exponential, with the mean that gives the first point."""
-    if first_share >= 1:
-        return first_share
+def _as_exponential(lag: float, at_lag: float, share: float) -> float:
+    """As if delays were exponential, with the mean that gives that share at that lag."""
+    if share >= 1:
+        return share
     short, long = 1e-3, 1e6
     for _ in range(60):
         mean = math.sqrt(short * long)
-        short, long = (mean, long) if _known(first_lag, mean) > first_share else (short, mean)
+        short, long = (mean, long) if _known(at_lag, mean) > share else (short, mean)
     return _known(max(lag, 0.01), short)
 
 

@@ -11,7 +11,8 @@ from datetime import date
 import numpy as np
 
 from rating_system.actuarial.arrays import Array, Mask
-from rating_system.actuarial.development.pattern import MONTH_DAYS
+from rating_system.actuarial.development.calendar import months_between
+from rating_system.actuarial.development.pattern import MONTH_DAYS, lag_of
 from rating_system.actuarial.development.valuation import LONG_DAYS, Cover
 
 # A few long terms, or a few last days, do not keep a whole year open.
@@ -98,12 +99,18 @@ class Spans:
         is_whole = ~(self.end - self.start < term_months * MONTH_DAYS - 7)
         return date.fromordinal(int(self.start[is_whole].max())).year if is_whole.any() else None
 
+    def _lag(self, year: int, cut: int) -> float:
+        """Measured from an even year's, so that such a year's is exact whatever its days."""
+        middle = np.average(self.start + np.minimum(self.end, cut), weights=self.earned(cut)) / 2
+        even = (new_year(year) + min(new_year(year + 1), cut)) / 2
+        age = months_between(date(year, 1, 1), date.fromordinal(cut))
+        return round(max(lag_of(age) + float(even - middle) / MONTH_DAYS, 0.01), 4)
+
     def cover(self, cut: int, known_cut: int, is_earned: bool) -> Cover:
         lags, earned, partial = {}, {}, []
         is_long = bool((self.is_open | (self.end - self.start > LONG_DAYS)).any())
         for year, own in self.closed(known_cut, is_earned).years(cut):
-            middles = (own.start + np.minimum(own.end, cut)) / 2
-            lags[year] = round(np.average(cut - middles, weights=own.earned(cut)) / MONTH_DAYS, 2)
+            lags[year] = own._lag(year, cut)
             earned[year] = min(float(own.earned(cut).sum() / own.exposure.sum()), 1.0)
             is_cut_short = (own.end >= cut).any() and cut < new_year(year) + 365 * WHOLE
             only_runs_off = not is_long and self.start.max() < new_year(year)

@@ -134,6 +134,12 @@ class Valuation:
         return self.on + DAY
 
     @property
+    def last_year(self) -> int | None:
+        """That of a fit, if the book has later ones. The day of a load says too little to tell."""
+        has_later = self.cover.last_start and self.cover.last_start.year > self.on.year
+        return self.on.year if has_later and self.source != "load" else None
+
+    @property
     def to_date(self) -> "Valuation":
         return replace(self, on=self.known_on, cuts_claims=False)
 

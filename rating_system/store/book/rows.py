@@ -1,14 +1,11 @@
 """The book as SQL: its rows after any load, with claims matched and factors derived."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from rating_system.actuarial.development.valuation import Developed, Valuation
-from rating_system.actuarial.fitting.quantities import claim_sizes
 from rating_system.actuarial.tariff import rules
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_names
-from rating_system.actuarial.tariff.rates import ALL
-from rating_system.database.arithmetic import ONE, Number
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     NOTHING,
@@ -16,7 +13,6 @@ from rating_system.database.statements import (
     Sql,
     all_of,
     among,
-    first_of,
     floats,
     identifier,
     listed,
@@ -30,6 +26,7 @@ from rating_system.ingest.records import TABLES, factor_column, field_columns
 from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
 from rating_system.portfolio.models import Except, Filter, Model, Range
 from rating_system.store.book import history
+from rating_system.store.book.costing import NO_COUNT, SIZES, Costing
 from rating_system.store.book.derivation import Derivation
 from rating_system.store.book.pieces import Pieces
 from rating_system.store.book.portfolios import Registered
@@ -38,56 +35,12 @@ ROW_FIELDS = (
     "policy_id", "coverage", "year", "part", "line", "start_date", "end_date", "exposure",
     "premium", "sum_insured", "severity_sd",
 )  # fmt: skip
-SIZES = (
-    "sizes", "sized", "cost", "capped", "squares", "logs", "log_squares", "excess_squares",
-    "unsized", "uncounted", "unfitted",
-)  # fmt: skip
 _CLAIM_FIELDS = Sql(
     "r.claims as claim_count, r.amount as claim_amount, r.amounts, r.loss_dates, "
     "r.claim_amount as amount_on_row"
 )
 _IN_FORCE_FIRST = Sql("(c.loss_date < e.end_date) is false, e.start_date desc")
 _LARGEST_FIRST = Sql("e.exposure desc")
-_NO_COUNT, _YEAR = Sql("null::bigint"), Sql("year")
-
-
-@dataclass(frozen=True)
-class Costing:
-    """How claim amounts are adjusted: scaled by year, then capped claim by claim."""
-
-    scale: Mapping[int, float] = field(default_factory=dict)
-    cap: float | None = None
-    # In place of `scale`, for the coverages that have their own.
-    scales: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
-
-    def sums(self, count: Sql, amount: Sql, year: Sql) -> dict[str, Sql]:
-        """The `SIZES` of `count` claims that cost `amount` in all."""
-        if count == _NO_COUNT:
-            count = Sql(f"({amount} <> 0)::int")
-        cost = Number(Sql(f"{amount}::float8"))
-        if self.scale or any(self.scales.values()):
-            cost *= Number(by_coverage({ALL: self.scale, **self.scales}, year))
-        cap = Number(literal(self.cap)) if self.cap else None
-        sums = {name: n.sql for name, n in claim_sizes(ONE, Number(count), cost, cap).items()}
-        unsized = Sql(f"{count} > 0 and not coalesce({amount} > 0, false)")
-        return sums | {
-            "unfitted": Sql(f"case when {count} = 0 or {amount} < 0 then {cost.sql} else 0 end"),
-            "unsized": Sql(f"case when {unsized} then {count} else 0 end"),
-            "uncounted": Sql(f"case when {count} = 0 and {amount} <> 0 then 1 else 0 end"),
-        }
-
-
-def by_year(factors: Mapping[int, float], year: Sql = _YEAR) -> Sql:
-    cases = ((Sql(f"{year} = {key}"), literal(float(value))) for key, value in factors.items())
-    return first_of(cases, literal(1.0))
-
-
-def by_coverage(factors: Mapping[str, Mapping[int, float]], year: Sql = _YEAR) -> Sql:
-    """Factors by year for each coverage. Those of `ALL` are for any other."""
-    usual = factors.get(ALL, {})
-    own = ((name, each) for name, each in factors.items() if each != usual)
-    cases = ((Sql(f"coverage = {literal(name)}"), by_year(each, year)) for name, each in own)
-    return first_of(cases, by_year(usual, year))
 
 
 @dataclass(frozen=True)
@@ -136,8 +89,9 @@ class Book:
 
     def derivation(self, beside: "Book | None" = None) -> Derivation:
         inclusive = bool(self.valuation and self.valuation.cover.ends_inclusive)
-        specs = self.spec, (beside or self).spec
-        return Derivation.of(*specs, made_under=self.made_under, ends_inclusive=inclusive)
+        other = beside or self
+        made_under = max(self.made_under, other.made_under)
+        return Derivation.of(self.spec, other.spec, made_under=made_under, ends_inclusive=inclusive)
 
     @property
     def cuts_claims(self) -> bool:
@@ -204,7 +158,7 @@ class Book:
         is_current = self.as_of is None and not (self.afresh or self.cuts_claims)
         if stored and stored.serves(wanted) and is_current:
             return Sql(f"select * from {self.portfolio.table('experience')} where {self.only}")
-        claims = Sql("e.claim_count") if wanted.counts_on_rows else _NO_COUNT
+        claims = Sql("e.claim_count") if wanted.counts_on_rows else NO_COUNT
         amount = Sql("e.claim_amount" if wanted.amounts_on_rows else "null::numeric")
         join = NOTHING
         if wanted.has_claims_file:
@@ -238,7 +192,7 @@ class Book:
         rows = pieces.of(rows) if pieces else rows
         if costing is None:
             return rows
-        count = Sql("e.claims") if self.spec.has_counts else _NO_COUNT
+        count = Sql("e.claims") if self.spec.has_counts else NO_COUNT
         own = costing.sums(count, Sql("e.amount"), Sql("e.year"))
         if not self.derivation().amounts_in_file:
             return Sql(f"select e.*, {named(own)} from ({rows}) e")
@@ -381,8 +335,10 @@ class Book:
         return all_of(conditions)
 
     def scope(self, model: Model) -> Sql:
-        """A model's filter and years."""
+        """A model's filter and years, without any that had not begun by the valuation."""
         years = [Sql(f"year between {model.years[0]} and {model.years[1]}")] if model.years else []
+        if self.valuation and (last := self.valuation.last_year):
+            years.append(Sql(f"year <= {last}"))
         return all_of([self.passing(model.where), *years])
 
     def within(self, models: Iterable[str]) -> Sql:

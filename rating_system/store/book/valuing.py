@@ -177,7 +177,8 @@ def _unusable(db: Database, book: Book, valuation: Valuation, warn: Warn) -> tup
         cut, exposures = literal(valuation.cut), book.table("exposures")
         if later := db.value(statement("valuing.later_claims", exposures=exposures, cut=cut)):
             warn(f"{later:,} rows that start after the valuation date, {valuation.on}, have claims")
-            return tuple(years)
+            last = valuation.cover.last_start or valuation.on
+            return (*years, *range(valuation.on.year + 1, last.year + 1))
     guessed = years if valuation.source == "load" and (spec.has_counts or spec.has_amounts) else []
     return tuple(year for year in guessed if spec.development.of_amounts(year) == 1)
 

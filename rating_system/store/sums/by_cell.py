@@ -40,7 +40,8 @@ from rating_system.errors import listing
 from rating_system.portfolio.basis import basis_of
 from rating_system.portfolio.recipes import ScopedModel
 from rating_system.store.book import loads, totals
-from rating_system.store.book.rows import SIZES, Book, Costing, by_coverage
+from rating_system.store.book.costing import SIZES, Costing, by_coverage
+from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 
 # The same policy gets the same draw in every run and on every server.
@@ -180,8 +181,10 @@ def _splits(
         held = Sql(f"{_DRAW} % 1000 < {round(1000 * rule.share)}")
     elif rule.holdout == "year":
         in_scope = [year for year in years if year <= (model.spec.years or (0, year))[1]]
-        partial = book.valuation.cover.partial if book.valuation and book.spec.is_dated else ()
-        in_scope = [year for year in in_scope if year not in partial] or in_scope
+        if at := book.valuation:
+            partial = at.cover.partial if book.spec.is_dated else ()
+            in_scope = [year for year in in_scope if year <= (at.last_year or year)]
+            in_scope = [year for year in in_scope if year not in partial] or in_scope
         last = rule.year or max(in_scope, default=0)
         held = Sql(f"year = {last}")
     keys, sums = {"year": Number(Sql(f"case when {held} then year else -1 end"))}, {}

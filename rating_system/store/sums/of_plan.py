@@ -18,7 +18,8 @@ from rating_system.database.statements import (
 )
 from rating_system.errors import RatingError, suggestion
 from rating_system.store.book import loads
-from rating_system.store.book.rows import Book, by_coverage, by_year
+from rating_system.store.book.costing import by_coverage, by_year
+from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing, covering
 
 

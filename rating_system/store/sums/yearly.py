@@ -7,7 +7,8 @@ from rating_system.database.connection import Database
 from rating_system.database.statements import (
     statement,
 )
-from rating_system.store.book.rows import Book, Costing
+from rating_system.store.book.costing import Costing
+from rating_system.store.book.rows import Book
 
 
 def yearly_totals(db: Database, book: Book) -> pd.DataFrame:

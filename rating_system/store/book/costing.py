@@ -1,0 +1,54 @@
+"""What claims add to a row's sums, once they are scaled by year and capped, as SQL."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from rating_system.actuarial.fitting.quantities import claim_sizes
+from rating_system.actuarial.tariff.rates import ALL
+from rating_system.database.arithmetic import ONE, Number
+from rating_system.database.statements import Sql, first_of, literal
+
+SIZES = (
+    "sizes", "sized", "cost", "capped", "squares", "logs", "log_squares", "excess_squares",
+    "unsized", "uncounted", "unfitted",
+)  # fmt: skip
+NO_COUNT, _YEAR = Sql("null::bigint"), Sql("year")
+
+
+@dataclass(frozen=True)
+class Costing:
+    """How claim amounts are adjusted: scaled by year, then capped claim by claim."""
+
+    scale: Mapping[int, float] = field(default_factory=dict)
+    cap: float | None = None
+    # In place of `scale`, for the coverages that have their own.
+    scales: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+
+    def sums(self, count: Sql, amount: Sql, year: Sql) -> dict[str, Sql]:
+        """The `SIZES` of `count` claims that cost `amount` in all."""
+        if count == NO_COUNT:
+            count = Sql(f"({amount} <> 0)::int")
+        cost = Number(Sql(f"{amount}::float8"))
+        if self.scale or any(self.scales.values()):
+            cost *= Number(by_coverage({ALL: self.scale, **self.scales}, year))
+        cap = Number(literal(self.cap)) if self.cap else None
+        sums = {name: n.sql for name, n in claim_sizes(ONE, Number(count), cost, cap).items()}
+        unsized = Sql(f"{count} > 0 and not coalesce({amount} > 0, false)")
+        return sums | {
+            "unfitted": Sql(f"case when {count} = 0 or {amount} < 0 then {cost.sql} else 0 end"),
+            "unsized": Sql(f"case when {unsized} then {count} else 0 end"),
+            "uncounted": Sql(f"case when {count} = 0 and {amount} <> 0 then 1 else 0 end"),
+        }
+
+
+def by_year(factors: Mapping[int, float], year: Sql = _YEAR) -> Sql:
+    cases = ((Sql(f"{year} = {key}"), literal(float(value))) for key, value in factors.items())
+    return first_of(cases, literal(1.0))
+
+
+def by_coverage(factors: Mapping[str, Mapping[int, float]], year: Sql = _YEAR) -> Sql:
+    """Factors by year for each coverage. Those of `ALL` are for any other."""
+    usual = factors.get(ALL, {})
+    own = ((name, each) for name, each in factors.items() if each != usual)
+    cases = ((Sql(f"coverage = {literal(name)}"), by_year(each, year)) for name, each in own)
+    return first_of(cases, by_year(usual, year))

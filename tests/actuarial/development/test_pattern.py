@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from rating_system.actuarial.development.pattern import Pattern, lag_of
+
+
+def known(age, mean_delay):
+    """By brute force: the share of a year's losses so far that exponential delays let through."""
+    losses = np.linspace(0, min(age, 12), 2001)
+    return 1 - np.exp((losses - age) / mean_delay).mean()
+
+
+@pytest.mark.parametrize("mean_delay", [1, 4, 12])
+@pytest.mark.parametrize("age", [6, 9, 12, 15, 21, 30])
+def test_a_pattern_by_year_serves_at_any_age(mean_delay, age):
+    links = {a: known(a + 12, mean_delay) / known(a, mean_delay) for a in range(12, 120, 12)}
+    assert Pattern.of_links(links).at(lag_of(age)) == pytest.approx(
+        known(age, mean_delay), abs=0.01
+    )
+
+
+def test_a_link_from_a_part_of_a_year_takes_in_the_rest_of_it():
+    assert Pattern.of_links({9: 2.0}).at(lag_of(9)) == pytest.approx(1 / 1.5)
