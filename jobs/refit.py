@@ -72,8 +72,10 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
         and (spec.has_counts or spec.has_amounts)
     ):
         yield (
-            "claims without dates are dealt out evenly over rows of several years, which flattens "
-            "age and trend; give them a loss_date in a claims file"
+            "a claim without a date is taken to be what ended its row"
+            if spec.has_incidence
+            else "claims without dates are dealt out evenly over rows of several years, which "
+            "bends age, history and trend; give them a loss_date in a claims file"
         )
     listed = {f for model in spec.models.values() for t in spec.terms_of(model) for f in t.factors}
     charged = {factor for model in models for factor in model.factors}

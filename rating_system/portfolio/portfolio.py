@@ -75,6 +75,10 @@ class Portfolio(Section):
         return bool(has_days) and not (has_totals or self.development.is_by_year)
 
     @property
+    def has_incidence(self) -> bool:
+        return any(model.target == "incidence" for model in self.models.values())
+
+    @property
     def has_counts(self) -> bool:
         return self.exposures.claim_count is not None or self.claims is not None
 

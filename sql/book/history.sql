@@ -48,7 +48,7 @@ left join (
 select anchored.*, null::float8 as prior_claim_count, null::float8 as prior_claim_free_years,
        exposure * 365 / greatest(coalesce(end_date - start_date, 365), 1) as prior_exposure,
        greatest(cover_from, least(start_date, (anchor + make_interval(months => {months} * floor(
-           (start_date - anchor + least(end_date - start_date, {days}) / 2) / {days})::int))::date))
+           (start_date - anchor + least((end_date - start_date) / 2, 7)) / {days})::int))::date))
            as term_start,
        past_days, past_claims
 from (
@@ -57,7 +57,7 @@ from (
     from (
         select *, max(resumed) over (partition by policy_id, coverage order by start_date) as cover_from
         from (
-            select *, case when coalesce(end_date - start_date, {days}) >= {days} - 7
+            select *, case when end_date - start_date between {days} - 7 and greatest({days} + 7, {long})
                            then start_date end as whole,
                    case when (start_date - {gap} <= max(coalesce(end_date, 'infinity')) over earlier)
                         is not true then start_date end as resumed
@@ -79,7 +79,7 @@ left join (
             select *, case when loss_dates[1] is not null then loss_dates end as days
             from ({counted}) counted where claims > 0
         ) claimed, lateral (
-            select least(day, greatest(end_date - 1, start_date)) as day
+            select case when day = end_date and day > start_date then day - 1 else day end as day
             from unnest(coalesce(days, array[start_date + coalesce(end_date - start_date, 0) / 2])) day
         ) each_claim
         group by policy_id, coverage, day
@@ -93,7 +93,7 @@ left join (
 select r.*, null::float8 as prior_claim_count, null::float8 as prior_claim_free_years,
        prior_exposure, past_days, past_claims,
        case when asked_for < coalesce(past.end_date, 'infinity') then
-                case when coalesce(past.end_date - past.start_date <= {long}, false)
+                case when coalesce(past.end_date - past.term_start <= {long}, false)
                      then past.term_start else {anniversary} end
             when asked_for is null and past.end_date > {cut} - 366 then
                 case when past.end_date - past.start_date <= {long} then past.end_date
@@ -125,5 +125,5 @@ lateral (
 lateral (
     select round(past_claims[before_term] - coalesce(past_claims[before_year], 0)) as claims_in_year,
            past_days[before_term] as last_day,
-           floor((term_start - cover_from + {gap}) / 365.25::float8) as covered_years
+           floor((term_start - cover_from + {gap}) / 365::float8) as covered_years
 ) looked_back;

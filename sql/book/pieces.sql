@@ -5,7 +5,7 @@
 -- A row's exposure is spread up to `spread_to`, and its pieces run up to `stop`. The earned part of
 -- a row that has not begun is empty, and stays only if it has claims to account for.
 select {kept}, y as year, lo - date '1970-01-01' as part, lo as start_date, {end_date} as end_date,
-       e.exposure * share as exposure, e.premium * share::numeric as premium,
+       e.exposure * share as exposure, e.premium * {premium_share}::numeric as premium,
        case when is_long then greatest(lo, hi - 1) else e.start_date end as rated_on,
        {term_start} as term_start, {claims}
 from ({experience}) e,
@@ -27,6 +27,10 @@ lateral (
 where (y = e.year or is_split and make_date(y, 1, 1) < stop)
   and ({begun} or e.claims > 0 or e.amount <> 0);
 
+-- name: of_whole
+-- A premium is for the row as a whole, though an open row's exposure is for a year.
+(case when {unending} then share * 365 / greatest({days}, 1) else share end);
+
 -- name: few_years
 -- A row that is not long touches at most three. The planner makes more of this than of a series.
 (values {later}) years (later), lateral (select e.year + later as y) each_year;
@@ -41,7 +45,7 @@ generate_series(e.year, greatest(e.year, date_part('year', stop - 1)::int)) y;
            case when is_second or not is_within then {hi} else day end as {new_hi}
     from (
         select day, coalesce(is_long and day > {lo} and day < {hi}, false) as is_within
-        from (select ({date} + make_interval(years => y - date_part('year', {date})::int))::date) d (day)
+        from (select make_date(y, date_part('month', {date})::int, 1) + date_part('day', {date})::int - 1) d (day)
         offset 0
     ) recurring, (values (false), (true)) halves (is_second)
     where is_within or not is_second
@@ -77,9 +81,12 @@ least(n, greatest(coalesce(e.policy_count, 1) - case when is_long then 0 else be
 
 -- name: evenly
 -- Claims without dates are dealt out whole, in step with the time that has run. The first falls at a
--- point that is fixed for the row, so that each piece gets its share on average.
+-- point that is fixed for the row, so that each piece gets its share on average. Under incidence, the
+-- claim of one policy's row that has ended is what ended it.
 , lateral (
-    select case when is_long and run > 0
+    select case when is_long and {ends_rows} and e.end_date <= stop and coalesce(e.policy_count, 1) = 1
+                then n * (hi = stop)::int
+                when is_long and run > 0
                 then floor(n * least(hi - e.start_date, run) / run + draw)
                      - floor(n * least(lo - e.start_date, run) / run + draw)
                 else n * (lo = e.start_date)::int end::bigint as dealt, n

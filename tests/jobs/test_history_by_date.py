@@ -67,13 +67,15 @@ def test_terms_endorsements_gaps_and_a_single_day(rating):
         policy("gap", *whole[:2]),
         policy("gap", *whole[2:]),
         policy("long", "2021-07-01", "2026-07-01"),
+        policy("open", "2021-07-01", None),
+        policy("changed", "2021-07-01", "2023-02-01", "2026-07-01"),
     ]
     claims = {
         "plain": "2025-03-01",
         "endorsed": "2025-03-01",
         "running": "2024-09-01",
         "always": "2024-07-01",
-        "long": "2023-06-30",
+        **dict.fromkeys(["long", "open", "changed"], "2023-06-30"),
         "day": "2025-12-01",
     }
     rating.apply(TEXT)
@@ -97,7 +99,8 @@ def test_terms_endorsements_gaps_and_a_single_day(rating):
     assert levels(rating, "always", 2025) == [("0", "1"), ("1", "0")]
     assert levels(rating, "day", 2025) == [("new", "new")]
     assert levels(rating, "gap", 2024) + levels(rating, "gap", 2025) == [("new", "new"), ("0", "1")]
-    assert levels(rating, "long", 2024) == [("1", "0"), ("0", "1")]
+    for name in ("long", "open", "changed"):
+        assert levels(rating, name, 2024) == [("1", "0"), ("0", "1")]
 
     scores = rating.sql(
         "select policy_id as id, start_date as from, frequency from bi.policy_score"

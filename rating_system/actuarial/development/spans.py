@@ -19,6 +19,7 @@ from rating_system.actuarial.development.valuation import LONG_DAYS, Cover
 WHOLE = 0.98
 # Exposure within this much of what dates would give, on the log scale, is explained by them.
 _EXPLAINED = 0.1
+_SAME_DAYS, _SEVERAL_STARTS, _MOST = 16, 3, 0.8
 
 
 def new_year(year: int) -> int:
@@ -41,6 +42,31 @@ class Spans:
     @property
     def is_open(self) -> Mask:
         return np.isnan(self.end)
+
+    @property
+    def _is_long_term(self) -> bool:
+        """Of closed spans."""
+        return bool(
+            self.exposure[self.end - self.start > LONG_DAYS].sum() > self.exposure.sum() / 2
+        )
+
+    def earned_to(self) -> date | None:
+        """The last day of exposure, if most rows that ran past one day give it only up to there."""
+        reach = self.start + 365 * self.exposure / np.maximum(self.policies, 1)
+        is_short = ~(self.end - reach < _SAME_DAYS) & (self.exposure > 0)
+        if not (self.is_given and len(np.unique(self.start[is_short])) >= _SEVERAL_STARTS):
+            return None
+        cut = float(
+            np.quantile(
+                reach[is_short], 0.5, weights=self.policies[is_short] + 1e-9, method="inverted_cdf"
+            )
+        )
+        runs_past = (self.start < cut) & ~(self.end < cut + _SAME_DAYS)
+        agree = runs_past & (np.abs(reach - cut) <= _SAME_DAYS)
+        is_agreed = self.policies[agree].sum() > _MOST * self.policies[runs_past].sum()
+        return (
+            date.fromordinal(round(cut) - 1) if is_agreed and cut < date.max.toordinal() else None
+        )
 
     def _lengths(self, cut: int) -> Array:
         """An open row with an exposure lasts as long as that says, or else up to the cut."""
@@ -79,7 +105,7 @@ class Spans:
     def years(self, cut: int) -> Iterator[tuple[int, "Spans"]]:
         """Each year of experience that has begun, with its part of the closed spans."""
         days = self.end - self.start
-        is_split = (days > LONG_DAYS) | self.by_loss_year
+        is_split = (days > LONG_DAYS) | self.by_loss_year | self._is_long_term
         first, last = (date.fromordinal(int(day)).year for day in (self.start.min(), cut - 1))
         for year in range(first, last + 1):
             low, high = new_year(year), new_year(year + 1)
@@ -109,13 +135,20 @@ class Spans:
     def cover(self, cut: int, known_cut: int, is_earned: bool) -> Cover:
         lags, earned, partial = {}, {}, []
         is_long = bool((self.is_open | (self.end - self.start > LONG_DAYS)).any())
-        for year, own in self.closed(known_cut, is_earned).years(cut):
+        closed = self.closed(known_cut, is_earned)
+        for year, own in closed.years(cut):
             lags[year] = own._lag(year, cut)
             earned[year] = min(float(own.earned(cut).sum() / own.exposure.sum()), 1.0)
             is_cut_short = (own.end >= cut).any() and cut < new_year(year) + 365 * WHOLE
             only_runs_off = not is_long and self.start.max() < new_year(year)
             partial += [year] if earned[year] < WHOLE or is_cut_short or only_runs_off else []
-        last_start = date.fromordinal(int(self.start.max()))
         return Cover(
-            lags, earned, tuple(partial), is_long, is_earned, False, self.by_loss_year, last_start
+            lags,
+            earned,
+            tuple(partial),
+            is_long,
+            is_earned,
+            by_loss_year=self.by_loss_year,
+            last_start=date.fromordinal(int(self.start.max())),
+            is_long_term=closed._is_long_term,
         )

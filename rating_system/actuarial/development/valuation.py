@@ -42,6 +42,8 @@ class Cover:
     last_start: date | None = None
     # The last year in which a row of a whole term starts.
     last_renewals: int | None = None
+    # Whether most cover is in long rows. A short one has then just ended early, and is cut alike.
+    is_long_term: bool = False
 
 
 @dataclass(frozen=True)

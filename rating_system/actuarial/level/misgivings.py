@@ -52,7 +52,8 @@ def cautions(level: Level) -> Iterator[str]:
                 f"its {course.source} trend is {math.expm1(course.future):+.1%} a year, "
                 f"and its losses show {math.expm1(course.measured):+.1%}"
             )
-    for year in sorted(set(level.window.out_of_season) - set(level.used.index)):
+    unused = sorted(set(level.window.out_of_season) - set(level.used.index))
+    for year in filter(level.ledger.basis.holds, unused):
         yield f"its losses follow the seasons, and {year} has not had them all, so it is left out"
     if (odd := _odd_year(level)) and odd.gap > 0:
         yield f"{odd}: is it typical?"

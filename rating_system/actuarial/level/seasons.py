@@ -65,8 +65,8 @@ def thinning(ledger: Ledger) -> Thinning | None:
     expected = "expected_claims" if quarters["expected_claims"].any() else "exposure"
     sums = quarters.groupby([is_this_year, is_last])[["claims", expected]].sum()
     if len(sums) == 3:
-        sums = sums.loc[[True]]
-    if (sums <= 0).any(axis=None):
+        sums = sums[sums.index.get_level_values(0)]
+    if len(sums) % 2 or (sums <= 0).any(axis=None):
         return None
     signs = np.array([1 if is_now == is_late else -1 for is_now, is_late in sums.index])
     log = float(signs @ np.log(sums["claims"] / sums[expected]))

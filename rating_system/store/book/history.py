@@ -17,7 +17,14 @@ def beside_rows(counted: Sql, derivation: Derivation) -> Sql:
     no_dates, months = statement("history.no_dates"), derivation.term_months
     if derivation.history == "by date":
         days = months * MONTH_DAYS
-        return statement("history.by_date", counted=counted, months=months, days=days, gap=GAP_DAYS)
+        return statement(
+            "history.by_date",
+            counted=counted,
+            months=months,
+            days=days,
+            gap=GAP_DAYS,
+            long=LONG_DAYS,
+        )
     if derivation.history:
         least = _least_exposure(derivation)
         return statement("history.by_year", counted=counted, least=least, no_dates=no_dates)
@@ -29,7 +36,7 @@ def beside_applicants(applicants: Sql, experience: Sql, derivation: Derivation, 
     if derivation.history != "by date":
         return statement("history.applicants_by_year", least=_least_exposure(derivation), **sources)
     anniversary = statement(
-        "pieces.anniversary", start=Sql("past.start_date"), day=Sql("asked_for")
+        "pieces.anniversary", start=Sql("past.term_start"), day=Sql("asked_for")
     )
     return statement(
         "history.applicants_by_date",

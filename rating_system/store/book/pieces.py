@@ -25,7 +25,7 @@ _HISTORY = (
     "prior_claim_count", "prior_claim_free_years", "prior_exposure", "cover_from", "past_days",
     "past_claims",
 )  # fmt: skip
-_START = Sql("e.start_date")
+_START, _TERM_START = Sql("e.start_date"), Sql("e.term_start")
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,18 @@ class Pieces:
     def of(self, experience: Sql) -> Sql:
         factors = {f.stored_as: f for spec in self.specs for f in spec.factors.values() if f.column}
         recurring = [identifier(f"e.{name}") for name, f in factors.items() if f.type == "age"]
-        recurring += [_START] if self.derivation.history else []
+        recurring += [_TERM_START] if self.derivation.history else []
         halves = [_halves(n, day) for n, day in enumerate(recurring) if self._has_long_rows]
         lo, hi = (identifier(f"{edge}{len(halves)}") for edge in ("lo", "hi"))
-        anniversary = statement("pieces.anniversary", start=_START, day=Sql("greatest(lo, hi - 1)"))
+        anniversary = statement(
+            "pieces.anniversary", start=_TERM_START, day=Sql("greatest(lo, hi - 1)")
+        )
         join_claims, claims = self._claims
         is_long = Sql(f"(spread_to - e.start_date > {LONG_DAYS} or {self._is_unending})")
+        is_long = TRUE if self.valuation.cover.is_long_term else is_long
+        whole = statement(
+            "pieces.of_whole", unending=self._is_unending, days=_days(_START, Sql("spread_to"))
+        )
         splits_all = (
             self.is_earned and self.valuation.cover.by_loss_year and self.derivation.has_days
         )
@@ -74,6 +80,7 @@ class Pieces:
                 "hi" if self.is_earned else "case when is_long then hi else e.end_date end"
             ),
             term_start=Sql(f"case when is_long then {anniversary} else e.term_start end"),
+            premium_share=whole,
             join_claims=join_claims,
             claims=claims,
         )
@@ -123,7 +130,12 @@ class Pieces:
         """The join that finds each piece's claims, and their columns."""
         if self.derivation.has_days:
             return statement("pieces.by_dates"), statement("pieces.claims_by_dates")
-        dealing = statement("pieces.evenly", known_cut=self._known_cut, fence=self._fence)
+        dealing = statement(
+            "pieces.evenly",
+            known_cut=self._known_cut,
+            fence=self._fence,
+            ends_rows=literal(self.specs[0].has_incidence),
+        )
         return dealing, statement("pieces.claims_evenly")
 
 

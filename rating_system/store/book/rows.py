@@ -401,13 +401,12 @@ class Book:
             raise RatingError(
                 f"{self.spec.name} has no exposures in {wanted}; it has {listing(years, 12)}"
             )
-        cover = self.valuation.cover if self.valuation and self.spec.is_dated else None
-        if (
-            cover
-            and not (self.is_earned or cover.has_long_rows)
-            and cover.last_renewals == years[-1] - 1
-        ):
-            years = years[:-1] or years
+        renewed = (
+            self.valuation.cover.last_renewals if self.valuation and self.spec.is_dated else None
+        )
+        if renewed == years[-1] - 1 and not self.is_earned:
+            rows = db.pairs(statement("book.rows_by_year"), [self.spec.name])
+            years = years[:-1] if 2 * rows.get(years[-1], 0) < rows.get(renewed, 0) else years
         return years[-1] if wanted is None else wanted
 
     def last_load(self, db: Database) -> int | None:

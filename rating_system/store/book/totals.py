@@ -55,7 +55,11 @@ def up_to_date(db: Database, book: Book) -> Book:
 def _cutting(valuation: Valuation) -> tuple[object, ...]:
     """What the totals of unchanged policies depend on."""
     cover = valuation.cover
-    return cover.ends_inclusive, cover.has_long_rows and (valuation.known_on, cover.is_earned)
+    return cover.ends_inclusive, cover.has_long_rows and (
+        valuation.known_on,
+        cover.is_earned,
+        cover.is_long_term,
+    )
 
 
 def _totalled(db: Database, book: Book, since: int | None, changed_rows: int) -> list[str]:

@@ -56,6 +56,14 @@ def valuation_of(db: Database, book: Book, warn: Warn) -> Valuation | None:
         known_on, source = on if source in ("cover", "load") else max(on, known_on), "stated"
     if read[1] == "claims" and spans and (spans.last_day(on) - read[0]).days > _NOTABLE_DAYS:
         warn(f"the valuation date is {on}, and the claims' dates end on {read[0]}")
+    earned_to = (
+        spans.earned_to()
+        if spans and spec.is_dated and spec.exposures.earned is not False
+        else None
+    )
+    if earned_to and (on - earned_to).days > _NOTABLE_DAYS // 2:
+        warn(f"the exposure is earned only up to {earned_to}, so the book is valued then")
+        on, known_on, source = earned_to, earned_to, "cover"
     cuts_claims = max(entries, default=on) > on
     if cuts_claims:
         warn(f"the claims have dates up to {max(entries)}; a review leaves out those after {on}")

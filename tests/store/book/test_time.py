@@ -275,3 +275,41 @@ def test_undated_years_after_the_valuation_are_in_no_fit(rating):
     text = GROUPED + "[review]\nvaluation_date = 2023-12-31"
     assert "2024 begins after the valuation date" in rating.refit(text, rows).err
     assert rating.prices(risk=["a"]) == pytest.approx([100])
+
+
+def test_an_open_rows_premium_is_for_all_its_time(rating):
+    rating.apply(ON_ROWS + 'premium = "premium"')
+    rows = {"id": ["a"], "from": "2021-01-01", "to": "", "n": 0, "premium": 900}
+    rating.load(rows, "--valued-on", "2023-12-31")
+    premiums = rating.frame("show", "book", "--table", "experience").premium.astype(float)
+    assert list(premiums) == pytest.approx([300] * 3)
+
+
+def test_a_death_ends_its_row_and_is_in_its_own_year_however_short_the_row(rating):
+    rating.apply(ON_ROWS.replace('target = "frequency"', 'target = "incidence"'))
+    ends = ["2021-02-01", "2023-05-01", "2040-07-01"]
+    rating.load(
+        {"id": list("abc"), "from": "2020-07-01", "to": ends, "n": [1, 1, 0]},
+        "--valued-on",
+        "2023-12-31",
+    )
+    assert list(rating.frame("show", "book", "--table", "experience").claim_count) == [0, 1, 0, 1]
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+def test_claims_that_run_past_an_earned_exposure_are_left_out(rating, is_open):
+    rows, cut = BOOK.rows("2021-06-30"), pd.Timestamp("2021-07-01")
+    rows["years"] = (
+        rows.policies * (rows["to"].clip(upper=cut) - rows["from"]) / (rows["to"] - rows["from"])
+    )
+    rows["to"] = rows["to"].mask(is_open & (rows["to"] > cut))
+    rating.apply(TERMS.replace("[claims]", 'exposure = "years"\n[claims]'))
+    assert "earned only up to 2021-06-30" in load(rating, rows, BOOK.claims("2021-11-30")).err
+    assert review(rating) == pytest.approx(100, rel=0.003)
+
+
+def test_a_year_with_only_the_ends_of_endorsed_terms_is_not_the_one_scored(rating):
+    rows = pd.DataFrame({"id": range(9), "from": "2024-07-01", "to": "2025-07-01", "n": 1})
+    rows.loc[0, "to"], rows.loc[1, "from"] = "2025-02-01", "2023-01-01"
+    rating.refit(ON_ROWS, pd.concat([rows, rows.tail(1).assign(id=0, **{"from": "2025-02-01"})]))
+    assert "scored 9 rows of 2024" in rating.go_live().out
