@@ -41,7 +41,9 @@ def forecast(square: pd.DataFrame, measure: str) -> dict[str, float]:
     premium = upper.groupby("year")["EarnedPremNet"].last()
     found = {"std_error": ladder.std_error, "is_dense": bool((upper[measure] > 0).all())}
     for method in METHODS if (premium > 0).any() else METHODS[:1]:
-        found[method] = Reserve.of(ladder, Expectation(method), premium).years["ultimate"].sum()
+        found[method] = (
+            Reserve.of(ladder, Expectation(method), premium.to_frame()).years["ultimate"].sum()
+        )
     outcome = square[measure][square["age"] == 12 * YEARS].sum()
     return found | {"outcome": outcome, "known": ladder.years["reported"].sum()}
 

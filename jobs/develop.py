@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import pandas as pd
+
 from rating_system.actuarial.development.ladder import Ladder
 from rating_system.actuarial.development.links import links_of
 from rating_system.actuarial.development.reserve import Reserve, developed_by
@@ -25,7 +27,16 @@ _NOUNS = {"claim_count": "counts", "claim_amount": "amounts"}
 def develop(run: Run) -> str:
     db, book = run.db, Book.of(run.portfolio)
     if book.years(db) or not book.valuation:
-        book.require_loaded(db, ["claim_count", "claim_amount", "report_date", "premium"])
+        book.require_loaded(
+            db,
+            [
+                "claim_count",
+                "claim_amount",
+                "report_date",
+                "premium",
+                *book.filtered_on(book.spec.plan_models),
+            ],
+        )
     book = totals.up_to_date(db, book).earned()
     assert book.valuation is not None
     at, triangles = book.valuation, Triangles(db, book, book.valuation)
@@ -72,22 +83,25 @@ def _reserve(
 ) -> Reserve | None:
     spec, is_money = triangles.book.spec, measure == "claim_amount"
     rules = spec.development.of(coverage)
-    base = triangles.base(coverage, "premium")
-    if not (is_money and len(base) and (base > 0).all()):
-        if is_money and rules.expected_loss_ratio:
-            raise MethodError("expected_loss_ratio needs each year's premium")
-        base = triangles.base(coverage, "exposure")
+    base = pd.DataFrame({name: triangles.base(coverage, name) for name in ("premium", "exposure")})
+    if is_money and rules.expected_loss_ratio and not (base["premium"] > 0).any():
+        raise MethodError("expected_loss_ratio needs each year's premium")
+    base = base[
+        ["exposure"] if not is_money else ["premium"] if rules.expected_loss_ratio else list(base)
+    ]
     expectation = Expectation(
         rules.method, rules.expected_loss_ratio if is_money else None, rules.trend
     )
-    if not is_money and base.empty:
+    if not is_money and not (base["exposure"] > 0).any():
         expectation = Expectation("chain_ladder")
 
     if triangle := None if spec.development.is_by_year else triangles.of(coverage, measure):
         links = links_of(triangle, rules.average, rules.periods)
         tail = rules.tail if is_money or not spec.has_amounts or rules.tail == "fitted" else None
         return Reserve.of(
-            Ladder(triangle, links, rules.links(measure, True), tail), expectation, base
+            Ladder(triangle, links, rules.links(measure, True), tail, rules.tail_from),
+            expectation,
+            base,
         )
     factors = {**stated.counts, **stated.amounts} if is_money else stated.counts
     pattern = stated.amount_pattern if is_money else stated.count_pattern

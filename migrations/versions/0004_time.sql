@@ -15,7 +15,7 @@ $$;
 
 alter table rating.load
     drop constraint load_kind_check,
-    add check (kind in ('exposures', 'claims', 'triangle')),
+    add constraint load_kind_check check (kind in ('exposures', 'claims', 'triangle')),
     -- The day to which its claims were said to be known.
     add column valued_on date;
 

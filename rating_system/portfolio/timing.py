@@ -63,6 +63,7 @@ class Selections(Section):
     average: Literal["volume", "simple", "medial"] = "volume"
     periods: Annotated[int, Field(ge=1)] | None = None
     tail: Annotated[float, Field(ge=0.5, le=10)] | Literal["fitted"] | None = None
+    tail_from: Annotated[int, Field(ge=12, le=1200)] | None = None
     by_age: Links | ByAge = Field(default_factory=dict)
     expected_loss_ratio: Positive | None = None
     trend: YearlyRate | None = None

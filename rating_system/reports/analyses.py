@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from rating_system.actuarial.development.valuation import SOURCES
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.reports import charts, examples
 from rating_system.reports.document import Block, Chart, Table, Text
@@ -69,16 +68,7 @@ def _level(review: Review) -> Iterator[Block]:
     yield Table("The trend that is applied", review.listing("level-trend"))
 
 
-def _valuation(review: Review) -> Iterator[Block]:
-    about = review.about
-    if about["valuation_date"] is None or about["origin"] != "refit":
-        return
-    period = (
-        f" Its rates are for losses around {about['priced_for']}." if about["priced_for"] else ""
-    )
-    yield Text(
-        f"The book is valued on {about['valuation_date']}, {SOURCES[about['valued_by']]}.{period}"
-    )
+def _development(review: Review) -> Iterator[Block]:
     factors = review.table("version_development", "coverage, year")
     yield Table(
         "From reported to ultimate",
@@ -88,7 +78,7 @@ def _valuation(review: Review) -> Iterator[Block]:
 
 
 def rate_level(review: Review) -> Iterator[Block]:
-    yield from _valuation(review)
+    yield from _development(review)
     yield from _level(review)
     mix = review.listing("projection")
     if len(mix):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from rating_system.actuarial.development.valuation import SOURCES
 from rating_system.reports import charts
 from rating_system.reports.document import Block, Chart, Table, Text
 from rating_system.store.results.review import Review
@@ -117,7 +118,20 @@ def premium_changes(review: Review) -> Iterator[Block]:
     )
 
 
+def _valuation(review: Review) -> Iterator[Block]:
+    about = review.about
+    if about["valuation_date"] is None or about["origin"] != "refit":
+        return
+    period = (
+        f" Its rates are for losses around {about['priced_for']}." if about["priced_for"] else ""
+    )
+    yield Text(
+        f"The book is valued on {about['valuation_date']}, {SOURCES[about['valued_by']]}.{period}"
+    )
+
+
 def data(review: Review) -> Iterator[Block]:
+    yield from _valuation(review)
     loads = review.table("load", "load_id", by_version=False)
     loads = loads[loads["load_id"] <= (review.about["load_id"] or 0)]
     loads = loads.assign(origin=loads["origin"].map(lambda origin: origin.rsplit("/", 1)[-1]))

@@ -17,6 +17,7 @@ from rating_system.store.sums import triangles
 _ANOTHER_REVIEW = 6
 # Factors serve for a month after the valuation that they were found at.
 _FRESH = 1
+_SLIGHT_TAIL = 0.01
 _STALE_FACTORS = "the factors by year in [development] are stale"
 
 
@@ -57,6 +58,20 @@ def _outdated(db: Database, spec: Portfolio, at: Valuation) -> Iterator[tuple[st
                 "development",
                 f"{_STALE_FACTORS}: they are {since}; {by_age}",
             )
+        for name, now in at.developed.items():
+            then, tail = each.valuation.of(name).tail_age, rules.of(name).tail
+            is_same = isinstance(tail, float) and tail == each.spec.development.of(name).tail
+            if (
+                is_same
+                and then
+                and (now.tail_age or 0) > then
+                and abs(float(tail or 1) - 1) > _SLIGHT_TAIL
+            ):
+                yield (
+                    "tail",
+                    f"development.tail is stale: it was from {then} months for version "
+                    f"{each.version}; set tail_from",
+                )
         if to and to == each.spec.trend.to:
             yield "to", f"trend.to is stale: it is {since}; {by_review}"
         if stated and stated == each.spec.review.valuation_date:

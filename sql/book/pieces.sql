@@ -13,7 +13,7 @@ lateral (select {spread_to} as spread_to {fence}) spread,
 lateral (select is_long, greatest({stop}, e.start_date) as stop from (select {is_long} as is_long) kind
          {fence}) span,
 lateral (select is_long or {splits_all} as is_split) cutting,
-{years},
+{years}, lateral (select e.year + later as y) each_year,
 lateral (
     select greatest(e.start_date, make_date(y, 1, 1)) as lo0,
            case when is_split then least(stop, make_date(y + 1, 1, 1)) else stop end as hi0
@@ -24,7 +24,7 @@ lateral (
            case when {days} > 0 then ({piece_days})::float8 / {days} else ({begun})::int end as share
     {fence}
 ) piece {join_claims}
-where (y = e.year or is_split and make_date(y, 1, 1) < stop)
+where (later = 0 or is_split and make_date(y, 1, 1) < stop)
   and ({begun} or e.claims > 0 or e.amount <> 0);
 
 -- name: of_whole
@@ -33,10 +33,10 @@ where (y = e.year or is_split and make_date(y, 1, 1) < stop)
 
 -- name: few_years
 -- A row that is not long touches at most three. The planner makes more of this than of a series.
-(values {later}) years (later), lateral (select e.year + later as y) each_year;
+(values {later}) years (later);
 
 -- name: many_years
-generate_series(e.year, greatest(e.year, date_part('year', stop - 1)::int)) y;
+generate_series(0, greatest(date_part('year', stop - 1)::int - e.year, 0)) later;
 
 -- name: halves
 -- A piece of a long row is cut again where a date comes round in its year.

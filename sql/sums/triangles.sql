@@ -2,9 +2,19 @@
 -- What became known of each month's losses in each later month. Months count back from 0.
 select coverage, year, {size} - width_bucket(loss_date, {edges}) as lost,
        {size} - width_bucket(day, {edges}) as known,
+       round(({last} - day) / {month})::int as step,
        sum(claims)::float8 as claim_count, sum(amount)::float8 as claim_amount
 from ({events}) events
-group by 1, 2, 3, 4;
+group by 1, 2, 3, 4, 5;
+
+-- name: in_scope
+(select * from {claims} c where not exists (
+    select from (select * from ({rows}) r where not {in_scope}) e
+    where e.policy_id = c.policy_id and e.coverage = c.coverage and {in_force}));
+
+-- name: days
+select min(transaction_date), max(transaction_date), count(distinct transaction_date), count(*)
+from {claims} c where amount <> 0;
 
 -- name: reports
 select coverage, year, loss_date, report_date as day, 1 as claims, amount from {claims} c;
@@ -36,6 +46,6 @@ select bool_and(paid) and avg(wait) > 30 from (
 
 -- name: totals
 select coverage, year, sum(exposure) as exposure, sum(premium)::float8 as premium,
-       sum(claims)::float8 as claim_count, sum(amount)::float8 as claim_amount
-from ({counted}) counted
+       sum(claim_count)::float8 as claim_count, sum(claim_amount)::float8 as claim_amount
+from ({rows}) r where {in_scope} is not false
 group by coverage, year;

@@ -1,3 +1,4 @@
+import re
 from datetime import date
 from importlib import resources
 
@@ -7,7 +8,7 @@ import pytest
 
 from tests.books import GROUPED, grouped
 from tests.command_line import write
-from tests.timed_books import PAYMENTS, REPORTS, TERMS, TimedBook, load, price, review
+from tests.timed_books import PAYMENTS, REPORTS, TERMS, TimedBook, load, months_on, price, review
 
 SLOW = TimedBook(delays=(0, 1, 3, 8), payments={1: 0.7, 5: 0.3})
 BARE = 'name = "book"\nexposures.year = "year"\n'
@@ -118,6 +119,8 @@ def test_selected_links_replace_their_own_and_may_run_past_the_triangle(rating):
             0,
             "nothing was ever known at the age of 2023",
         ),
+        ({2021: [0, 0, 9], 2022: [40, 60], 2023: [10]}, 15, "no year gives a link from 24"),
+        ({2021: [90, 60, 54], 2022: [90, 60], 2023: [90]}, 54, "still falls by 10.0%"),
         ({2021: [-5, 60, 60], 2022: [40, 60], 2023: [10]}, 15, "below zero"),
         ({2021: [50, 60, 66], 2022: [50, 60], 2023: [50]}, 66, "still grows by 10.0% up to 36"),
         ({2021: [50, 51, 102], 2022: [50, 51], 2023: [50]}, 102, "above the one before it"),
@@ -290,3 +293,115 @@ def test_late_claims_that_nothing_develops_fail_the_balance_and_bend_no_quarterl
     load(rating, book.rows(on), book.claims(on))
     assert "check balance failed" in (reviewed := rating("run", "annual", "book")).err
     assert "its last months have" in reviewed.err
+
+
+def developed_price(rating, text, rows, moves):
+    rating.apply(text)
+    load(rating, rows, moves)
+    rating("run", "develop", "book")
+    return review(rating)
+
+
+def test_a_cap_is_not_fooled_by_large_claims_that_are_paid_last(rating):
+    on, moves = "2023-12-31", TimedBook().transactions("2023-12-31")
+    is_large = moves.no % 4 == 0
+    moves = moves.assign(
+        amount=moves.amount * np.where(is_large, 3, 1 / 3),
+        moved=months_on(moves.moved, 9 * is_large),
+    )
+    text = PAYMENTS.replace("[exposures]", "models.severity.large_loss_cap = 1500\n[exposures]")
+    moves = pd.concat(
+        [
+            moves[moves.moved <= on].round({"amount": 2}),
+            moves[is_large].assign(amount=0, moved=moves.told),
+        ]
+    )
+    assert developed_price(
+        rating, text + "[review]\neffective = 0", SLOW.rows(on), moves
+    ) == pytest.approx(100, rel=0.005)
+    rating("run", "trend", "book")
+    assert price(rating) == pytest.approx(100, rel=0.01)
+    assert "verifies" in rating("verify", "book").out
+
+
+def test_payments_brought_forward_from_an_older_system_are_no_development(rating):
+    moves = SLOW.transactions("2023-12-31")
+    moves["moved"] = moves.moved.clip(lower=pd.Timestamp("2021-07-01"))
+    assert developed_price(rating, PAYMENTS, SLOW.rows("2023-12-31"), moves) == pytest.approx(
+        100, rel=0.005
+    )
+
+
+@pytest.mark.parametrize(("on", "tolerance"), [("2023-12-30", 0.005), ("2023-09-30", 0.02)])
+def test_yearly_valuations_are_compared_at_like_ages(rating, on, tolerance):
+    days = ["2020-12-31", "2021-12-31", "2022-12-31", on]
+    values = pd.concat(SLOW.claims(day).assign(moved=day) for day in days)
+    found = developed_price(rating, PAYMENTS + "cumulative = true", SLOW.rows(on), values)
+    assert found == pytest.approx(100, rel=tolerance)
+
+
+def test_rows_outside_the_plan_have_no_say_in_its_pattern(rating):
+    on, quick = "2023-12-31", TimedBook()
+    rows, moves = (
+        pd.concat(
+            [
+                getattr(quick, part)(on).assign(kind="retail"),
+                getattr(SLOW, part)(on).assign(kind="fleet", id=lambda r: "F" + r.id),
+            ]
+        )
+        for part in ("rows", "transactions")
+    )
+    keys = 'factors.kind.column = "kind"\nmodels.frequency.where.kind = ["retail"]\n[exposures]'
+    assert developed_price(
+        rating, PAYMENTS.replace("[exposures]", keys), rows, moves
+    ) == pytest.approx(100, rel=0.003)
+
+
+def test_a_tail_holds_as_the_triangle_grows_only_with_its_age(rating):
+    def review_of(last, keys):
+        paid = [500, 800, 900, 950]
+        years = {year: paid[: last - year + 1] for year in range(2020, last + 1)}
+        rating.apply(
+            GROUPED + f"[checks]\nauto_approve = true\n[development]\ntail = {10 / 9}\n{keys}"
+        )
+        rating.load(grouped(years, a=lambda year: (1e4, 0.1, years[year][-1])))
+        rating.load(cells(years), table="triangle")
+        return rating("run", "annual", "book")
+
+    assert "is live" in review_of(2022, "").out
+    assert "development.tail is stale" in review_of(2023, "").err
+    assert "is live" in review_of(2023, "tail_from = 36").out
+    assert rating.prices(3, risk=["a"]) == pytest.approx([100])
+
+
+def test_a_rise_in_rates_does_not_raise_what_cape_cod_expects(rating):
+    rows = grouped(range(2019, 2024), a=lambda year: (1e4, 0.1, 500 if year == 2023 else 1000))
+    rating.apply(
+        GROUPED.replace("[models", 'premium = "premium"\n[models')
+        + '[development]\nmethod = "cape_cod"\nby_age.12 = 2'
+    )
+    rating.load(rows.assign(premium=np.where(rows.year == 2023, 2e6, 1.4e6)))
+    rating("run", "develop", "book")
+    assert ultimates(rating).claim_amount[2023] == pytest.approx(1e6)
+
+
+@pytest.mark.parametrize("target", ["frequency", "pure_premium"])
+def test_a_class_that_opened_late_in_a_young_year_does_not_look_cheap(rating, target):
+    on, delays = "2023-12-31", (0, 1, 2, 5)
+    books = {"old": TimedBook(delays=delays), "new": TimedBook("2023-08-01", delays=delays)}
+    rows, claims = (
+        pd.concat(
+            getattr(book, part)(on).assign(kind=kind, id=lambda r: r.kind + r.id)
+            for kind, book in books.items()
+        )
+        for part in ("rows", "claims")
+    )
+    keys = (
+        f'factors.kind.column = "kind"\nmodels.one = {{ target = "{target}", terms = ["kind"] }}\n'
+    )
+    rating.apply(re.sub("(models.*\n)+", keys, REPORTS))
+    load(rating, rows, claims)
+    rating("run", "develop", "book")
+    rating("run", "refit", "book")
+    # Under half of its claims are known, against five in six of the year's.
+    assert rating.relativities("kind", "one")["new"] == pytest.approx(1, abs=0.1)

@@ -51,6 +51,7 @@ def assert_right(rating, book, version):
         f"from bi.loss_bridge where version = {version} group by coverage"
     )
     assert bridge == [(0,)] * len(book.covers)
+    return failed
 
 
 def pytest_generate_tests(metafunc):
@@ -73,8 +74,9 @@ def test_each_price_is_within_1_per_cent_or_a_failed_check_names_the_cause(ratin
     jobs = ["off-balance", "trend"][: 1 + book.trended]
     for job in random.permutation(jobs):
         rating("run", job, "book")
-    assert_right(rating, book, 1)
-    if random.random() < 0.5:
+    # An import has no fit to check, so relativities that were found to be bent are not exported.
+    is_bent = "a control for the year would move" in assert_right(rating, book, 1)
+    if random.random() < 0.5 or is_bent:
         assert "its level follows from the book" in rating("verify", "book", 1).out
     else:
         rating("import", "book", write(rating("export", "book").out, "rates.csv"))

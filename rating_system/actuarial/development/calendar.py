@@ -4,13 +4,16 @@ import calendar
 from collections.abc import Mapping
 from datetime import date, timedelta
 from itertools import pairwise
+from statistics import median
 
 from rating_system.actuarial.development.pattern import MONTH_DAYS
 from rating_system.actuarial.development.valuation import DAY
 
 # How many of the claims' last days tell their rhythm.
 RECENT_DAYS = 60
-_LEAST_DAYS, _STRAY_DAYS, _STRAY_SHARE, _STRAY_GAPS = 5, 5, 0.01, 10
+_LEAST_DAYS, _STRAY_DAYS = 5, 30
+# A trickle is under this share of the flow, over days that should have had this many entries.
+_TRICKLE, _TELLING = 0.2, 20
 
 
 def months_after(day: date, months: float) -> date:
@@ -31,7 +34,7 @@ def last_known(entries: Mapping[date, int], total: int, most: date) -> date:
     A silence after the last one means nothing unless it is longer than those before it. So this is
     `most`, a year's end or a month's, if the silence up to it is no longer, and else that last day.
     """
-    days = _without_strays(sorted(entries), entries, total)
+    days = _without_strays(sorted(entries), entries)
     if len(days) < (_LEAST_DAYS if total < RECENT_DAYS else 2):
         return max(most, days[-1])
     last, silence = days[-1], _longest_gap(days)
@@ -41,14 +44,19 @@ def last_known(entries: Mapping[date, int], total: int, most: date) -> date:
     return max((end for end in ends if last <= end <= min(last + silence, most)), default=last)
 
 
-def _without_strays(days: list[date], entries: Mapping[date, int], total: int) -> list[date]:
-    """A few entries long after all the others are slips of the pen."""
-    for at in range(max(len(days) - _STRAY_DAYS, 2 * _LEAST_DAYS), len(days)):
-        is_few = sum(entries[day] for day in days[at:]) <= _STRAY_SHARE * total
-        gap = days[at] - days[at - 1]
-        if is_few and gap > max(_STRAY_GAPS * _longest_gap(days[:at]), timedelta(31)):
-            return days[:at]
-    return days
+def _without_strays(days: list[date], entries: Mapping[date, int]) -> list[date]:
+    """A trickle after the flow has stopped is of slips, or of payments that are dated ahead."""
+
+    def shortfall(at: int) -> float:
+        rate = median(entries[day] for day in days[:at]) * (at - 1) / (days[at - 1] - days[0]).days
+        expected, found = rate * (days[-1] - days[at - 1]).days, sum(entries[d] for d in days[at:])
+        is_long = days[-1] - days[at - 1] > 2 * _longest_gap(days[:at])
+        return (expected - found / _TRICKLE) * (expected >= _TELLING and is_long)
+
+    at = max(
+        range(max(len(days) - _STRAY_DAYS, 2 * _LEAST_DAYS), len(days)), key=shortfall, default=0
+    )
+    return days[:at] if at and shortfall(at) > 0 else days
 
 
 def _longest_gap(days: list[date]) -> timedelta:

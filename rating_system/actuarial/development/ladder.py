@@ -32,6 +32,8 @@ class Ladder:
     by_age: Mapping[int, float]
     # A number, "fitted", or None where the file says nothing.
     asked_tail: float | str | None = None
+    # The age that a number for the tail is from, if not the triangle's last.
+    tail_from: int | None = None
 
     @cached_property
     def _indicated(self) -> Array:
@@ -46,6 +48,9 @@ class Ladder:
         """The links and then the tail. Selections at other ages move the pattern about them."""
         ages, tail = self.triangle.ages, self.asked_tail
         tail = self._fitted_tail if isinstance(tail, str) else tail
+        if tail and self.tail_from:
+            rest = tail / self._indicated[ages[:-1] > self.tail_from - 6].prod()
+            tail = max(rest, 1.0) if tail > 1 else min(rest, 1.0)
         found = np.append(self._indicated, tail or 1.0)
         if not self.by_age:
             return found
@@ -106,7 +111,7 @@ class Ladder:
         """NaN for a year that is too young to tell anything of."""
         triangle, months = self.triangle, self.triangle.months
         before, after = triangle.sums(triangle.cells)
-        is_blind = (before == 0) & (after > 0)
+        is_blind = (np.cumsum(before) == 0) & (after > 0)
         if months is None:
             blind = (
                 k
@@ -204,13 +209,17 @@ class Ladder:
         has_tail = isinstance(self.asked_tail, float) or self.tail != 1
         if has_tail or (len(links) and self._is_selected(len(links) - 1)):
             return
-        if (last := self._last_move(links)) > _STILL_MOVING:
-            tail = self._fitted_tail
-            advice = f'"fitted" gives {tail:.3f}' if tail else "no curve fits its links"
+        if abs(last := self._last_move(links)) > _STILL_MOVING:
+            tail = self._fitted_tail if last > 0 else None
+            advice = (
+                f"a fitted curve gives {tail:.3f}, which may be too little"
+                if tail
+                else "no curve fits its links"
+            )
             yield Doubt(
-                f"it still grows by {last:.1%} up to {label(ages[-1])} months, where the triangle "
-                f"ends, and nothing is added after that; set tail ({advice})",
-                tail - 1 if tail else last / 2,
+                f"it still {'grows' if last > 0 else 'falls'} by {abs(last):.1%} up to "
+                f"{label(ages[-1])} months, where the triangle ends; set tail ({advice})",
+                tail - 1 if tail else last,
             )
 
     def _last_move(self, links: Array) -> float:
@@ -225,7 +234,7 @@ class Ladder:
         unseen = [
             label(a)
             for k, a in enumerate(triangle.ages[:-1])
-            if not triangle.pairs[:, k].any() and not self._is_selected(k)
+            if not triangle.sums(triangle.cells)[0][k] and not self._is_selected(k)
         ]
         if unseen:
             yield f"no year gives a link from {', '.join(map(str, unseen))} months, so it is 1"
@@ -234,6 +243,9 @@ class Ladder:
         if np.count_nonzero(self._indicated < 0.9) > max(len(self._indicated) / 2, 1):
             yield "most of its links are well below 1: are its cells cumulative?"
         if young := list(years.index[years["timing"].isna()]):
-            yield f"nothing was ever known at the age of {young[-1]}, so it is not developed"
+            yield (
+                f"nothing was ever known at the age of {', '.join(map(str, young))}, so it is "
+                "not developed"
+            )
         if years["std_error"].isna().any():
-            yield "it has too few years for Mack's errors"
+            yield "some link rests on too few years for Mack's errors"

@@ -14,9 +14,8 @@ Age = TypeVar("Age", int, float)
 MONTH_DAYS = 365.25 / 12
 # Without it, a share that reaches 1 could not be approached geometrically.
 _LEAST_UNKNOWN = 0.001
-# A pattern says too little of a period with under this share of its first lag.
-_REACH = 0.6
-_NEARLY_ALL = 0.98
+# Below its first lag a pattern is a guess, which serves down to this much of its first share.
+_REACH = 0.9
 
 
 def lag_of(age: float) -> float:
@@ -53,7 +52,7 @@ class Pattern:
         return bool(self.lags)
 
     def reaches(self, lag: float) -> bool:
-        return not self or lag >= _REACH * self.lags[0] or self.shares[0] > _NEARLY_ALL
+        return not self or lag >= self.lags[0] or self.at(lag) >= _REACH * self.shares[0]
 
     def at(self, lag: float) -> float:
         """What is unknown falls geometrically between points, and by half a year after the last."""

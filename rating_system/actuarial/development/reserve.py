@@ -8,7 +8,7 @@ import pandas as pd
 
 from rating_system.actuarial.development.ladder import Ladder
 from rating_system.actuarial.development.pattern import Pattern
-from rating_system.actuarial.development.triangle import Triangle
+from rating_system.actuarial.development.triangle import Triangle, label
 from rating_system.actuarial.development.ultimates import Expectation
 from rating_system.actuarial.development.valuation import Cover, Developed
 from rating_system.actuarial.learning.doubts import Doubt
@@ -28,14 +28,15 @@ class Reserve:
     too_young: tuple[int, ...] = ()
     doubts: Sequence[Doubt] = ()
     cautions: Sequence[str] = ()
+    tail_age: int | None = None
 
     @classmethod
-    def of(cls, ladder: Ladder, expectation: Expectation, base: "pd.Series[float]") -> "Reserve":
+    def of(cls, ladder: Ladder, expectation: Expectation, bases: pd.DataFrame) -> "Reserve":
         years = ladder.years.fillna({"to_ultimate": 1.0, "timing": 1.0})
         return cls(
             ladder.triangle,
             expectation.method,
-            years.assign(ultimate=expectation.ultimates(years.assign(base=base))),
+            years.assign(ultimate=expectation.ultimates(years, bases)),
             ladder.pattern,
             ladder.factors,
             ladder.tail,
@@ -43,6 +44,9 @@ class Reserve:
             tuple(map(int, ladder.years.index[ladder.years["timing"].isna()])),
             list(ladder.doubts()),
             list(ladder.cautions()),
+            label(ladder.triangle.ages[-1])
+            if isinstance(ladder.asked_tail, float) and not ladder.tail_from
+            else None,
         )
 
     @classmethod
@@ -52,7 +56,7 @@ class Reserve:
         factors: Mapping[int, float],
         pattern: Pattern,
         expectation: Expectation,
-        base: "pd.Series[float]",
+        bases: pd.DataFrame,
     ) -> "Reserve":
         """From factors that the portfolio gives, and one diagonal."""
         latest = triangle.latest
@@ -64,7 +68,7 @@ class Reserve:
                 "timing": 1.0,
             }
         )
-        years["ultimate"] = expectation.ultimates(years.assign(base=base))
+        years["ultimate"] = expectation.ultimates(years, bases)
         by_age = years.sort_values("age")
         by_age["selected"] = by_age["to_ultimate"] / by_age["to_ultimate"].shift(-1, fill_value=1)
         by_age = by_age[["age", "selected", "to_ultimate"]].assign(years=0)
@@ -102,4 +106,5 @@ def developed_by(counts: Reserve | None, amounts: Reserve | None, cover: Cover) 
         known=main.of_the_book(cover)[1],
         too_young=main.too_young if is_own else found.too_young,
         doubts={doubt.message: doubt.size or 0.0 for doubt in main.doubts},
+        tail_age=main.tail_age,
     )

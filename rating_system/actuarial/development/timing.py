@@ -27,6 +27,8 @@ class Months:
 
     moves: pd.DataFrame
     cover: pd.DataFrame
+    # The first month with any move. What was known before it cannot be told.
+    first: int
 
     @cached_property
     def pattern(self) -> Array:
@@ -38,7 +40,7 @@ class Months:
         known, shares = moves.cumsum(1), np.ones(size)
         seen = int(lost.max()) + 1
         for lag in reversed(range(seen - min(_LEAST_MONTHS, seen // 2 + 1))):
-            before, after = known[lag + 1 :, lag : lag + 2].sum(0)
+            before, after = known[lag + 1 : self.first + lag + 1, lag : lag + 2].sum(0)
             is_told = after > 0 and (before > 0 or not known[:, lag].any())
             shares[lag] = shares[lag + 1] * (before / after if is_told else 1)
         return shares

@@ -4,7 +4,8 @@
     Bornhuetter-Ferguson   R + expected × (1 − 1 / F), expected at a stated ratio or earlier years'
     Cape Cod               the same, expected at ΣR / Σ(base / F) over all the years
 
-The base is premium or else exposure, and the ratio to it is trended from year to year.
+The base is premium or exposure, whichever the years follow more closely: a change of rates upsets
+the one, and a change of mix the other. The ratio to it is trended from year to year.
 """
 
 import math
@@ -14,7 +15,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.errors import MethodError
 
 _SIGNIFICANT = 0.05
@@ -27,12 +27,13 @@ class Expectation:
     # A yearly rate; by default the years' own, if that is beyond chance.
     trend: float | None = None
 
-    def ultimates(self, years: pd.DataFrame) -> "pd.Series[float]":
-        """From `reported`, `to_ultimate` and `base`. A year without a base is by chain ladder."""
+    def ultimates(self, years: pd.DataFrame, bases: pd.DataFrame) -> "pd.Series[float]":
+        """From `reported` and `to_ultimate`. A year without a base is by chain ladder."""
         found = years["reported"] * years["to_ultimate"]
         if self.method == "chain_ladder":
             return found
-        own = years[years["base"] > 0]
+        each = [years.assign(base=bases[name]).query("base > 0") for name in bases]
+        own = min(each, key=lambda own: (-len(own), round(_scatter(own), 9)))
         if own.empty:
             raise MethodError(f"{self.method} needs the premium or the exposure of its years")
         expected = self._expected(own)
@@ -43,9 +44,8 @@ class Expectation:
             return years["base"] * self.loss_ratio
         times = np.asarray(years.index - years.index[-1], float)
         used = years["base"] / years["to_ultimate"]
-        slope = (
-            _slope(times, years["reported"], used) if self.trend is None else math.log1p(self.trend)
-        )
+        slope, margin, _ = _line(years)
+        slope = slope * (abs(slope) > margin) if self.trend is None else math.log1p(self.trend)
         growth = np.exp(slope * times)
         reported = years["reported"] / growth
         ratio = reported.sum() / used.sum()
@@ -54,11 +54,18 @@ class Expectation:
         return years["base"].mul(growth * ratio)
 
 
-def _slope(times: Array, reported: "pd.Series[float]", used: "pd.Series[float]") -> float:
-    seen = np.asarray(reported > 0)
-    if seen.sum() < 3:
-        return 0.0
-    logs, weights = np.log(np.asarray(reported / used)[seen]), np.sqrt(np.asarray(used)[seen])
-    (slope, _), covariance = np.polyfit(times[seen], logs, 1, w=weights, cov=True)
-    margin = special.stdtrit(seen.sum() - 2, 1 - _SIGNIFICANT / 2) * math.sqrt(covariance[0, 0])
-    return float(slope) if abs(slope) > margin else 0.0
+def _line(years: pd.DataFrame) -> tuple[float, float, float]:
+    """The slope of the chain ladder's ratios, its margin, and their scatter about it."""
+    years = years[years["reported"] > 0]
+    if len(years) < 3:
+        return 0.0, 0.0, 0.0
+    used = np.asarray(years["base"] / years["to_ultimate"])
+    times, logs = np.asarray(years.index - years.index[-1], float), np.log(years["reported"] / used)
+    line, covariance = np.polyfit(times, logs, 1, w=np.sqrt(used), cov=True)
+    margin = special.stdtrit(len(years) - 2, 1 - _SIGNIFICANT / 2) * math.sqrt(covariance[0, 0])
+    scatter = np.average((logs - np.polyval(line, times)) ** 2, weights=used)
+    return float(line[0]), float(margin), float(scatter)
+
+
+def _scatter(years: pd.DataFrame) -> float:
+    return _line(years)[2]

@@ -59,6 +59,8 @@ class Developed:
     too_young: tuple[int, ...] = ()
     # What may be wrong with the factors, and by what share of a price.
     doubts: Mapping[str, float] = field(default_factory=dict)
+    # The age at which its triangle ended, where a tail was stated without one.
+    tail_age: int | None = None
 
     @classmethod
     def of_patterns(cls, counts: Pattern, amounts: Pattern, cover: Cover) -> "Developed":
@@ -66,7 +68,8 @@ class Developed:
             return {year: 1 / pattern.at(lag) for year, lag in cover.lags.items() if pattern}
 
         young = (y for y, lag in cover.lags.items() if not (amounts or counts).reaches(lag))
-        return cls(factors(counts), factors(amounts), {}, counts, amounts, tuple(young))
+        known = {year: 1 / factor for year, factor in factors(amounts or counts).items()}
+        return cls(factors(counts), factors(amounts), known, counts, amounts, tuple(young))
 
     @classmethod
     def of_years(
@@ -97,7 +100,7 @@ class Developed:
     def at(self, cover: Cover) -> "Developed":
         """The same patterns, at another valuation's ages."""
         moved = Developed.of_patterns(self.count_pattern, self.amount_pattern, cover)
-        return replace(moved, doubts=self.doubts)
+        return replace(moved, doubts=self.doubts, tail_age=self.tail_age)
 
     def of_counts(self, year: int) -> float:
         return self.counts.get(year, 1.0)

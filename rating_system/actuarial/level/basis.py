@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 # Development of a year is nearly all in its last quarter, where it is four times as much.
 _SLIGHT = 0.005
+_GROWING = 0.01
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,28 @@ class Basis:
         """What a year's reported losses are multiplied by."""
         return self.amounts(year) * self.prices(year)
 
+    def is_growing(self, year: int) -> bool:
+        """Whether a pattern says that its claims' sizes are not yet what they will be."""
+        return year in self.known and abs(self.amounts(year) / self.counts(year) - 1) > _GROWING
+
+    def capped_alike(
+        self, whole: Mapping[int, float], capped: Mapping[int, float]
+    ) -> dict[int, float]:
+        """Large claims are often the last to be paid, so a growing year's own would mislead. The
+        cap is taken to leave it the same share as it does the settled years, or else the oldest."""
+        years = sorted(year for year in whole if whole[year] > 0)
+        settled = [year for year in years if not self.is_growing(year)] or years[:1]
+        share = sum(capped[y] for y in settled) / (sum(whole[y] for y in settled) or 1.0)
+        is_own = {year: year in settled or not self.is_growing(year) for year in whole}
+        return {year: capped[year] if is_own[year] else whole[year] * share for year in whole}
+
     def large_loss_load(self, totals: "pd.DataFrame") -> float:
         """From each year's losses as `reported`, and their `excess` over the cap."""
-        own = totals[totals["year"].map(self.holds)]
-        whole, excess = (
-            own[name] @ own["year"].map(self.in_all) for name in ("reported", "excess")
-        )
-        return float(whole / (whole - excess)) if whole > excess else 1.0
+        own = totals[totals["year"].map(self.holds)].set_index("year")
+        whole = own["reported"] * own.index.map(self.in_all)
+        capped = whole - own["excess"] * own.index.map(self.in_all)
+        kept = sum(self.capped_alike(dict(whole), dict(capped)).values())
+        return float(whole.sum() / kept) if kept > 0 else 1.0
 
     def require_prices(self, years: list[int]) -> None:
         needed = (year for year in years if self.holds(year) or year == self.priced_in)

@@ -100,11 +100,14 @@ class Ledger:
         developed = totals["amount"] * np.array(totals.index.map(basis.amounts), float)
         indexed = developed * np.array(totals.index.map(basis.prices), float)
         counts = np.array(totals.index.map(basis.counts), float)
+        capped = pd.Series(
+            basis.capped_alike(dict(indexed), dict(indexed - sizes["excess"])), dtype=float
+        )
         return totals.assign(
             reported=totals["amount"],
             developed=developed,
             indexed=indexed,
-            amount=indexed - sizes["excess"],
+            amount=capped if basis.cap else indexed,
             squares=sizes["squares"],
             claims=totals["claims"] * counts,
             typical_size=totals["typical_size"] * counts,
@@ -120,6 +123,11 @@ class Ledger:
         if not self.basis.cap:
             return self
         table = self.years[self.years.index.isin(years) & (self.years["amount"] > 0)]
+        table = (
+            table[[not self.basis.is_growing(year) for year in table.index]]
+            if len(table)
+            else table
+        )
         sizes = self.sizes[self.sizes["year"].isin(table.index)]
         at, year = table.index.get_indexer(pd.Index(sizes["year"])), sizes["year"]
         claims = np.asarray(sizes["claims"] * year.map(self.basis.counts))

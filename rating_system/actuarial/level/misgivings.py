@@ -24,6 +24,8 @@ SIGNIFICANT = 0.05
 NOTABLE, ODD_BASE_YEAR = 0.01, 0.15
 # A cap that takes more than this share of the losses leaves too little to judge them by.
 MOST_CAPPED = 0.5
+_MUCH_UNKNOWN = 0.1
+_OVERDONE = "much of that is its development, so see whether the pattern fits its claims"
 _PRIOR_SD = Outlook(0).prior_sd
 
 
@@ -55,7 +57,7 @@ def cautions(level: Level) -> Iterator[str]:
     unused = sorted(set(level.window.out_of_season) - set(level.used.index))
     for year in filter(level.ledger.basis.holds, unused):
         yield f"its losses follow the seasons, and {year} has not had them all, so it is left out"
-    if (odd := _odd_year(level)) and odd.gap > 0:
+    if (odd := _odd_year(level)) and odd.gap > 0 and not _is_estimated(level, odd.year):
         yield f"{odd}: is it typical?"
     yield from _about_base_year(level)
 
@@ -119,13 +121,18 @@ def _odd_year(level: Level) -> OddYear | None:
 
 def _short_year(level: Level) -> Iterator[Doubt]:
     """It moves the price by its weight in the level, and by its pull on a measured trend."""
-    if (odd := _odd_year(level)) and odd.gap < 0:
+    if (odd := _odd_year(level)) and (odd.gap < 0 or _is_estimated(level, odd.year)):
         years = level.years
         weight = years["weight"].get(odd.year, 0.0)
         if level.course and level.is_measured:
             weight += odd.pull * (level.course.end - years["time"] @ years["weight"])
         advice = "load them, develop them, or leave it out of the models' years"
-        yield Doubt(f"{odd}: if its claims are not all in, {advice}", float(odd.gap * weight))
+        advice = f"if its claims are not all in, {advice}" if odd.gap < 0 else _OVERDONE
+        yield Doubt(f"{odd}: {advice}", float(odd.gap * weight))
+
+
+def _is_estimated(level: Level, year: int) -> bool:
+    return level.ledger.basis.known.get(year, 1.0) < 1 - _MUCH_UNKNOWN
 
 
 def _late_claims(level: Level) -> Iterator[Doubt]:

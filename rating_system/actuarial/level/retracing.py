@@ -15,10 +15,11 @@ def to_be_met(
     """
     basis, course = level.ledger.basis, level.course
     whole, capped = {}, {}
-    for year in {*level.usable.index, *level.used.index}:
+    for year in level.ledger.years.index:
         reported, excess = totals.get(year, (0.0, 0.0))
         whole[year] = reported * basis.in_all(year)
         capped[year] = (reported - excess) * basis.in_all(year)
+    capped = basis.capped_alike(whole, capped)
     pooled = sum(capped[year] for year in level.usable.index)
     load = sum(whole[year] for year in level.usable.index) / pooled if pooled > 0 else 1.0
     load += level.run_off / sum(capped[year] for year in level.used.index)

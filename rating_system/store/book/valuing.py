@@ -13,6 +13,7 @@ from rating_system.actuarial.development.valuation import DAY, Cover, Developed,
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.database.connection import Database
 from rating_system.database.statements import TRUE, Sql, identifier, listed, literal, statement
+from rating_system.ingest.columns import TABLES
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.timing import Selections
 from rating_system.store.book import loaded_triangles, loads, valuations
@@ -112,7 +113,7 @@ def _read(
 ) -> tuple[date, Source] | None:
     """The last day that the data themselves tell of."""
     standing = db.dicts(statement("valuing.loads"), [book.spec.name])
-    changing = (load for load in standing if load["changed"] and load["kind"] != "triangle")
+    changing = (load for load in standing if load["changed"] and load["kind"] in TABLES)
     loaded_on = next((load["loaded_on"] for load in changing), date.min)
     if entries:
         # Where the claims run past the day of the load, that day says nothing.

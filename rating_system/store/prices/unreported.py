@@ -24,6 +24,7 @@ class Reporting:
     book: Book
     made_at: Valuation
     cut: date
+    is_money: bool = False
 
     @classmethod
     def of(cls, book: Book) -> "Reporting | None":
@@ -35,7 +36,7 @@ class Reporting:
     @property
     def _tables(self) -> dict[str, list[float]]:
         return {
-            name: _by_half_month(each.count_pattern)
+            name: _by_half_month(each.amount_pattern if self.is_money else each.count_pattern)
             for name, each in self.made_at.developed.items()
         }
 

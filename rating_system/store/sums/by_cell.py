@@ -43,6 +43,7 @@ from rating_system.store.book import loads, totals
 from rating_system.store.book.costing import SIZES, Costing, by_coverage
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
+from rating_system.store.sums.recency import recency
 
 # The same policy gets the same draw in every run and on every server.
 _DRAW = Sql("(hashtextextended(policy_id, 0) & 2147483647)")
@@ -92,8 +93,9 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     book.require_loaded(
         db, [*model.factors, *spec.where, *book.filtered_on(model.partners), *_fields(model)]
     )
-    own = statistics_of(_row(book, model), spec.target, spec.families, model.recipe.power)
-    splits = _splits(book, model, years, live, own.sums["volume"])
+    row = _row(db, book, model)
+    own = statistics_of(row, spec.target, spec.families, model.recipe.power)
+    splits = _splits(book, model, years, live, own.sums["volume"], row.offset)
     keys: dict[str, Sql] = {book.alias(name): _key(book, name) for name in model.factors}
     keys |= {name: number.sql for name, number in {**own.keys, **splits.keys}.items()}
     keys |= {"period": Sql("year")} if model.by_year and len(years) > 1 else {}
@@ -157,9 +159,10 @@ def _grouped(
     return frame, pd.DataFrame({name: frame[distinct[n]] for name, n in sums.items()}).fillna(0)
 
 
-def _row(book: Book, model: ScopedModel) -> Row[Number]:
+def _row(db: Database, book: Book, model: ScopedModel) -> Row[Number]:
     spec, claims = model.spec, Sql("events" if model.spec.target == "incidence" else "claim_count")
     developed = {name: book.developed(name).counts for name in (ALL, *(model.coverages or ()))}
+    development = Number(by_coverage(developed)) if any(developed.values()) else ONE
     return Row(
         one=ONE,
         exposure=Number(Sql("exposure")),
@@ -167,13 +170,18 @@ def _row(book: Book, model: ScopedModel) -> Row[Number]:
         claims=Number(Sql(f"{claims}::float8")) if book.spec.has_counts else ZERO,
         weight=Number(positive(book.measure(spec.weight))) if spec.weight else ONE,
         offset=Number(book.offset(spec.offset)) if spec.offset else ONE,
-        development=Number(by_coverage(developed)) if any(developed.values()) else ONE,
+        development=development * recency(db, book, scope_of(book, model), measure_of(spec.target)),
         sizes={name: Number(identifier(name)) for name in SIZES},
     )
 
 
 def _splits(
-    book: Book, model: ScopedModel, years: list[int], live: Pricing | None, volume: Number
+    book: Book,
+    model: ScopedModel,
+    years: list[int],
+    live: Pricing | None,
+    volume: Number,
+    offset: Number,
 ) -> Statistics[Number]:
     """What validation and cross-validation need. Most of it applies to the holdout alone."""
     rule, held = book.spec.validation, TRUE
@@ -193,7 +201,7 @@ def _splits(
     if live:
         measure = measure_of(model.spec.target)
         rate = Number(live.pure_premium if measure == "pure_premium" else live.measure(measure))
-        rate /= _row(book, model).offset
+        rate /= offset
         # Rows pool only where the live rate is the same to within 1%.
         keys["live_rate"] = Number(Sql(f"case when {held} then round(100 * {rate.ln().sql}) end"))
         sums["live"] = Number(Sql(f"case when {held} then {(volume * rate).sql} end"))

@@ -117,9 +117,20 @@ class Losses:
         """A row's losses as reported, but capped, and with its coverage's large-loss load."""
         if not self.is_capped:
             return Sql("claim_amount::float8")
-        totals = self.capped_totals(db, self.caps()).groupby("coverage")
-        loads = {str(name): self.bases[str(name)].large_loss_load(own) for name, own in totals}
-        load = self.by_row(lambda coverage, _: loads.get(coverage, 1.0))
+        totals = self.capped_totals(db, self.caps())
+        loads = {
+            str(name): self.bases[str(name)].large_loss_load(each)
+            for name, each in totals.groupby("coverage")
+        }
+        own = {
+            (row["coverage"], row["year"]): row["reported"] / (row["reported"] - row["excess"])
+            for row in totals.to_dict("records")
+            if self.bases[row["coverage"]].is_growing(row["year"])
+            and row["reported"] > row["excess"]
+        }
+        load = self.by_row(
+            lambda coverage, year: own.get((coverage, year), loads.get(coverage, 1.0))
+        )
         return Sql(f"((claim_amount::float8 - {self.excess(self.caps())}) * {load})")
 
 

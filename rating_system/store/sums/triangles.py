@@ -1,5 +1,6 @@
 """The book's triangles: from a file, from its claims' dates, or from its dated loads."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.development.calendar import months_after, months_between
+from rating_system.actuarial.development.pattern import MONTH_DAYS
 from rating_system.actuarial.development.spans import Spans, new_year
 from rating_system.actuarial.development.timing import Months
 from rating_system.actuarial.development.triangle import Measure, Triangle
@@ -22,6 +24,8 @@ from rating_system.store.book.rows import Book
 _NEAR = 0.6
 # Years further back than this are slips of the pen, and a triangle has no use for them.
 _MOST_YEARS = 60
+# Transactions come in batches if each day has this many, and are monthly from so many days a year.
+_BATCH, _MONTHLY = 10, 9
 
 
 def has_dates(book: Book) -> bool:
@@ -103,7 +107,10 @@ class Triangles:
         cells = self._own_cells(coverage).dropna(subset=measure)
         if cells.empty:
             return None
-        last = cells.iloc[(12 * cells["year"] + cells["age"]).argmax()]
+        # A last diagonal that is off the others' cycle has no links of its own.
+        linked = cells.merge(cells.assign(age=cells["age"] + 12)[["year", "age"]])
+        linked = linked if len(linked) else cells
+        last = linked.iloc[(12 * linked["year"] + linked["age"]).argmax()]
         cells = cells[(cells["age"] - last["age"]) % 12 == 0]
         on = loaded_triangles.valued_on(int(last["year"]), int(last["age"]))
         earned = Triangle.table(cells.assign(earned=cells["age"].clip(upper=12)), "earned")
@@ -121,15 +128,44 @@ class Triangles:
         months = min(12 * _MOST_YEARS, 12 * (self.valuation.on.year - 2))
         return [months_after(self.valuation.cut, -n) for n in range(months, 0, -1)]
 
+    @property
+    def _claims(self) -> Sql:
+        """Without those of the rows that the plan leaves out."""
+        book, models = self.book, self.book.spec.plan_models
+        if not book.filtered_on(models):
+            return book.transactions()
+        rows = replace(book, is_earned=False).rows()
+        places = {"claims": book.transactions(), "in_force": book.in_force()}
+        return statement("triangles.in_scope", rows=rows, in_scope=book.within(models), **places)
+
+    @cached_property
+    def _days(self) -> tuple[date | None, date, float]:
+        """The first and the last that amounts move on, and how many such days a year has if they
+        come in batches, as valuations do."""
+        first, last, days, moves = self.db.rows(
+            statement("triangles.days", claims=self._claims)
+        ).values[0]
+        if first is None:
+            return None, self.valuation.on, math.inf
+        is_in_batches = moves >= _BATCH * days
+        return first, last, days / max((last - first).days / 365, 1) if is_in_batches else math.inf
+
     @cached_property
     def _moves(self) -> pd.DataFrame:
-        claims = self.book.transactions()
+        claims = self._claims
         events = statement("triangles.reports", claims=claims)
         if (own := self.book.derivation()).has_transactions:
             moved = statement("triangles.revaluation") if own.is_cumulative else Sql("amount")
             events = statement("triangles.transactions", claims=claims, moved=moved)
         edges = Sql(f"{literal(self._edges)}::date[]")
-        query = statement("triangles.moves", events=events, edges=edges, size=len(self._edges))
+        query = statement(
+            "triangles.moves",
+            events=events,
+            edges=edges,
+            size=len(self._edges),
+            last=literal(self._days[1]),
+            month=MONTH_DAYS,
+        )
         moves = self.db.frame(query).astype({"lost": float, "claim_amount": float})
         return moves[moves["year"].between(self._edges[0].year + 1, self.valuation.on.year)]
 
@@ -145,26 +181,63 @@ class Triangles:
             return None
         at, spans = self.valuation, valuing.spans_of(self.db, self.book, coverage)
         spans = spans and spans.closed(at.to_date.cut.toordinal(), at.cover.is_earned)
+        moves, diagonals, is_monthly = self._diagonals(moves, measure)
+        on = months_after(at.cut, -diagonals[0]) - DAY
         held = self.totals["year"][self.totals["coverage"] == coverage]
-        years = range(moves["year"].min(), min(max([moves["year"].max(), *held]), at.on.year) + 1)
+        years = range(moves["year"].min(), min(max([moves["year"].max(), *held]), on.year) + 1)
         cells = pd.DataFrame(
             [
-                (year, ago, own[measure][own["known"] >= 12 * ago].sum())
+                (year, (ago - diagonals[0]) // 12, own[measure][own["known"] >= ago].sum())
                 for year in years
                 for own in [moves[moves["year"] == year]]
-                for ago in range(at.on.year - year + 1)
+                for ago in diagonals
             ],
             columns=["year", "ago", measure],
         )
-        cells["age"] = _ages(cells["year"], at.on) - 12 * cells["ago"]
-        found = Triangle("claims", at.on, Triangle.table(cells, measure), lags=at.cover.lags)
-        if moves["lost"].isna().any():
-            earned = cells.assign(earned=list(_earned_then(spans, cells, at.cut)))
-            return replace(found, earned=Triangle.table(earned, "earned"))
-        months = Months(moves.assign(value=moves[measure]), self._by_month(spans, years))
-        if self._is_by_loss_year:
-            return replace(found, months=months)
-        return replace(found, months=months, lags={}, is_the_books=False)
+        cells = cells.assign(age=_ages(cells["year"], on) - 12 * cells["ago"]).query("age > 0")
+        if cells.empty:
+            return None
+        has_days = not moves["lost"].isna().any()
+        is_own = on == at.on and (self._is_by_loss_year or not has_days)
+        found = Triangle(
+            "claims",
+            on,
+            Triangle.table(cells, measure),
+            lags=at.cover.lags if is_own else {},
+            is_the_books=is_own,
+        )
+        if has_days and is_monthly and on == at.on:
+            cover, first = (
+                self._by_month(spans, years),
+                int(moves["known"][moves[measure] != 0].max()),
+            )
+            return replace(found, months=Months(moves.assign(value=moves[measure]), cover, first))
+        own_spans = spans if self._is_by_loss_year or not has_days else None
+        earned = cells.assign(earned=list(_earned_then(own_spans, cells, on + DAY)))
+        return replace(found, earned=Triangle.table(earned, "earned"))
+
+    def _diagonals(
+        self, moves: pd.DataFrame, measure: Measure
+    ) -> tuple[pd.DataFrame, list[int], bool]:
+        """The moves; the months, a year apart, at which the claims' state is known; and whether it
+        is known in between. Before the first transaction, or between valuations, it is not."""
+        claims, (first, _, days_a_year) = self.book.spec.claims, self._days
+        every = list(range(0, 12 * _MOST_YEARS, 12))
+        if first is None or (measure == "claim_count" and claims and claims.report_date):
+            return moves, every, True
+        if days_a_year > 2 * _MONTHLY:
+            return (
+                moves,
+                [ago for ago in every if not ago or first < months_after(self.valuation.cut, -ago)],
+                True,
+            )
+        lag = moves["known"][moves["claim_amount"] != 0].min()
+        moves = moves.assign(known=moves["step"].clip(lower=0) + lag)
+        seen = set(moves["known"][moves["claim_amount"] != 0])
+        if days_a_year >= _MONTHLY:
+            return moves, [ago for ago in every if ago <= max(seen) or not ago], True
+        start = min((each for each in seen if each + 12 in seen), default=lag)
+        return moves, [start - lag + ago for ago in every if start + ago in seen], False
 
     def _by_month(self, spans: Spans | None, years: range) -> pd.DataFrame:
         """Each calendar year's cover by month. One that the book lacks is taken to be even."""
@@ -205,7 +278,9 @@ class Triangles:
             ago = round(months_between(at.read_on, last.read_on) / 12)
             # A load that had no claims yet says nothing of how they grow.
             if own[measure].fillna(0).any():
-                parts.append(own.assign(age=_ages(own["year"], on) - 12 * ago))
+                own = own.assign(age=_ages(own["year"], on) - 12 * ago)
+                # Nor does an older year that it had none for.
+                parts.append(own[(own[measure] != 0) | (own["age"] <= 12) | (ago == 0)])
         if len(parts) < 2:
             return None
         cells = pd.concat(parts)
@@ -216,7 +291,9 @@ class Triangles:
 
 
 def _totals(db: Database, book: Book) -> pd.DataFrame:
-    totals = db.frame(statement("triangles.totals", counted=book.counted()))
+    totals = db.frame(
+        statement("triangles.totals", rows=book.rows(), in_scope=book.within(book.spec.plan_models))
+    )
     return totals.astype({"year": int} | dict.fromkeys(totals.columns[2:], float))
 
 

@@ -17,6 +17,10 @@ def daily(last, days=59):
         (daily(date(2025, 6, 17)), date(2025, 6, 17)),
         (daily(date(2025, 6, 29)), date(2025, 6, 30)),
         (daily(date(2025, 6, 17)) | {date(2026, 3, 3): 1}, date(2025, 6, 17)),
+        (
+            daily(date(2025, 12, 31)) | {date(2026, 1, 8): 1, date(2026, 2, 6): 2},
+            date(2025, 12, 31),
+        ),
         ({date(2025, month, 1): 300 for month in range(1, 10)}, date(2025, 9, 30)),
         ({date(year, 7, 1): 300 for year in range(2020, 2024)}, date(2023, 12, 31)),
         ({date(2023, 9, 20): 1}, TODAY),
