@@ -5,8 +5,9 @@ import re
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
+from rating_system.portfolio.formulas import Formula
 from rating_system.portfolio.section import Name, Section
 
 Storage = Literal["text", "number", "date"]
@@ -24,6 +25,8 @@ class Factor(Section):
     max: float | None = None
     transform: Literal["log", "log1p", "sqrt"] | None = None
     tiers: Annotated[int, Field(ge=2, le=50)] | None = None
+    # That of its column, if that is derived. The portfolio sets it.
+    _formula: Formula | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -50,6 +53,10 @@ class Factor(Section):
         return self
 
     @property
+    def formula(self) -> Formula | None:
+        return self._formula
+
+    @property
     def is_category(self) -> bool:
         return self.type in (None, "category") and not self.bands
 
@@ -70,9 +77,14 @@ class Factor(Section):
     def stored_as(self) -> str:
         """The book's column for the raw values.
 
-        It depends on the source column and its type alone, so that renaming, re-banding or
-        capping a factor finds the values already loaded.
+        It depends on the source column, its formula and its type alone, so that renaming,
+        re-banding or capping a factor finds the values already loaded.
         """
-        source = " ".join((self.column or "").split()).casefold()
-        digest = hashlib.sha256(f"{self.storage} {source}".encode()).hexdigest()[:8]
-        return f"f_{re.sub('[^a-z0-9]+', '_', source)[:30]}_{digest}"
+        return stored_name(self.column or "", self.storage, self._formula)
+
+
+def stored_name(column: str, storage: str, formula: Formula | None) -> str:
+    source = " ".join(column.split()).casefold()
+    whole = f"{storage} {source}" + (f" {formula.fingerprint}" if formula else "")
+    digest = hashlib.sha256(whole.encode()).hexdigest()[:8]
+    return f"f_{re.sub('[^a-z0-9]+', '_', source)[:30]}_{digest}"

@@ -1,21 +1,11 @@
 """`[schedule]`, `[checks]` and `[monitor]`: running unattended."""
 
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, model_validator
 
 from rating_system.portfolio import cron
-from rating_system.portfolio.section import Positive, Section, Share
-
-
-def _zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone; try 'Europe/Berlin'") from None
-    return name
-
+from rating_system.portfolio.section import Positive, Section, Share, Zone
 
 Cron = Annotated[str, AfterValidator(cron.checked)]
 
@@ -26,7 +16,7 @@ class Schedule(Section):
     nightly: Cron | None = None
     annual: Cron | None = None
     jobs: dict[str, Cron] = Field(default_factory=dict)
-    timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
+    timezone: Zone = "UTC"
     time_limit_minutes: Positive | None = None
     retries: Annotated[int, Field(ge=0, le=10)] = 3
     keep_scores: Annotated[int, Field(ge=1)] = 2
@@ -50,8 +40,8 @@ class Schedule(Section):
 
 
 _JOBS = (
-    "inbox", "refit", "trend", "underwrite", "off-balance", "capital", "checks", "report",
-    "score", "monitor",
+    "inbox", "develop", "refit", "trend", "underwrite", "off-balance", "capital", "checks",
+    "report", "score", "monitor",
 )  # fmt: skip
 
 Limit = Annotated[float, Field(ge=0, strict=True)] | Literal[False]

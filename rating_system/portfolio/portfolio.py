@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -12,10 +13,21 @@ from rating_system.actuarial.tariff.rates import clash
 from rating_system.actuarial.tariff.terms import Term
 from rating_system.errors import suggestion
 from rating_system.portfolio.factors import Factor
+from rating_system.portfolio.formulas import Formula
 from rating_system.portfolio.models import Experience, Filter, Grid, Model, Plan, Range, Validation
 from rating_system.portfolio.operations import Checks, Monitor, Schedule
 from rating_system.portfolio.pricing import Capital, OffBalance, Trend, Underwriting
 from rating_system.portfolio.section import Name, Positive, Section, Year
+from rating_system.portfolio.shaping import (
+    BY_COVERAGE,
+    MOST_DERIVED,
+    MOST_LOOKUPS,
+    Lookup,
+    Mapped,
+    Peril,
+    formulas_of,
+    with_coverages,
+)
 from rating_system.portfolio.sources import Claims, Exposures, Files
 from rating_system.portfolio.timing import Development, Review
 
@@ -31,6 +43,9 @@ class Portfolio(Section):
     exposures: Exposures
     claims: Claims | None = None
     files: Files = Files()
+    derived: dict[Name, str | Mapped] = Field(default_factory=dict, max_length=MOST_DERIVED)
+    coverages: dict[Name, Peril] = Field(default_factory=dict, max_length=100)
+    lookups: dict[Name, Lookup] = Field(default_factory=dict, max_length=MOST_LOOKUPS)
     factors: dict[str, Factor] = Field(default_factory=dict)
     models: dict[str, Model] = Field(default_factory=dict)
     plan: Plan = Plan()
@@ -47,6 +62,33 @@ class Portfolio(Section):
     schedule: Schedule = Schedule()
     checks: Checks | None = None
     monitor: Monitor = Monitor()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_coverage(cls, document: Any) -> Any:
+        return with_coverages(document) if isinstance(document, dict) else document
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        return formulas_of(self.derived)
+
+    def formula_of(self, column: str | None) -> Formula | None:
+        return self.formulas.get((column or "").casefold())
+
+    def reading(self, table: str | None = None) -> Files:
+        """How to read a table's files. Instants are in the schedule's zone, if that is stated."""
+        section = getattr(self, table) if table else None
+        zone = self.schedule.timezone if "timezone" in self.schedule.model_fields_set else None
+        own = {
+            "timezone": self.files.timezone or zone,
+            "sheet": (section and section.sheet) or self.files.sheet,
+        }
+        return self.files.model_copy(update=own)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether each row of the exposure file is one for every coverage."""
+        return self.exposures.coverage == BY_COVERAGE
 
     @property
     def all_factors(self) -> dict[str, Factor]:
@@ -100,6 +142,27 @@ class Portfolio(Section):
     def claim_free_factors(self) -> set[str]:
         return {name for name, f in self.factors.items() if f.history == "claim_free_years"}
 
+    @property
+    def named_levels(self) -> dict[str, list[str]]:
+        """By factor, the levels that the file names. Its bases come last."""
+        named: dict[str, list[str]] = {
+            name: [] for name, f in self.all_factors.items() if f.is_category
+        }
+        for model in self.models.values():
+            for name in set(model.selected) & set(named):
+                named[name] += model.selected[name].pin
+            for name in set(model.where) & set(named):
+                condition = model.where[name]
+                named[name] += (
+                    condition if isinstance(condition, tuple) else getattr(condition, "exclude", ())
+                )
+        # Only a number's spelling is at stake in those; a word keeps the one that the data give it.
+        numbers = {
+            n: [x for x in levels if re.fullmatch(r"[-\d.]+", x)] for n, levels in named.items()
+        }
+        bases = {name: self.all_factors[name].base for name in named}
+        return {n: numbers[n] + ([] if bases[n] is None else [str(bases[n])]) for n in named}
+
     def filters(self, model: str) -> dict[str, Filter]:
         """Whom a model is for. A filter on the year is about its data, and not about a risk."""
         where = self.models[model.split("[")[0]].where
@@ -124,6 +187,7 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
+        self._check_shaping()
         self._check_claims()
         self._check_period()
         for name, factor in self.factors.items():
@@ -147,6 +211,45 @@ class Portfolio(Section):
             _known(f"grids.{name}.values", grid.values, [*self.all_factors, *MEASURES], "factor")
         return self
 
+    def _check_shaping(self) -> None:
+        self.formula_of(None)
+        for factor in self.factors.values():
+            factor._formula = self.formula_of(factor.column)
+        for name, lookup in self.lookups.items():
+            if len(lookup.keys) != len(lookup.own_keys):
+                raise ValueError(f"lookups.{name}: own_key must have as many columns as key")
+        if self.exposures.risk_id and not self.exposures.policy_id:
+            raise ValueError("exposures.risk_id: it is within a policy, so map policy_id too")
+        if self.claims and self.claims.risk_id and not self.exposures.risk_id:
+            raise ValueError("claims.risk_id: map exposures.risk_id too")
+
+    def refuse_outcomes(self) -> None:
+        """No model may be told its own answer. Versions that were made so must still open."""
+        for name, model in self.models.items():
+            fields = ["claim_amount"] + ["claim_count"] * (model.target != "severity")
+            mapped = [
+                getattr(each, f)
+                for each in (self.exposures, *self.coverages.values())
+                for f in fields
+            ]
+            outcomes = {each.casefold() for column in mapped for each in self._outcomes_in(column)}
+            for factor in (
+                f for term in self.terms_of(model) for f in term.factors if f in self.factors
+            ):
+                own = self.factors[factor]
+                read = {own.column or "", *(own.formula.columns if own.formula else ())}
+                if found := [each for each in sorted(read) if each.casefold() in outcomes]:
+                    raise ValueError(
+                        f"models.{name}: its factor {factor} reads {found[0]!r}, which holds the "
+                        "claims that it is to predict; drop it, or use a history factor"
+                    )
+
+    def _outcomes_in(self, column: str | None) -> set[str]:
+        """A derived outcome's own columns count if they are just added up."""
+        formula = self.formula_of(column)
+        is_sum = formula and (formula.operation == "+" or len(formula.columns) == 1)
+        return {column or BY_COVERAGE, *(formula.columns if formula and is_sum else ())}
+
     def _check_claims(self) -> None:
         claims, exposures = self.claims, self.exposures
         if claims is None:
@@ -154,7 +257,7 @@ class Portfolio(Section):
         if exposures.policy_id is None:
             raise ValueError("claims: map exposures.policy_id, so that claims can be matched")
         if (claims.coverage is None) != (exposures.coverage is None):
-            raise ValueError("claims: map coverage in both [exposures] and [claims], or in neither")
+            raise ValueError("claims: map coverage, since the exposures have several")
         if claims.year is not None and claims.loss_date:
             raise ValueError("claims: give year or loss_date, not both")
         if claims.year is None and not claims.loss_date and not isinstance(exposures.year, int):

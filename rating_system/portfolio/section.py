@@ -1,6 +1,7 @@
 """What every section of the portfolio file has in common."""
 
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -42,6 +43,15 @@ def _as_fraction(rate: float) -> float:
     return rate
 
 
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; try 'Europe/Berlin'") from None
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_zone)]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 Level = Annotated[Name, BeforeValidator(_as_text)]
 Year = Annotated[int, Field(ge=0, le=9999)]

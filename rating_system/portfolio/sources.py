@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rating_system.portfolio.section import Name, Section, Year
+from rating_system.portfolio.section import Name, Section, Year, Zone
 
 
 class Exposures(Section):
@@ -25,6 +25,8 @@ class Exposures(Section):
     severity_sd: Name | None = None
     query: str | None = None
     earned: bool | None = None
+    risk_id: Name | None = None
+    sheet: Name | None = None
 
     @model_validator(mode="after")
     def _placed_in_time(self) -> Self:
@@ -48,6 +50,8 @@ class Claims(Section):
     report_date: Name | None = None
     transaction_date: Name | None = None
     cumulative: bool = False
+    risk_id: Name | None = None
+    sheet: Name | None = None
 
     @model_validator(mode="after")
     def _can_be_added_up(self) -> Self:
@@ -74,3 +78,5 @@ class Files(Section):
     case_sensitive: bool = False
     inbox: str | None = None
     settle_seconds: Annotated[float, Field(ge=0)] = 60
+    epoch: Literal["excel", "excel_1904", "sas", "unix"] | None = None
+    timezone: Zone | None = None
