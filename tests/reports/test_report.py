@@ -1,6 +1,4 @@
-import os
 import re
-import shutil
 import subprocess
 from itertools import pairwise
 from pathlib import Path
@@ -11,18 +9,13 @@ import pandas as pd
 import pytest
 
 from tests.books import MOTOR, SEVERITY, motor, portfolio
+from tests.files import program
 
 SCRIPT, FORMULA = "<script>alert(1)</script>$x^$", "=1+1"
 SECTIONS = [
     "Decision", "Data", "Models", "Relativities", "Validation", "Experience rating", "Underwriting",
     "Rate level", "Premium changes", "Capital", "Worked examples", "Provenance",
 ]  # fmt: skip
-
-
-def program(name):
-    if not (path := shutil.which(name)) and not os.environ.get("RATING_REQUIRE_ALL_TESTS"):
-        pytest.skip(f"{name} is not installed")
-    return path or name
 
 
 def awkward_rows():

@@ -21,7 +21,13 @@ import pyarrow.csv
 from rating_system.errors import RatingError
 from rating_system.ingest.limits import MOST_LINE_BYTES, MOST_TITLE_ROWS
 from rating_system.ingest.sources import encoding, packing
-from rating_system.ingest.sources.source import Ragged, RawBatch, checked_header, find_header
+from rating_system.ingest.sources.source import (
+    Ragged,
+    RawBatch,
+    checked_header,
+    find_header,
+    header_at,
+)
 from rating_system.portfolio.sources import Files
 
 DELIMITERS = (",", ";", "\t", "|")
@@ -32,6 +38,8 @@ csv.field_size_limit(max(csv.field_size_limit(), 4 * packing.CHUNK_BYTES))
 
 
 class Delimited:
+    epoch: str | None = None
+
     def __init__(self, path: Path, name: str, settings: Files, wanted: Collection[str]) -> None:
         self.name, self._path = name, path
         self.notes: list[str] = []
@@ -47,8 +55,9 @@ class Delimited:
         trials = {d: _first_rows(lines, d) for d in settings.delimiter or DELIMITERS}
         headers = {d: find_header([r for _, r in rows], wanted) for d, rows in trials.items()}
         self._delimiter = max(headers, key=lambda delimiter: headers[delimiter][:2])
-        self._header_end, cells = trials[self._delimiter][headers[self._delimiter][2]]
-        self.header = checked_header(name, cells)
+        rows = trials[self._delimiter]
+        cells, last = header_at([row for _, row in rows], headers[self._delimiter][2], wanted)
+        self._header_end, self.header = rows[last][0], checked_header(name, cells)
         self.point_is_decimal = self._delimiter == "," or settings.decimal == "."
 
     def _scan(self, settings: Files) -> tuple[str, int, str]:
@@ -58,7 +67,7 @@ class Delimited:
         foreign: list[bytes] = []
         for chunk in packing.chunks(self._path, self.name):
             if not size:
-                declared = encoding.marked(chunk) or settings.encoding
+                declared = encoding.marked(chunk) or encoding.if_unicode(settings.encoding)
             digest.update(chunk)
             size += len(chunk)
             if len(chunk) > MOST_LINE_BYTES and b"\n" not in chunk and b"\r" not in chunk:
@@ -75,10 +84,19 @@ class Delimited:
                 foreign += islice((line for line in whole if not line.isascii()), _SAMPLE_LINES)
         if declared:
             return digest.hexdigest(), size, encoding.named(declared)
-        found = "utf-8"
-        if not is_utf8 or decoder.getstate()[0]:
+        found, is_utf8 = "utf-8", is_utf8 and not decoder.getstate()[0]
+        if settings.encoding and not (
+            is_utf8 and encoding.is_surely_utf8(foreign, settings.encoding)
+        ):
+            found = encoding.named(settings.encoding)
+        elif settings.encoding:
+            self.notes.append("it is UTF-8, and was read so in spite of files.encoding")
+        elif not is_utf8:
             found = encoding.guess(self.name, foreign)
-            self.notes.append(f"read as {found}; if that is wrong, set encoding under [files]")
+            self.notes.append(
+                f"read as {found}, which gives {encoding.examples(foreign, found)}; "
+                "if that is wrong, set encoding under [files]"
+            )
         return digest.hexdigest(), size, found
 
     def _stretches(self) -> Iterator[tuple[str, float]]:

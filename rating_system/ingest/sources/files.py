@@ -1,10 +1,12 @@
 """Opening a user's file, whatever kind it is."""
 
+import glob
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from rating_system.errors import RatingError
+from rating_system.ingest.limits import MOST_FILES
 from rating_system.ingest.sources.delimited import Delimited
 from rating_system.ingest.sources.packing import ZIP
 from rating_system.ingest.sources.source import Source
@@ -14,7 +16,11 @@ _PARQUET, _OLD_EXCEL = b"PAR1", b"\xd0\xcf\x11\xe0"
 
 
 def open_source(
-    path: Path, settings: Files, wanted: Collection[str] = (), name: str | None = None
+    path: Path,
+    settings: Files,
+    wanted: Collection[str] = (),
+    name: str | None = None,
+    table: str | None = None,
 ) -> Source:
     """The table in a file. `wanted` column names help to find its header and its sheet."""
     name = name or str(path)
@@ -30,7 +36,7 @@ def open_source(
         if start == _OLD_EXCEL or (start == ZIP and _is_workbook(path)):
             from rating_system.ingest.sources.workbook import Workbook
 
-            return Workbook(path, name, settings, wanted)
+            return Workbook(path, name, settings, wanted, table)
         return Delimited(path, name, settings, wanted)
     except OSError as error:
         raise RatingError(f"{name}: {error.strerror or error}") from None
@@ -42,3 +48,28 @@ def _is_workbook(path: Path) -> bool:
             return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
     except zipfile.BadZipFile:
         return False
+
+
+def files_of(paths: Iterable[Path]) -> list[Path]:
+    """Each file once, with the files in any folder and those that any pattern matches."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        own = [path]
+        if path.is_dir() or (not path.exists() and glob.has_magic(str(path))):
+            pattern = f"{glob.escape(str(path))}/**" if path.is_dir() else str(path)
+            matches = (Path(each) for each in sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
+            own = [each for each in matches if each.is_file() and not _is_aside(each)]
+            if not own:
+                raise RatingError(f"{path}: there are no files there")
+        found |= {each.resolve(): each for each in own}
+    if len(found) > MOST_FILES:
+        raise RatingError(f"{len(found):,} files; the limit for one load is {MOST_FILES:,}")
+    return list(found.values())
+
+
+def _is_aside(path: Path) -> bool:
+    """What systems leave beside their data, such as Spark's `_SUCCESS` or Excel's lock."""
+    return path.name.startswith((".", "_", "~$")) or path.name.lower() in (
+        "thumbs.db",
+        "desktop.ini",
+    )

@@ -4,13 +4,14 @@ import hashlib
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Protocol
 
 import pyarrow as pa
 
-from rating_system.actuarial.arrays import Indexes
+from rating_system.actuarial.arrays import Indexes, Mask
 from rating_system.errors import RatingError
 from rating_system.ingest.limits import MOST_COLUMNS
 
@@ -20,6 +21,10 @@ TOTAL = (
     r" ?계|계|총합계?)"
     r"(?:[ :(].*)?"
 )
+
+NARROW = {0x3000: " "} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+# What stands in a workbook's cell whose formula has never been worked out.
+UNCALCULATED = "#UNCALCULATED!"
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,16 @@ class RawBatch:
     columns: Mapping[int, pa.Array]
     progress: float
     ragged: Sequence[Ragged] = field(default_factory=list)
+    # By position: the cells that only repeat the one above, with which they are merged.
+    merged: Mapping[int, Mask] = field(default_factory=dict)
+
+    def kept(self, rows: Mask) -> "RawBatch":
+        return replace(
+            self,
+            lines=self.lines[rows],
+            columns={at: cells.filter(rows) for at, cells in self.columns.items()},
+            merged={at: each[rows] for at, each in self.merged.items()},
+        )
 
 
 class Source(Protocol):
@@ -49,6 +64,8 @@ class Source(Protocol):
     notes: list[str]
     # Whether `1.234` is beyond doubt a decimal, failing other evidence.
     point_is_decimal: bool
+    # What its day numbers count from, if it says.
+    epoch: str | None
 
     def batches(self, positions: Sequence[int], numeric: Collection[int]) -> Iterator[RawBatch]:
         """The cells at `positions`, without blank rows. `numeric` ones will be read as numbers."""
@@ -63,6 +80,11 @@ def tidy(text: str) -> str:
     """Text with its accents composed, and its stray and invisible spaces gone."""
     visible = text.replace("\ufeff", "").replace("\u200b", "")
     return " ".join(unicodedata.normalize("NFC", visible).split())
+
+
+def narrow(text: str) -> str:
+    """Full-width letters, digits and signs as the ordinary ones."""
+    return text.translate(NARROW)
 
 
 def heading(text: str) -> str:
@@ -85,8 +107,47 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple
         index = max(range(len(rows)), key=lambda i: (found[i], filled[i], -i))
     else:
         usual = max(Counter(filter(None, filled)).items(), key=lambda item: item[::-1])[0]
-        index = next(i for i, count in enumerate(filled) if count >= usual)
+        # pandas and R leave the first name blank, above their row numbers.
+        is_unnamed = [len(row) == usual > 2 and not row[0].strip() for row in rows]
+        index = next(i for i, count in enumerate(filled) if count + is_unnamed[i] >= usual)
     return found[index], filled[index], index
+
+
+def header_at(
+    rows: Sequence[Sequence[str]], index: int, wanted: Collection[str], spans_two: bool = False
+) -> tuple[list[str], int]:
+    """The names, and the index of the header's last row: two rows are one if that finds more."""
+    names = set(map(heading, wanted))
+
+    def found(row: Sequence[str]) -> int:
+        return len(names & set(map(heading, row)))
+
+    best = list(rows[index]), index
+    for last in (index + 1, index):
+        if 0 < last < len(rows):
+            both = _joined(rows[last - 1], rows[last], names)
+            if found(both) > found(best[0]) or (spans_two and last > index):
+                best = both, last
+    return best
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str], wanted: Collection[str]) -> list[str]:
+    """A column goes by its lower name, unless another has it too, or both are asked for."""
+    header, group, lowers = [], "", Counter(map(heading, lower))
+    for above, below in zip_longest(map(tidy, upper), map(tidy, lower), fillvalue=""):
+        group = above or (group if below else "")
+        whole = f"{group} {below}".strip()
+        if not below or (
+            heading(above) in wanted
+            and heading(below) not in wanted
+            and heading(whole) not in wanted
+        ):
+            header.append(above)
+        else:
+            header.append(
+                whole if heading(whole) in wanted or lowers[heading(below)] > 1 else below
+            )
+    return header
 
 
 def checked_header(name: str, cells: Sequence[str]) -> list[str]:

@@ -2,26 +2,34 @@
 
 import re
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
-from xlsxwriter.utility import xl_cell_to_rowcol
 
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.ingest import limits
-from rating_system.ingest.sources.source import RawBatch, checked_header, digest_of, find_header
+from rating_system.ingest.sources.sheets import hidden_in
+from rating_system.ingest.sources.source import (
+    RawBatch,
+    checked_header,
+    digest_of,
+    find_header,
+    header_at,
+    heading,
+)
 from rating_system.portfolio.sources import Files
 
-_ERROR_CELL = re.compile(rb'<c r="([A-Z]+\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f.*?</f>)?<v>([^<]+)')
+_TITLES: dict[str | None, str] = {
+    "exposures": "exposures?|polic(y|ies)|계약",
+    "claims": "claims?|losses|사고",
+}
 _BATCH_ROWS = 50_000
 # Spreadsheets keep 15 digits, so a longer number typed into one is no longer what was typed.
 _EXACT_BELOW = 1e15
@@ -29,14 +37,25 @@ _EXACT_BELOW = 1e15
 
 class Workbook:
     point_is_decimal = True
+    epoch: str | None
 
-    def __init__(self, path: Path, name: str, settings: Files, wanted: Collection[str]) -> None:
-        self.name, self.digest = name, digest_of(path)
+    def __init__(
+        self,
+        path: Path,
+        name: str,
+        settings: Files,
+        wanted: Collection[str],
+        table: str | None = None,
+    ) -> None:
+        """`table` is the section of the portfolio file that it is read for."""
+        self.name = name
         self.notes: list[str] = []
         _check_size(path, name)
         try:
             with path.open("rb") as file:
-                sheets = _sheets(CalamineWorkbook.from_filelike(file), name, settings.sheet)
+                book = CalamineWorkbook.from_filelike(file)
+                self.has_other_sheets = len(book.sheet_names) > 1
+                sheets = _sheets(book, name, settings.sheet)
         except CalamineError as error:
             raise RatingError(f"{name}: cannot be read as a workbook ({error})") from None
 
@@ -46,55 +65,79 @@ class Workbook:
             if (rows := sheet.iter_rows())
         }
         headers = {title: find_header(rows, wanted) for title, rows in tops.items()}
-        title = max(headers, key=lambda title: headers[title][:2])
-        rivals = [other for other in headers if headers[other][0] == headers[title][0] > 0]
-        if len(rivals) > 1:
-            raise RatingError(
-                f"{name}: the sheets {listing(rivals)} all have the columns; "
-                "set sheet under [files]"
-            )
+        title = _chosen(name, headers, table)
         if len(sheets) > 1:
             self.notes.append(f"read the sheet {title!r}")
-        self._sheet, self._header_row = sheets[title], headers[title][2]
-        self._errors = _error_cells(path, title)
-        self.header = checked_header(name, tops[title][self._header_row])
+        self._sheet, hidden = sheets[title], hidden_in(path, title)
+        if not hidden.is_seen:
+            self.notes.append("errors in its cells cannot be told from blanks; save it as .xlsx")
+        self.digest, self.epoch = digest_of(path), hidden.epoch
+
+        left = (self._sheet.start or (0, 0))[1]
+        self._cells = {(row, column - left): x for (row, column), x in hidden.cells.items()}
+        self._rows_with_cells = {row for row, _ in self._cells}
+        merges = [*(self._sheet.merged_cell_ranges or ()), *hidden.merges]
+        first = headers[title][2]
+        tall = [top for (top, _), (bottom, _) in merges if top + 1 == bottom]
+        is_named = headers[title][0] > 0
+        first = min((top for top in tall if first - 2 + is_named <= top < first), default=first)
+        spans_two = any(top == first == bottom - 1 for (top, _), (bottom, _) in merges)
+        cells, self._header_row = header_at(tops[title], first, wanted, spans_two)
+        self.header = checked_header(name, cells)
+        self._merged = {
+            (row, column - left)
+            for (top, column), (bottom, _) in merges
+            for row in range(top + 1, min(bottom, self._sheet.total_height) + 1)
+            if top > self._header_row and column >= left
+        }
+        self._rows_with_cells |= {row for row, _ in self._merged}
 
     def batches(self, positions: Sequence[int], numeric: Collection[int]) -> Iterator[RawBatch]:
-        numbered = islice(enumerate(self._sheet.iter_rows(), 1), self._header_row + 1, None)
-        rows = (self._with_errors(line, row) for line, row in numbered)
-        rows = ((line, row) for line, row in rows if any(str(cell).strip() for cell in row))
+        rows = self._rows()
         while batch := list(islice(rows, _BATCH_ROWS)):
             columns = {
                 at: pa.array([_text(row[at], at in numeric) for _, row in batch], pa.string())
                 for at in positions
             }
-            lines = np.array([line for line, _ in batch])
-            yield RawBatch(lines, columns, lines[-1] / (self._sheet.total_height + 1))
+            numbers = [number for number, _ in batch]
+            merged = {
+                at: np.array([(number, at) in self._merged for number in numbers])
+                for at in (positions if self._merged else ())
+            }
+            progress = numbers[-1] / (self._sheet.total_height + 1)
+            yield RawBatch(np.array(numbers) + 1, columns, progress, merged=merged)
 
-    def _with_errors(self, line: int, row: list[Any]) -> tuple[int, list[Any]]:
-        first_column = (self._sheet.start or (0, 0))[1]
-        for column, error in self._errors.get(line, ()):
-            row[column - first_column] = error
-        return line, row
+    def _rows(self) -> Iterator[tuple[int, list[Any]]]:
+        """Those below the header that are not blank. A merged cell holds for all of its rows."""
+        above: list[Any] = []
+        for number, row in islice(enumerate(self._sheet.iter_rows()), self._header_row + 1, None):
+            has_own = any(str(cell).strip() for cell in row)
+            if number in self._rows_with_cells:
+                row = [
+                    above[at]
+                    if (number, at) in self._merged
+                    else self._cells.get((number, at), cell)
+                    for at, cell in enumerate(row)
+                ]
+                has_own |= any((number, at) in self._cells for at in range(len(row)))
+            above = row
+            if has_own:
+                yield number, row
 
 
-def _error_cells(path: Path, title: str) -> dict[int, list[tuple[int, str]]]:
-    """By line, the cells that hold an error such as #DIV/0!, which calamine gives as blanks."""
-    if not zipfile.is_zipfile(path):
-        return {}
-    with zipfile.ZipFile(path) as archive, suppress(KeyError, StopIteration):
-        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        sheet = next(sheet for sheet in sheets if sheet.get("name") == title)
-        link = next(value for name, value in sheet.items() if name.endswith("}id"))
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
-        content = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-        errors: dict[int, list[tuple[int, str]]] = {}
-        for cell, error in _ERROR_CELL.findall(content) if b' t="e"' in content else ():
-            row, column = xl_cell_to_rowcol(cell.decode())
-            errors.setdefault(row + 1, []).append((column, error.decode()))
-        return errors
-    return {}
+def _chosen(name: str, headers: Mapping[str, tuple[int, int, int]], table: str | None) -> str:
+    """The sheet with most of the columns or, among several, the one that is named for the table."""
+    title = max(headers, key=lambda title: headers[title][:2])
+    rivals = [other for other in headers if headers[other][0] == headers[title][0]]
+    named = [each for each in rivals if re.fullmatch(_TITLES.get(table, ""), heading(each))]
+    if len(named) == 1:
+        return named[0]
+    if len(rivals) > 1 and headers[title][0]:
+        raise RatingError(
+            f"{name}: the sheets {listing(rivals)} all have the columns; "
+            f"set sheet under [{table or 'files'}]"
+        )
+    return title
 
 
 def _sheets(book: CalamineWorkbook, name: str, only: str | None) -> dict[str, CalamineSheet]:
