@@ -6,25 +6,15 @@ import zipfile
 from datetime import date
 from decimal import Decimal
 
-import openpyxl
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
 from rating_system.errors import RatingError
 from rating_system.ingest import limits
-from rating_system.ingest.batch import Column
-from rating_system.ingest.reader import Reader
 from rating_system.ingest.sources import packing
-from rating_system.ingest.sources.files import open_source
-from rating_system.portfolio.sources import Files
+from tests.files import workbook
 
-COLUMNS = [
-    Column("id", "Policy No", "id", blank="refuse"),
-    Column("area", "Area", "level"),
-    Column("start", "Start", "date"),
-    Column("premium", "Premium", "money", adds_up=True),
-]
 HEADER = ["Policy No", "Area", "Start", "Premium"]
 TRUTH = [
     ["007", "North", date(2024, 1, 31), Decimal("1234567.5")],
@@ -46,25 +36,6 @@ def text(delimiter=",", day=str, money=str, areas=("North", "South")):
 CLEAN = text()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, columns=COLUMNS, **settings):
-        path = tmp_path / "file"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        files = Files(**settings)
-        reader = Reader(
-            open_source(path, files, [c.heading for c in columns], "file"), columns, files
-        )
-        rows, read.problems = [], []
-        for batch in reader:
-            read.problems += map(str, batch.problems())
-            rows += pa.table(batch.columns).filter(~batch.bad).to_pylist()
-        read.notes = reader.notes
-        return [[Decimal(v) if k == "premium" and v else v for k, v in row.items()] for row in rows]
-
-    return read
-
-
 def european(amount):
     return f"{amount:,.2f}".translate(str.maketrans(",.", ".,"))
 
@@ -74,16 +45,6 @@ def zipped(content, names=("book.csv", "__MACOSX/._book.csv")):
         for name in names:
             archive.writestr(name, content)
     return packed.getvalue()
-
-
-def workbook(*sheets):
-    book = openpyxl.Workbook()
-    for number, rows in enumerate(sheets):
-        sheet = book.create_sheet(f"S{number}")
-        for row in rows:
-            sheet.append(row)
-    book.save(saved := io.BytesIO())
-    return saved.getvalue()
 
 
 def parquet():

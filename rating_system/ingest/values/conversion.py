@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -12,15 +12,29 @@ import pyarrow.compute as pc
 from rating_system.errors import RatingError, listing
 from rating_system.ingest import limits
 from rating_system.ingest.batch import Batch, Column
-from rating_system.ingest.sources.source import TOTAL, RawBatch, Source
-from rating_system.ingest.values import dates, numbers
+from rating_system.ingest.sources.source import TOTAL, UNCALCULATED, RawBatch, Source
+from rating_system.ingest.values import numbers
+from rating_system.ingest.values.days import Days
 from rating_system.ingest.values.formats import Formats
-from rating_system.ingest.values.spellings import Spellings
+from rating_system.ingest.values.spellings import Ids, Spellings, narrowed
 
 # Looking for these first spares almost every file a regular expression.
-_MARKS_OF_TOTALS = tuple(mark.encode() for mark in ("ota", "OTA", "um", "UM", "esamt", "계"))
-_MAY_BE_NEVER = r"(?i)2999|[3-9]\d{3}|^2958465$|infinity"
-_ERRORS = pa.array(["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"])
+MARKS_OF_TOTALS = tuple(mark.encode() for mark in ("ota", "OTA", "um", "UM", "esamt", "계"))
+_LARGEST_SHARE = 5
+_ERRORS = pa.array(
+    [
+        "#N/A",
+        "#REF!",
+        "#VALUE!",
+        "#DIV/0!",
+        "#NAME?",
+        "#NUM!",
+        "#NULL!",
+        "#SPILL!",
+        "#CALC!",
+        "#ERROR!",
+    ]
+)
 
 
 @dataclass
@@ -32,10 +46,14 @@ class Converter:
     positions: Mapping[str, int]
     formats: Formats
     spellings: Mapping[str, Spellings] = field(default_factory=dict)
+    ids: Mapping[str, Ids] = field(default_factory=dict)
     sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float), init=False)
     _blanks: Counter[str] = field(default_factory=Counter, init=False)
     _currencies: dict[str, set[str]] = field(default_factory=dict, init=False)
-    _days: dict[tuple[str, str], date | None] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def _days(self) -> Days:
+        return Days(self.source, self.formats)
 
     @property
     def notes(self) -> list[str]:
@@ -46,22 +64,46 @@ class Converter:
                     f"{text!r} as {level!r}" for text, level in spellings.merged.items()
                 )
                 notes.append(f"column {column.heading!r}: read {pairs}")
-        return notes
+        return [*notes, *self._days.notes.values()]
 
     def typed(self, raw: RawBatch) -> Batch:
         batch = Batch(raw, self.source.header, self.positions)
         for column in self.columns:
-            cells = raw.columns[self.positions[column.name]]
-            if column.is_numeric:
-                values = self._numbers(batch, column, cells)
-            elif column.kind == "date":
-                values = self._dates(batch, column, pc.utf8_trim_whitespace(cells))
-            else:
-                values = self._texts(batch, column, cells)
-            if values.null_count and column.blank == "refuse":
-                batch.flag(values.is_null(), column.name, "is blank, and a value is needed")
-            batch.columns[column.name] = values
+            self.add(batch, column, raw.columns[self.positions[column.name]])
         return batch
+
+    def add(self, batch: Batch, column: Column, cells: pa.Array) -> None:
+        if pa.types.is_string(cells.type):
+            cells = self.without_errors(batch, column, cells)
+        if (
+            column.adds_up
+            and (merged := batch.raw.merged.get(self.positions[column.name])) is not None
+        ):
+            batch.flag(merged, column.name, "is merged with the cell above; give each row its own")
+        if column.is_numeric:
+            values = self._numbers(batch, column, cells)
+        elif column.kind != "date":
+            values = self._texts(batch, column, cells)
+        elif pa.types.is_string(cells.type):
+            values = self._days.of(batch, column, pc.utf8_trim_whitespace(narrowed(cells)))
+        else:
+            values = cells
+        if values.null_count and column.blank == "refuse":
+            batch.flag(values.is_null(), column.name, "is blank, and a value is needed")
+        batch.columns[column.name] = values
+
+    def without_errors(self, batch: Batch, column: Column, cells: pa.Array) -> pa.Array:
+        content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+        if b"#" not in content or column.kind == "text":
+            return cells
+        unknown, errors = pc.equal(cells, UNCALCULATED), pc.is_in(cells, _ERRORS)
+        if column.kind in ("number", "money", "date") and column.blank == "keep":
+            # A lookup that found nothing is how a sheet leaves a figure out.
+            errors = pc.and_not(errors, pc.equal(cells, "#N/A"))
+        cause = "is a formula that was never calculated; open the workbook and save it"
+        batch.flag(unknown, column.name, cause)
+        batch.flag(errors, column.name, "is a spreadsheet's error")
+        return pc.if_else(pc.or_(unknown, errors), None, cells)
 
     def _texts(self, batch: Batch, column: Column, cells: pa.Array) -> pa.Array:
         name, most = column.name, limits.MOST_TEXT_CHARACTERS
@@ -73,9 +115,6 @@ class Converter:
         if b"\x00" in content:
             batch.flag(broken := pc.match_substring(cells, "\x00"), name, "holds a NUL character")
             cells = pc.if_else(broken, None, cells)
-        if b"#" in content and column.kind != "text":
-            batch.flag(errors := pc.is_in(cells, _ERRORS), name, "is a spreadsheet's error")
-            cells = pc.if_else(errors, None, cells)
         if column.kind == "level":
             cells = self.spellings[name].respelled(cells)
             if len(self.spellings[name].seen) > limits.MOST_LEVELS:
@@ -85,10 +124,12 @@ class Converter:
                 )
             return cells
         cells = pc.utf8_trim_whitespace(cells)
+        if column.kind == "id":
+            cells = (self.ids.get(name) or Ids()).respelled(cells)
         if column.kind == "id" and b"+" in content:
             rounded = pc.match_substring_regex(cells, r"^\d[.,]\d+[eE]\+\d\d$")
             batch.flag(rounded, name, "has lost digits in a spreadsheet; save the column as text")
-        if column.kind == "id" and any(mark in content for mark in _MARKS_OF_TOTALS):
+        if column.kind == "id" and any(mark in content for mark in MARKS_OF_TOTALS):
             totals = pc.match_substring_regex(cells, f"(?i)^{TOTAL}$")
             batch.flag(totals, name, "marks a total, not a policy")
         return pc.if_else(pc.equal(cells, ""), None, cells)
@@ -131,18 +172,20 @@ class Converter:
             cells = pc.if_else(pc.equal(cells, ""), None, cells)
         if not leftover and (whole := _cast(cells, pa.int64())) is not None:
             return cells, whole
-        cells = pc.utf8_trim_whitespace(cells)
+        cells = pc.utf8_trim_whitespace(narrowed(cells))
         mark = self.formats.decimal_mark(self.positions[column.name], cells)
         plain = mark == "." and not leftover.translate(None, b".eE+")
         if plain and (values := _cast(cells, pa.float64())) is not None:
             return cells, values
 
         text = numbers.canonical(cells, mark)
-        absent = [""] if column.blank == "zero" else list(numbers.NOT_AVAILABLE)
-        if column.blank == "zero" and column.kind == "money":
-            # An accountant's zero.
-            absent += ["-", "–"]
-        is_absent = pc.is_in(pc.utf8_lower(numbers.bare(cells.fill_null(""))), pa.array(absent))
+        if column.kind == "number" and pc.any(is_percent := pc.ends_with(cells, "%")).as_py():
+            # Beside percentages, a bare 35 may be meant as either.
+            is_large = pc.greater(pc.abs(text.cast(pa.float64())), _LARGEST_SHARE)
+            batch.flag(is_large, column.name, "has no % sign, though others in its column have")
+            text = pc.if_else(is_percent, numbers.of_percentages(cells, mark), text)
+        absent = pa.array(numbers.NOT_AVAILABLE)
+        is_absent = pc.is_in(pc.utf8_lower(numbers.bare(cells.fill_null(""))), absent)
         cause = "is not a number" + (" with a decimal comma" if mark == "," else "")
         batch.flag(pc.and_not(text.is_null(), is_absent), column.name, cause)
         signs = self._currencies.setdefault(column.name, set())
@@ -153,28 +196,6 @@ class Converter:
                 f"{listing(sorted(signs))}; convert them to one"
             )
         return text, text.cast(pa.float64())
-
-    def _dates(self, batch: Batch, column: Column, cells: pa.Array) -> pa.Array:
-        if column.may_be_open:
-            far = cells.filter(pc.match_substring_regex(cells, _MAY_BE_NEVER)).unique().to_pylist()
-            never = pa.array(filter(dates.is_never, far), cells.type)
-            cells = pc.if_else(pc.is_in(cells, never), None, cells)
-        form = self.formats.date_form(self.positions[column.name], cells)
-        encoded = cells.fill_null("").dictionary_encode()
-        texts = encoded.dictionary.to_pylist()
-        if len(self._days) > 1_000_000:
-            self._days.clear()
-        for text in texts:
-            if (text, form) not in self._days:
-                self._days[text, form] = dates.read(text, form)
-        days = [self._days[text, form] for text in texts]
-        unread = [
-            day is None and text.lower() not in numbers.NOT_AVAILABLE
-            for text, day in zip(texts, days, strict=True)
-        ]
-        cause = f"is not a date from 1850 to 2199 in the form {dates.EXAMPLES[form]}"
-        batch.flag(pa.array(unread, pa.bool_()).take(encoded.indices), column.name, cause)
-        return pa.array(days, pa.date32()).take(encoded.indices)
 
 
 def _cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:

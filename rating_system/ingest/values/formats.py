@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from rating_system.errors import RatingError
 from rating_system.ingest.sources.source import Source
 from rating_system.ingest.values import dates, numbers
+from rating_system.ingest.values.spellings import narrowed
 from rating_system.portfolio.sources import Files
 
 Evidence = Callable[[pa.Array], tuple[Counter[str], str | None]]
@@ -28,12 +29,12 @@ class Formats:
     """
 
     def __init__(self, source: Source, settings: Files, kinds: Mapping[str, list[int]]) -> None:
-        self._source, self._settings, self._kinds = source, settings, kinds
+        self._source, self.settings, self._kinds = source, settings, kinds
         self._decided: dict[tuple[str, int], str] = {}
 
     def decimal_mark(self, position: int, cells: pa.Array) -> str:
-        if self._settings.decimal:
-            return self._settings.decimal
+        if self.settings.decimal:
+            return self.settings.decimal
         mark, doubtful = self._decide("number", position, cells, numbers.evidence, (".", ","))
         # Money is seldom written to three decimals, so beside a currency sign the doubt stands.
         is_plain = doubtful and "," not in doubtful and not numbers.currencies(cells)
@@ -44,7 +45,7 @@ class Formats:
         return mark or "."
 
     def date_form(self, position: int, cells: pa.Array) -> str:
-        order = self._settings.dates
+        order = self.settings.dates
         if order and ("date", position) not in self._decided:
             votes, doubtful = _date_evidence(cells)
             if not votes and not doubtful:
@@ -77,7 +78,7 @@ class Formats:
         for batch in self._source.batches(self._kinds[kind], self._kinds["number"]):
             for at, cells in batch.columns.items():
                 if pa.types.is_string(cells.type):
-                    votes = evidence(pc.utf8_trim_whitespace(cells))[0]
+                    votes = evidence(pc.utf8_trim_whitespace(narrowed(cells)))[0]
                     votes = Counter({rival: votes[rival] for rival in rivals if votes[rival]})
                     if at == position and votes:
                         return votes

@@ -37,7 +37,7 @@ def currencies(cells: pa.Array) -> set[str]:
 
 def evidence(cells: pa.Array) -> tuple[Counter[str], str | None]:
     """How many cells can be read with one decimal mark only; and one that reads two ways."""
-    marked = bare(cells.filter(pc.match_substring_regex(cells, "[.,]")))
+    marked = bare(pc.utf8_rtrim(cells.filter(pc.match_substring_regex(cells, "[.,]")), "% "))
     point, comma = (pc.match_substring_regex(marked, _PATTERNS[mark]) for mark in ".,")
     only = {".": pc.and_not(point, comma), ",": pc.and_not(comma, point)}
     doubtful = marked.filter(pc.and_(point, comma))
@@ -51,3 +51,10 @@ def canonical(cells: pa.Array, decimal: str) -> pa.Array:
     valid = pc.if_else(pc.match_substring_regex(cells, _PATTERNS[decimal]), cells, None)
     ungrouped = pc.replace_substring_regex(valid, "[, '’]" if decimal == "." else "[. '’]", "")
     return pc.replace_substring(ungrouped, ",", ".")
+
+
+def of_percentages(cells: pa.Array, decimal: str) -> pa.Array:
+    """As `canonical`, for cells that end in a per cent sign."""
+    digits = canonical(pc.utf8_rtrim(cells, "% "), decimal)
+    digits = pc.if_else(pc.match_substring_regex(digits, "[eE]"), None, digits)
+    return pc.binary_join_element_wise(digits, "e-2", "")
