@@ -28,14 +28,29 @@ def init(
     dates: Annotated[
         Literal["day_first", "month_first"] | None, typer.Option(help="As under [files].")
     ] = None,
-    sheet: Annotated[str | None, typer.Option(help="As under [files].")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The exposures' sheet.")] = None,
+    claims: Annotated[Path | None, typer.Option(help="A file of claims to draft from too.")] = None,
+    epoch: Annotated[
+        Literal["excel", "excel_1904", "sas", "unix"] | None, typer.Option(help="As under [files].")
+    ] = None,
+    timezone: Annotated[str | None, typer.Option(help="As under [files].")] = None,
+    claims_file: Annotated[Path | None, typer.Argument(metavar="[CLAIMS]")] = None,
 ) -> None:
-    """Draft a portfolio file from a file of exposures, and say what was guessed."""
+    """Draft a portfolio file from exposures and any claims, and say what was guessed."""
     from rating_system.ingest.drafting import draft
     from rating_system.portfolio.sources import Files
 
-    settings = Files(encoding=encoding or None, decimal=decimal, dates=dates, sheet=sheet or None)
-    drafted = draft(file, settings, name)
+    given = {"encoding": encoding, "decimal": decimal, "dates": dates, "sheet": sheet}
+    given |= {"epoch": epoch, "timezone": timezone}
+    try:
+        settings = Files.model_validate({key: value for key, value in given.items() if value})
+    except ValueError as error:
+        raise typer.BadParameter(str(error).splitlines()[2].split("[")[0].strip()) from None
+    if claims and claims_file:
+        raise typer.BadParameter("give one file of claims")
+    drafted = draft(file, settings, name, claims or claims_file)
+    for lack in drafted.missing:
+        log.warning(f"not found: {lack}")
     for guess in drafted.guesses:
         log.info(f"guess: {guess}")
     if output is None:

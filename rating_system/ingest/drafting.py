@@ -1,258 +1,236 @@
-"""Drafting a portfolio file from a data file's column names and contents."""
+"""Drafting a portfolio file from an exposure file, and perhaps a claims file."""
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from rating_system.actuarial.fitting.grouping import even_edges
-from rating_system.actuarial.tariff.levels import number_name
 from rating_system.errors import RatingError
+from rating_system.ingest.columns import Table, columns_of
+from rating_system.ingest.guessing import fields as mapping
+from rating_system.ingest.guessing.contents import is_grouped, units_a_year
+from rating_system.ingest.guessing.factors import doubt_of, form_of, is_birth
+from rating_system.ingest.guessing.guess import Fields, Guess, key_of, repeats
 from rating_system.ingest.profiling import Profile, profiles
 from rating_system.ingest.reader import Reader
-from rating_system.ingest.records import Records, columns_of
+from rating_system.ingest.records import Records
 from rating_system.ingest.sources.files import open_source
 from rating_system.ingest.sources.source import Source
 from rating_system.portfolio import Portfolio, parse
 from rating_system.portfolio.sources import Files
 
+# With more terms than this, the draft suggests choosing among them.
 MOST_TERMS = 12
-MOST_LEVELS = 500
 MANY_LEVELS = 25
-FEW_VALUES = 10
-BANDS = 5
-
-
-def _amount(column: Profile) -> bool:
-    return column.kind == "number"
-
-
-def _day(column: Profile) -> bool:
-    return column.kind == "date" and column.is_full
-
-
-def _year(column: Profile) -> bool:
-    return column.is_count and column.is_full and column.values.max() <= 9999
-
-
-_CLAIM = r"(claims?|clms?|loss(es)?)"
-# Each field's names, likeliest first, with all but letters and digits removed; and its content.
-_FIELDS: dict[str, tuple[Sequence[str], Callable[[Profile], bool]]] = {
-    "policy_id": (
-        [
-            r"(policy|pol|contract)(id|no|nr|num|number|ref)?|idpol(icy)?|(증권|계약)번호",
-            r"id|(person|member|customer|insured)(id|no)?",
-        ],
-        lambda column: column.is_full and column.kind != "date",
-    ),
-    "coverage": (
-        [r"cover(age)?(type|code|name)?|peril|담보명?"],
-        lambda c: c.is_full and c.distinct <= 50,
-    ),
-    "start_date": (
-        [
-            r"(policy|cover)?(start|inception|effective|from)(date|day)?|date(last|of)?(renewal|start)|.*(개시|시작)일자?|보험시기"
-        ],
-        _day,
-    ),
-    "end_date": (
-        [
-            r"(policy|cover)?(end|expiry|expiration|to)(date|day)?|date(nextrenewal|end)|.*(만기|종료)일자?|보험종기"
-        ],
-        _day,
-    ),
-    "year": ([r"(policy|underwriting|uw|calendar|accident|exposure)?(year|yr)|.*[연년]도"], _year),
-    "exposure": (
-        [
-            r"(earned)?(exposures?|expo)(years?)?|경과.*|노출.*",
-            r"duration|time|holders|(policy|car|life)years",
-        ],
-        lambda c: _amount(c) and c.is_full,
-    ),
-    "policy_count": (
-        [r"policycount|(n|num|numberof)?policies|lives|계약건수"],
-        lambda c: c.is_count and c.is_full,
-    ),
-    "premium": ([r"(earned|written|gross|net|risk|annual)?(premium|prem)s?|.*보험료"], _amount),
-    "sum_insured": ([r"(sum|amount)(insured|assured)|insuredvalue|tiv|.*가입금액"], _amount),
-    "claim_count": (
-        [
-            rf"(n|nb|no|noof|num|numberof){_CLAIM}(year)?|{_CLAIM}(count|cnt|nb)|(사고|지급|청구)건수",
-            r"claims|freq|deaths|count",
-        ],
-        lambda column: column.is_count,
-    ),
-    "claim_amount": (
-        [
-            rf"(total)?{_CLAIM}(amounts?|amt|costs?|cst\d?|paid|size)|(cost|paid){_CLAIM}(year)?|.*보험금|손해액|지급금액",
-            r"paid|incurred|loss(es)?|cost|amount",
-        ],
-        _amount,
-    ),
-    "severity_sd": ([r"severitysd"], _amount),
-}
-_OUTCOME = re.compile(
-    r"^(?!no)(?!.*(prior|prev|past|free)).*(claim|clm|loss|paid|incurred|lapse|사고)"
-)
-_BIRTH = re.compile(r"birth|dob|born|생년")
 
 
 @dataclass
 class Draft:
-    """The lines of a portfolio file, and the guesses behind them."""
+    """The lines of a portfolio file, the guesses behind them, and what was not found."""
 
     lines: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
 
     @property
     def text(self) -> str:
-        return "\n".join(self.lines) + "\n"
+        missing = (f"# Not found: {_comment(each)}" for each in self.missing)
+        return "\n".join([*self.lines[:1], *missing, *self.lines[1:]]) + "\n"
 
     def guess(self, line: str, because: str) -> None:
         self.lines.append(f"{line}  # {_comment(because)}")
         self.guesses.append(because)
 
+    def section(self, name: str) -> None:
+        self.lines += ["", f"[{name}]"]
 
-def draft(path: Path, settings: Files, name: str | None = None) -> Draft:
-    source = open_source(path, settings)
-    columns = profiles(source, settings)
-    fields = _fields(columns)
-    result = Draft(guesses=list(source.notes))
+    def map(self, guess: Guess, fields: Fields) -> None:
+        for key, column in fields.items():
+            why = f", since {guess.sources[key]}" if key in guess.sources else ""
+            self.guess(
+                f"{key} = {_quoted(column.heading)}", f"{column.heading!r} is taken as {key}{why}"
+            )
+
+
+def draft(
+    path: Path, settings: Files, name: str | None = None, claims: Path | None = None
+) -> Draft:
+    sources: dict[Table, Source] = {"exposures": open_source(path, settings, table="exposures")}
+    exposures, of_claims = mapping.of_exposures(profiles(sources["exposures"], settings)), None
+    if claims:
+        own = settings.model_copy(update={"sheet": None})
+        sources["claims"] = open_source(claims, own, table="claims")
+        of_claims = mapping.of_claims(profiles(sources["claims"], own), exposures)
+    result = Draft(guesses=[note for source in sources.values() for note in source.notes])
+    if of_claims and not _are_joined(result, exposures, of_claims):
+        of_claims = None
+        del sources["claims"]
+    result.missing += _missing(exposures, of_claims)
+
     result.lines += [
-        (
-            f"# Drafted from {_comment(path.name)}. "
-            "Check each guess, then run `rating apply` on this file."
-        ),
+        f"# Drafted from {_comment(path.name)}. "
+        "Check each guess, then run `rating apply` on this file.",
         f"name = {_quoted(name or _key(path.name.split('.')[0]) or 'book')}",
     ]
-    if given := settings.model_dump(exclude_defaults=True):
-        result.lines += [
-            "",
-            "[files]",
-            *(f"{key} = {_quoted(value)}" for key, value in given.items()),
-        ]
-
-    result.lines += ["", "[exposures]"]
-    if "year" not in fields and "start_date" not in fields:
-        year = date.today().year - 1
-        result.guess(
-            f"year = {year}", f"no column holds a year or dates, so all rows are put in {year}"
-        )
-    for key, column in fields.items():
-        result.guess(f"{key} = {_quoted(column.heading)}", f"{column.heading!r} is taken as {key}")
-
-    result.lines += ["", "[factors]"]
-    used = {column.heading for column in fields.values()}
-    terms = ["coverage"] if "coverage" in fields else []
-    wide = []
-    for column in columns:
-        if column.heading in used:
-            continue
-        key = _distinct(
-            "age" if _is_birth(column) else _key(column.heading) or "factor", [*terms, "coverage"]
-        )
-        line = f"{_bare(key)} = {{ column = {_quoted(column.heading)}{_form(column, fields)} }}"
-        if doubt := _doubt(column, fields) or (
-            "there are many factors already" if len(terms) >= MOST_TERMS else None
-        ):
-            result.guess(f"# {line}", f"{column.heading!r} is left out: {doubt}")
-            continue
-        result.guess(
-            line,
-            f"{column.heading!r} "
-            f"is a factor{', in bands' if 'bands' in _form(column, fields) else ''}",
-        )
-        terms.append(key)
-        if column.kind == "text" and column.distinct > MANY_LEVELS:
-            wide.append(key)
-    _add_models(result, fields, terms, wide)
-    result.guesses += _bad_rows(source, parse(result.text, "the draft"))
+    if given := settings.model_dump(exclude_defaults=True, exclude={"sheet"}):
+        result.section("files")
+        result.lines += [f"{key} = {_quoted(value)}" for key, value in given.items()]
+    _add_exposures(result, exposures, settings.sheet)
+    if of_claims:
+        result.section("claims")
+        result.map(of_claims, of_claims.fields)
+        result.guesses += [f"{name!r} is left out: {why}" for name, why in of_claims.barred.items()]
+    _add_models(result, exposures, of_claims, *_add_factors(result, exposures))
+    portfolio = parse(result.text, "the draft")
+    result.guesses += [
+        *_repeats(exposures),
+        *(x for table in sources for x in _bad_rows(sources[table], portfolio, table)),
+    ]
     return result
 
 
-def _bad_rows(source: Source, portfolio: Portfolio) -> list[str]:
+def _are_joined(result: Draft, exposures: Guess, claims: Guess) -> bool:
+    """Make the two files agree on what each gives, if they can be joined at all."""
+    fields, has_years = claims.fields, {"year", "start_date"} & set(exposures.fields)
+    has_coverages = "coverage" in exposures.fields or exposures.perils
+    lacks = {
+        "policy_id": "policy_id" not in fields or "policy_id" not in exposures.fields,
+        "year or loss_date": has_years and not {"year", "loss_date"} & set(fields),
+        "coverage": has_coverages and "coverage" not in fields,
+    }
+    if lacking := [key for key, is_lacking in lacks.items() if is_lacking]:
+        result.missing.append(
+            f"the claims' {lacking[0]}, so that file is not used; add [claims], and map it there"
+        )
+        return False
+    if not has_years:
+        for key in ("year", "loss_date", "report_date", "transaction_date"):
+            claims.drop(key, "the exposures have no year to match it to")
+        keys = [fields[name] for name in ("policy_id", "claim_id") if name in fields]
+        if "claim_id" in fields and repeats(keys).any():
+            claims.drop("claim_id", "it repeats, so each row is taken as a claim of its own")
+    if not has_coverages and {"premium", "claim_count", "claim_amount"} & set(exposures.fields):
+        claims.drop("coverage", "the exposures' totals are for all coverages together")
+    if "amount" in fields:
+        exposures.drop("claim_amount", "the claims file gives the amounts")
+    if "loss_date" in fields and "start_date" in exposures.fields:
+        exposures.drop("claim_count", "the claims file gives each claim its date")
+    return True
+
+
+def _missing(exposures: Guess, claims: Guess | None) -> Iterator[str]:
+    fields = {*exposures.fields, *(name for own in exposures.perils.values() for name in own)}
+    if not claims and mapping.is_of_claims(exposures.columns, exposures):
+        yield (
+            "any row without a claim, so this looks like a claims file; "
+            "run `rating init EXPOSURES --claims THIS`"
+        )
+    if not fields & {"exposure", "policy_count", "start_date"}:
+        yield (
+            "exposure, so each row counts as one policy-year; if it is not, map exposures.exposure"
+        )
+    if not (claims or exposures.outcomes):
+        yield (
+            "claims, so there is no model; "
+            "map exposures.claim_count, or give a claims file by --claims"
+        )
+    elif "claim_amount" not in fields and not (claims and "amount" in claims.fields):
+        yield (
+            "the cost of claims, so only frequency is fitted; "
+            "map exposures.claim_amount, or give --claims"
+        )
+    if not fields & {"year", "start_date"}:
+        yield f"a year or dates, so all rows are put in {date.today().year - 1}; set exposures.year"
+    if "policy_id" not in fields:
+        yield (
+            "a policy id, so each row is a policy of its own; "
+            "if there is one, map exposures.policy_id"
+        )
+
+
+def _add_exposures(result: Draft, guess: Guess, sheet: str | None) -> None:
+    fields, derived = dict(guess.fields), None
+    has_groups = any(map(is_grouped, guess.outcomes[:1]))
+    result.section("exposures")
+    result.lines += [f"sheet = {_quoted(sheet)}"] if sheet else []
+    if not {"year", "start_date"} & set(fields):
+        result.lines.append(f"year = {date.today().year - 1}")
+    if (
+        "exposure" in fields
+        and (units := units_a_year(fields["exposure"], has_groups)) > 1
+        and "`" not in fields["exposure"].heading
+    ):
+        own = fields.pop("exposure").heading
+        derived = _distinct("policy_years", [_key(column.heading) for column in guess.columns])
+        formula = f"{own if re.fullmatch('[A-Za-z]+', own) else f'`{own}`'} / {units}"
+        result.guess(
+            f"exposure = {_quoted(derived)}",
+            f"{own!r} is taken as exposure in {'days' if units > 12 else 'months'}",
+        )
+    result.map(guess, fields)
+    if derived:
+        result.section("derived")
+        result.lines.append(f"{derived} = {_quoted(formula)}")
+    for name, columns in guess.perils.items():
+        result.section(f"coverages.{_bare(name)}")
+        result.map(guess, columns)
+
+
+def _add_factors(result: Draft, guess: Guess) -> tuple[list[str], list[str]]:
+    """The names of the factors, and of those among them that have many levels."""
+    result.section("factors")
+    result.guesses += [f"{name!r} is left out: {why}" for name, why in guess.barred.items()]
+    terms: dict[str, Profile] = {}
+    for column in guess.free:
+        key = _distinct(
+            "age" if is_birth(column) else _key(column.heading) or "factor", [*terms, "coverage"]
+        )
+        form = form_of(column)
+        line = f"{_bare(key)} = {{ column = {_quoted(column.heading)}{form} }}"
+        if doubt := doubt_of(column, guess, list(terms.values())):
+            result.guess(f"# {line}", f"{column.heading!r} is left out: {doubt}")
+        else:
+            result.guess(line, f"{column.heading!r} is a factor{', in bands' if form else ''}")
+            terms[key] = column
+    return list(terms), [
+        key for key, each in terms.items() if not form_of(each) and each.distinct > MANY_LEVELS
+    ]
+
+
+def _repeats(guess: Guess) -> Iterator[str]:
+    fields = guess.fields
+    if "policy_id" in fields and (twice := repeats(key_of(guess))).any():
+        example = str(fields["policy_id"].values[twice].iloc[0]).removesuffix(".0")
+        is_kept = "exposure" in fields and "start_date" not in fields
+        yield (
+            f"{twice.sum():,} rows repeat a policy's key, such as {example!r}; "
+            + ("they are taken as mid-term changes" if is_kept else "a load will refuse them")
+            + ". If they are several risks, map exposures.risk_id"
+        )
+
+
+def _bad_rows(source: Source, portfolio: Portfolio, table: Table) -> list[str]:
     """Read the file as the draft would, and say what a load will refuse."""
-    reader = Reader(source, columns_of(portfolio, "exposures"), portfolio.files)
+    reader = Reader(source, columns_of(portfolio, table), portfolio.reading(table))
     try:
-        for _ in Records(portfolio, "exposures", reader):
+        for _ in Records(portfolio, table, reader):
             pass
     except RatingError as error:
         return [str(error).replace("so nothing was loaded", "so a load will be refused")]
     return []
 
 
-def _fields(columns: Sequence[Profile]) -> dict[str, Profile]:
-    fields: dict[str, Profile] = {}
-    for key, (patterns, fits) in _FIELDS.items():
-        free = [c for c in columns if all(c is not taken for taken in fields.values())]
-        named = (
-            c for p in patterns for c in free if re.fullmatch(p, _key(c.heading).replace("_", ""))
-        )
-        if found := next(filter(fits, named), None):
-            fields[key] = found
-    dated = "start_date" in fields and "end_date" in fields
-    for key in ["year"] if dated else ["start_date", "end_date"]:
-        fields.pop(key, None)
-    key_values = {
-        k: fields[k].values for k in ("policy_id", "coverage", "year", "start_date") if k in fields
-    }
-    if (
-        "policy_id" in fields
-        and (dated or "exposure" not in fields)
-        and pd.DataFrame(key_values).duplicated().any()
-    ):
-        del fields["policy_id"]
-    return fields
-
-
-def _is_birth(column: Profile) -> bool:
-    return column.kind == "date" and bool(_BIRTH.search(column.heading.lower()))
-
-
-def _doubt(column: Profile, fields: dict[str, Profile]) -> str | None:
-    """Why a column should not be a factor."""
-    if column.distinct < 2:
-        return "it never varies"
-    if column.kind == "date" and not _is_birth(column):
-        return "it is a date"
-    if column.kind == "text" and (
-        column.distinct > MOST_LEVELS or column.distinct == len(column.values) > 20
-    ):
-        return "it has too many levels"
-    claims = fields.get("claim_count") or fields.get("claim_amount")
-    if (
-        claims
-        and column.kind == "number"
-        and ((column.values > 0) == (claims.values > 0)).mean() > 0.999 > (claims.values > 0).mean()
-    ):
-        return "it gives the claims away"
-    if _OUTCOME.match(column.heading.lower()):
-        return "it sounds like an outcome"
-    return None
-
-
-def _form(column: Profile, fields: dict[str, Profile]) -> str:
-    if _is_birth(column):
-        return ', type = "age", bands = [25, 35, 50, 65]'
-    if column.kind != "number" or column.distinct <= FEW_VALUES:
-        return ""
-    values = np.asarray(column.values.dropna(), np.float64)
-    edges = even_edges(values, np.ones(len(values)), BANDS)
-    short = sorted(
-        {edge if abs(edge) < 10_000 and edge % 1 == 0 else float(f"{edge:.2g}") for edge in edges}
-    )
-    return f", bands = [{', '.join(map(number_name, short or [values.max()]))}]"
-
-
 def _add_models(
-    result: Draft, fields: dict[str, Profile], terms: list[str], wide: list[str]
+    result: Draft, exposures: Guess, claims: Guess | None, terms: list[str], wide: list[str]
 ) -> None:
-    counts, amounts = "claim_count" in fields, "claim_amount" in fields
+    fields = {*exposures.fields, *(name for own in exposures.perils.values() for name in own)}
+    counts = "claim_count" in fields or claims is not None
+    amounts = "claim_amount" in fields or bool(claims and "amount" in claims.fields)
+    has_perils = exposures.perils or (
+        claims and "coverage" in claims.fields and "coverage" not in fields
+    )
     models = {
         "frequency": "poisson" if counts else None,
         "severity": "gamma" if counts and amounts else None,
@@ -260,21 +238,14 @@ def _add_models(
     }
     for target, family in models.items():
         if family:
-            result.lines += [
-                "",
-                f"[models.{target}]",
-                f'target = "{target}"',
-                f'family = "{family}"',
-            ]
-            result.lines.append(f"terms = {_quoted(terms)}")
+            result.section(f"models.{target}")
+            result.lines += [f'target = "{target}"', f'family = "{family}"']
+            result.lines.append(f"terms = {_quoted(['coverage'] * ('coverage' in fields) + terms)}")
+            result.lines += ["per_coverage = true"] if has_perils else []
             if wide:
                 result.lines.append(f"shrink = {_quoted(wide)}  # many levels, some of them thin")
-    if not counts and not amounts:
-        result.lines.append("")
-        result.guess(
-            "# [models.frequency]",
-            "no column holds claims, so there is no model: map claim_count, or add [claims]",
-        )
+            if len(terms) > MOST_TERMS:
+                result.lines.append("# stepwise = true  # to keep only the terms that matter")
 
 
 def _key(heading: str) -> str:

@@ -1,6 +1,10 @@
 import tomllib
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+import pytest
+
 from tests.books import motor
 from tests.command_line import write
 
@@ -45,3 +49,70 @@ def test_one_bad_cell_is_reported_and_does_not_change_what_its_column_is(rating)
     drafted = rating("init", write(rows, "book.csv"))
     assert tomllib.loads(drafted.out)["exposures"]["exposure"] == "exposure"
     assert "line 7" in drafted.err
+
+
+def drafted(rating, rows, claims=None):
+    more = ["--claims", write(claims, "claims.csv")] if claims is not None else []
+    result = rating("init", write(rows, "book.csv"), *more)
+    rating.apply(result.out)
+    rating("load", "book", "--exposures", "book.csv", *more)
+    rating("run", "refit", "book")
+    return tomllib.loads(result.out), result.err
+
+
+@pytest.mark.parametrize(("name", "units"), [("Days", 365), ("months_insured", 12), ("x", 365)])
+def test_exposure_is_found_in_any_unit(rating, name, units):
+    rows = motor(2000)
+    rows["exposure"] = np.resize([1, 1, 0.2, 0.4, 0.8], len(rows))
+    rows["claims"] = (rows.exposure == 1) * rows.claims
+    rows[name] = (rows.pop("exposure") * units).round()
+    drafted(rating, rows.drop(columns=["premium", "paid"]))
+    assert rating.value("select exposure from bi.experience") == pytest.approx(
+        rows[name].sum() / units
+    )
+
+
+def test_a_groups_size_and_cost_are_found_by_their_contents(rating):
+    size = np.random.default_rng(0).integers(200, 20_000, 40) * 20
+    rows = pd.DataFrame({"Bonus": np.resize([1, 2], 40), "Insured": size})
+    rows["Claims"] = size // np.where(rows.Bonus == 1, 5, 20)
+    text, _ = drafted(rating, rows.assign(Outlay=rows.Claims * 900))
+    assert (text["exposures"]["claim_amount"], list(text["factors"])) == ("Outlay", ["bonus"])
+    assert rating.prices(Bonus=[1, 2]) == pytest.approx([180, 45])
+
+
+def test_what_was_not_found_is_said_first_and_a_repeated_key_is_still_the_key(rating):
+    rows = motor(600).drop(columns="exposure")
+    result = rating("init", write(pd.concat([rows, rows[:1]]), "book.csv"))
+    assert result.err.startswith("warning: not found: exposure")
+    assert "1 rows repeat a policy's key, such as 'P00000'" in result.err
+    assert tomllib.loads(result.out)["exposures"]["policy_id"] == "id"
+
+
+def test_codes_are_not_banded_and_late_columns_are_kept(rating):
+    rows = motor(1000).assign(**{f"f{n}": np.arange(1000) // (n + 1) % 2 for n in range(30)})
+    rows["region"] = np.resize(np.arange(11, 95, 3), len(rows))
+    factors = tomllib.loads(rating("init", write(rows, "book.csv")).out)["factors"]
+    assert (len(factors), factors["region"]) == (34, {"column": "region"})
+
+
+def test_wide_perils_are_drafted_as_coverages(rating):
+    rows, other = motor(1000), motor(1000, seed=2)
+    rows = rows.rename(columns={"claims": "n_fire", "paid": "fire_paid"})
+    text, _ = drafted(rating, rows.assign(n_theft=other.claims, theft_paid=other.paid))
+    assert set(text["factors"]) == {"area", "age", "body"}
+    counts = rating.sql("select coverage, claim_count from bi.experience order by 1")
+    assert counts.values.tolist() == [["fire", rows.n_fire.sum()], ["theft", other.claims.sum()]]
+
+
+def test_two_files_are_joined_by_the_values_that_they_share_and_by_vehicle(rating):
+    rows = motor(1000).assign(id=np.arange(1000) // 2 + 5000, vehicle=np.resize([1, 2], 1000))
+    claims = rows[rows.claims > 0][["id", "vehicle", "year", "paid"]].rename(columns={"id": "ref"})
+    text, _ = drafted(rating, rows.drop(columns=["claims", "paid"]), claims)
+    assert text["claims"] == {
+        "policy_id": "ref",
+        "risk_id": "vehicle",
+        "year": "year",
+        "amount": "paid",
+    }
+    assert rating.value("select claim_count from bi.experience") == len(claims)

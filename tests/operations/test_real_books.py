@@ -147,6 +147,11 @@ def test_a_drafted_portfolio_loads_and_refits(rating, file):
     rating("apply", write(drafted.out, "drafted.toml"))
     rating("load", "book", "--exposures", DATA / file)
     assert "version 1" in rating("run", "refit", "book").out
-    assert not {"clm", "y", "lny", "y_avg", "n_claims_history"} & set(
-        rating.frame("show", "book").factor
-    )
+    factors = set(rating.frame("show", "book").factor)
+    assert not {"clm", "y", "lny", "y_avg", "n_claims_history"} & factors
+    assert "MASS" not in file or factors >= {"district", "group", "age"}
+
+
+@pytest.mark.parametrize("file", ["lgpif_CLAIMLEVEL.csv.gz", "freMTPL2sev.csv.gz"])
+def test_a_claims_file_alone_is_known_for_one(rating, file):
+    assert "rating init EXPOSURES --claims" in rating("init", DATA / file).err.splitlines()[0]

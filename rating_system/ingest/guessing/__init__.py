@@ -1,0 +1,1 @@
+"""What an actuary would make of an unknown file's columns."""
