@@ -1,7 +1,7 @@
 """Typed rows, and what is wrong with any of them."""
 
 import heapq
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from rating_system.actuarial.arrays import Mask
 from rating_system.ingest.sources.source import RawBatch, heading
+from rating_system.portfolio.formulas import Formula
 
 Kind = Literal["id", "text", "level", "number", "money", "count", "date"]
 Blank = Literal["refuse", "zero", "keep"]
@@ -35,11 +36,21 @@ class Column:
     any_size: bool = False
     # It is an end date, for which a system may write a far one to mean that there is none.
     may_be_open: bool = False
+    # How it is worked out from the file's columns, if it is derived.
+    formula: Formula | None = None
 
     @property
     def reading(self) -> str:
         """What a load records having read. A factor's stored name holds its source already."""
-        return self.name if self.name.startswith("f_") else f"{self.name}={heading(self.heading)}"
+        how = f" {self.formula.fingerprint}" if self.formula else ""
+        return (
+            self.name if self.name.startswith("f_") else f"{self.name}={heading(self.heading)}{how}"
+        )
+
+    @property
+    def field(self) -> str:
+        """Its name, less that of any coverage that it is for."""
+        return self.name.partition("@")[0]
 
     @property
     def is_numeric(self) -> bool:
@@ -86,8 +97,11 @@ class Batch:
 
     @property
     def bad(self) -> Mask:
-        flags = [np.zeros(len(self), bool), *(rows for rows, _, _ in self._flags)]
-        return np.asarray(np.any(flags, axis=0))
+        return self.flagged([column for _, column, _ in self._flags])
+
+    def flagged(self, columns: Collection[str]) -> Mask:
+        flags = (rows for rows, column, _ in self._flags if column in columns)
+        return np.asarray(np.any([np.zeros(len(self), bool), *flags], axis=0))
 
     def problems(self) -> Iterator[Problem]:
         """Each bad row's first problem, in the file's order."""

@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 from rating_system.errors import RatingError
+from rating_system.ingest.reader import headings_of
 from rating_system.ingest.records import TABLES, Table, columns_of
 from rating_system.ingest.sources.files import open_source
 from rating_system.ingest.sources.source import heading
@@ -45,7 +46,9 @@ def table_of(file: Path, portfolio: Portfolio) -> Table:
     """Whether the file holds exposures or claims, by its columns."""
     if portfolio.claims is None:
         return "exposures"
-    needed = {table: {heading(c.heading) for c in columns_of(portfolio, table)} for table in TABLES}
+    needed = {
+        table: set(map(heading, headings_of(columns_of(portfolio, table)))) for table in TABLES
+    }
     source = open_source(file, portfolio.files, needed["exposures"] | needed["claims"])
     header = set(map(heading, source.header))
     fits = [table for table in TABLES if needed[table] <= header]

@@ -1,68 +1,31 @@
 """A portfolio's files as the rows that its book stores."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.errors import RatingError
-from rating_system.ingest.batch import Batch, Column, Kind, Problem
+from rating_system.ingest import perils
+from rating_system.ingest.batch import Batch, Problem
+from rating_system.ingest.columns import TABLES as TABLES
+from rating_system.ingest.columns import Table as Table
+from rating_system.ingest.columns import columns_of as columns_of
+from rating_system.ingest.columns import factor_column as factor_column
+from rating_system.ingest.columns import field_columns as field_columns
 from rating_system.ingest.limits import MOST_SKIPPED_ROWS
 from rating_system.ingest.reader import Reader
+from rating_system.ingest.skipping import Skipping
 from rating_system.ingest.values import periods
-from rating_system.portfolio import Factor, Portfolio
+from rating_system.ingest.values.spellings import plain_ids
+from rating_system.portfolio import Portfolio
 
-Table = Literal["exposures", "claims"]
-TABLES: tuple[Table, ...] = ("exposures", "claims")
 SHOWN_PROBLEMS = 10
-
-_FIELDS: dict[str, dict[str, Any]] = {
-    "policy_id": {"kind": "id", "blank": "refuse"},
-    "claim_id": {"kind": "id", "blank": "refuse"},
-    "coverage": {"kind": "level", "blank": "refuse"},
-    "year": {"kind": "count", "blank": "refuse", "negative": False},
-    "start_date": {"kind": "date", "blank": "refuse"},
-    "end_date": {"kind": "date", "may_be_open": True},
-    "loss_date": {"kind": "date", "blank": "refuse"},
-    "report_date": {"kind": "date", "blank": "refuse"},
-    "transaction_date": {"kind": "date"},
-    "exposure": {"kind": "number", "blank": "refuse", "adds_up": True},
-    "policy_count": {"kind": "count", "blank": "refuse", "negative": False, "adds_up": True},
-    "premium": {"kind": "money", "adds_up": True},
-    "sum_insured": {"kind": "money", "adds_up": True},
-    "claim_count": {"kind": "count", "blank": "zero", "negative": False, "adds_up": True},
-    "claim_amount": {"kind": "money", "blank": "zero", "adds_up": True},
-    "amount": {"kind": "money", "blank": "refuse", "adds_up": True},
-    "severity_sd": {"kind": "number", "negative": False},
-}
-_KINDS: dict[str, Kind] = {"text": "level", "number": "number", "date": "date"}
-
-
-def field_columns(portfolio: Portfolio, table: Table) -> list[Column]:
-    section = getattr(portfolio, table)
-    if section is None:
-        raise RatingError(f"{portfolio.name} has no [claims] section to say what the columns are")
-    headings = {name: getattr(section, name, None) for name in _FIELDS}
-    return [Column(n, text, **_FIELDS[n]) for n, text in headings.items() if isinstance(text, str)]
-
-
-def factor_column(factor: Factor, optional: bool = False) -> Column:
-    return Column(factor.stored_as, factor.column or "", _KINDS[factor.storage], optional=optional)
-
-
-def columns_of(
-    portfolio: Portfolio, table: Table, earlier: Portfolio | None = None
-) -> list[Column]:
-    """What a load reads: the portfolio's columns, and those an `earlier` version still rates on."""
-    factors: dict[str, Column] = {}
-    if table == "exposures":
-        for optional, source in ((True, earlier), (False, portfolio)):
-            read = [f for f in source.factors.values() if f.column] if source else []
-            factors |= {factor.stored_as: factor_column(factor, optional) for factor in read}
-    return [*field_columns(portfolio, table), *factors.values()]
 
 
 @dataclass
@@ -80,19 +43,45 @@ class Records:
     problems: list[Problem] = field(default_factory=list)
     bad_rows: int = 0
     _ends_settled: bool = False
+    # Those that each row of a wide file is made a row for.
+    coverages: Sequence[str] = ()
+    # How many rows were given, once each is one for a coverage.
+    given: int = 0
+    _unread: int = 0
+    _unheld: Counter[str] = field(default_factory=Counter)
+
+    @cached_property
+    def _skipping(self) -> Skipping:
+        return Skipping(self.table == "claims")
+
+    @property
+    def rows_read(self) -> int:
+        return self.given + self._unread if self.coverages else self.reader.rows
 
     def __iter__(self) -> Iterator[tuple[pa.Table, float]]:
         """Tables of rows, each with the share of the file that has been read."""
         for batch in self.reader:
             columns = self._exposures(batch) if self.table == "exposures" else self._claims(batch)
+            if "risk_id" in columns:
+                columns = {**columns, "risk_id": columns["risk_id"].fill_null("")}
             if "year" in batch.positions:
                 batch.flag(pc.greater(batch.columns["year"], 9999), "year", "is not a year")
             bad = batch.bad
             self.set_aside(batch.problems(), int(bad.sum()) + len(batch.raw.ragged))
+            self._unread = self.bad_rows
+            self._skipping.see(batch)
             if self.skip_bad_rows or not self.bad_rows:
                 rows = pa.table({"line": batch.raw.lines, **columns})
-                yield (rows.filter(~bad) if bad.any() else rows), batch.raw.progress
+                rows = rows.filter(~bad) if bad.any() else rows
+                yield self._by_coverage(rows) if self.coverages else rows, batch.raw.progress
+        self.notes += [f"{n:,} rows do not hold {name}" for name, n in self._unheld.items() if n]
         self.refuse_if_bad()
+
+    def _by_coverage(self, rows: pa.Table) -> pa.Table:
+        tables = perils.held(rows, self.coverages)
+        self._unheld.update({name: len(rows) - len(own) for name, own in tables.items()})
+        self.given += sum(map(len, tables.values()))
+        return pa.concat_tables(tables.values(), promote_options="default")
 
     def set_aside(self, problems: Iterator[Problem], count: int) -> None:
         self.bad_rows += count
@@ -101,19 +90,32 @@ class Records:
 
     def rejected_policies(self) -> set[str]:
         """The ids on the bad rows, as far as they can be made out."""
-        at = self.reader.positions["policy_id"]
-        name = self.reader.source.header[at]
+        at, header = self.reader.positions["policy_id"], self.reader.source.header
+        name = header[at] if at < len(header) else self.portfolio.exposures.policy_id or ""
         cells = (p.cells.get(name) or p.cells.get(str(at + 1)) or "" for p in self.problems)
-        return {cell.strip().replace("\x00", "") for cell in cells}
+        ids = pa.array({cell.strip().replace("\x00", "") for cell in cells}, pa.string())
+        return {*ids.to_pylist(), *plain_ids(ids).to_pylist()}
 
     def refuse_if_bad(self) -> None:
-        name, read = self.reader.source.name, self.reader.rows
+        name, read = self.reader.name, self.reader.rows
         if not read and not self.may_be_empty:
             raise RatingError(f"{name}: there are no rows below the header")
         skippable = self.bad_rows < read and self.bad_rows <= MOST_SKIPPED_ROWS
+        bias = self._skipping.bias(self.bad_rows, read) if self.bad_rows and skippable else None
+        if (
+            bias
+            and self.skip_bad_rows
+            and (note := f"the book may now be biased: {bias}") not in self.notes
+        ):
+            self.notes.append(note)
         if self.bad_rows and not (self.skip_bad_rows and skippable):
             advice = "Mend them, or set them aside with --skip-bad-rows." if skippable else ""
-            shown = "".join(f"\n  {name}, {problem}" for problem in self.problems[:SHOWN_PROBLEMS])
+            advice = (
+                f"Mend them. Without them the book would be biased: {bias}." if bias else advice
+            )
+            shown = "".join(
+                f"\n  {self.reader.told(each)}" for each in self.problems[:SHOWN_PROBLEMS]
+            )
             raise RatingError(
                 f"{name}: {self.bad_rows:,} of {read:,} rows cannot be read, so nothing was "
                 f"loaded.{shown}\n{advice}".rstrip()

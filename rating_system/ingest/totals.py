@@ -56,7 +56,8 @@ def _left_out(line: int) -> str:
 
 def _rows(raw: RawBatch, rows: slice) -> RawBatch:
     columns = {at: cells[rows] for at, cells in raw.columns.items()}
-    return replace(raw, lines=raw.lines[rows], columns=columns)
+    merged = {at: each[rows] for at, each in raw.merged.items()}
+    return replace(raw, lines=raw.lines[rows], columns=columns, merged=merged)
 
 
 def _sums(raw: RawBatch, converter: Converter) -> Mapping[str, float]:

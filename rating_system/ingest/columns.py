@@ -1,0 +1,84 @@
+"""The columns that a portfolio reads from each of its files."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from rating_system.errors import RatingError
+from rating_system.ingest.batch import Column, Kind
+from rating_system.portfolio import Factor, Portfolio
+from rating_system.portfolio.factors import stored_name
+from rating_system.portfolio.shaping import BY_COVERAGE, PERIL_FIELDS
+
+Table = Literal["exposures", "claims"]
+TABLES: tuple[Table, ...] = ("exposures", "claims")
+
+_FIELDS: dict[str, dict[str, Any]] = {
+    "policy_id": {"kind": "id", "blank": "refuse"},
+    "claim_id": {"kind": "id", "blank": "refuse"},
+    "risk_id": {"kind": "id"},
+    "coverage": {"kind": "level", "blank": "refuse"},
+    "year": {"kind": "count", "blank": "refuse", "negative": False},
+    "start_date": {"kind": "date", "blank": "refuse"},
+    "end_date": {"kind": "date", "may_be_open": True},
+    "loss_date": {"kind": "date", "blank": "refuse"},
+    "report_date": {"kind": "date", "blank": "refuse"},
+    "transaction_date": {"kind": "date"},
+    "exposure": {"kind": "number", "blank": "refuse", "adds_up": True},
+    "policy_count": {"kind": "count", "blank": "refuse", "negative": False, "adds_up": True},
+    "premium": {"kind": "money", "adds_up": True},
+    "sum_insured": {"kind": "money", "adds_up": True},
+    "claim_count": {"kind": "count", "blank": "zero", "negative": False, "adds_up": True},
+    "claim_amount": {"kind": "money", "blank": "zero", "adds_up": True},
+    "amount": {"kind": "money", "blank": "zero", "adds_up": True},
+    "severity_sd": {"kind": "number", "negative": False},
+}
+_KINDS: dict[str, Kind] = {"text": "level", "number": "number", "date": "date"}
+
+
+def field_columns(portfolio: Portfolio, table: Table) -> list[Column]:
+    """A coverage's own column is named `field@coverage`."""
+    section = getattr(portfolio, table)
+    if section is None:
+        raise RatingError(f"{portfolio.name} has no [claims] section to say what the columns are")
+    headings = {name: getattr(section, name, None) for name in _FIELDS}
+    for coverage, peril in portfolio.coverages.items() if table == "exposures" else ():
+        headings |= {f"{name}@{coverage}": getattr(peril, name) for name in PERIL_FIELDS}
+
+    def column(name: str, heading: str) -> Column:
+        field, _, coverage = name.partition("@")
+        # A coverage that a row does not hold is left blank.
+        blank: dict[str, Any] = {"blank": "keep"} if coverage else {}
+        return Column(
+            name, heading, **_FIELDS[field] | blank, formula=portfolio.formula_of(heading)
+        )
+
+    return [column(n, x) for n, x in headings.items() if isinstance(x, str) and x != BY_COVERAGE]
+
+
+def factor_column(factor: Factor, optional: bool = False) -> Column:
+    kind = _KINDS[factor.storage]
+    return Column(
+        factor.stored_as, factor.column or "", kind, optional=optional, formula=factor.formula
+    )
+
+
+def key_columns(portfolio: Portfolio, lookup: str) -> Iterator[Column]:
+    """Those of the exposures by which a lookup is joined."""
+    for heading in portfolio.lookups[lookup].keys:
+        formula = portfolio.formula_of(heading)
+        yield Column(stored_name(heading, "key", formula), heading, "id", formula=formula)
+
+
+def columns_of(
+    portfolio: Portfolio, table: Table, earlier: Portfolio | None = None
+) -> list[Column]:
+    """What a load reads: the portfolio's columns, and those an `earlier` version still rates on."""
+    factors: dict[str, Column] = {}
+    if table == "exposures":
+        for optional, source in ((True, earlier), (False, portfolio)):
+            read = [f for f in source.factors.values() if f.column] if source else []
+            factors |= {factor.stored_as: factor_column(factor, optional) for factor in read}
+        factors |= {
+            key.name: key for name in portfolio.lookups for key in key_columns(portfolio, name)
+        }
+    return [*field_columns(portfolio, table), *factors.values()]

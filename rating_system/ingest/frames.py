@@ -1,0 +1,43 @@
+"""A pandas frame as a Parquet file, so that it goes through the one reader with its types."""
+
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from rating_system.ingest.sources import parquet
+
+
+def write(frame: pd.DataFrame, path: Path) -> None:
+    """A named index is a column too, unless there is one of its name."""
+    columns = [(_name(name), frame.iloc[:, at]) for at, name in enumerate(frame.columns)]
+    index = [(at, name) for at, name in enumerate(frame.index.names) if name and name not in frame]
+    columns += [(_name(name), frame.index.get_level_values(at).to_series()) for at, name in index]
+    arrays = [_array(values) for _, values in columns]
+    pyarrow.parquet.write_table(pa.Table.from_arrays(arrays, [name for name, _ in columns]), path)
+
+
+def _name(name: object) -> str:
+    return " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name)
+
+
+def _array(values: pd.Series) -> pa.Array:
+    """Periods, intervals and mixed objects are taken as they print."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes = values.cat.codes.to_numpy()
+        return _array(values.cat.categories.to_series()).take(pa.array(codes, mask=codes < 0))
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = pd.Series(values.to_numpy())
+    is_printed = (
+        isinstance(values.dtype, pd.PeriodDtype | pd.IntervalDtype) or values.dtype.kind == "c"
+    )
+    if not is_printed and not pd.api.types.is_object_dtype(values):
+        return pa.array(values, from_pandas=True)
+    return pa.array(map(_text, values, values.isna()), pa.string())
+
+
+def _text(value: object, is_blank: bool) -> str | None:
+    if isinstance(value, bytes):
+        return parquet.text_of(value)
+    return None if is_blank else str(value).encode(errors="replace").decode()

@@ -1,0 +1,112 @@
+"""Reports made for people: totals, merged cells, two-row headers, formulas and errors."""
+
+import io
+
+import pytest
+import xlsxwriter
+
+from rating_system.ingest.batch import Column
+from rating_system.ingest.sources import packing
+from tests.files import resaved, workbook
+
+COLUMNS = [
+    Column("area", "area", "level"),
+    Column("body", "body", "level"),
+    Column("years", "years", "number", adds_up=True),
+    Column("claims", "claims", "count", blank="zero", adds_up=True),
+]
+HEADER = ["area", "body", "years", "claims"]
+A, B, C, D = TRUTH = [
+    ["N", "car", 100, 10],
+    ["N", "van", 150, 20],
+    ["S", "car", 300, 40],
+    ["S", "van", 120, 50],
+]
+NORTH, SOUTH, WHOLE = [250, 30], [420, 90], [670, 120]
+REPORTS = {
+    "below each group": [A, B, ["N Total", "", *NORTH], C, D, ["S Total", "", *SOUTH]],
+    "and a grand total": [
+        A, B, ["N", "Subtotal", *NORTH], C, D, ["S", "Subtotal", *SOUTH], ["Total", "", *WHOLE],
+    ],
+    "above each group": [["N", "Total", *NORTH], A, B, ["S", "Total", *SOUTH], C, D],
+    "at the top": [["Grand total", "", *WHOLE], *TRUTH],
+    "at the end": [*TRUTH, ["N", "All", *NORTH], ["S", "All", *SOUTH], ["All", "All", *WHOLE]],
+    "across groups": [*TRUTH, ["Total", "car", 400, 50], ["Total", "van", 270, 70]],
+    "without labels": [A, B, ["", "", *NORTH], C, D, ["", "", *SOUTH]],
+    "as a roll-up": [A, B, ["N", "", *NORTH], C, D, ["S", "", *SOUTH], ["", "", *WHOLE]],
+    "in Korean": [A, B, ["N", "소계", *NORTH], C, D, ["S", "소계", *SOUTH], ["합계", "", *WHOLE]],
+    "above a footnote": [*TRUTH, ["Total", "", *WHOLE], ["", "", "", ""]],
+}  # fmt: skip
+
+
+def csv(rows):
+    return "".join(",".join(map(str, row)) + "\n" for row in [HEADER, *rows])
+
+
+@pytest.mark.parametrize("report", REPORTS)
+@pytest.mark.parametrize("form", ["csv", "csv in pieces", "workbook"])
+def test_totals_are_left_out_wherever_they_stand(read, monkeypatch, report, form):
+    if form == "csv in pieces":
+        monkeypatch.setattr(packing, "CHUNK_BYTES", 40)
+    rows = REPORTS[report]
+    assert read(workbook([HEADER, *rows]) if form == "workbook" else csv(rows), COLUMNS) == TRUTH
+    assert "left out" in "".join(read.notes)
+
+
+@pytest.mark.parametrize("name", ["Total", "All", "Total loss", ""])
+def test_a_level_that_sounds_like_a_total_is_kept(read, name):
+    rows = [A, B, ["N", name, 70, 3], C, D, ["S", name, 90, 8]]
+    assert len(read(csv(rows), COLUMNS)) == len(rows)
+
+
+def test_a_row_that_equals_the_one_above_it_is_no_total(read):
+    rows = [
+        ["N", "car", 1, 0],
+        ["N", "", 1, 0],
+        ["S", "car", 1, 0],
+        ["S", "van", 1, 0],
+        ["S", "", 1, 0],
+    ]
+    assert len(read(csv(rows * 3), COLUMNS)) == 15
+
+
+def merged_report():
+    top = ["area", "body", "years", "Losses", None]
+    rows = [top, [None, None, None, "claims", "paid"], A, [None, *B[1:]], C, [None, *D[1:]]]
+    return workbook(rows, merged=["A1:A2", "B1:B2", "C1:C2", "D1:E1", "A3:A4", "A5:A6"])
+
+
+def test_a_merged_cell_holds_for_its_rows_under_a_header_of_two(read):
+    assert read(merged_report(), COLUMNS) == TRUTH
+
+
+def test_a_merged_figure_is_not_counted_for_each_row(read):
+    read(workbook([HEADER, A, [*B[:2], None, 20]], merged=["C2:C3"]), COLUMNS)
+    assert "line 3, column 'years'" in read.problems[0]
+
+
+def test_a_header_of_two_rows_names_its_columns_by_both(read):
+    content = "area,fire,,theft,\n,claims,paid,claims,paid\nN,1,10,2,20\n"
+    columns = [Column(name, name, "count") for name in ("fire paid", "theft claims")]
+    assert read(content, [COLUMNS[0], *columns]) == [["N", 10, 2]]
+
+
+def test_a_formula_that_was_never_worked_out_is_not_taken_for_zero(read):
+    with xlsxwriter.Workbook(saved := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        for at, row in enumerate([HEADER, A, [*B[:3], "=10+10"]]):
+            sheet.write_row(at, 0, row)
+    for content in (saved.getvalue(), workbook([HEADER, A, [*B[:3], "=10+10"]])):
+        assert read(content, COLUMNS) == [A]
+        assert "never calculated" in read.problems[0]
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
+def test_every_format_shows_its_errors_and_its_merges(read, tmp_path, ending):
+    rows = [HEADER, [*A[:3], "=5+5"], [None, *B[1:]], [*C[:3], "=1/0"], ["=NA()", *D[1:]]]
+    content = resaved(workbook(rows, merged=["A2:A3"]), ending, tmp_path)
+    assert read(content, COLUMNS) == [A, B]
+    assert read.problems == [
+        "line 4, column 'claims': '#DIV/0!' is a spreadsheet's error",
+        "line 5, column 'area': '#N/A' is a spreadsheet's error",
+    ]
