@@ -8,7 +8,13 @@ from rating_system.database.statements import (
 )
 
 DISTRIBUTED = ("book.score", "book.change", "book.unmatched_claim")
-REPLICATED = ("rating.edition", "rating.model", "rating.relativity", "rating.plan_factor")
+REPLICATED = (
+    "rating.edition",
+    "rating.model",
+    "rating.relativity",
+    "rating.plan_factor",
+    "book.lookup_row",
+)
 
 
 def is_citus(db: Database) -> bool:

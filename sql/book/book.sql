@@ -6,7 +6,7 @@ select policy_id from book.change where portfolio = {portfolio} and load_id > {l
 
 -- name: known_by
 -- A claim that was reported by then counts, though all its transactions came later.
-(select policy_id, coverage, claim_id, year, loss_date, report_date, source_load, line,
+(select policy_id, coverage, risk_id, claim_id, year, loss_date, report_date, source_load, line,
         case when transaction_date > {on} then 0 else amount end as amount,
         case when transaction_date <= {on} then transaction_date end as transaction_date
  from {claims} c
@@ -15,7 +15,7 @@ select policy_id from book.change where portfolio = {portfolio} and load_id > {l
 -- name: claims
 -- One row a claim, from its transactions. The latest says when the loss was.
 select distinct on (policy_id, coverage, claim_id)
-       policy_id, coverage, claim_id, year, loss_date, source_load, line, {amount} as amount
+       policy_id, coverage, risk_id, claim_id, year, loss_date, source_load, line, {amount} as amount
 from {transactions} c
 order by policy_id, coverage, claim_id, transaction_date desc nulls last, source_load desc, line desc;
 
@@ -23,10 +23,10 @@ order by policy_id, coverage, claim_id, transaction_date desc nulls last, source
 -- Claims are matched when read, so one that came early matches once its exposure is loaded.
 -- Each takes exactly one row, even where rows overlap.
 select distinct on (c.policy_id, c.source_load, c.line)
-    c.policy_id, c.coverage, e.year, e.part, c.amount, c.loss_date
+    c.policy_id, c.coverage, e.risk_id, e.year, e.part, c.amount, c.loss_date
 from {claims} c
 join {exposures} e on e.policy_id = c.policy_id and e.coverage = c.coverage and {in_force}
-order by c.policy_id, c.source_load, c.line, {preference}, e.part;
+order by c.policy_id, c.source_load, c.line, {preference}, e.part, e.risk_id;
 
 -- name: experience
 select coverage, year, count(*) as rows, sum(exposure) as exposure, sum(premium) as premium,
@@ -60,15 +60,25 @@ select count(*) from (
 -- name: disagreeing_counts
 select count(*) from {exposures} e
 left join (
-    select policy_id, coverage, year, part, count(*) as claims from ({matched}) matched
-    group by policy_id, coverage, year, part
-) m using (policy_id, coverage, year, part)
+    select policy_id, coverage, risk_id, year, part, count(*) as claims from ({matched}) matched
+    group by policy_id, coverage, risk_id, year, part
+) m using (policy_id, coverage, risk_id, year, part)
 where e.claim_count <> coalesce(m.claims, 0);
+
+-- name: choices
+-- Claims that could belong to any of several rows which differ in their factors.
+select count(*) from (
+    select 1 from {claims} c
+    join {exposures} e on e.policy_id = c.policy_id and e.coverage = c.coverage and {in_force}
+    where (c.loss_date < e.end_date) is not false
+    group by c.policy_id, c.source_load, c.line
+    having count(*) > 1 and min(row({factors})::text) <> max(row({factors})::text)
+) choosing;
 
 -- name: overlaps
 select count(*) from (
     select start_date < lag(coalesce(end_date, 'infinity'))
-                        over (partition by policy_id, coverage order by year, part)
+                        over (partition by policy_id, coverage, risk_id order by year, part)
     from {exposures} e
 ) checked (overlapping)
 where overlapping;
@@ -77,7 +87,12 @@ where overlapping;
 select distinct year from rating.experience where portfolio = %s and rows > 0 order by year;
 
 -- name: readings
-select load_id, kind, origin, columns from rating.load where portfolio = %s and reverts is null;
+-- A lookup's load stands if it is the last of that name. Any that an earlier book had will do.
+select load_id, kind, origin, columns, lookup,
+       coalesce(load_id <= %(as_of)s, load_id = (
+           select max(load_id) from rating.standing_load s
+           where s.portfolio = l.portfolio and s.lookup = l.lookup)) as is_standing
+from rating.load l where portfolio = %(portfolio)s and reverts is null;
 
 -- name: rows_by_year
 select year, sum(rows)::bigint from rating.experience where portfolio = %s and rows > 0 group by year;

@@ -13,7 +13,7 @@ delete from rating.derivation where portfolio = %s;
 
 -- name: derivation
 select counts_on_rows, amounts_on_rows, has_claims_file, amounts_in_file, matches_by_date,
-       has_transactions, is_cumulative, takes_last_day, history, term_months
+       has_transactions, is_cumulative, takes_last_day, history, term_months, matches_by_risk
 from rating.derivation where portfolio = %s;
 
 -- name: counted
@@ -23,12 +23,13 @@ from {exposures} e {join_claims};
 
 -- name: join_claims
 left join (
-    select policy_id, coverage, year, part, count(*) as claims, sum(amount) as amount,
+    select policy_id, coverage, risk_id, year, part, count(*) as claims, sum(amount) as amount,
            array_agg(amount::float8 {in_order}) as amounts,
            array_agg(loss_date {in_order}) as loss_dates
     from ({matched}) matched
-    group by policy_id, coverage, year, part
-) c on c.policy_id = e.policy_id and c.coverage = e.coverage and c.year = e.year and c.part = e.part;
+    group by policy_id, coverage, risk_id, year, part
+) c on c.policy_id = e.policy_id and c.coverage = e.coverage and c.risk_id = e.risk_id
+    and c.year = e.year and c.part = e.part;
 
 -- name: with_sizes
 select e.*, {sizes}

@@ -22,24 +22,24 @@ from (
                     false) as is_renewal
     from ({counted}) counted
     window last_year as (
-        partition by policy_id, coverage order by year range between 1 preceding and 1 preceding)
+        partition by policy_id, coverage, risk_id order by year range between 1 preceding and 1 preceding)
 ) renewed
 window earlier as (
-    partition by policy_id, coverage order by year range between unbounded preceding and 1 preceding);
+    partition by policy_id, coverage, risk_id order by year range between unbounded preceding and 1 preceding);
 
 -- name: applicants_by_year
 -- An applicant's history is what a row of the year after would have.
 select r.*, prior_claim_count, prior_claim_free_years, prior_exposure, null::date as term_start
 from ({applicants}) r
 left join (
-    select policy_id, coverage, year + 1 as year, sum(claims::float8) as prior_claim_count,
+    select policy_id, coverage, risk_id, year + 1 as year, sum(claims::float8) as prior_claim_count,
            case when sum(claims) > 0 then 0 else coalesce(max(prior_claim_free_years), 0) + 1 end
                as prior_claim_free_years,
            sum(exposure) as prior_exposure
     from ({experience}) experience
-    group by policy_id, coverage, year
+    group by policy_id, coverage, risk_id, year
     having sum(exposure) >= {least} or sum(claims) > 0
-) past on past.policy_id = r.policy_id and past.coverage = r.coverage and past.year = r.year;
+) past on past.policy_id = r.policy_id and past.coverage = r.coverage and past.risk_id = r.risk_id and past.year = r.year;
 
 -- name: by_date
 -- Cover is unbroken from `cover_from`. No file says where an endorsed term began, so terms are laid
@@ -55,26 +55,26 @@ from (
     select *, coalesce(max(whole) over (unbroken order by start_date), min(whole) over unbroken,
                        cover_from) as anchor
     from (
-        select *, max(resumed) over (partition by policy_id, coverage order by start_date) as cover_from
+        select *, max(resumed) over (partition by policy_id, coverage, risk_id order by start_date) as cover_from
         from (
             select *, case when end_date - start_date between {days} - 7 and greatest({days} + 7, {long})
                            then start_date end as whole,
                    case when (start_date - {gap} <= max(coalesce(end_date, 'infinity')) over earlier)
                         is not true then start_date end as resumed
             from ({counted}) counted
-            window earlier as (partition by policy_id, coverage order by start_date
+            window earlier as (partition by policy_id, coverage, risk_id order by start_date
                                rows between unbounded preceding and 1 preceding)
         ) marked
     ) covered
-    window unbroken as (partition by policy_id, coverage, cover_from)
+    window unbroken as (partition by policy_id, coverage, risk_id, cover_from)
 ) anchored
 left join (
-    select policy_id, coverage, array_agg(day order by day) as past_days,
+    select policy_id, coverage, risk_id, array_agg(day order by day) as past_days,
            array_agg(so_far order by day) as past_claims
     from (
-        select policy_id, coverage, day,
+        select policy_id, coverage, risk_id, day,
                sum(sum(claims::float8 / coalesce(cardinality(days), 1)))
-                   over (partition by policy_id, coverage order by day) as so_far
+                   over (partition by policy_id, coverage, risk_id order by day) as so_far
         from (
             select *, case when loss_dates[1] is not null then loss_dates end as days
             from ({counted}) counted where claims > 0
@@ -82,10 +82,10 @@ left join (
             select case when day = end_date and day > start_date then day - 1 else day end as day
             from unnest(coalesce(days, array[start_date + coalesce(end_date - start_date, 0) / 2])) day
         ) each_claim
-        group by policy_id, coverage, day
+        group by policy_id, coverage, risk_id, day
     ) daily
-    group by policy_id, coverage
-) past using (policy_id, coverage);
+    group by policy_id, coverage, risk_id
+) past using (policy_id, coverage, risk_id);
 
 -- name: applicants_by_date
 -- An applicant who starts within a row is in that row's term. One without a start is the policy's
@@ -104,9 +104,9 @@ select r.*, null::float8 as prior_claim_count, null::float8 as prior_claim_free_
             then cover_from end as cover_from
 from ({applicants}) r
 left join (
-    select *, lead(start_date) over (partition by policy_id, coverage order by start_date) as next
+    select *, lead(start_date) over (partition by policy_id, coverage, risk_id order by start_date) as next
     from ({experience}) experience
-) past on past.policy_id = r.policy_id and past.coverage = r.coverage
+) past on past.policy_id = r.policy_id and past.coverage = r.coverage and past.risk_id = r.risk_id
     and past.start_date <= coalesce(asked_for, 'infinity')
     and (next is null or asked_for < next);
 

@@ -51,7 +51,7 @@ from {stage};
 
 -- name: repeats
 select * from (
-    select policy_id, line, row_number() over same_key - 1 as part,
+    select policy_id, coverage, line, row_number() over same_key - 1 as part,
            first_value(line) over same_key as first_line, jsonb_strip_nulls(to_jsonb(s)) as cells
     from {stage} s
     window same_key as (partition by {key} order by line)
@@ -60,7 +60,7 @@ where part > 0;
 
 -- name: number_parts
 update {stage} s set part = r.part from ({repeats}) r
-where r.policy_id = s.policy_id and r.line = s.line;
+where r.policy_id = s.policy_id and r.coverage = s.coverage and r.line = s.line;
 
 -- name: drop_staged
 delete from {stage} s using ({rows}) r where r.policy_id = s.policy_id and r.line = s.line;
@@ -129,3 +129,10 @@ where load_id = (
         select max(load_id) from (select distinct load_id, coverage from standing) later
         where later.coverage is null or later.coverage = s.coverage)
   and coalesce(claim_count, claim_amount) is not null;
+
+-- name: has_odd_ids
+select has_odd_ids from rating.portfolio where portfolio = %s;
+
+-- name: odd_ids
+select distinct {column} from {table}
+where {column} ~ '^[0-9]+[.,]0+$|^[0-9](\.[0-9]+)?[eE]\+?[0-9]+$|[\uFF01-\uFF5E\u3000]';

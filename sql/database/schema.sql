@@ -22,3 +22,7 @@ select pg_advisory_lock(hashtext('rating.upgrade'));
 
 -- name: insert
 insert into {table} select * from jsonb_populate_recordset(null::{table}, %s);
+
+-- name: column_types
+select attname::text, typname::text from pg_attribute join pg_type t on t.oid = atttypid
+where attrelid = %s::regclass and attnum > 0;

@@ -2,7 +2,7 @@
 create temporary table applicant (
     line integer, problem text, policy_id text collate "C", coverage text collate "C",
     year bigint, start_date date, exposure float8, policy_count bigint, premium numeric,
-    sum_insured numeric {factors}
+    sum_insured numeric, risk_id text collate "C" {factors}
 );
 
 -- name: rows
@@ -14,7 +14,8 @@ select coalesce(policy_id, chr(1) || line) as policy_id, covered.name as coverag
        coalesce(start_date, case when year is null then {today}::date end) as start_date,
        start_date as asked_for, null::date as end_date,
        coalesce(exposure, policy_count, 1) as exposure, policy_count,
-       premium, sum_insured, null::float8 as severity_sd {factors}
+       premium, sum_insured, null::float8 as severity_sd, coalesce(risk_id, '') as risk_id
+       {factors}
 from applicant,
      unnest(case when coverage is null then {coverages}::text[] else array[coverage] end)
          with ordinality as covered (name, position);
@@ -23,7 +24,7 @@ from applicant,
 select line, nullif(policy_id, chr(1) || line) as policy_id, coverage, frequency, severity,
        pure_premium, premium, score, decision, reason
 from ({scores}) scores
-order by line, part;
+order by line, part, coverage;
 
 -- name: ids
 select distinct policy_id from applicant where policy_id is not null;

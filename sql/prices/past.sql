@@ -2,21 +2,22 @@
 
 -- name: terms
 -- Each term's claims, and those that should be known of it. A term is a year or a day.
-select policy_id, coverage, {term} as term, max(end_date) as ended,
+select policy_id, coverage, risk_id, {term} as term, max(end_date) as ended,
        sum(claim_count::float8) as claims, sum(expected) as expected
 from (select *, {expected} as expected from ({rows}) r) rated
 where expected > 0
-group by 1, 2, 3;
+group by 1, 2, 3, 4;
 
 -- name: join_credibility
 -- A policy's claims, and those expected of it, up to and including each term.
 left join (
-    select policy_id, coverage, term, lead(term) over so_far, ended,
+    select policy_id, coverage, risk_id, term, lead(term) over so_far, ended,
            sum(claims) over so_far, sum(expected) over so_far
     from ({rows}) terms
-    window so_far as (partition by policy_id, coverage order by term)
-) past ({p}_policy, {p}_coverage, {p}_term, {p}_next, {p}_ended, {p}_claims, {p}_expected)
-    on {p}_policy = r.policy_id and {p}_coverage = r.coverage and {is_last};
+    window so_far as (partition by policy_id, coverage, risk_id order by term)
+) past ({p}_policy, {p}_coverage, {p}_risk, {p}_term, {p}_next, {p}_ended, {p}_claims, {p}_expected)
+    on {p}_policy = r.policy_id and {p}_coverage = r.coverage and {p}_risk = r.risk_id
+    and {is_last};
 
 -- name: year_before
 {p}_term = r.year - 1;
@@ -32,7 +33,7 @@ from (
     select count(*)::float8 as years, sum(claims) as claims, sum(expected) as expected,
            sum(claims ^ 2 / expected) as squares
     from ({rows}) terms
-    group by policy_id, coverage
+    group by policy_id, coverage, risk_id
 ) policies;
 
 -- name: spread

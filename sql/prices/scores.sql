@@ -12,7 +12,7 @@ select *, sum(risk_premium / {scale} * share) over (partition by policy_id, year
 from (
     select *, coalesce(exposure / nullif(sum(exposure) over parts, 0), 1.0 / count(*) over parts) as share
     from ({rated}) rated
-    window parts as (partition by policy_id, year, coverage)
+    window parts as (partition by policy_id, year, coverage, risk_id)
 ) shared;
 
 -- name: select
@@ -22,7 +22,7 @@ select policy_id, coverage, year, part, line, start_date, exposure,
        case when {readable} then {pure_premium} end as pure_premium,
        case when {readable} then {premium} end as premium,
        case when {readable} then score end as score,
-       {decision} as decision, {reason} as reason
+       {decision} as decision, {reason} as reason, nullif(risk_id, '') as risk_id
 from ({rated}) r;
 
 -- name: decisions

@@ -65,9 +65,9 @@ select e.coverage, sum(case when m.amount is null then e.claim_amount
                             else greatest(e.claim_amount - m.amount, 0) end)::float8
 from {exposures} e
 left join (
-    select policy_id, coverage, year, part, sum(amount) as amount from ({matched}) matched
-    group by policy_id, coverage, year, part
-) m using (policy_id, coverage, year, part)
+    select policy_id, coverage, risk_id, year, part, sum(amount) as amount from ({matched}) matched
+    group by policy_id, coverage, risk_id, year, part
+) m using (policy_id, coverage, risk_id, year, part)
 group by e.coverage;
 
 -- name: unmatched

@@ -34,7 +34,7 @@ select
     portfolio,
     load_id,  -- The load's number.
     run_id,
-    kind,  -- `exposures`, `claims` or `triangle`.
+    kind,  -- `exposures`, `claims`, `triangle` or `lookup`.
     origin,  -- The file or the query.
     digest,  -- SHA-256 of the unpacked content.
     loaded_at,  -- When it was loaded.
@@ -50,7 +50,8 @@ select
     reverts,  -- The load that this one undoes.
     (select r.load_id from rating.load r where r.reverts = l.load_id)
         as reverted_by,  -- The load that undid this one.
-    valued_on  -- The last day that its claims were said to be known for.
+    valued_on,  -- The last day that its claims were said to be known for.
+    lookup  -- The lookup's name, if it is one.
 from rating.load l;
 
 -- Rows that `--skip-bad-rows` set aside.

@@ -25,6 +25,7 @@ class Derivation:
     takes_last_day: bool
     history: History | None
     term_months: int
+    matches_by_risk: bool
 
     @classmethod
     def of(
@@ -47,6 +48,7 @@ class Derivation:
             takes_last_day=matches_by_date and is_new and not ends_inclusive,
             history=history if looks_back else None,
             term_months=spec.review.term_months if history == "by date" else 12,
+            matches_by_risk=bool(claims and claims.risk_id),
         )
 
     @property

@@ -16,7 +16,7 @@ from rating_system.database.statements import (
 
 COLUMNS = Sql(
     "exposure, frequency, severity, pure_premium, premium, score, year, start_date, policy_id, "
-    "coverage, decision, reason"
+    "coverage, decision, reason, risk_id"
 )
 
 

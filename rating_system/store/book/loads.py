@@ -12,6 +12,9 @@ from rating_system.database.statements import (
 )
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.batch import Problem
+from rating_system.ingest.records import TABLES
+from rating_system.ingest.values.spellings import Spellings
+from rating_system.portfolio import COVERAGE
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.restating import Change
 
@@ -60,16 +63,33 @@ def loaded_levels(db: Database, portfolio: str) -> dict[str, list[str]]:
 
 
 def known_levels(db: Database, portfolio: Registered) -> dict[str, list[str]]:
-    """Each column's spellings: those of the portfolio file's bases, overruled by those loaded."""
-    spec = portfolio.spec
-    levels = {
-        spec.column_of(name): [str(factor.base)]
-        for name, factor in spec.factors.items()
-        if factor.is_category and factor.base is not None
+    """Each column's spellings: those loaded, and any others that the portfolio file names."""
+    spec, levels = portfolio.spec, loaded_levels(db, portfolio.name)
+    for name, named in spec.named_levels.items():
+        loaded = levels.get(spec.column_of(name), [])
+        spellings = Spellings(loaded, spec.files.case_sensitive)
+        new = [level for level in named if spellings.of(level) not in loaded]
+        levels[spec.column_of(name)] = new + loaded
+    if spec.coverages:
+        levels[COVERAGE] = [*levels.get(COVERAGE, []), *spec.coverages]
+    return levels | odd_ids(db, portfolio)
+
+
+def odd_ids(db: Database, portfolio: Registered) -> dict[str, list[str]]:
+    """By column, the ids such as `7.0` that were stored before ids were made plain."""
+    if not db.value(statement("loads.has_odd_ids"), [portfolio.name]):
+        return {}
+    places = {"policy_id": TABLES, "claim_id": ["claims"]}
+    return {
+        column: [
+            found
+            for kind in kinds
+            for found in db.column(
+                statement("loads.odd_ids", column=identifier(column), table=portfolio.table(kind))
+            )
+        ]
+        for column, kinds in places.items()
     }
-    for column, loaded in loaded_levels(db, portfolio.name).items():
-        levels[column] = levels.get(column, []) + loaded
-    return levels
 
 
 def add_levels(
@@ -100,11 +120,11 @@ def revert(db: Database, portfolio: Registered, load_id: int, run_id: int) -> Lo
             "revert that first, or load a correction"
         )
     kind = loads[load_id]["kind"]
-    if kind == "triangle":
+    if kind not in TABLES:
         load = Load(
             next_id(db), kind, f"revert of load {load_id}", 0, 0, 0, 0, loads[load_id]["stored"]
         )
-        record(db, portfolio, load, run_id, reverts=load_id)
+        record(db, portfolio, load, run_id, reverts=load_id, lookup=loads[load_id]["lookup"])
         return load
     change = Change(db, portfolio, kind, next_id(db))
     removed = change.supersede(Sql(f"t.source_load = {load_id}"))

@@ -20,7 +20,7 @@ from rating_system.database.statements import (
 from rating_system.portfolio import Portfolio
 from rating_system.store.book.derivation import Derivation
 
-_KEPT = ("policy_id", "coverage", "line", "sum_insured", "severity_sd", "policy_count")
+_KEPT = ("policy_id", "coverage", "risk_id", "line", "sum_insured", "severity_sd", "policy_count")
 _HISTORY = (
     "prior_claim_count", "prior_claim_free_years", "prior_exposure", "cover_from", "past_days",
     "past_claims",

@@ -16,6 +16,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError, suggestion
+from rating_system.ingest.columns import TABLES, key_columns
 from rating_system.portfolio import Portfolio, parse
 from rating_system.store.book import editions, valuations
 from rating_system.store.book.derivation import Derivation
@@ -90,11 +91,12 @@ def apply(db: Database, spec: Portfolio, source: str, folder: Path) -> str:
         for kind, shape in (("exposures", "exposure_shape"), ("claims", "claim_shape")):
             create_like(db, portfolio.table(kind), identifier(f"book.{shape}"))
         editions.prepare(db, portfolio.id, portfolio.name, 1)
-    elif key_of(before.spec, "claims") != (key := key_of(spec, "claims")):
-        for index in db.column(statement("portfolios.indexes"), [portfolio.table("claims")]):
-            db.execute(f"drop index {of_server(index)}")
-        # Superseded rows were keyed the old way, so this index cannot be unique.
-        db.execute(f"create index on {portfolio.table('claims')} ({listed(map(identifier, key))})")
+    for kind in TABLES:
+        if before and key_of(before.spec, kind) != (key := key_of(spec, kind)):
+            for index in db.column(statement("portfolios.indexes"), [portfolio.table(kind)]):
+                db.execute(f"drop index {of_server(index)}")
+            # Superseded rows were keyed the old way, so this index cannot be unique.
+            db.execute(f"create index on {portfolio.table(kind)} ({listed(map(identifier, key))})")
     _add_factor_columns(db, portfolio)
     return "registered" if not before else "revised" if changed else "unchanged"
 
@@ -107,12 +109,14 @@ def create_like(db: Database, table: Sql, shape: Sql, unlogged: bool = False) ->
 
 
 def _add_factor_columns(db: Database, portfolio: Registered) -> None:
-    factors = {f.stored_as: f for f in portfolio.spec.factors.values() if f.column}
+    spec = portfolio.spec
+    factors: dict[str, str] = {f.stored_as: f.storage for f in spec.factors.values() if f.column}
+    factors |= {key.name: "text" for name in spec.lookups for key in key_columns(spec, name)}
     for kind in ("exposures", "experience") if portfolio.derivation else ("exposures",):
         table = portfolio.table(kind)
         present = db.rows(f"select * from {table} limit 0").columns
         for column in (column for column in factors if column not in present):
-            new = Sql(f"{identifier(column)} {_TYPES[factors[column].storage]}")
+            new = Sql(f"{identifier(column)} {_TYPES[factors[column]]}")
             db.execute(f"alter table {table} add column {new}")
 
 
@@ -121,7 +125,8 @@ def key_of(spec: Portfolio, kind: str) -> list[str]:
     if kind == "claims" and spec.claims and spec.claims.claim_id:
         moves = ["transaction_date", "part"] if spec.claims.transaction_date else []
         return ["policy_id", "coverage", "claim_id", *moves]
-    return ["policy_id", "coverage", "year", "part"]
+    risk = ["risk_id"] if kind == "exposures" and spec.exposures.risk_id else []
+    return ["policy_id", "coverage", *risk, "year", "part"]
 
 
 def key_index(table: Sql, key: list[str], number: int) -> Sql:
@@ -133,7 +138,7 @@ def key_index(table: Sql, key: list[str], number: int) -> Sql:
 def _identity(spec: Portfolio, kind: str) -> dict[str, bool]:
     """The choices that decide which stored row a new one restates."""
     keys = {
-        "exposures": ("policy_id", "coverage", "start_date"),
+        "exposures": ("policy_id", "coverage", "risk_id", "start_date"),
         "claims": ("policy_id", "coverage", "claim_id", "loss_date", "transaction_date"),
     }
     return {key: getattr(getattr(spec, kind), key, None) is not None for key in keys[kind]}

@@ -1,6 +1,7 @@
 """Changing a table of the book. Rows are superseded, and each changed policy is noted."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from rating_system.database.connection import Database
@@ -14,6 +15,8 @@ from rating_system.database.statements import (
     literal,
     statement,
 )
+from rating_system.portfolio import COVERAGE
+from rating_system.store.book import portfolios
 from rating_system.store.book.portfolios import Registered
 
 _LINEAGE = ("line", "source_load", "from_load", "to_load")
@@ -53,6 +56,28 @@ class Change:
             "supersede", condition=condition, using=Sql(f"from {staged} s") if staged else NOTHING
         )[0]
 
+    def retire(self, condition: Sql, staged: Sql | None = None) -> int:
+        """As `supersede`, where this load may have written some of the rows itself."""
+        using = Sql(f"using {staged} s") if staged else NOTHING
+        places = {"table": self.table, "using": using, "condition": condition}
+        own = self.db.execute(statement("shaping.forget_own", load=self.load_id, **places))
+        return own + self.supersede(condition, staged)
+
+    @contextmanager
+    def rewriting(self, values: Mapping[str, Sql]) -> Iterator[tuple[Sql, Sql]]:
+        """A table to fill with rows that are to replace their like, and the columns of a row `t`
+        with these values in place of its own."""
+        stage, values = (
+            self.portfolio.table("rewritten"),
+            {**values, "from_load": literal(self.load_id)},
+        )
+        portfolios.create_like(self.db, stage, self.table, unlogged=True)
+        yield stage, listed(values.get(name, identifier(f"t.{name}")) for name in self._columns)
+        self.db.execute(f"analyze {stage}")
+        self.retire(_same(portfolios.key_of(self.portfolio.spec, self.kind)), stage)
+        self.add(stage)
+        self.db.execute(f"drop table {stage}")
+
     def add(self, staged: Sql, condition: Sql = TRUE) -> int:
         return self._run("add", stage=staged, condition=condition)[0]
 
@@ -86,10 +111,12 @@ class Change:
         """Replace the rows whose keys are staged, unless they are as staged.
 
         `read` names what the load has read. With `whole_years`, a policy-year, or a day of a claim,
-        also loses any parts beyond those staged.
+        also loses any parts beyond those staged. A wide row loses any coverage that it has dropped.
         """
-        group = _same(key[:-1] if whole_years else key)
-        builds_on = self._run("sources", condition=group, using=Sql(f", {stage} s"))
+        is_wide = self.kind == "exposures" and bool(self.portfolio.spec.coverages)
+        own = key[:-1] if whole_years else key
+        group, given = _same(own), _same(name for name in own if not (is_wide and name == COVERAGE))
+        builds_on = self._run("sources", condition=given, using=Sql(f", {stage} s"))
         # A row that was read under another mapping is restated even if its values are the same.
         stale = self.db.column(statement("loads.read_otherwise"), [builds_on, list(read)])
         values = [
@@ -104,6 +131,9 @@ class Change:
             columns = listed(map(identifier, key[:-1]))
             last_parts = Sql(f"({statement('loads.last_parts', stage=stage, group=columns)})")
             superseded += self.supersede(Sql(f"{group} and t.part > s.part"), last_parts)
+        if is_wide:
+            dropped = Sql(f"not exists (select from {stage} s where {_same(key)})")
+            superseded += self.supersede(Sql(f"{given} and {dropped}"), stage)
         absent = Sql(
             f"not exists (select from {self.table} t where t.to_load is null and {_same(key)})"
         )

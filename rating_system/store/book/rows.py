@@ -22,6 +22,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError, listing
+from rating_system.ingest.columns import key_columns
 from rating_system.ingest.records import TABLES, factor_column, field_columns
 from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
 from rating_system.portfolio.models import Except, Filter, Model, Range
@@ -33,7 +34,7 @@ from rating_system.store.book.portfolios import Registered
 
 ROW_FIELDS = (
     "policy_id", "coverage", "year", "part", "line", "start_date", "end_date", "exposure",
-    "premium", "sum_insured", "severity_sd",
+    "premium", "sum_insured", "severity_sd", "risk_id",
 )  # fmt: skip
 _CLAIM_FIELDS = Sql(
     "r.claims as claim_count, r.amount as claim_amount, r.amounts, r.loss_dates, "
@@ -132,11 +133,12 @@ class Book:
     def in_force(self) -> Sql:
         """The condition under which claim `c` may belong to exposure row `e`."""
         own = self.derivation()
+        risk = Sql("c.risk_id in ('', e.risk_id) and ") if own.matches_by_risk else NOTHING
         if not own.matches_by_date:
-            return Sql("c.year = e.year")
+            return Sql(f"{risk}c.year = e.year")
         before = Sql("<=" if own.takes_last_day else "<")
         return Sql(
-            f"c.loss_date >= e.start_date and (c.loss_date {before} e.end_date) is not false"
+            f"{risk}c.loss_date >= e.start_date and (c.loss_date {before} e.end_date) is not false"
         )
 
     def matched_claims(self) -> Sql:
@@ -247,6 +249,10 @@ class Book:
 
     def rows_in(self, year: int) -> Sql:
         return Sql(f"select * from ({self.rows()}) r where year = {year:d}")
+
+    @staticmethod
+    def of_risk(rows: Sql, risk: str | None) -> Sql:
+        return Sql(f"select * from ({rows}) r where risk_id = {literal(risk or '')}")
 
     def alias(self, factor: str) -> Sql:
         """Factors are numbered, so that no name of the user's becomes an identifier."""
@@ -367,12 +373,22 @@ class Book:
         fields = self.spec if self.as_of else self.portfolio.spec
         factors = (self.spec.factors[name] for name in names if name in self.spec.factors)
         needed = {
-            kind: [column for column in field_columns(fields, kind) if column.name in names]
+            kind: [column for column in field_columns(fields, kind) if column.field in names]
             for kind in TABLES
             if getattr(fields, kind)
         }
-        needed["exposures"] += [factor_column(factor) for factor in factors if factor.column]
-        for load in db.dicts(statement("book.readings"), [self.spec.name]):
+        readings = db.dicts(
+            statement("book.readings"), {"portfolio": self.spec.name, "as_of": self.as_of}
+        )
+        lookups = [
+            load for load in readings if load["lookup"] in fields.lookups and load["is_standing"]
+        ]
+        for column in (factor_column(factor) for factor in factors if factor.column):
+            own = next(
+                (load["lookup"] for load in lookups if column.reading in load["columns"]), None
+            )
+            needed["exposures"] += key_columns(fields, own) if own else [column]
+        for load in readings:
             kind, number = load["kind"], int(load["load_id"])
             missing = [c.heading for c in needed.get(kind, ()) if c.reading not in load["columns"]]
             its_rows = Sql(
@@ -382,6 +398,8 @@ class Book:
                 raise RatingError(
                     f"load {number} ({load['origin']}) did not read {listing(map(repr, missing))} "
                     "as it is now mapped; load that file again to fill it in"
+                    + ", or a lookup that has it"
+                    * bool(fields.lookups and kind == "exposures")
                 )
 
     def years(self, db: Database) -> list[int]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from itertools import chain
 from typing import Any
@@ -20,7 +20,8 @@ from rating_system.database.statements import (
 )
 from rating_system.ingest.batch import Problem
 from rating_system.ingest.records import Records
-from rating_system.store.book import loads, portfolios
+from rating_system.portfolio import COVERAGE
+from rating_system.store.book import loads, lookups, portfolios
 from rating_system.store.book.loads import Load
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.restating import Change, Restated
@@ -40,7 +41,7 @@ class Staging:
     ) -> None:
         self._valued_on = valued_on
         self._db, self._portfolio, self._records, self._run_id = db, portfolio, records, run_id
-        self._kind, self._source = records.table, records.reader.source
+        self._kind, self._reader = records.table, records.reader
         self._change = Change(db, portfolio, self._kind, loads.next_id(db))
         self._stage = portfolio.table(f"stage_{self._kind}")
         self._is_first = not db.value(f"select true from {self._change.table} limit 1")
@@ -62,12 +63,13 @@ class Staging:
         # Defaults are left out, so that a key added by a later release changes no file's identity.
         sections = getattr(spec, self._kind), spec.files
         settings = [s.model_dump(exclude_defaults=True, exclude=_NOT_READING) for s in sections]
+        settings += [{"coverages": list(spec.coverages)}] if spec.coverages else []
         text = json.dumps([settings, sorted(self._read)], sort_keys=True)
         self._mapping = hashlib.sha256(text.encode()).hexdigest()
 
     def repeat_of(self, latest_only: bool) -> Load | None:
         """Record the load as changing nothing, if a standing load read the same content."""
-        keys = [self._portfolio.name, self._kind, self._source.digest, self._mapping]
+        keys = [self._portfolio.name, self._kind, self._reader.digest, self._mapping]
         earlier = next(iter(self._db.dicts(statement("loads.same_content"), keys)), None)
         if (
             not earlier
@@ -99,9 +101,14 @@ class Staging:
 
     def merge(self) -> Load:
         db, records = self._db, self._records
+        for lookup in (
+            lookups.standing(db, self._portfolio.spec) if self._kind == "exposures" else ()
+        ):
+            lookup.fill(db, self._stage)
+            self.notes += lookup.strangers(db, self._stage)
         self._spare_incomplete_policies()
         self._settle_keys()
-        db.execute(f"analyze {self._stage} (policy_id, coverage, year, part, to_load)")
+        db.execute(f"analyze {self._stage} (policy_id, coverage, risk_id, year, part, to_load)")
         found = db.dicts(statement(f"loads.{self._kind}_totals", stage=self._stage))[0]
         self.notes += [
             f"{count:,} rows have {name}" for name, count in found.items() if " " in name and count
@@ -114,11 +121,15 @@ class Staging:
             "has_parts": self._has_parts,
         }
         load = self._record(
-            records.reader.rows, records.bad_rows, self._restated(found["rows"]), **more
+            records.rows_read, records.bad_rows, self._restated(found["rows"]), **more
         )
         loads.record_rejections(db, load.load_id, records.problems)
         for column, spellings in records.reader.spellings.items():
             loads.add_levels(db, self._portfolio, column, spellings.seen, load.load_id)
+        if self._portfolio.spec.coverages:
+            loads.add_levels(
+                db, self._portfolio, COVERAGE, self._portfolio.spec.coverages, load.load_id
+            )
         return load
 
     def _restated(self, rows: int) -> Restated:
@@ -142,7 +153,7 @@ class Staging:
         load = Load(
             self._change.load_id,
             self._kind,
-            origin=self._source.name,
+            origin=self._reader.name,
             rows_read=read,
             stored=done.stored,
             unchanged=read - rejected - done.stored,
@@ -150,7 +161,7 @@ class Staging:
             superseded=done.superseded,
         )
         more = {
-            "digest": self._source.digest,
+            "digest": self._reader.digest,
             "columns": self._read,
             "builds_on": done.builds_on,
             "valued_on": self._valued_on,
@@ -193,16 +204,23 @@ class Staging:
             what = "start date" if spec.is_dated else "year"
             if self._kind == "claims":
                 what = "claim id and date" if self._has_transactions else "claim id"
-            cause = f"policy {{policy_id!r}} has this {what} on line {{first_line}} too"
+            cause = f"policy {{policy_id!r}} has this {what} on {{first}} too"
             hint = "; for payments or valuations, map claims.transaction_date"
-            self._set_aside(repeats, cause + hint * (what == "claim id"))
+            if self._kind == "exposures" and not spec.exposures.risk_id:
+                hint = "; for several risks on a policy, map exposures.risk_id"
+            self._set_aside(repeats, cause + hint * (what == "claim id" or "risk_id" in hint))
         self._db.execute(index)
+
+    def _first(self, row: Mapping[str, Any]) -> str:
+        (own, _), (name, line) = (self._reader.place(row.get(n, 0)) for n in ("line", "first_line"))
+        return f"line {line}" + (f" of {name}" if name != own else "")
 
     def _set_aside(self, query: Sql, cause: str) -> None:
         """Reject the staged rows that a query finds, or refuse the file for them."""
         found = self._db.dicts(f"select * from ({query}) found order by line")
         problems = (
-            Problem(row["line"], None, "", cause.format(**row), row["cells"]) for row in found
+            Problem(line, None, "", cause.format(first=self._first(row), **row), row["cells"])
+            for line, row in {row["line"]: row for row in found}.items()
         )
         self._records.set_aside(problems, len(found))
         self._records.refuse_if_bad()

@@ -8,6 +8,8 @@ from rating_system.actuarial.development.valuation import Valuation
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     TRUE,
+    identifier,
+    listed,
     literal,
     statement,
 )
@@ -18,6 +20,10 @@ from rating_system.store.book.rows import Book
 # Below this share of the book, it is quicker to mend the totals than to add them up again.
 MENDED_BELOW = 0.05
 NOTABLY_UNMATCHED = 0.01
+CHOICES = (
+    "claims could belong to any of several unlike rows, and went to the largest or the latest; "
+    "map risk_id in both files, or give them dates"
+)
 _SUMS = ("rows", "exposure", "premium", "claim_count", "claim_amount")
 
 
@@ -116,10 +122,29 @@ def _reconciled(db: Database, book: Book) -> list[str]:
         if spec.exposures.claim_count and db.value(f"select true from {every_claim} c limit 1"):
             query = statement("book.disagreeing_counts", matched=book.matched_claims(), **tables)
             found["rows have a claim count that disagrees with the claims file"] = db.value(query)
+        found[CHOICES] = choices(db, book)
     if spec.is_dated:
         overlaps = db.value(statement("book.overlaps", **tables))
         found["rows overlap an earlier row of the same policy"] = overlaps
     return [f"{count:,} {oddity}" for oddity, count in found.items() if count]
+
+
+def choices(db: Database, book: Book) -> int:
+    spec = book.spec
+    factors = listed(identifier(f"e.{f.stored_as}") for f in spec.factors.values() if f.column)
+    has_several = (
+        spec.is_dated
+        or spec.exposures.risk_id
+        or db.value(statement("loads.has_parts"), [spec.name])
+    )
+    if not (spec.claims and factors and has_several) or (
+        spec.exposures.claim_count and not spec.claims.amount
+    ):
+        return 0
+    tables = {"claims": book.claims(), "exposures": book.table("exposures")}
+    return int(
+        db.value(statement("book.choices", in_force=book.in_force(), factors=factors, **tables))
+    )
 
 
 def rows_by_year(db: Database, portfolio: str) -> dict[int, int]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -21,6 +21,7 @@ from rating_system.database.statements import (
 from rating_system.errors import RatingError, listing
 from rating_system.portfolio import COVERAGE, MEASURES
 from rating_system.portfolio.models import Grid
+from rating_system.store.book.lookups import Standing
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import OUTSIDE, Pricing
 from rating_system.store.prices.scoring import Scoring
@@ -40,11 +41,13 @@ def scored(
     tables: Iterable[pa.Table],
     today: date,
     warn: Callable[[str], None] | None = None,
+    joined: Sequence[Standing] = (),
 ) -> Rows:
     """The applicants' scores, in their order. One without a coverage is rated for each."""
     book, factors = scoring.pricing.book, scoring.pricing.book.spec.factors
     columns = {f.stored_as: _TYPES[f.storage] for f in factors.values() if f.column}
     columns |= {stated(book, name): "float8" for name, f in factors.items() if f.is_whole}
+    columns |= {key.name: "text" for lookup in joined for key in lookup.keys}
     covered = dict.fromkeys(c for m in scoring.pricing.tariff.plan for c in m.coverages or ())
     with db.connection.transaction(force_rollback=True):
         own = Sql("".join(f", {identifier(n)} {identifier(kind)}" for n, kind in columns.items()))
@@ -52,6 +55,9 @@ def scored(
         for table in tables:
             db.copy("applicant", table.column_names, [as_csv(table)])
         db.execute("analyze applicant")
+        for lookup in joined:
+            lookup.fill(db, Sql("applicant"))
+            lookup.refer_strangers(db)
         ids = []
         if any(f.history for f in factors.values()) or scoring.pricing.tariff.credibility:
             ids = db.column(statement("applicants.ids"))

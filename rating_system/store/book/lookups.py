@@ -1,0 +1,124 @@
+"""Lookups. Their values are written into the exposure rows, so that nothing else need join them.
+
+A new load of one restates the rows that it changes, and earlier versions still see the old values.
+"""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from rating_system.database.connection import Database, as_csv
+from rating_system.database.statements import (
+    TRUE,
+    Sql,
+    identifier,
+    listed,
+    literal,
+    sentence,
+    statement,
+)
+from rating_system.ingest.batch import Column
+from rating_system.ingest.columns import key_columns
+from rating_system.portfolio import Portfolio
+from rating_system.store.book.restating import Change
+
+SEPARATOR = "\x1f"
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A lookup as it was last loaded. Expressions call an exposure row `t`, and its own `l`."""
+
+    name: str
+    load_id: int
+    keys: list[Column]
+    # The book's columns that it fills.
+    columns: list[str]
+
+    @property
+    def _places(self) -> dict[str, Sql]:
+        keys = listed(identifier(f"t.{key.name}") for key in self.keys)
+        key = Sql(f"concat_ws({literal(SEPARATOR)}, {keys})")
+        return {"lookup": literal(self.load_id), "key": Sql(f"translate({key}, {_FOLDING})")}
+
+    @property
+    def _shown(self) -> Sql:
+        return Sql(f"concat_ws(', ', {listed(identifier(f't.{key.name}') for key in self.keys)})")
+
+    def _values(self, db: Database, table: Sql) -> dict[str, Sql]:
+        types = db.pairs(statement("schema.column_types"), [table])
+        return {
+            name: Sql(f"(l.cells ->> {literal(name)})::{identifier(types[name])}")
+            for name in self.columns
+            if name in types
+        }
+
+    def fill(self, db: Database, table: Sql) -> None:
+        values = self._values(db, table)
+        if assignments := listed(Sql(f"{identifier(name)} = {x}") for name, x in values.items()):
+            db.execute(
+                statement("shaping.fill", table=table, assignments=assignments, **self._places)
+            )
+
+    def refer_strangers(self, db: Database) -> None:
+        headings = ", ".join(key.heading for key in self.keys)
+        problem = sentence(f"{headings} '", self._shown, f"' is not in the lookup {self.name}")
+        db.execute(statement("shaping.refer_strangers", problem=problem, **self._places))
+
+    def strangers(self, db: Database, table: Sql, standing: Sql = TRUE) -> Iterator[str]:
+        query = statement(
+            "shaping.strangers", table=table, standing=standing, shown=self._shown, **self._places
+        )
+        count, example = db.rows(query).values[0]
+        if count:
+            yield (
+                f"{count:,} rows are not in the lookup {self.name}, such as {example!r}, "
+                "so its columns are blank for them"
+            )
+
+    def restate(self, change: Change) -> int:
+        """Bring the standing rows into line with it, and give how many changed."""
+        if not (values := self._values(change.db, change.table)):
+            return 0
+        with change.rewriting(values) as (stage, columns):
+            query = statement(
+                "shaping.restated",
+                stage=stage,
+                columns=columns,
+                table=change.table,
+                old=listed(identifier(f"t.{name}") for name in values),
+                new=listed(values.values()),
+                **self._places,
+            )
+            return change.db.execute(query)
+
+
+_UPPER = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+_FOLDING = Sql(f"{literal(_UPPER + ' ')}, {literal(_UPPER.lower())}")
+
+
+def folded(key: Iterable[str]) -> str:
+    """Keys match whatever their spaces and the case of their Latin letters."""
+    return SEPARATOR.join(key).translate(str.maketrans(_UPPER, _UPPER.lower(), " "))
+
+
+def standing(db: Database, spec: Portfolio) -> list[Standing]:
+    loads = db.rows(statement("shaping.lookups"), [spec.name]).values if spec.lookups else []
+    return [
+        Standing(name, load_id, list(key_columns(spec, name)), columns)
+        for name, load_id, columns in loads
+        if name in spec.lookups
+    ]
+
+
+def read_from_exposures(db: Database, portfolio: str) -> list[str]:
+    return db.column(statement("shaping.exposures_read"), [portfolio])
+
+
+def store(db: Database, load_id: int, rows: Mapping[str, Mapping[str, object]]) -> None:
+    cells = [json.dumps(each, default=str) for each in rows.values()]
+    table = pa.table({"load_id": pa.repeat(load_id, len(rows)), "key": list(rows), "cells": cells})
+    db.copy("book.lookup_row", table.column_names, [as_csv(table)])
+    db.execute("analyze book.lookup_row")

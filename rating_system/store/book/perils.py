@@ -1,0 +1,28 @@
+"""The coverages of a book whose exposure rows name none."""
+
+from rating_system.actuarial.tariff.rates import ALL
+from rating_system.database.connection import Database
+from rating_system.database.statements import Sql, among, literal, statement
+from rating_system.portfolio import COVERAGE
+from rating_system.store.book import loads
+from rating_system.store.book.portfolios import Registered
+from rating_system.store.book.restating import Change
+
+
+def follow_claims(portfolio: Registered) -> bool:
+    return portfolio.spec.is_wide and not portfolio.spec.coverages
+
+
+def coverages(db: Database, portfolio: Registered) -> list[str]:
+    """Those that the portfolio lists, or else that the claims have named so far."""
+    named = sorted(loads.loaded_levels(db, portfolio.name).get(COVERAGE, [ALL]))
+    return list(portfolio.spec.coverages) or named
+
+
+def restate(change: Change) -> int:
+    """Give each row every coverage and no other, and say how many rows that changed."""
+    wanted = coverages(change.db, change.portfolio)
+    with change.rewriting({COVERAGE: Sql("wanted.name")}) as (stage, columns):
+        places = {"stage": stage, "columns": columns, "table": change.table}
+        added = change.db.execute(statement("shaping.copied", coverages=literal(wanted), **places))
+    return added + change.retire(Sql(f"not {among(Sql('t.coverage'), wanted)}"))

@@ -1,0 +1,44 @@
+-- Keeping exposure rows in step with the lookups, and with the coverages that claims name.
+-- A row that this same load wrote is changed in place, since a load ends only one row a key.
+
+-- name: lookups
+select distinct on (lookup) lookup, load_id, columns from rating.standing_load
+where portfolio = %s and kind = 'lookup'
+order by lookup, load_id desc;
+
+-- name: exposures_read
+select distinct unnest(columns) from rating.standing_load where portfolio = %s and kind = 'exposures';
+
+-- name: fill
+update {table} t set {assignments} from book.lookup_row l
+where l.load_id = {lookup} and l.key = {key};
+
+-- name: strangers
+select count(*), min({shown}) from {table} t
+where {standing} and not exists (
+    select from book.lookup_row l where l.load_id = {lookup} and l.key = {key});
+
+-- name: refer_strangers
+update applicant t set problem = {problem}
+where problem is null and not exists (
+    select from book.lookup_row l where l.load_id = {lookup} and l.key = {key});
+
+-- name: restated
+insert into {stage}
+select {columns} from {table} t
+left join book.lookup_row l on l.load_id = {lookup} and l.key = {key}
+where t.to_load is null and ({old}) is distinct from ({new});
+
+-- name: copied
+-- A row for each coverage that a row lacks.
+insert into {stage}
+select {columns}
+from (select distinct on (policy_id, risk_id, year, part) * from {table} where to_load is null) t,
+     unnest({coverages}::text[]) wanted (name)
+where not exists (
+    select from {table} o
+    where o.to_load is null and o.coverage = wanted.name
+      and o.policy_id = t.policy_id and o.risk_id = t.risk_id and o.year = t.year and o.part = t.part);
+
+-- name: forget_own
+delete from {table} t {using} where t.to_load is null and t.from_load = {load} and {condition};

@@ -1,0 +1,200 @@
+"""Derived columns, wide perils and risks, from the load to the price. Books are noise-free."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.command_line import write
+
+FREQUENCY = """
+name = "book"
+validation.holdout = "none"
+models.frequency = { target = "frequency", terms = ["area"] }
+factors.area.column = "area"
+"""
+WIDE = """
+name = "book"
+validation.holdout = "none"
+models.frequency = { target = "frequency", terms = ["area"], per_coverage = true }
+factors.area.column = "area"
+exposures = { policy_id = "id", year = 2023, exposure = "years" }
+"""
+PERILS = """
+coverages.fire = { claim_count = "n fire", claim_amount = "fire", premium = "p fire" }
+coverages.theft = { claim_count = "n theft", claim_amount = "theft", premium = "p theft" }
+"""
+PERIL_ROWS = """id,area,years,n fire,fire,p fire,n theft,theft,p theft
+a,N,1000,10,50000,70000,100,20000,30000
+b,S,1000,20,100000,70000,50,10000,30000
+c,S,1000,20,100000,70000,,,
+"""
+FLEET = """
+name = "book"
+validation.holdout = "none"
+factors.type.column = "type"
+models.frequency = { target = "frequency", terms = ["type"] }
+exposures = { policy_id = "id", risk_id = "car", year = "year", exposure = "years" }
+claims = { policy_id = "id", risk_id = "car", year = "year", amount = "paid" }
+"""
+
+
+def test_derived_columns_are_fitted_quoted_and_retraced(rating):
+    text = (
+        FREQUENCY
+        + 'exposures = { policy_id = "id", year = "y", exposure = "years", claim_count = "n" }\n'
+        + '[derived]\nyears = "days / 365"\ny = "year(written)"\nn = "own + third"\n'
+        + """area = { column = "zip", map = { city = ["010", "020"] }, default = "land" }"""
+    )
+    rows = (
+        "id,days,written,own,third,zip\na,365000,2023-05-01,100,200,010\nb,73000,2023-06-01,5,15,10"
+    )
+    rating.refit(text, rows)
+    assert list(rating.quote({"zip": ["020", "20"]}, "--version", 1).frequency) == pytest.approx(
+        [0.3, 0.1]
+    )
+    assert list(rating.quote({"area": ["city"]}, "--version", 1).frequency) == pytest.approx([0.3])
+    rating.go_live()
+
+    rating.apply(text.replace('["010", "020"]', '["10"]'))
+    assert "load that file again" in rating.refused("run", "refit", "book")
+    rating.load(rows)
+    rating("run", "refit", "book")
+    for version, right in ((1, [0.3, 0.1]), (2, [0.3, 0.3])):
+        quotes = rating.quote({"zip": ["010", "20"]}, "--version", version)
+        assert list(quotes.frequency) == pytest.approx(right)
+        assert "verifies" in rating("verify", "book", version).out
+    rating("run", "score", "book")
+    scores = rating.sql("select frequency from bi.policy_score order by policy_id")
+    assert list(scores.frequency) == pytest.approx([0.3, 0.1])
+
+
+def test_a_changed_formula_for_a_field_needs_the_file_again(rating):
+    text = FREQUENCY + 'exposures = { year = 2023, exposure = "years", claim_count = "n" }\n'
+    rows = "area,span,n\nN,1200,10\nS,1200,20"
+    rating.refit(text + 'derived.years = "span / 365"', rows)
+    rating.apply(text + 'derived.years = "span / 12"')
+    assert "load that file again" in rating.refused("run", "refit", "book")
+    rating.load(rows)
+    assert rating.value("select sum(exposure) from bi.experience") == 200
+
+
+@pytest.mark.parametrize("factor", ["n", "had"])
+def test_a_model_is_not_told_its_own_answer(rating, factor):
+    text = FREQUENCY.replace('column = "area"', f'column = "{factor}"')
+    write(text + 'exposures = { year = 1, claim_count = "N" }\nderived.had = "n > 0"', "p.toml")
+    assert "the claims that it is to predict" in rating.refused("apply", "p.toml")
+
+
+def test_perils_in_wide_columns_are_coverages(rating):
+    rating.apply(WIDE + PERILS)
+    assert "1 rows do not hold theft" in rating.load(PERIL_ROWS).err
+    rating("run", "refit", "book")
+    quotes = rating.quote({"area": ["N", "S"]}, "--version", 1)
+    assert list(quotes.coverage) == ["fire", "theft"] * 2
+    assert list(quotes.pure_premium) == pytest.approx([50, 20, 100, 10])
+    rating.go_live()
+    assert rating.value("select count(*) from bi.policy_score") == 5
+    assert "verifies" in rating("verify", "book").out
+
+
+@pytest.mark.parametrize("fire", ["20,100000,70000", ",,"])
+def test_a_correction_that_drops_a_peril_takes_it_out_of_the_book(rating, fire):
+    rating.apply(WIDE + PERILS)
+    rating.load(PERIL_ROWS)
+    rating.load(PERIL_ROWS.splitlines()[0] + f"\nb,S,1000,{fire},0,0,0")
+    theft = "select exposure from bi.experience where coverage = 'theft'"
+    assert rating.value(theft) == 1000
+    rating("revert", "book", 2)
+    assert rating.value(theft) == 2000
+
+
+@pytest.mark.parametrize("order", [("exposures", "claims"), ("claims", "exposures")])
+def test_perils_that_only_the_claims_name_are_held_by_every_row(rating, order):
+    counts = {("a", "fire"): 1, ("b", "fire"): 2, ("a", "theft"): 4, ("b", "theft"): 2}
+    claims = pd.DataFrame(
+        [key for key, n in counts.items() for _ in range(n)], columns=["id", "peril"]
+    )
+    files = {
+        "exposures": "id,area,years\na,N,10\nb,S,10",
+        "claims": claims.assign(no=claims.index, paid=100),
+    }
+    rating.apply(
+        WIDE + 'claims = { policy_id = "id", claim_id = "no", coverage = "peril", amount = "paid" }'
+    )
+    for table in order:
+        rating.load(files[table], table=table)
+    rating("run", "refit", "book")
+    assert rating.prices(area=["N", "S"]) == pytest.approx([10, 40, 20, 20])
+
+    exposure = "select coverage, exposure from bi.experience where rows > 0 order by 1"
+    rating.load("id,no,peril,paid\na,99,flood,5", table="claims")
+    assert rating.sql(exposure).values.tolist() == [["fire", 20], ["flood", 20], ["theft", 20]]
+    assert "verifies" in rating("verify", "book", 1).out
+    rating("revert", "book", rating.value("select max(load_id) from bi.load"))
+    assert rating.sql(exposure).values.tolist() == [["fire", 20], ["theft", 20]]
+
+
+def fleet(years=(2023,)):
+    """Each policy has a car for the year, with 1 claim in 10, and a van for half, with 1 in 5."""
+    rows = pd.DataFrame(
+        [
+            (f"P{n}", year, *car)
+            for n in range(20)
+            for year in years
+            for car in ((1, "car", 1), (2, "van", 0.5))
+        ],
+        columns=["id", "year", "car", "type", "years"],
+    )
+    is_hit = (rows.car == 1) & rows.id.isin(["P0", "P1"]) | (rows.car == 2) & rows.id.isin(
+        ["P1", "P2", "P3", "P4"]
+    )
+    return rows, rows[is_hit].assign(paid=1000)
+
+
+def test_each_risk_on_a_policy_has_its_own_claims_and_price(rating):
+    rating.refit(FLEET, *fleet())
+    assert rating.prices(type=["car", "van"]) == pytest.approx([100, 400])
+    rating.go_live()
+    mine = "select risk_id, pure_premium from bi.policy_score where policy_id = 'P7' order by 1"
+    assert rating.sql(mine).round(6).values.tolist() == [["1", 100], ["2", 400]]
+    assert set(rating.frame("explain", "book", "P7").risk_id) == {"1", "2"}
+
+    rating.load("id,year,car,type,years\nP7,2023,1,van,1")
+    rating("run", "nightly", "book")
+    assert rating.sql(mine).round(6).values.tolist() == [["1", 400], ["2", 400]]
+    assert rating.value("select sum(exposure) from bi.experience") == 30
+    assert "verifies" in rating("verify", "book").out
+
+
+def test_without_risk_ids_the_claims_that_had_a_choice_are_counted(rating):
+    assert (
+        "6 claims could belong to any of several unlike rows"
+        in rating.refit(FLEET.replace('risk_id = "car", ', ""), *fleet()).err
+    )
+
+
+@pytest.mark.parametrize("is_dated", [False, True])
+def test_a_history_is_a_risks_own(rating, is_dated):
+    rows, claims = fleet((2022, 2023))
+    text = FLEET.replace('terms = ["type"]', 'terms = ["prior"], years = [2023, 2023]')
+    text += 'factors.prior = { history = "claim_count", bands = [1] }'
+    claims = claims[(claims.year == 2022) | (claims.id != "P4")]
+    claims = pd.concat([claims, rows[(rows.id == "P9") & (rows.year == 2023)].assign(paid=1000)])
+    if is_dated:
+        rows = rows.assign(
+            start=rows.year.map("{}-01-01".format), end=rows.year.map("{}-12-31".format)
+        )
+        claims = claims.assign(lost=claims.year.map("{}-12-31".format))
+        text = text.replace('year = "year", exp', 'start_date = "start", end_date = "end", exp')
+        text = text.replace('year = "year", am', 'loss_date = "lost", am')
+    rating.refit(text, rows, claims)
+    rating.go_live()
+    scores = rating.sql(
+        "select frequency from bi.policy_score where policy_id = 'P0' order by risk_id"
+    )
+    # Risks with a claim the year before have 5 in 4 years, and the others 2 in 26.
+    np.testing.assert_allclose(scores.frequency, [5 / 4, 2 / 26], rtol=1e-6)
+    quotes = rating.quote(
+        {"id": ["P0"] * 2, "car": [1, 2], "type": "car", "year": 2024, "start": "2024-01-01"}
+    )
+    np.testing.assert_allclose(quotes.frequency, [5 / 4, 2 / 26], rtol=1e-6)
