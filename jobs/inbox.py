@@ -2,11 +2,10 @@
 
 import logging
 from functools import partial
-from pathlib import Path
 
 from rating_system.ingest.inbox import put_away, table_of, waiting
 from rating_system.ingest.records import Table
-from rating_system.operations.loading import Options, Query, inputs_of, load_in
+from rating_system.operations.loading import Options, Origin, inputs_of, load_in
 from rating_system.runs import runner
 from rating_system.runs.run import Run
 
@@ -16,7 +15,7 @@ def inbox(run: Run) -> str:
     """A refused file stays in place and stops the rest, which may be corrections to it."""
     spec, summaries = run.portfolio.spec, []
 
-    def load(table: Table, origin: Path | Query) -> int:
+    def load(table: Table, origin: Origin) -> int:
         work = partial(load_in, inputs=[(table, origin)], options=Options(may_be_empty=True))
         outcome = runner.part(run, "load", {table: getattr(origin, "text", origin)}, work)
         summaries.append(outcome.summary)

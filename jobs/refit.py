@@ -62,6 +62,8 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
                 f"{year} is not over, so its claims are too few; "
                 f"{maturity.remedy(book)}, or end the models' years before it"
             )
+    if choices := totals.choices(run.db, book):
+        yield f"{choices:,} {totals.CHOICES}"
     if (share := totals.unmatched_share(run.db, spec.name)) >= totals.NOTABLY_UNMATCHED:
         yield f"{share:.1%} of the claims file matches no exposure row, and is in no fit"
     if (

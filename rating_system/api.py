@@ -1,14 +1,15 @@
 """The Python API: the commands' operations, with DataFrames in and out."""
 
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
-import numpy as np
 import pandas as pd
 
+from rating_system.arguments import Data, as_file, as_path, checked, plain
 from rating_system.database import queries
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
@@ -26,7 +27,8 @@ from rating_system.runs.runner import Outcome
 from rating_system.store.history.journal import Request
 from rating_system.store.results import inspection
 
-Data = str | Path | pd.DataFrame
+if TYPE_CHECKING:
+    from sqlalchemy import URL, Engine
 
 
 class Rating:
@@ -35,49 +37,81 @@ class Rating:
     A refusal raises `RatingError`. Warnings go to the `rating` logger, and into each `Outcome`.
     """
 
-    def __init__(self, url: str | None = None) -> None:
-        self._server = Server(url) if url else Server.from_environment()
+    def __init__(self, url: "str | URL | Engine | None" = None) -> None:
+        """Of a SQLAlchemy engine, the URL is taken."""
+        text = _as_text(getattr(url, "url", url)) if url else ""
+        if re.match(r"(?!postgres)[\w+]+://", text):
+            raise RatingError(
+                "the rating database is PostgreSQL; give any other to `load`, as its source"
+            )
+        self._server = Server(text) if text else Server.from_environment()
 
+    @checked
     def apply(self, file: str | Path) -> Outcome:
         """Register or revise a portfolio."""
-        return portfolios.apply(self._server, Path(file))
+        return portfolios.apply(self._server, as_path(file))
 
+    @checked
     def load(
         self,
         portfolio: str,
-        exposures: Data | None = None,
-        claims: Data | None = None,
+        exposures: Data | Sequence[Data] | None = None,
+        claims: Data | Sequence[Data] | None = None,
         *,
         skip_bad_rows: bool = False,
         again: bool = False,
         triangle: Data | None = None,
         valued_on: date | None = None,
+        lookups: Mapping[str, Data] | None = None,
+        exposures_query: str | None = None,
+        claims_query: str | None = None,
+        source: "str | URL | Engine | None" = None,
     ) -> Outcome:
-        """Load files or frames, with the columns that the portfolio maps: all of it, or nothing."""
-        if exposures is None and claims is None and triangle is None:
-            raise RatingError("give exposures, claims or a triangle")
+        """Load files, frames or queries on `source`: all of it, or nothing."""
+        if (exposures is not None and exposures_query) or (claims is not None and claims_query):
+            raise RatingError("give a file or a query for each table, not both")
+        if not isinstance(lookups, Mapping | None):
+            raise RatingError("lookups: give a dict of files or frames, by name")
         with ExitStack() as stack:
-            paths = [
-                None if data is None else stack.enter_context(_as_file(data))
-                for data in (exposures, claims, triangle)
-            ]
-            inputs = loading.inputs_of(paths[0], paths[1])
-            options = loading.Options(
-                skip_bad_rows, again, valued_on=_as_day(valued_on), triangle=paths[2]
+
+            def file(data: Data) -> Path:
+                return stack.enter_context(as_file(data))
+
+            def origin(
+                data: Data | Sequence[Data] | None, query: str | None
+            ) -> loading.Origin | None:
+                if query:
+                    engine = source if hasattr(source, "connect") else source and _as_text(source)
+                    return loading.Query(query, cast("Engine | str | None", engine))
+                if isinstance(data, list | tuple):
+                    return tuple(map(file, data))
+                return None if data is None else file(cast(Data, data))
+
+            inputs = loading.inputs_of(
+                origin(exposures, exposures_query), origin(claims, claims_query)
             )
+            options = loading.Options(
+                skip_bad_rows,
+                again,
+                valued_on=valued_on,
+                triangle=None if triangle is None else file(triangle),
+                lookups={name: file(data) for name, data in (lookups or {}).items()},
+            )
+            if not (inputs or options.triangle or options.lookups):
+                raise RatingError("give exposures, claims, lookups or a triangle")
             return loading.load(self._server, portfolio, inputs, options)
 
+    @checked
     def revert(self, portfolio: str, load_id: int) -> Outcome:
-        return loading.revert(self._server, portfolio, int(load_id))
+        return loading.revert(self._server, portfolio, load_id)
 
+    @checked
     def run(self, job: str, portfolio: str, **options: object) -> Outcome:
         """Run a job or a pipeline, with options such as `version=2` or `year=2024`."""
-        plain = {
-            name: value.item() if hasattr(value, "item") else value
-            for name, value in options.items()
-        }
-        return jobs.run_job(self._server, Request.of(portfolio, job, **plain))
+        options = {name: plain(value) for name, value in options.items()}
+        return jobs.run_job(self._server, Request.of(portfolio, job, **options))
 
+    @checked
     def approve(
         self,
         portfolio: str,
@@ -87,19 +121,21 @@ class Rating:
         effective_from: date | None = None,
         force: bool = False,
     ) -> str:
-        return governance.approve(
-            self._server, portfolio, int(version), reason, effective_from, force
-        )
+        return governance.approve(self._server, portfolio, version, reason, effective_from, force)
 
+    @checked
     def reject(self, portfolio: str, version: int, reason: str) -> str:
-        return governance.reject(self._server, portfolio, int(version), reason)
+        return governance.reject(self._server, portfolio, version, reason)
 
+    @checked
     def rollback(self, portfolio: str, reason: str, version: int | None = None) -> str:
-        return governance.rollback(self._server, portfolio, reason, version and int(version))
+        return governance.rollback(self._server, portfolio, reason, version)
 
+    @checked
     def verify(self, portfolio: str, version: int | None = None) -> Outcome:
         return self.run("verify", portfolio, version=version)
 
+    @checked
     def quote(
         self,
         portfolio: str,
@@ -108,10 +144,14 @@ class Rating:
         version: int | None = None,
         on: date | None = None,
     ) -> pd.DataFrame:
-        """Rate applicants, in their order."""
-        with _as_file(applicants) as path:
-            return quoting.quote(self._server, portfolio, path, version, on).frame()
+        """Rate applicants, in their order. Each row has its applicant's index."""
+        with as_file(applicants) as path:
+            quotes = quoting.quote(self._server, portfolio, path, version, on).frame()
+        if isinstance(applicants, pd.DataFrame):
+            quotes.index = applicants.index[quotes["line"].to_numpy() - 1]
+        return quotes
 
+    @checked
     def explain(
         self,
         portfolio: str,
@@ -124,9 +164,10 @@ class Rating:
     ) -> pd.DataFrame:
         """One policy's price, factor by factor."""
         return explaining.explain(
-            self._server, portfolio, str(policy_id), version, year, on, as_of and int(as_of)
+            self._server, portfolio, policy_id, version, year, on, as_of
         ).frame()
 
+    @checked
     def compare(
         self,
         portfolio: str,
@@ -138,60 +179,50 @@ class Rating:
         each_policy: bool = False,
     ) -> dict[str, pd.DataFrame]:
         """The tables `summary`, `distribution`, `moves`, `levels` and, if asked for, `policies`."""
-        tables = comparing.compare(
-            self._server, portfolio, old and int(old), new and int(new), year, cap, each_policy
-        )
+        tables = comparing.compare(self._server, portfolio, old, new, year, cap, each_policy)
         return {name: rows.frame() for name, rows in tables.items()}
 
+    @checked
     def show(
         self, portfolio: str, table: str = "relativities", *, version: int | None = None
     ) -> pd.DataFrame:
         """One of the tables of `rating show --table`; by default of the newest version."""
         with self._server.session() as db:
-            return inspection.listing(db, table, portfolio, version and int(version)).frame()
+            return inspection.listing(db, table, portfolio, version).frame()
 
+    @checked
     def versions(self, portfolio: str) -> pd.DataFrame:
         with self._server.session() as db:
             return inspection.history(db, "versions", portfolio).frame()
 
+    @checked
     def runs(self, portfolio: str | None = None, *, limit: int = 50) -> pd.DataFrame:
         with self._server.session() as db:
             return inspection.history(db, "runs", portfolio, limit=limit).frame()
 
+    @checked
     def sql(self, query: str) -> pd.DataFrame:
         """Run one read-only query."""
         with self._server.session() as db:
             return queries.read(db, query).frame()
 
+    @checked
     def export_rates(self, portfolio: str, version: int | None = None) -> pd.DataFrame:
         return rate_tables.export(self._server, portfolio, version).frame()
 
+    @checked
     def import_rates(self, portfolio: str, table: Data) -> Outcome:
-        with _as_file(table) as path:
+        with as_file(table) as path:
             return rate_tables.import_rates(self._server, portfolio, path)
 
+    @checked
     def report(self, portfolio: str, output: str | Path, *, version: int | None = None) -> None:
         """Write a version's report, as .html or .xlsx."""
         from rating_system.operations import reporting
 
-        reporting.report(self._server, portfolio, Path(output), version and int(version))
+        reporting.report(self._server, portfolio, as_path(output), version)
 
 
-def _as_day(day: date | None) -> date | None:
-    try:
-        return None if day is None else date.fromisoformat(str(day)[:10])
-    except ValueError:
-        raise RatingError(f"{day!r} is not a date") from None
-
-
-@contextmanager
-def _as_file(data: Data) -> Iterator[Path]:
-    """A frame goes through the one reader as Parquet, which keeps its types."""
-    if not isinstance(data, pd.DataFrame):
-        yield Path(data)
-        return
-    mixed = {name: "string" for name, kind in data.dtypes.items() if kind == np.dtype(object)}
-    with tempfile.TemporaryDirectory(prefix="rating-") as folder:
-        path = Path(folder) / "DataFrame"
-        data.astype(mixed).rename(columns=str).to_parquet(path, index=False)
-        yield path
+def _as_text(url: object) -> str:
+    render = getattr(url, "render_as_string", None)
+    return str(render(hide_password=False) if render else url)

@@ -1,11 +1,15 @@
 import subprocess
 import sys
+from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pytest
+import sqlalchemy
+from psycopg.conninfo import conninfo_to_dict
 
 from rating_system import Rating, RatingError
-from tests.books import MOTOR, motor
+from tests.books import GROUPED, MOTOR, grouped, motor
 from tests.command_line import write
 
 
@@ -45,3 +49,81 @@ def test_help_imports_no_heavy_library():
         ).stdout
         == "set()\n"
     )
+
+
+@pytest.fixture
+def api(rating):
+    rating.refit(
+        GROUPED, grouped([2023], a=lambda _: (100, 0.1, 1000), b=lambda _: (100, 0.3, 1000))
+    )
+    return Rating(rating.url)
+
+
+def test_quotes_keep_their_applicants_index(api):
+    frame = pd.DataFrame({"risk": ["b", None, "a", "b"]}, index=list("wxyz")).sort_values("risk")
+    frame["price"] = api.quote("book", frame, version=1).pure_premium
+    assert frame.price.dropna().round(6).to_dict() == {"w": 300, "y": 100, "z": 300}
+
+
+def test_numpy_and_pandas_scalars_are_plain_ones(api):
+    version = api.versions("book").version.iloc[0]
+    api.approve(
+        np.str_("book"), version, "why", effective_from=pd.Timestamp.now() + pd.Timedelta(days=9)
+    )
+    on = np.datetime64("2150-01-01")
+    assert api.quote("book", pd.DataFrame({"risk": ["a"]}), on=on).pure_premium[0] == pytest.approx(
+        100
+    )
+    assert len(api.show("book", version=np.float64(1))) == len(api.show("book"))
+    assert len(api.runs(limit=np.uint8(1))) == 1
+    assert api.explain("book", np.int64(1), version=version).level.iloc[1] == "a"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda api: api.show("book", version="latest"),
+        lambda api: api.show("book", version=1.5),
+        lambda api: api.revert("book", 10**30),
+        lambda api: api.quote("book", [{"risk": "a"}], version=1),
+        lambda api: api.quote("book", pd.DataFrame(), version=1),
+        lambda api: api.load("book", pd.DataFrame([[1, 2]], columns=["year", "year"])),
+        lambda api: api.load("book", 5),
+        lambda api: api.apply("absent.toml"),
+        lambda api: api.run("refit", "book", colour=object()),
+        lambda api: api.run("score", "book", year="last", version=1),
+        lambda api: api.sql(None),
+        lambda api: api.report("book", "absent/folder/report.html"),
+        lambda _: Rating("sqlite://"),
+    ],
+)
+def test_any_refusal_is_a_rating_error(api, call):
+    with pytest.raises(RatingError):
+        call(api)
+
+
+def test_pandas_types_load_as_they_print(api):
+    bands = pd.cut([1, 30], [0, 25, 99])
+    rows = pd.DataFrame(
+        {
+            "risk": bands,
+            "policies": pd.array([10, 20], "Int64"),
+            "claims": pd.arrays.SparseArray([0, 2]),
+            "paid": [None, Decimal("10.10")],
+            "unused": [object(), {1}],
+        },
+        index=pd.PeriodIndex(["2024", "2024"], freq="Y", name="year"),
+    )
+    api.load("book", rows)
+    api.run("refit", "book")
+    assert {"(0, 25]", "(25, 99]"} <= set(api.show("book").level)
+    year = api.sql(
+        "select exposure, claim_count, claim_amount from bi.experience where year = 2024"
+    )
+    assert year.values.tolist() == [[30, 2, 10.1]]
+
+
+def test_the_database_may_be_named_by_a_sqlalchemy_url_or_engine(api, rating):
+    url = sqlalchemy.URL.create("postgresql+psycopg", query=conninfo_to_dict(rating.url))
+    for each in (url, str(url), sqlalchemy.create_engine(url)):
+        assert len(Rating(each).versions("book")) == 1

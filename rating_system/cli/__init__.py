@@ -3,6 +3,7 @@
 Commands import the library when they run, so that `--help` loads none of it.
 """
 
+import io
 import signal
 import sys
 
@@ -16,6 +17,10 @@ def main() -> None:
     # A run told to stop rolls back, and says so in its history.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() == "ascii":
+        sys.stdout.reconfigure(encoding="utf-8")
+    elif isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     console.start_logging()
     try:
         app(prog_name="rating")

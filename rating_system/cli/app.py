@@ -3,9 +3,11 @@
 import typer
 
 from rating_system.cli import book, database, rates, running, scheduling, starting
+from rating_system.cli.repeats import Group
 
 app = typer.Typer(
     help="Fit, approve, score and audit insurance rates on PostgreSQL.",
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -13,4 +15,4 @@ app = typer.Typer(
 )
 for module in (starting, book, running, rates, scheduling):
     app.add_typer(module.commands)
-app.add_typer(database.commands, name="db")
+app.add_typer(database.commands, name="db", cls=Group)

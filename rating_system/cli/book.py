@@ -24,9 +24,11 @@ def apply(file: Annotated[Path, typer.Argument(metavar="FILE.toml")]) -> None:
 @commands.command()
 def load(
     portfolio: Portfolio,
-    exposures: Annotated[Path | None, typer.Option(help="A file of exposure rows.")] = None,
+    exposures: Annotated[
+        list[Path] | None, typer.Option(help="Files of exposure rows, or a folder.")
+    ] = None,
     claims: Annotated[
-        Path | None, typer.Option(help="A file of claims, or of their payments.")
+        list[Path] | None, typer.Option(help="Files of claims, or of their payments.")
     ] = None,
     exposures_query: Annotated[str | None, typer.Option(help="A query, instead of a file.")] = None,
     claims_query: Annotated[str | None, typer.Option(help="A query, instead of a file.")] = None,
@@ -43,8 +45,11 @@ def load(
         datetime | None,
         typer.Option(formats=["%Y-%m-%d"], help="The last day that the claims are known for."),
     ] = None,
+    lookup: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=FILE", help="A lookup's table.")
+    ] = None,
 ) -> None:
-    """Load exposures, claims or a triangle: all of it, or nothing.
+    """Load exposures, claims, lookups or a triangle: all of it, or nothing.
 
     Files may be CSV or TSV (plain, gzip or zip), Excel or Parquet. Queries run on the database
     that RATING_SOURCE_URL names, or else on this one.
@@ -53,15 +58,29 @@ def load(
 
     if (exposures and exposures_query) or (claims and claims_query):
         raise typer.BadParameter("give a file or a query for each table, not both")
-    inputs = loading.inputs_of(exposures, claims, exposures_query, claims_query)
-    if not (inputs or triangle):
-        raise typer.BadParameter("give --exposures, --claims or --triangle")
+    inputs = loading.inputs_of(_origin(exposures), _origin(claims), exposures_query, claims_query)
+    lookups = {
+        name: Path(file) for name, _, file in (each.partition("=") for each in lookup or ()) if file
+    }
+    if len(lookups) < len(lookup or ()):
+        raise typer.BadParameter("give each lookup once, as --lookup NAME=FILE")
+    if not (inputs or triangle or lookups):
+        raise typer.BadParameter("give --exposures, --claims, --lookup or --triangle")
     with progress_bar() as progress:
         options = loading.Options(
-            skip_bad_rows, again, progress, valued_on=day(valued_on), triangle=triangle
+            skip_bad_rows,
+            again,
+            progress,
+            valued_on=day(valued_on),
+            triangle=triangle,
+            lookups=lookups,
         )
         outcome = loading.load(server(), portfolio, inputs, options)
     say(outcome.summary)
+
+
+def _origin(paths: Path | list[Path] | None) -> Path | tuple[Path, ...] | None:
+    return (paths[0] if len(paths) == 1 else tuple(paths)) if isinstance(paths, list) else paths
 
 
 @commands.command()

@@ -47,14 +47,19 @@ def explain(
         if year is not None and year not in years:
             raise RatingError(f"policy {policy_id!r} has no row in {year}; it has {listing(years)}")
         rows = book.rows_in(years[-1] if year is None else year)
-        scores, multipliers = scoring.scores(db, rows), scoring.pricing.multipliers(db, rows)
+        scores = sorted(scoring.scores(db, rows), key=lambda score: score["risk_id"] or "")
+        risks = {score["risk_id"] for score in scores}
+        multipliers = {
+            risk: scoring.pricing.multipliers(db, book.of_risk(rows, risk)) for risk in risks
+        }
 
-    lines = []
+    lines, has_risks = [], bool(book.spec.exposures.risk_id)
     for score in scores:
         row = (chosen.number, score["coverage"], score["year"], score["start_date"])
-        own = multipliers[score["coverage"], score["part"]]
-        lines += [(*row, *line) for line in (*_running(own), *_results(scoring.pricing, score))]
-    return Rows(COLUMNS, lines)
+        own = multipliers[score["risk_id"]][score["coverage"], score["part"]]
+        found = (*_running(own), *_results(scoring.pricing, score))
+        lines += [(*row, *line, *[score["risk_id"]] * has_risks) for line in found]
+    return Rows((*COLUMNS, *["risk_id"] * has_risks), lines)
 
 
 def _running(multipliers: list[Multiplier]) -> Iterator[tuple[Any, ...]]:

@@ -1,41 +1,53 @@
 """Loading files and queries into a portfolio's book, and reverting a load."""
 
 import os
+import re
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from rating_system.database import queries
 from rating_system.database.server import Server
-from rating_system.errors import RatingError
-from rating_system.ingest import triangles
-from rating_system.ingest.reader import Reader
+from rating_system.errors import RatingError, listing
+from rating_system.ingest.reader import Reader, headings_of, position_of
 from rating_system.ingest.records import Records, Table, columns_of
-from rating_system.ingest.sources.files import open_source
+from rating_system.ingest.sources.files import files_of, open_source
 from rating_system.ingest.sources.source import Source
+from rating_system.operations import side_tables
+from rating_system.portfolio import Portfolio
 from rating_system.portfolio.sources import Files
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome, execute
-from rating_system.store.book import loaded_triangles, loads, portfolios, totals
+from rating_system.store.book import loads, perils, portfolios, totals
+from rating_system.store.book.restating import Change
 from rating_system.store.book.rows import Book
 from rating_system.store.book.staging import Staging
 from rating_system.store.history.journal import Request
 from rating_system.store.rates import versions
+
+if TYPE_CHECKING:
+    from sqlalchemy import Engine
 
 Progress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)
 class Query:
-    """A query on the rating database, or on the one that RATING_SOURCE_URL names."""
+    """A query on `source`; or else on the database that RATING_SOURCE_URL names, or on this one."""
 
     text: str
+    source: "str | Engine | None" = None
+
+
+# Several files, folders or patterns are one load.
+Origin = Path | Query | tuple[Path, ...]
 
 
 @dataclass(frozen=True)
@@ -50,10 +62,12 @@ class Options:
     valued_on: date | None = None
     # A file of cumulative cells, to load after the rest.
     triangle: Path | None = None
+    # Files by the lookup's name, to load before the rest.
+    lookups: Mapping[str, Path] = field(default_factory=dict)
 
 
 def load(
-    server: Server, portfolio: str, inputs: Sequence[tuple[Table, Path | Query]], options: Options
+    server: Server, portfolio: str, inputs: Sequence[tuple[Table, Origin]], options: Options
 ) -> Outcome:
     """Load every input, or none of them."""
     if options.valued_on and not 1850 <= options.valued_on.year < 2200:
@@ -63,82 +77,115 @@ def load(
     parameters: dict[str, object] = {
         table: getattr(origin, "text", origin) for table, origin in inputs
     }
-    parameters |= {name: True for name in ("skip_bad_rows", "again") if getattr(options, name)}
-    parameters |= {n: getattr(options, n) for n in ("valued_on", "triangle") if getattr(options, n)}
+    named = ("skip_bad_rows", "again", "valued_on", "triangle", "lookups")
+    parameters |= {name: getattr(options, name) for name in named if getattr(options, name)}
     return execute(
         server, Request(portfolio, "load", parameters), lambda run: load_in(run, inputs, options)
     )
 
 
-def load_in(run: Run, inputs: Sequence[tuple[Table, Path | Query]], options: Options) -> str:
+def load_in(run: Run, inputs: Sequence[tuple[Table, Origin]], options: Options) -> str:
     since = Book.of(run.portfolio).last_load(run.db)
-    done = [_load_one(run, table, origin, options) for table, origin in inputs]
-    changed = sum(each.stored + each.superseded for each in done)
+    done = [side_tables.load_lookup(run, name, path) for name, path in options.lookups.items()]
+    changed = sum(each.superseded for each in done)
+    # Claims that name the coverages must come before the rows that are to have them.
+    for table, origin in (
+        sorted(inputs, key=lambda each: each[0]) if perils.follow_claims(run.portfolio) else inputs
+    ):
+        done.append(_load_one(run, table, origin, options))
+        changed += done[-1].stored + done[-1].superseded
     if options.triangle:
-        done.append(_load_triangle(run, options.triangle, options.valued_on))
+        done.append(side_tables.load_triangle(run, options.triangle, options.valued_on))
     if changed or options.valued_on or options.triangle:
         _refresh(run, since, changed, keeps_factors=not options.triangle)
     return "\n".join(map(_summary, done))
 
 
-def _load_one(run: Run, table: Table, origin: Path | Query, options: Options) -> loads.Load:
+def _load_one(run: Run, table: Table, origin: Origin, options: Options) -> loads.Load:
     db, portfolio, spec = run.db, run.portfolio, run.portfolio.spec
     live = versions.find(db, portfolio, None, "live")
     columns = columns_of(spec, table, live.spec if live else None)
-    with _opened(run, table, origin, [column.heading for column in columns]) as (source, settings):
-        reader = Reader(source, columns, settings, loads.known_levels(db, portfolio))
+    coverages = perils.coverages(db, portfolio)
+    with _opened(run, table, origin, headings_of(columns)) as (sources, settings):
+        if table == "exposures":
+            columns = side_tables.not_looked_up(run, columns, sources[0])
+        reader = Reader(
+            sources[0], columns, settings, loads.known_levels(db, portfolio), sources[1:]
+        )
         records = Records(
             spec, table, reader, options.skip_bad_rows, loads.end_inclusive(db, portfolio)
         )
         records.may_be_empty = options.may_be_empty
+        records.coverages = coverages if table == "exposures" and spec.is_wide else ()
         staging = Staging(db, portfolio, records, run.id, options.valued_on)
         # A query is the source's present state, so it repeats only if nothing was loaded since.
         done = None if options.again else staging.repeat_of(latest_only=isinstance(origin, Query))
         if done is None:
             with run.step(f"read {table}") as step:
-                staging.stage(_ahead(records, source.name, options.progress))
+                staging.stage(_ahead(records, reader.name, options.progress))
                 step.rows = reader.rows
             with run.step(f"store {table}") as step:
                 done = staging.merge()
                 step.rows = done.stored
     for note in (*reader.notes, *records.notes, *staging.notes):
-        run.warn(f"{source.name}: {note}")
+        run.warn(f"{reader.name}: {note}")
     if done.rejected:
-        run.warn(f"{source.name}: {done.rejected:,} rows were set aside; see bi.rejected_row")
+        run.warn(f"{reader.name}: {done.rejected:,} rows were set aside; see bi.rejected_row")
+    if perils.follow_claims(portfolio) and coverages != (now := perils.coverages(db, portfolio)):
+        perils.restate(Change(db, portfolio, "exposures", done.load_id))
+        run.warn(f"every exposure row holds the coverages that claims name: {listing(now, 12)}")
     return done
-
-
-def _load_triangle(run: Run, path: Path, valued_on: date | None) -> loads.Load:
-    db, portfolio, settings = run.db, run.portfolio, run.portfolio.spec.files
-    source = open_source(path, settings, [column.heading for column in triangles.COLUMNS])
-    cells, reader = triangles.cells_of(source, settings, loads.known_levels(db, portfolio))
-    run.warn(*(f"{source.name}: {note}" for note in reader.notes))
-    return loaded_triangles.store(db, portfolio, source, cells, run.id, valued_on)
 
 
 @contextmanager
 def _opened(
-    run: Run, table: Table, origin: Path | Query, wanted: list[str]
-) -> Iterator[tuple[Source, Files]]:
-    settings = run.portfolio.spec.files
+    run: Run, table: Table, origin: Origin, wanted: list[str]
+) -> Iterator[tuple[list[Source], Files]]:
+    settings = run.portfolio.spec.reading(table)
     if isinstance(origin, Query):
-        exact = Files(
-            encoding="utf-8",
-            delimiter=",",
-            decimal=".",
-            case_sensitive=settings.case_sensitive,
-            dates=settings.dates,
-        )
+        exact = settings.model_copy(update={"encoding": "utf-8", "delimiter": ",", "decimal": "."})
         with tempfile.NamedTemporaryFile(prefix="rating-") as file:
-            url = os.environ.get("RATING_SOURCE_URL") or run.server.address()
-            queries.dump(url, origin.text, file.write)
+            _dump(origin, run.server, file.write)
             file.flush()
-            yield open_source(Path(file.name), exact, wanted, f"the {table} query"), exact
+            yield [open_source(Path(file.name), exact, wanted, f"the {table} query")], exact
         return
-    before = _stamp(origin)
-    yield open_source(origin, settings, wanted), settings
-    if _stamp(origin) != before:
-        raise RatingError(f"{origin}: it changed while it was being read, so nothing was loaded")
+    paths = files_of(origin if isinstance(origin, tuple) else [origin])
+    before = list(map(_stamp, paths))
+    sources: dict[str, Source] = {}
+    for path in paths:
+        source = open_source(path, settings, wanted, table=table)
+        if (first := sources.setdefault(source.digest, source)) is not source:
+            run.warn(f"{source.name}: it is a copy of {first.name}, and was left out")
+    if table == "claims" and run.portfolio.spec.files.sheet == settings.sheet is not None:
+        _refuse_a_shared_sheet(run.portfolio.spec, paths[0], wanted)
+    yield list(sources.values()), settings
+    for path, stamp in zip(paths, before, strict=True):
+        if _stamp(path) != stamp:
+            raise RatingError(f"{path}: it changed while it was being read, so nothing was loaded")
+
+
+def _refuse_a_shared_sheet(spec: Portfolio, path: Path, wanted: list[str]) -> None:
+    """`files.sheet` is for both tables, and the policies' sheet may have the claims' columns."""
+    named = open_source(path, spec.files, wanted)
+    needed = headings_of(columns_of(spec, "exposures"))
+    is_of_policies = all(position_of(named, name) is not None for name in needed)
+    if (
+        is_of_policies
+        and getattr(named, "has_other_sheets", False)
+        and not (spec.claims and spec.claims.sheet)
+    ):
+        raise RatingError(
+            f"{path}: the sheet {spec.files.sheet!r} holds the exposures; set sheet under [claims]"
+        )
+
+
+def _dump(query: Query, server: Server, write: Callable[[bytes], object]) -> None:
+    source = query.source or os.environ.get("RATING_SOURCE_URL") or server.address()
+    if isinstance(source, str) and not re.match(r"(?!postgres)[\w+]+://", source):
+        return queries.dump(source, query.text, write)
+    from rating_system.database import foreign
+
+    return foreign.dump(source, query.text, write)
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
@@ -177,6 +224,7 @@ def _summary(done: loads.Load) -> str:
 def revert(server: Server, portfolio: str, load_id: int) -> Outcome:
     def work(run: Run) -> str:
         done = loads.revert(run.db, run.portfolio, load_id, run.id)
+        side_tables.realign(run, done)
         _refresh(run)
         return (
             f"load {load_id} is reverted: "
@@ -187,13 +235,13 @@ def revert(server: Server, portfolio: str, load_id: int) -> Outcome:
 
 
 def inputs_of(
-    exposures: Path | None = None,
-    claims: Path | None = None,
+    exposures: Origin | None = None,
+    claims: Origin | None = None,
     exposures_query: str | None = None,
     claims_query: str | None = None,
-) -> list[tuple[Table, Path | Query]]:
+) -> list[tuple[Table, Origin]]:
     """What is given, with exposures first."""
-    given: list[tuple[Table, Path | Query | None]] = [
+    given: list[tuple[Table, Origin | None]] = [
         ("exposures", Query(exposures_query) if exposures_query else exposures),
         ("claims", Query(claims_query) if claims_query else claims),
     ]

@@ -17,6 +17,10 @@ from rating_system.store.history.journal import Request
 def apply(server: Server, path: Path) -> Outcome:
     source = read_text(path)
     spec = parse(source, path)
+    try:
+        spec.refuse_outcomes()
+    except ValueError as error:
+        raise RatingError(f"{path}: {error}") from None
     for job in spec.schedule.times:
         if job not in jobs.names():
             raise RatingError(
@@ -38,7 +42,7 @@ def _revalue(run: Run, before: Portfolio) -> None:
     book, spec = Book.of(run.portfolio), run.portfolio.spec
 
     def reading(each: Portfolio) -> tuple[object, ...]:
-        return each.exposures, each.claims, each.review.valuation_date
+        return each.exposures, each.claims, each.coverages, each.review.valuation_date
 
     is_read_alike = reading(before) == reading(spec)
     keeps_factors = is_read_alike and before.development == spec.development

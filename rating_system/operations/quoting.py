@@ -13,7 +13,8 @@ from rating_system.database.connection import Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
 from rating_system.ingest.batch import Batch, Blank, Column, Kind
-from rating_system.ingest.reader import Reader
+from rating_system.ingest.perils import of_coverage
+from rating_system.ingest.reader import Reader, headings_of
 from rating_system.ingest.records import applicants as applicants_of
 from rating_system.ingest.records import factor_column, field_columns
 from rating_system.ingest.sources.files import open_source
@@ -21,7 +22,7 @@ from rating_system.ingest.sources.source import heading
 from rating_system.ingest.values import periods
 from rating_system.portfolio import COVERAGE
 from rating_system.runs.run import log
-from rating_system.store.book import loads, portfolios
+from rating_system.store.book import loads, lookups, portfolios
 from rating_system.store.prices import applicants
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates import governance, versions
@@ -34,20 +35,44 @@ def quote(
     with server.session() as db:
         registered = portfolios.get(db, portfolio)
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
-        scoring, settings = Scoring.of(db, chosen), registered.spec.files
-        source = open_source(path, settings, [column.heading for column in _columns(scoring)])
+        scoring, settings = Scoring.of(db, chosen), registered.spec.reading()
+        source = open_source(path, settings, headings_of(_columns(scoring)))
         header = set(map(heading, source.header))
-        unasked = _unasked(scoring, header)
+        header |= {
+            heading(n)
+            for n, f in chosen.spec.formulas.items()
+            if {*map(heading, f.columns)} <= header
+        }
+        joined = [
+            each
+            for each in lookups.standing(db, registered.spec)
+            if all(heading(k.heading) in header for k in each.keys)
+        ]
+        given = {name for each in joined for name in each.columns}
+        unasked = {
+            n: x
+            for n, x in _unasked(scoring, header).items()
+            if chosen.spec.column_of(n) not in given
+        }
         scoring = replace(scoring, pricing=replace(scoring.pricing, unasked=list(unasked)))
         columns = _one_source_an_age(scoring, list(_columns(scoring)), header)
+        wanted = {c.name for c in columns if c.name in given and heading(c.heading) not in header}
+        joined = [
+            replace(each, columns=sorted(wanted & set(each.columns)))
+            for each in joined
+            if wanted & set(each.columns)
+        ]
+        columns = [c for c in columns if c.name not in wanted] + [
+            k for each in joined for k in each.keys
+        ]
         reader = Reader(source, columns, settings, loads.known_levels(db, registered))
         inclusive = chosen.spec.exposures.end_inclusive or loads.end_inclusive(db, registered)
         batches = (
             _with_terms(_with_histories(scoring, batch), bool(inclusive)) for batch in reader
         )
-        tables = map(applicants_of, batches)
+        tables = (_by_coverage(scoring, applicants_of(batch)) for batch in batches)
         rows = applicants.scored(
-            db, scoring, tables, on or portfolios.today(db, portfolio), log.warning
+            db, scoring, tables, on or portfolios.today(db, portfolio), log.warning, joined
         )
 
     for column in unasked.values():
@@ -81,17 +106,19 @@ def _columns(scoring: Scoring) -> Iterator[Column]:
     """The factors that the version rates on are needed. The rest are read only if they matter."""
     book, needs = scoring.pricing.book, scoring.pricing.needs
     factors = {name: book.spec.factors[name] for name in needs if name in book.spec.factors}
-    useful = {"policy_id", "coverage"}
+    useful = {"policy_id", "coverage", "risk_id"}
     if any(factor.is_whole for factor in factors.values()) or scoring.pricing.tariff.credibility:
         useful |= {"year", "start_date"}
     if "premium" in needs or any(card.max_loss_ratio for card in scoring.cards):
         useful |= {"premium", "exposure", "policy_count", "start_date", "end_date"}
     for column in field_columns(book.spec, "exposures"):
-        if column.name in useful or column.name in needs:
+        if column.field in useful or column.field in needs:
             blank: Blank = "refuse" if column.name == COVERAGE else "keep"
             yield replace(
-                column, optional=column.name not in needs or column.name == COVERAGE, blank=blank
+                column, optional=column.field not in needs or column.name == COVERAGE, blank=blank
             )
+    if book.spec.is_wide:
+        yield Column(COVERAGE, COVERAGE, "level", "refuse", optional=True)
     yield from {f.stored_as: factor_column(f) for f in factors.values() if f.column}.values()
     for name, factor in factors.items():
         if factor.is_whole:
@@ -138,7 +165,27 @@ def _with_terms(batch: Batch, end_inclusive: bool) -> Batch:
     return batch
 
 
+def _by_coverage(scoring: Scoring, rows: pa.Table) -> pa.Table:
+    """Where each coverage has columns of its own, an applicant is a row for each."""
+    if not any("@" in name for name in rows.column_names):
+        return rows
+    coverages = list(scoring.pricing.book.spec.coverages)
+    tables = [of_coverage(rows, name) for name in coverages]
+    if COVERAGE in rows.column_names:
+        tables = [own.filter(pc.equal(rows[COVERAGE], own[COVERAGE])) for own in tables]
+        others = rows.filter(pc.invert(pc.is_in(rows[COVERAGE], pa.array(coverages))))
+        tables.append(others.select([name for name in rows.column_names if "@" not in name]))
+    return pa.concat_tables(tables, promote_options="default")
+
+
 def _about_history(scoring: Scoring, reader: Reader) -> Iterator[str]:
+    looks_back = _histories(scoring) or scoring.pricing.tariff.credibility
+    if (
+        looks_back
+        and scoring.pricing.book.spec.exposures.risk_id
+        and "risk_id" not in reader.positions
+    ):
+        yield "with no risk id, no applicant's history can be looked up"
     for name, column in _histories(scoring).items():
         if column not in reader.positions and "policy_id" not in reader.positions:
             yield f"with no policy id and no column {name!r}, every applicant is rated as {NEW!r}"
