@@ -51,6 +51,8 @@ def init(
     drafted = draft(file, settings, name, claims or claims_file)
     for lack in drafted.missing:
         log.warning(f"not found: {lack}")
+    for doubt in drafted.doubts:
+        log.warning(f"check: {doubt}")
     for guess in drafted.guesses:
         log.info(f"guess: {guess}")
     if output is None:

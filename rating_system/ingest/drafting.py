@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from rating_system.errors import RatingError
+from rating_system.errors import RatingError, listing
 from rating_system.ingest.columns import Table, columns_of
 from rating_system.ingest.guessing import fields as mapping
-from rating_system.ingest.guessing.contents import is_grouped, units_a_year
 from rating_system.ingest.guessing.factors import doubt_of, form_of, is_birth
 from rating_system.ingest.guessing.guess import Fields, Guess, key_of, repeats
 from rating_system.ingest.profiling import Profile, profiles
@@ -33,10 +32,12 @@ class Draft:
     lines: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def text(self) -> str:
-        missing = (f"# Not found: {_comment(each)}" for each in self.missing)
+        missing = [f"# Not found: {_comment(each)}" for each in self.missing]
+        missing += [f"# Check: {_comment(each)}" for each in self.doubts]
         return "\n".join([*self.lines[:1], *missing, *self.lines[1:]]) + "\n"
 
     def guess(self, line: str, because: str) -> None:
@@ -79,9 +80,10 @@ def draft(
         result.lines += [f"{key} = {_quoted(value)}" for key, value in given.items()]
     _add_exposures(result, exposures, settings.sheet)
     if of_claims:
-        result.section("claims")
-        result.map(of_claims, of_claims.fields)
-        result.guesses += [f"{name!r} is left out: {why}" for name, why in of_claims.barred.items()]
+        _add_claims(result, of_claims)
+    guesses = [exposures, *filter(None, [of_claims])]
+    result.doubts += [doubt for guess in guesses for doubt in guess.doubts]
+    _add_derived(result, guesses)
     _add_models(result, exposures, of_claims, *_add_factors(result, exposures))
     portfolio = parse(result.text, "the draft")
     result.guesses += [
@@ -151,31 +153,31 @@ def _missing(exposures: Guess, claims: Guess | None) -> Iterator[str]:
 
 
 def _add_exposures(result: Draft, guess: Guess, sheet: str | None) -> None:
-    fields, derived = dict(guess.fields), None
-    has_groups = any(map(is_grouped, guess.outcomes[:1]))
     result.section("exposures")
     result.lines += [f"sheet = {_quoted(sheet)}"] if sheet else []
-    if not {"year", "start_date"} & set(fields):
+    if not {"year", "start_date"} & set(guess.fields):
         result.lines.append(f"year = {date.today().year - 1}")
-    if (
-        "exposure" in fields
-        and (units := units_a_year(fields["exposure"], has_groups)) > 1
-        and "`" not in fields["exposure"].heading
-    ):
-        own = fields.pop("exposure").heading
-        derived = _distinct("policy_years", [_key(column.heading) for column in guess.columns])
-        formula = f"{own if re.fullmatch('[A-Za-z]+', own) else f'`{own}`'} / {units}"
-        result.guess(
-            f"exposure = {_quoted(derived)}",
-            f"{own!r} is taken as exposure in {'days' if units > 12 else 'months'}",
-        )
-    result.map(guess, fields)
-    if derived:
-        result.section("derived")
-        result.lines.append(f"{derived} = {_quoted(formula)}")
+    result.map(guess, guess.fields)
     for name, columns in guess.perils.items():
         result.section(f"coverages.{_bare(name)}")
         result.map(guess, columns)
+
+
+def _add_claims(result: Draft, guess: Guess) -> None:
+    result.section("claims")
+    result.map(guess, guess.fields)
+    if guess.is_cumulative and "transaction_date" in guess.fields:
+        result.lines.append("cumulative = true")
+    result.guesses += [f"{name!r} is left out: {why}" for name, why in guess.barred.items()]
+    if unused := [repr(column.heading) for column in guess.free]:
+        result.guesses.append(f"the claims' {listing(unused, 20)} are not used")
+
+
+def _add_derived(result: Draft, guesses: Sequence[Guess]) -> None:
+    used = {column.heading for guess in guesses for column in guess.fields.values()}
+    if formulas := {n: x for guess in guesses for n, x in guess.derived.items() if n in used}:
+        result.section("derived")
+        result.lines += [f"{name} = {_quoted(formula)}" for name, formula in formulas.items()]
 
 
 def _add_factors(result: Draft, guess: Guess) -> tuple[list[str], list[str]]:

@@ -116,3 +116,58 @@ def test_two_files_are_joined_by_the_values_that_they_share_and_by_vehicle(ratin
         "amount": "paid",
     }
     assert rating.value("select claim_count from bi.experience") == len(claims)
+
+
+TERMS = pd.DataFrame(
+    {"policy_no": range(100, 200), "inception": "2023-01-01", "expiry": "2024-01-01"}
+)
+LOSSES = pd.DataFrame(
+    {"claim_no": range(30), "policy_no": range(100, 130), "loss_date": "2023-02-01"}
+)
+COST = np.arange(30) * 10 + 500
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [{"paid": COST * 0.6, "reserve": COST * 0.4, "total_incurred": COST}],
+        [{"paid_amount": COST * 0.6, "reserve_amount": COST * 0.4}],
+        [
+            {"valuation_date": day, "incurred": COST * x}
+            for day, x in (("2023-12-31", 0.5), ("2024-12-31", 1))
+        ],
+        [
+            {"transaction_date": day, "paid_to_date": COST * x}
+            for day, x in (("2023-12-31", 0.5), ("2024-12-31", 1))
+        ],
+        [{"payment_date": day, "amount": COST / 2} for day in ("2023-12-31", "2024-12-31")],
+    ],
+)
+def test_a_claims_cost_is_its_whole_value_once(rating, parts):
+    drafted(rating, TERMS, pd.concat(LOSSES.assign(**part) for part in parts))
+    assert rating.execute("select claim_count, claim_amount from bi.experience") == [(30, 19_350)]
+
+
+def test_cancellations_and_fleets_give_the_exposure(rating):
+    cancelled = np.resize(["2023-03-15", ""], 100)
+    drafted(
+        rating,
+        TERMS.assign(cancellation_date=cancelled, num_vehicles=np.resize([10, 3], 100)),
+        LOSSES,
+    )
+    assert rating.value("select exposure from bi.experience") == pytest.approx(50 * (10 * 0.2 + 3))
+
+
+def test_nothing_that_is_made_of_claims_exposure_or_premium_is_a_factor(rating):
+    months = np.random.default_rng(0).integers(200, 4000, 300)
+    rows = pd.DataFrame({"zone": np.resize(list("abc"), 300), "member_months": months})
+    rows["claim_count"] = np.random.default_rng(1).poisson(months / 24)
+    rows["paid"] = np.random.default_rng(2).gamma(2 * rows.claim_count, 500).round()
+    more = {
+        "pmpm": rows.paid / months,
+        "lnw": np.log(months),
+        "written_premium": np.arange(300) + 9,
+    }
+    text, _ = drafted(rating, rows.assign(earned_premium=months * 50, **more))
+    assert list(text["factors"]) == ["zone"]
+    assert rating.value("select exposure from bi.experience") == pytest.approx(months.sum() / 12)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,7 @@ MOST_LEVELS = 500
 FEW_VALUES = 10
 # It takes this many rows without a claim, that by chance would have a value, to show a leak.
 _TELLING = 4
-BANDS = 5
+BANDS, _SAME = 5, 0.99
 
 _BIRTH = re.compile(r"birth|dob|born|생년")
 _CODES = {
@@ -58,6 +59,9 @@ def doubt_of(column: Profile, guess: Guess, earlier: Sequence[Profile]) -> str |
         return "it numbers the rows"
     if outcome := _why_an_outcome(column, guess):
         return outcome
+    if is_number(column) and column.distinct > FEW_VALUES and "prem" in column.heading.lower():
+        return "it sounds like a premium"
+    earlier = [*earlier, *(guess.fields[n] for n in ("exposure", "premium") if n in guess.fields)]
     numbers = (c for c in earlier if c.kind == column.kind == "number" and c.distinct > 2)
     for other in numbers:
         if (
@@ -82,6 +86,13 @@ def form_of(column: Profile) -> str:
     return f", bands = [{', '.join(map(number_name, short or [values.max()]))}]"
 
 
+def _is_ratio(column: Profile, claims: Profile, divisor: Profile) -> bool:
+    if not is_number(divisor) or column.distinct <= FEW_VALUES or divisor.distinct <= FEW_VALUES:
+        return False
+    ratio = replace(claims, values=claims.values / divisor.values.where(divisor.values > 0))
+    return closeness(column, ratio) > _SAME
+
+
 def _why_an_outcome(column: Profile, guess: Guess) -> str | None:
     name = column.heading.lower()
     for claims in guess.outcomes:
@@ -104,6 +115,8 @@ def _why_an_outcome(column: Profile, guess: Guess) -> str | None:
             and closeness(column, claims) > CLOSE
         ):
             return "it rises with the claims, as a total does"
+        if is_number(column) and any(_is_ratio(column, claims, c) for c in guess.fields.values()):
+            return "it is the claims divided by another column"
     if OUTCOME.search(name) and not (
         name.startswith("no") or re.search("prior|prev|past|free", name)
     ):

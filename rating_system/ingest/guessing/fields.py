@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from rating_system.ingest.guessing import amounts
 from rating_system.ingest.guessing.contents import (
     claims_by_content,
     exposure_by_content,
@@ -46,6 +47,9 @@ def of_exposures(columns: Sequence[Profile]) -> Guess:
     ):
         guess.take("policy_id", columns[0], "it comes first, and tells the rows apart")
     _risks(guess)
+    amounts.with_reserves(guess, "claim_amount")
+    amounts.with_cancellations(guess)
+    amounts.in_years(guess)
     return guess
 
 
@@ -82,6 +86,8 @@ def of_claims(columns: Sequence[Profile], exposures: Guess) -> Guess:
         and repeats(keys).any()
     ):
         guess.drop("claim_id", "it repeats, so each row is taken as a claim of its own")
+    amounts.with_reserves(guess, "amount")
+    amounts.about_transactions(guess)
     return guess
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -21,6 +21,11 @@ class Guess:
     sources: dict[str, str] = field(default_factory=dict)
     # Columns that must be no factor, and why.
     barred: dict[str, str] = field(default_factory=dict)
+    # The formulas of fields that no column holds as it is, by the new column's name.
+    derived: dict[str, str] = field(default_factory=dict)
+    is_cumulative: bool = False
+    # What only the user can settle.
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def free(self) -> list[Profile]:
@@ -36,6 +41,23 @@ class Guess:
     def take(self, name: str, column: Profile | None, because: str) -> None:
         if column is not None and name not in self.fields:
             self.fields[name], self.sources[name] = column, because
+
+    def derive(self, name: str, heading: str, formula: str, because: str, *more: Profile) -> None:
+        """Put a formula in a field's place. It is of the field's column and `more`, by `{}`."""
+        columns = (self.fields[name], *more)
+        if any("`" in column.heading for column in columns):
+            return self.doubts.append(f"{name} needs a formula under [derived], since {because}")
+        while heading in (column.heading.lower() for column in self.columns):
+            heading += "_2"
+        self.derived[heading] = formula.format(*(f"`{column.heading}`" for column in columns))
+        self.barred |= dict.fromkeys((column.heading for column in columns), f"it is in {heading}")
+        self.fields[name], self.sources[name] = replace(columns[0], heading=heading), because
+        return None
+
+    def named(self, pattern: str, kind: str) -> Profile | None:
+        """The first free column of that kind whose name has the pattern."""
+        found = (c for c in self.free if re.search(pattern, " ".join(words(c.heading))))
+        return next((column for column in found if column.kind == kind), None)
 
     def drop(self, name: str, because: str) -> None:
         if column := self.fields.pop(name, None):

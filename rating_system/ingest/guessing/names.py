@@ -61,18 +61,24 @@ EXPOSURES: Table = {
         [
             r"(earned)?(exposures?|expo)(in)?(years?|days?|months?)?|경과.*|노출.*",
             r"duration(days|months|years)?|time|holders",
-            r"(policy|car|life|person|vehicle|p)(years|days|months)",
+            r"(policy|car|life|person|member|vehicle|house|p)(years|days|months)",
             r"(days|months)(insured|covered|exposed|inforce|onrisk|ofcover)?",
             r"(insured|covered|earned)(days|months)",
         ],
         lambda c: is_number(c) and c.is_full,
     ),
     "policy_count": (
-        [r"policycount|(n|num|numberof)?policies|lives|계약건수"],
+        [
+            r"policycount|(n|num|numberof)?policies|lives|계약건수",
+            r"(n|num|numberof)(vehicles|units|lives)",
+        ],
         lambda c: c.is_count and c.is_full,
     ),
     "premium": (
-        [r"(earned|written|gross|net|risk|annual|total)?(premium|prem)s?|.*보험료"],
+        [
+            r"earned(premium|prem)s?",
+            r"(written|gross|net|risk|annual|total)?(premium|prem)s?(total|tot)?|.*보험료",
+        ],
         is_number,
     ),
     "sum_insured": ([r"(sum|amount)(insured|assured)|insuredvalue|tiv|.*가입금액"], is_number),
@@ -85,9 +91,10 @@ EXPOSURES: Table = {
     ),
     "claim_amount": (
         [
+            rf"(total|gross)?{_CLAIM}?incurred{_CLAIM}?(amount|amt|total|todate)?",
             rf"(total)?{_CLAIM}(amounts?|amt|costs?|cst\d?|paid|size|total)",
             rf"(cost|paid){_CLAIM}(year)?",
-            r".*보험금|손해액|지급금액|paid|incurred|loss(es)?|cost|amount|payments?",
+            r".*보험금|손해액|지급금액|(total)?paid(amount|amt|todate)?|loss(es)?|cost|amount|payments?",
         ],
         is_cost,
     ),
@@ -106,11 +113,13 @@ CLAIMS: Table = {
     ),
     "report_date": ([r"(report(ed)?|notifi\w+)(date|on)?|datereported|접수일자?"], _day),
     "transaction_date": (
-        [r"(transaction|payment|paid|pay|valuation)(date|on)|지급일자?"],
+        [
+            r"(transaction|trans|payment|paid|pay|e?valuation|snapshot)(date|on)|aso[fn](date)?|지급일자?"
+        ],
         lambda c: c.kind == "date",
     ),
     "year": (_YEAR, _year),
-    "amount": ([*EXPOSURES["claim_amount"][0], r"claims?|total(paid|incurred|payment)"], is_number),
+    "amount": ([*EXPOSURES["claim_amount"][0], r"claims?|totalpayment"], is_number),
 }
 
 
