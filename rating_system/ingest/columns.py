@@ -1,6 +1,6 @@
 """The columns that a portfolio reads from each of its files."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, Literal
 
 from rating_system.errors import RatingError
@@ -62,11 +62,31 @@ def factor_column(factor: Factor, optional: bool = False) -> Column:
     )
 
 
-def key_columns(portfolio: Portfolio, lookup: str) -> Iterator[Column]:
+def key_columns(portfolio: Portfolio, lookup: str) -> list[Column]:
     """Those of the exposures by which a lookup is joined."""
-    for heading in portfolio.lookups[lookup].keys:
-        formula = portfolio.formula_of(heading)
-        yield Column(stored_name(heading, "key", formula), heading, "id", formula=formula)
+    formulas = {
+        heading: portfolio.formula_of(heading) for heading in portfolio.lookups[lookup].keys
+    }
+    return [Column(stored_name(x, "key", f), x, "id", formula=f) for x, f in formulas.items()]
+
+
+def own_key_columns(portfolio: Portfolio, lookup: str) -> list[Column]:
+    """The same, in the lookup's own file."""
+    headings = portfolio.lookups[lookup].own_keys
+    return [Column(f"key{n}", heading, "id", "refuse") for n, heading in enumerate(headings)]
+
+
+def remapped(then: Portfolio, now: Portfolio, fields: Collection[str]) -> Iterator[str]:
+    """What the book now holds otherwise. Only factors keep a column for each mapping."""
+    old, new = (
+        {column.name: column.reading for column in field_columns(spec, "exposures")}
+        for spec in (then, now)
+    )
+    changed = {name.partition("@")[0] for name in old if old[name] != new.get(name)}
+    yield from sorted(changed & set(fields))
+    for name in then.lookups.keys() & now.lookups.keys():
+        if any(keys(then, name) != keys(now, name) for keys in (key_columns, own_key_columns)):
+            yield f"the key of the lookup {name}"
 
 
 def columns_of(

@@ -11,12 +11,13 @@ from rating_system.ingest.batch import Batch, Column
 from rating_system.ingest.values.conversion import Converter
 from rating_system.ingest.values.evaluation import (
     NO_ANSWER,
+    UNSETTLED,
     Evaluation,
     FormulaError,
     inputs_of,
     rounded_off,
 )
-from rating_system.ingest.values.kinds import kind_of
+from rating_system.ingest.values.kinds import is_date_or_number, kind_of
 from rating_system.ingest.values.spellings import narrowed
 
 _TRUE, _FALSE = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
@@ -43,6 +44,7 @@ class Deriver:
 
     converter: Converter
     columns: Sequence[Column]
+    notes: dict[str, str] = field(default_factory=dict)
     _kinds: dict[str, str] = field(default_factory=dict)
 
     def add_to(self, batch: Batch) -> None:
@@ -57,6 +59,8 @@ class Deriver:
             at = batch.positions[column.name]
             batch.raw = replace(batch.raw, columns={**batch.raw.columns, at: cells})
             self.converter.add(batch, column, cells)
+            while evaluation.notes:
+                self.notes[column.heading] = evaluation.notes.pop()
 
     def _cells(self, batch: Batch, column: Column, evaluation: Evaluation) -> pa.Array:
         assert column.formula is not None
@@ -80,8 +84,8 @@ class Deriver:
     def _input(self, batch: Batch, heading: str, kind: str) -> pa.Array:
         name = name_of(heading, kind)
         cells = batch.raw.columns[batch.positions[name]]
-        kind = self._kind_of(batch, name, heading, cells) if kind == "any" else kind
-        if kind == "any":
+        kind = self._kind_of(batch, heading, kind, cells) if kind in UNSETTLED else kind
+        if kind in UNSETTLED:
             return pa.nulls(len(cells))
         if kind in ("text", "truth"):
             cells = narrowed(cells.cast(pa.string()))
@@ -103,14 +107,19 @@ class Deriver:
         )
         return pc.if_else(values.is_valid(), is_true, None)
 
-    def _kind_of(self, batch: Batch, name: str, heading: str, cells: pa.Array) -> str:
-        """As the portfolio maps it, or else as its first cells look; `any` while all are blank."""
-        if name not in self._kinds:
+    def _kind_of(self, batch: Batch, heading: str, kind: str, cells: pa.Array) -> str:
+        """As the portfolio maps it, or else as its first cells look. Blanks settle nothing."""
+        if (name := name_of(heading, kind)) not in self._kinds:
             at = batch.positions[name]
             mapped = (wanted_as(c) for c in self.converter.columns if batch.positions[c.name] == at)
             texts = pc.utf8_trim_whitespace(narrowed(cells.cast(pa.string()))).drop_null()
-            found = next((kind for kind in mapped if kind != "text"), None) or kind_of(
-                heading, texts
-            )
-            self._kinds |= {name: found} if found else {}
-        return self._kinds.get(name, "any")
+            found = next((own for own in mapped if own != "text"), None)
+            if not found and is_date_or_number(heading, texts):
+                raise RatingError(
+                    f"{self.converter.source.name}, column {heading!r}: it may hold dates or "
+                    "numbers; in its formula, put it within date(…) or number(…)"
+                )
+            if found := found or kind_of(heading, texts):
+                # A stray word must not put a column of numbers in alphabetical order.
+                self._kinds[name] = "number" if (kind, found) == ("ordered", "text") else found
+        return self._kinds.get(name, kind)

@@ -10,7 +10,7 @@ from rating_system.actuarial.arrays import Mask
 
 _OUTCOMES = ("claim_count", "claim_amount")
 # The first of these that a coverage has a column for shows whether a row holds it.
-_SIGNS_OF_COVER = ("exposure", "premium", "sum_insured")
+SIGNS_OF_COVER = ("exposure", "premium", "sum_insured")
 
 
 def of_coverage(rows: pa.Table, coverage: str) -> pa.Table:
@@ -22,15 +22,22 @@ def of_coverage(rows: pa.Table, coverage: str) -> pa.Table:
     return pa.table(shared | own | {"coverage": pa.repeat(coverage, len(rows))})
 
 
+def holding(rows: pa.Table, coverages: Sequence[str]) -> tuple[dict[str, Mask], Mask]:
+    """The rows that are to have each coverage; and those that hold none, and so have them all."""
+    masks = {name: _is_held(rows, name) for name in coverages}
+    is_bare = np.asarray(~np.any(list(masks.values()), 0))
+    return {name: is_held | is_bare for name, is_held in masks.items()}, is_bare
+
+
 def held(rows: pa.Table, coverages: Sequence[str]) -> dict[str, pa.Table]:
     """By coverage. A row that holds none is kept with no exposure, since it may restate one."""
-    masks = {name: _is_held(rows, name) for name in coverages}
-    holds_any, tables = np.any(list(masks.values()), 0), {}
+    (masks, is_bare), tables = holding(rows, coverages), {}
     for name, is_held in masks.items():
         own = of_coverage(rows, name)
-        exposure = pc.if_else(holds_any, own["exposure"], 0.0)
-        own = own.drop_columns("exposure").append_column("exposure", exposure)
-        tables[name] = own.filter(is_held | ~holds_any)
+        exposure = pc.if_else(is_bare, 0.0, own["exposure"])
+        tables[name] = (
+            own.drop_columns("exposure").append_column("exposure", exposure).filter(is_held)
+        )
     return tables
 
 
@@ -41,7 +48,7 @@ def _own(rows: pa.Table, coverage: str) -> dict[str, pa.ChunkedArray]:
 
 def _is_held(rows: pa.Table, coverage: str) -> Mask:
     own = _own(rows, coverage)
-    signs = [name for name in _SIGNS_OF_COVER if name in own][:1]
+    signs = [name for name in SIGNS_OF_COVER if name in own][:1]
     found = np.full(len(rows), not signs)
     for name in {*signs, *_OUTCOMES} & set(own):
         found |= np.asarray(own[name].cast(pa.float64(), safe=False).fill_null(0)) != 0

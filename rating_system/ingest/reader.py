@@ -5,9 +5,14 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.ingest.batch import Batch, Column, Problem
 from rating_system.ingest.deriving import Deriver, inputs, name_of
+from rating_system.ingest.margins import Margins
 from rating_system.ingest.sources.source import RawBatch, Source, heading, narrow
 from rating_system.ingest.subtotals import Subtotals
 from rating_system.ingest.totals import without_totals
@@ -62,7 +67,19 @@ class Reader:
 
     @property
     def notes(self) -> list[str]:
-        return list(dict.fromkeys(note for file in self._files for note in file.notes))
+        notes = [note for file in self._files for note in file.notes]
+        first: dict[tuple[float, ...], str] = {}
+        for source, file in zip(self._sources, self._files, strict=True):
+            if (
+                sum(map(bool, file.sums)) > 1
+                and first.setdefault(file.sums, source.name) != source.name
+            ):
+                notes.append(f"{source.name} has the totals of {first[file.sums]}; is it a copy?")
+        return list(dict.fromkeys(notes))
+
+    @property
+    def has_several_files(self) -> bool:
+        return len(self._sources) > 1
 
     def place(self, line: int) -> tuple[str, int]:
         """The file that a line is in, and its number there."""
@@ -121,16 +138,19 @@ class _File:
         )
         self._deriver = Deriver(self._converter, derived)
         self._subtotals = Subtotals(self._converter, self._positions, self._numeric)
+        self._margins = Margins(self._converter)
         self._about_totals: list[str] = []
 
     @property
     def notes(self) -> list[str]:
-        about_totals = (*self._subtotals.notes, *self._about_totals)
-        return [*self._source.notes, *self._converter.notes, *about_totals]
+        about_totals = (*self._margins.notes, *self._subtotals.notes, *self._about_totals)
+        derived = (f"derived.{name}: {note}" for name, note in self._deriver.notes.items())
+        return [*self._source.notes, *self._converter.notes, *derived, *about_totals]
 
     def batches(self) -> Iterator[RawBatch]:
         held, rows = None, 0
         for raw in self._source.batches(self._positions, self._numeric):
+            raw = self._margins.without(self._without_headers(raw))
             if len(raw.lines) or raw.ragged:
                 if held:
                     yield (held := self._subtotals.without(held, is_last=False))
@@ -142,6 +162,19 @@ class _File:
             if rows > 1 and size:
                 held, self._about_totals = without_totals(held, self._converter, rows)
             yield held
+
+    def _without_headers(self, raw: RawBatch) -> RawBatch:
+        """Files that were joined end to end, and printed pages, repeat theirs."""
+        is_header = np.full(len(raw.lines), len(raw.columns) > 1)
+        for at, cells in raw.columns.items():
+            if not (is_header.any() and pa.types.is_string(cells.type)):
+                return raw
+            is_header &= np.asarray(pc.equal(cells, self._source.header[at]).fill_null(False))
+        return raw.kept(~is_header)
+
+    @property
+    def sums(self) -> tuple[float, ...]:
+        return tuple(round(total, 2) for total in self._converter.sums.values())
 
     def typed(self, raw: RawBatch) -> Batch:
         batch = self._converter.typed(raw)

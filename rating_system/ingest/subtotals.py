@@ -16,15 +16,14 @@ import pyarrow.compute as pc
 from rating_system.actuarial.arrays import Array, Mask
 from rating_system.errors import listing
 from rating_system.ingest.sources.source import TOTAL, RawBatch
+from rating_system.ingest.totals import left_out
 from rating_system.ingest.values.conversion import MARKS_OF_TOTALS, Converter
 
 _LABEL = rf"(?i)^\s*(?:.*\s)?{TOTAL}\s*$|[소합총]계\s*$"
 _EVERYTHING = pa.array(["All", "ALL", "all", "(All)", "(all)", "전체"])
 # Beyond this many, a label is a level.
 _MOST_SUSPECTS, _NEARLY_ALL = 100_000, 0.9
-# SQL's ROLLUP leaves a blank for a label. It is looked for in files and numbers up to these.
-_MOST_ROLLED_ROWS, _MOST_ROLLED_UP = 100_000, 5_000
-_UNLABELLED, _ROLLED_UP = -1, -2
+_UNLABELLED = -1
 
 
 @dataclass
@@ -62,7 +61,7 @@ class Subtotals:
             if r.line != last and pc.any(_labelled(pa.array(r.cells, pa.string()))).as_py()
         ]
         if short:
-            self.notes.append(_left_out([row.line for row in short]))
+            self.notes.append(left_out([row.line for row in short]))
             raw = replace(raw, ragged=[row for row in raw.ragged if row not in short])
         if "_lines" in vars(self) or (self._suspected(raw)[0] & (raw.lines != last)).any():
             return raw.kept(~np.isin(raw.lines, self._lines))
@@ -91,9 +90,6 @@ class Subtotals:
         for at in self._traits:
             if is_bare.any():
                 is_bare &= _blank(raw.columns[at])
-        is_small = raw.lines.max(initial=0) <= _MOST_ROLLED_ROWS * raw.progress
-        for at in self._traits if is_small and not ids else ():
-            labels[_blank(raw.columns[at]) & ~is_bare & (labels == _UNLABELLED)] = _ROLLED_UP
         found = is_bare | (labels != _UNLABELLED)
         for at in ids if found.any() else ():
             found &= _blank(raw.columns[at]) | np.asarray(_labelled(raw.columns[at]))
@@ -124,19 +120,19 @@ class Subtotals:
         for each in suspects:
             by_label[each.label].append(each)
         found = [each for each in suspects if each.is_bare and (each.covers or each.is_plain)]
-        for label, own in by_label.items():
+        for own in by_label.values():
             own = [each for each in own if not each.is_bare]
             adding_up = [each for each in own if each.covers]
-            if sum(each.covers > 1 for each in adding_up) < (2 if label == _ROLLED_UP else 1):
+            if not any(each.covers > 1 for each in adding_up):
                 continue
             if len(adding_up) >= _NEARLY_ALL * len(own):
                 found += adding_up
-            elif label != _ROLLED_UP or len(adding_up) > len(own) / 2:
+            else:
                 lines = listing(each.line for each in adding_up)
                 self.notes.append(
                     f"line {lines} may be a total, but others like it are not; it was loaded"
                 )
-        self.notes += [_left_out(sorted(each.line for each in found))] if found else []
+        self.notes += [left_out(sorted(each.line for each in found))] if found else []
         if wrong := [each.line for each in found if not each.covers and each.figures.any()]:
             self.notes.append(f"the total on line {listing(wrong)} is not that of any rows")
         return [each.line for each in found]
@@ -149,12 +145,12 @@ class Subtotals:
             counts = rows + np.cumsum(~is_suspect)
             seen.update(labels[is_suspect].tolist())
             for row in np.flatnonzero(is_suspect).tolist():
-                if seen[label := int(labels[row])] <= _most(label):
+                if seen[label := int(labels[row])] <= _MOST_SUSPECTS:
                     suspects.append(
                         self._suspect(raw, row, label, figures[row], above[row], counts[row])
                     )
             whole, rows = whole + figures[~is_suspect].sum(0), rows + int((~is_suspect).sum())
-        return [each for each in suspects if seen[each.label] <= _most(each.label)], whole, rows
+        return [each for each in suspects if seen[each.label] <= _MOST_SUSPECTS], whole, rows
 
     def _suspect(
         self, raw: RawBatch, row: int, label: int, figures: Array, above: Array, rows_above: int
@@ -166,7 +162,7 @@ class Subtotals:
             at: x for (at, x), named in zip(cells.items(), is_label, strict=True) if x and not named
         }
         is_plain = label >= 0 and _labelled(raw.columns[label][row : row + 1])[0].as_py()
-        is_bare = label != _ROLLED_UP and not all(cells.values()) and set(traits) <= self.numeric
+        is_bare = not all(cells.values()) and set(traits) <= self.numeric
         return _Suspect(
             int(raw.lines[row]), figures, above, rows_above, label, is_plain, traits, is_bare
         )
@@ -190,10 +186,6 @@ class Subtotals:
         for each in suspects:
             *totals, count = sums[tuple(each.traits), *each.traits.values()]
             each.covers = int(count) if _agree(np.array([totals]), each.figures).any() else 0
-
-
-def _most(label: int) -> int:
-    return _MOST_ROLLED_UP if label == _ROLLED_UP else _MOST_SUSPECTS
 
 
 def _match_runs(suspects: list[_Suspect], whole: Array, rows: int) -> None:
@@ -229,11 +221,3 @@ def _blank(cells: pa.Array) -> Mask:
 
 def _text(cell: object) -> str:
     return "" if cell is None else str(cell).strip()
-
-
-def _left_out(lines: list[int]) -> str:
-    return (
-        f"line {listing(lines)} is a totals row, and was left out"
-        if len(lines) == 1
-        else f"lines {listing(lines)} are totals, and were left out"
-    )

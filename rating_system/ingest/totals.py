@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+from rating_system.errors import listing
 from rating_system.ingest.sources.source import TOTAL, RawBatch, tidy
 from rating_system.ingest.values.conversion import Converter
 
@@ -19,7 +20,7 @@ def without_totals(raw: RawBatch, converter: Converter, rows: int) -> tuple[RawB
     """
     if raw.ragged and raw.ragged[-1].line > raw.lines.max(initial=0):
         if any(_LABEL.fullmatch(tidy(cell)) for cell in raw.ragged[-1].cells):
-            return replace(raw, ragged=raw.ragged[:-1]), [_left_out(raw.ragged[-1].line)]
+            return replace(raw, ragged=raw.ragged[:-1]), [left_out([raw.ragged[-1].line])]
         return raw, []
 
     last = {at: cells[-1].as_py() for at, cells in raw.columns.items()}
@@ -42,7 +43,7 @@ def without_totals(raw: RawBatch, converter: Converter, rows: int) -> tuple[RawB
     if not (adds_up or (labelled and is_bare)):
         return raw, []
     return body, [
-        _left_out(int(raw.lines[-1])),
+        left_out([int(raw.lines[-1])]),
         *(
             f"that row gives {n} as {stated[n]:,.2f}, but it adds up to {above[n]:,.2f}"
             for n in wrong
@@ -50,8 +51,12 @@ def without_totals(raw: RawBatch, converter: Converter, rows: int) -> tuple[RawB
     ]
 
 
-def _left_out(line: int) -> str:
-    return f"line {line} is a totals row, and was left out"
+def left_out(lines: list[int]) -> str:
+    return (
+        f"line {listing(lines)} is a totals row, and was left out"
+        if len(lines) == 1
+        else f"lines {listing(lines)} are totals, and were left out"
+    )
 
 
 def _rows(raw: RawBatch, rows: slice) -> RawBatch:

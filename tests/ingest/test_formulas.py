@@ -36,6 +36,8 @@ def derive(read):
         ("coalesce(`Sum Insured`, 0)", "number", [1500.5, 0]),
         ("round(`Sum Insured`) + round(days / 100, 1)", "number", [1501.7, None]),
         ("min(days, 100) + max(days, 100)", "count", [173, 465]),
+        ("floor(0.3 / 0.1) + ceil(0.07 * 100) + 0.3 % 0.1 + 0 * days", "number", [10, 10]),
+        ("map(`Sum Insured`, 'x', 'a', 'b')", "level", ["b", None]),
         ("min(days, 100)", "level", ["73", "100"]),
         ("years(born, start)", "number", [24, 44]),
         ("months(born, start)", "number", [299, 528]),
@@ -93,6 +95,25 @@ def test_a_row_without_an_answer_is_a_bad_row(derive, read, formula, kind, cause
     assert len(derive(formula, kind)) == 1
     assert read.problems[0].startswith("line 2, column 'x'")
     assert cause in read.problems[0]
+
+
+def test_a_stray_word_does_not_make_numbers_compare_as_words(derive, read):
+    rows = "id,v,most\na,12000,5000\nb,900,5000\nc,TBC,5000"
+    assert derive("if(v > most, 'over', 'under')", "level", rows) == ["over", "under"]
+    assert read.problems == ["line 4, column 'v': 'TBC' is not a number"]
+
+
+def test_a_formula_must_say_whether_eight_digits_are_a_day(derive):
+    rows = "id,a,b\nx,20240301,20240201"
+    with pytest.raises(RatingError, match="it may hold dates or numbers"):
+        derive("a - b", content=rows)
+    assert derive("date(a) - date(b)", content=rows) == [29]
+    assert derive("number(a) - number(b)", content=rows) == [100]
+
+
+def test_a_code_that_has_lost_its_zeros_is_not_mapped_in_silence(derive, read):
+    assert derive("map(zip, '01234', 'east', 'other')", "level", "id,zip\na,1234") == ["other"]
+    assert read.notes == ["derived.x: '1234' is not mapped, though '01234' is"]
 
 
 def test_a_branch_that_is_not_taken_need_have_no_answer(derive):

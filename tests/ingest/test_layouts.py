@@ -5,6 +5,7 @@ import io
 import pytest
 import xlsxwriter
 
+from rating_system.errors import RatingError
 from rating_system.ingest.batch import Column
 from rating_system.ingest.sources import packing
 from tests.files import resaved, workbook
@@ -33,7 +34,6 @@ REPORTS = {
     "at the end": [*TRUTH, ["N", "All", *NORTH], ["S", "All", *SOUTH], ["All", "All", *WHOLE]],
     "across groups": [*TRUTH, ["Total", "car", 400, 50], ["Total", "van", 270, 70]],
     "without labels": [A, B, ["", "", *NORTH], C, D, ["", "", *SOUTH]],
-    "as a roll-up": [A, B, ["N", "", *NORTH], C, D, ["S", "", *SOUTH], ["", "", *WHOLE]],
     "in Korean": [A, B, ["N", "소계", *NORTH], C, D, ["S", "소계", *SOUTH], ["합계", "", *WHOLE]],
     "above a footnote": [*TRUTH, ["Total", "", *WHOLE], ["", "", "", ""]],
 }  # fmt: skip
@@ -57,6 +57,51 @@ def test_totals_are_left_out_wherever_they_stand(read, monkeypatch, report, form
 def test_a_level_that_sounds_like_a_total_is_kept(read, name):
     rows = [A, B, ["N", name, 70, 3], C, D, ["S", name, 90, 8]]
     assert len(read(csv(rows), COLUMNS)) == len(rows)
+
+
+@pytest.mark.parametrize(
+    "label", ["", "NULL", "\\N", "NA", "All vehicles", "Overall", "Sous-total", "合計"]
+)
+def test_a_level_that_is_the_sum_of_the_others_is_a_margin(read, label):
+    rolled_up = [A, B, ["N", label, *NORTH], C, D, ["S", label, *SOUTH], [label, label, *WHOLE]]
+    cubed = [[label, "van", 270, 70], *rolled_up, [label, "car", 400, 50]]
+    for rows in (rolled_up, cubed):
+        assert read(csv(rows), COLUMNS) == TRUTH
+
+
+def test_margins_are_known_through_rounding_and_in_a_last_row(read):
+    assert read(csv([A, B, ["N", "All", 251, 30], C, D, ["S", "All", 419, 90]]), COLUMNS) == TRUTH
+    assert read(csv([A, B, ["N", "All", *NORTH]]), COLUMNS) == [A, B]
+
+
+def test_a_level_with_any_other_name_that_adds_up_is_loaded_and_doubted(read):
+    assert len(read(csv([A, B, ["N", "both", *NORTH], C, D, ["S", "both", *SOUTH]]), COLUMNS)) == 6
+    assert "each row of 'both' is the sum of those like it" in read.notes[0]
+
+
+def test_a_policys_own_totals_are_left_out_or_doubted(read):
+    rows = "id,cover,years,paid\n" + "".join(
+        f"{n},TPL,1,{5 * n}\n{n},OD,1,{n * n}\n{n},Total,1,{5 * n + n * n}\n" for n in range(3)
+    )
+    columns = [
+        Column("policy_id", "id", "id"),
+        Column("exposure", "years", "number", adds_up=True),
+        Column("claim_amount", "paid", "number", adds_up=True),
+        Column("coverage", "cover", "level"),
+    ]
+    assert [row[3] for row in read(rows, columns)] == ["TPL", "OD"] * 3
+    assert len(read(rows, columns[:3])) == 9
+    assert "each policy's last row is the sum of its others" in read.notes[0]
+
+
+def test_a_header_that_comes_again_is_no_row(read):
+    assert read(csv([A, B, HEADER, C, D]), COLUMNS) == TRUTH
+
+
+def test_a_name_above_two_columns_is_not_the_first_of_them(read):
+    rows = [["area", "claims", None], [None, "own", "third party"], ["N", 1, 2]]
+    with pytest.raises(RatingError, match="no column 'claims'; did you mean 'claims own'"):
+        read(workbook(rows, merged=["A1:A2", "B1:C1"]), COLUMNS[::3])
 
 
 def test_a_row_that_equals_the_one_above_it_is_no_total(read):

@@ -22,6 +22,8 @@ DAY = date(2024, 1, 31)
         ("level", ["2.50", "2.5"], "2.5"),
         ("level", ["AB", "AB", "\uff21\uff22", "ab"], "AB"),
         ("id", ["100000", "1e+05", "100000.0", "\uff11\uff10\uff10\uff10\uff10\uff10"], "100000"),
+        ("id", ["007", '="007"'], "007"),
+        ("level", ["1.5", "1,5"], "1.5"),
         ("id", ["P1", "\uff30\uff11"], "P1"),
         ("level", pa.array([Decimal("3.0000000000")], pa.decimal128(38, 10)), "3"),
         ("id", pa.array([Decimal("3.0000000000")], pa.decimal128(38, 10)), "3"),
@@ -48,6 +50,7 @@ def test_a_book_keeps_the_spellings_that_it_has(cells):
     [
         ("31JAN2024:13:05:00", {}),
         ("31JAN2024", {}),
+        ("31-JAN-2024 12.00.00.000000 AM", {}),
         ("2024-01-31 13:05:00.123456 UTC", {"timezone": "UTC"}),
         ("2024-01-31 오후 1:05:00", {}),
         ("2024년 1월 31일", {}),
@@ -109,6 +112,20 @@ def test_percentages_are_fractions_and_a_bare_number_among_them_is_doubted(cells
 )
 def test_parquet_types(cells, kind, values, right):
     assert cells(kind, values) == [right]
+
+
+def test_sparks_instants_are_in_utc(read):
+    instants = pa.array([datetime(2024, 1, 30, 15, tzinfo=UTC)])
+    content = parquet_of({"x": instants}, flavor="spark", store_schema=False)
+    with pytest.raises(RatingError, match="set timezone"):
+        read(content, [Column("x", "x", "date")])
+    assert read(content, [Column("x", "x", "date")], timezone="Asia/Seoul") == [[DAY]]
+
+
+def test_among_decimal_commas_a_level_with_a_point_is_in_thousands(read):
+    columns = [Column("x", "excess", "level"), Column("y", "years", "number")]
+    assert read("excess;years\n2.500;0,5", columns) == [["2500", 0.5]]
+    assert read("excess;years\n2.500;0.5", columns) == [["2.5", 0.5]]
 
 
 def test_a_far_end_in_an_old_parquet_timestamp_is_no_end(read):

@@ -9,6 +9,7 @@ from rating_system.errors import RatingError
 from rating_system.ingest.limits import MOST_FILES
 from rating_system.ingest.sources.delimited import Delimited
 from rating_system.ingest.sources.packing import ZIP
+from rating_system.ingest.sources.partitions import with_partitions
 from rating_system.ingest.sources.source import Source
 from rating_system.portfolio.sources import Files
 
@@ -32,12 +33,12 @@ def open_source(
         if start == _PARQUET:
             from rating_system.ingest.sources.parquet import Parquet
 
-            return Parquet(path, name)
+            return with_partitions(Parquet(path, name), path)
         if start == _OLD_EXCEL or (start == ZIP and _is_workbook(path)):
             from rating_system.ingest.sources.workbook import Workbook
 
             return Workbook(path, name, settings, wanted, table)
-        return Delimited(path, name, settings, wanted)
+        return with_partitions(Delimited(path, name, settings, wanted), path)
     except OSError as error:
         raise RatingError(f"{name}: {error.strerror or error}") from None
 

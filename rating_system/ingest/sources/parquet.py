@@ -25,7 +25,10 @@ class Parquet:
         self.name, self.digest, self._path = name, digest_of(path), path
         self.notes: list[str] = []
         try:
-            schema = pyarrow.parquet.read_schema(path)
+            with pyarrow.parquet.ParquetFile(path) as file:
+                schema = file.schema_arrow
+                # Spark writes its instants so, in UTC and without saying it.
+                self._in_utc = {each.name for each in file.schema if each.physical_type == "INT96"}
         except (pa.ArrowException, OSError) as error:
             raise RatingError(f"{name}: cannot be read as Parquet ({error})") from None
         self._names = schema.names
@@ -56,6 +59,8 @@ class Parquet:
                 column.fill_null(0).to_pylist(), freq=self._periods[name]
             )
             return pc.if_else(column.is_valid(), pa.array(list(map(str, periods))), None)
+        if name in self._in_utc and pa.types.is_timestamp(column.type) and not column.type.tz:
+            column = column.cast(pa.timestamp(column.type.unit, "UTC"))
         return _plain(column, numeric)
 
 

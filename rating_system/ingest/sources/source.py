@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import Protocol
 
@@ -134,19 +134,19 @@ def header_at(
 def _joined(upper: Sequence[str], lower: Sequence[str], wanted: Collection[str]) -> list[str]:
     """A column goes by its lower name, unless another has it too, or both are asked for."""
     header, group, lowers = [], "", Counter(map(heading, lower))
-    for above, below in zip_longest(map(tidy, upper), map(tidy, lower), fillvalue=""):
+    cells = [*zip_longest(map(tidy, upper), map(tidy, lower), fillvalue=""), ("", "")]
+    for (above, below), (next_above, next_below) in pairwise(cells):
         group = above or (group if below else "")
         whole = f"{group} {below}".strip()
-        if not below or (
-            heading(above) in wanted
-            and heading(below) not in wanted
-            and heading(whole) not in wanted
-        ):
+        is_asked = heading(group) in wanted and not {heading(below), heading(whole)} & {*wanted}
+        # A name above several columns is no one column's.
+        is_alone = above and (next_above or not next_below)
+        if not below or (is_asked and is_alone):
             header.append(above)
+        elif is_asked or heading(whole) in wanted or lowers[heading(below)] > 1:
+            header.append(whole)
         else:
-            header.append(
-                whole if heading(whole) in wanted or lowers[heading(below)] > 1 else below
-            )
+            header.append(below)
     return header
 
 

@@ -116,6 +116,8 @@ class Converter:
             batch.flag(broken := pc.match_substring(cells, "\x00"), name, "holds a NUL character")
             cells = pc.if_else(broken, None, cells)
         if column.kind == "level":
+            if b"." in content and not self.source.point_is_decimal:
+                cells = self._ungrouped(name, cells)
             cells = self.spellings[name].respelled(cells)
             if len(self.spellings[name].seen) > limits.MOST_LEVELS:
                 raise RatingError(
@@ -133,6 +135,16 @@ class Converter:
             totals = pc.match_substring_regex(cells, f"(?i)^{TOTAL}$")
             batch.flag(totals, name, "marks a total, not a policy")
         return pc.if_else(pc.equal(cells, ""), None, cells)
+
+    def _ungrouped(self, name: str, cells: pa.Array) -> pa.Array:
+        """Among decimal commas, the level `1.000` is a thousand, unless the book has it already."""
+        grouped = cells.filter(pc.match_substring_regex(cells, r"^[1-9]\d{0,2}(\.\d{3})+$"))
+        new = [each for each in grouped.unique().to_pylist() if not self.spellings[name].has(each)]
+        if not (new and self.formats.has_decimal_commas):
+            return cells
+        return pc.if_else(
+            pc.is_in(cells, pa.array(new)), pc.replace_substring(cells, ".", ""), cells
+        )
 
     def _numbers(self, batch: Batch, column: Column, cells: pa.Array) -> pa.Array:
         name = column.name

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
 _TIME = (
-    r"(?:(?:[ T,]+|:)(?:(?P<half>오전|오후|午前|午後) ?)?(?P<H>\d\d?):(?P<M>\d\d)"
-    r"(?::\d\d(?:[.,]\d+)?)?"
+    r"(?:(?:[ T]+|, +|:)(?:(?P<half>오전|오후|午前|午後) ?)?(?P<H>\d\d?)[:.](?P<M>\d\d)"
+    r"(?:[:.]\d\d(?:[.,]\d+)?)?"
     r" ?(?P<ampm>[AaPp]\.?[Mm]\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d){0,2})?)?"
 )
 _YEAR_LAST = r"(?P<{}>\d\d?)[-./] ?(?P<{}>\d\d?)[-./] ?(?P<y>\d{{4}})"

@@ -60,7 +60,7 @@ class Days:
             moment = dates.counted(text, epoch)
             # Only Unix time is that of a zone.
             return moment and dates.day_of(moment, self._zone if epoch == "unix" else None)
-        moment = dates.instant(text, form) if self._zone and ":" in text else None
+        moment = dates.instant(text, form) if self._zone else None
         return dates.day_of(moment, self._zone) if moment else day
 
     def _question(self, column: Column, form: str, texts: list[str]) -> None:
@@ -85,9 +85,7 @@ class Days:
                     f"{place}: numbers were read as Excel's days, so {read[0]} is "
                     f"{self._known[read[0], form]}; if not, set epoch under [files]"
                 )
-        if not self._zone and (
-            moments := _in_utc(dates.instant(x, form) for x in read if ":" in x)
-        ):
+        if not self._zone and (moments := _in_utc(dates.instant(x, form) for x in read)):
             key = 'set timezone under [files], as in timezone = "Asia/Seoul"'
             # Summer time gives midnight two hours in UTC.
             times = {moment.time() for moment in moments}

@@ -5,7 +5,7 @@ except that a condition makes a blank of it.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import reduce
 
@@ -18,6 +18,8 @@ from rating_system.ingest.values.spellings import Spellings
 from rating_system.portfolio.formulas import COMPARISONS, FUNCTIONS, Formula
 
 NO_ANSWER = "#NUM!"
+# Kinds that the file is to settle: any at all, or either a number or a date.
+UNSETTLED = ("any", "ordered")
 _TYPES = {"number": pa.float64(), "text": pa.string(), "date": pa.date32(), "truth": pa.bool_()}
 _COMPARING = dict(
     zip(
@@ -27,9 +29,10 @@ _COMPARING = dict(
     )
 )
 _ON_FLOATS: dict[str, Callable[..., np.ndarray]] = {
-    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "%": np.mod, "^": np.power,
-    "abs": np.abs, "floor": np.floor, "ceil": np.ceil, "log": np.log, "exp": np.exp,
-    "sqrt": np.sqrt, "number": np.positive,
+    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power,
+    "abs": np.abs, "log": np.log, "exp": np.exp, "sqrt": np.sqrt, "number": np.positive,
+    "floor": lambda x: np.floor(x.round(10)), "ceil": lambda x: np.ceil(x.round(10)),
+    "%": lambda x, y: x - y * np.floor((x / y).round(10)),
 }  # fmt: skip
 _FIRST_DAY, _LAST_DAY = (np.datetime64(day).astype(int) for day in ("1850-01-01", "2199-12-31"))
 
@@ -72,16 +75,16 @@ def _wanted(formula: Formula, kind: str) -> list[str]:
     """The kind that each of its parts should be, for it to be of this one."""
     name, parts = formula.operation, formula.parts
     if name in (*COMPARISONS, "in"):
-        return [_shared(parts, "any")] * len(parts)
+        return [_shared(parts, "any" if name in ("==", "!=", "in") else "ordered")] * len(parts)
     if name in ("+", "-"):
-        return ["any"] * 2
+        return ["ordered"] * 2
     if name not in FUNCTIONS:
         return ["truth" if name in ("and", "or", "not") else "number"] * len(parts)
     if name == "date":
         return ["date"] if len(parts) == 1 else ["number"] * 3
     own = _shared(_results(formula), kind) if FUNCTIONS[name][1] == "any" else "any"
     # The least of two columns is that of their values, though it be wanted as a level.
-    own = "any" if name in ("min", "max") and own == "text" else own
+    own = "ordered" if name in ("min", "max") and own in ("text", "any") else own
     takes = [each.rstrip("?.").replace("any", own) for each in FUNCTIONS[name][0].split()]
     return [*takes, *takes[-1:] * len(parts)][: len(parts)]
 
@@ -101,6 +104,7 @@ class Evaluation:
     inputs: Mapping[tuple[str, str], pa.Array]
     size: int
     case_sensitive: bool = False
+    notes: set[str] = field(default_factory=set)
 
     def of(self, formula: Formula, kind: str) -> pa.Array:
         if formula.operation == "column":
@@ -165,8 +169,13 @@ class Evaluation:
             found = pa.concat_arrays(_alike([one.of(value, kind) for value in rest[1::2]])).take(at)
         else:
             found = pc.choose(at, *_alike([self.of(value, kind) for value in rest[1::2]]))
+        unlisted = values.filter(at.is_null()).unique().drop_null().to_pylist()
+        bare = {each.lstrip("0"): each for each in levels.drop_null().to_pylist()}
+        for each in [x for x in unlisted if x.isdigit() and x.lstrip("0") in bare][:1]:
+            self.notes.add(f"{each!r} is not mapped, though {bare[each.lstrip('0')]!r} is")
         if default:
-            return pc.if_else(at.is_valid(), *_alike([found, self.of(default, kind)]))
+            is_listed = pc.if_else(values.is_valid(), at.is_valid(), None)
+            return pc.if_else(is_listed, *_alike([found, self.of(default, kind)]))
         is_text = pa.types.is_string(found.type)
         others = values if is_text else _as(pc.if_else(values.is_valid(), np.nan, None), "number")
         return pc.if_else(at.is_valid(), *_alike([found, others]))
@@ -184,7 +193,7 @@ def _kind(values: pa.Array) -> str:
 
 def _as(values: pa.Array, kind: str) -> pa.Array:
     own = _kind(values)
-    if kind in ("any", own):
+    if kind in (*UNSETTLED, own):
         return values
     if own == "any" or (own, kind) in (("truth", "number"), ("truth", "text"), ("date", "text")):
         return values.cast(_TYPES[kind])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -43,6 +44,12 @@ class Formats:
         elif doubtful:
             raise self._doubt(position, doubtful, "numbers", 'decimal = "." or ","')
         return mark or "."
+
+    @cached_property
+    def has_decimal_commas(self) -> bool:
+        if self.settings.decimal or not self._kinds["number"]:
+            return self.settings.decimal == ","
+        return "," in self._survey("number", -1, numbers.evidence, (".", ","))
 
     def date_form(self, position: int, cells: pa.Array) -> str:
         order = self.settings.dates

@@ -34,3 +34,9 @@ def kind_of(name: str, cells: pa.Array) -> Literal["text", "number", "date"] | N
         for mark in ".,"
     )
     return "number" if unread < (1 - MOSTLY) * len(cells) else "text"
+
+
+def is_date_or_number(name: str, cells: pa.Array) -> bool:
+    """Whether it is like 20240131, and its name does not tell."""
+    is_bare = pc.all(pc.match_substring_regex(cells, r"^[\d.]*$")).as_py()
+    return is_bare and not _DATE_NAME.search(name) and kind_of(name, cells) == "date"

@@ -16,6 +16,9 @@ _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+|,00?)?([eE][-+]?\d\d?)?", re.ASCII)
 _MAY_BE_CODE = re.compile(r"\d+[eE]\d+")
 # A spreadsheet writes `1.23457E+11` for a number whose digits it has dropped.
 _WHOLE_AS_FLOAT = r"^[1-9]((\.\d+)?e\+(0\d|1[0-4])|\.\d+E(\d|1[0-4])|E\+(0\d|10))$"
+# How an export keeps a spreadsheet from dropping zeros.
+_KEPT_AS_TEXT = r'^="(\w+)"$'
+_WITH_COMMA = re.compile(r"(?<=\d),(?=\d?[1-9]$)")
 _FULL_WIDTH = "[\uff01-\uff5e\u3000]"
 
 
@@ -40,6 +43,8 @@ def plain_ids(cells: pa.Array) -> pa.Array:
     """Ids that went through a float as the whole numbers that they were."""
     cells = narrowed(cells)
     content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+    if b'="' in content:
+        cells = pc.replace_substring_regex(cells, _KEPT_AS_TEXT, r"\1")
     if not any(mark in content for mark in (b".", b",", b"+")):
         return cells
     cells = pc.replace_substring_regex(cells, r"^(0|[1-9]\d*)(?:\.0+|,00?)$", r"\1")
@@ -80,20 +85,24 @@ class Spellings:
 
     def key(self, level: str) -> str:
         """The same for all of a level's spellings."""
-        return self._folded(plain_number(narrow(level)))
+        return self._folded(_WITH_COMMA.sub(".", plain_number(narrow(level))))
 
     def of(self, cell: str) -> str | None:
         if cell not in self._by_cell:
             level = None
             if text := tidy(cell):
-                plain = text if _MAY_BE_CODE.fullmatch(text) else plain_number(narrow(text))
+                bare = re.sub(_KEPT_AS_TEXT, r"\1", text)
+                plain = bare if _MAY_BE_CODE.fullmatch(bare) else plain_number(narrow(bare))
                 level = self._as_written.get(self._folded(text))
-                level = level or self._by_key.setdefault(self.key(text), plain)
+                level = level or self._by_key.setdefault(self.key(bare), plain)
                 self.seen.add(level)
                 if level != text:
                     self.merged[text] = level
             self._by_cell[cell] = level
         return self._by_cell[cell]
+
+    def has(self, cell: str) -> bool:
+        return self._folded(tidy(cell)) in self._as_written
 
     def respelled(self, cells: pa.Array) -> pa.Array:
         encoded = cells.dictionary_encode()
