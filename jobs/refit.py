@@ -8,7 +8,7 @@ from rating_system.actuarial.learning.doubts import doubts
 from rating_system.actuarial.learning.recipe import learn
 from rating_system.actuarial.learning.validation import validate
 from rating_system.actuarial.tariff.rates import RateModel, Tariff
-from rating_system.errors import RatingError
+from rating_system.errors import RatingError, listing
 from rating_system.portfolio.recipes import ScopedModel, scoped_models
 from rating_system.runs.run import Run
 from rating_system.steps import staleness
@@ -25,7 +25,7 @@ def refit(run: Run) -> str:
     db, book = run.db, Book.of(run.portfolio)
     if not book.spec.models:
         raise RatingError(f"{book.spec.name} has no [models] to fit")
-    book.require_loaded(db)
+    book.require_loaded(db, ["claim_amount"])
     book = totals.up_to_date(db, book)
     of_plan.require_levels(db, book)
     live = versions.find(db, book.portfolio, None, "live")
@@ -62,6 +62,8 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
                 f"{year} is not over, so its claims are too few; "
                 f"{maturity.remedy(book)}, or end the models' years before it"
             )
+    if spec.coverages and (dropped := set(of_plan.coverages(run.db, book)) - set(spec.coverages)):
+        yield f"{listing(sorted(dropped))} is not in [coverages], and stays until a load drops it"
     if choices := totals.choices(run.db, book):
         yield f"{choices:,} {totals.CHOICES}"
     if (share := totals.unmatched_share(run.db, spec.name)) >= totals.NOTABLY_UNMATCHED:

@@ -23,6 +23,7 @@ def score(
     scoring = Scoring.of(db, chosen)
     book = scoring.pricing.book
     book.require_loaded(db, scoring.pricing.needs)
+    run.warn(*scoring.pricing.about_remapping())
     before = editions.current(db, portfolio.name)
     year = _year(run, book, year, before if changed_only else None)
     last_load = book.last_load(db) or 0

@@ -12,6 +12,8 @@ from rating_system.store.book import experience, portfolios, totals, valuations,
 from rating_system.store.book.rows import Book
 from rating_system.store.history import schedules
 from rating_system.store.history.journal import Request
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates import versions
 
 
 def apply(server: Server, path: Path) -> Outcome:
@@ -33,6 +35,9 @@ def apply(server: Server, path: Path) -> Outcome:
         schedules.replace(run.db, spec)
         if before and result != "unchanged":
             _revalue(run, before.spec)
+            if live := versions.find(run.db, run.portfolio, None, "live"):
+                notes = Pricing(live.book(), versions.tariff(run.db, live)).about_remapping()
+                run.warn(*(f"version {live.number}: {note}" for note in notes))
         return f"{spec.name}: {result}"
 
     return execute(server, Request(spec.name, "apply", {"file": path}), work)

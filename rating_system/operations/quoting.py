@@ -9,20 +9,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.actuarial.tariff.levels import NEW
-from rating_system.database.connection import Rows
+from rating_system.database.connection import Database, Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
 from rating_system.ingest.batch import Batch, Blank, Column, Kind
-from rating_system.ingest.perils import of_coverage
+from rating_system.ingest.perils import SIGNS_OF_COVER, holding, of_coverage
 from rating_system.ingest.reader import Reader, headings_of
 from rating_system.ingest.records import applicants as applicants_of
 from rating_system.ingest.records import factor_column, field_columns
 from rating_system.ingest.sources.files import open_source
 from rating_system.ingest.sources.source import heading
 from rating_system.ingest.values import periods
-from rating_system.portfolio import COVERAGE
+from rating_system.portfolio import COVERAGE, Portfolio
 from rating_system.runs.run import log
 from rating_system.store.book import loads, lookups, portfolios
+from rating_system.store.book.lookups import Standing
 from rating_system.store.prices import applicants
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates import governance, versions
@@ -37,43 +38,24 @@ def quote(
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
         scoring, settings = Scoring.of(db, chosen), registered.spec.reading()
         source = open_source(path, settings, headings_of(_columns(scoring)))
-        header = set(map(heading, source.header))
-        header |= {
-            heading(n)
-            for n, f in chosen.spec.formulas.items()
-            if {*map(heading, f.columns)} <= header
-        }
-        joined = [
-            each
-            for each in lookups.standing(db, registered.spec)
-            if all(heading(k.heading) in header for k in each.keys)
-        ]
+        header = _with_derived(chosen.spec, set(map(heading, source.header)))
+        joined = _joined(db, registered.spec, header)
         given = {name for each in joined for name in each.columns}
         unasked = {
-            n: x
-            for n, x in _unasked(scoring, header).items()
-            if chosen.spec.column_of(n) not in given
+            name: column
+            for name, column in _unasked(scoring, header).items()
+            if chosen.spec.column_of(name) not in given
         }
         scoring = replace(scoring, pricing=replace(scoring.pricing, unasked=list(unasked)))
         columns = _one_source_an_age(scoring, list(_columns(scoring)), header)
-        wanted = {c.name for c in columns if c.name in given and heading(c.heading) not in header}
-        joined = [
-            replace(each, columns=sorted(wanted & set(each.columns)))
-            for each in joined
-            if wanted & set(each.columns)
-        ]
-        columns = [c for c in columns if c.name not in wanted] + [
-            k for each in joined for k in each.keys
-        ]
+        columns, joined = _left_to_lookups(registered.spec, columns, joined, header)
         reader = Reader(source, columns, settings, loads.known_levels(db, registered))
         inclusive = chosen.spec.exposures.end_inclusive or loads.end_inclusive(db, registered)
-        batches = (
-            _with_terms(_with_histories(scoring, batch), bool(inclusive)) for batch in reader
-        )
+        today = on or portfolios.today(db, portfolio)
+        batches = (_with_histories(scoring, _born(chosen.spec, each, today)) for each in reader)
+        batches = (_with_terms(batch, bool(inclusive)) for batch in batches)
         tables = (_by_coverage(scoring, applicants_of(batch)) for batch in batches)
-        rows = applicants.scored(
-            db, scoring, tables, on or portfolios.today(db, portfolio), log.warning, joined
-        )
+        rows = applicants.scored(db, scoring, tables, today, log.warning, joined)
 
     for column in unasked.values():
         log.warning(
@@ -87,6 +69,44 @@ def quote(
     if referred := sum(row[rows.columns.index("decision")] == "refer" for row in rows.values):
         log.warning(f"{referred:,} of {len(rows):,} are referred; the reason column says why")
     return rows
+
+
+def _with_derived(spec: Portfolio, header: set[str]) -> set[str]:
+    inputs = {heading(name): set(map(heading, f.columns)) for name, f in spec.formulas.items()}
+    return header | {name for name in inputs if inputs[name] <= header}
+
+
+def _joined(db: Database, spec: Portfolio, header: set[str]) -> list[Standing]:
+    """The lookups whose keys the file has."""
+    standing = lookups.standing(db, spec)
+    return [each for each in standing if {heading(key.heading) for key in each.keys} <= header]
+
+
+def _left_to_lookups(
+    spec: Portfolio, columns: list[Column], joined: list[Standing], header: set[str]
+) -> tuple[list[Column], list[Standing]]:
+    """What is still to read, and what each lookup gives. The file's own column comes first,
+    unless the lookup lists its `columns`, as it does to overrule the file in a load."""
+    used = []
+    for each in joined:
+        overrules = bool(spec.lookups[each.name].columns)
+        own = [
+            column
+            for column in columns
+            if column.name in each.columns and (overrules or heading(column.heading) not in header)
+        ]
+        if own:
+            columns = [column for column in columns if column not in own] + each.keys
+            used.append(replace(each, columns=[column.name for column in own]))
+    return columns, used
+
+
+def _born(spec: Portfolio, batch: Batch, today: date) -> Batch:
+    start = batch.columns.get("start_date", pa.nulls(len(batch), pa.date32()))
+    for name in {f.stored_as for f in spec.factors.values() if f.type == "age"} & {*batch.columns}:
+        is_unborn = pc.greater(batch.columns[name], start.fill_null(today))
+        batch.flag(is_unborn, name, "is a birth after the start")
+    return batch
 
 
 def _unasked(scoring: Scoring, header: set[str]) -> dict[str, str]:
@@ -112,7 +132,8 @@ def _columns(scoring: Scoring) -> Iterator[Column]:
     if "premium" in needs or any(card.max_loss_ratio for card in scoring.cards):
         useful |= {"premium", "exposure", "policy_count", "start_date", "end_date"}
     for column in field_columns(book.spec, "exposures"):
-        if column.field in useful or column.field in needs:
+        is_sign = "@" in column.name and column.field in SIGNS_OF_COVER
+        if column.field in useful or column.field in needs or is_sign:
             blank: Blank = "refuse" if column.name == COVERAGE else "keep"
             yield replace(
                 column, optional=column.field not in needs or column.name == COVERAGE, blank=blank
@@ -166,12 +187,14 @@ def _with_terms(batch: Batch, end_inclusive: bool) -> Batch:
 
 
 def _by_coverage(scoring: Scoring, rows: pa.Table) -> pa.Table:
-    """Where each coverage has columns of its own, an applicant is a row for each."""
+    """Where each coverage has columns of its own, an applicant is a row for each that it holds."""
     if not any("@" in name for name in rows.column_names):
         return rows
     coverages = list(scoring.pricing.book.spec.coverages)
     tables = [of_coverage(rows, name) for name in coverages]
-    if COVERAGE in rows.column_names:
+    if COVERAGE not in rows.column_names:
+        tables = list(map(pa.Table.filter, tables, holding(rows, coverages)[0].values()))
+    else:
         tables = [own.filter(pc.equal(rows[COVERAGE], own[COVERAGE])) for own in tables]
         others = rows.filter(pc.invert(pc.is_in(rows[COVERAGE], pa.array(coverages))))
         tables.append(others.select([name for name in rows.column_names if "@" not in name]))

@@ -11,7 +11,7 @@ from rating_system.database.statements import Sql
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.ingest import triangles
 from rating_system.ingest.batch import Column
-from rating_system.ingest.columns import columns_of, key_columns
+from rating_system.ingest.columns import columns_of, key_columns, own_key_columns
 from rating_system.ingest.limits import MOST_LOOKUP_ROWS
 from rating_system.ingest.reader import Reader, headings_of, position_of
 from rating_system.ingest.records import SHOWN_PROBLEMS
@@ -43,7 +43,7 @@ def load_lookup(run: Run, name: str, path: Path) -> Load:
         for column in columns_of(spec, "exposures", live.spec if live else None)
         if column.name.startswith("f_") and column.kind != "id"
     ]
-    keys = [Column(f"key{n}", each, "id", "refuse") for n, each in enumerate(own.own_keys)]
+    keys = own_key_columns(spec, name)
     settings = spec.reading().model_copy(update={"sheet": own.sheet})
     source = open_source(path, settings, headings_of([*keys, *factors]))
     factors = _supplied(run, name, source, factors)
@@ -53,7 +53,7 @@ def load_lookup(run: Run, name: str, path: Path) -> Load:
     change = Change(db, portfolio, "exposures", loads.next_id(db))
     lookups.store(db, change.load_id, rows)
     standing = lookups.Standing(
-        name, change.load_id, list(key_columns(spec, name)), [c.name for c in factors]
+        name, change.load_id, key_columns(spec, name), [c.name for c in factors]
     )
     changed = standing.restate(change)
     load = Load(
@@ -66,9 +66,8 @@ def load_lookup(run: Run, name: str, path: Path) -> Load:
         0,
         changed,
     )
-    loads.record(
-        db, portfolio, load, run.id, digest=source.digest, lookup=name, columns=standing.columns
-    )
+    read = [column.reading for column in reader.columns]
+    loads.record(db, portfolio, load, run.id, digest=source.digest, lookup=name, columns=read)
     for column, spellings in reader.spellings.items():
         loads.add_levels(db, portfolio, column, spellings.seen, load.load_id)
     notes = [*reader.notes, *standing.strangers(db, change.table, Sql("t.to_load is null"))]

@@ -75,6 +75,12 @@ select count(*) from (
     having count(*) > 1 and min(row({factors})::text) <> max(row({factors})::text)
 ) choosing;
 
+-- name: on_several_risks
+select count(*) from (
+    select 1 from {claims} c where risk_id <> ''
+    group by policy_id, coverage, claim_id having min(risk_id) <> max(risk_id)
+) shared;
+
 -- name: overlaps
 select count(*) from (
     select start_date < lag(coalesce(end_date, 'infinity'))

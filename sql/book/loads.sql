@@ -136,3 +136,15 @@ select has_odd_ids from rating.portfolio where portfolio = %s;
 -- name: odd_ids
 select distinct {column} from {table}
 where {column} ~ '^[0-9]+[.,]0+$|^[0-9](\.[0-9]+)?[eE]\+?[0-9]+$|[\uFF01-\uFF5E\u3000]';
+
+-- name: some_new_ids
+select policy_id from {stage} s
+where line <= 200 and not exists (select from {table} t where t.policy_id = s.policy_id);
+
+-- name: an_id
+select min(policy_id) from {table} t where to_load is null and {among};
+
+-- name: droppers
+select distinct t.to_load from {table} t
+where t.to_load is not null and exists (select from {stage} s where {condition})
+  and not exists (select from {table} s where {key} and s.from_load >= t.to_load);

@@ -22,7 +22,7 @@ from applicant,
 
 -- name: in_order
 select line, nullif(policy_id, chr(1) || line) as policy_id, coverage, frequency, severity,
-       pure_premium, premium, score, decision, reason
+       pure_premium, premium, score, decision, reason {risk}
 from ({scores}) scores
 order by line, part, coverage;
 

@@ -110,3 +110,24 @@ def test_rows_that_are_not_in_a_lookup_are_counted(rating):
 def test_a_faulty_lookup_is_refused(rating, name, rows, message):
     rating.apply(TEXT)
     assert message in rating.refused("load", "book", "--lookup", f"{name}={write(rows, 'l.csv')}")
+
+
+def test_a_lookup_that_lists_its_columns_overrules_the_file_in_quotes_as_in_loads(rating):
+    rating.apply(TEXT + 'lookups.places.columns = ["zone"]')
+    look_up(rating)
+    rating.load(ROWS.replace("\n", ",city\n").replace("n,city", "n,zone") + ",city")
+    rating("run", "refit", "book")
+    assert frequencies(rating, 1, postcode=["777"], zone=["city"]) == pytest.approx([0.1])
+
+
+def test_a_changed_key_needs_the_table_again_and_is_told_while_rates_are_live(rating):
+    rating.apply(TEXT)
+    look_up(rating)
+    rating.load(ROWS)
+    rating("run", "refit", "book")
+    rating.go_live()
+    assert (
+        "the key of the lookup places"
+        in rating.apply(TEXT + 'lookups.places.own_key = "unused"').err
+    )
+    assert "a lookup that has it" in rating.refused("run", "refit", "book")

@@ -198,3 +198,55 @@ def test_a_history_is_a_risks_own(rating, is_dated):
         {"id": ["P0"] * 2, "car": [1, 2], "type": "car", "year": 2024, "start": "2024-01-01"}
     )
     np.testing.assert_allclose(quotes.frequency, [5 / 4, 2 / 26], rtol=1e-6)
+
+
+def test_a_revert_does_not_bring_back_a_peril_that_a_later_load_dropped_too(rating):
+    rating.apply(WIDE + PERILS)
+    rating.load(PERIL_ROWS)
+    dropping = PERIL_ROWS.splitlines()[0] + "\nb,S,1000,20,100000,70000,,,"
+    for rows in (dropping, dropping + "\nd,S,1,0,0,1,,,"):
+        rating.load(rows)
+    assert "repeated by load 3" in rating.refused("revert", "book", 2)
+
+
+def test_a_wide_applicant_is_quoted_for_what_it_holds(rating):
+    rating.refit(WIDE + PERILS, PERIL_ROWS)
+    quotes = rating.quote(PERIL_ROWS + "new,N,1,,,,,,", "--version", 1)
+    held = quotes.groupby("policy_id").coverage.agg(" ".join)
+    assert (held["c"], held["new"]) == ("fire", "fire theft")
+
+
+def test_a_new_mapping_that_moves_live_scores_is_told(rating):
+    text = FREQUENCY.replace('["area"]', '["area"], offset = "sum_insured"')
+    text += 'exposures = { year = 2023, claim_count = "n", sum_insured = "si" }\n'
+    rows = "area,v,n\nN,10,1\nS,10,2"
+    rating.refit(text + 'derived.si = "v"', rows)
+    assert "no longer read" not in rating.go_live().err
+    assert "sum_insured is no longer read" in rating.apply(text + 'derived.si = "v * 1.08"').err
+    rating.load(rows)
+    assert "sum_insured is no longer read" in rating("run", "nightly", "book").err
+
+
+def test_a_mean_claim_is_not_taken_from_a_column_that_is_no_longer_mapped(rating):
+    rating.refit(WIDE + PERILS, PERIL_ROWS)
+    rating.apply(WIDE + PERILS.replace('amount = "fire"', 'amount = "p fire"'))
+    assert "load that file again" in rating.refused("run", "refit", "book")
+
+
+def test_a_claim_on_two_risks_is_told(rating):
+    keys = 'claim_id = "no", transaction_date = "on", amount ='
+    rating.apply(FLEET.replace("amount =", keys))
+    rating.load(fleet()[0])
+    moves = "id,car,year,no,on,paid\nP0,1,2023,7,2023-05-01,5\nP0,2,2023,7,2023-05-02,9"
+    assert "1 claims name more than one risk" in rating.load(moves, table="claims").err
+
+
+def test_an_applicant_who_is_not_born_yet_is_referred(rating):
+    text = FREQUENCY.replace(
+        '.column = "area"', ' = { column = "born", type = "age", bands = [30] }'
+    )
+    rating.refit(
+        text + 'exposures = { year = 2023, claim_count = "n" }',
+        "born,n\n1960-01-01,1\n2000-01-01,2",
+    )
+    assert "a birth after" in rating.quote({"born": ["2160-01-01"]}, "--version", 1).reason[0]

@@ -51,6 +51,38 @@ def test_a_bad_row_is_told_by_its_own_file_and_refuses_them_all(rating):
     assert rating.value("select count(*) from bi.load") == 0
 
 
+def test_sparks_folders_give_their_columns(rating):
+    for year in (2022, 2023):
+        Path(f"book/year={year}/area=N").mkdir(parents=True)
+        write("id,years,paid\na,1,5", f"book/year={year}/area=N/part-0.csv")
+    rating.apply(TEXT)
+    rating("load", "book", "--exposures", "book")
+    assert list(rating.sql("select year from bi.experience order by 1").year) == [2022, 2023]
+
+
+@pytest.mark.parametrize(
+    ("row", "doubt"),
+    [
+        ("7,2023", "though the book has '007'"),
+        ("AB1,2023", "though the book has 'ab1'"),
+        ("007,23", "the year 23; is that meant?"),
+    ],
+)
+def test_a_correction_that_misses_its_row_by_a_spelling_is_told(rating, row, doubt):
+    rating.apply(TEXT)
+    rating.load(HEADER + "007,2023,N,1,0\nab1,2023,N,1,0")
+    assert doubt in rating.load(HEADER + row + ",N,1,5").err
+
+
+def test_a_copy_in_another_format_is_doubted(rating):
+    rating.apply(TEXT.replace('policy_id = "id", ', ""))
+    files = (
+        write(HEADER + "a,2023,N,1,5", "a.csv"),
+        write((HEADER + "a,2023,N,1,5").replace(",", "\t"), "a.tsv"),
+    )
+    assert "is it a copy?" in rating("load", "book", "--exposures", *files).err
+
+
 def test_a_repeated_option_drops_no_value(rating):
     refusal = rating.attempt("load", "book", "--triangle", "a.csv", "--triangle=b.csv")
     assert refusal.status

@@ -107,7 +107,7 @@ def folded(key: Iterable[str]) -> str:
 def standing(db: Database, spec: Portfolio) -> list[Standing]:
     loads = db.rows(statement("shaping.lookups"), [spec.name]).values if spec.lookups else []
     return [
-        Standing(name, load_id, list(key_columns(spec, name)), columns)
+        Standing(name, load_id, key_columns(spec, name), [c for c in columns if c.startswith("f_")])
         for name, load_id, columns in loads
         if name in spec.lookups
     ]

@@ -119,6 +119,10 @@ class Change:
         builds_on = self._run("sources", condition=given, using=Sql(f", {stage} s"))
         # A row that was read under another mapping is restated even if its values are the same.
         stale = self.db.column(statement("loads.read_otherwise"), [builds_on, list(read)])
+        if is_wide or (whole_years and self.has_parts()):
+            # To leave a row out again is to repeat the load that dropped it.
+            ended = self._run("droppers", condition=given, stage=stage, key=_same(key))
+            builds_on = sorted({*builds_on, *ended})
         values = [
             c for c in self._columns if c not in _LINEAGE and (c in read or not c.startswith("f_"))
         ]

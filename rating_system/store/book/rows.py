@@ -22,7 +22,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError, listing
-from rating_system.ingest.columns import key_columns
+from rating_system.ingest.columns import key_columns, own_key_columns
 from rating_system.ingest.records import TABLES, factor_column, field_columns
 from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
 from rating_system.portfolio.models import Except, Filter, Model, Range
@@ -381,7 +381,11 @@ class Book:
             statement("book.readings"), {"portfolio": self.spec.name, "as_of": self.as_of}
         )
         lookups = [
-            load for load in readings if load["lookup"] in fields.lookups and load["is_standing"]
+            load
+            for load in readings
+            if load["lookup"] in fields.lookups
+            and load["is_standing"]
+            and all(c.reading in load["columns"] for c in own_key_columns(fields, load["lookup"]))
         ]
         for column in (factor_column(factor) for factor in factors if factor.column):
             own = next(

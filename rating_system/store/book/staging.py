@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from itertools import chain
 from typing import Any
@@ -136,6 +136,7 @@ class Staging:
         if self._is_first:
             return self._change.adopt(self._stage, rows)
         if self._has_ids:
+            self.notes += self._about_lookalikes() if self._kind == "exposures" else ()
             done = self._change.restate(self._stage, self._key, self._read, self._numbers_parts)
             if self._has_payments and done.superseded:
                 self.notes.append(
@@ -148,6 +149,22 @@ class Staging:
             )
         self._db.execute(f"drop table {self._stage}")
         return done
+
+    def _about_lookalikes(self) -> Iterator[str]:
+        """A spreadsheet drops an id's zeros, and then its row restates nothing."""
+        tables = {"stage": self._stage, "table": self._change.table}
+        new = self._db.column(statement("loads.some_new_ids", **tables))
+        spellings = {
+            other: own
+            for own in new
+            for other in (own.upper(), own.lower(), *map(own.lstrip("0").zfill, range(1, 13)))
+        }
+        known = among(Sql("policy_id"), spellings)
+        if new and (found := self._db.value(statement("loads.an_id", among=known, **tables))):
+            yield (
+                f"policy {spellings[found]!r} was loaded as a new one, though the book has "
+                f"{found!r}; if they are the same, revert this and mend the ids"
+            )
 
     def _record(self, read: int, rejected: int, done: Restated, **more: Any) -> Load:
         load = Load(
@@ -199,6 +216,8 @@ class Staging:
                 if self._has_payments
                 else f"{count:,} rows repeat a policy and year, and were kept as mid-term changes"
             )
+            if self._reader.has_several_files:
+                self.notes[-1] += "; if the files overlap, revert this and load them one by one"
             self._has_parts = True
         else:
             what = "start date" if spec.is_dated else "year"

@@ -24,6 +24,10 @@ CHOICES = (
     "claims could belong to any of several unlike rows, and went to the largest or the latest; "
     "map risk_id in both files, or give them dates"
 )
+_ON_SEVERAL_RISKS = (
+    "claims name more than one risk, and each is one claim of its latest; if they are apart, "
+    "derive a claim_id from both columns"
+)
 _SUMS = ("rows", "exposure", "premium", "claim_count", "claim_amount")
 
 
@@ -123,6 +127,9 @@ def _reconciled(db: Database, book: Book) -> list[str]:
             query = statement("book.disagreeing_counts", matched=book.matched_claims(), **tables)
             found["rows have a claim count that disagrees with the claims file"] = db.value(query)
         found[CHOICES] = choices(db, book)
+        if spec.claims.risk_id and spec.claims.transaction_date:
+            shared = db.value(statement("book.on_several_risks", claims=every_claim))
+            found[_ON_SEVERAL_RISKS] = shared
     if spec.is_dated:
         overlaps = db.value(statement("book.overlaps", **tables))
         found["rows overlap an earlier row of the same policy"] = overlaps

@@ -83,7 +83,8 @@ def scored(
                     "so the next year's applicants have no history"
                 )
         scores = scoring.select(scoring.pricing.book.rows(applicants=rows), Sql("problem"))
-        return db.rows(statement("applicants.in_order", scores=scores))
+        risk = Sql(", risk_id" if book.spec.exposures.risk_id else "")
+        return db.rows(statement("applicants.in_order", scores=scores, risk=risk))
 
 
 def expected_values(

@@ -26,6 +26,8 @@ from rating_system.database.statements import (
     statement,
     when,
 )
+from rating_system.errors import listing
+from rating_system.ingest.columns import remapped
 from rating_system.portfolio.models import Filter
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.lookups import Lookup, unseen
@@ -58,6 +60,13 @@ class Pricing:
         """The factors and fields that a row must have been loaded with."""
         offsets = (model.offset for model in self.tariff.plan if model.offset)
         return list(dict.fromkeys([*self.tariff.factors, *self.filtered_on, *offsets]))
+
+    def about_remapping(self) -> Iterator[str]:
+        if changed := list(remapped(self.book.spec, self.book.portfolio.spec, self.needs)):
+            yield (
+                f"{listing(changed)} is no longer read as it was for this version, so its scores "
+                "may move, and differ from its quotes; refit and approve"
+            )
 
     @property
     def filtered_on(self) -> list[str]:
