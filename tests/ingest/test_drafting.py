@@ -82,11 +82,11 @@ def test_a_groups_size_and_cost_are_found_by_their_contents(rating):
 
 
 def test_what_was_not_found_is_said_first_and_a_repeated_key_is_still_the_key(rating):
-    rows = motor(600).drop(columns="exposure")
+    rows = motor(600).drop(columns="exposure").assign(policy_id=range(600))
     result = rating("init", write(pd.concat([rows, rows[:1]]), "book.csv"))
     assert result.err.startswith("warning: not found: exposure")
-    assert "1 rows repeat a policy's key, such as 'P00000'" in result.err
-    assert tomllib.loads(result.out)["exposures"]["policy_id"] == "id"
+    assert "1 rows repeat a policy's key, such as '0'" in result.err
+    assert tomllib.loads(result.out)["exposures"]["policy_id"] == "policy_id"
 
 
 def test_codes_are_not_banded_and_late_columns_are_kept(rating):

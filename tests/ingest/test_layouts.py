@@ -69,6 +69,11 @@ def test_a_level_that_is_the_sum_of_the_others_is_a_margin(read, label):
         assert read(csv(rows), COLUMNS) == TRUTH
 
 
+def test_a_subtotal_in_any_language_is_known_by_its_blank(read):
+    rows = [A, B, ["N 요약", "", *NORTH], C, D, ["S 요약", "", *SOUTH]]
+    assert read(csv(rows), COLUMNS) == TRUTH
+
+
 def test_margins_are_known_through_rounding_and_in_a_last_row(read):
     assert read(csv([A, B, ["N", "All", 251, 30], C, D, ["S", "All", 419, 90]]), COLUMNS) == TRUTH
     assert read(csv([A, B, ["N", "All", *NORTH]]), COLUMNS) == [A, B]
