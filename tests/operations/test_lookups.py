@@ -12,7 +12,7 @@ lookups.places.key = "postcode"
 factors.zone.column = "zone"
 models.frequency = { target = "frequency", terms = ["zone"] }
 """
-ROWS = "id,postcode,years,n\na,AB1 2CD,100,10\nb,ab12cd,100,10\nc,0100,100,40\nd,100,100,20"
+ROWS = "id,postcode,years,n\na,AB1 2CD,100,10\nb,ab1\xa02cd,100,10\nc,0100,100,40\nd,100,100,20"
 PLACES = "postcode,zone,unused\nAB1 2CD,land,1\n0100,city,2\n100,city,3\n777,land,4"
 
 

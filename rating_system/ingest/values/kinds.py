@@ -10,7 +10,9 @@ from rating_system.ingest.values import dates, numbers
 
 # A few bad cells do not change what a column is.
 MOSTLY = 0.9
-_DATE_NAME = re.compile(r"date|birth|dob|start|end|expir|incep|일자|월일|개시|만기", re.IGNORECASE)
+_DATE_NAME = re.compile(
+    r"date|birth|born|dob|start|end|expir|incep|일자|월일|개시|만기", re.IGNORECASE
+)
 
 
 def kind_of(name: str, cells: pa.Array) -> Literal["text", "number", "date"] | None:

@@ -96,12 +96,13 @@ class Standing:
 
 
 _UPPER = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-_FOLDING = Sql(f"{literal(_UPPER + ' ')}, {literal(_UPPER.lower())}")
+_SPACES = " \xa0"
+_FOLDING = Sql(f"{literal(_UPPER + _SPACES)}, {literal(_UPPER.lower())}")
 
 
 def folded(key: Iterable[str]) -> str:
     """Keys match whatever their spaces and the case of their Latin letters."""
-    return SEPARATOR.join(key).translate(str.maketrans(_UPPER, _UPPER.lower(), " "))
+    return SEPARATOR.join(key).translate(str.maketrans(_UPPER, _UPPER.lower(), _SPACES))
 
 
 def standing(db: Database, spec: Portfolio) -> list[Standing]:
