@@ -52,6 +52,7 @@ MOVED = {
     "ingest.conversion": "ingest.values.conversion",
     "ingest.dates": "ingest.values.dates",
     "ingest.delimited": "ingest.sources.delimited",
+    "ingest.drafting": "ingest.guessing.factors",
     "ingest.encoding": "ingest.sources.encoding",
     "ingest.files": "ingest.sources.files",
     "ingest.formats": "ingest.values.formats",
