@@ -27,6 +27,13 @@ def one_connection_a_node(db: Database) -> None:
         db.execute("set local citus.multi_shard_modify_mode = 'sequential'")
 
 
+def beside_replicas(db: Database) -> None:
+    """And this in one that uses a replicated table, and also distributes a new one."""
+    one_connection_a_node(db)
+    if is_citus(db):
+        db.execute("set local citus.enable_local_execution = off")
+
+
 def distribute_schema(db: Database) -> None:
     if not is_citus(db):
         return

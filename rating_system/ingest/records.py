@@ -143,7 +143,7 @@ class Records:
             )
             columns["exposure"] = np.asarray(policies, float) * years
         for factor in self.portfolio.factors.values():
-            if factor.type == "age":
+            if factor.type == "age" and factor.stored_as in columns:
                 born = columns[factor.stored_as]
                 unborn = pc.greater(pc.year(born), columns["year"])
                 if self.portfolio.is_dated:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from rating_system.database import queries
+from rating_system.database import citus, queries
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.reader import Reader, headings_of, position_of
@@ -86,6 +86,8 @@ def load(
 
 def load_in(run: Run, inputs: Sequence[tuple[Table, Origin]], options: Options) -> str:
     since = Book.of(run.portfolio).last_load(run.db)
+    if run.portfolio.spec.lookups:
+        citus.beside_replicas(run.db)
     done = [side_tables.load_lookup(run, name, path) for name, path in options.lookups.items()]
     changed = sum(each.superseded for each in done)
     # Claims that name the coverages must come before the rows that are to have them.
@@ -223,6 +225,8 @@ def _summary(done: loads.Load) -> str:
 
 def revert(server: Server, portfolio: str, load_id: int) -> Outcome:
     def work(run: Run) -> str:
+        if run.portfolio.spec.lookups:
+            citus.beside_replicas(run.db)
         done = loads.revert(run.db, run.portfolio, load_id, run.id)
         side_tables.realign(run, done)
         _refresh(run)

@@ -10,7 +10,7 @@ order by lookup, load_id desc;
 select distinct unnest(columns) from rating.standing_load where portfolio = %s and kind = 'exposures';
 
 -- name: fill
-update {table} t set {assignments} from book.lookup_row l
+update {table} t set {assignments} from {rows} l
 where l.load_id = {lookup} and l.key = {key};
 
 -- name: strangers
@@ -18,10 +18,16 @@ select count(*), min({shown}) from {table} t
 where {standing} and not exists (
     select from book.lookup_row l where l.load_id = {lookup} and l.key = {key});
 
+-- name: applicants_keys
+select distinct {key} from applicant t;
+
+-- name: asked_for
+create temporary table asked_for as
+select * from book.lookup_row where load_id = {lookup} and key = any({keys}::text[]);
+
 -- name: refer_strangers
 update applicant t set problem = {problem}
-where problem is null and not exists (
-    select from book.lookup_row l where l.load_id = {lookup} and l.key = {key});
+where problem is null and not exists (select from asked_for l where l.key = {key});
 
 -- name: restated
 insert into {stage}

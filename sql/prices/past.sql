@@ -54,22 +54,19 @@ least(greatest({cut} - {start}, 0)::float8 / greatest({end} - {start}, 1), 1);
 round((({cut} - {start}) + greatest({cut} - {end}, 0))::float8 / {month})::int;
 
 -- name: allowance
--- A history that an applicant states is taken as whole.
-case when {is_recent} and is_looked_up and prior_claims is not null then coalesce((
-    select {value}
-    from (
-        select mean * (1 - known) * ({shape} + prior_claims) / ({shape} + mean * known) as unknown
-        from (select {known} as known, greatest({mean}, 0) as mean offset 0) last_year
-        offset 0
-    ) expected
-    where unknown >= {least}
-), 1) else 1 end;
+-- A history that an applicant states is taken as whole. Citus takes no subquery here.
+case when {is_recent} and is_looked_up and prior_claims is not null and {known} < 1
+     then coalesce({value}, 1) else 1 end;
+
+-- name: unknown
+-- The claims that are still to come, given those that are known.
+greatest(({shape} + prior_claims) * (1 - {known}) / ({shape} / greatest({mean}, 1e-12) + {known}), {least});
 
 -- name: tabulated
 case when prior_claims < {top} then {table}[
     1 + floor(prior_claims / {apart})::int * {columns}
-      + least(round((ln(unknown) - {least}) / {step}), {columns} - 1)::int] end;
+      + least(round((ln({unknown}) - {least}) / {step}), {columns} - 1)::int] end;
 
 -- name: run_broken
 case when prior_claims = 0
-     then 1 + ({ratio} - 1) * (1 - exp(greatest(-{shape} * ln(1 + unknown / {shape}), -50))) end;
+     then 1 + ({ratio} - 1) * (1 - exp(greatest(-{shape} * ln(1 + {unknown} / {shape}), -50))) end;

@@ -131,3 +131,15 @@ def test_a_changed_key_needs_the_table_again_and_is_told_while_rates_are_live(ra
         in rating.apply(TEXT + 'lookups.places.own_key = "unused"').err
     )
     assert "a lookup that has it" in rating.refused("run", "refit", "book")
+
+
+def test_a_lookup_gives_dates_and_numbers_too(rating):
+    factors = 'zone = { column = "built", type = "age", bands = [30] }'
+    factors += '\nfactors.storeys = { column = "storeys", bands = [2] }'
+    rating.apply(TEXT.replace('zone.column = "zone"', factors))
+    rating.load(ROWS)
+    look_up(
+        rating, "postcode,built,storeys\nAB1 2CD,1950-12-31,1.5\n0100,2020-01-01,\n100,2021-01-01,3"
+    )
+    rating("run", "refit", "book")
+    assert frequencies(rating, 1, postcode=["ab12cd", "100"]) == pytest.approx([0.1, 0.3])

@@ -25,6 +25,7 @@ from rating_system.portfolio import Portfolio
 from rating_system.store.book.restating import Change
 
 SEPARATOR = "\x1f"
+_ROWS = Sql("book.lookup_row")
 
 
 @dataclass(frozen=True)
@@ -39,33 +40,41 @@ class Standing:
 
     @property
     def _places(self) -> dict[str, Sql]:
-        keys = listed(identifier(f"t.{key.name}") for key in self.keys)
-        key = Sql(f"concat_ws({literal(SEPARATOR)}, {keys})")
+        key = self._key(SEPARATOR)
         return {"lookup": literal(self.load_id), "key": Sql(f"translate({key}, {_FOLDING})")}
 
     @property
     def _shown(self) -> Sql:
-        return Sql(f"concat_ws(', ', {listed(identifier(f't.{key.name}') for key in self.keys)})")
+        return self._key(", ")
+
+    def _key(self, between: str) -> Sql:
+        whole, *parts = (Sql(f"coalesce({identifier(f't.{k.name}')}, '')") for k in self.keys)
+        for part in parts:
+            whole = Sql(f"{whole} || {literal(between)} || {part}")
+        return whole
 
     def _values(self, db: Database, table: Sql) -> dict[str, Sql]:
         types = db.pairs(statement("schema.column_types"), [table])
-        return {
-            name: Sql(f"(l.cells ->> {literal(name)})::{identifier(types[name])}")
-            for name in self.columns
-            if name in types
-        }
+        return {name: _cell(name, types[name]) for name in self.columns if name in types}
 
-    def fill(self, db: Database, table: Sql) -> None:
+    def fill(self, db: Database, table: Sql, rows: Sql = _ROWS) -> None:
         values = self._values(db, table)
         if assignments := listed(Sql(f"{identifier(name)} = {x}") for name, x in values.items()):
             db.execute(
-                statement("shaping.fill", table=table, assignments=assignments, **self._places)
+                statement(
+                    "shaping.fill", table=table, rows=rows, assignments=assignments, **self._places
+                )
             )
 
-    def refer_strangers(self, db: Database) -> None:
+    def fill_applicants(self, db: Database) -> None:
+        """From a copy of their rows, since Citus updates no local table from a shared one."""
+        keys = db.column(statement("shaping.applicants_keys", **self._places))
+        db.execute(statement("shaping.asked_for", keys=literal(keys), **self._places))
+        self.fill(db, Sql("applicant"), Sql("asked_for"))
         headings = ", ".join(key.heading for key in self.keys)
         problem = sentence(f"{headings} '", self._shown, f"' is not in the lookup {self.name}")
         db.execute(statement("shaping.refer_strangers", problem=problem, **self._places))
+        db.execute("drop table asked_for")
 
     def strangers(self, db: Database, table: Sql, standing: Sql = TRUE) -> Iterator[str]:
         query = statement(
@@ -93,6 +102,15 @@ class Standing:
                 **self._places,
             )
             return change.db.execute(query)
+
+
+def _cell(name: str, kind: str) -> Sql:
+    """Citus takes only immutable functions in an update, and a cast to a date is none."""
+    text = Sql(f"(l.cells ->> {literal(name)})")
+    if kind != "date":
+        return Sql(f"{text}::{identifier(kind)}")
+    parts = listed(Sql(f"split_part({text}, '-', {n:d})::int") for n in range(1, 4))
+    return Sql(f"make_date({parts})")
 
 
 _UPPER = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"

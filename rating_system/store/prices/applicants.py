@@ -56,8 +56,7 @@ def scored(
             db.copy("applicant", table.column_names, [as_csv(table)])
         db.execute("analyze applicant")
         for lookup in joined:
-            lookup.fill(db, Sql("applicant"))
-            lookup.refer_strangers(db)
+            lookup.fill_applicants(db)
         ids = []
         if any(f.history for f in factors.values()) or scoring.pricing.tariff.credibility:
             ids = db.column(statement("applicants.ids"))

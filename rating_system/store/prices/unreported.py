@@ -71,11 +71,15 @@ class Reporting:
         """What a table of history is multiplied by, where `frequency` is without any history."""
         (factor,) = lookup.table.term.factors
         shape, at_zero = literal(proneness.shape), steps_of(lookup.table)[1][:1]
+        end = Sql("term_start") if self.book.spec.is_dated else _new_year(Sql("year"))
+        known = self._known(Sql(f"({end} - 365)"), end)
+        mean = Sql(f"prior_exposure * {frequency} * {literal(proneness.mean)}")
+        unknown = statement("past.unknown", known=known, mean=mean, shape=shape, least=LEAST_MEAN)
         if self.book.spec.factors[factor].history == "claim_free_years":
             if not len(at_zero):
                 return None
             ratio = Sql(f"{literal(float(at_zero[0]))} / exp({lookup.log_relativity})")
-            value = statement("past.run_broken", ratio=ratio, shape=shape)
+            value = statement("past.run_broken", ratio=ratio, shape=shape, unknown=unknown)
         elif found := Allowances.of(lookup.table, proneness.shape):
             value = statement(
                 "past.tabulated",
@@ -85,19 +89,11 @@ class Reporting:
                 top=found.top,
                 least=literal(math.log(LEAST_MEAN)),
                 step=STEP,
+                unknown=unknown,
             )
         else:
             return None
-        end = Sql("term_start") if self.book.spec.is_dated else _new_year(Sql("year"))
-        return statement(
-            "past.allowance",
-            is_recent=self._is_recent,
-            known=self._known(Sql(f"({end} - 365)"), end),
-            mean=Sql(f"prior_exposure * {frequency} * {literal(proneness.mean)}"),
-            shape=shape,
-            least=LEAST_MEAN,
-            value=value,
-        )
+        return statement("past.allowance", is_recent=self._is_recent, known=known, value=value)
 
     @property
     def _is_recent(self) -> Sql:
