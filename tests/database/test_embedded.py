@@ -4,8 +4,11 @@ import shutil
 import stat
 
 import psycopg
+import pytest
 
+from rating_system.database import embedded
 from rating_system.database.embedded import Embedded
+from rating_system.errors import RatingError
 from tests.books import MOTOR
 from tests.command_line import Rating, finish, spawn, wait_until
 from tests.conftest import remove_home
@@ -67,3 +70,47 @@ def test_a_private_home_with_an_awkward_name_works_and_stays_private(home, monke
         assert stat.S_IMODE(private.stat().st_mode) == 0o700
     finally:
         remove_home(awkward)
+
+
+as_root = pytest.mark.skipif(os.geteuid() != 0, reason="it acts as two users")
+
+
+@as_root
+@pytest.mark.parametrize("has_data", [False, True])
+def test_root_is_refused_in_another_users_home_and_touches_nothing(home, has_data):
+    if has_data:
+        (home / "postgres").mkdir(mode=0o700)
+        (home / "postgres/PG_VERSION").write_text("18")
+    for path in (home, *home.rglob("*")):
+        os.chown(path, 12345, 12345)
+    before = sorted(home.rglob("*"))
+    for command in (["db", "backup", "x.dump"], ["db", "start"], ["runs"]):
+        assert "belongs to the user 12345" in Rating().refused(*command)
+    assert sorted(home.rglob("*")) == before
+
+
+def test_a_process_with_another_tmp_joins_the_server_or_is_refused(home, monkeypatch):
+    long_home = home / ("long" * 30)
+    for folder in (home, long_home):
+        with embedded.Embedded(folder).locked():
+            embedded.Embedded(folder).start()
+    monkeypatch.setattr(embedded, "_tmp_identity", lambda: "another")
+    try:
+        for folder in (home, long_home):
+            other = embedded.Embedded(folder)
+            other.sockets, server = home / "private-tmp", other.process()
+            # In another container, its process cannot be seen either.
+            for process in (other.process, lambda: None):
+                other.process = process
+                monkeypatch.setattr(embedded.time, "sleep", lambda _: None)
+                with other.locked():
+                    if folder == home:
+                        other.start()
+                        assert Rating(other.url()).execute("select 1") == [(1,)]
+                    else:
+                        with pytest.raises(RatingError, match="cannot reach it"):
+                            other.start()
+                assert server.is_running()
+                assert embedded.Embedded(folder).process() == server
+    finally:
+        remove_home(long_home)
