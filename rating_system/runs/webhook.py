@@ -1,13 +1,31 @@
-"""Telling another system of a failure or an alert."""
+"""Telling another system of a failure, an alert, a missed slot or a recovery."""
 
+import base64
+import html
 import http.client
 import json
+import os
+import urllib.request
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.error import HTTPError
+from urllib.parse import unquote, urlsplit
 
 from rating_system.errors import RatingError
 
 TIMEOUT_SECONDS = 10
+FORMATS = ("json", "slack", "teams")
+# Teams takes 28 kB, and JSON may spend twelve bytes on a character.
+MOST_CHARACTERS = 2000
+_HOSTS = {
+    "hooks.slack.com": "slack",
+    ".logic.azure.com": "teams",
+    ".api.powerplatform.com": "teams",
+    ".webhook.office.com": "teams",
+}
+
+
+class RefusedError(RatingError):
+    """The receiver is there, and would not take this notice."""
 
 
 def check(url: str) -> None:
@@ -19,30 +37,67 @@ def check(url: str) -> None:
         usable = False
     if not usable:
         raise RatingError("RATING_WEBHOOK_URL must be an http or https URL")
+    if format_of(url) not in FORMATS:
+        raise RatingError(f"RATING_WEBHOOK_FORMAT must be one of {', '.join(FORMATS)}")
 
 
-def post(url: str, notice: dict[str, Any]) -> None:
-    """POST the notice as JSON. `text` is for chat services, which show that field."""
-    what = notice["error"] or "; ".join(notice["alerts"])
-    text = (
+def format_of(url: str) -> str:
+    host = urlsplit(url).hostname or ""
+    usual = next((name for ending, name in _HOSTS.items() if host.endswith(ending)), "json")
+    return os.environ.get("RATING_WEBHOOK_FORMAT") or usual
+
+
+def body(notice: dict[str, Any], form: str) -> dict[str, Any]:
+    text = _text(notice)
+    if form == "json":
+        # Many chat services show `text`, and would take `<!channel>` in it for a command.
+        return notice | {"text": text.replace("<!", "< !")}
+    if len(text) > MOST_CHARACTERS:
+        text = text[:MOST_CHARACTERS] + "…"
+    if form == "slack":
+        return {"text": html.escape(text, quote=False), "mrkdwn": False}
+    # Unlike a TextBlock, a TextRun is not read as Markdown.
+    card = {
+        "type": "AdaptiveCard",
+        "version": "1.2",
+        "body": [{"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": text}]}],
+    }
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None}
+    return {"type": "message", "attachments": [attachment | {"content": card}]}
+
+
+def _text(notice: dict[str, Any]) -> str:
+    what = {
+        "recovery": "it has succeeded again",
+        "missed": f"{notice.get('missed', 0):,} earlier slots passed while no scheduler ran them",
+    }.get(notice["event"]) or (notice["error"] or "; ".join(notice["alerts"]))
+    return (
         f"{notice['portfolio']}, {notice['job']} (run {notice['run_id']}), {notice['event']}: "
         f"{what}"
     )
-    parts = urlsplit(url)
-    kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
-    connection = kind(parts.hostname or "", parts.port, timeout=TIMEOUT_SECONDS)
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """A redirect would turn the POST into a GET, and its answer would pass for a delivery."""
+
+    def redirect_request(self, *_: Any, **__: Any) -> None:
+        return None
+
+
+def post(url: str, notice: dict[str, Any]) -> None:
+    """Through the proxy that the environment names, and as the user that the URL names."""
+    parts, headers = urlsplit(url), {"Content-Type": "application/json"}
+    user, _, host = parts.netloc.rpartition("@")
+    if user:
+        pair = unquote(user if ":" in user else f"{user}:")
+        headers["Authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
+    content = json.dumps(body(notice, format_of(url))).encode()
+    request = urllib.request.Request(parts._replace(netloc=host).geturl(), content, headers)
     try:
-        target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
-        connection.request(
-            "POST",
-            target,
-            json.dumps(notice | {"text": text}),
-            {"Content-Type": "application/json"},
-        )
-        status = connection.getresponse().status
-    except (OSError, http.client.HTTPException) as error:
-        raise RatingError(f"the webhook could not be reached ({type(error).__name__})") from None
-    finally:
-        connection.close()
-    if status >= 300:
-        raise RatingError(f"the webhook answered {status}")
+        urllib.request.build_opener(_NoRedirects).open(request, timeout=TIMEOUT_SECONDS).close()
+    except HTTPError as answer:
+        answer.close()
+        raise RefusedError(f"the webhook answered {answer.code}") from None
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        cause = type(getattr(error, "reason", error)).__name__
+        raise RatingError(f"the webhook could not be reached ({cause})") from None
