@@ -1,16 +1,23 @@
 """The schema's revision, and upgrading it."""
 
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import resources
 
 import psycopg
 
 from rating_system.database import citus, roles, views
-from rating_system.database.connecting import connect, translated
+from rating_system.database.connecting import connect, translated, translated_errors
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     statement,
 )
-from rating_system.errors import RatingError
+from rating_system.errors import RatingError, listing
+
+PATIENCE_SECONDS = 60
+# The state of a warning that a migration has for the user.
+_NOTE = "01R00"
 
 
 def revisions() -> list[str]:
@@ -48,32 +55,90 @@ def _refuse_newer(found: str) -> None:
 
 def upgrade(url: str) -> list[str]:
     """Migrate, then bring views, grants and Citus placement into line. Returns things to note."""
+    with translated_errors(), connect(url) as db, changing(db) as notes:
+        bring_up_to_date(db, notes)
+    return notes
+
+
+@contextmanager
+def changing(db: Database) -> Iterator[list[str]]:
+    """A transaction of the schema's owner, with a list for things to note."""
+    notes: list[str] = []
+    db.connection.add_notice_handler(
+        lambda notice: notes.extend([notice.message_primary or ""] * (notice.sqlstate == _NOTE))
+    )
+    db.execute(statement("schema.lock"))
+    _refuse_newer(revision(db) or "")
+    if (encoding := db.value("show server_encoding")) != "UTF8":
+        raise RatingError(f"the database's encoding is {encoding}; create it with UTF8")
+    db.connection.autocommit = False
+    citus.one_connection_a_node(db)
+    # Functions run with the rights of whoever made them, which must not be an administrator's.
+    db.execute(statement("schema.become_owner"))
+    yield notes
+    db.connection.commit()
+    db.connection.autocommit = True
+
+
+def bring_up_to_date(db: Database, notes: list[str]) -> None:
+    """With nothing to migrate, it takes no lock that a reader could hold or want."""
+    has_views = views.names() <= set(db.column(statement("schema.views")))
+    is_current = has_views and _stored_revision(db) == revisions()[-1]
+    if not is_current:
+        lock_everything(db)
+        migrate(db, "head")
+    citus.distribute_schema(db)
+    if not is_current:
+        views.install(db)
+    notes += roles.grant(db)
+
+
+def _stored_revision(db: Database) -> str | None:
+    """Unlike `revision`, it cannot fail, and so end the transaction."""
+    return revision(db) if db.value(statement("schema.has_revision")) else None
+
+
+def lock_everything(db: Database) -> None:
+    """In a moment or not at all, since readers queue behind a lock that is being waited for."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        with (
+            suppress(psycopg.errors.QueryCanceled, psycopg.errors.DeadlockDetected),
+            db.connection.transaction(),
+        ):
+            db.execute("set local statement_timeout = '400ms'")
+            db.execute(statement("schema.lock_everything"))
+            db.execute("set local statement_timeout = 0")
+            return
+        if time.monotonic() > deadline:
+            holders = listing(db.column(statement("schema.holders")))
+            raise RatingError(
+                f"the database is in use by {holders or 'other sessions'}, so nothing was changed; "
+                "try again once their transactions have ended"
+            )
+        time.sleep(1)
+
+
+def migrate(db: Database, target: str) -> None:
+    """Within the transaction that `db` has open."""
     import sqlalchemy
     from alembic import command, config
 
-    with connect(url) as db:
-        db.execute(statement("schema.lock"))
-        _refuse_newer(revision(db) or "")
-        if (encoding := db.value("show server_encoding")) != "UTF8":
-            raise RatingError(f"the database's encoding is {encoding}; create it with UTF8")
-        db.connection.autocommit = False
-        engine = sqlalchemy.create_engine(
-            "postgresql+psycopg://", creator=lambda: db.connection, poolclass=sqlalchemy.StaticPool
-        )
-        settings = config.Config()
-        settings.set_main_option("script_location", _migrations().replace("%", "%%"))
-        try:
-            with engine.begin() as connection:
-                citus.one_connection_a_node(db)
-                db.execute("create schema if not exists rating")
-                settings.attributes["connection"] = connection
-                command.upgrade(settings, "head")
-                citus.distribute_schema(db)
-                views.install(db)
-                return roles.grant(db)
-        except sqlalchemy.exc.DBAPIError as error:
-            assert isinstance(error.orig, psycopg.Error)
-            raise translated(error.orig) from None
+    engine = sqlalchemy.create_engine(
+        "postgresql+psycopg://", creator=lambda: db.connection, poolclass=sqlalchemy.StaticPool
+    )
+    # SQLAlchemy would end the transaction as it takes the connection, and as it gives it back.
+    for ending in ("do_rollback", "do_commit"):
+        setattr(engine.dialect, ending, lambda _: None)
+    settings = config.Config()
+    settings.set_main_option("script_location", _migrations().replace("%", "%%"))
+    db.execute("create schema if not exists rating")
+    try:
+        with engine.begin() as settings.attributes["connection"]:
+            command.upgrade(settings, target)
+    except sqlalchemy.exc.DBAPIError as error:
+        assert isinstance(error.orig, psycopg.Error)
+        raise translated(error.orig) from None
 
 
 def _migrations() -> str:

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import cast
 
 from rating_system.database.connection import Database, Rows
@@ -13,6 +14,7 @@ from rating_system.database.statements import (
     statement,
 )
 
+_FOLDER = resources.files("rating_system.sql") / "views"
 _DESCRIBED = re.compile(
     r"((?:^-- [^\n]*\n)+)create or replace view bi\.(\w+) as\b(.*?);$", re.M | re.S
 )
@@ -21,13 +23,11 @@ _COLUMN = re.compile(r"(\w+),?\s+-- (.+)$", re.M)
 
 def install(db: Database) -> None:
     """Create or replace every view, so that users' own views on top of them survive."""
-    folder = resources.files("rating_system.sql") / "views"
-    glossary = tomllib.loads((folder / "glossary.toml").read_text("utf-8"))
+    glossary = tomllib.loads((_FOLDER / "glossary.toml").read_text("utf-8"))
     described: dict[str, dict[str, str]] = {}
-    for file in sorted(folder.iterdir(), key=lambda file: file.name):
-        if not file.name.endswith(".sql"):
-            continue
-        db.execute(text := cast(Sql, file.read_text("utf-8")))
+    for file in _files():
+        text = file.read_text("utf-8")
+        db.execute(cast(Sql, _DESCRIBED.sub(_limited, text)))
         for comment, view, body in _DESCRIBED.findall(text):
             # A view of the latest run has the columns of the view of every run.
             source = re.search(r"from bi\.(\w+)", body)
@@ -40,6 +40,24 @@ def install(db: Database) -> None:
                 place = Sql(f'{name}."{identifier(column)}"')
                 comments.append(Sql(f"comment on column {place} is {literal(meanings[column])}"))
             db.execute(";".join(comments))
+
+
+def _limited(found: re.Match[str]) -> str:
+    """A view of the tables shows only the portfolios that its reader may read."""
+    _, view, body = found.groups()
+    if "from bi." in body:
+        return found[0]
+    return statement("schema.limited_view", view=identifier(view), body=cast(Sql, body)) + ";"
+
+
+def names() -> set[str]:
+    texts = (file.read_text("utf-8") for file in _files())
+    return {view for text in texts for _, view, _ in _DESCRIBED.findall(text)}
+
+
+def _files() -> list[Traversable]:
+    found = (file for file in _FOLDER.iterdir() if file.name.endswith(".sql"))
+    return sorted(found, key=lambda file: file.name)
 
 
 def dictionary(db: Database) -> Rows:

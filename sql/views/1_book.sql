@@ -9,7 +9,12 @@ select
     portfolio,
     applied_at,  -- When its file last changed.
     (select version from rating.version v where v.portfolio = p.portfolio and status = 'live')
-        as live_version  -- The live version, if there is one.
+        as live_version,  -- The live version, if there is one.
+    nullif(checks, 'null') as checks,  -- The `[checks]` in force, other than defaults.
+    nullif(proposed_checks, checks)
+        as waiting_checks,  -- Those that wait for an approver; JSON's null if they are to go.
+    is_accepted,  -- Whether an approver has applied or accepted its file, as it now is.
+    removed_at  -- When it was removed, if it has been.
 from rating.portfolio p;
 
 -- The book's totals by coverage and year, as it now stands.
@@ -51,7 +56,8 @@ select
     (select r.load_id from rating.load r where r.reverts = l.load_id)
         as reverted_by,  -- The load that undid this one.
     valued_on,  -- The last day that its claims were said to be known for.
-    lookup  -- The lookup's name, if it is one.
+    lookup,  -- The lookup's name, if it is one.
+    purged  -- Once it is purged: whether the book as of it is `kept` or `gone`.
 from rating.load l;
 
 -- Rows that `--skip-bad-rows` set aside.

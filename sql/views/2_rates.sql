@@ -21,7 +21,8 @@ select
     valuation ->> 'source'
         as valued_by,  -- `stated`, `given`, or read from the `claims`, `triangle`, `cover` or `load`.
     (valuation ->> 'effective')::date as period_from,  -- The day that `[review]` starts its rates on.
-    (valuation ->> 'priced_for')::date as priced_for  -- The average date of loss that it is for.
+    (valuation ->> 'priced_for')::date as priced_for,  -- The average date of loss that it is for.
+    provenance  -- Where it was made and approved, if it came whole from another database.
 from rating.version;
 
 -- Each version's models. Statistics are those of the indicated fit, and null if imported.
@@ -255,7 +256,8 @@ select
     run_id,
     is_current,  -- Whether this is the published edition.
     risk_id  -- The vehicle, building or member within the policy, where the book names them.
-from book.score s join rating.edition e using (portfolio, edition);
+from book.score s join rating.edition e using (portfolio, edition)
+where is_kept;
 
 -- The published scores: one row for each exposure row of the year that was scored.
 create or replace view bi.policy_score as
@@ -270,8 +272,10 @@ language sql stable security definer set search_path = pg_catalog, pg_temp as $$
     select r.version, r.model, r.term, r.level, r.selected
     from rating.relativity r join rating.model m using (portfolio, version, model)
     where r.portfolio = $1 and r.version = (select rating.version_on($1, $2)) and m.in_plan
+      and $1 in (select portfolio from bi.portfolio)
     union all
     select f.version, '(plan)', f.name, f.coverage, f.value from rating.plan_factor f
     where f.portfolio = $1 and f.version = (select rating.version_on($1, $2))
+      and $1 in (select portfolio from bi.portfolio)
 $$;
 comment on function bi.rates_on is 'The rate tables in force on a day, base rates included.';

@@ -17,7 +17,10 @@ select
     host,  -- The machine that ran it.
     parent_id,  -- The pipeline run that it is a step of.
     slot,  -- The scheduled time that it answers for.
-    queued_at  -- When it was asked for.
+    queued_at,  -- When it was asked for.
+    worker,  -- The login that carried it out; `login` asked for it.
+    retry_of,  -- The run that it tries again.
+    missed  -- Earlier slots that passed while no scheduler ran.
 from rating.run;
 
 -- The steps of each run.
@@ -48,8 +51,28 @@ select
     cron,  -- When it runs.
     timezone,  -- By which clock.
     paused,  -- Whether an operator has paused it.
-    case when not paused then next_due end as next_due  -- Its next slot, as a scheduler last saw it.
-from rating.schedule;
+    case when not paused then next_due end as next_due,  -- Its next slot, as a scheduler last saw it.
+    not paused and least(next_due, (
+        select min(queued_at) from rating.run r
+        where r.portfolio = s.portfolio and r.job = s.job and r.trigger in ('schedule', 'retry')
+          and r.finished_at is null and r.started_at is null), 'infinity') < now() - interval '10 minutes'
+        as is_overdue,  -- Whether a slot has waited over ten minutes to start.
+    (select status from rating.run r
+     where r.portfolio = s.portfolio and r.job = s.job and r.trigger in ('schedule', 'retry')
+       and r.parent_id is null
+     order by run_id desc limit 1) as last_status  -- That of its latest run.
+from rating.schedule s;
+
+-- Readers may call this, and cannot see the schedulers' table or the notices.
+create or replace function bi.schedulers(out alive bigint, out unposted bigint)
+language sql stable security definer set search_path = pg_catalog, pg_temp as $$
+    select count(*) filter (where seen_at > now() - interval '1 minute'),
+           case when bool_or(has_webhook) then (
+               select count(*) from rating.unposted
+               where finished_at between now() - interval '1 day' and now() - interval '1 minute'
+           ) else 0 end
+    from rating.scheduler
+$$;
 
 -- The audit log: every change to a portfolio, to rates and to what is live.
 create or replace view bi.audit as
@@ -57,12 +80,13 @@ select
     portfolio,
     audit_id,  -- The entry's number.
     logged_at,  -- When it happened.
-    action,  -- `apply`, `write`, `approve`, `reject`, `rollback`, `go live`, `pause` or `resume`.
+    action,  -- Such as `apply`, `accept`, `write`, `approve`, `reject`, `rollback`, `go live` or `erase`.
     version,
     actor,
     login,
     reason,  -- The reason that was given.
-    details  -- More about it, such as the checks that were overridden.
+    details,  -- More about it, such as the checks that were overridden.
+    worker  -- The login that carried it out, such as the scheduler's.
 from rating.audit;
 
 -- The checks of every run.
