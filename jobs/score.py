@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from rating_system.errors import RatingError
 from rating_system.runs.run import Run
 from rating_system.store.book import editions, totals
 from rating_system.store.book.editions import Edition
@@ -18,6 +19,8 @@ def score(
     """With `changed_only`, the published scores are mended in place where that is enough."""
     db, portfolio = run.db, run.portfolio
     chosen = run.working_on(version, "live")
+    if chosen.status == "rejected":
+        raise RatingError(f"version {chosen.number} is rejected, so its scores are not published")
     if chosen.status != "live":
         run.warn(f"version {chosen.number} is not live, and its scores are what BI readers now see")
     scoring = Scoring.of(db, chosen)
@@ -28,7 +31,7 @@ def score(
     year = _year(run, book, year, before if changed_only else None)
     last_load = book.last_load(db) or 0
 
-    number, known_on = before.edition + 1 if before else 1, scoring.pricing.known_on
+    number, known_on = editions.following(db, portfolio.name), scoring.pricing.known_on
     edition = Edition(number, chosen.number, chosen.seal, year, last_load, 0, known_on)
     mends = changed_only and before and before.can_become(edition)
     if mends and before:
@@ -37,6 +40,9 @@ def score(
         with run.step("remove changed policies") as step:
             step.rows = editions.forget(db, portfolio.id, before.edition, book.only)
         edition = replace(edition, edition=before.edition, rows=before.rows - step.rows)
+    else:
+        # It is empty, unless someone has written to it by hand.
+        editions.forget(db, portfolio.id, number, book.only)
 
     with run.step("score") as step:
         scores = scoring.select(book.rows_in(year))

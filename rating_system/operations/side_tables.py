@@ -51,7 +51,7 @@ def load_lookup(run: Run, name: str, path: Path) -> Load:
     rows = _rows(reader, keys)
 
     change = Change(db, portfolio, "exposures", loads.next_id(db))
-    lookups.store(db, change.load_id, rows)
+    lookups.store(change, rows)
     standing = lookups.Standing(
         name, change.load_id, key_columns(spec, name), [c.name for c in factors]
     )

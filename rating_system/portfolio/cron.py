@@ -7,10 +7,13 @@ gives seconds.
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+from itertools import islice, takewhile
 
 from cronsim import CronSim, CronSimError
 
+from rating_system.portfolio.section import zone
+
+MOST_COUNTED = 10_000
 _NICKNAMES = {
     "@hourly": "0 * * * *",
     "@daily": "0 0 * * *",
@@ -34,7 +37,7 @@ def checked(text: str) -> str:
 
 def slots_after(cron: str, timezone: str, moment: datetime) -> Iterator[datetime]:
     """In UTC: local times compare by the wall clock, which is wrong in a repeated hour."""
-    slots = (slot.astimezone(UTC) for slot in CronSim(cron, moment.astimezone(ZoneInfo(timezone))))
+    slots = (slot.astimezone(UTC) for slot in CronSim(cron, moment.astimezone(zone(timezone))))
     return (slot for slot in slots if slot > moment)
 
 
@@ -50,3 +53,15 @@ def last_slot(cron: str, timezone: str, after: datetime, until: datetime) -> dat
         if last or start == after:
             return last
         span *= 8
+
+
+def owed(
+    cron: str, timezone: str, since: datetime, until: datetime, grace: timedelta
+) -> tuple[list[datetime], int]:
+    """The slots to run and, if any is later than `grace`, how many are missed for the last one."""
+    checked(cron)
+    passed = takewhile(until.__ge__, slots_after(cron, timezone, since))
+    slots = list(islice(passed, MOST_COUNTED + 1))
+    if not slots or slots[0] >= until - grace:
+        return slots, 0
+    return [last_slot(cron, timezone, since, until) or slots[-1]], len(slots) - 1

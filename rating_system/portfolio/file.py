@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from rating_system.errors import RatingError
 from rating_system.portfolio.portfolio import Portfolio
+from rating_system.portfolio.section import STORED
 
 MOST_BYTES = 5_000_000
 
@@ -39,6 +40,15 @@ def parse(text: str, origin: object = "the portfolio file") -> Portfolio:
         raise RatingError(f"{origin}: not valid TOML: {error}") from None
     except ValidationError as error:
         raise RatingError("\n".join(f"{origin}: {p}" for p in _problems(error, document))) from None
+
+
+def stored(text: str, name: str) -> Portfolio:
+    """A file that was applied once, perhaps on a machine with other time zones, as `name`."""
+    try:
+        found = Portfolio.model_validate(tomllib.loads(text), context=STORED)
+    except (tomllib.TOMLDecodeError, ValidationError):
+        found = parse(text, f"the stored file of {name}")
+    return found if found.name == name else found.model_copy(update={"name": name})
 
 
 def _problems(error: ValidationError, document: dict[str, Any]) -> list[str]:

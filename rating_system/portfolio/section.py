@@ -3,7 +3,15 @@
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 from rating_system.errors import suggestion
 
@@ -43,11 +51,19 @@ def _as_fraction(rate: float) -> float:
     return rate
 
 
-def _zone(name: str) -> str:
+STORED = {"is_stored": True}
+
+
+def zone(name: str) -> ZoneInfo:
     try:
-        ZoneInfo(name)
+        return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(f"{name!r} is not a time zone; try 'Europe/Berlin'") from None
+
+
+def _zone(name: str, info: ValidationInfo) -> str:
+    if info.context != STORED:
+        zone(name)
     return name
 
 

@@ -1,13 +1,5 @@
 -- The experience: each standing exposure row, with its matched claims and its history.
 
--- name: create
-create table {table} (
-    like {like},
-    claims bigint, amount numeric, amounts float8[], loss_dates date[],
-    prior_claim_count float8, prior_claim_free_years float8, prior_exposure float8,
-    term_start date, cover_from date, past_days date[], past_claims float8[]
-);
-
 -- name: forget
 delete from rating.derivation where portfolio = %s;
 

@@ -81,20 +81,20 @@ select count(*) from noted;
 with superseded as (
     update {table} t set to_load = {load} {using}
     where t.to_load is null and {condition}
-    returning t.policy_id
+    returning t.policy_id, {checksum} as checksum
 ), noted as (
     insert into book.change select {portfolio}, {load}, policy_id from superseded
 )
-select count(*) from superseded;
+select count(*), sum(checksum) from superseded;
 
 -- name: add
 with added as (
-    insert into {table} select * from {stage} s where {condition}
-    returning policy_id
+    insert into {table} as t select * from {stage} s where {condition}
+    returning policy_id, {checksum} as checksum
 ), noted as (
     insert into book.change select {portfolio}, {load}, policy_id from added
 )
-select count(*) from added;
+select count(*), sum(checksum) from added;
 
 -- name: add_levels
 insert into rating.level select %s, %s, unnest(%s::text[]), %s on conflict do nothing;

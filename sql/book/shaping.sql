@@ -47,4 +47,9 @@ where not exists (
       and o.policy_id = t.policy_id and o.risk_id = t.risk_id and o.year = t.year and o.part = t.part);
 
 -- name: forget_own
-delete from {table} t {using} where t.to_load is null and t.from_load = {load} and {condition};
+with marked as (
+    update {table} t set to_load = 0 {using}
+    where t.to_load is null and t.from_load = {load} and {condition}
+    returning {checksum} as checksum
+)
+select count(*), sum(checksum) from marked;

@@ -25,8 +25,8 @@ where start_date >= {cut} and (claim_count > 0 or claim_amount <> 0);
 
 -- name: loads
 select kind, valued_on, stored + superseded > 0 as changed,
-       (loaded_at at time zone timezone)::date as loaded_on
-from rating.standing_load join rating.portfolio using (portfolio)
+       (loaded_at at time zone rating.zone_of(portfolio))::date as loaded_on
+from rating.standing_load
 where portfolio = %s
 order by load_id desc;
 
@@ -42,7 +42,9 @@ order by valuation_id desc limit 1;
 -- The book as it was last known for each date, unless a load in it has been reverted since.
 select distinct on (valuation ->> 'read_on') load_id, valuation
 from rating.valuation v
-where portfolio = %s and load_id is not null and not exists (
+where portfolio = %s and load_id is not null
+  and not exists (select from rating.load l where l.load_id = v.load_id and purged = 'gone')
+  and not exists (
     select from rating.load r
     where r.portfolio = v.portfolio and r.reverts <= v.load_id and v.load_id < r.load_id)
 order by valuation ->> 'read_on', valuation_id desc;
@@ -51,3 +53,6 @@ order by valuation ->> 'read_on', valuation_id desc;
 select version, source, valuation from rating.version
 where portfolio = %s and valuation is not null and approved_at is not null and status <> 'rejected'
 order by version;
+
+-- name: numbered
+select valuation from rating.valuation where valuation_id = %s;

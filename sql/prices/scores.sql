@@ -30,32 +30,43 @@ select decision, count(*) as rows, min(reason) as example
 from {table} where decision <> 'accept' and {policies} group by decision order by decision;
 
 -- name: current
-select edition, version, seal, year, load_id, rows, known_on
+select edition, version, seal, year, load_id, rows, known_on, rates, valuation_id
 from rating.edition where portfolio = %s and is_current;
 
--- name: publish
-insert into rating.edition (
-    portfolio, edition, is_current, version, seal, year, load_id, run_id, rows, known_on)
-values (%(portfolio)s, %(edition)s, true, %(version)s, %(seal)s, %(year)s, %(load_id)s,
-        %(run_id)s, %(rows)s, %(known_on)s)
-on conflict (portfolio, edition) do update
-set is_current = true, load_id = excluded.load_id, run_id = excluded.run_id, rows = excluded.rows,
-    scored_at = excluded.scored_at;
+-- name: following
+select rating.next_edition(%s);
 
--- name: expired
-select edition from rating.edition where portfolio = %(portfolio)s and is_kept
-order by edition desc offset %(keep)s;
+-- name: prepare
+select rating.prepare_edition(%s, %s);
+
+-- name: publish
+select rating.publish(
+    %(run_id)s, %(edition)s, %(version)s, %(year)s, %(load_id)s, %(rows)s, %(known_on)s);
+
+-- name: expire
+select rating.expire_editions(%s, %s);
 
 -- name: caught_up
 select least(
     (select load_id from rating.edition where portfolio = %(portfolio)s and is_current),
     (select min(load_id) from rating.monitor_sum where portfolio = %(portfolio)s));
 
--- name: unpublish
-update rating.edition set is_current = false where portfolio = %s and is_current;
-
 -- name: forget_changes
 delete from book.change where portfolio = %s and load_id <= %s;
 
--- name: mark_dropped
-update rating.edition set is_kept = false where portfolio = %s and edition = %s;
+-- name: unlike
+-- The policies whose rows in two sets of scores differ by more than the order of a sum explains.
+select count(distinct policy_id) from (
+    select policy_id from (
+        select 1 as sign, {columns} from {published}
+        union all
+        select -1, {columns} from ({afresh}) afresh
+    ) both_sets
+    group by policy_id, coverage, risk_id, year, start_date, decision, reason
+    having sum(sign) <> 0 or {figures_differ}
+) unlike;
+
+-- name: figure_differs
+(sum(sign * ({figure} is null)::integer) <> 0
+ or coalesce(not abs(sum(sign * {figure})) <= 1e-9 * sum(abs({figure})), false)
+ or coalesce(sum({figure}) = 'NaN' or sum(abs({figure})) = 'Infinity', false));

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, time
-from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,6 +12,7 @@ from rating_system.ingest.batch import Batch, Column
 from rating_system.ingest.sources.source import Source
 from rating_system.ingest.values import dates, numbers
 from rating_system.ingest.values.formats import Formats
+from rating_system.portfolio.section import zone
 
 _MAY_BE_NEVER = r"(?i)2999|[3-9]\d{3}|^2958465$|infinity"
 _IN_SECONDS = re.compile(r"\d{9,10}(\d{3})*(\.0*)?")
@@ -25,7 +25,10 @@ class Days:
     def __init__(self, source: Source, formats: Formats) -> None:
         self._source, self._formats, settings = source, formats, formats.settings
         self._epoch = settings.epoch or source.epoch
-        self._zone = ZoneInfo(settings.timezone) if settings.timezone else None
+        try:
+            self._zone = zone(settings.timezone) if settings.timezone else None
+        except ValueError as error:
+            raise RatingError(f"on this machine, {error}") from None
         self._known: dict[tuple[str, str], date | None] = {}
         self.notes: dict[str, str] = {}
 

@@ -1,18 +1,15 @@
 """Editions of a portfolio's scores: filling one, publishing it, and dropping old ones."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
-import psycopg
-
-from rating_system.database import roles
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     Sql,
     literal,
     statement,
 )
+from rating_system.store.book import tables
 
 COLUMNS = Sql(
     "exposure, frequency, severity, pure_premium, premium, score, year, start_date, policy_id, "
@@ -30,6 +27,9 @@ class Edition:
     rows: int
     # The day to which the book was known, if the prices of unchanged policies depend on it.
     known_on: date | None = None
+    # As it was published: a hash of the version's rates, and the number of the book's valuation.
+    rates: str | None = None
+    valuation_id: int | None = None
 
     def can_become(self, other: "Edition") -> bool:
         """Whether rescoring changed policies is enough. Unsealed rates may have changed too."""
@@ -46,19 +46,17 @@ def current(db: Database, portfolio: str) -> Edition | None:
     return Edition(**found[0]) if found else None
 
 
+def following(db: Database, portfolio: str) -> int:
+    return int(db.value(statement("scores.following"), [portfolio]))
+
+
 def prepare(db: Database, portfolio_id: int, portfolio: str, edition: int) -> None:
     """Attach the empty partition that a later run will fill.
 
     A query plans its partitions before it takes its snapshot. Were a partition attached in the
     transaction that publishes it, a query could see the edition and not the rows.
     """
-    name, key = table(portfolio_id, edition), literal(portfolio)
-    db.execute(f"create table {name} (like book.score)")
-    roles.adopt(db, name)
-    db.execute(
-        f"alter table book.score attach partition {name} "
-        f"for values from ({key}, {edition}) to ({key}, {edition + 1})"
-    )
+    db.execute(statement("scores.prepare"), [portfolio, edition])
 
 
 def fill(db: Database, portfolio_id: int, portfolio: str, edition: int, scores: Sql) -> int:
@@ -69,7 +67,7 @@ def fill(db: Database, portfolio_id: int, portfolio: str, edition: int, scores: 
 
 
 def index(db: Database, portfolio_id: int, edition: int) -> None:
-    db.execute(f"create index on {table(portfolio_id, edition)} (policy_id)")
+    tables.index(db, table(portfolio_id, edition), ["policy_id"])
 
 
 def forget(db: Database, portfolio_id: int, edition: int, policies: Sql) -> int:
@@ -77,10 +75,6 @@ def forget(db: Database, portfolio_id: int, edition: int, policies: Sql) -> int:
 
 
 def publish(db: Database, portfolio: str, edition: Edition, run_id: int) -> None:
-    db.execute(
-        statement("scores.unpublish"),
-        [portfolio],
-    )
     db.execute(
         statement("scores.publish"), {"portfolio": portfolio, "run_id": run_id, **vars(edition)}
     )
@@ -93,16 +87,8 @@ def forget_changes(db: Database, portfolio: str) -> None:
 
 
 def drop_old(db: Database, portfolio_id: int, portfolio: str, keep: int) -> None:
-    """Drop all but the newest editions, unless a reader is in the way; then a later run will."""
-    old = db.column(statement("scores.expired"), {"portfolio": portfolio, "keep": keep})
-    for edition in old:
-        with (
-            suppress(psycopg.errors.LockNotAvailable, psycopg.errors.DeadlockDetected),
-            db.connection.transaction(),
-        ):
-            db.execute("set local lock_timeout = '200ms'")
-            db.execute(f"drop table {table(portfolio_id, edition)}")
-            db.execute(statement("scores.mark_dropped"), [portfolio, edition])
+    """Hide all but the newest editions. A later run drops them, once no snapshot can want them."""
+    db.execute(statement("scores.expire"), [portfolio, keep])
 
 
 def decisions(

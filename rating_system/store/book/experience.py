@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import psycopg
 
-from rating_system.database import citus, roles
 from rating_system.database.connection import Database
 from rating_system.database.statements import TRUE, Sql, identifier, listed, statement
+from rating_system.store.book import tables
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.rows import Book
 
 
 def checked(db: Database, portfolio: Registered) -> Registered:
-    """A dump that starts while a load remakes the table holds it empty, and it then has no say."""
+    """A pg_dump that starts while a load remakes the table holds it empty; it then has no say."""
     table = portfolio.table("experience")
     if portfolio.derivation and not db.value(f"select true from {table} limit 1"):
         return replace(portfolio, derivation=None)
@@ -29,17 +29,15 @@ def kept(db: Database, book: Book) -> Book:
     if book.portfolio.derivation == (wanted if wanted.is_worth_keeping else None):
         return book
     name, table = book.portfolio.name, book.portfolio.table("experience")
-    db.execute(f"drop table if exists {table}")
+    tables.drop(db, table)
     db.execute(statement("experience.forget"), [name])
     book = replace(book, portfolio=replace(book.portfolio, derivation=None))
     if not wanted.is_worth_keeping:
         return book
-    db.execute(statement("experience.create", table=table, like=book.portfolio.table("exposures")))
-    roles.adopt(db, table)
-    citus.distribute(db, table)
+    tables.create(db, table)
     _fill(db, book)
-    db.execute(f"create index on {table} (policy_id)")
-    db.execute(f"analyze {table}")
+    tables.index(db, table, ["policy_id"])
+    tables.analyze(db, table)
     db.insert("rating.derivation", [wanted], portfolio=name)
     return replace(book, portfolio=replace(book.portfolio, derivation=wanted))
 
@@ -53,7 +51,7 @@ def refreshed(db: Database, book: Book) -> Book:
             db.execute(f"delete from {table} where {book.only}")
         _fill(db, book)
         if book.only == TRUE:
-            db.execute(f"analyze {table}")
+            tables.analyze(db, table)
     return replace(whole, only=book.only)
 
 

@@ -18,6 +18,8 @@ from rating_system.portfolio import COVERAGE
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.restating import Change
 
+_BATCH_CHARACTERS = 4_000_000
+
 
 @dataclass(frozen=True)
 class Load:
@@ -54,7 +56,14 @@ def record_rejections(db: Database, load_id: int, problems: Iterable[Problem]) -
         | {"cells": {name: storable(cell) for name, cell in problem.cells.items()}}
         for problem in problems
     )
-    db.insert("rating.rejected_row", rows, load_id=load_id)
+    # They go as JSON, of which the server takes 256 MB at most.
+    batch, size = [], 0
+    for row in rows:
+        batch.append(row)
+        if (size := size + len(str(row))) > _BATCH_CHARACTERS:
+            db.insert("rating.rejected_row", batch, load_id=load_id)
+            batch, size = [], 0
+    db.insert("rating.rejected_row", batch, load_id=load_id)
 
 
 def loaded_levels(db: Database, portfolio: str) -> dict[str, list[str]]:
@@ -114,6 +123,8 @@ def revert(db: Database, portfolio: Registered, load_id: int, run_id: int) -> Lo
         raise RatingError(
             f"{portfolio.name} has no load {load_id} to revert; it has {listing(loads) or 'none'}"
         )
+    if loads[load_id]["purged"]:
+        raise RatingError(f"load {load_id} has been purged, so it stays; load a correction")
     if later := [number for number, load in loads.items() if load_id in load["builds_on"]]:
         raise RatingError(
             f"the rows of load {load_id} were restated or repeated by load {listing(later)}; "

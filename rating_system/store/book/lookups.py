@@ -22,10 +22,11 @@ from rating_system.database.statements import (
 from rating_system.ingest.batch import Column
 from rating_system.ingest.columns import key_columns
 from rating_system.portfolio import Portfolio
+from rating_system.store.book import tables, tallies
 from rating_system.store.book.restating import Change
+from rating_system.store.book.tallies import LOOKUPS
 
 SEPARATOR = "\x1f"
-_ROWS = Sql("book.lookup_row")
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Standing:
         types = db.pairs(statement("schema.column_types"), [table])
         return {name: _cell(name, types[name]) for name in self.columns if name in types}
 
-    def fill(self, db: Database, table: Sql, rows: Sql = _ROWS) -> None:
+    def fill(self, db: Database, table: Sql, rows: Sql = LOOKUPS) -> None:
         values = self._values(db, table)
         if assignments := listed(Sql(f"{identifier(name)} = {x}") for name, x in values.items()):
             db.execute(
@@ -136,8 +137,11 @@ def read_from_exposures(db: Database, portfolio: str) -> list[str]:
     return db.column(statement("shaping.exposures_read"), [portfolio])
 
 
-def store(db: Database, load_id: int, rows: Mapping[str, Mapping[str, object]]) -> None:
+def store(change: Change, rows: Mapping[str, Mapping[str, object]]) -> None:
+    db, load_id = change.db, change.load_id
     cells = [json.dumps(each, default=str) for each in rows.values()]
     table = pa.table({"load_id": pa.repeat(load_id, len(rows)), "key": list(rows), "cells": cells})
-    db.copy("book.lookup_row", table.column_names, [as_csv(table)])
-    db.execute("analyze book.lookup_row")
+    db.copy(LOOKUPS, table.column_names, [as_csv(table)])
+    tables.analyze(db, LOOKUPS)
+    stored = tallies.total(db, LOOKUPS, Sql(f"load_id = {load_id}"))
+    stored.enter(db, change.portfolio.name, "lookup", load_id)

@@ -1,32 +1,32 @@
 """Registered portfolios, and their own tables."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from rating_system.actuarial.development.valuation import Valuation
-from rating_system.database import citus, roles
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     Sql,
     identifier,
-    listed,
     literal,
-    of_server,
     statement,
 )
 from rating_system.errors import RatingError, suggestion
 from rating_system.ingest.columns import TABLES, key_columns
-from rating_system.portfolio import Portfolio, parse
-from rating_system.store.book import editions, valuations
+from rating_system.portfolio import Portfolio
+from rating_system.portfolio.file import stored
+from rating_system.portfolio.operations import Checks
+from rating_system.store.book import editions, tables, valuations
 from rating_system.store.book.derivation import Derivation
-
-_TYPES = {"text": Sql('text collate "C"'), "number": Sql("float8"), "date": Sql("date")}
 
 
 @dataclass(frozen=True)
 class Registered:
-    """A portfolio as it was last applied."""
+    """A portfolio as it was last applied, with the checks that are in force."""
 
     id: int
     spec: Portfolio
@@ -44,10 +44,18 @@ class Registered:
 
 
 def find(db: Database, name: str) -> Registered | None:
-    for identity, source, folder in db.rows(statement("portfolios.find"), [name]).values:
-        kept = [Derivation(**row) for row in db.dicts(statement("experience.derivation"), [name])]
-        valuation = valuations.latest(db, name)
-        return Registered(identity, parse(source), Path(folder), next(iter(kept), None), valuation)
+    for row in db.dicts(statement("portfolios.find"), [name]):
+        spec = stored(row["source"], name).model_copy(update={"checks": checks_of(row["checks"])})
+        kept = (Derivation(**each) for each in db.dicts(statement("experience.derivation"), [name]))
+        derivation, valuation = next(kept, None), valuations.latest(db, name)
+        return Registered(row["portfolio_id"], spec, Path(row["folder"]), derivation, valuation)
+    return None
+
+
+def readable(db: Database, name: str) -> Registered | None:
+    """A stored file that cannot be read must not stop the one that would correct it."""
+    with suppress(RatingError):
+        return find(db, name)
     return None
 
 
@@ -71,41 +79,50 @@ def unknown(db: Database, name: str) -> RatingError:
 
 def apply(db: Database, spec: Portfolio, source: str, folder: Path) -> str:
     """Register or revise a portfolio, and say which it was."""
-    before = find(db, spec.name)
-    if before:
+    is_new = not db.value(statement("portfolios.exists"), [spec.name])
+    if before := readable(db, spec.name):
         _keep_identity(db, before, spec)
-    checks = spec.checks
-    changed = db.execute(
-        statement("portfolios.apply"),
-        {
-            "portfolio": spec.name,
-            "source": source,
-            "folder": str(folder),
-            "timezone": spec.schedule.timezone,
-            "needs_checks": checks is not None,
-            "needs_second_person": checks is not None and checks.second_person,
-        },
-    )
+    checks = proposal(before, spec)
+    fields = [spec.name, source, str(folder), spec.schedule.timezone, checks]
+    changed = db.value(statement("portfolios.apply"), fields)
     portfolio = get(db, spec.name)
-    if not before:
-        for kind, shape in (("exposures", "exposure_shape"), ("claims", "claim_shape")):
-            create_like(db, portfolio.table(kind), identifier(f"book.{shape}"))
-        editions.prepare(db, portfolio.id, portfolio.name, 1)
     for kind in TABLES:
-        if before and key_of(before.spec, kind) != (key := key_of(spec, kind)):
-            for index in db.column(statement("portfolios.indexes"), [portfolio.table(kind)]):
-                db.execute(f"drop index {of_server(index)}")
+        if is_new:
+            tables.create(db, portfolio.table(kind))
+        elif before and key_of(before.spec, kind) != (key := key_of(spec, kind)):
             # Superseded rows were keyed the old way, so this index cannot be unique.
-            db.execute(f"create index on {portfolio.table(kind)} ({listed(map(identifier, key))})")
+            tables.index(db, portfolio.table(kind), key)
+    editions.prepare(db, portfolio.id, portfolio.name, editions.following(db, spec.name))
     _add_factor_columns(db, portfolio)
-    return "registered" if not before else "revised" if changed else "unchanged"
+    return "registered" if is_new else "revised" if changed else "unchanged"
+
+
+def checks_of(table: object) -> Checks | None:
+    try:
+        return None if table is None else Checks.model_validate(table)
+    except ValidationError:
+        raise RatingError(f"the stored [checks] cannot be read: {table}") from None
+
+
+def proposal(before: Registered | None, spec: Portfolio) -> str | None:
+    """The file's checks as JSON; None if they are those in force."""
+    if before and before.spec.checks == spec.checks:
+        return None
+    return spec.checks.model_dump_json(exclude_defaults=True) if spec.checks else "null"
+
+
+def source_of(db: Database, name: str) -> str:
+    return str(db.dicts(statement("portfolios.find"), [name])[0]["source"])
+
+
+def is_waiting(db: Database, name: str) -> bool:
+    """Whether a change to its checks waits for an approver."""
+    return bool(db.value(statement("portfolios.is_waiting"), [name]))
 
 
 def create_like(db: Database, table: Sql, shape: Sql, unlogged: bool = False) -> None:
-    kind = Sql("unlogged table" if unlogged else "table")
-    db.execute(f"create {kind} {table} (like {shape} including defaults)")
-    roles.adopt(db, table)
-    citus.distribute(db, table)
+    """The table's name settles its shape."""
+    tables.create(db, table, unlogged)
 
 
 def _add_factor_columns(db: Database, portfolio: Registered) -> None:
@@ -116,8 +133,7 @@ def _add_factor_columns(db: Database, portfolio: Registered) -> None:
         table = portfolio.table(kind)
         present = db.rows(f"select * from {table} limit 0").columns
         for column in (column for column in factors if column not in present):
-            new = Sql(f"{identifier(column)} {_TYPES[factors[column]]}")
-            db.execute(f"alter table {table} add column {new}")
+            tables.add_column(db, table, column, factors[column])
 
 
 def key_of(spec: Portfolio, kind: str) -> list[str]:
@@ -131,8 +147,7 @@ def key_of(spec: Portfolio, kind: str) -> list[str]:
 
 def key_index(table: Sql, key: list[str], number: int) -> Sql:
     """One standing row a key. Superseded rows are indexed too, for reading as of a load."""
-    columns = listed(map(identifier, key))
-    return statement("portfolios.key_index", number=number, table=table, columns=columns)
+    return statement("tables.key_index", table=literal(table), columns=literal(key), number=number)
 
 
 def _identity(spec: Portfolio, kind: str) -> dict[str, bool]:
@@ -162,3 +177,15 @@ def today(db: Database, portfolio: str) -> date:
     """Today in the portfolio's time zone."""
     day: date = db.value(statement("portfolios.today"), [portfolio])
     return day
+
+
+def refuse_removed(db: Database, name: str) -> None:
+    if db.value(statement("portfolios.is_removed"), [name]):
+        raise RatingError(f"{name} has been removed; an approver's `rating accept` brings it back")
+
+
+def about_zone(db: Database, name: str) -> list[str]:
+    return [
+        f"the server does not know the zone {zone!r}, so rates start on days by UTC; apply another"
+        for zone in db.column(statement("portfolios.unknown_zone"), [name])
+    ]

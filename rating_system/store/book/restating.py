@@ -16,8 +16,9 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.portfolio import COVERAGE
-from rating_system.store.book import portfolios
+from rating_system.store.book import editions, portfolios, tables, tallies
 from rating_system.store.book.portfolios import Registered
+from rating_system.store.book.tallies import Tally
 
 _LINEAGE = ("line", "source_load", "from_load", "to_load")
 
@@ -47,21 +48,30 @@ class Change:
     def _columns(self) -> Sequence[str]:
         return self.db.rows(f"select * from {self.table} limit 0").columns
 
-    def _run(self, name: str, **places: Sql) -> list[int]:
+    def _statement(self, name: str, **places: Sql) -> Sql:
         places |= {"table": self.table, "portfolio": literal(self.portfolio.name)}
-        return self.db.column(statement(f"loads.{name}", load=self.load_id, **places))
+        return statement(name, load=self.load_id, **places)
+
+    def _run(self, name: str, **places: Sql) -> list[int]:
+        return self.db.column(self._statement(f"loads.{name}", **places))
+
+    def _written(self, name: str, **places: Sql) -> Tally:
+        checksum = tallies.checksum(self.db, self.table)
+        return Tally.of(self.db, self._statement(name, checksum=checksum, **places))
+
+    def _enter(self, tally: Tally, is_end: bool = False) -> int:
+        return tally.enter(self.db, self.portfolio.name, self.kind, self.load_id, is_end)
 
     def supersede(self, condition: Sql, staged: Sql | None = None) -> int:
-        return self._run(
-            "supersede", condition=condition, using=Sql(f"from {staged} s") if staged else NOTHING
-        )[0]
+        ended = self._written("loads.supersede", condition=condition, using=_using(staged))
+        return self._enter(ended, is_end=True)
 
     def retire(self, condition: Sql, staged: Sql | None = None) -> int:
         """As `supersede`, where this load may have written some of the rows itself."""
-        using = Sql(f"using {staged} s") if staged else NOTHING
-        places = {"table": self.table, "using": using, "condition": condition}
-        own = self.db.execute(statement("shaping.forget_own", load=self.load_id, **places))
-        return own + self.supersede(condition, staged)
+        own = self._written("shaping.forget_own", condition=condition, using=_using(staged))
+        if self._enter(-own):
+            self.db.execute(statement("tables.forget"), [self.table, self.load_id])
+        return own.rows + self.supersede(condition, staged)
 
     @contextmanager
     def rewriting(self, values: Mapping[str, Sql]) -> Iterator[tuple[Sql, Sql]]:
@@ -71,15 +81,15 @@ class Change:
             self.portfolio.table("rewritten"),
             {**values, "from_load": literal(self.load_id)},
         )
-        portfolios.create_like(self.db, stage, self.table, unlogged=True)
+        tables.create(self.db, stage, unlogged=True)
         yield stage, listed(values.get(name, identifier(f"t.{name}")) for name in self._columns)
-        self.db.execute(f"analyze {stage}")
+        tables.analyze(self.db, stage)
         self.retire(_same(portfolios.key_of(self.portfolio.spec, self.kind)), stage)
         self.add(stage)
-        self.db.execute(f"drop table {stage}")
+        tables.drop(self.db, stage)
 
     def add(self, staged: Sql, condition: Sql = TRUE) -> int:
-        return self._run("add", stage=staged, condition=condition)[0]
+        return self._enter(self._written("loads.add", stage=staged, condition=condition))
 
     def restore(self, load_id: int) -> int:
         """Add again the rows that a load superseded."""
@@ -89,10 +99,9 @@ class Change:
 
     def adopt(self, stage: Sql, rows: int) -> Restated:
         """Make the staged table the book's, so that a first load writes each row once."""
-        self.db.execute(f"drop table {self.table}")
-        name = identifier(self.table.removeprefix("book."))
-        self.db.execute(f"alter table {stage} rename to {name}")
-        if self.kind == "claims":
+        self._enter(tallies.total(self.db, stage, TRUE))
+        tables.adopt_stage(self.db, self.table)
+        if self.kind == "claims" or editions.current(self.db, self.portfolio.name):
             # Their policies may have been scored already.
             self._run("note_all")
         return Restated(rows)
@@ -146,6 +155,10 @@ class Change:
     def has_parts(self) -> bool:
         """Whether any load has given an undated policy-year several rows."""
         return bool(self.db.value(statement("loads.has_parts"), [self.portfolio.name]))
+
+
+def _using(staged: Sql | None) -> Sql:
+    return Sql(f"from {staged} s") if staged else NOTHING
 
 
 def _same(columns: Iterable[str]) -> Sql:

@@ -22,11 +22,13 @@ from rating_system.ingest.batch import Problem
 from rating_system.ingest.records import Records
 from rating_system.portfolio import COVERAGE
 from rating_system.store.book import loads, lookups, portfolios
+from rating_system.store.book import tables as own_tables
 from rating_system.store.book.loads import Load
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.restating import Change, Restated
 
 _NOT_READING = {"inbox", "settle_seconds", "query"}
+_JOINED_ON = ("policy_id", "coverage", "risk_id", "year", "part", "to_load")
 _TOTALS = ("exposure", "premium", "claim_count", "claim_amount")
 
 
@@ -89,12 +91,7 @@ class Staging:
         )
 
     def stage(self, tables: Iterable[pa.Table]) -> None:
-        portfolios.create_like(
-            self._db, self._stage, self._change.table, unlogged=not self._is_first
-        )
-        load_id = self._change.load_id
-        for column in map(identifier, ("source_load", "from_load")):
-            self._db.execute(f"alter table {self._stage} alter {column} set default {load_id}")
+        own_tables.create(self._db, self._stage, not self._is_first, self._change.load_id)
         tables = iter(tables)
         if (first := next(tables, None)) is not None:
             self._db.copy(self._stage, first.column_names, map(as_csv, chain([first], tables)))
@@ -108,7 +105,7 @@ class Staging:
             self.notes += lookup.strangers(db, self._stage)
         self._spare_incomplete_policies()
         self._settle_keys()
-        db.execute(f"analyze {self._stage} (policy_id, coverage, risk_id, year, part, to_load)")
+        own_tables.analyze(db, self._stage, _JOINED_ON)
         found = db.dicts(statement(f"loads.{self._kind}_totals", stage=self._stage))[0]
         self.notes += [
             f"{count:,} rows have {name}" for name, count in found.items() if " " in name and count
@@ -147,7 +144,7 @@ class Staging:
             self.notes.append(
                 f"rows have no ids, so the {done.superseded:,} loaded for these years were replaced"
             )
-        self._db.execute(f"drop table {self._stage}")
+        own_tables.drop(self._db, self._stage)
         return done
 
     def _about_lookalikes(self) -> Iterator[str]:

@@ -10,7 +10,8 @@ from pydantic import TypeAdapter
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.database.connection import Database
 from rating_system.database.statements import statement
-from rating_system.portfolio import Portfolio, parse
+from rating_system.portfolio import Portfolio
+from rating_system.portfolio.file import stored
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,16 @@ def as_json(valuation: Valuation | None) -> str | None:
     return _adapter().dump_json(valuation).decode() if valuation else None
 
 
-def of_json(stored: Any) -> Valuation | None:
-    return _adapter().validate_python(stored) if stored else None
+def of_json(kept: Any) -> Valuation | None:
+    return _adapter().validate_python(kept) if kept else None
 
 
 def latest(db: Database, portfolio: str, as_of: int | None = None) -> Valuation | None:
     return of_json(db.value(statement("valuing.latest"), [portfolio, as_of]))
+
+
+def numbered(db: Database, valuation_id: int) -> Valuation | None:
+    return of_json(db.value(statement("valuing.numbered"), [valuation_id]))
 
 
 def store(db: Database, portfolio: str, load_id: int | None, valuation: Valuation) -> None:
@@ -46,9 +51,9 @@ def store(db: Database, portfolio: str, load_id: int | None, valuation: Valuatio
 def snapshots(db: Database, portfolio: str) -> dict[int, Valuation]:
     """By load, in the order of their dates."""
     found = db.pairs(statement("valuing.snapshots"), [portfolio])
-    return {load: _adapter().validate_python(stored) for load, stored in found.items()}
+    return {load: _adapter().validate_python(kept) for load, kept in found.items()}
 
 
 def reviews(db: Database, portfolio: str) -> Iterator[Reviewed]:
-    for version, source, stored in db.rows(statement("valuing.approved"), [portfolio]).values:
-        yield Reviewed(version, parse(source), _adapter().validate_python(stored))
+    for version, source, valued in db.rows(statement("valuing.approved"), [portfolio]).values:
+        yield Reviewed(version, stored(source, portfolio), _adapter().validate_python(valued))

@@ -15,7 +15,8 @@ from rating_system.database.connection import Database
 from rating_system.database.statements import (
     statement,
 )
-from rating_system.portfolio import Portfolio, parse
+from rating_system.portfolio import Portfolio
+from rating_system.portfolio.file import stored
 from rating_system.store.book import valuations
 from rating_system.store.rates.versions import Version
 
@@ -35,7 +36,7 @@ class Setting:
 
 def last_setting(db: Database, version: Version) -> Setting | None:
     for row in db.dicts(statement("levels.last_setting"), version.key):
-        spec, year = parse(row["source"]), row["base_year"]
+        spec, year = stored(row["source"], version.portfolio.name), row["base_year"]
         return Setting(
             row["run_id"],
             row["load_id"],

@@ -15,7 +15,8 @@ from rating_system.database.statements import (
     identifier,
     statement,
 )
-from rating_system.portfolio import Portfolio, parse
+from rating_system.portfolio import Portfolio
+from rating_system.portfolio.file import stored
 from rating_system.store.book import portfolios
 from rating_system.store.rates import versions
 from rating_system.store.results import inspection
@@ -46,7 +47,7 @@ class Review:
 
     @cached_property
     def spec(self) -> Portfolio:
-        return parse(self.about["source"])
+        return stored(self.about["source"], self.about["portfolio"])
 
     @cached_property
     def tariff(self) -> Tariff:
