@@ -31,11 +31,39 @@ def stop() -> None:
 
 
 @commands.command()
-def status(form: Form = Format.TABLE) -> None:
+def status(
+    form: Form = Format.TABLE,
+    scheduler: Annotated[
+        bool,
+        typer.Option("--scheduler", help="Fail too if none is alive, or a schedule is overdue."),
+    ] = False,
+) -> None:
     """Check the database's health. The exit status is 1 unless it is up and its schema current."""
     from rating_system.operations import upkeep
 
-    show(upkeep.status(server()), form)
+    show(health := upkeep.status(server()), form)
+    if scheduler:
+        upkeep.require_scheduling(server(), health)
+
+
+@commands.command()
+def roles(form: Form = Format.TABLE) -> None:
+    """List this database's roles, the logins that have them, and their limits."""
+    from rating_system.operations import upkeep
+
+    show(upkeep.logins(server()), form)
+
+
+@commands.command()
+def limit(
+    login: Annotated[str, typer.Argument(metavar="LOGIN")],
+    portfolios: Annotated[list[str] | None, typer.Argument(metavar="[PORTFOLIO]...")] = None,
+    lift: Annotated[bool, typer.Option("--all", help="Lift its limit.")] = False,
+) -> None:
+    """Let a reader, or a role of readers, see only some portfolios."""
+    from rating_system.operations import upkeep
+
+    say(upkeep.limit(server(), login, portfolios or [], lift))
 
 
 @commands.command()
@@ -61,7 +89,8 @@ def backup(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Write everything to a new file, as of one moment. Jobs may go on running."""
     from rating_system.database import backups
 
-    backups.backup(server().address(), file)
+    for note in backups.backup(server().address(), file):
+        log.warning(note)
     say(f"backed up to {file}")
 
 

@@ -25,10 +25,19 @@ _READ_ONLY = {
 }
 
 
-def dump(source: str | sqlalchemy.Engine, query: str, write: Callable[[bytes], object]) -> None:
+def dump(
+    source: str | sqlalchemy.Engine,
+    query: str,
+    write: Callable[[bytes], object],
+    offer: Callable[[Callable[[], object]], None] = lambda _: None,
+) -> None:
+    """`offer` is given a function that breaks the query off, if its driver has one."""
     try:
         engine = source if isinstance(source, sqlalchemy.Engine) else _engine(source)
         with engine.connect() as connection:
+            for name in ("cancel", "interrupt"):
+                if breaker := getattr(connection.connection.dbapi_connection, name, None):
+                    offer(breaker)
             if guard := _READ_ONLY.get(engine.dialect.name):
                 connection.exec_driver_sql(guard)
             try:

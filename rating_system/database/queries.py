@@ -19,6 +19,8 @@ def _read_only(db: Database) -> Iterator[None]:
 
 def read(db: Database, query: str) -> Rows:
     with _read_only(db), db.connection.pipeline():
+        # No job's time limit is over it, so the server's own holds.
+        db.connection.execute("set local statement_timeout to default")
         # A pipeline uses the extended protocol, which refuses a second statement such as COMMIT.
         cursor = db.connection.execute(query)
         db.connection.execute("select").fetchall()
@@ -29,10 +31,16 @@ def read(db: Database, query: str) -> Rows:
         return Rows([column.name for column in cursor.description], cursor.fetchall())
 
 
-def dump(url: str, query: str, write: Callable[[bytes], object]) -> None:
-    """Stream a query's result as CSV."""
+def dump(
+    url: str,
+    query: str,
+    write: Callable[[bytes], object],
+    offer: Callable[[Callable[[], object]], None] = lambda _: None,
+) -> None:
+    """Stream a query's result as CSV. `offer` is given a function that breaks it off."""
     query = query.strip().rstrip(";")
     with translated_errors(), connect(url) as db, _read_only(db):
+        offer(db.connection.cancel_safe)
         # Parsing it alone first shows it to be one whole query, so it cannot close the bracket.
         with db.connection.pipeline():
             db.connection.execute(f"declare checked no scroll cursor for {query}")

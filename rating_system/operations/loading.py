@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,7 @@ from rating_system.ingest.sources.source import Source
 from rating_system.operations import side_tables
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.sources import Files
+from rating_system.runs import watching
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome, execute
 from rating_system.store.book import loads, perils, portfolios, totals
@@ -147,7 +149,7 @@ def _opened(
     if isinstance(origin, Query):
         exact = settings.model_copy(update={"encoding": "utf-8", "delimiter": ",", "decimal": "."})
         with tempfile.NamedTemporaryFile(prefix="rating-") as file:
-            _dump(origin, run.server, file.write)
+            _dump(run, origin, file.write)
             file.flush()
             yield [open_source(Path(file.name), exact, wanted, f"the {table} query")], exact
         return
@@ -181,12 +183,15 @@ def _refuse_a_shared_sheet(spec: Portfolio, path: Path, wanted: list[str]) -> No
         )
 
 
-def _dump(query: Query, server: Server, write: Callable[[bytes], object]) -> None:
-    source = query.source or os.environ.get("RATING_SOURCE_URL") or server.address()
+def _dump(run: Run, query: Query, write: Callable[[bytes], object]) -> None:
+    source = query.source or os.environ.get("RATING_SOURCE_URL") or run.server.address()
     if isinstance(source, str) and not re.match(r"(?!postgres)[\w+]+://", source):
-        return queries.dump(source, query.text, write)
+        return watching.aside(run, partial(queries.dump, source, query.text, write))
     from rating_system.database import foreign
 
+    if isinstance(source, str):
+        return watching.aside(run, partial(foreign.dump, source, query.text, write))
+    # The caller's own engine may be bound to this thread.
     return foreign.dump(source, query.text, write)
 
 

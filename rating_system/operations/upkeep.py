@@ -1,9 +1,13 @@
 """Starting, stopping and checking the database."""
 
+from collections.abc import Sequence
+
+from rating_system.database import roles
 from rating_system.database.connection import Rows
 from rating_system.database.embedded import Embedded
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
+from rating_system.store.book import portfolios
 from rating_system.store.results import inspection
 
 
@@ -38,3 +42,27 @@ def status(server: Server) -> Rows:
         )
     with server.session() as db:
         return inspection.history(db, "status", None)
+
+
+def require_scheduling(server: Server, health: Rows) -> None:
+    with server.session() as db:
+        schedules = inspection.history(db, "schedule", None).dicts()
+    troubles = [] if health.dicts()[0]["schedulers"] else ["no scheduler is alive"]
+    troubles += [f"{s['job']} of {s['portfolio']} is overdue" for s in schedules if s["is_overdue"]]
+    if troubles:
+        raise RatingError("; ".join(troubles))
+
+
+def logins(server: Server) -> Rows:
+    with server.session() as db:
+        return roles.logins(db)
+
+
+def limit(server: Server, role: str, readable: Sequence[str], lift: bool) -> str:
+    if lift == bool(readable):
+        raise RatingError(f"name the portfolios that {role} may read, or give --all")
+    with server.session() as db:
+        for name in readable:
+            portfolios.require(db, name)
+        roles.limit(db, role, None if lift else readable)
+    return f"{role} has no limit of its own" if lift else f"{role} reads only {', '.join(readable)}"

@@ -76,7 +76,9 @@ def run_job(
     work, is_atomic = _bound(request.job, request.parameters)
     with server.session() as db:
         settings = portfolios.get(db, request.portfolio).spec.schedule
-    limit = settings.time_limit_minutes and 60 * settings.time_limit_minutes
+    # A pipeline's limit is for each of its steps.
+    minutes = None if request.job in pipelines.PIPELINES else settings.time_limit_minutes
+    limit = minutes and 60 * minutes
     failed: int | None = None
     for attempt in range(settings.retries + 1):
         try:
@@ -96,6 +98,7 @@ def run_job(
                     parameters={**request.parameters, **resume},
                     trigger="retry",
                     queued=None,
+                    retry_of=failed,
                 )
                 work = _bound(request.job, request.parameters)[0]
     raise AssertionError("the last attempt returns or raises")

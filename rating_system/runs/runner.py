@@ -1,8 +1,6 @@
 """The one runner. Every job, load and import goes through it."""
 
-import _thread
 import logging
-import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -18,13 +16,17 @@ from rating_system.database.connection import Database
 from rating_system.database.secrets import redact
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
+from rating_system.runs import watching
 from rating_system.runs.run import Run, StoppedError
+from rating_system.store.book import portfolios
 from rating_system.store.history import journal
 from rating_system.store.history.journal import Request
 
 Work = Callable[[Run], str]
 Job = TypeVar("Job", bound=Callable[..., str])
-WATCH_SECONDS = 0.5
+WATCH_SECONDS = watching.WATCH_SECONDS
+# What may still be done with a portfolio that has been removed.
+_AFTER_REMOVAL = ("apply", "compare", "erase", "purge", "report", "verify")
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ def execute(
         run = _opened(request, server, db, history)
         with _recorded(run):
             _wait_for_portfolio(run)
+            journal.serve(db, run.id)
+            _look_at_portfolio(run)
         return _perform(run, work, time_limit, atomic)
 
 
@@ -68,8 +72,9 @@ def part(
     request = replace(
         parent.request, job=job, parameters=parameters, parent_id=parent.id, queued=None
     )
-    run = _opened(request, parent.server, parent.db, parent.journal)
-    outcome = _perform(run, work, time_limit, atomic)
+    with watching.undisturbed():
+        run = _opened(request, parent.server, parent.db, parent.journal)
+        outcome = _perform(run, work, time_limit, atomic)
     parent.warnings += outcome.warnings
     return outcome
 
@@ -84,7 +89,7 @@ def _opened(request: Request, server: Server, db: Database, history: Database) -
     with translated_errors():
         run_id = journal.open_run(history, request)
     if run_id is None:
-        raise TakenError(f"run {request.queued} is no longer in the queue")
+        raise TakenError(f"run {request.queued or request.retry_of} is now another worker's")
     return Run(run_id, request, server, db, history)
 
 
@@ -99,11 +104,19 @@ def _wait_for_portfolio(run: Run) -> None:
         time.sleep(0.1)
 
 
+def _look_at_portfolio(run: Run) -> None:
+    name, job = run.request.portfolio, run.request.job
+    if job not in _AFTER_REMOVAL:
+        portfolios.refuse_removed(run.db, name)
+    if job != "apply":
+        run.warn(*portfolios.about_zone(run.db, name))
+
+
 def _perform(run: Run, work: Work, time_limit: float | None, atomic: bool) -> Outcome:
     with _recorded(run):
         journal.start(run.journal, run.id)
         with run.db.connection.transaction() if atomic else nullcontext():
-            with _watched(run, time_limit) if atomic else nullcontext():
+            with watching.watched(run, time_limit):
                 summary = work(run)
             run.check()
             # Success is written in the job's own transaction, so the two cannot disagree.
@@ -128,13 +141,18 @@ def _fail(run: Run, cause: BaseException) -> NoReturn:
     status = error.status if isinstance(error, StoppedError) else "failed"
     # If the server is gone, the next command finds the run dead and says so.
     with suppress(psycopg.Error):
-        journal.close(run.journal, run.id, status, run.version, f"{error}{detail}")
+        was_cut = isinstance(error, CutError)
+        journal.close(run.journal, run.id, status, run.version, f"{error}{detail}", was_cut)
     error.run_id = run.id
     raise error from (cause if detail else None)
 
 
 class TakenError(RatingError):
     """Another worker has the queued run, or it was cancelled."""
+
+
+class CutError(StoppedError):
+    """The run's process was told to stop. A scheduled run is then tried again."""
 
 
 class DefectError(RatingError):
@@ -145,41 +163,10 @@ def _readable(cause: BaseException, run_id: int) -> RatingError:
     if isinstance(cause, RatingError):
         return cause
     if isinstance(cause, KeyboardInterrupt):
-        return StoppedError("interrupted")
+        return CutError("interrupted")
     if isinstance(cause, psycopg.Error):
         return translated(cause)
     if isinstance(cause, MethodError | OSError):
         return RatingError(str(cause))
     what = redact(f"{type(cause).__name__}: {cause}")
     return DefectError(f"unexpected {what}; `rating runs {run_id}` shows where")
-
-
-@contextmanager
-def _watched(run: Run, time_limit: float | None) -> Iterator[None]:
-    """Stop the job when someone cancels it, or when its time is up."""
-    done, started = threading.Event(), time.monotonic()
-    on_main_thread = threading.current_thread() is threading.main_thread()
-
-    def watch() -> None:
-        with suppress(psycopg.Error):
-            while not done.wait(WATCH_SECONDS):
-                if time_limit and time.monotonic() - started > time_limit:
-                    run.stop = StoppedError(
-                        f"stopped at its time limit of {time_limit:g} s", "failed"
-                    )
-                elif who := journal.cancelled_by(run.journal, run.id):
-                    run.stop = StoppedError(f"cancelled by {who}")
-                if run.stop:
-                    run.db.connection.cancel_safe()
-                    # A long fit makes no query that could be cancelled.
-                    if on_main_thread and not done.wait(WATCH_SECONDS):
-                        _thread.interrupt_main()
-                    return
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        yield
-    finally:
-        done.set()
-        watcher.join()

@@ -23,6 +23,8 @@ from rating_system.store.history import journal, schedules
 
 TICK_SECONDS = 1
 NOTICE_SECONDS = 5
+HEARTBEAT_SECONDS = 10
+LONGEST_PAUSE_SECONDS = 900
 
 
 @dataclass
@@ -35,12 +37,17 @@ class Scheduler:
     worker_options: Sequence[str] = ()
     _workers: dict[str, subprocess.Popen[bytes]] = field(default_factory=dict)
     _troubles: dict[str, str] = field(default_factory=dict)
+    _complaints: set[str] = field(default_factory=set)
+    # By run: the last pause before its notice is tried again, and when that is.
+    _refused: dict[int, tuple[float, float]] = field(default_factory=dict)
+    _next_heartbeat: float = 0
 
     def run(self) -> None:
         """Work until interrupted."""
         from apscheduler.schedulers.background import BackgroundScheduler
 
-        with self.server.session():
+        with self.server.session() as db:
+            schedules.note_scheduler(db, True, bool(self.webhook_url))
             log.info("the scheduler has started")
         # It would complain of every tick that it skips while the database is slow.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
@@ -65,16 +72,23 @@ class Scheduler:
             clock.shutdown()
         finally:
             self._stop_workers()
+        with suppress(RatingError), self.server.session() as db:
+            schedules.note_scheduler(db, False)
         log.info("the scheduler has stopped")
 
     def tick(self) -> None:
         with self.server.session() as db:
-            for portfolio, job, slot in schedules.queue_due(db, schedules.now(db)):
+            for portfolio, job, slot in schedules.queue_due(db, schedules.now(db), self._complain):
                 log.info(
                     f"queued for {slot:%Y-%m-%d %H:%M:%S} UTC",
                     extra={"about": {"portfolio": portfolio, "job": job}},
                 )
+            for about in schedules.requeue_cut(db):
+                log.info(f"run {about.pop('retry_of')} is queued again", extra={"about": about})
             waiting = schedules.idle_with_work(db)
+            if time.monotonic() >= self._next_heartbeat:
+                schedules.note_scheduler(db, True, bool(self.webhook_url))
+                self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
         for portfolio, worker in list(self._workers.items()):
             if worker.poll() is not None:
                 self._workers.pop(portfolio).communicate()
@@ -95,13 +109,29 @@ class Scheduler:
                 )
 
     def notify(self) -> None:
+        """A notice that is refused waits, ever longer, and holds up no other."""
         assert self.webhook_url
+        now = time.monotonic()
+        waiting = [run_id for run_id, (_, until) in self._refused.items() if until > now]
         with self.server.session() as db:
             while True:
-                with schedules.next_notice(db) as notice:
-                    if notice is None:
-                        return
-                    webhook.post(self.webhook_url, notice)
+                try:
+                    with schedules.next_notice(db, waiting) as notice:
+                        if notice is None:
+                            return
+                        run_id = notice["run_id"]
+                        webhook.post(self.webhook_url, notice)
+                    self._refused.pop(run_id, None)
+                except webhook.RefusedError as error:
+                    pause = min(2 * self._refused.get(run_id, (1, 0))[0], LONGEST_PAUSE_SECONDS)
+                    self._refused[run_id] = pause, now + pause
+                    waiting.append(run_id)
+                    log.error(f"{error} to the notice of run {run_id}; trying again")
+
+    def _complain(self, message: str) -> None:
+        if message not in self._complaints:
+            self._complaints.add(message)
+            log.error(message)
 
     def _surviving(self, duty: Callable[[], None]) -> None:
         """An outage is logged when it starts and when it ends, and the duty goes on being tried."""

@@ -1,32 +1,28 @@
 -- name: session_settings
--- Compiling a long scoring expression costs more than it saves, so JIT is off.
+-- Compiling a long scoring expression costs more than it saves, so JIT is off. A job has its own
+-- time limit, in place of the server's.
 select set_config('rating.actor', %(actor)s, false), set_config('jit', 'off', false),
        set_config('datestyle', 'ISO', false), set_config('extra_float_digits', '3', false),
        set_config('standard_conforming_strings', 'on', false),
        set_config('default_transaction_isolation', 'read committed', false),
        set_config('idle_in_transaction_session_timeout', '0', false),
-       set_config('idle_session_timeout', '0', false);
+       set_config('idle_session_timeout', '0', false), set_config('statement_timeout', '0', false),
+       set_config('lock_timeout', '0', false),
+       case when current_setting('transaction_timeout', true) is not null
+            then set_config('transaction_timeout', '0', false) end;
 
 -- name: mark_dead
--- A running run's connection holds a lock on its id, which the server frees when it goes.
-update rating.run
-set status = 'failed', finished_at = clock_timestamp(),
-    error = 'its process died, or lost its connection; nothing it did was kept'
-where status in ('waiting', 'running') and not exists (
-    select from pg_locks
-    where locktype = 'advisory' and classid = 7001 and objid = run_id and objsubid = 2
-      and database = (select oid from pg_database where datname = current_database()));
+select rating.mark_dead();
 
 -- name: open
-insert into rating.run (portfolio, job, parameters, trigger, status, actor, host, parent_id)
-values (%(portfolio)s, %(job)s, %(parameters)s, %(trigger)s, 'waiting', rating.actor(), %(host)s,
-        %(parent_id)s)
-returning run_id;
+select rating.open_run(
+    %(portfolio)s, %(job)s, %(parameters)s, %(trigger)s, %(host)s, %(parent_id)s, %(retry_of)s);
 
 -- name: claim
-update rating.run set status = 'waiting', host = %(host)s
-where run_id = %(run_id)s and status = 'queued'
-returning run_id;
+select rating.claim_run(%(run_id)s, %(host)s);
+
+-- name: serve
+select set_config('rating.run', %s::text, false);
 
 -- name: hold
 select pg_advisory_lock(7001, %s);
@@ -35,18 +31,18 @@ select pg_advisory_lock(7001, %s);
 select pg_try_advisory_lock(7002, hashtext(%s));
 
 -- name: start
-update rating.run set status = 'running', started_at = clock_timestamp() where run_id = %s;
+select rating.start_run(%s);
 
 -- name: close
-update rating.run
-set status = %(status)s, finished_at = clock_timestamp(), version = %(version)s,
-    summary = %(summary)s, error = %(error)s
-where run_id = %(run_id)s and finished_at is null;
+select rating.close_run(%(run_id)s, %(status)s, %(version)s, %(summary)s, %(error)s, %(was_cut)s);
 
 -- name: cancelled_by
-select cancel_requested_by from rating.run
-where cancel_requested_by is not null
-  and run_id in (%(run_id)s, (select parent_id from rating.run where run_id = %(run_id)s));
+with recursive line as (
+    select parent_id, cancel_requested_by from rating.run where run_id = %(run_id)s
+    union all
+    select r.parent_id, r.cancel_requested_by from rating.run r join line on r.run_id = line.parent_id
+)
+select cancel_requested_by from line where cancel_requested_by is not null;
 
 -- name: steps_done
 with attempts as (
@@ -60,10 +56,6 @@ where status = 'succeeded' and parent_id in (
     where run_id >= (select coalesce(max(run_id), 0) from attempts where not resumed)
       and run_id > (select coalesce(max(run_id), 0) from attempts where status = 'succeeded'))
 order by run_id;
-
--- name: refuse_queued
-update rating.run set status = 'failed', finished_at = clock_timestamp(), error = %s
-where run_id = %s and status = 'queued';
 
 -- name: add_step
 insert into rating.step values (%s, %s, %s, %s, %s);

@@ -1,8 +1,5 @@
 -- name: set
-insert into rating.schedule as s (portfolio, job, cron, timezone, next_due) values (%s, %s, %s, %s, %s)
-on conflict (portfolio, job) do update
-set cron = excluded.cron, timezone = excluded.timezone, next_due = excluded.next_due, owed_from = now()
-where (s.cron, s.timezone) <> (excluded.cron, excluded.timezone);
+select rating.set_schedule(%s, %s);
 
 -- name: owed
 -- While an earlier slot is stuck in the queue, no more are added behind it.
@@ -15,9 +12,10 @@ where not paused and not exists (
       and r.status = 'queued' and r.slot < %(stale)s);
 
 -- name: claim_slot
-insert into rating.run (portfolio, job, trigger, status, actor, slot)
-values (%(portfolio)s, %(job)s, 'schedule', 'queued', rating.actor(), %(slot)s)
-on conflict (portfolio, job, slot) do nothing;
+select rating.claim_slot(%(portfolio)s, %(job)s, %(slot)s, %(missed)s);
+
+-- name: requeue
+select portfolio, job, retry_of from rating.requeue_cut(%s);
 
 -- name: note_next
 -- A row that `apply` holds is left for the next tick.
@@ -36,27 +34,29 @@ where portfolio = %s and finished_at is null and status = 'queued' order by run_
 
 -- name: claim_notice
 with claimed as (
-    insert into rating.notice (run_id)
-    select run_id from rating.run r
-    where finished_at > now() - interval '1 day'
-      and ((status = 'failed' and parent_id is null and trigger <> 'manual')
-           or (status = 'failed' and parent_id is null and job in ('nightly', 'annual'))
-           or exists (select from rating.alert a where a.run_id = r.run_id))
-      and not exists (select from rating.notice n where n.run_id = r.run_id)
-    order by run_id limit 1
+    insert into rating.notice (run_id, event)
+    select run_id, event from rating.unposted
+    where finished_at > now() - interval '1 day' and run_id <> all(%s)
+    order by run_id, event limit 1
     on conflict do nothing
-    returning run_id
+    returning run_id, event
 )
-select case status when 'failed' then 'failure' else 'alert' end as event, run_id, portfolio, job,
-       split_part(error, E'\nTraceback', 1) as error,
-       array(select message from rating.alert a where a.run_id = r.run_id order by position) as alerts
+select event, run_id, portfolio, job, missed,
+       case event when 'failure' then coalesce(
+           split_part(error, E'\nTraceback', 1), 'cancelled by ' || cancel_requested_by) end as error,
+       array(select message from rating.alert a where a.run_id = r.run_id and event = 'alert'
+             order by position) as alerts
 from claimed join rating.run r using (run_id);
+
+-- name: sign_off
+delete from rating.scheduler
+where (host, process) = (%(host)s, %(process)s) or seen_at < now() - interval '1 day';
+
+-- name: sign_on
+insert into rating.scheduler (host, process, has_webhook) values (%(host)s, %(process)s, %(has_webhook)s);
 
 -- name: now
 select clock_timestamp();
-
--- name: remove_others
-delete from rating.schedule where portfolio = %s and job <> all(%s);
 
 -- name: enqueue
 select rating.enqueue(%s, %s, %s);

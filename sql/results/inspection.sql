@@ -42,10 +42,13 @@ select 'running' as server, current_setting('server_version') as postgresql,
        (select count(*) from bi.portfolio) as portfolios,
        count(*) filter (where status in ('waiting', 'running')) as active_runs,
        count(*) filter (where status = 'queued') as queued_runs,
-       count(*) filter (where status = 'failed' and finished_at > now() - interval '1 day')
+       count(*) filter (where finished_at > now() - interval '1 day' and (status = 'failed'
+           or (status = 'cancelled' and parent_id is null and trigger in ('schedule', 'retry'))))
            as failed_today,
-       (select count(*) from bi.schedule where next_due < now() - interval '10 minutes')
-           as overdue_schedules
+       (select count(*) from bi.schedule where is_overdue) as overdue_schedules,
+       (select alive from bi.schedulers()) as schedulers,
+       coalesce(sum(missed) filter (where queued_at > now() - interval '1 day'), 0) as missed_today,
+       (select unposted from bi.schedulers()) as unposted
 from bi.job_run;
 
 -- name: schedule

@@ -23,6 +23,7 @@ class Request:
     trigger: str = "manual"
     parent_id: int | None = None
     queued: int | None = None
+    retry_of: int | None = None
 
     @classmethod
     def of(cls, portfolio: str, job: str, **options: object) -> "Request":
@@ -52,7 +53,14 @@ def start(db: Database, run_id: int) -> None:
     db.execute(statement("runs.start"), [run_id])
 
 
-def close(db: Database, run_id: int, status: str, version: int | None, text: str) -> bool:
+def serve(db: Database, run_id: int) -> None:
+    """What this connection writes is then put down to whoever asked for the run."""
+    db.execute(statement("runs.serve"), [run_id])
+
+
+def close(
+    db: Database, run_id: int, status: str, version: int | None, text: str, was_cut: bool = False
+) -> bool:
     """End the run. False if it was ended already, having been taken for dead."""
     summary, error = (_storable(text), None) if status == "succeeded" else (None, _storable(text))
     fields = {
@@ -61,8 +69,9 @@ def close(db: Database, run_id: int, status: str, version: int | None, text: str
         "version": version,
         "summary": summary,
         "error": error,
+        "was_cut": was_cut,
     }
-    return bool(db.execute(statement("runs.close"), fields))
+    return bool(db.value(statement("runs.close"), fields))
 
 
 def add_step(
@@ -95,4 +104,6 @@ def steps_done(db: Database, request: Request, run_id: int) -> dict[str, dict[st
 
 
 def refuse_queued(db: Database, run_id: int, error: str) -> None:
-    db.execute(statement("runs.refuse_queued"), [_storable(error), run_id])
+    with db.connection.transaction():
+        if db.value(statement("runs.claim"), {"run_id": run_id, "host": socket.gethostname()}):
+            close(db, run_id, "failed", None, error)

@@ -1,13 +1,14 @@
 """Schedules, and the queue of runs that they and operators fill."""
 
 import json
-from collections.abc import Iterator
+import os
+import socket
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
-from itertools import takewhile
 from typing import Any
 
-from rating_system.database.connection import Database
+from rating_system.database.connection import Database, as_json
 from rating_system.database.statements import (
     statement,
 )
@@ -16,6 +17,7 @@ from rating_system.store.history.journal import Request
 
 # Slots up to this late each run. Later than that there was downtime, and only the last one does.
 GRACE = timedelta(minutes=1)
+MOST_ATTEMPTS = 3
 
 
 def now(db: Database) -> datetime:
@@ -26,28 +28,45 @@ def now(db: Database) -> datetime:
 
 def replace(db: Database, spec: Portfolio) -> None:
     """Make the stored schedule that of the file. A time that is unchanged keeps what it is owed."""
-    times, zone = spec.schedule.times, spec.schedule.timezone
-    db.execute(statement("schedules.remove_others"), [spec.name, list(times)])
-    for job, expression in times.items():
-        due = next(cron.slots_after(expression, zone, now(db)), None)
-        db.execute(statement("schedules.set"), [spec.name, job, expression, zone, due])
+    zone, moment = spec.schedule.timezone, now(db)
+    times = (
+        {"job": job, "cron": when, "timezone": zone}
+        | {"next_due": next(cron.slots_after(when, zone, moment), None)}
+        for job, when in spec.schedule.times.items()
+    )
+    db.execute(statement("schedules.set"), [spec.name, as_json(times)])
 
 
-def queue_due(db: Database, moment: datetime) -> Iterator[tuple[str, str, datetime]]:
+def queue_due(
+    db: Database, moment: datetime, complain: Callable[[str], None] = lambda _: None
+) -> Iterator[tuple[str, str, datetime]]:
     """Queue a run for each slot that is owed, and yield those that this call was first to claim."""
     for row in db.dicts(statement("schedules.owed"), {"stale": moment - GRACE}):
-        expression, zone, since = row["cron"], row["timezone"], row["since"]
         key = {name: row[name] for name in ("portfolio", "job")}
-        first = next(cron.slots_after(expression, zone, since), moment)
-        if first < moment - GRACE:
-            slots = [cron.last_slot(expression, zone, since, moment) or first]
-        else:
-            slots = list(takewhile(moment.__ge__, cron.slots_after(expression, zone, since)))
+        try:
+            slots, missed = cron.owed(row["cron"], row["timezone"], row["since"], moment, GRACE)
+        except ValueError as error:
+            complain(f"the schedule of {row['portfolio']} cannot be read: {error}")
+            continue
         for slot in slots:
-            if db.execute(statement("schedules.claim_slot"), key | {"slot": slot}):
+            if db.value(statement("schedules.claim_slot"), key | {"slot": slot, "missed": missed}):
                 yield row["portfolio"], row["job"], slot
-        if (due := next(cron.slots_after(expression, zone, moment), None)) != row["next_due"]:
+        due = next(cron.slots_after(row["cron"], row["timezone"], moment), None)
+        if due != row["next_due"]:
             db.execute(statement("schedules.note_next"), key | {"due": due})
+
+
+def requeue_cut(db: Database) -> list[dict[str, Any]]:
+    """Queue again the slots whose runs were cut short, as by a scheduler's restart."""
+    return db.dicts(statement("schedules.requeue"), [MOST_ATTEMPTS])
+
+
+def note_scheduler(db: Database, is_alive: bool, has_webhook: bool = False) -> None:
+    own = {"host": socket.gethostname(), "process": os.getpid(), "has_webhook": has_webhook}
+    with db.connection.transaction():
+        db.execute(statement("schedules.sign_off"), own)
+        if is_alive:
+            db.execute(statement("schedules.sign_on"), own)
 
 
 def enqueue(db: Database, request: Request) -> int:
@@ -76,8 +95,8 @@ def next_queued(db: Database, portfolio: str) -> Request | None:
 
 
 @contextmanager
-def next_notice(db: Database) -> Iterator[dict[str, Any] | None]:
-    """A failure or an alert that nobody has been told of. It counts as told unless this raises."""
+def next_notice(db: Database, not_of: Iterable[int] = ()) -> Iterator[dict[str, Any] | None]:
+    """Something that nobody has been told of. It counts as told unless this raises."""
     with db.connection.transaction():
-        found = db.dicts(statement("schedules.claim_notice"))
+        found = db.dicts(statement("schedules.claim_notice"), [list(not_of)])
         yield found[0] if found else None
