@@ -61,7 +61,10 @@ _COLUMNS = [
 def export(server: Server, portfolio: str, version: int | None = None) -> Rows:
     with server.session() as db:
         chosen = versions.get(db, portfolios.get(db, portfolio), version, "live or newest")
-        tariff = versions.tariff(db, chosen)
+        return as_rows(versions.tariff(db, chosen))
+
+
+def as_rows(tariff: Tariff) -> Rows:
     rows = [
         (model, factor, *levels, *[None] * (len(LEVELS) - len(levels)), selected, indicated)
         for model, factor, levels, selected, indicated in _exported(tariff)

@@ -17,7 +17,7 @@ select rating.reject(%s, %s, %s);
 select rating.rollback(%s, %s, %s);
 
 -- name: create
-select rating.new_version(%s, %s, %s, %s, %s, %s, %s);
+select rating.new_version(%s, %s, %s, %s, %s, %s, %s, null, null);
 
 -- name: write
 select rating.write_rates(%s, %s, %s, %s);
@@ -30,3 +30,43 @@ select * from (select * from rating.version where portfolio = %s) v {which} limi
 
 -- name: rows
 select * from {table} where portfolio = %(portfolio)s and version = %(version)s order by {order};
+
+-- name: accept
+select rating.accept(%s, %s, %s, %s);
+
+-- name: obstacles
+-- What keeps a version from being approved with no person's word.
+select rating.login() || ', who asked for this run, is no approver'
+where not rating.is_approver(rating.login())
+union all
+select 'the login ' || session_user || ' is no approver'
+where not rating.is_approver(session_user::text) and session_user <> rating.login()
+union all
+select 'the portfolio has changed since an approver last accepted it; see `rating accept`'
+from rating.portfolio where portfolio = %(portfolio)s and not is_accepted
+union all
+select distinct writer || ', who is no approver, wrote its rates'
+from rating.audit, unnest(array[login, worker]) writer
+where portfolio = %(portfolio)s and version = %(version)s and action = 'write'
+  and writer is not null and not rating.is_approver(writer);
+
+-- name: whole
+select jsonb_build_object(
+    'source', source, 'rules', rules, 'valuation', valuation, 'hash', rating.seal_of(portfolio, version),
+    'provenance', to_jsonb(v) - '{source,rules,valuation,needs_checks,needs_second_person}'::text[]
+        || jsonb_build_object(
+            'database', current_database(), 'exported_at', now(), 'exported_by', rating.actor(),
+            'loads', array(
+                select jsonb_build_object('kind', kind, 'digest', digest, 'rows_read', rows_read)
+                from rating.load l where l.portfolio = v.portfolio and l.load_id <= v.load_id order by l.load_id),
+            'checks', array(
+                select jsonb_build_object('name', name, 'outcome', outcome, 'detail', detail)
+                from bi.version_check c where c.portfolio = v.portfolio and c.version = v.version order by position)))
+from rating.version v where portfolio = %(portfolio)s and version = %(version)s;
+
+-- name: whole_table
+select to_jsonb(t) - 'portfolio' - 'version' from {table} t
+where portfolio = %(portfolio)s and version = %(version)s order by t;
+
+-- name: create_whole
+select rating.new_version(%s, 'import', %s, %s, %s, %s, %s, %s, %s);

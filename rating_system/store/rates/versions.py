@@ -21,7 +21,8 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError
-from rating_system.portfolio import Portfolio, parse
+from rating_system.portfolio import Portfolio
+from rating_system.portfolio.file import stored
 from rating_system.store.book import valuations
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.rows import Book
@@ -73,7 +74,8 @@ def find(
 ) -> Version | None:
     which = _PREFERENCE[default] if number is None else Sql(f"where version = {number:d}")
     for row in db.dicts(statement("versions.find", which=which), [portfolio.name]):
-        row |= {"spec": parse(row["source"]), "valuation": valuations.of_json(row["valuation"])}
+        spec, valuation = stored(row["source"], portfolio.name), row["valuation"]
+        row |= {"spec": spec, "valuation": valuations.of_json(valuation)}
         return _built(Version, row | {"portfolio": portfolio, "number": row["version"]})
     return None
 
@@ -92,6 +94,11 @@ def get(
     if default == "live":
         raise RatingError(f"{name} has no live version; approve one, or name one with --version")
     raise RatingError(f"{name} has no open candidate; run refit, or name a version with --version")
+
+
+def every(db: Database, portfolio: Registered) -> list[Version]:
+    numbers = db.column(statement("lifecycle.versions"), [portfolio.name])
+    return [get(db, portfolio, number) for number in numbers]
 
 
 def create(db: Database, book: Book, origin: str, run_id: int) -> Version:
@@ -149,9 +156,13 @@ def _rows(db: Database, table: str, order: str, key: Mapping[str, Any]) -> list[
     return db.dicts(statement("versions.rows", table=identifier(table), order=columns), key)
 
 
+def hash_of(db: Database, version: Version) -> str:
+    """That of all that sets its prices, as it now is."""
+    return str(db.value(statement("versions.seal"), version.key))
+
+
 def is_intact(db: Database, version: Version) -> bool:
-    now = db.value(statement("versions.seal"), version.key)
-    return version.seal in (None, now)
+    return version.seal in (None, hash_of(db, version))
 
 
 def tariff(db: Database, version: Version, check_seal: bool = True) -> Tariff:
