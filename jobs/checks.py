@@ -138,14 +138,15 @@ _CHECKS: dict[str, Callable[[Run, Version, Version, Checks], Check | None]] = {
 
 
 def auto_approve(run: Run, version: int | None = None) -> str:
-    """Approve a candidate that has just passed its checks. The login needs the approver's role."""
+    """Approve a candidate that has just passed its checks, if only approvers had a hand in it."""
     candidate, rules = run.working_on(version, "candidate"), run.portfolio.spec.checks
     if not (rules and rules.auto_approve):
         raise RatingError("the portfolio has not opted in: set auto_approve = true under [checks]")
+    obstacles = governance.obstacles(run.db, run.portfolio.name, candidate.number)
     if failed := evidence.failed(run.db, candidate):
-        run.warn(
-            f"version {candidate.number} awaits a person, because it fails: {', '.join(failed)}"
-        )
+        obstacles.insert(0, f"it fails: {', '.join(failed)}")
+    if obstacles:
+        run.warn(f"version {candidate.number} awaits a person, because {'; '.join(obstacles)}")
         return f"version {candidate.number} was not approved"
     return governance.approve(
         run.db, run.portfolio.name, candidate.number, "automatic: it passed its checks", None, False

@@ -120,6 +120,14 @@ def approve(
 
 
 @commands.command()
+def accept(portfolio: Portfolio, reason: Reason) -> None:
+    """Accept the portfolio's file as last applied, and so put its checks in force."""
+    from rating_system.operations import governance
+
+    say(governance.accept(server(), portfolio, reason))
+
+
+@commands.command()
 def reject(portfolio: Portfolio, version: Version, reason: Reason) -> None:
     """Reject a candidate."""
     from rating_system.operations import governance
@@ -180,9 +188,14 @@ def export(
     ] = None,
     form: Form = Format.CSV,
 ) -> None:
-    """Write a version's rate tables as CSV; by default the live version's, or else the newest's."""
-    from rating_system.operations import rate_tables
+    """Write a version's rate tables as CSV, or all of it as JSON; by default the live version."""
+    from rating_system.operations import moving, rate_tables
 
+    if form == Format.JSON:
+        text = moving.export(server(), portfolio, number or version)
+        if output:
+            output.write_text(text + "\n", "utf-8")
+        return None if output else print(text)
     rows = rate_tables.export(server(), portfolio, number or version)
     if output is None:
         return printing.show(rows, form)
@@ -199,10 +212,10 @@ def export(
 def import_rates(
     portfolio: Portfolio, file: Annotated[Path, typer.Argument(metavar="FILE")]
 ) -> None:
-    """Make a candidate version from a rate table, such as the tariff in use today."""
-    from rating_system.operations import rate_tables
+    """Make a candidate version from a rate table, or from another database's JSON export."""
+    from rating_system.operations import moving
 
-    say(rate_tables.import_rates(server(), portfolio, file).summary)
+    say(moving.import_file(server(), portfolio, file).summary)
 
 
 @commands.command()

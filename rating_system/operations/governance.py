@@ -3,9 +3,11 @@
 from datetime import date
 
 from rating_system.database.server import Server
+from rating_system.portfolio.file import stored
 from rating_system.runs import jobs
 from rating_system.runs.run import log
 from rating_system.store.book import editions, portfolios
+from rating_system.store.history import schedules
 from rating_system.store.history.journal import Request
 from rating_system.store.rates import governance, versions
 from rating_system.store.results import evidence
@@ -22,6 +24,8 @@ def approve(
     """Approve a candidate. Where the portfolio has checks, they are run afresh first."""
     with server.session() as db:
         candidate = versions.get(db, portfolios.get(db, portfolio), version)
+        if portfolios.is_waiting(db, portfolio):
+            log.warning("a change to [checks] waits for `rating accept`, so the earlier ones hold")
         if candidate.is_open and reason.strip():
             if candidate.spec.checks or candidate.portfolio.spec.checks:
                 jobs.run_job(server, Request(portfolio, "checks", {"version": version}, "approval"))
@@ -34,7 +38,31 @@ def approve(
 def reject(server: Server, portfolio: str, version: int, reason: str) -> str:
     with server.session() as db:
         portfolios.require(db, portfolio)
-        return governance.reject(db, portfolio, version, reason)
+        published = editions.current(db, portfolio)
+        summary = governance.reject(db, portfolio, version, reason)
+        if published and published.version == version:
+            log.warning("its scores are withdrawn, and there are none until `rating run score`")
+        return summary
+
+
+def accept(server: Server, portfolio: str, reason: str) -> str:
+    """Stand behind the portfolio's file as it was last applied, and put its checks in force."""
+    with server.session() as db, db.connection.transaction():
+        before, source = portfolios.get(db, portfolio), portfolios.source_of(db, portfolio)
+        spec = stored(source, portfolio)
+        governance.accept(db, portfolio, source, portfolios.proposal(before, spec), reason)
+        schedules.replace(db, spec)
+    old, new = (dict(checks or {}) for checks in (before.spec.checks, spec.checks))
+    changes = [
+        f"\n  {key}: {_shown(old, key)} -> {_shown(new, key)}"
+        for key in old | new
+        if old.get(key) != new.get(key) or type(old.get(key)) is not type(new.get(key))
+    ]
+    return f"{portfolio} is accepted" + "".join(changes)
+
+
+def _shown(checks: dict[str, object], key: str) -> str:
+    return str(checks.get(key, "none")).lower()
 
 
 def rollback(server: Server, portfolio: str, reason: str, version: int | None = None) -> str:

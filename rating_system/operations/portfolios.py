@@ -30,7 +30,7 @@ def apply(server: Server, path: Path) -> Outcome:
             )
 
     def work(run: Run) -> str:
-        before = portfolios.find(run.db, spec.name)
+        before = portfolios.readable(run.db, spec.name)
         result = portfolios.apply(run.db, spec, source, path.resolve().parent)
         schedules.replace(run.db, spec)
         if before and result != "unchanged":
@@ -38,6 +38,11 @@ def apply(server: Server, path: Path) -> Outcome:
             if live := versions.find(run.db, run.portfolio, None, "live"):
                 notes = Pricing(live.book(), versions.tariff(run.db, live)).about_remapping()
                 run.warn(*(f"version {live.number}: {note}" for note in notes))
+        if portfolios.is_waiting(run.db, spec.name):
+            run.warn(
+                f"the change to [checks] waits for an approver's `rating accept {spec.name}`; "
+                "until then the earlier checks hold"
+            )
         return f"{spec.name}: {result}"
 
     return execute(server, Request(spec.name, "apply", {"file": path}), work)

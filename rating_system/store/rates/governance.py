@@ -41,3 +41,12 @@ def rollback(db: Database, portfolio: str, version: int | None, reason: str) -> 
 def pending(db: Database, portfolio: str) -> dict[int, date]:
     """The versions that are approved for a later day."""
     return db.pairs(statement("inspection.pending"), [portfolio])
+
+
+def obstacles(db: Database, portfolio: str, version: int) -> list[str]:
+    """Why a version may not be approved automatically."""
+    return db.column(statement("versions.obstacles"), {"portfolio": portfolio, "version": version})
+
+
+def accept(db: Database, portfolio: str, source: str, checks: str | None, reason: str) -> None:
+    db.execute(statement("versions.accept"), [portfolio, source, checks, reason])
