@@ -17,7 +17,9 @@ from rating_system.operations import (
     comparing,
     explaining,
     governance,
+    lifecycle,
     loading,
+    moving,
     portfolios,
     quoting,
     rate_tables,
@@ -213,7 +215,38 @@ class Rating:
     @checked
     def import_rates(self, portfolio: str, table: Data) -> Outcome:
         with as_file(table) as path:
-            return rate_tables.import_rates(self._server, portfolio, path)
+            return moving.import_file(self._server, portfolio, path)
+
+    @checked
+    def export_version(
+        self, portfolio: str, output: str | Path, version: int | None = None
+    ) -> None:
+        """Write a whole version as JSON, for `import_rates` in another database."""
+        as_path(output).write_text(moving.export(self._server, portfolio, version) + "\n", "utf-8")
+
+    @checked
+    def accept(self, portfolio: str, *, reason: str) -> str:
+        """Accept the portfolio's file as last applied, and so put its checks in force."""
+        return governance.accept(self._server, portfolio, reason)
+
+    @checked
+    def erase(self, portfolio: str, policy_id: str, *, reason: str) -> Outcome:
+        return lifecycle.erase(self._server, portfolio, policy_id, reason)
+
+    @checked
+    def remove(self, portfolio: str, *, reason: str | None = None) -> Outcome:
+        return lifecycle.remove(self._server, portfolio, reason)
+
+    @checked
+    def purge(
+        self,
+        portfolio: str,
+        *,
+        before: date | None = None,
+        everything: bool = False,
+        reason: str | None = None,
+    ) -> Outcome:
+        return lifecycle.purge(self._server, portfolio, before, everything, reason)
 
     @checked
     def report(self, portfolio: str, output: str | Path, *, version: int | None = None) -> None:

@@ -2,7 +2,7 @@
 
 import typer
 
-from rating_system.cli import book, database, rates, running, scheduling, starting
+from rating_system.cli import book, database, lifecycle, rates, running, scheduling, starting
 from rating_system.cli.repeats import Group
 
 app = typer.Typer(
@@ -13,6 +13,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (starting, book, running, rates, scheduling):
+for module in (starting, book, running, rates, scheduling, lifecycle):
     app.add_typer(module.commands)
 app.add_typer(database.commands, name="db", cls=Group)

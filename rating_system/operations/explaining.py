@@ -7,7 +7,7 @@ from typing import Any
 from rating_system.database.connection import Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
-from rating_system.store.book import portfolios
+from rating_system.store.book import portfolios, retiring
 from rating_system.store.prices.pricing import Multiplier, Pricing
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates import governance, versions
@@ -38,6 +38,8 @@ def explain(
     with server.session() as db:
         registered = portfolios.get(db, portfolio)
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
+        if as_of:
+            retiring.require_readable(db, portfolio, as_of)
         scoring = Scoring.of(db, chosen, as_of).of_policies([policy_id])
         book = scoring.pricing.book
         years = book.years(db)

@@ -35,6 +35,8 @@ def quote(
     """Rate with the numbered version, the one in force on a day, or the live one."""
     with server.session() as db:
         registered = portfolios.get(db, portfolio)
+        if version is None and on is None:
+            portfolios.refuse_removed(db, portfolio)
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
         scoring, settings = Scoring.of(db, chosen), registered.spec.reading()
         source = open_source(path, settings, headings_of(_columns(scoring)))

@@ -1,0 +1,117 @@
+"""Finding all that the database holds of one policy, and erasing it."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from rating_system.database.connection import Database
+from rating_system.database.statements import Sql, among, identifier, literal, statement
+from rating_system.ingest.columns import TABLES
+from rating_system.ingest.sources.source import heading
+from rating_system.ingest.values.spellings import plain_ids
+from rating_system.store.book import lookups
+from rating_system.store.book.portfolios import Registered
+
+# A shorter id could be any number in a message, and is masked only where it is quoted.
+_DISTINCTIVE = 5
+
+
+def may_erase(db: Database) -> bool:
+    return bool(db.value(statement("lifecycle.may_erase")))
+
+
+def _plain(texts: Sequence[str]) -> list[str]:
+    return list(plain_ids(pa.array([text.strip() for text in texts], pa.string())).to_pylist())
+
+
+@dataclass(frozen=True)
+class Traces:
+    db: Database
+    portfolio: Registered
+    policy_id: str
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return sorted({self.policy_id, *_plain([self.policy_id])})
+
+    @property
+    def _own(self) -> Sql:
+        return among(Sql("policy_id"), self.ids)
+
+    @cached_property
+    def first_load(self) -> int | None:
+        tables = map(self.portfolio.table, TABLES)
+        queries = (statement("lifecycle.first_load", table=t, ids=self._own) for t in tables)
+        return min(filter(None, map(self.db.value, queries)), default=None)
+
+    @cached_property
+    def rejected(self) -> list[dict[str, Any]]:
+        """A row that was cut short has no column of ids, so any of its cells may be one."""
+        spec = self.portfolio.spec
+        named = (spec.exposures.policy_id, spec.claims and spec.claims.policy_id, "policy_id")
+        headings = {heading(name) for name in named if name}
+
+        def is_own(cells: dict[str, object]) -> bool:
+            ids = [cell for name, cell in cells.items() if heading(name) in headings]
+            return bool(set(_plain([str(cell) for cell in ids or cells.values()])) & set(self.ids))
+
+        rows = self.db.dicts(statement("lifecycle.rejected"), [spec.name])
+        return [row for row in rows if is_own(row["cells"])]
+
+    @cached_property
+    def own_levels(self) -> list[tuple[str, str]]:
+        """The columns and texts that no other policy has."""
+        return [found for kind in TABLES for found in self._own_texts(self.portfolio.table(kind))]
+
+    def _own_texts(self, table: Sql) -> Iterator[tuple[str, str]]:
+        for name, kind in self.db.pairs(statement("schema.column_types"), [table]).items():
+            if kind == "text" and name.startswith(("f_", "claim_id", "risk_id")):
+                places = {"table": table, "column": identifier(name), "ids": self._own}
+                for text in filter(None, self.db.column(statement("lifecycle.texts", **places))):
+                    shared = statement("lifecycle.is_shared", level=literal(text), **places)
+                    if not self.db.value(shared):
+                        yield name, text
+
+    @cached_property
+    def rated_levels(self) -> list[str]:
+        """Those of its own that stand in a version's rates, which cannot change."""
+        return [
+            level
+            for _, level in self.own_levels
+            if self.db.value(statement("lifecycle.is_rated"), [self.portfolio.name, level])
+        ]
+
+    def _secrets(self) -> list[str]:
+        """As patterns, which Python and PostgreSQL escape alike."""
+        values = {level for _, level in self.own_levels} | {r["value"] for r in self.rejected}
+        quoted = [re.escape(repr(text)) for text in (*self.ids, *filter(None, values))]
+        return quoted + [
+            rf"(?<!\w){re.escape(each)}(?!\w)" for each in self.ids if len(each) >= _DISTINCTIVE
+        ]
+
+    def erase(self, run_id: int, reason: str) -> dict[str, int]:
+        """Gives the rows that went, by table."""
+        db, spec = self.db, self.portfolio.spec
+        own = heading(spec.exposures.policy_id or "")
+        keyed = [name for name, each in spec.lookups.items() if own in map(heading, each.keys)]
+        traces = [
+            self.ids,
+            self._secrets(),
+            json.dumps([{"load_id": r["load_id"], "line": r["line"]} for r in self.rejected]),
+            db.column(statement("lifecycle.lookup_loads"), [spec.name, keyed]),
+            [lookups.folded([each]) for each in self.ids],
+        ]
+        for column, level in self.own_levels:
+            if level not in self.rated_levels:
+                db.execute(statement("lifecycle.forget_level"), [spec.name, column, level])
+        return dict(db.value(statement("lifecycle.erase"), [run_id, *traces, reason]))
+
+
+def since(db: Database, portfolio: str, run_id: int) -> list[dict[str, Any]]:
+    """The erasures from that run on."""
+    return db.dicts(statement("lifecycle.erasures"), [portfolio, run_id])
