@@ -9,6 +9,6 @@ COPY --from=build /opt/rating /opt/rating
 ENV PATH=/opt/rating/bin:$PATH
 USER rating
 WORKDIR /home/rating
-HEALTHCHECK --interval=60s --timeout=20s CMD ["rating", "db", "status"]
+HEALTHCHECK --interval=60s --timeout=20s CMD ["rating", "db", "status", "--scheduler"]
 ENTRYPOINT ["rating"]
 CMD ["scheduler", "--log-format", "json"]

@@ -1,11 +1,13 @@
-# PostgreSQL, the migration and the scheduler. Put two passwords in .env first:
-#   POSTGRES_PASSWORD   the administrator's
-#   RATING_PASSWORD     the ordinary role's, which owns the database
+# PostgreSQL, the migration and the scheduler. Put three passwords in .env first:
+#   POSTGRES_PASSWORD    the administrator's
+#   RATING_PASSWORD      the owner's, which only the migration has
+#   SCHEDULER_PASSWORD   the scheduler's, which is an operator
 # `docker compose --profile citus up citus-scheduler` runs a two-worker Citus cluster instead.
 
 x-passwords: &passwords
   POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
   RATING_PASSWORD: ${RATING_PASSWORD:?set RATING_PASSWORD in .env}
+  SCHEDULER_PASSWORD: ${SCHEDULER_PASSWORD:?set SCHEDULER_PASSWORD in .env}
 
 x-server: &server
   user: postgres
@@ -23,9 +25,18 @@ x-citus: &citus
   image: citusdata/citus:14.0
   profiles: [citus]
 
-x-client: &client
+x-owner: &owner
   PGPASSWORD: ${RATING_PASSWORD:?set RATING_PASSWORD in .env}
+
+x-operator: &operator
+  PGPASSWORD: ${SCHEDULER_PASSWORD:?set SCHEDULER_PASSWORD in .env}
+  # Reports go into its folder `reports`.
+  RATING_HOME: /home/rating/files
+  RATING_SOURCE_URL: ${RATING_SOURCE_URL:-}
   RATING_WEBHOOK_URL: ${RATING_WEBHOOK_URL:-}
+  RATING_WEBHOOK_FORMAT: ${RATING_WEBHOOK_FORMAT:-}
+  HTTPS_PROXY: ${HTTPS_PROXY:-}
+  NO_PROXY: ${NO_PROXY:-}
 
 x-migrate: &migrate
   build: .
@@ -53,15 +64,17 @@ services:
 
   migrate:
     <<: *migrate
-    environment: &single
-      <<: *client
+    environment:
+      <<: *owner
       RATING_DATABASE_URL: postgresql://rating@postgres/rating
     depends_on:
       postgres: { condition: service_healthy }
 
   scheduler:
     <<: *scheduler
-    environment: *single
+    environment:
+      <<: *operator
+      RATING_DATABASE_URL: postgresql://scheduler@postgres/rating
     depends_on:
       migrate: { condition: service_completed_successfully }
 
@@ -97,8 +110,8 @@ services:
   citus-migrate:
     <<: *migrate
     profiles: [citus]
-    environment: &cluster
-      <<: *client
+    environment:
+      <<: *owner
       RATING_DATABASE_URL: postgresql://rating@coordinator/postgres
     depends_on:
       citus-join: { condition: service_completed_successfully }
@@ -106,7 +119,9 @@ services:
   citus-scheduler:
     <<: *scheduler
     profiles: [citus]
-    environment: *cluster
+    environment:
+      <<: *operator
+      RATING_DATABASE_URL: postgresql://scheduler@coordinator/postgres
     depends_on:
       citus-migrate: { condition: service_completed_successfully }
 
