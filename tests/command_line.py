@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -131,6 +132,14 @@ class Rating:
     def relativities(self, factor, model="frequency", column="selected", version=None):
         table = self.frame("show", "book", *([version] if version else []))
         return table[(table.model == model) & (table.factor == factor)].set_index("level")[column]
+
+
+class As(Rating):
+    """The command line under the login that `url` names."""
+
+    def attempt(self, *words):
+        with mock.patch.dict(os.environ, RATING_DATABASE_URL=self.url):
+            return super().attempt(*words)
 
 
 def write(rows, name):

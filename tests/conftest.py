@@ -1,25 +1,28 @@
 """Each test gets a database of its own on a real PostgreSQL server.
 
 The server is an embedded one, or the one that RATING_TEST_DATABASE_URL names through a role that
-may create databases. With RATING_TEST_CITUS_URL, tests take turns on that cluster's database.
+may create databases and roles. With RATING_TEST_CITUS_URL, tests take turns on that cluster.
 """
 
 import os
 import shutil
 import tempfile
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
 
-from rating_system.database import schema
+from rating_system.database import roles, schema
+from rating_system.database.connecting import connect
 from rating_system.database.embedded import Embedded
-from tests.command_line import Rating
+from tests.command_line import As, Rating
 
 SERVER = "RATING_TEST_DATABASE_URL"
 CITUS = "RATING_TEST_CITUS_URL"
+PASSWORD = "s3cr3t-Pa55"
 
 settings.register_profile(
     "seeded",
@@ -89,6 +92,27 @@ def create_database(template="template0"):
 def drop_database(name):
     with psycopg.connect(os.environ[SERVER], autocommit=True) as admin:
         admin.execute(f"drop database {name}")
+        admin.execute(f"drop role if exists {', '.join(f'{role}_{name}' for role in roles.ROLES)}")
+
+
+@contextmanager
+def logins(url):
+    """Makes logins in some of a database's roles, such as `operator`, and gives their URLs."""
+    made = []
+
+    def make(*kinds):
+        made.append(f"test_{'_'.join(kinds)}_{uuid.uuid4().hex[:8]}")
+        with connect(url) as db:
+            own = [name for name in roles.names(db) if name.split("_")[1] in kinds]
+            db.execute(f"create role {made[-1]} login password '{PASSWORD}'")
+            for role in own:
+                db.execute(f"grant {role} to {made[-1]}")
+        return with_settings(url, user=made[-1], password=PASSWORD)
+
+    yield make
+    with psycopg.connect(os.environ.get(CITUS) or os.environ[SERVER], autocommit=True) as admin:
+        for name in made:
+            admin.execute(f"drop role {name}")
 
 
 @pytest.fixture(scope="session")
@@ -125,12 +149,29 @@ def empty_database_url():
 
 
 @pytest.fixture
-def rating(database_url, tmp_path, monkeypatch):
-    monkeypatch.setenv("RATING_DATABASE_URL", database_url)
+def login(database_url):
+    with logins(database_url) as make:
+        yield make
+
+
+@pytest.fixture
+def rating(database_url, login, tmp_path, monkeypatch):
+    """Commands run with no more rights than the working roles have, and `execute` as the owner."""
+    monkeypatch.setenv("RATING_DATABASE_URL", login("operator", "approver"))
     monkeypatch.setenv("RATING_HOME", str(tmp_path))
     monkeypatch.setenv("RATING_USER", "analyst")
     monkeypatch.chdir(tmp_path)
     return Rating(database_url)
+
+
+@pytest.fixture
+def switch(rating, login):
+    """Gives the command line under a new login in the roles named or, with none, the owner's."""
+
+    def to(*kinds):
+        return As(login(*kinds) if kinds else rating.url)
+
+    return to
 
 
 @pytest.fixture

@@ -61,7 +61,8 @@ def test_rates_that_miss_the_losses_fail_the_balance_check(rating):
     rating("approve", "book", 1, "--reason", "stale, and we know")
 
 
-def test_a_second_person_can_be_required(rating, monkeypatch):
+def test_under_the_owners_login_a_second_person_is_a_second_name(switch, monkeypatch):
+    rating = switch()
     rating.refit(MOTOR + "[checks]\nsecond_person = true", ROWS)
     rating.apply(MOTOR)
     assert "a second person must approve" in rating.refused(
