@@ -347,3 +347,13 @@ def test_a_feed_with_nothing_to_send_does_not_stop_the_night(rating):
     rating("run", "inbox", "book")
     assert counts(rating) == (0, 0, 0, 0)
     assert book_rows(rating, "policy_id") == [("A",)]
+
+
+@pytest.mark.slow
+def test_rejected_cells_may_come_to_more_than_one_json_value_holds(rating):
+    rating.apply(MOTOR)
+    rows = motor(6000)
+    rating.load(
+        rows.assign(area=rows.area.mask(rows.index < 300, "x" * 900_000)), "--skip-bad-rows"
+    )
+    assert rating.value("select count(*) from bi.rejected_row") == 300

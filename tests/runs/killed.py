@@ -9,6 +9,7 @@ import json
 import os
 import signal
 import sys
+import threading
 from importlib import metadata
 
 from rating_system.cli import main
@@ -23,8 +24,10 @@ def run(fatal, words, tally):
         def call(*arguments):
             nonlocal sent
             result = method(*arguments)
+            if threading.current_thread() is not threading.main_thread():
+                return result
             # Statements count from the one that marks the run as started.
-            if sent or "set status = 'running'" in arguments[1]:
+            if sent or "rating.start_run" in arguments[1]:
                 sent += 1
                 os.write(tally, b".")
             if sent == fatal > 0:
@@ -33,7 +36,8 @@ def run(fatal, words, tally):
 
         return call
 
-    Database.execute, Database.copy = counted(Database.execute), counted(Database.copy)
+    for name in ("execute", "copy", "value"):
+        setattr(Database, name, counted(getattr(Database, name)))
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     sys.argv = ["rating", *words]
     try:

@@ -2,6 +2,7 @@
 
 import json
 import random
+import socket
 import subprocess
 import sys
 import threading
@@ -221,3 +222,67 @@ def test_a_failed_pipeline_resumes_at_its_failed_step_and_nothing_goes_live_by_i
     rating.load(ROWS.assign(claims=ROWS.claims * (1 + 2 * (ROWS.area == "south"))))
     assert "version 3 was not approved" in rating("run", "annual", "book").out
     assert list(rating.frame("versions", "book").status) == ["candidate", "live", "candidate"]
+
+
+ENDLESS = {
+    "postgresql": "select 1 as id from pg_sleep(600)",
+    "sqlite": "with recursive n (i) as (select 1 union all select i from n) select max(i) from n",
+    "silent": "select 1",
+}
+
+
+@pytest.mark.parametrize("source", ENDLESS)
+@pytest.mark.parametrize("way", ["time limit", "cancel"])
+def test_a_source_that_hangs_is_left_at_the_time_limit_or_when_cancelled(
+    rating, monkeypatch, source, way
+):
+    text = FULL.replace("[exposures]", f'[exposures]\nquery = "{ENDLESS[source]}"')
+    rating.apply(text + "time_limit_minutes = 0.01" * (way == "time limit"))
+    Path("policies.db").touch()
+    with socket.create_server(("127.0.0.1", 0)) as silent, ThreadPoolExecutor() as pool:
+        urls = {
+            "postgresql": rating.url,
+            "sqlite": "sqlite:///policies.db",
+            "silent": f"mysql+pymysql://nobody@127.0.0.1:{silent.getsockname()[1]}/policies",
+        }
+        monkeypatch.setenv("RATING_SOURCE_URL", urls[source])
+        running = pool.submit(jobs.run_job, Server(rating.url), Request("book", "nightly", {}))
+        if way == "cancel":
+            wait_until(lambda: rating.rows("runs")[-1]["job"] == "load")
+            rating("cancel", rating.value("select run_id from bi.job_run where job = 'nightly'"))
+        with pytest.raises(RatingError, match=way):
+            running.result()
+    status = "cancelled" if way == "cancel" else "failed"
+    assert list(rating.frame("runs").status) == ["succeeded", status, status, status]
+    asleep = "select 1 from pg_stat_activity "
+        "where wait_event = 'PgSleep' and datname = current_database()"
+    wait_until(lambda: not rating.execute(asleep))
+
+
+def test_a_long_computation_within_a_pipeline_is_stopped_too(rating, monkeypatch):
+    def endless(*_):
+        while True:
+            pass
+
+    rating.refit(FULL, ROWS)
+    rating.go_live()
+    rating.apply(FULL + "time_limit_minutes = 0.01")
+    monkeypatch.setattr(editions, "publish", endless)
+    assert "score: stopped at its time limit" in rating.refused("run", "nightly", "book")
+    assert list(rating.frame("runs").status[-2:]) == ["failed", "failed"]
+
+
+def test_jobs_outlast_the_servers_time_outs_and_a_users_query_does_not(rating):
+    rating.refit(FULL, ROWS)
+    name = rating.value("select current_database()")
+    for setting in ("statement", "lock", "idle_in_transaction_session", "idle_session"):
+        rating.execute(f"alter database {name} set {setting}_timeout = '500ms'")
+    with ThreadPoolExecutor() as pool, connect(rating.url) as blocker:
+        with blocker.connection.transaction():
+            blocker.execute("lock rating.validation")
+            running = pool.submit(jobs.run_job, Server(rating.url), Request("book", "refit", {}))
+            wait_until(lambda: is_blocked(rating))
+            blocker.execute("select pg_sleep(1)")
+        assert running.result().version == 2
+    assert list(rating.frame("runs").status[-2:]) == ["succeeded"] * 2
+    assert "statement timeout" in rating.refused("sql", "select pg_sleep(5)")

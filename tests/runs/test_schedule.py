@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from rating_system.database.connecting import connect
-from rating_system.portfolio import cron
+from rating_system.portfolio import cron, section
 from rating_system.store.history import schedules
-from tests.books import EXPOSURES
+from tests.books import EXPOSURES, MOTOR, motor
+from tests.command_line import write
 
 
 def at(text):
@@ -109,3 +110,67 @@ def test_pausing_and_changing_a_schedule_take_effect_at_the_next_tick(clock, rat
     rating.apply(EXPOSURES + '[schedule]\nscore = "* * * * *"')
     assert len(tick(datetime.now(UTC) + timedelta(hours=1))) == 1
     assert rating.value("select job from bi.job_run where trigger = 'schedule'") == "score"
+
+
+def test_the_health_check_names_a_schedule_that_is_overdue(clock, rating):
+    clock("0 0 1 1 *", at("2020-06-01T00:00"))
+    with connect(rating.url) as db:
+        schedules.note_scheduler(db, True)
+        assert rating.rows("db", "status", "--scheduler")[0]["overdue_schedules"] == 0
+        db.execute("update rating.schedule set next_due = now() - interval '11 minutes'")
+        assert "nightly of book is overdue" in rating.refused("db", "status", "--scheduler")
+        # A slot that is queued, and that no worker takes, is overdue too.
+        assert list(schedules.queue_due(db, datetime.now(UTC)))
+        assert not rating.rows("schedule")[0]["is_overdue"]
+        db.execute(
+            "update rating.run set queued_at = now() - interval '1 hour' where slot is not null"
+        )
+        assert rating.rows("schedule")[0]["is_overdue"]
+        db.execute("update rating.scheduler set seen_at = now() - interval '2 minutes'")
+    assert "no scheduler is alive" in rating.refused("db", "status", "--scheduler")
+
+
+def test_a_slot_that_keeps_dying_is_tried_three_times(clock, rating):
+    clock("0 0 1 1 *", at("2020-06-01T00:00"))
+    with connect(rating.url) as db:
+        assert list(schedules.queue_due(db, datetime.now(UTC)))
+        for _ in range(5):
+            db.execute(
+                "select rating.claim_run(run_id, '') from rating.run; select rating.mark_dead()"
+            )
+            schedules.requeue_cut(db)
+    assert list(rating.frame("runs").trigger[1:]) == ["schedule", "retry", "retry"]
+
+
+def test_a_zone_that_the_server_lacks_is_refused(rating, monkeypatch):
+    monkeypatch.setattr(section, "ZoneInfo", lambda _: ZoneInfo("UTC"))
+    write(EXPOSURES + '[schedule]\ntimezone = "Mars/Olympus"', "mars.toml")
+    assert "the database server does not know the zone" in rating.refused("apply", "mars.toml")
+
+
+@pytest.mark.parametrize(
+    ("source", "told"),
+    [
+        ("replace(source, 'UTC', 'Mars/Olympus')", "does not know the zone 'Mars/Olympus'"),
+        ("'not TOML'", "the stored file of book: not valid TOML"),
+    ],
+)
+def test_one_portfolios_bad_setting_stops_no_other_and_can_be_corrected(rating, source, told):
+    text = MOTOR + '[schedule]\nnightly = "* * * * *"\ntimezone = "UTC"'
+    rating.refit(text, motor(300))
+    rating.go_live()
+    rating.apply(text.replace("book", "other"))
+    rating.execute(f"""
+        update rating.portfolio set timezone = 'Mars/Olympus', source = {source}
+        where portfolio = 'book';
+        update rating.schedule set timezone = 'Mars/Olympus' where portfolio = 'book';
+        update rating.schedule set owed_from = now() - interval '1 hour'""")
+    rating.load(motor(300), name="other")
+    complaints = []
+    with connect(rating.url) as db:
+        queued = list(schedules.queue_due(db, datetime.now(UTC), complaints.append))
+    assert [portfolio for portfolio, _, _ in queued] == ["other"]
+    assert "the schedule of book cannot be read" in complaints[0]
+    assert told in rating.attempt("run", "score", "book").err
+    rating.apply(text)
+    assert "Mars" not in rating("run", "score", "book").err

@@ -6,6 +6,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
+import psutil
 import psycopg
 import pytest
 
@@ -110,3 +111,34 @@ def test_queued_runs_fail_apart_are_posted_to_the_webhook_and_stop_on_sigterm(ra
         assert finish(scheduler).status == 0
     assert rating.rows("runs")[-1]["status"] == "cancelled"
     assert len(rating.rows("versions", "book")) == 1
+
+
+@pytest.mark.parametrize("way", ["stopped", "killed"])
+def test_a_slot_whose_run_is_cut_short_is_run_again(rating, schedulers, way):
+    rating.refit(MOTOR + '[schedule]\nnightly = "@yearly"', motor(300))
+    rating("approve", "book", 1, "--reason", "first")
+    rating.execute("update rating.schedule set owed_from = now() - interval '1 year'")
+    with psycopg.connect(rating.url) as blocker:
+        blocker.execute("lock rating.monitor_level")
+        first = schedulers("--grace", 0)
+        wait_until(lambda: count(rating, "job = 'monitor' and status = 'running'"))
+        assert rating.rows("db", "status", "--scheduler")[0]["schedulers"] == 1
+        if way == "killed":
+            for process in (first, *psutil.Process(first.pid).children()):
+                process.kill()
+        else:
+            first.terminate()
+            finish(first)
+            assert "no scheduler is alive" in rating.refused("db", "status", "--scheduler")
+    schedulers()
+    wait_until(lambda: count(rating, "job = 'nightly' and status = 'succeeded'"))
+    runs = rating.sql("select * from bi.job_run where trigger <> 'manual' order by run_id")
+    bad = "cancelled" if way == "stopped" else "failed"
+    assert runs[["job", "status"]].to_numpy().tolist() == [
+        ["nightly", bad],
+        ["score", "succeeded"],
+        ["monitor", bad],
+        ["nightly", "succeeded"],
+        ["monitor", "succeeded"],
+    ]
+    assert rating.rows("schedule")[0]["last_status"] == "succeeded"
