@@ -254,8 +254,10 @@ def test_a_source_that_hangs_is_left_at_the_time_limit_or_when_cancelled(
             running.result()
     status = "cancelled" if way == "cancel" else "failed"
     assert list(rating.frame("runs").status) == ["succeeded", status, status, status]
-    asleep = "select 1 from pg_stat_activity "
+    asleep = (
+        "select 1 from pg_stat_activity "
         "where wait_event = 'PgSleep' and datname = current_database()"
+    )
     wait_until(lambda: not rating.execute(asleep))
 
 
