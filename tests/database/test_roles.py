@@ -78,7 +78,9 @@ TRIES = {
     "execute function suppress_redundant_updates_trigger()",
 }
 OURS = "('rating'::regnamespace, 'book'::regnamespace, 'bi'::regnamespace)"
+# A view gives these before rights are looked at.
 NOT_A_TABLE = (
+    psycopg.errors.GeneratedAlways,
     psycopg.errors.ObjectNotInPrerequisiteState,
     psycopg.errors.FeatureNotSupported,
     psycopg.errors.WrongObjectType,

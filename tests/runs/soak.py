@@ -28,7 +28,7 @@ from tests.command_line import Rating, wait_until, write
 from tests.conftest import new_home, remove_home
 
 ROWS = motor(300).assign(premium=0)
-TEXT = MOTOR + '[checks]\n[schedule]\nretries = 0\nnightly = "*/10 * * * * *"'
+TEXT = MOTOR + '[checks]\nbalance = false\n[schedule]\nretries = 0\nnightly = "*/10 * * * * *"'
 posted = set()
 
 
