@@ -155,21 +155,25 @@ def login(database_url):
 
 
 @pytest.fixture
-def rating(database_url, login, tmp_path, monkeypatch):
-    """Commands run with no more rights than the working roles have, and `execute` as the owner."""
-    monkeypatch.setenv("RATING_DATABASE_URL", login("operator", "approver"))
+def workplace(tmp_path, monkeypatch):
     monkeypatch.setenv("RATING_HOME", str(tmp_path))
     monkeypatch.setenv("RATING_USER", "analyst")
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def rating(workplace, database_url, login, monkeypatch):
+    """Commands run with no more rights than the working roles have, and `execute` as the owner."""
+    monkeypatch.setenv("RATING_DATABASE_URL", login("operator", "approver"))
     return Rating(database_url)
 
 
 @pytest.fixture
-def switch(rating, login):
+def switch(workplace, database_url, login):
     """Gives the command line under a new login in the roles named or, with none, the owner's."""
 
     def to(*kinds):
-        return As(login(*kinds) if kinds else rating.url)
+        return As(login(*kinds) if kinds else database_url)
 
     return to
 

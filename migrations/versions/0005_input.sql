@@ -16,7 +16,7 @@ begin
         execute format('alter table %s add column risk_id text collate "C" not null default %L', rows, '');
         execute format('analyze %s (risk_id)', rows);
         execute format(
-            'select exists (select from %s where policy_id ~ %2$L or %3$s ~ %2$L)', rows,
+            'select exists (select 1 from %s where policy_id ~ %2$L or %3$s ~ %2$L)', rows,
             '^[0-9]+[.,]0+$|^[0-9](\.[0-9]+)?[eE]\+?[0-9]+$|[\uFF01-\uFF5E\u3000]',
             case when name like 'claim%' then 'claim_id' else 'null' end)
         into has_odd;

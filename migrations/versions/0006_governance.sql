@@ -44,10 +44,10 @@ create table rating.reader_limit (
 create view rating.own_limit as
 with own as (
     select reader, portfolios
-    from (values (session_user::text), (current_setting('role'))) readers (reader)
-    join pg_roles me on me.rolname = reader
-    join (rating.reader_limit l join pg_roles r on r.rolname = l.role) on pg_has_role(me.oid, r.oid, 'member')
-    where not has_table_privilege(me.oid, 'rating.portfolio'::regclass, 'select')
+    from (values (session_user::text), (current_setting('role'))) names (name),
+         to_regrole(quote_ident(name)) reader, rating.reader_limit
+    where pg_has_role(reader::oid, to_regrole(quote_ident(role))::oid, 'member')
+      and not has_table_privilege(reader::oid, 'rating.portfolio'::regclass, 'select')
 )
 select array(
     select portfolio from own, unnest(portfolios) portfolio group by portfolio

@@ -19,12 +19,14 @@ create function rating.served() returns rating.run language sql stable
 return (select r from rating.run r
         where run_id = nullif(current_setting('rating.run', true), '')::integer and rating.is_mine(r));
 
+-- Tables have these two as defaults. With parsed bodies, Citus would find them to depend on themselves.
 create function rating.login() returns text language sql stable
-return coalesce((rating.served()).login, session_user::text);
+as 'select coalesce((rating.served()).login, session_user::text)';
 
-create or replace function rating.actor() returns text language sql stable
-return coalesce(
-    (rating.served()).actor, nullif(current_setting('rating.actor', true), ''), session_user::text);
+create or replace function rating.actor() returns text language sql stable as $$
+    select coalesce(
+        (rating.served()).actor, nullif(current_setting('rating.actor', true), ''), session_user::text)
+$$;
 
 alter table rating.audit alter login set default rating.login(), alter worker set default session_user;
 alter table rating.version alter created_login set default rating.login();

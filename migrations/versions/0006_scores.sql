@@ -1,9 +1,9 @@
 -- Editions of scores change only through these functions.
 
-alter table rating.edition
-    -- What `verify` needs to score it again: a hash of the rates, and the book's valuation.
-    add column rates text,
-    add column valuation_id integer;
+-- What `verify` needs to score it again: a hash of the rates, and the book's valuation. Citus
+-- takes one column at a time in a script.
+alter table rating.edition add column rates text;
+alter table rating.edition add column valuation_id integer;
 
 update rating.edition set is_current = false
 where is_current and (portfolio, version) in (
@@ -88,7 +88,8 @@ begin
 end $$;
 
 -- A reader who is in the way, or whose snapshot is old, leaves a table for a later call.
-create function rating.drop_leftovers() returns void language plpgsql set lock_timeout = '200ms' as $$
+create function rating.drop_leftovers() returns void
+language plpgsql security definer set search_path = pg_catalog, pg_temp set lock_timeout = '200ms' as $$
 declare
     ripe text;
 begin
@@ -121,5 +122,4 @@ begin
         update rating.edition e set is_kept = false where e.portfolio = $1 and edition = expired;
         insert into rating.leftover values (rating.edition_table(portfolio, expired));
     end loop;
-    perform rating.drop_leftovers();
 end $$;

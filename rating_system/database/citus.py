@@ -4,6 +4,9 @@ from rating_system.database.connection import Database
 from rating_system.database.statements import (
     NOTHING,
     Sql,
+    listed,
+    literal,
+    of_server,
     statement,
 )
 
@@ -59,3 +62,14 @@ def fence(db: Database) -> Sql:
     Citus would bring all the rows of such a subquery to the coordinator, which costs more.
     """
     return NOTHING if is_citus(db) else Sql("offset 0")
+
+
+def hand_over(db: Database, operator: Sql, approver: Sql) -> None:
+    """Give the operators' role the row-level tables."""
+    names = {"operator_name": literal(operator), "approver_name": literal(approver)}
+    db.execute(statement("citus.hand_over", operator=operator, **names))
+    tables = db.column(statement("citus.row_tables"))
+    for table in tables:
+        db.execute(statement("access.share"), [table, "score"])
+    own = listed(map(of_server, tables))
+    db.execute(statement("citus.restore_rights", tables=own, operator=operator))

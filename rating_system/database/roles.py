@@ -11,6 +11,7 @@ from contextlib import suppress
 import psycopg
 from psycopg import sql
 
+from rating_system.database import citus
 from rating_system.database.connection import Database, Rows
 from rating_system.database.statements import Sql, listed, of_server, statement
 from rating_system.errors import RatingError, listing
@@ -44,7 +45,7 @@ def grant(db: Database) -> list[str]:
         # Another database's upgrade has just made them, and so has taken them.
         return grant(db)
     except psycopg.errors.InsufficientPrivilege:
-        if ROLES[1] in before:
+        if ROLES[1] in before and others:
             needed.append(Sql(f"revoke rating_operator from {_quoted(db.value('select user'))}"))
         cure = f"have an administrator run `{'; '.join(needed)};` and then upgrade again"
         if not before:
@@ -55,9 +56,13 @@ def grant(db: Database) -> list[str]:
     if before:
         db.execute(statement("access.revoke", roles=listed(map(_quoted, before))))
     db.execute(statement("access.grants", **dict(zip(_KINDS, map(_quoted, wanted), strict=True))))
-    for table, kind in db.rows(statement("access.own_tables")).values:
-        db.execute(statement("access.share"), [table, kind])
-    _leave(db, before)
+    if citus.is_citus(db):
+        citus.hand_over(db, *map(_quoted, wanted[1:]))
+        notes.append("on Citus the operators own the book's tables, and no reader is limited")
+    else:
+        for table, kind in db.rows(statement("access.own_tables")).values:
+            db.execute(statement("access.share"), [table, kind])
+        _leave(db, before)
     return notes + list(_cautions(db, before, wanted))
 
 
@@ -80,6 +85,8 @@ def _making(db: Database, wanted: Sequence[str], before: Sequence[str]) -> Itera
     """Logins that have the roles in use keep their rights under the new ones."""
     existing = db.column(statement("access.existing"), [list(wanted)])
     yield from (Sql(f"create role {_quoted(role)}") for role in wanted if role not in existing)
+    if citus.is_citus(db) and not db.value(statement("access.is_member"), [wanted[1]]):
+        yield Sql(f"grant {_quoted(wanted[1])} to {_quoted(db.value('select user'))}")
     for old, new in zip(before, wanted, strict=False):
         members, there = (db.column(statement("access.members"), [role]) for role in (old, new))
         if moving := [of_server(member) for member in members if member not in there]:
@@ -115,6 +122,8 @@ def logins(db: Database) -> Rows:
 
 def limit(db: Database, role: str, portfolios: Sequence[str] | None) -> None:
     """Let a login, or every login in a role, read only these portfolios; or with None, all."""
+    if citus.is_citus(db):
+        raise RatingError("readers cannot be limited on Citus")
     reads_tables = db.value(statement("access.reads_tables"), [role])
     if portfolios is not None and reads_tables is None:
         raise RatingError(f"the server has no login or role {role!r}")

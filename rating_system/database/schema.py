@@ -89,7 +89,7 @@ def bring_up_to_date(db: Database, notes: list[str]) -> None:
         migrate(db, "head")
     citus.distribute_schema(db)
     if not is_current:
-        views.install(db)
+        views.install(db, with_limits=not citus.is_citus(db))
     notes += roles.grant(db)
 
 

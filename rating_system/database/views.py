@@ -21,13 +21,13 @@ _DESCRIBED = re.compile(
 _COLUMN = re.compile(r"(\w+),?\s+-- (.+)$", re.M)
 
 
-def install(db: Database) -> None:
+def install(db: Database, with_limits: bool = True) -> None:
     """Create or replace every view, so that users' own views on top of them survive."""
     glossary = tomllib.loads((_FOLDER / "glossary.toml").read_text("utf-8"))
     described: dict[str, dict[str, str]] = {}
     for file in _files():
         text = file.read_text("utf-8")
-        db.execute(cast(Sql, _DESCRIBED.sub(_limited, text)))
+        db.execute(cast(Sql, _DESCRIBED.sub(_limited, text) if with_limits else text))
         for comment, view, body in _DESCRIBED.findall(text):
             # A view of the latest run has the columns of the view of every run.
             source = re.search(r"from bi\.(\w+)", body)

@@ -87,9 +87,8 @@ def load(
 
 
 def load_in(run: Run, inputs: Sequence[tuple[Table, Origin]], options: Options) -> str:
+    _allow_for_lookups(run)
     since = Book.of(run.portfolio).last_load(run.db)
-    if run.portfolio.spec.lookups:
-        citus.beside_replicas(run.db)
     done = [side_tables.load_lookup(run, name, path) for name, path in options.lookups.items()]
     changed = sum(each.superseded for each in done)
     # Claims that name the coverages must come before the rows that are to have them.
@@ -103,6 +102,12 @@ def load_in(run: Run, inputs: Sequence[tuple[Table, Origin]], options: Options) 
     if changed or options.valued_on or options.triangle:
         _refresh(run, since, changed, keeps_factors=not options.triangle)
     return "\n".join(map(_summary, done))
+
+
+def _allow_for_lookups(run: Run) -> None:
+    """Before `run.portfolio`, which reads the book."""
+    if portfolios.get(run.db, run.request.portfolio).spec.lookups:
+        citus.beside_replicas(run.db)
 
 
 def _load_one(run: Run, table: Table, origin: Origin, options: Options) -> loads.Load:
@@ -230,8 +235,7 @@ def _summary(done: loads.Load) -> str:
 
 def revert(server: Server, portfolio: str, load_id: int) -> Outcome:
     def work(run: Run) -> str:
-        if run.portfolio.spec.lookups:
-            citus.beside_replicas(run.db)
+        _allow_for_lookups(run)
         done = loads.revert(run.db, run.portfolio, load_id, run.id)
         side_tables.realign(run, done)
         _refresh(run)

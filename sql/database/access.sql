@@ -48,7 +48,7 @@ grant execute on function
     rating.claim_slot, rating.requeue_cut, rating.new_version, rating.write_rates,
     rating.create_rows, rating.drop_rows, rating.adopt_stage, rating.add_column, rating.index_rows,
     rating.analyze_rows, rating.forget_rows, rating.is_open, rating.prepare_edition, rating.publish,
-    rating.expire_editions
+    rating.expire_editions, rating.drop_leftovers
     to {operator};
 
 grant insert on rating.attestation to {approver};
@@ -96,13 +96,16 @@ where member.rolname <> current_user
       join pg_roles used on used.oid = s.refobjid and used.rolname ~ '^rating_(reader|operator|approver)(_|$)')
 order by 1;
 
+-- name: is_member
+select pg_has_role(oid, 'usage') from pg_roles where rolname = %s;
+
 -- name: existing
 select rolname from pg_roles where rolname = any(%s);
 
 -- name: open_places
 -- Where a working role could put code that another login might call by mistake.
 select 'the schema ' || quote_ident(nspname) from pg_namespace, unnest(%(roles)s::text[]) role
-where nspname !~ '^pg_temp' and has_schema_privilege(role, oid, 'create')
+where nspname !~ '^(pg_temp|book$)' and has_schema_privilege(role, oid, 'create')
 union
 select 'the database' from unnest(%(roles)s::text[]) role
 where has_database_privilege(role, current_database(), 'create');

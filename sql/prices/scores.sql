@@ -44,7 +44,7 @@ select rating.publish(
     %(run_id)s, %(edition)s, %(version)s, %(year)s, %(load_id)s, %(rows)s, %(known_on)s);
 
 -- name: expire
-select rating.expire_editions(%s, %s);
+select rating.expire_editions(%s, %s), rating.drop_leftovers();
 
 -- name: caught_up
 select least(

@@ -63,7 +63,7 @@ CALLS = {
     "operator": f"""{WORKING}
         apply enqueue cancel pause resume claim_run claim_slot requeue_cut new_version write_rates
         create_rows drop_rows adopt_stage add_column index_rows analyze_rows forget_rows is_open
-        prepare_edition publish expire_editions
+        prepare_edition publish expire_editions drop_leftovers
     """,
 }
 TRIES = {

@@ -1,5 +1,6 @@
 """Erasing a person, removing a portfolio, and purging."""
 
+import os
 import zipfile
 from datetime import date, timedelta
 
@@ -8,10 +9,16 @@ import pytest
 
 from tests.books import MOTOR, SEVERITY, motor, portfolio
 from tests.command_line import write
+from tests.conftest import CITUS
 from tests.timed_books import PAYMENTS, TimedBook
 
 ROWS = motor(400, years=(2021, 2022, 2023))
 TOMORROW = date.today() + timedelta(2)
+
+
+@pytest.fixture
+def rating(rating, switch):
+    return switch() if os.environ.get(CITUS) else rating
 
 
 def everything(rating):
@@ -136,14 +143,18 @@ def test_a_purge_keeps_all_that_versions_and_scores_rest_on(rating):
     restate(106)
     restate(107)
     views = ("policy_score", "relativity", "experience", "monitor", "rate_level", "version_check")
-    before = {view: rating.rows("sql", f"select * from bi.{view} v order by v") for view in views}
+
+    def results():
+        return [sorted(map(str, rating.rows("sql", f"select * from bi.{view}"))) for view in views]
+
+    before = results()
     assert "nothing" in rating("purge", "book").out
 
     assert "3,600 exposures" in rating("purge", "book", "--before", TOMORROW).out
     premiums = rating.execute("select distinct premium::int from book.exposures_1 order by 1")
     assert premiums == [(102,), (103,), (105,), (107,)]
     assert rating.value("select count(*) from bi.job_run where job = 'monitor'") == 1
-    assert before == {v: rating.rows("sql", f"select * from bi.{v} v order by v") for v in views}
+    assert results() == before
     assert "verifies" in rating("verify", "book").out
     rating("explain", "book", "P00001", "--as-of", 2)
     assert "has been purged" in rating.refused("explain", "book", "P00001", "--as-of", 4)
