@@ -25,8 +25,8 @@ def score(
         run.warn(f"version {chosen.number} is not live, and its scores are what BI readers now see")
     scoring = Scoring.of(db, chosen)
     book = scoring.pricing.book
-    book.require_loaded(db, scoring.pricing.needs)
     run.warn(*scoring.pricing.about_remapping())
+    book.require_loaded(db, scoring.pricing.needs)
     before = editions.current(db, portfolio.name)
     year = _year(run, book, year, before if changed_only else None)
     last_load = book.last_load(db) or 0

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 
 from rating_system.actuarial.tariff import rules
-from rating_system.errors import RatingError
+from rating_system.errors import RatingError, listing
 from rating_system.operations.retracing import Part, parts_of
 from rating_system.runs.run import Run
-from rating_system.store.book import editions, erasure, tallies
+from rating_system.store.book import editions, erasure, experience, tallies, totals
 from rating_system.store.book.editions import Edition
+from rating_system.store.book.rows import Book
 from rating_system.store.prices import rescoring
 from rating_system.store.rates import attestations, versions
 
@@ -24,7 +25,7 @@ def verify(run: Run, version: int | None = None) -> str:
             f"version {chosen.number} is imported and unapproved: there is nothing to verify"
         )
     with run.step("check the loaded rows"):
-        found += tallies.differences(db, run.portfolio)
+        found += [*tallies.differences(db, run.portfolio), *_of_derived(run)]
     attested = {name: attestations.find(db, chosen, name, p.figures) for name, p in parts.items()}
     for name, part in parts.items():
         found += earlier.findings if (earlier := attested[name]) else part.differences()
@@ -60,12 +61,20 @@ def _summary(parts: Mapping[str, Part]) -> str:
 
 def _erasures(run: Run, since: int) -> Iterator[str]:
     yield (
-        f"That was shown by run {since}, before rows were erased. Its figures, and the rows that "
-        "remain, are unchanged since. Erased:"
+        "That was shown just before rows that it rests on were erased. Its figures, and the rows "
+        "that remain, are unchanged since. Erased:"
     )
     for each in erasure.since(run.db, run.portfolio.name, since):
-        rows = ", ".join(f"{count:,} {kind}" for kind, count in each["rows"].items() if count)
-        yield f"  {each['logged_at']:%Y-%m-%d}, by {each['actor']}: {rows} ({each['reason']})"
+        if rows := ", ".join(f"{count:,} {kind}" for kind, count in each["rows"].items() if count):
+            yield f"  {each['logged_at']:%Y-%m-%d}, by {each['actor']}: {rows} ({each['reason']})"
+
+
+def _of_derived(run: Run) -> Iterator[str]:
+    book, cure = Book.of(run.portfolio), "`rating run rebuild` derives them afresh"
+    if unlike := experience.unlike(run.db, book):
+        yield f"experience: the rows of {unlike:,} policies are not what the loads give; {cure}"
+    if years := totals.unlike(run.db, book):
+        yield f"experience: the totals of {listing(years)} are not what the loads give; {cure}"
 
 
 def _of_scores(run: Run, edition: Edition) -> Iterator[str]:

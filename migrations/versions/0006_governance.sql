@@ -72,6 +72,9 @@ end $$;
 create function rating.is_same_person(login text, actor text) returns boolean language sql stable
 return login in (session_user, rating.login()) and (actor = rating.actor() or not rating.is_owner());
 
+create function rating.person() returns text language sql stable
+return case when rating.is_owner() then rating.actor() else 'the login ' || rating.login() end;
+
 create function rating.is_zone(name text) returns boolean language plpgsql stable as $$
 begin
     return now() at time zone name is not null;
@@ -173,7 +176,7 @@ begin
         and rating.is_same_person(old.proposed_login, old.proposed_by)
     then
         raise exception '% changed the checks of %, so a second person must accept them',
-            rating.actor(), portfolio;
+            rating.person(), portfolio;
     end if;
     update rating.portfolio p set checks = proposed_checks, is_accepted = true, removed_at = null
     where p.portfolio = portfolio;
@@ -231,13 +234,13 @@ begin
             version, starts;
     end if;
 
-    if (rules.needs_second_person or chosen.needs_second_person) and exists (
+    if (rules.needs_second_person or chosen.needs_second_person) and (exists (
         select from rating.audit a
         where a.portfolio = portfolio and a.version = version and a.action = 'write'
           and (rating.is_same_person(a.login, a.actor) or rating.is_same_person(a.worker, a.actor))
-    ) then
+    ) or rating.is_same_person(chosen.provenance ->> 'created_login', chosen.provenance ->> 'created_by')) then
         raise exception '% worked on version %, so a second person must approve it',
-            rating.actor(), version;
+            rating.person(), version;
     end if;
 
     if rules.needs_checks or chosen.needs_checks then
@@ -252,7 +255,8 @@ begin
             select max(a.logged_at) from rating.audit a where a.portfolio = portfolio
                and (a.action in ('go live', 'accept') or (a.action = 'write' and a.version = version))
         ) then
-            failures := 'the checks have not been run by an approver since its rates, or the live ones, changed';
+            failures := 'the checks have not been run by an approver since its rates, the live ones '
+                'or the file changed';
         end if;
         if failures is not null and not force then
             raise exception 'version % fails its checks: %. Use --force to approve it anyway',

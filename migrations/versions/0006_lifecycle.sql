@@ -105,9 +105,9 @@ begin
     update rating.run
     set error = rating.masked(error, secrets), summary = rating.masked(summary, secrets),
         parameters = (
-            select coalesce(jsonb_object_agg(key, case jsonb_typeof(value)
-                when 'string' then to_jsonb(rating.masked(value #>> '{}', secrets)) else value end), '{}')
-            from jsonb_each(parameters))
+            select coalesce(jsonb_object_agg(key, case
+                when masked = value #>> '{}' or masked is null then value else to_jsonb(masked) end), '{}')
+            from jsonb_each(parameters), rating.masked(value #>> '{}', secrets) masked)
     where portfolio = own.portfolio and finished_at is not null
       and concat_ws(' ', error, summary, parameters) <> rating.masked(concat_ws(' ', error, summary, parameters), secrets);
     update rating.warning w set message = rating.masked(message, secrets) from rating.run r

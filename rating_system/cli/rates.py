@@ -120,11 +120,17 @@ def approve(
 
 
 @commands.command()
-def accept(portfolio: Portfolio, reason: Reason) -> None:
+def accept(
+    portfolio: Portfolio,
+    reason: Reason,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show what would change.")
+    ] = False,
+) -> None:
     """Accept the portfolio's file as last applied, and so put its checks in force."""
     from rating_system.operations import governance
 
-    say(governance.accept(server(), portfolio, reason))
+    say(governance.accept(server(), portfolio, reason, dry_run))
 
 
 @commands.command()

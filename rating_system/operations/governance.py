@@ -45,9 +45,9 @@ def reject(server: Server, portfolio: str, version: int, reason: str) -> str:
         return summary
 
 
-def accept(server: Server, portfolio: str, reason: str) -> str:
+def accept(server: Server, portfolio: str, reason: str, dry_run: bool = False) -> str:
     """Stand behind the portfolio's file as it was last applied, and put its checks in force."""
-    with server.session() as db, db.connection.transaction():
+    with server.session() as db, db.connection.transaction(force_rollback=dry_run):
         before, source = portfolios.get(db, portfolio), portfolios.source_of(db, portfolio)
         spec = stored(source, portfolio)
         governance.accept(db, portfolio, source, portfolios.proposal(before, spec), reason)
@@ -58,7 +58,7 @@ def accept(server: Server, portfolio: str, reason: str) -> str:
         for key in old | new
         if old.get(key) != new.get(key) or type(old.get(key)) is not type(new.get(key))
     ]
-    return f"{portfolio} is accepted" + "".join(changes)
+    return f"{portfolio} {'would be' if dry_run else 'is'} accepted" + "".join(changes)
 
 
 def _shown(checks: dict[str, object], key: str) -> str:

@@ -1,10 +1,11 @@
 """Erasing a person, removing a portfolio, and purging what is old."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 
 from rating_system.database.server import Server
-from rating_system.errors import RatingError
+from rating_system.errors import RatingError, listing
 from rating_system.operations.retracing import parts_of
 from rating_system.runs.run import Run, StoppedError
 from rating_system.runs.runner import Outcome, Work, execute
@@ -30,6 +31,8 @@ def _counted(rows: Mapping[str, int]) -> str:
 
 def erase(server: Server, portfolio: str, policy_id: str, reason: str) -> Outcome:
     """The run's history, like the audit log, never holds the id."""
+    if not policy_id.strip():
+        raise RatingError("give the id of the policy to erase")
 
     def work(run: Run) -> str:
         if not erasure.may_erase(run.db):
@@ -45,6 +48,11 @@ def erase(server: Server, portfolio: str, policy_id: str, reason: str) -> Outcom
             totals.refresh(run.db, Book.of(run.portfolio))
         if not any(rows.values()):
             run.warn("no row has that policy id, so only messages were masked; is it spelt so?")
+        if others := traces.lookalikes:
+            # It is not kept in the history, which would then name them.
+            run.log(
+                logging.WARNING, f"the book also has {listing(others)}; is that the same policy?"
+            )
         if kept := len(traces.rated_levels):
             run.warn(f"{kept} levels that only this policy had stay, in versions' rate tables")
         return f"erased {_counted(rows)}; erase it from the sources and the backups too"

@@ -35,7 +35,7 @@ def quote(
     """Rate with the numbered version, the one in force on a day, or the live one."""
     with server.session() as db:
         registered = portfolios.get(db, portfolio)
-        if version is None and on is None:
+        if version is None:
             portfolios.refuse_removed(db, portfolio)
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
         scoring, settings = Scoring.of(db, chosen), registered.spec.reading()

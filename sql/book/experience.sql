@@ -26,3 +26,19 @@ left join (
 -- name: with_sizes
 select e.*, {sizes}
 from ({experience}) e, lateral (select {each} from unnest(e.amounts) each_claim (amount)) c;
+
+-- name: unlike
+select count(distinct policy_id) from (
+    select policy_id from (
+        select sign, policy_id, {checksum} as checksum, term_start, cover_from, loss_dates, past_days,
+               past_claims, prior_claim_count, prior_claim_free_years, prior_exposure,
+               claims::float8 as claims, amount::float8 as amount,
+               case when amounts is not null then (select sum(x * abs(x)) from unnest(amounts) x) end as squares
+        from (select 1 as sign, {columns} from ({stored}) stored
+              union all
+              select -1, {columns} from ({afresh}) afresh) t
+    ) both_sets
+    group by policy_id, checksum, term_start, cover_from, loss_dates, past_days, past_claims,
+             prior_claim_count, prior_claim_free_years
+    having sum(sign) <> 0 or {figures_differ}
+) unlike;

@@ -21,6 +21,12 @@ delete from rating.level where portfolio = %s and stored_as = %s and level = %s;
 select load_id, line, value, cells from rating.rejected_row join rating.load using (load_id)
 where portfolio = %s;
 
+-- name: lookalikes
+select distinct policy_id from {table} where lower(ltrim(policy_id, '0')) = lower(ltrim({like}, '0')) and not {ids};
+
+-- name: sources
+select distinct details ->> 'source' from rating.audit where portfolio = %s and action = 'apply';
+
 -- name: lookup_loads
 select load_id from rating.load where portfolio = %s and lookup = any(%s);
 

@@ -26,3 +26,9 @@ select load_id, is_end, sum(rows)::bigint from (
 ) entries (load_id, is_end, rows, checksum)
 group by load_id, is_end having sum(rows) <> 0 or sum(checksum) <> 0
 order by load_id, is_end;
+
+-- name: figure_differs
+-- Over two sets of rows, with a `sign` of 1 and -1.
+(sum(sign * ({figure} is null)::integer) <> 0
+ or coalesce(not abs(sum(sign * {figure})) <= 1e-9 * sum(abs({figure})), false)
+ or coalesce(sum({figure}) = 'NaN' or sum(abs({figure})) = 'Infinity', false));

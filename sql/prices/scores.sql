@@ -55,7 +55,6 @@ select least(
 delete from book.change where portfolio = %s and load_id <= %s;
 
 -- name: unlike
--- The policies whose rows in two sets of scores differ by more than the order of a sum explains.
 select count(distinct policy_id) from (
     select policy_id from (
         select 1 as sign, {columns} from {published}
@@ -65,8 +64,3 @@ select count(distinct policy_id) from (
     group by policy_id, coverage, risk_id, year, start_date, decision, reason
     having sum(sign) <> 0 or {figures_differ}
 ) unlike;
-
--- name: figure_differs
-(sum(sign * ({figure} is null)::integer) <> 0
- or coalesce(not abs(sum(sign * {figure})) <= 1e-9 * sum(abs({figure})), false)
- or coalesce(sum({figure}) = 'NaN' or sum(abs({figure})) = 'Infinity', false));

@@ -45,6 +45,11 @@ union all
 select 'the portfolio has changed since an approver last accepted it; see `rating accept`'
 from rating.portfolio where portfolio = %(portfolio)s and not is_accepted
 union all
+select 'the portfolio''s file has been applied or accepted since it was made'
+from rating.version v join rating.portfolio p using (portfolio)
+where portfolio = %(portfolio)s and version = %(version)s and is_accepted and created_at < (
+    select max(logged_at) from rating.audit a where a.portfolio = v.portfolio and action in ('apply', 'accept'))
+union all
 select distinct writer || ', who is no approver, wrote its rates'
 from rating.audit, unnest(array[login, worker]) writer
 where portfolio = %(portfolio)s and version = %(version)s and action = 'write'

@@ -270,3 +270,25 @@ def test_verify_shows_any_edit_of_the_scores_or_the_loaded_rows(
     if finding.startswith("scores"):
         rating("run", "score", "book")
         rating("verify", "book")
+
+
+def test_rates_made_under_an_operators_file_wait_though_the_file_is_put_back(rating, operator):
+    rating.apply(LAX)
+    rating.load(ROWS)
+    operator.apply(LAX + "\n[off_balance]\nexpense_loading = 0.05")
+    for job in ("refit", "off-balance"):
+        rating("run", job, "book")
+    operator.apply(LAX)
+    assert "would be accepted" in rating("accept", "book", "--reason", "x", "--dry-run").out
+    assert not rating.value("select is_accepted from bi.portfolio")
+    rating("accept", "book", "--reason", "it is as it was")
+    rating("run", "checks", "book")
+    assert "accepted since it was made" in rating("run", "auto-approve", "book").err
+    assert statuses(rating) == ["candidate"]
+
+
+def test_a_version_that_is_exported_and_imported_is_still_its_authors(rating, operator):
+    rating.refit(STRICT, ROWS)
+    rating("export", "book", "--format", "json", "--output", "mine.json")
+    operator("import", "book", "mine.json")
+    assert "a second person must" in rating.refused("approve", "book", 2, "--reason", "mine")

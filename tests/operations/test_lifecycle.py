@@ -112,7 +112,11 @@ def test_a_removed_portfolio_does_nothing_keeps_its_history_and_can_come_back(ra
     assert rating.value("select count(*) from bi.policy_score") == 0
     assert rating.value("select status from bi.job_run where trigger = 'sql'") == "cancelled"
     file = write(ROWS, "rows.csv")
-    for command in (f"load book --exposures {file}", "run nightly book", f"quote book {file}"):
+    for command in (
+        f"load book --exposures {file}",
+        "run nightly book",
+        f"quote book {file} --on {TOMORROW}",
+    ):
         assert "has been removed" in rating.refused(*command.split())
     assert "verifies" in rating("verify", "book", 1).out
     rating("explain", "book", "P00001", "--version", 1)
@@ -200,3 +204,21 @@ def test_all_of_a_removed_portfolio_can_be_purged_but_its_audit_log(rating):
 
     assert "version 2" in rating.refit(MOTOR, ROWS).out
     rating.go_live(2)
+
+
+def test_erasing_reaches_file_names_and_lookups_that_are_gone_and_names_a_lookalike(rating):
+    text = portfolio(
+        factors='risk = { column = "risk" }',
+        more=SEVERITY + '[derived]\ntag = "text(id)"\n[lookups.people]\nkey = "tag"',
+    )
+    rating.apply(text)
+    people = write({"tag": ROWS.id.str.lower().unique(), "risk": "low"}, "people.csv")
+    rating.load(ROWS, "--lookup", f"people={people}")
+    rating("run", "refit", "book")
+    rating.go_live()
+    rating("load", "book", "--exposures", write(ROWS[ROWS.id == "P00007"], "fix_P00007.csv"))
+    assert "the lookup people, which the portfolio no longer" in rating.apply(MOTOR).err
+    rating.load(ROWS.head(1).assign(id="p00007"))
+    assert "the book also has p00007" in rating("erase", "book", "P00007", "--reason", "asked").err
+    rating("erase", "book", "p00007", "--reason", "asked")
+    assert "p00007" not in everything(rating).lower()

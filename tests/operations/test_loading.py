@@ -357,3 +357,10 @@ def test_rejected_cells_may_come_to_more_than_one_json_value_holds(rating):
         rows.assign(area=rows.area.mask(rows.index < 300, "x" * 900_000)), "--skip-bad-rows"
     )
     assert rating.value("select count(*) from bi.rejected_row") == 300
+
+
+def test_an_unreadable_amount_is_not_counted_as_a_blank(rating):
+    rating.apply(MOTOR)
+    rows = motor(2000).astype({"paid": object})
+    rows.loc[rows.claims.idxmin(), "paid"] = "secret"
+    assert "blanks" not in rating.load(rows, "--skip-bad-rows").err

@@ -154,7 +154,8 @@ class Converter:
             text = cells.cast(pa.string())
             values = text.cast(pa.float64())
         if values.null_count and column.blank == "zero":
-            self._blanks[column.heading] += values.null_count
+            if blanks := values.null_count - int(batch.flagged([name]).sum()):
+                self._blanks[column.heading] += blanks
             text, values = text.fill_null("0"), values.fill_null(0)
 
         floats = values.to_numpy(zero_copy_only=False).astype(np.float64, copy=False)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,9 +12,12 @@ import pyarrow as pa
 
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, among, identifier, literal, statement
-from rating_system.ingest.columns import TABLES
+from rating_system.errors import RatingError
+from rating_system.ingest.columns import TABLES, key_columns
 from rating_system.ingest.sources.source import heading
 from rating_system.ingest.values.spellings import plain_ids
+from rating_system.portfolio import Portfolio
+from rating_system.portfolio.file import stored
 from rating_system.store.book import lookups
 from rating_system.store.book.portfolios import Registered
 
@@ -27,6 +31,10 @@ def may_erase(db: Database) -> bool:
 
 def _plain(texts: Sequence[str]) -> list[str]:
     return list(plain_ids(pa.array([text.strip() for text in texts], pa.string())).to_pylist())
+
+
+def _inputs(spec: Portfolio, column: str) -> list[str]:
+    return [column, *(formula.columns if (formula := spec.formula_of(column)) else ())]
 
 
 @dataclass(frozen=True)
@@ -86,25 +94,48 @@ class Traces:
             if self.db.value(statement("lifecycle.is_rated"), [self.portfolio.name, level])
         ]
 
+    @property
+    def lookalikes(self) -> list[str]:
+        """Other ids that differ only in case or in leading zeros."""
+        places = {"ids": self._own, "like": literal(self.ids[0])}
+        tables = map(self.portfolio.table, TABLES)
+        queries = (statement("lifecycle.lookalikes", table=table, **places) for table in tables)
+        return sorted({found for query in queries for found in self.db.column(query)})
+
+    def _in_lookups(self) -> tuple[set[str], set[str]]:
+        """The lookups that any file of the portfolio has keyed by policy, and its keys in them."""
+        names, columns, name = set(), set(), self.portfolio.name
+        for source in self.db.column(statement("lifecycle.sources"), [name]):
+            with suppress(RatingError):
+                spec = stored(source, name)
+                own = set(map(heading, _inputs(spec, spec.exposures.policy_id or "")))
+                for lookup in spec.lookups:
+                    for key in key_columns(spec, lookup):
+                        if own & set(map(heading, _inputs(spec, key.heading))):
+                            names.add(lookup)
+                            columns.add(key.name)
+        return names, {*self.ids, *(text for column, text in self.own_levels if column in columns)}
+
     def _secrets(self) -> list[str]:
         """As patterns, which Python and PostgreSQL escape alike."""
         values = {level for _, level in self.own_levels} | {r["value"] for r in self.rejected}
         quoted = [re.escape(repr(text)) for text in (*self.ids, *filter(None, values))]
         return quoted + [
-            rf"(?<!\w){re.escape(each)}(?!\w)" for each in self.ids if len(each) >= _DISTINCTIVE
+            rf"(?<![A-Za-z0-9]){re.escape(each)}(?![A-Za-z0-9])"
+            for each in self.ids
+            if len(each) >= _DISTINCTIVE
         ]
 
     def erase(self, run_id: int, reason: str) -> dict[str, int]:
         """Gives the rows that went, by table."""
         db, spec = self.db, self.portfolio.spec
-        own = heading(spec.exposures.policy_id or "")
-        keyed = [name for name, each in spec.lookups.items() if own in map(heading, each.keys)]
+        keyed, keys = self._in_lookups()
         traces = [
             self.ids,
             self._secrets(),
             json.dumps([{"load_id": r["load_id"], "line": r["line"]} for r in self.rejected]),
-            db.column(statement("lifecycle.lookup_loads"), [spec.name, keyed]),
-            [lookups.folded([each]) for each in self.ids],
+            db.column(statement("lifecycle.lookup_loads"), [spec.name, sorted(keyed)]),
+            [lookups.folded([each]) for each in keys],
         ]
         for column, level in self.own_levels:
             if level not in self.rated_levels:

@@ -10,7 +10,7 @@ import psycopg
 
 from rating_system.database.connection import Database
 from rating_system.database.statements import TRUE, Sql, identifier, listed, statement
-from rating_system.store.book import tables
+from rating_system.store.book import tables, tallies
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.rows import Book
 
@@ -30,7 +30,7 @@ def kept(db: Database, book: Book) -> Book:
         return book
     name, table = book.portfolio.name, book.portfolio.table("experience")
     tables.drop(db, table)
-    db.execute(statement("experience.forget"), [name])
+    forget(db, name)
     book = replace(book, portfolio=replace(book.portfolio, derivation=None))
     if not wanted.is_worth_keeping:
         return book
@@ -71,3 +71,24 @@ def _fill(db: Database, book: Book) -> None:
     columns = listed(map(identifier, db.rows(f"select * from {table} limit 0").columns))
     rows = replace(book, afresh=True).experience()
     db.execute(f"insert into {table} select {columns} from ({rows}) derived")
+
+
+def unlike(db: Database, book: Book) -> int:
+    """How many policies have stored rows other than those that are derived afresh."""
+    stored, afresh = book.experience(), replace(book, afresh=True).experience()
+    if stored == afresh:
+        return 0
+    query = statement(
+        "experience.unlike",
+        columns=listed(map(identifier, db.rows(f"{stored} limit 0").columns)),
+        stored=stored,
+        afresh=afresh,
+        checksum=tallies.checksum(db, book.portfolio.table("exposures")),
+        figures_differ=tallies.differing("claims", "amount", "squares", "prior_exposure"),
+    )
+    return int(db.value(query))
+
+
+def forget(db: Database, portfolio: str) -> None:
+    """The table then has no say, until it is made again."""
+    db.execute(statement("experience.forget"), [portfolio])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import Sql, literal, of_server, statement
+from rating_system.database.statements import Sql, any_of, identifier, literal, of_server, statement
 from rating_system.ingest.columns import TABLES
 from rating_system.store.book.portfolios import Registered
 
@@ -42,6 +42,11 @@ def checksum(db: Database, table: Sql) -> Sql:
 def total(db: Database, table: Sql, condition: Sql) -> Tally:
     places = {"table": table, "checksum": checksum(db, table), "condition": condition}
     return Tally.of(db, statement("tallies.total", **places))
+
+
+def differing(*figures: str) -> Sql:
+    """Whether a group's two sets of rows differ by more than the order of a sum explains."""
+    return any_of(statement("tallies.figure_differs", figure=identifier(name)) for name in figures)
 
 
 def differences(db: Database, portfolio: Registered) -> Iterator[str]:

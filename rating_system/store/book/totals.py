@@ -4,6 +4,8 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
@@ -93,6 +95,28 @@ def _totalled(db: Database, book: Book, since: int | None, changed_rows: int) ->
     rows = [total | {"coverage": key[0], "year": key[1]} for key, total in totals.items()]
     db.insert("rating.experience", rows, portfolio=book.spec.name)
     return oddities + _odd_years(rows_by_year(db, book.spec.name))
+
+
+def unlike(db: Database, book: Book) -> list[int]:
+    """The years whose stored totals are not those of the loaded rows."""
+    if valuations.latest(db, book.spec.name) is None:
+        # An earlier release made them, by its own rules.
+        return []
+    stored, afresh = (
+        {(row["year"], row["coverage"]): [float(row[n] or 0) for n in _SUMS] for row in rows}
+        for rows in (
+            db.dicts(statement("book.totalled", portfolio=literal(book.spec.name))),
+            _totals(db, replace(book, afresh=True)),
+        )
+    )
+    none = [0.0] * len(_SUMS)
+    return sorted(
+        {
+            key[0]
+            for key in stored.keys() | afresh.keys()
+            if not np.allclose(stored.get(key, none), afresh.get(key, none), 1e-9, 1e-6)
+        }
+    )
 
 
 def _odd_years(rows: dict[int, int]) -> list[str]:

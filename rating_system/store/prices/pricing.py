@@ -62,6 +62,13 @@ class Pricing:
         return list(dict.fromkeys([*self.tariff.factors, *self.filtered_on, *offsets]))
 
     def about_remapping(self) -> Iterator[str]:
+        if dropped := [
+            n for n in self.book.spec.lookups if n not in self.book.portfolio.spec.lookups
+        ]:
+            yield (
+                f"it was made with the lookup {listing(dropped)}, which the portfolio no longer "
+                "has; keep that section, or it cannot score what it looked up"
+            )
         if changed := list(remapped(self.book.spec, self.book.portfolio.spec, self.needs)):
             yield (
                 f"{listing(changed)} is no longer read as it was for this version, so its scores "

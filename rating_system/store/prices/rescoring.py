@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import any_of, identifier, statement
-from rating_system.store.book import editions, valuations
+from rating_system.database.statements import statement
+from rating_system.store.book import editions, tallies, valuations
 from rating_system.store.book.editions import Edition
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates.versions import Version
@@ -18,12 +18,11 @@ def unlike(db: Database, version: Version, edition: Edition) -> int:
     book = replace(scoring.pricing.book, afresh=True)
     if edition.valuation_id:
         book = book.valued(valuations.numbered(db, edition.valuation_id))
-    differs = (statement("scores.figure_differs", figure=identifier(name)) for name in _FIGURES)
     query = statement(
         "scores.unlike",
         columns=editions.COLUMNS,
         published=editions.table(version.portfolio.id, edition.edition),
         afresh=scoring.on(book).select(book.rows_in(edition.year)),
-        figures_differ=any_of(differs),
+        figures_differ=tallies.differing(*_FIGURES),
     )
     return int(db.value(query))

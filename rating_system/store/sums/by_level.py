@@ -82,7 +82,7 @@ class Watch:
             .astype(dict.fromkeys(SUMS, float))
         )
         sums = sums[sums["rows"] > 0]
-        db.execute(statement("monitoring.forget"), [name])
+        forget(db, name)
         db.insert(
             "rating.monitor_sum", sums.to_dict("records"), load_id=book.last_load(db), **subject
         )
@@ -143,3 +143,8 @@ class Watch:
                 part.assign(factor=name, level=level).astype({"coverage": str, "level": str})
             )
         return pd.concat(parts)
+
+
+def forget(db: Database, portfolio: str) -> None:
+    """The monitor's next run then adds its sums up afresh."""
+    db.execute(statement("monitoring.forget"), [portfolio])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rating_system.database.connecting import connect
-from rating_system.store.book import portfolios, totals
+from rating_system.store.book import portfolios, tallies, totals
 from rating_system.store.book.rows import Book
 from tests.books import MOTOR, SEVERITY, motor, portfolio
 
@@ -58,6 +58,8 @@ def test_it_follows_any_sequence_of_loads_and_reverts(rating, monkeypatch, mende
             changes = {"amount": random.integers(1, 99, 6), "no": random.permutation(6)}
             rating.load(some.assign(exposure=random.random(), **changes), table=step)
         pd.testing.assert_frame_equal(experience(rating), experience(rating, afresh=True))
+    with connect(rating.url) as db:
+        assert list(tallies.differences(db, portfolios.get(db, "book"))) == []
 
 
 def test_it_is_kept_only_while_the_portfolio_needs_it_and_takes_new_factors(rating):
@@ -87,5 +89,11 @@ def test_an_emptied_table_is_not_believed_and_verify_shows_an_edited_one(rating)
     rating("run", "refit", "book")
     rating.execute("update book.experience_1 set claims = claims + 1 where year = 2022")
     rating("run", "refit", "book")
+    assert "the rows of 500 policies are not" in rating.refused("verify", "book", 2)
+    rating("run", "rebuild", "book")
     rating("verify", "book", 2)
     assert "does not verify" in rating.refused("verify", "book", 3)
+    rating.execute("update rating.experience set claim_amount = 1 where year = 2022")
+    assert "the totals of 2022 are not" in rating.refused("verify", "book", 2)
+    rating("run", "rebuild", "book")
+    rating("verify", "book", 2)

@@ -1,0 +1,14 @@
+"""Derive afresh all that is kept of the loaded rows, as after an edit that `verify` has shown."""
+
+from rating_system.runs.run import Run
+from rating_system.store.book import experience, totals
+from rating_system.store.book.rows import Book
+from rating_system.store.sums import by_level
+
+
+def rebuild(run: Run) -> str:
+    experience.forget(run.db, run.request.portfolio)
+    by_level.forget(run.db, run.request.portfolio)
+    with run.step("total the book"):
+        run.warn(*totals.refresh(run.db, Book.of(run.portfolio)))
+    return "the experience and its totals are derived afresh; `rating run score` renews the scores"
