@@ -80,3 +80,14 @@ def test_a_file_that_was_changed_or_does_not_fit_the_book_is_refused(rating):
     rating.load(ROWS.assign(area=ROWS.area.str.upper()), name="upper")
     assert "in this book" in refusal(lambda *_: None, "upper")
     assert rating.value("select count(*) from bi.version") == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_that_a_windows_shell_has_saved_is_read(rating, encoding):
+    rating.refit(MOTOR, ROWS)
+    text = rating("export", "book", "--format", "json").out
+    Path("version.json").write_text(text, encoding, newline="\r\n")
+    rating("import", "book", "version.json")
+    assert rating.quote(ROWS.head(9), "--version", 2).pure_premium.equals(
+        rating.quote(ROWS.head(9), "--version", 1).pure_premium
+    )
