@@ -1,6 +1,6 @@
 """Stopping a run when someone cancels it, or when its time is up, wherever it has got to."""
 
-import _thread
+import ctypes
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -46,8 +46,8 @@ def watched(run: Run, time_limit: float | None) -> Iterator[None]:
         if len(_own.stack) > 1:
             yield
             return
-        done, is_main = threading.Event(), threading.current_thread() is threading.main_thread()
-        watcher = threading.Thread(target=_watch, args=(_own.stack, done, is_main), daemon=True)
+        done, own = threading.Event(), threading.get_ident()
+        watcher = threading.Thread(target=_watch, args=(_own.stack, done, own), daemon=True)
         watcher.start()
         try:
             yield
@@ -73,8 +73,9 @@ def _pushed(entry: _Watched | None) -> Iterator[None]:
         del _own.stack[depth:]
 
 
-def _watch(stack: list[_Watched | None], done: threading.Event, is_main: bool) -> None:
+def _watch(stack: list[_Watched | None], done: threading.Event, thread: int) -> None:
     told: _Watched | None = None
+    is_interrupted = False
     with suppress(psycopg.Error):
         while not done.wait(WATCH_SECONDS):
             stop, entries = None, list(stack)
@@ -82,13 +83,19 @@ def _watch(stack: list[_Watched | None], done: threading.Event, is_main: bool) -
                 entry.run.stop = stop = entry.run.stop or stop or entry.verdict()
             if not (stop and entries[-1] and stack[-1:] == entries[-1:]):
                 continue
-            if told is entries[-1] and is_main:
-                # A long fit makes no query that could be cancelled.
-                _thread.interrupt_main()
-                is_main = False
+            if told is entries[-1] and not is_interrupted:
+                _interrupt(thread)
+                is_interrupted = True
             else:
                 told = entries[-1]
                 told.run.db.connection.cancel_safe()
+
+
+def _interrupt(thread: int) -> None:
+    """A long fit makes no query to cancel. A signal would not do: it reaches only the main
+    thread, and a program that was started in the background ignores it."""
+    interrupt = ctypes.py_object(KeyboardInterrupt)
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), interrupt)
 
 
 def aside(run: Run, work: Callable[[Offer], None]) -> None:

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -262,15 +263,22 @@ def test_a_source_that_hangs_is_left_at_the_time_limit_or_when_cancelled(
 
 
 def test_a_long_computation_within_a_pipeline_is_stopped_too(rating, monkeypatch):
+    finished = []
+
     def endless(*_):
-        while True:
-            pass
+        for _ in range(6000):
+            time.sleep(0.01)
+        finished.append(True)
 
     rating.refit(FULL, ROWS)
     rating.go_live()
     rating.apply(FULL + "time_limit_minutes = 0.01")
     monkeypatch.setattr(editions, "publish", endless)
-    assert "score: stopped at its time limit" in rating.refused("run", "nightly", "book")
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(jobs.run_job, Server(rating.url), Request("book", "nightly", {}))
+    with pytest.raises(RatingError, match="score: stopped at its time limit"):
+        running.result()
+    assert not finished
     assert list(rating.frame("runs").status[-2:]) == ["failed", "failed"]
 
 
