@@ -184,6 +184,7 @@ def test_each_role_does_its_own_work(switch):
         colleague("run", job, "book")
     approver("approve", "book", 2, "--reason", "reviewed", "--force")
     approver("verify", "book", 1)
+    approver("db", "backup", "book.dump")
 
     reader = switch("reader")
     assert reader.value("select count(*) from bi.policy_score") == 500
@@ -236,6 +237,15 @@ def test_a_limited_reader_finds_nothing_of_another_portfolio(rating, switch):
         assert cursor.fetchall() == [(1,)]
     owner("db", "limit", name, "--all")
     assert seen(reader) == seen(unlimited)
+    owner.execute(f"grant {name} to {unlimited.value('select session_user')}")
+    owner("db", "limit", name, "other")
+    assert unlimited.execute("select portfolio from bi.portfolio") == [("other",)]
+
+
+def test_an_upgrade_warns_of_a_schema_in_which_the_roles_could_put_code(empty_database_url):
+    owner = As(empty_database_url)
+    owner.execute("create schema shared; grant create on schema shared to public")
+    assert "may create things in the schema shared" in owner("db", "upgrade").err
 
 
 def is_shut_out(url):

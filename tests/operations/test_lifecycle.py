@@ -222,3 +222,9 @@ def test_erasing_reaches_file_names_and_lookups_that_are_gone_and_names_a_lookal
     assert "the book also has p00007" in rating("erase", "book", "P00007", "--reason", "asked").err
     rating("erase", "book", "p00007", "--reason", "asked")
     assert "p00007" not in everything(rating).lower()
+
+
+def test_erasing_warns_of_a_level_that_stays_in_the_rates(rating):
+    rating.refit(MOTOR, ROWS.assign(area=ROWS.area.mask(ROWS.id == "P00007", "island")))
+    assert "1 levels that only this" in rating("erase", "book", "P00007", "--reason", "asked").err
+    assert "island" in rating.relativities("area")

@@ -174,3 +174,12 @@ def test_one_portfolios_bad_setting_stops_no_other_and_can_be_corrected(rating, 
     assert told in rating.attempt("run", "score", "book").err
     rating.apply(text)
     assert "Mars" not in rating("run", "score", "book").err
+
+
+def test_a_slot_that_died_gives_way_to_a_later_one(clock, rating):
+    clock("0 0 1 1 *", at("2020-06-01T00:00"))
+    with connect(rating.url) as db:
+        list(schedules.queue_due(db, at("2021-01-01T00:00")))
+        db.execute("select rating.claim_run(run_id, '') from rating.run; select rating.mark_dead()")
+        assert list(schedules.queue_due(db, at("2022-01-01T00:00")))
+        assert schedules.requeue_cut(db) == []

@@ -62,9 +62,11 @@ def posted(rating, hook):
     return [(body["event"], body["job"]) for _, _, body in hook.requests]
 
 
-def test_slack_gets_escaped_text_and_teams_an_adaptive_card():
+def test_slack_gets_escaped_text_and_teams_an_adaptive_card(monkeypatch):
     assert webhook.format_of("https://hooks.slack.com/services/T/B/x") == "slack"
     assert webhook.format_of("https://prod-1.westus.logic.azure.com:443/workflows/x") == "teams"
+    monkeypatch.setenv("RATING_WEBHOOK_FORMAT", "teams")
+    assert webhook.format_of("https://relay.example/x") == "teams"
     start = "book, nightly (run 7), failure: "
     assert webhook.body(NOTICE, "slack") == {
         "text": start + "'&lt;!channel&gt; &amp; [x](y)' is not a number",
@@ -102,6 +104,11 @@ def test_a_notice_that_is_refused_holds_up_no_other_and_is_tried_again(rating, h
     work_through_queue(Server(rating.url), "book", lambda: False)
     hook.answer = lambda body: 400 if body["job"] == "refit" else 200
     assert posted(rating, hook) == [("failure", "refit"), ("failure", "score")]
+    with connect(rating.url) as db:
+        schedules.note_scheduler(db, True, has_webhook=True)
+        db.execute("set rating.lifecycle = on")
+        db.execute("update rating.run set finished_at = finished_at - interval '2 minutes'")
+    assert rating.rows("db", "status")[0]["unposted"] == 1
     hook.answer = lambda _: 200
     assert posted(rating, hook) == [("failure", "refit")]
     assert posted(rating, hook) == []
