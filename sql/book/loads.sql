@@ -30,7 +30,7 @@ where {ids} and exists (
 
 -- name: exposures_totals
 -- Control totals. A column named in words counts an oddity that is loaded, and reported.
-select count(*) as rows, sum(exposure) as exposure, sum(premium) as premium,
+select count(*) as rows, sum({checksum}) as checksum, sum(exposure) as exposure, sum(premium) as premium,
        sum(claim_count) as claim_count, sum(claim_amount) as claim_amount,
        count(*) filter (where exposure = 0) as "zero exposure",
        count(*) filter (where exposure < 0) as "a negative exposure",
@@ -41,13 +41,13 @@ select count(*) as rows, sum(exposure) as exposure, sum(premium) as premium,
        case when count(premium) > 0 then count(*) - count(premium) end as "no premium",
        count(*) filter (where claim_amount < 0) as "a negative claim amount (a recovery)",
        count(*) filter (where claim_amount <> 0 and claim_count = 0) as "an amount but no claim"
-from {stage};
+from {stage} t;
 
 -- name: claims_totals
-select count(*) as rows, count(*) as claim_count, sum(amount) as claim_amount,
+select count(*) as rows, sum({checksum}) as checksum, count(*) as claim_count, sum(amount) as claim_amount,
        count(*) filter (where amount = 0) as "an amount of zero",
        count(*) filter (where amount < 0) as "a negative amount (a recovery)"
-from {stage};
+from {stage} t;
 
 -- name: repeats
 select * from (

@@ -60,7 +60,11 @@ def prepare(db: Database, portfolio_id: int, portfolio: str, edition: int) -> No
 
 
 def fill(db: Database, portfolio_id: int, portfolio: str, edition: int, scores: Sql) -> int:
-    return db.execute(
+    return db.execute(filling(portfolio_id, portfolio, edition, scores))
+
+
+def filling(portfolio_id: int, portfolio: str, edition: int, scores: Sql) -> Sql:
+    return Sql(
         f"insert into {table(portfolio_id, edition)} (portfolio, edition, {COLUMNS}) "
         f"select {literal(portfolio)}, {edition}, {COLUMNS} from ({scores}) scores"
     )
@@ -68,6 +72,7 @@ def fill(db: Database, portfolio_id: int, portfolio: str, edition: int, scores: 
 
 def index(db: Database, portfolio_id: int, edition: int) -> None:
     tables.index(db, table(portfolio_id, edition), ["policy_id"])
+    tables.analyze(db, table(portfolio_id, edition), ["policy_id", "decision"])
 
 
 def forget(db: Database, portfolio_id: int, edition: int, policies: Sql) -> int:
@@ -80,10 +85,15 @@ def publish(db: Database, portfolio: str, edition: Edition, run_id: int) -> None
     )
 
 
+def oldest_load(db: Database, portfolio: str) -> int | None:
+    """The earlier of the loads that the published scores and the monitor's sums stand at."""
+    found: int | None = db.value(statement("scores.caught_up"), {"portfolio": portfolio})
+    return found
+
+
 def forget_changes(db: Database, portfolio: str) -> None:
     """Drop the notes of changed policies that the scores and the monitor are both past."""
-    caught_up = db.value(statement("scores.caught_up"), {"portfolio": portfolio})
-    db.execute(statement("scores.forget_changes"), [portfolio, caught_up])
+    db.execute(statement("scores.forget_changes"), [portfolio, oldest_load(db, portfolio)])
 
 
 def drop_old(db: Database, portfolio_id: int, portfolio: str, keep: int) -> None:
@@ -94,6 +104,6 @@ def drop_old(db: Database, portfolio_id: int, portfolio: str, keep: int) -> None
 def decisions(
     db: Database, portfolio_id: int, edition: int, policies: Sql
 ) -> dict[str, tuple[int, str]]:
-    """How many rows were referred or declined, each with one of the reasons."""
+    """How many rows have each decision, with one of the reasons."""
     query = statement("scores.decisions", table=table(portfolio_id, edition), policies=policies)
     return {decision: (rows, reason) for decision, rows, reason in db.rows(query).values}

@@ -35,6 +35,10 @@ class Load:
     superseded: int
 
 
+def is_empty(db: Database, portfolio: Registered, kind: str) -> bool:
+    return not db.value(f"select true from {portfolio.table(kind)} limit 1")
+
+
 def next_id(db: Database) -> int:
     return int(db.value(statement("loads.next_id")))
 

@@ -97,12 +97,14 @@ class Change:
         columns = listed(renewed.get(column, identifier(column)) for column in self._columns)
         return self.add(Sql(f"(select {columns} from {self.table} where to_load = {load_id})"))
 
-    def adopt(self, stage: Sql, rows: int) -> Restated:
+    def adopt(self, stage: Sql, rows: int, checksum: int | None = None) -> Restated:
         """Make the staged table the book's, so that a first load writes each row once."""
-        self._enter(tallies.total(self.db, stage, TRUE))
+        self._enter(
+            tallies.total(self.db, stage, TRUE) if checksum is None else Tally(rows, checksum)
+        )
         tables.adopt_stage(self.db, self.table)
-        if self.kind == "claims" or editions.current(self.db, self.portfolio.name):
-            # Their policies may have been scored already.
+        if editions.oldest_load(self.db, self.portfolio.name) is not None:
+            # Their policies may have been scored or monitored already.
             self._run("note_all")
         return Restated(rows)
 

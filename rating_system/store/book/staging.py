@@ -3,14 +3,15 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
-from itertools import chain
 from typing import Any
 
 import psycopg
 import pyarrow as pa
 
-from rating_system.database.connection import Database, as_csv
+from rating_system.database import copying
+from rating_system.database.connection import Database
 from rating_system.database.statements import (
     Sql,
     among,
@@ -21,7 +22,7 @@ from rating_system.database.statements import (
 from rating_system.ingest.batch import Problem
 from rating_system.ingest.records import Records
 from rating_system.portfolio import COVERAGE
-from rating_system.store.book import loads, lookups, portfolios
+from rating_system.store.book import loads, lookups, portfolios, tallies
 from rating_system.store.book import tables as own_tables
 from rating_system.store.book.loads import Load
 from rating_system.store.book.portfolios import Registered
@@ -46,7 +47,7 @@ class Staging:
         self._kind, self._reader = records.table, records.reader
         self._change = Change(db, portfolio, self._kind, loads.next_id(db))
         self._stage = portfolio.table(f"stage_{self._kind}")
-        self._is_first = not db.value(f"select true from {self._change.table} limit 1")
+        self._is_first = loads.is_empty(db, portfolio, self._kind)
         self._has_parts = False
         self.notes: list[str] = []
 
@@ -92,9 +93,10 @@ class Staging:
 
     def stage(self, tables: Iterable[pa.Table]) -> None:
         own_tables.create(self._db, self._stage, not self._is_first, self._change.load_id)
-        tables = iter(tables)
-        if (first := next(tables, None)) is not None:
-            self._db.copy(self._stage, first.column_names, map(as_csv, chain([first], tables)))
+        types = self._db.pairs(statement("schema.column_types"), [self._stage])
+        blocks = _ahead(copying.Block.of(table, types) for table in tables)
+        is_frozen = self._is_first and not self._portfolio.is_distributed
+        copying.copy(self._db, self._stage, blocks, is_frozen)
 
     def merge(self) -> Load:
         db, records = self._db, self._records
@@ -106,7 +108,9 @@ class Staging:
         self._spare_incomplete_policies()
         self._settle_keys()
         own_tables.analyze(db, self._stage, _JOINED_ON)
-        found = db.dicts(statement(f"loads.{self._kind}_totals", stage=self._stage))[0]
+        checksum = tallies.checksum(db, self._stage) if self._is_first else Sql("0")
+        totals = statement(f"loads.{self._kind}_totals", stage=self._stage, checksum=checksum)
+        found = db.dicts(totals)[0]
         self.notes += [
             f"{count:,} rows have {name}" for name, count in found.items() if " " in name and count
         ]
@@ -118,7 +122,10 @@ class Staging:
             "has_parts": self._has_parts,
         }
         load = self._record(
-            records.rows_read, records.bad_rows, self._restated(found["rows"]), **more
+            records.rows_read,
+            records.bad_rows,
+            self._restated(found["rows"], found["checksum"]),
+            **more,
         )
         loads.record_rejections(db, load.load_id, records.problems)
         for column, spellings in records.reader.spellings.items():
@@ -129,9 +136,9 @@ class Staging:
             )
         return load
 
-    def _restated(self, rows: int) -> Restated:
+    def _restated(self, rows: int, checksum: int | None) -> Restated:
         if self._is_first:
-            return self._change.adopt(self._stage, rows)
+            return self._change.adopt(self._stage, rows, checksum)
         if self._has_ids:
             self.notes += self._about_lookalikes() if self._kind == "exposures" else ()
             done = self._change.restate(self._stage, self._key, self._read, self._numbers_parts)
@@ -241,3 +248,12 @@ class Staging:
         self._records.set_aside(problems, len(found))
         self._records.refuse_if_bad()
         self._db.execute(statement("loads.drop_staged", stage=self._stage, rows=query))
+
+
+def _ahead(blocks: Iterator[copying.Block]) -> Iterator[copying.Block]:
+    """Each is made while the database is busy with the one before."""
+    with ThreadPoolExecutor(1) as pool:
+        following = pool.submit(next, blocks, None)
+        while (block := following.result()) is not None:
+            following = pool.submit(next, blocks, None)
+            yield block
