@@ -3,12 +3,13 @@
 from rating_system.runs.run import Run
 from rating_system.store.book import experience, totals
 from rating_system.store.book.rows import Book
-from rating_system.store.sums import by_level
+from rating_system.store.sums import by_level, stored_cells
 
 
 def rebuild(run: Run) -> str:
     experience.forget(run.db, run.request.portfolio)
     by_level.forget(run.db, run.request.portfolio)
+    stored_cells.forget(run.db, run.request.portfolio)
     with run.step("total the book"):
         run.warn(*totals.refresh(run.db, Book.of(run.portfolio)))
     return "the experience and its totals are derived afresh; `rating run score` renews the scores"

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from rating_system.database.connecting import TransientError
 from rating_system.errors import RatingError
 from rating_system.runs.run import Run
-from rating_system.store.book import editions, totals
+from rating_system.store.book import changes, editions, slices, totals
 from rating_system.store.book.editions import Edition
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.scoring import Scoring
@@ -35,25 +36,29 @@ def score(
     edition = Edition(number, chosen.number, chosen.seal, year, last_load, 0, known_on)
     mends = changed_only and before and before.can_become(edition)
     if mends and before:
-        book = book.changed_since(before.load_id)
-        scoring = scoring.on(book)
+        book = changes.from_notes(db, book, before.load_id)
         with run.step("remove changed policies") as step:
             step.rows = editions.forget(db, portfolio.id, before.edition, book.only)
         edition = replace(edition, edition=before.edition, rows=before.rows - step.rows)
+        parts = [book]
     else:
-        # It is empty, unless someone has written to it by hand.
+        # It is empty, unless a run failed while filling it, or someone wrote to it by hand.
         editions.forget(db, portfolio.id, number, book.only)
+        parts = slices.of(db, book, year)
 
     with run.step("score") as step:
-        scores = scoring.select(book.rows_in(year))
-        step.rows = scored = editions.fill(
-            db, portfolio.id, portfolio.name, edition.edition, scores
-        )
+        scores = (scoring.on(part).select(part.rows_in(year)) for part in parts)
+        inserts = [
+            editions.filling(portfolio.id, portfolio.name, edition.edition, s) for s in scores
+        ]
+        step.rows = scored = slices.write(db, run.server.connect, inserts, run.check)
     with run.step("publish"):
-        decisions = editions.decisions(db, portfolio.id, edition.edition, book.only)
         if not mends:
             editions.index(db, portfolio.id, edition.edition)
             editions.prepare(db, portfolio.id, portfolio.name, edition.edition + 1)
+        decisions = editions.decisions(db, portfolio.id, edition.edition, book.only)
+        if sum(rows for rows, _ in decisions.values()) != scored:
+            raise TransientError("an earlier run was still writing its scores; run it again")
         editions.publish(db, portfolio.name, replace(edition, rows=edition.rows + scored), run.id)
         editions.forget_changes(db, portfolio.name)
         editions.drop_old(db, portfolio.id, portfolio.name, portfolio.spec.schedule.keep_scores)

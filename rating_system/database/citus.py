@@ -59,9 +59,10 @@ def distribute(db: Database, table: str) -> None:
 def fence(db: Database) -> Sql:
     """Ends a subquery whose costly columns the planner must not copy into each of their uses.
 
-    Citus would bring all the rows of such a subquery to the coordinator, which costs more.
+    Citus would bring all the rows of such a subquery to the coordinator, which costs more. The
+    zero is quoted because a bare one needs a cast, and that keeps parallel workers from adding up.
     """
-    return NOTHING if is_citus(db) else Sql("offset 0")
+    return NOTHING if is_citus(db) else Sql("offset '0'")
 
 
 def hand_over(db: Database, operator: Sql, approver: Sql) -> None:

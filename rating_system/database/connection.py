@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
+_ROWS_AT_ONCE = 65_536
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Rows:
 class Database:
     def __init__(self, connection: psycopg.Connection[Any]) -> None:
         self.connection = connection
+        # Results that the steps of one run share, under whatever they depend on.
+        self.answers: dict[Hashable, Rows] = {}
 
     def __enter__(self) -> "Database":
         return self
@@ -61,8 +64,11 @@ class Database:
         cursor = self.connection.execute(query, parameters)
         return Rows([column.name for column in cursor.description or ()], cursor.fetchall())
 
-    def dicts(self, query: str, parameters: Parameters = None) -> list[dict[str, Any]]:
-        return self.connection.cursor(row_factory=dict_row).execute(query, parameters).fetchall()
+    def dicts(
+        self, query: str, parameters: Parameters = None, binary: bool = False
+    ) -> list[dict[str, Any]]:
+        cursor = self.connection.cursor(row_factory=dict_row, binary=binary)
+        return cursor.execute(query, parameters).fetchall()
 
     def column(self, query: str, parameters: Parameters = None) -> list[Any]:
         return [row[0] for row in self.connection.execute(query, parameters)]
@@ -79,11 +85,12 @@ class Database:
         return self.rows(query, parameters).frame()
 
     def columns(
-        self, query: str, numbers: Sequence[str], levels: Sequence[str] = ()
+        self, query: str, numbers: Sequence[str], levels: Sequence[str] = (), is_huge: bool = False
     ) -> "pd.DataFrame":
         """A large result as floats and categories. Levels must not be null.
 
-        Each column comes as one binary value, because fetching rows costs Python microseconds each.
+        Each column comes as one binary value, since fetching rows one by one is slow. If the result
+        may be huge, it comes in batches, so that it is not held three times over.
         """
         import numpy as np
         import pandas as pd
@@ -92,21 +99,31 @@ class Database:
 
         packed = [f"string_agg(float8send(coalesce({n}::float8, 'NaN')), '')" for n in numbers]
         packed += [f"string_agg({name}, chr(10))" for name in levels]
-        cursor = self.connection.execute(
-            f"select {', '.join(packed)} from ({query}) q", binary=True
-        )
-        found = dict(zip([*numbers, *levels], cursor.fetchall()[0], strict=True))
-        columns = {n: np.frombuffer(found.pop(n) or b"", ">f8").astype(np.float64) for n in numbers}
-        for name, text in found.items():
-            cells = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
-            columns[name] = cells.dictionary_encode().to_pandas()
+        batches = f"select {', '.join(packed)} from ({query}) q having count(*) > 0"
+        if is_huge:
+            numbered = f"select *, row_number() over () / {_ROWS_AT_ONCE} as batch from ({query}) q"
+            batches = f"select {', '.join(packed)} from ({numbered}) q group by batch"
+        figures = {name: bytearray() for name in numbers}
+        texts: dict[str, list[pa.Array]] = {name: [] for name in levels}
+        for batch in self.connection.cursor().stream(batches, binary=True):
+            for name, value in zip([*numbers, *levels], batch, strict=True):
+                if name in figures:
+                    figures[name] += np.frombuffer(value, ">f8").astype(np.float64).data
+                else:
+                    cells = pc.split_pattern(pa.array([value], pa.string()), "\n").flatten()
+                    texts[name].append(cells.dictionary_encode())
+        kind = pa.dictionary(pa.int32(), pa.string())
+        columns = {name: np.frombuffer(each) for name, each in figures.items()}
+        columns |= {name: pa.chunked_array(each, kind).to_pandas() for name, each in texts.items()}
         return pd.DataFrame(columns, copy=False)
 
     @contextmanager
     def favouring_hashes(self, few_groups: bool = False) -> Iterator[None]:
         """The planner takes banded keys to be nearly unique. So it would sort every row, and shun
-        parallel workers for the cost of gathering their groups."""
-        settings = {"enable_sort": "off"} | ({"parallel_tuple_cost": "0"} if few_groups else {})
+        parallel workers for the cost of gathering their groups. And it expects lists of claims to
+        repeat, and would remember each."""
+        settings = {"enable_sort": "off", "enable_memoize": "off"}
+        settings |= {"parallel_tuple_cost": "0"} if few_groups else {}
         self.execute("; ".join(f"set {identifier(n)} = {literal(v)}" for n, v in settings.items()))
         yield
         self.execute("; ".join(f"reset {identifier(name)}" for name in settings))

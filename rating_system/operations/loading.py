@@ -4,7 +4,6 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
@@ -25,7 +24,7 @@ from rating_system.operations import side_tables
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.sources import Files
 from rating_system.runs import watching
-from rating_system.runs.run import Run
+from rating_system.runs.run import Run, Step
 from rating_system.runs.runner import Outcome, execute
 from rating_system.store.book import loads, perils, portfolios, totals
 from rating_system.store.book.restating import Change
@@ -89,6 +88,9 @@ def load(
 def load_in(run: Run, inputs: Sequence[tuple[Table, Origin]], options: Options) -> str:
     _allow_for_lookups(run)
     since = Book.of(run.portfolio).last_load(run.db)
+    # A table's first rows are not noted one by one, so then nothing is mended.
+    if any(loads.is_empty(run.db, run.portfolio, table) for table, _ in inputs):
+        since = None
     done = [side_tables.load_lookup(run, name, path) for name, path in options.lookups.items()]
     changed = sum(each.superseded for each in done)
     # Claims that name the coverages must come before the rows that are to have them.
@@ -131,7 +133,7 @@ def _load_one(run: Run, table: Table, origin: Origin, options: Options) -> loads
         done = None if options.again else staging.repeat_of(latest_only=isinstance(origin, Query))
         if done is None:
             with run.step(f"read {table}") as step:
-                staging.stage(_ahead(records, reader.name, options.progress))
+                staging.stage(_tables(records, step, options.progress))
                 step.rows = reader.rows
             with run.step(f"store {table}") as step:
                 done = staging.merge()
@@ -204,25 +206,20 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return (path.stat().st_size, path.stat().st_mtime_ns) if path.exists() else None
 
 
-def _ahead(records: Records, name: str, progress: Progress | None) -> Iterator[pa.Table]:
-    """The records' tables, each read while the database is busy with the one before."""
-    tables = iter(records)
-    with ThreadPoolExecutor(1) as pool:
-        following = pool.submit(next, tables, None)
-        while (item := following.result()) is not None:
-            following = pool.submit(next, tables, None)
-            if progress:
-                progress(name, item[1])
-            yield item[0]
+def _tables(records: Records, step: Step, progress: Progress | None) -> Iterator[pa.Table]:
+    for table, share in records:
+        step.share = share
+        if progress:
+            progress(records.reader.name, share)
+        yield table
 
 
 def _refresh(
     run: Run, since: int | None = None, changed_rows: int = 0, keeps_factors: bool = False
 ) -> None:
     with run.step("total the book"):
-        run.warn(
-            *totals.refresh(run.db, Book.of(run.portfolio), since, changed_rows, keeps_factors)
-        )
+        book = Book.of(portfolios.as_loaded(run.db, run.portfolio))
+        run.warn(*totals.refresh(run.db, book, since, changed_rows, keeps_factors))
 
 
 def _summary(done: loads.Load) -> str:

@@ -32,6 +32,14 @@ class StoppedError(RatingError):
 @dataclass
 class Step:
     rows: int | None = None
+    name: str = ""
+    started: float = field(default_factory=time.perf_counter)
+    # How much of it is done, from 0 to 1, if that is known.
+    share: float | None = None
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
 
 
 @dataclass
@@ -47,6 +55,7 @@ class Run:
     warnings: list[str] = field(default_factory=list)
     stop: StoppedError | None = None
     _steps: int = 0
+    under_way: Step | None = None
 
     @cached_property
     def portfolio(self) -> Registered:
@@ -69,17 +78,17 @@ class Run:
     def step(self, name: str) -> Iterator[Step]:
         """Time a part of the job. A refusal by the mathematics is told under the step's name."""
         self.check()
-        step, started = Step(), time.perf_counter()
+        step, outer = Step(name=name), self.under_way
+        self.under_way = step
         self.log(logging.DEBUG, name)
         try:
             yield step
         except MethodError as error:
             raise RatingError(f"{name}: {error}") from None
         finally:
-            self._steps += 1
+            self._steps, self.under_way = self._steps + 1, outer
             if not self.journal.connection.broken:
-                seconds = time.perf_counter() - started
-                journal.add_step(self.journal, self.id, self._steps, name, seconds, step.rows)
+                journal.add_step(self.journal, self.id, self._steps, name, step.seconds, step.rows)
 
     def warn(self, *messages: str) -> None:
         for message in messages:

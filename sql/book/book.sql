@@ -4,6 +4,28 @@
 -- name: changed
 select policy_id from book.change where portfolio = {portfolio} and load_id > {load};
 
+-- name: changed_in
+select policy_id from {exposures} where from_load > {load} or to_load > {load}
+union all
+select policy_id from {claims} where from_load > {load} or to_load > {load};
+
+-- name: listed
+select array_agg(policy_id order by policy_id)
+from (select distinct policy_id from ({policies}) changed limit {most}) listed;
+
+-- name: changed_rows
+select (select coalesce(sum(stored + superseded), 0) from rating.load
+        where portfolio = %(portfolio)s and load_id > %(since)s)::bigint,
+       (select coalesce(sum(rows), 0) from rating.experience where portfolio = %(portfolio)s)::bigint;
+
+-- name: computing
+-- The offset stops the planner from copying the columns into each of their uses: see `citus.fence`.
+select r.*, {columns} from ({rows}) r where {condition} offset '0';
+
+-- name: computing_on_workers
+-- Citus pushes this form down. It is slower, since the subquery starts again for each row.
+select r.*, computed.* from ({rows}) r, lateral (select {columns} offset 0) computed where {condition};
+
 -- name: known_by
 -- A claim that was reported by then counts, though all its transactions came later.
 (select policy_id, coverage, risk_id, claim_id, year, loss_date, report_date, source_load, line,
@@ -55,7 +77,7 @@ group by coverage, year;
 
 -- name: shared_claim_ids
 select count(*) from (
-    select 1 from {claims} c group by claim_id having min(policy_id) <> max(policy_id)) shared;
+    select 1 from {claims} c where {ids} group by claim_id having min(policy_id) <> max(policy_id)) shared;
 
 -- name: disagreeing_counts
 select count(*) from {exposures} e

@@ -15,17 +15,24 @@ from {exposures} e {join_claims};
 
 -- name: join_claims
 left join (
-    select policy_id, coverage, risk_id, year, part, count(*) as claims, sum(amount) as amount,
+    select {key}, count(*) as claims, sum(amount) as amount,
            array_agg(amount::float8 {in_order}) as amounts,
            array_agg(loss_date {in_order}) as loss_dates
     from ({matched}) matched
-    group by policy_id, coverage, risk_id, year, part
-) c on c.policy_id = e.policy_id and c.coverage = e.coverage and c.risk_id = e.risk_id
-    and c.year = e.year and c.part = e.part;
+    group by {key}
+) c using ({key});
 
 -- name: with_sizes
 select e.*, {sizes}
 from ({experience}) e, lateral (select {each} from unnest(e.amounts) each_claim (amount)) c;
+
+-- name: each_claim
+select e.*, {sizes} from (
+    select e.*, case when amounts is null then claims else 1 end::float8 as counted,
+           case when amounts is not null then x when amount <> 0 then amount::float8 else 0 end as each_amount,
+           case when coalesce(place, 1) = 1 then 1::float8 end as once
+    from ({experience}) e left join unnest(amounts) with ordinality each_claim (x, place) on true
+) e;
 
 -- name: unlike
 select count(distinct policy_id) from (

@@ -15,17 +15,28 @@ select *, case when is_renewal then last_year_claims end as prior_claim_count,
        case when is_renewal then year - 1 - max(
            case when claims > 0 then year when not is_renewal then year - 1 end) over earlier
        end::float8 as prior_claim_free_years, {no_dates}
-from (
-    select *, sum(claims::float8) over last_year as last_year_claims,
-           sum(exposure) over last_year as prior_exposure,
-           coalesce(sum(exposure) over last_year >= {least} or sum(claims::float8) over last_year > 0,
-                    false) as is_renewal
-    from ({counted}) counted
-    window last_year as (
-        partition by policy_id, coverage, risk_id order by year range between 1 preceding and 1 preceding)
-) renewed
+from ({renewed}) renewed
 window earlier as (
-    partition by policy_id, coverage, risk_id order by year range between unbounded preceding and 1 preceding);
+    partition by policy_id, coverage, risk_id order by year {frame} between unbounded preceding and 1 preceding);
+
+-- name: after_last_year
+select *, sum(claims::float8) over last_year as last_year_claims,
+       sum(exposure) over last_year as prior_exposure,
+       coalesce(sum(exposure) over last_year >= {least} or sum(claims::float8) over last_year > 0,
+                false) as is_renewal
+from ({counted}) counted
+window last_year as (
+    partition by policy_id, coverage, risk_id order by year range between 1 preceding and 1 preceding);
+
+-- name: after_last_row
+-- The same, and quicker, where each year has one row.
+select *, coalesce(prior_exposure >= {least} or last_year_claims > 0, false) as is_renewal
+from (
+    select *, case when lag(year) over years = year - 1 then lag(claims) over years end::float8 as last_year_claims,
+           case when lag(year) over years = year - 1 then lag(exposure) over years end as prior_exposure
+    from ({counted}) counted
+    window years as (partition by policy_id, coverage, risk_id order by year)
+) lagged;
 
 -- name: applicants_by_year
 -- An applicant's history is what a row of the year after would have.

@@ -39,7 +39,7 @@ grant insert on
     to {operator};
 grant insert, delete on
     rating.level, rating.experience, rating.monitor_sum, rating.derivation, rating.scheduler,
-    book.change, book.unmatched_claim
+    rating.stored_cells, book.change, book.unmatched_claim
     to {operator};
 grant update (next_due) on rating.schedule to {operator};
 grant usage, select on rating.load_load_id_seq to {operator};

@@ -39,10 +39,7 @@ from (
 -- name: spread
 select coverage, sum(n) as claims, sum(m) as expected, sum(n * n) as claims_squared,
        sum(n * m) as products, sum(m * m) as expected_squared
-from (
-    select coverage, claim_count::float8 as n, exposure * {rate} / {development} as m
-    from ({rows}) r where {in_scope}
-) rated
+from ({rated}) rated
 where m > 0
 group by coverage;
 

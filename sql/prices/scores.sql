@@ -1,11 +1,3 @@
--- name: rated
--- OFFSET 0 stops the planner from copying these expressions into each of their later uses.
-select r.*, rates.* from ({rows}) r, lateral (
-    select {frequency} as frequency, {severity} as severity, {direct} as direct,
-           {score} as score, {barred} as barred
-    offset 0
-) rates;
-
 -- name: with_policy_premium
 -- A policy's risk premium for the year: the sum over its coverages, each averaged over its parts.
 select *, sum(risk_premium / {scale} * share) over (partition by policy_id, year) as policy_premium
@@ -27,7 +19,7 @@ from ({rated}) r;
 
 -- name: decisions
 select decision, count(*) as rows, min(reason) as example
-from {table} where decision <> 'accept' and {policies} group by decision order by decision;
+from {table} where {policies} group by decision order by decision;
 
 -- name: current
 select edition, version, seal, year, load_id, rows, known_on, rates, valuation_id

@@ -1,8 +1,3 @@
--- name: rows
-select r.*, prices.* from ({rows}) r, lateral (
-    select exposure * {old} as old, exposure * {new} as new offset 0) prices
-where year = {year} and exposure > 0;
-
 -- name: policies
 -- A policy with any row that a version cannot price has no total under it.
 select policy_id, case when count(old) = count(*) then sum(old) end as old,

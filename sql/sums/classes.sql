@@ -1,15 +1,15 @@
 -- name: totals
 -- `expected` is of the rows that have both a price and a premium, and `its_premium` is theirs.
 select levels, {log} as log, avg(risk) as risk, sum(exposure) as exposure,
-       sum(premium) as premium, sum(claims) as claim_count, sum(loss) as claim_amount,
+       sum(premium)::float8 as premium, sum(claims) as claim_count, sum(loss) as claim_amount,
        sum(loss) filter (where premium is not null) as cost_with_premium,
        count(*) - count(premium) as without_premium,
        sum(expected) filter (where premium is not null) as expected,
-       sum(premium) filter (where expected is not null) as its_premium,
+       sum(premium) filter (where expected is not null)::float8 as its_premium,
        sum(loss * loss / greatest(claims, 1)) as squares
 from (
     select {levels} as levels, {risk} as risk, {ranked} as ranked, exposure,
-           premium::float8 as premium, claim_count::float8 as claims, {loss} as loss,
+           premium, claim_count::float8 as claims, {loss} as loss,
            exposure * {rate} as expected
     from ({rows}) r
     where coverage = {coverage} and year = {year} and {in_scope}
@@ -20,8 +20,7 @@ limit {most};
 
 -- name: averages
 select sum(exposure * price) / sum(exposure * price / {barred}), array[{logs}]::float8[]
-from ({rows}) r, lateral (select {price} as price offset 0) priced
-where coverage = {coverage} and year = {year} and exposure > 0 and price is not null;
+from ({priced}) priced where price is not null;
 
 -- name: coverage_averages
 select coverage, sum(exposure * risk_premium) / sum(exposure)

@@ -4,16 +4,15 @@
 select coverage, year, start_date, end_date,
        case when not in_scope then 'out of scope' when rate is null then 'excluded' else 'priced' end
            as status,
-       sum(exposure) as exposure, sum(claims) as claims, sum(amount) as amount,
-       sum(disputed) as disputed, sum(exposure * rate) as expected,
-       sum(exposure * rate * {adjustment}) as charged,
+       sum(exposure) as exposure, sum(claims) as claims, sum(amount)::float8 as amount,
+       sum(disputed)::float8 as disputed, sum(exposure * rate) as expected,
        sum(exposure * coalesce(indicated, rate)) as indicated,
        sum(exposure * frequency) as expected_claims,
        sum(exposure * rate / history) as without_history,
        sum(exposure * typical) as typical, sum(claims * typical_size) as typical_size
 from (
     select coverage, year, start_date, end_date, exposure, {in_scope} as in_scope,
-           {claims}::float8 as claims, {amount}::float8 as amount, {disputed}::float8 as disputed,
+           {claims}::float8 as claims, {amount} as amount, {disputed} as disputed,
            {rate} as rate, {indicated} as indicated, {frequency} as frequency,
            {typical} as typical, {typical_size} as typical_size, {history} as history
     from ({rows}) r
@@ -24,19 +23,23 @@ group by 1, 2, 3, 4, 5;
 -- name: sizes
 -- A row without a list of claims is one entry: `n` claims of its mean size. Where many policies
 -- share a row that has no count, nothing is known of how their claims vary.
-select coverage, year, date_trunc('quarter', start_date::timestamp)::date as start,
-       date_trunc('quarter', day::timestamp)::date as quarter,
-       case when x > 0 and cap is null then floor(ln(x / n) / {coarse_step})
-            when x > 0 then greatest(floor(ln(x / n / cap) / {step}), {lowest}) end as step,
-       count(*) as entries, sum(n) as claims, sum(x) as amount, max(day) as last,
-       sum(case when claim_count is null and exposure > 1.5 then 'NaN' else x * x / n end) as squares
+select coverage, year, start, quarter, step, count(*) as entries, sum(n) as claims, sum(x) as amount,
+       max(day) as last, sum(squares) as squares
 from (
-    select coverage, year, start_date, exposure, claim_count, {cap} as cap,
-           case when amounts is null then greatest(claim_count, 1) else 1 end::float8 as n,
-           unnest(coalesce(amounts, array[claim_amount::float8])) as x, unnest(loss_dates) as day
-    from ({rows}) r
-    where case when amounts is not null or claim_amount <> 0 then {is_priced} end
-) each_claim
+    select *, date_trunc('quarter', start_date::timestamp)::date as start,
+           date_trunc('quarter', day::timestamp)::date as quarter,
+           case when x > 0 and cap is null then floor(ln(x / n) / {coarse_step})
+                when x > 0 then greatest(floor(ln(x / n / cap) / {step}), {lowest}) end as step,
+           case when claim_count is null and exposure > 1.5 then 'NaN' else x * x / n end as squares
+    from (
+        select coverage, year, start_date, exposure, claim_count, {cap} as cap, x, loss_dates[place] as day,
+               case when amounts is null then greatest(claim_count, 1) else 1 end::float8 as n
+        from ({rows}) r,
+             unnest(coalesce(amounts, array[claim_amount::float8])) with ordinality listed (x, place)
+        where case when amounts is not null or claim_amount <> 0 then {is_priced} end
+    ) each_claim
+    {fence}
+) placed
 group by 1, 2, 3, 4, 5;
 
 -- name: excess

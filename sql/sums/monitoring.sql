@@ -36,20 +36,17 @@ select {keys} coverage,
        sum({counted}::float8 * {counted}) filter (where exposure < 1.5) as single_nn,
        sum({counted} * expected) filter (where exposure < 1.5) as single_nm,
        sum(expected * expected) filter (where exposure < 1.5) as single_mm,
-       sum(claim_amount::float8) as amount,
+       sum(cost) as amount,
        sum(coalesce(direct, {counted} * severity)) as expected_amount,
-       sum((claim_amount::float8 - coalesce(direct, {counted} * severity)) ^ 2)
+       sum((cost - coalesce(direct, {counted} * severity)) ^ 2)
            as squared_errors,
-       count(*) filter (where claim_amount > 0) as costly_rows, sum({charged}) as charged,
+       count(*) filter (where cost > 0) as costly_rows, sum({charged}) as charged,
        sum(coalesce(direct, expected * severity)) as expected_cost,
-       sum(claim_amount::float8 ^ 2) as cost_aa,
-       sum(claim_amount::float8 * coalesce(direct, expected * severity)) as cost_ae,
+       sum(cost * cost) as cost_aa,
+       sum(cost * coalesce(direct, expected * severity)) as cost_ae,
        sum(coalesce(direct, expected * severity) ^ 2) as cost_ee
-from ({rows}) r, lateral (
-    select exposure * {frequency} as expected, {severity} as severity, exposure * {direct} as direct
-    offset 0
-) rates
-where year = {year} and exposure > 0 and coalesce(expected, direct, severity) is not null
+from ({rated}) r
+where coalesce(expected, direct, severity) is not null
 group by {groups};
 
 -- name: stored

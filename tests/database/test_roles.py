@@ -36,6 +36,7 @@ UNGUARDED = {
     "rating.experience": "insert, delete",
     "rating.monitor_sum": "insert, delete",
     "rating.derivation": "insert, delete",
+    "rating.stored_cells": "insert, delete",
     "rating.scheduler": "insert, delete",
     "rating.schedule": "update next_due",
     "book.change": "insert, delete",

@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 from rating_system.actuarial.fitting.quantities import claim_sizes
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.database.arithmetic import ONE, Number
-from rating_system.database.statements import Sql, first_of, literal
+from rating_system.database.statements import Sql, first_of, identifier, literal, named, statement
+from rating_system.store.book.derivation import Derivation
 
 SIZES = (
     "sizes", "sized", "cost", "capped", "squares", "logs", "log_squares", "excess_squares",
     "unsized", "uncounted", "unfitted",
 )  # fmt: skip
+# `once` is 1 on a row's first entry and null on its others, and `counted` is the entry's claims.
+ENTRY = ("once", "counted")
 NO_COUNT, _YEAR = Sql("null::bigint"), Sql("year")
 
 
@@ -23,6 +26,25 @@ class Costing:
     cap: float | None = None
     # In place of `scale`, for the coverages that have their own.
     scales: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    # Whether a row may come as one entry for each claim. That is quicker to add up, but serves
+    # only sums that are linear in the sizes.
+    is_linear: bool = False
+
+    def beside(self, experience: Sql, derivation: Derivation, has_counts: bool) -> Sql:
+        """The experience's rows, with their `SIZES` and `ENTRY`."""
+        year, whole = Sql("e.year"), {"once": ONE.sql, "counted": Sql("e.claims")}
+        own = self.sums(Sql("e.claims") if has_counts else NO_COUNT, Sql("e.amount"), year)
+        if not derivation.amounts_in_file:
+            return Sql(f"select e.*, {named(own | whole)} from ({experience}) e")
+        if self.is_linear and not derivation.counts_on_rows:
+            sizes = named(self.sums(Sql("e.counted"), Sql("e.each_amount"), year))
+            return statement("experience.each_claim", experience=experience, sizes=sizes)
+        each = self.sums(Sql("1"), Sql("amount"), year)
+        sizes = named(
+            {n: Sql(f"coalesce(c.{identifier(n)}, {own[n]})::float8") for n in own} | whole
+        )
+        totals = named({name: Sql(f"sum({term})") for name, term in each.items()})
+        return statement("experience.with_sizes", experience=experience, each=totals, sizes=sizes)
 
     def sums(self, count: Sql, amount: Sql, year: Sql) -> dict[str, Sql]:
         """The `SIZES` of `count` claims that cost `amount` in all."""

@@ -75,7 +75,7 @@ def _fill(db: Database, book: Book) -> None:
 
 def unlike(db: Database, book: Book) -> int:
     """How many policies have stored rows other than those that are derived afresh."""
-    stored, afresh = book.experience(), replace(book, afresh=True).experience()
+    stored, afresh = book.experience(), book.from_scratch().experience()
     if stored == afresh:
         return 0
     query = statement(

@@ -13,7 +13,7 @@ GAP_DAYS = 31
 _LEAST_EXPOSURE = 0.08
 
 
-def beside_rows(counted: Sql, derivation: Derivation) -> Sql:
+def beside_rows(counted: Sql, derivation: Derivation, has_plain_years: bool = False) -> Sql:
     no_dates, months = statement("history.no_dates"), derivation.term_months
     if derivation.history == "by date":
         days = months * MONTH_DAYS
@@ -27,7 +27,10 @@ def beside_rows(counted: Sql, derivation: Derivation) -> Sql:
         )
     if derivation.history:
         least = _least_exposure(derivation)
-        return statement("history.by_year", counted=counted, least=least, no_dates=no_dates)
+        name = "history.after_last_row" if has_plain_years else "history.after_last_year"
+        renewed = statement(name, counted=counted, least=least)
+        frame = Sql("rows" if has_plain_years else "range")
+        return statement("history.by_year", renewed=renewed, frame=frame, no_dates=no_dates)
     return statement("history.none", counted=counted, no_dates=no_dates)
 
 

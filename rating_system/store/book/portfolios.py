@@ -1,13 +1,14 @@
 """Registered portfolios, and their own tables."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from rating_system.actuarial.development.valuation import Valuation
+from rating_system.database import citus
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     Sql,
@@ -34,6 +35,9 @@ class Registered:
     # That of its experience table, if it has one.
     derivation: Derivation | None = None
     valuation: Valuation | None = None
+    is_distributed: bool = False
+    # Whether a policy's coverage is known to have at most one row in a year.
+    has_plain_years: bool = False
 
     @property
     def name(self) -> str:
@@ -48,8 +52,16 @@ def find(db: Database, name: str) -> Registered | None:
         spec = stored(row["source"], name).model_copy(update={"checks": checks_of(row["checks"])})
         kept = (Derivation(**each) for each in db.dicts(statement("experience.derivation"), [name]))
         derivation, valuation = next(kept, None), valuations.latest(db, name)
-        return Registered(row["portfolio_id"], spec, Path(row["folder"]), derivation, valuation)
+        own = row["portfolio_id"], spec, Path(row["folder"])
+        return as_loaded(db, Registered(*own, derivation, valuation, citus.is_citus(db)))
     return None
+
+
+def as_loaded(db: Database, portfolio: Registered) -> Registered:
+    """With what the loads so far say of its rows."""
+    spec, has_parts = portfolio.spec, db.value(statement("loads.has_parts"), [portfolio.name])
+    has_several = spec.is_dated or spec.exposures.risk_id or has_parts
+    return replace(portfolio, has_plain_years=bool(spec.exposures.policy_id) and not has_several)
 
 
 def readable(db: Database, name: str) -> Registered | None:

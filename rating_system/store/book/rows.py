@@ -27,7 +27,7 @@ from rating_system.ingest.records import TABLES, factor_column, field_columns
 from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
 from rating_system.portfolio.models import Except, Filter, Model, Range
 from rating_system.store.book import history
-from rating_system.store.book.costing import NO_COUNT, SIZES, Costing
+from rating_system.store.book.costing import ENTRY, NO_COUNT, SIZES, Costing
 from rating_system.store.book.derivation import Derivation
 from rating_system.store.book.pieces import Pieces
 from rating_system.store.book.portfolios import Registered
@@ -100,7 +100,11 @@ class Book:
 
     def of_policies(self, ids: Iterable[str]) -> "Book":
         """Quotes hold no lock on the portfolio, so they keep clear of a table that loads remake."""
-        return replace(self, only=among(Sql("policy_id"), ids), afresh=True)
+        return replace(self.from_scratch(), only=among(Sql("policy_id"), ids))
+
+    def from_scratch(self) -> "Book":
+        """Derived from the loaded rows, by no short cut."""
+        return replace(self, portfolio=replace(self.portfolio, has_plain_years=False), afresh=True)
 
     def changed_since(self, load_id: int) -> "Book":
         changed = statement("book.changed", portfolio=literal(self.portfolio.name), load=load_id)
@@ -165,9 +169,13 @@ class Book:
         join = NOTHING
         if wanted.has_claims_file:
             in_order = Sql("order by loss_date, amount") if wanted.matches_by_date else NOTHING
-            join = statement(
-                "experience.join_claims", matched=self.matched_claims(), in_order=in_order
-            )
+            matched, key = self.matched_claims(), Sql("policy_id, coverage, risk_id, year, part")
+            if self._has_plain_years:
+                matched, key = (
+                    Sql(f"select * from {self.claims()} c"),
+                    Sql("policy_id, coverage, year"),
+                )
+            join = statement("experience.join_claims", matched=matched, key=key, in_order=in_order)
             claims = claims if wanted.counts_on_rows else Sql("coalesce(c.claims, 0)")
         counted = statement(
             "experience.counted",
@@ -178,7 +186,13 @@ class Book:
             amounts=Sql("c.amounts" if wanted.is_itemised else "null::float8[]"),
             loss_dates=Sql("c.loss_dates" if wanted.is_itemised else "null::date[]"),
         )
-        return history.beside_rows(counted, wanted)
+        return history.beside_rows(counted, wanted, self._has_plain_years)
+
+    @property
+    def _has_plain_years(self) -> bool:
+        """Then a claim has no choice of rows. Rows as they once were may have had other keys."""
+        has_several = self.spec.is_dated or self.spec.exposures.risk_id
+        return self.portfolio.has_plain_years and self.as_of is None and not has_several
 
     def _pieces(self, beside: "Book | None") -> Pieces | None:
         """None where the rows need no cutting."""
@@ -194,17 +208,7 @@ class Book:
         rows = pieces.of(rows) if pieces else rows
         if costing is None:
             return rows
-        count = Sql("e.claims") if self.spec.has_counts else NO_COUNT
-        own = costing.sums(count, Sql("e.amount"), Sql("e.year"))
-        if not self.derivation().amounts_in_file:
-            return Sql(f"select e.*, {named(own)} from ({rows}) e")
-        each = costing.sums(Sql("1"), Sql("amount"), Sql("e.year"))
-        return statement(
-            "experience.with_sizes",
-            experience=rows,
-            each=named({name: Sql(f"sum({term})") for name, term in each.items()}),
-            sizes=named({n: Sql(f"coalesce(c.{identifier(n)}, {own[n]})::float8") for n in own}),
-        )
+        return costing.beside(rows, self.derivation(), self.spec.has_counts)
 
     def rows(
         self,
@@ -230,7 +234,7 @@ class Book:
             source = self.counted(costing, beside)
             events = Sql("r.events" if is_cut else "least(r.claims, coalesce(r.policy_count, 1))")
             columns += [_CLAIM_FIELDS, Sql(f"{events} as events")]
-            columns += [identifier(f"r.{name}") for name in SIZES if costing]
+            columns += [identifier(f"r.{name}") for name in (*SIZES, *ENTRY) if costing]
         if own.history:
             counted = identifier(history.column("claim_count", own))
             columns += [Sql(f"r.term_start, r.prior_exposure, {counted} as prior_claims")]
@@ -246,6 +250,11 @@ class Book:
             for name in book.spec.all_factors
         ]
         return Sql(f"select {listed(columns)} from ({history.looked_back(source, own)}) r")
+
+    def computing(self, rows: Sql, where: Sql = TRUE, /, **columns: Sql) -> Sql:
+        """Some of `rows` with more columns, each worked out once however often it is used."""
+        name = "book.computing_on_workers" if self.portfolio.is_distributed else "book.computing"
+        return statement(name, rows=rows, condition=where, columns=named(columns))
 
     def rows_in(self, year: int) -> Sql:
         return Sql(f"select * from ({self.rows()}) r where year = {year:d}")

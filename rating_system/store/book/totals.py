@@ -1,5 +1,6 @@
 """The book's totals by coverage and year, and how its claims and exposures agree."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -10,17 +11,18 @@ from rating_system.actuarial.development.valuation import Valuation
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     TRUE,
+    Sql,
     identifier,
     listed,
     literal,
     statement,
 )
 from rating_system.errors import listing
-from rating_system.store.book import experience, portfolios, valuations, valuing
+from rating_system.ingest.columns import TABLES
+from rating_system.store.book import changes, experience, portfolios, tables, valuations, valuing
 from rating_system.store.book.rows import Book
 
-# Below this share of the book, it is quicker to mend the totals than to add them up again.
-MENDED_BELOW = 0.05
+MENDED_BELOW = changes.FEW
 NOTABLY_UNMATCHED = 0.01
 CHOICES = (
     "claims could belong to any of several unlike rows, and went to the largest or the latest; "
@@ -31,6 +33,7 @@ _ON_SEVERAL_RISKS = (
     "derive a claim_id from both columns"
 )
 _SUMS = ("rows", "exposure", "premium", "claim_count", "claim_amount")
+Totals = dict[tuple[str, int], dict[str, Any]]
 
 
 def refresh(
@@ -77,24 +80,46 @@ def _cutting(valuation: Valuation) -> tuple[object, ...]:
 def _totalled(db: Database, book: Book, since: int | None, changed_rows: int) -> list[str]:
     name = literal(book.spec.name)
     stored = db.dicts(f"delete from rating.experience where portfolio = {name} returning *")
-    parts: list[tuple[int, list[dict[str, Any]]]] = []
+    whole, parts = book, list[tuple[int, list[dict[str, Any]]]]()
     if since is not None and changed_rows < MENDED_BELOW * sum(row["rows"] for row in stored):
-        book = book.changed_since(since)
+        book = changes.from_notes(db, book, since)
         parts = [(1, stored), (-1, _totals(db, replace(book, as_of=since)))]
+    else:
+        _analyze(db, book, *TABLES)
     book = experience.refreshed(db, book)
     oddities = _reconciled(db, book)
 
-    totals: dict[tuple[str, int], dict[str, Any]] = {}
-    for sign, rows in (*parts, (1, _totals(db, book))):
-        for row in rows:
-            total = totals.setdefault((row["coverage"], row["year"]), {"unmatched_claims": 0})
-            total |= {n: total.get(n, 0) + sign * row[n] for n in _SUMS if row[n] is not None}
-    totals = {key: total for key, total in totals.items() if total["rows"]}
+    totals = _netted([*parts, (1, _totals(db, book))])
+    if parts and any(_has_lost_digits(row, totals) for row in stored):
+        totals = _netted([(1, _totals(db, replace(book, only=whole.only)))])
+    if parts and totals.keys() - {(row["coverage"], row["year"]) for row in stored if row["rows"]}:
+        # The planner would take a new year or coverage to have no rows.
+        _analyze(db, book, *TABLES, *["experience"] * bool(book.portfolio.derivation))
     for row in db.dicts(statement("book.unmatched_totals", portfolio=name)):
         totals.setdefault((row["coverage"], row["year"]), {"rows": 0, "exposure": 0}).update(row)
     rows = [total | {"coverage": key[0], "year": key[1]} for key, total in totals.items()]
     db.insert("rating.experience", rows, portfolio=book.spec.name)
     return oddities + _odd_years(rows_by_year(db, book.spec.name))
+
+
+def _analyze(db: Database, book: Book, *kinds: str) -> None:
+    for kind in kinds:
+        tables.analyze(db, book.portfolio.table(kind))
+
+
+def _netted(parts: Iterable[tuple[int, list[dict[str, Any]]]]) -> Totals:
+    totals: Totals = {}
+    for sign, rows in parts:
+        for row in rows:
+            total = totals.setdefault((row["coverage"], row["year"]), {"unmatched_claims": 0})
+            total |= {n: total.get(n, 0) + sign * row[n] for n in _SUMS if row[n] is not None}
+    return {key: total for key, total in totals.items() if total["rows"]}
+
+
+def _has_lost_digits(stored: dict[str, Any], totals: Totals) -> bool:
+    """Of the totals, only exposure is a float."""
+    now = totals.get((stored["coverage"], stored["year"]))
+    return bool(now and abs(stored["exposure"]) > changes.DWARFING * abs(now["exposure"]))
 
 
 def unlike(db: Database, book: Book) -> list[int]:
@@ -136,7 +161,7 @@ def _totals(db: Database, book: Book) -> list[dict[str, Any]]:
 
 def _reconciled(db: Database, book: Book) -> list[str]:
     spec, name = book.spec, literal(book.spec.name)
-    tables = {"exposures": book.table("exposures")}
+    rows = {"exposures": book.table("exposures")}
     db.execute(f"delete from book.unmatched_claim where portfolio = {name} and {book.only}")
     found = {}
     if spec.claims:
@@ -144,18 +169,20 @@ def _reconciled(db: Database, book: Book) -> list[str]:
         found["claims match no exposure row; see bi.unmatched_claim"] = db.execute(query)
         every_claim = replace(book, only=TRUE).table("claims")
         if spec.claims.claim_id:
-            shared = db.value(statement("book.shared_claim_ids", claims=every_claim))
+            own = Sql(f"claim_id in (select claim_id from {book.table('claims')} changed)")
+            ids = TRUE if book.only == TRUE else own
+            shared = db.value(statement("book.shared_claim_ids", claims=every_claim, ids=ids))
             found["claim ids stand under more than one policy, as separate claims"] = shared
         # Nothing disagrees with a claims file that has not been loaded yet.
         if spec.exposures.claim_count and db.value(f"select true from {every_claim} c limit 1"):
-            query = statement("book.disagreeing_counts", matched=book.matched_claims(), **tables)
+            query = statement("book.disagreeing_counts", matched=book.matched_claims(), **rows)
             found["rows have a claim count that disagrees with the claims file"] = db.value(query)
         found[CHOICES] = choices(db, book)
         if spec.claims.risk_id and spec.claims.transaction_date:
-            shared = db.value(statement("book.on_several_risks", claims=every_claim))
+            shared = db.value(statement("book.on_several_risks", claims=book.table("claims")))
             found[_ON_SEVERAL_RISKS] = shared
     if spec.is_dated:
-        overlaps = db.value(statement("book.overlaps", **tables))
+        overlaps = db.value(statement("book.overlaps", **rows))
         found["rows overlap an earlier row of the same policy"] = overlaps
     return [f"{count:,} {oddity}" for oddity, count in found.items() if count]
 
@@ -172,9 +199,9 @@ def choices(db: Database, book: Book) -> int:
         spec.exposures.claim_count and not spec.claims.amount
     ):
         return 0
-    tables = {"claims": book.claims(), "exposures": book.table("exposures")}
+    both = {"claims": book.claims(), "exposures": book.table("exposures")}
     return int(
-        db.value(statement("book.choices", in_force=book.in_force(), factors=factors, **tables))
+        db.value(statement("book.choices", in_force=book.in_force(), factors=factors, **both))
     )
 
 

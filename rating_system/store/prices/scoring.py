@@ -133,9 +133,8 @@ class Scoring:
     def rated(self, rows: Sql) -> Sql:
         """The costly expressions, each computed once."""
         pricing = self.pricing
-        rated = statement(
-            "scores.rated",
-            rows=pricing.rows(rows),
+        rated = pricing.book.computing(
+            pricing.rows(rows),
             frequency=pricing.frequency,
             severity=pricing.measure("severity"),
             direct=pricing.measure("pure_premium"),

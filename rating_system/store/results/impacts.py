@@ -60,9 +60,9 @@ class Rerating:
     @property
     def rows(self) -> Sql:
         rows = self.old.rows(self.new.rows(self.new.book.rows(beside=self.old.book)))
-        return statement(
-            "impacts.rows", rows=rows, old=self.old.price, new=self.new.price, year=self.year
-        )
+        old, new = (Sql(f"exposure * {each.price}") for each in (self.old, self.new))
+        held = Sql(f"year = {self.year} and exposure > 0")
+        return self.new.book.computing(rows, held, old=old, new=new)
 
     @property
     def policies(self) -> Sql:
@@ -192,5 +192,5 @@ def _levels(db: Database, rerating: Rerating) -> list[dict[str, Any]]:
     if not levels:
         return []
     places = {"factors": literal(list(levels)), "levels": listed(levels.values())}
-    with db.favouring_hashes():
+    with db.favouring_hashes(few_groups=True):
         return db.dicts(statement("impacts.by_level", rows=rerating.rows, **places))

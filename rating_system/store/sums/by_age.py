@@ -27,11 +27,11 @@ def by_year(db: Database, book: Book, settings: OffBalance) -> dict[int, Year]:
     assert settings.factor
     book = book.earned()
     # Without a marker, a first-time buyer is a policy that the book has never held before.
-    first_time = book.passing(settings.first_time) if settings.first_time else Sql("is_first")
+    is_first = Sql("year <= all(years)")
+    first_time = book.passing(settings.first_time) if settings.first_time else is_first
     query = statement(
         "ages.movements",
         rows=book.rows(),
-        held=book.counted(),
         age=book.alias(settings.factor),
         first_time=first_time,
     )
@@ -59,12 +59,12 @@ def totals(db: Database, pricing: Pricing, year: int, age: str | None = None) ->
     losses = Losses.of(db, book, pricing)
     # The age is the portfolio's present factor, which the version need not have.
     current = replace(book, spec=book.portfolio.spec, prefix="now")
+    rows = pricing.rows(book.rows(beside=current))
     query = statement(
         "ages.totals",
-        rows=pricing.rows(book.rows(beside=current)),
+        rated=book.computing(rows, Sql(f"year = {year}"), rate=losses.rate),
         age=Sql(f"floor({current.alias(age)})") if age else literal(0.0),
-        pure_premium=losses.rate,
         loss=product(losses.reported(db), losses.by_row(lambda c, y: losses.bases[c].in_all(y))),
-        year=year,
     )
-    return db.frame(query).astype(float).set_index("age").fillna(0)
+    with db.favouring_hashes(few_groups=True):
+        return db.frame(query).astype(float).set_index("age").fillna(0)

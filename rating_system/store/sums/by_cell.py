@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,13 +29,11 @@ from rating_system.database.statements import (
     Sql,
     all_of,
     among,
-    first_of,
     identifier,
     listed,
-    literal,
-    named,
     positive,
     statement,
+    when,
 )
 from rating_system.errors import listing
 from rating_system.portfolio.basis import basis_of
@@ -43,10 +42,13 @@ from rating_system.store.book import loads, totals
 from rating_system.store.book.costing import SIZES, Costing, by_coverage
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
+from rating_system.store.sums import stored_cells
+from rating_system.store.sums.grouped import YEAR, YEARS, Grouping, Key, name_of, total_of
 from rating_system.store.sums.recency import recency
 
 # The same policy gets the same draw in every run and on every server.
 _DRAW = Sql("(hashtextextended(policy_id, 0) & 2147483647)")
+_ROWS_TO_A_CELL, _MOST_WITH_SPARES = 10, 100_000
 
 
 def costing_of(book: Book, model: ScopedModel, years: list[int]) -> Costing:
@@ -95,135 +97,158 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     )
     row = _row(db, book, model)
     own = statistics_of(row, spec.target, spec.families, model.recipe.power)
-    splits = _splits(book, model, years, live, own.sums["volume"], row.offset)
-    keys: dict[str, Sql] = {book.alias(name): _key(book, name) for name in model.factors}
-    keys |= {name: number.sql for name, number in {**own.keys, **splits.keys}.items()}
-    keys |= {"period": Sql("year")} if model.by_year and len(years) > 1 else {}
-    if model.pools_coverages:
-        keys["cover"] = Sql(
-            f"array_position({literal(list(model.coverages or ()))}::text[], coverage) - 1"
-        )
-    keys["excluded"] = first_of(
-        ((condition, literal(n)) for n, condition in enumerate(causes.values(), 1)), Sql("0::int")
-    )
-    costing = costing_of(book, model, years) if measure_of(spec.target) != "frequency" else None
-    rows = book.rows(costing, beside=live.book if live else None)
-    levels = [book.alias(n) for n in model.factors if book.spec.all_factors[n].is_category]
-    with db.favouring_hashes("span" not in keys and _has_few_cells(db, book, model)):
-        frame, sums = _grouped(
-            db, rows, scope_of(book, model), keys, {**own.sums, **splits.sums}, levels
+    held = _holdout(book, model, years)
+    rival = _rival(model, held, live, own.sums["volume"], row.offset) if live else Statistics({})
+    keys = {book.alias(name): _key(book, name) for name in model.factors} | _splits(model, held)
+    keys |= {name: Key(number.sql) for name, number in {**own.keys, **rival.keys}.items()}
+    keys |= {cause: Key(Sql(f"({holds})::int"), 2) for cause, holds in causes.items()}
+    keys |= {"period": YEAR} if model.by_year and len(years) > 1 else {}
+    terms = {name: number.sql for name, number in {**own.sums, **rival.sums}.items()}
+    found = _added_up(db, book, model, live, list(keys.values()), list(terms.values()))
+
+    def sums_of(cells: pd.DataFrame) -> pd.DataFrame:
+        # Several sums are often one expression, and then one column.
+        return pd.DataFrame(
+            {name: cells[total_of(each)] for name, each in terms.items()}, copy=False
         )
 
-    excluded = {cause: sums[frame["excluded"] == n] for n, cause in enumerate(causes, 1)}
-    unseen = left_out(sums, excluded, spec.target)
-    kept = (frame["excluded"] == 0).to_numpy()
-    if not kept.all():
-        frame, sums = frame[kept], sums[kept]
+    kept, excluded = np.ones(len(found), bool), {}
+    for cause in causes:
+        holds = kept & (found[keys[cause].name] > 0).to_numpy()
+        kept, excluded[cause] = kept & ~holds, sums_of(found[holds])
+    unseen = left_out(sums_of(found), excluded, spec.target)
+    found = found if kept.all() else found[kept]
+    frame, sums = {name: found[key.name] for name, key in keys.items()}, sums_of(found)
     if not sums["observations"].any():
         causes_found = listing(f"{rows:,} {cause}" for cause, rows in unseen.items())
         raise MethodError(f"there is nothing to fit{f': {causes_found}' if unseen else ''}")
     sums = sums.assign(
-        **{name: frame[name] for name in ("fold", "year", "count", "span") if name in frame}
+        **{name: frame[name] for name in ("fold", "count", "span") if name in frame},
+        year=frame["year"] - 1,
+        holdout=frame["year"] > 0,
     )
-    sums["holdout"] = sums["year"] >= 0
     factors = {name: _factor(book, name, frame[book.alias(name)]) for name in model.factors}
-    factors |= time_factors(frame["period"].to_numpy()) if "period" in frame else {}
+    factors |= time_factors(frame["period"].to_numpy(float)) if "period" in frame else {}
     if "cover" in frame:
-        seen, codes = np.unique(frame["cover"].to_numpy(int), return_inverse=True)
-        factors[COVER] = Levels(codes, tuple((model.coverages or ())[each] for each in seen))
+        factors[COVER] = _levels(frame["cover"], (model.coverages or ()).index)
     return Cells(factors, with_unit_weights(sums) if spec.weight else sums, unseen)
 
 
-def _grouped(
+def _added_up(
     db: Database,
-    rows: Sql,
-    scope: Sql,
-    keys: Mapping[str, Sql],
-    sums: Mapping[str, Number],
-    levels: Sequence[str],
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each cell's keys, of which `levels` are text, and its sums."""
-    # Several sums are often one expression, and need crossing the wire only once.
-    distinct = {number: name for name, number in reversed([*sums.items()])}
-    totals = {
-        name: Sql("count(*)" if n == ONE else f"sum({n.sql})") for n, name in distinct.items()
-    }
-    query = statement(
-        "cells.grouped",
-        columns=named({**keys, **totals}),
-        rows=rows,
-        scope=scope,
-        groups=listed(map(literal, range(1, len(keys) + 1))),
+    book: Book,
+    model: ScopedModel,
+    live: Pricing | None,
+    keys: Sequence[Key],
+    sums: Sequence[Sql],
+) -> pd.DataFrame:
+    costing, beside = None, live.book if live else None
+    if measure_of(model.spec.target) != "frequency":
+        costing = costing_of(book, model, book.years(db))
+        costing = replace(costing, is_linear=model.spec.target == "severity")
+    spare = _spare_keys(db, book, model)
+    wanted = Grouping(
+        lambda some: some.rows(costing, beside=beside),
+        scope_of(book, _in_any_year(model)),
+        keys,
+        sums,
+        model.spec.years or Grouping.years,
+        spare is not None,
     )
-    frame = db.columns(query, [name for name in (*keys, *totals) if name not in levels], levels)
-    return frame, pd.DataFrame({name: frame[distinct[n]] for name, n in sums.items()}).fillna(0)
+    loaded = book.from_scratch()
+    meaning = listed([loaded.rows(costing), loaded.counted(costing, beside)])
+    return stored_cells.answer(db, book, wanted, meaning, spare or ())
+
+
+def _in_any_year(model: ScopedModel) -> ScopedModel:
+    return replace(model, spec=model.spec.model_copy(update={"years": None}))
 
 
 def _row(db: Database, book: Book, model: ScopedModel) -> Row[Number]:
     spec, claims = model.spec, Sql("events" if model.spec.target == "incidence" else "claim_count")
     developed = {name: book.developed(name).counts for name in (ALL, *(model.coverages or ()))}
     development = Number(by_coverage(developed)) if any(developed.values()) else ONE
+    scope = scope_of(book, _in_any_year(model))
+    once = Number(Sql("once")) if spec.target == "severity" else ONE
     return Row(
-        one=ONE,
-        exposure=Number(Sql("exposure")),
+        one=once,
+        exposure=once * Number(Sql("exposure")),
         policies=Number(Sql("policy_count::float8")),
-        claims=Number(Sql(f"{claims}::float8")) if book.spec.has_counts else ZERO,
+        claims=once * Number(Sql(f"{claims}::float8")) if book.spec.has_counts else ZERO,
         weight=Number(positive(book.measure(spec.weight))) if spec.weight else ONE,
         offset=Number(book.offset(spec.offset)) if spec.offset else ONE,
-        development=development * recency(db, book, scope_of(book, model), measure_of(spec.target)),
+        development=development * recency(db, book, scope, measure_of(spec.target)),
         sizes={name: Number(identifier(name)) for name in SIZES},
     )
 
 
-def _splits(
-    book: Book,
-    model: ScopedModel,
-    years: list[int],
-    live: Pricing | None,
-    volume: Number,
-    offset: Number,
-) -> Statistics[Number]:
-    """What validation and cross-validation need. Most of it applies to the holdout alone."""
-    rule, held = book.spec.validation, TRUE
+def _holdout(book: Book, model: ScopedModel, years: list[int]) -> Sql:
+    rule = book.spec.validation
     if rule.holdout == "policy":
-        held = Sql(f"{_DRAW} % 1000 < {round(1000 * rule.share)}")
-    elif rule.holdout == "year":
-        in_scope = [year for year in years if year <= (model.spec.years or (0, year))[1]]
-        if at := book.valuation:
-            partial = at.cover.partial if book.spec.is_dated else ()
-            in_scope = [year for year in in_scope if year <= (at.last_year or year)]
-            in_scope = [year for year in in_scope if year not in partial] or in_scope
-        last = rule.year or max(in_scope, default=0)
-        held = Sql(f"year = {last}")
-    keys, sums = {"year": Number(Sql(f"case when {held} then year else -1 end"))}, {}
+        return Sql(f"{_DRAW} % 1000 < {round(1000 * rule.share)}")
+    if rule.holdout != "year":
+        return TRUE
+    in_scope = [year for year in years if year <= (model.spec.years or (0, year))[1]]
+    if at := book.valuation:
+        partial = at.cover.partial if book.spec.is_dated else ()
+        in_scope = [year for year in in_scope if year <= (at.last_year or year)]
+        in_scope = [year for year in in_scope if year not in partial] or in_scope
+    last = rule.year or max(in_scope, default=0)
+    return Sql(f"year = {last}")
+
+
+def _splits(model: ScopedModel, held: Sql) -> dict[str, Key]:
+    """What validation, cross-validation and the doubts need. Only the holdout is split by year."""
+    keys = {"year": Key(Sql(f"case when {held} then year + 1 else 0 end"), YEARS + 1)}
     if model.recipe.shrunk or model.recipe.automatic:
-        keys["fold"] = Number(Sql(f"{_DRAW} / 1000 % {FOLDS}"))
-    if live:
-        measure = measure_of(model.spec.target)
-        rate = Number(live.pure_premium if measure == "pure_premium" else live.measure(measure))
-        rate /= offset
-        # Rows pool only where the live rate is the same to within 1%.
-        keys["live_rate"] = Number(Sql(f"case when {held} then round(100 * {rate.ln().sql}) end"))
-        sums["live"] = Number(Sql(f"case when {held} then {(volume * rate).sql} end"))
-    return Statistics(sums, keys)
+        keys["fold"] = Key(Sql(f"{_DRAW} / 1000 % {FOLDS}"), FOLDS)
+    if model.pools_coverages:
+        keys["cover"] = Key(Sql("coverage"), is_text=True)
+    return keys
 
 
-def _has_few_cells(db: Database, book: Book, model: ScopedModel) -> bool:
-    """Whether there are sure to be at least ten rows to a cell."""
+def _rival(
+    model: ScopedModel, held: Sql, live: Pricing, volume: Number, offset: Number
+) -> Statistics[Number]:
+    """What the live version expects of the holdout. Rows pool only if its rate is alike to 1%."""
+    measure = measure_of(model.spec.target)
+    rate = Number(live.pure_premium if measure == "pure_premium" else live.measure(measure))
+    rate /= offset
+    # Its factors' aliases do not say what they stand for, and stored cells are known by their SQL.
+    held = Sql(f"{held} /* {name_of(live.book.from_scratch().rows())} */")
+    return Statistics(
+        {"live": Number(when(held, (volume * rate).sql))},
+        {"live_rate": Number(when(held, Sql(f"round(100 * {rate.ln().sql})")))},
+    )
+
+
+def _spare_keys(db: Database, book: Book, model: ScopedModel) -> list[Key] | None:
+    """The year and the other factors, as far as cells split by them too are sure to stay few.
+
+    None if the model's own cells may be many.
+    """
     spec, levels = book.spec, loads.loaded_levels(db, book.spec.name)
 
     def size(name: str) -> float:
         factor = spec.all_factors[name]
         if factor.is_number:
             return 100 if factor.is_whole else math.inf
-        return (
-            len(levels.get(spec.column_of(name), ()) if factor.is_category else factor.bands or ())
-            + 1
-        )
+        own = levels.get(spec.column_of(name), ()) if factor.is_category else factor.bands or ()
+        return len(own) + 1
 
     rows = totals.rows_by_year(db, spec.name)
-    years = len(rows) if model.by_year else 1
-    return 10 * years * math.prod(map(size, model.factors)) < sum(rows.values())
+    cells = (len(rows) if model.by_year else 1) * math.prod(map(size, model.factors))
+    if _ROWS_TO_A_CELL * cells >= sum(rows.values()):
+        return None
+    others = {
+        _key(book, name): size(name) for name in spec.all_factors if name not in model.factors
+    }
+    others[YEAR] = 1 if model.by_year else len(rows)
+    spare, room = [], min(sum(rows.values()) / _ROWS_TO_A_CELL, _MOST_WITH_SPARES) / max(cells, 1)
+    for key in sorted(others, key=others.__getitem__):
+        if (room := room / others[key]) >= 1 or others[key] == 1:
+            spare.append(key)
+    return spare
 
 
 def _fields(model: ScopedModel) -> list[str]:
@@ -231,8 +256,12 @@ def _fields(model: ScopedModel) -> list[str]:
     return ["claim_count", *amounts, *filter(None, (model.spec.offset, model.spec.weight))]
 
 
-def _key(book: Book, factor: str) -> Sql:
-    return book.band(factor)[0] if book.spec.all_factors[factor].bands else book.alias(factor)
+def _key(book: Book, name: str) -> Key:
+    factor = book.spec.all_factors[name]
+    if not factor.bands:
+        return Key(book.alias(name), is_text=factor.is_category)
+    position, names = book.band(name)
+    return Key(position, len(names))
 
 
 def _factor(book: Book, name: str, values: "pd.Series[Any]") -> Levels | Numbers:
@@ -241,22 +270,20 @@ def _factor(book: Book, name: str, values: "pd.Series[Any]") -> Levels | Numbers
     if factor.is_number:
         start = None if base is None else float(base)
         return Numbers(values.to_numpy(np.float64), start, factor.transform, factor.is_whole)
-    if factor.bands:
-        codes, names = values.to_numpy(np.int32), book.band(name)[1]
-        if base is not None and base != NEW:
-            base = names[bisect_right(factor.bands, float(base))]
-        order = list(range(len(names)))
-    else:
-        codes, names = values.cat.codes.to_numpy(), list(values.cat.categories)
-        order = sorted(range(len(names)), key=lambda code: natural(names[code]))
-    seen = np.bincount(codes, minlength=len(names)) > 0
-    order = [code for code in order if seen[code]]
-    renumbered = np.zeros(len(names), np.int32)
-    renumbered[order] = np.arange(len(order))
-    levels = tuple(names[code] for code in order)
-    return Levels(
-        renumbered[codes], levels, None if base is None else str(base), bool(factor.bands)
-    )
+    if not factor.bands:
+        return replace(_levels(values, natural), base=None if base is None else str(base))
+    names = book.band(name)[1]
+    if base is not None and base != NEW:
+        base = names[bisect_right(factor.bands, float(base))]
+    bands = pd.Series(pd.Categorical.from_codes(values.to_numpy(), pd.Index(names)))
+    return replace(_levels(bands, names.index), base=base, ordered=True)
+
+
+def _levels(values: "pd.Series[Any]", place: Callable[[str], Any]) -> Levels:
+    """Those of a categorical's levels that occur, in the order of their `place`."""
+    seen = values.cat.remove_unused_categories()
+    names = sorted(seen.cat.categories, key=place)
+    return Levels(seen.cat.reorder_categories(names).cat.codes.to_numpy(np.int32), tuple(names))
 
 
 def modal_offsets(db: Database, book: Book, model: ScopedModel, factor: str) -> Mapping[str, float]:

@@ -16,7 +16,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.portfolio import COVERAGE
-from rating_system.store.prices.pricing import Pricing, exp
+from rating_system.store.prices.pricing import Pricing, covering, exp
 from rating_system.store.prices.scoring import Scoring, class_levels, class_log, in_class, touches
 from rating_system.store.sums.losses import Losses
 
@@ -123,7 +123,8 @@ class _Classes:
             fence=citus.fence(self.db),
             most=1 + (_MOST_GROUPS if step else MOST_CLASSES),
         )
-        classes = self.db.frame(query)
+        with self.db.favouring_hashes(few_groups=True):
+            classes = self.db.frame(query)
         return classes.astype({name: float for name in classes.columns if name != "levels"})
 
 
@@ -138,14 +139,12 @@ def with_averages(db: Database, pricing: Pricing, card: Scorecard, year: int) ->
         and lookup.model.prices(card.coverage)
     ]
     logs = (Sql(f"sum(exposure * {lookup.log_relativity}) / sum(exposure)") for lookup in tables)
+    held = Sql(f"{covering(card.coverage)} and year = {year} and exposure > 0")
     query = statement(
         "classes.averages",
-        rows=pricing.rows(pricing.book.rows()),
-        price=pricing.price,
+        priced=pricing.book.computing(pricing.rows(pricing.book.rows()), held, price=pricing.price),
         barred=exp(pricing.log_relativity(is_barred)),
         logs=Sql(", ".join(logs)),
-        coverage=literal(card.coverage),
-        year=year,
     )
     effect, typical = db.rows(query).values[0]
     means = {

@@ -16,8 +16,10 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.portfolio import COVERAGE
+from rating_system.store.book import changes
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates.versions import Version
+from rating_system.store.sums.mending import mended, pooled
 
 KEYS = ["coverage", "factor", "level", "start_month", "end_month"]
 SUMS = [
@@ -61,32 +63,27 @@ class Watch:
             "known_on": self.pricing.known_on,
         }
         since = db.value(statement("monitoring.since"), subject)
-        if since is None:
-            parts = [self._added_up(db, self.pricing)]
-        else:
-            changed = book.changed_since(since)
-            now, before = (
-                self._added_up(db, replace(self.pricing, book=b))
-                for b in (changed, replace(changed, as_of=since))
-            )
-            before[SUMS] *= -1
-            parts = [
-                db.frame(statement("monitoring.stored"), [name]),
-                now,
-                before,
-            ]
-        sums = (
-            pd.concat(parts)
-            .groupby(KEYS, as_index=False)[SUMS]
-            .sum()
-            .astype(dict.fromkeys(SUMS, float))
-        )
-        sums = sums[sums["rows"] > 0]
+        sums = None if since is None else self._mended(db, since)
+        sums = self._added_up(db, self.pricing) if sums is None else sums
         forget(db, name)
         db.insert(
             "rating.monitor_sum", sums.to_dict("records"), load_id=book.last_load(db), **subject
         )
         return sums
+
+    def _mended(self, db: Database, since: int) -> pd.DataFrame | None:
+        book = self.pricing.book
+        stored = db.frame(statement("monitoring.stored"), [book.spec.name])[[*KEYS, *SUMS]]
+        if since == book.last_load(db):
+            return stored
+        if not changes.are_few(db, book, since):
+            return None
+        changed = changes.from_notes(db, book, since)
+        before, now = (
+            self._added_up(db, replace(self.pricing, book=each))
+            for each in (replace(changed, as_of=since), changed)
+        )
+        return mended(stored, before, now, KEYS, "rows")
 
     def _levels(self) -> dict[str, tuple[Sql, list[str] | None]]:
         """Each factor's key, and the names of its positions if it is banded."""
@@ -118,19 +115,22 @@ class Watch:
                 )
             ),
             groups=listed(map(literal, range(1, len(levels) + 4))),
-            rows=pricing.rows(pricing.book.rows()),
-            frequency=indicated.frequency,
-            severity=indicated.measure("severity"),
-            direct=indicated.measure("pure_premium"),
+            rated=pricing.book.computing(
+                pricing.rows(pricing.book.rows()),
+                Sql(f"year = {self.year} and exposure > 0"),
+                expected=Sql(f"exposure * {indicated.frequency}"),
+                cost=Sql("claim_amount::float8"),
+                severity=indicated.measure("severity"),
+                direct=Sql(f"exposure * {indicated.measure('pure_premium')}"),
+            ),
             charged=charged,
             counted=pricing.counted_claims,
-            year=self.year,
         )
         texts = ["coverage", *(alias for name, alias in aliases.items() if levels[name][1] is None)]
         numbers = [
             c for c in ("start_month", "end_month", *SUMS, *aliases.values()) if c not in texts
         ]
-        with db.favouring_hashes(few_groups=not texts[1:]):
+        with db.favouring_hashes(few_groups=True):
             cells = db.columns(query, numbers, texts).fillna(dict.fromkeys(SUMS, 0))
         parts = []
         for name, alias in {WHOLE: None, **aliases}.items():
@@ -142,7 +142,7 @@ class Watch:
             parts.append(
                 part.assign(factor=name, level=level).astype({"coverage": str, "level": str})
             )
-        return pd.concat(parts)
+        return pooled(pd.concat(parts), KEYS)
 
 
 def forget(db: Database, portfolio: str) -> None:

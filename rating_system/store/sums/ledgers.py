@@ -12,7 +12,7 @@ from rating_system.actuarial.level.trend import QUARTER, in_years
 from rating_system.database import citus
 from rating_system.database.connection import Database
 from rating_system.database.statements import NOTHING, NULL, Sql, literal, statement
-from rating_system.store.book import valuations
+from rating_system.store.book import changes, valuations
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing, exp
 from rating_system.store.prices.scoring import Scoring
@@ -21,7 +21,11 @@ from rating_system.store.sums.losses import Losses
 
 def ledgers(db: Database, losses: Losses, charging: Pricing | None = None) -> dict[str, Ledger]:
     """`charged` is at the prices of `charging`."""
-    terms, sizes = _terms(db, losses, charging), _sizes(db, losses)
+    terms, sizes = _terms(db, losses), _sizes(db, losses)
+    terms["charged"] = terms["expected"]
+    if charging and losses.is_money:
+        tariff = charging.tariff
+        terms["charged"] *= terms["coverage"].map(tariff.adjustment) * (tariff.loading or 1.0)
     if not losses.is_money:
         sizes = _as_counts(terms, sizes)
     found = {}
@@ -42,7 +46,16 @@ def _of(frame: pd.DataFrame, coverage: str) -> pd.DataFrame:
     return frame[frame["coverage"] == coverage].drop(columns="coverage")
 
 
-def _terms(db: Database, losses: Losses, charging: Pricing | None) -> pd.DataFrame:
+def _once(db: Database, book: Book, query: Sql) -> pd.DataFrame:
+    """`trend`, `off-balance` and `checks` ask the same, and a pipeline runs all three."""
+    key = query, book.last_load(db)
+    if key not in db.answers:
+        with db.favouring_hashes(few_groups=True):
+            db.answers[key] = db.rows(query)
+    return db.answers[key].frame()
+
+
+def _terms(db: Database, losses: Losses) -> pd.DataFrame:
     pricing, derivation = losses.pricing, losses.book.derivation()
     claims = pricing.counted_claims if pricing else Sql("claim_count")
     optional = ("indicated", "frequency", "typical", "typical_size", "history", "disputed")
@@ -66,12 +79,10 @@ def _terms(db: Database, losses: Losses, charging: Pricing | None) -> pd.DataFra
         claims=claims,
         amount=Sql("claim_amount") if losses.is_money else claims,
         rate=losses.rate,
-        adjustment=charging.uplift if charging and losses.is_money else literal(1.0),
         fence=citus.fence(db) if pricing else NOTHING,
         **places,
     )
-    with db.favouring_hashes():
-        terms = db.frame(query).astype({"year": int})
+    terms = _once(db, losses.book, query).astype({"year": int})
     starts, ends = terms.pop("start_date"), terms.pop("end_date")
     sums = terms.columns.drop(["coverage", "year", "status"])
     terms[sums] = terms[sums].astype(float).fillna(0)
@@ -89,8 +100,9 @@ def _sizes(db: Database, losses: Losses) -> pd.DataFrame:
         step=literal(STEP),
         coarse_step=literal(COARSE_STEP),
         lowest=LOWEST_STEP,
+        fence=citus.fence(db),
     )
-    sizes = db.frame(query).astype(
+    sizes = _once(db, losses.book, query).astype(
         {"year": int, "claims": float, "amount": float, "squares": float}
     )
     times = {name: _in_years(sizes[name]) for name in ("start", "quarter", "last")}
@@ -128,8 +140,8 @@ def control_totals(db: Database, losses: Losses) -> dict[str, Loaded]:
         queries.append(statement("ledger.on_rows", exposures=exposures, amount=row))
     totals: dict[str, float] = dict.fromkeys(losses.bases, 0.0)
     for query in queries:
-        for coverage, total in db.pairs(query).items():
-            totals[coverage] = totals.get(coverage, 0.0) + (total or 0.0)
+        for coverage, total in _once(db, book, query).fillna(0.0).values:
+            totals[coverage] = totals.get(coverage, 0.0) + total
 
     strays = db.dicts(_unmatched(book, each)) if in_file else []
     return {
@@ -180,7 +192,7 @@ def restated(db: Database, losses: Losses, since: int) -> dict[tuple[str, int], 
         )
         return db.frame(query).set_index(["coverage", "year", "band"])["amount"].astype(float)
 
-    changed, then = book.changed_since(since), valuations.latest(db, book.spec.name, since)
+    changed, then = changes.from_rows(db, book, since), valuations.latest(db, book.spec.name, since)
     years = replace(book, as_of=since).valued(then).years(db)
     moves = by_rate(changed).sub(by_rate(replace(changed, as_of=since)), fill_value=0).abs()
     totals = moves.groupby(["coverage", "year"]).sum().reset_index().values

@@ -98,12 +98,12 @@ def pronenesses(db: Database, book: Book, tariff: Tariff) -> dict[str, Proneness
     if not (models := [lookup.model for lookup in pricing.history_lookups]):
         return {}
     developed = {name: book.developed(name).counts for name in coverages(db, book)}
-    query = statement(
-        "past.spread",
-        rows=pricing.book.rows(),
-        rate=pricing.frequency_without_history,
-        development=by_coverage(developed),
-        in_scope=all_of([pricing.in_scope, any_of(map(pricing.applies, models))]),
+    rated = pricing.book.computing(
+        pricing.book.rows(),
+        all_of([pricing.in_scope, any_of(map(pricing.applies, models))]),
+        n=Sql("claim_count::float8"),
+        m=Sql(f"exposure * {pricing.frequency_without_history} / {by_coverage(developed)}"),
     )
-    found = {row.pop("coverage"): proneness_of(**row) for row in db.dicts(query)}
+    sums = db.dicts(statement("past.spread", rated=rated))
+    found = {row.pop("coverage"): proneness_of(**row) for row in sums}
     return {name: each for name, each in found.items() if each}

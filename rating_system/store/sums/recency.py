@@ -24,6 +24,7 @@ def recency(db: Database, book: Book, scope: Sql, measure: str) -> Number:
         return ONE
     known, usual = reporting.of_rows(), dict[str, dict[int, float]]({ALL: {}})
     query = statement("cells.known", known=known, rows=book.rows(), scope=scope)
+    # Rounded, so that the order of a sum does not change the SQL by which stored cells are known.
     for coverage, year, share in db.rows(query).values:
-        usual.setdefault(coverage, {})[year] = share
+        usual.setdefault(coverage, {})[year] = round(share, 12)
     return Number(by_coverage(usual)) / Number(Sql(f"greatest({known}, 1e-4)"))

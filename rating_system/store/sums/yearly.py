@@ -16,12 +16,13 @@ def yearly_totals(db: Database, book: Book) -> pd.DataFrame:
     first, last = book.spec.capital.years or (0, 9999)
     query = statement(
         "capital.yearly",
-        rows=book.earned().rows(Costing()),
+        rows=book.earned().rows(Costing(is_linear=True)),
         first=first,
         last=last,
         in_scope=book.within(book.spec.plan_models),
     )
-    totals = db.frame(query)
+    with db.favouring_hashes(few_groups=True):
+        totals = db.frame(query)
     numbers = ["exposure", "premium", "claims", "amount", "spread", "degrees"]
     totals[numbers] = totals[numbers].astype(float).fillna(0)
     keys = [(book.developed(name), year) for name, year in totals[["coverage", "year"]].values]
