@@ -4,7 +4,7 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 log = logging.getLogger("rating")
@@ -35,8 +35,17 @@ class _Json(logging.Formatter):
         )
 
 
+class _ToStandardError(logging.Handler):
+    """Whatever `sys.stderr` is at the time, so that a message goes above a progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            sys.stderr.write(f"{self.format(record)}\n")
+            sys.stderr.flush()
+
+
 def start_logging(as_json: bool = False, timed: bool = False) -> None:
-    handler = logging.StreamHandler()
+    handler = _ToStandardError()
     handler.setFormatter(_Json() if as_json else _Plain(timed))
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)

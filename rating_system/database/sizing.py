@@ -26,6 +26,7 @@ def configuration(sockets: Iterable[Path]) -> str:
         # Containers often have a tiny /dev/shm, which parallel queries would fill.
         "dynamic_shared_memory_type": "sysv" if _shared_memory_is_small() else "posix",
         "max_wal_size": "8GB",
+        "wal_buffers": f"{min(max(megabytes // 128, 16), 128)}MB",
         # There are no replicas, and this lets a first load skip the log. fsync stays on.
         "wal_level": "minimal",
         "max_wal_senders": 0,

@@ -1,6 +1,7 @@
-"""Stopping a run when someone cancels it, or when its time is up, wherever it has got to."""
+"""Watching a run: saying where it has got to, and stopping it if it is cancelled or out of time."""
 
 import ctypes
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from rating_system.runs.run import Run, StoppedError
 from rating_system.store.history import journal
 
 WATCH_SECONDS = 0.5
+PROGRESS_SECONDS = 15.0
 # Takes a function that would break off the work, as soon as there is one.
 Offer = Callable[[Callable[[], object]], None]
 
@@ -75,10 +77,13 @@ def _pushed(entry: _Watched | None) -> Iterator[None]:
 
 def _watch(stack: list[_Watched | None], done: threading.Event, thread: int) -> None:
     told: _Watched | None = None
-    is_interrupted = False
+    is_interrupted, shown = False, time.monotonic()
     with suppress(psycopg.Error):
         while not done.wait(WATCH_SECONDS):
             stop, entries = None, list(stack)
+            if time.monotonic() - shown >= PROGRESS_SECONDS:
+                _show_progress([entry for entry in entries if entry])
+                shown = time.monotonic()
             for entry in filter(None, entries):
                 entry.run.stop = stop = entry.run.stop or stop or entry.verdict()
             if not (stop and entries[-1] and stack[-1:] == entries[-1:]):
@@ -89,6 +94,16 @@ def _watch(stack: list[_Watched | None], done: threading.Event, thread: int) -> 
             else:
                 told = entries[-1]
                 told.run.db.connection.cancel_safe()
+
+
+def _show_progress(entries: list[_Watched]) -> None:
+    """Such as `at 30 s: annual, refit, aggregate severity`."""
+    if entries:
+        run, step = entries[-1].run, entries[-1].run.under_way
+        names = [entry.run.request.job for entry in entries] + ([step.name] if step else [])
+        seconds = time.monotonic() - entries[0].started
+        share = "" if step is None or step.share is None else f", {step.share:.0%} done"
+        run.log(logging.INFO, f"at {seconds:.0f} s: {', '.join(dict.fromkeys(names))}{share}")
 
 
 def _interrupt(thread: int) -> None:

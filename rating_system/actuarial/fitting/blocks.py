@@ -113,8 +113,8 @@ def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) 
         raise MethodError(f"{term} would have {math.prod(shape):,} entries; band its factors")
     shrunk = term in coding.shrunk
 
-    entry = np.zeros(len(cells), dtype=np.int32)
-    for axis, size in zip(axes, shape, strict=True):
+    entry = np.asarray(axes[0].levels.codes, np.int32) if axes else np.zeros(len(cells), np.int32)
+    for axis, size in zip(axes[1:], shape[1:], strict=True):
         entry = entry * size + axis.levels.codes.astype(np.int32)
     seen = np.bincount(entry, minlength=math.prod(shape)) > 0
     # Shrinkage prices a combination it never saw at its main effects. Without it there is no

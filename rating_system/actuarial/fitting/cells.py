@@ -1,12 +1,30 @@
 """Cells: rows of the book that a model cannot tell apart, and their sufficient statistics."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.arrays import Array, Indexes, Mask
+
+_SILENCED = ("observations", "weight", "total", "actual", "exposure", "claim_count")
+
+
+class Columns(Mapping[str, Array]):
+    """Arrays that are made only when asked for, since a fit uses few of the cells' sums."""
+
+    def __init__(self, names: Collection[str], make: Callable[[str], Array]) -> None:
+        self._names, self._make = names, make
+
+    def __getitem__(self, name: str) -> Array:
+        return self._make(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
 
 
 @dataclass(frozen=True)
@@ -52,18 +70,20 @@ class Cells:
     factors: Mapping[str, Levels | Numbers]
     sums: pd.DataFrame
     left_out: Mapping[str, int] = field(default_factory=dict)
+    # If given, nothing is observed in the other cells.
+    kept: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.sums)
 
     def __getitem__(self, name: str) -> Array:
-        return self.sums[name].to_numpy(np.float64)
+        values = self.sums[name].to_numpy(np.float64)
+        return values * self.kept if self.kept is not None and name in _SILENCED else values
 
     @property
-    def arrays(self) -> dict[str, Array]:
-        return {name: self[name] for name in self.sums.columns}
+    def arrays(self) -> Mapping[str, Array]:
+        return Columns(list(self.sums.columns), self.__getitem__)
 
     def keeping(self, kept: Mask) -> "Cells":
         """The same cells, with nothing observed outside `kept`, so that those can be predicted."""
-        silenced = ["observations", "weight", "total", "actual", "exposure", "claim_count"]
-        return replace(self, sums=self.sums.assign(**{c: self[c] * kept for c in silenced}))
+        return replace(self, kept=kept if self.kept is None else kept & self.kept)

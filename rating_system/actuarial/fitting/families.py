@@ -8,12 +8,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from rating_system.actuarial.arrays import Array, Indexes, Mask
+from rating_system.actuarial.fitting.cells import Columns
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,9 @@ class Family(ABC):
 
     def on(self, rows: Indexes) -> Self:
         """The family on some of its cells, given in rising order."""
-        if len(rows) == len(self.sums["observations"]):
-            return self
-        return replace(self, sums={name: values[rows] for name, values in self.sums.items()})
+        sums, is_whole = self.sums, len(rows) == len(self.sums["observations"])
+        picked = sums.__getitem__ if is_whole else lambda name: sums[name][rows]
+        return replace(self, sums=Columns(sums, cache(picked)))
 
     def over(self, other: "Family") -> Self:
         """This family's own parameters, on the cells of `other`."""

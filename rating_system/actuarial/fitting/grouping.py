@@ -1,13 +1,14 @@
 """Putting many values or levels into a few groups."""
 
 import numpy as np
+import pandas as pd
 
 from rating_system.actuarial.arrays import Array, Indexes
 
 
 def even_edges(values: Array, weights: Array, most: int) -> tuple[float, ...]:
     """Lower edges of at most `most` bands of similar weight. A heavy value is a band by itself."""
-    distinct, position = np.unique(values[weights > 0], return_inverse=True)
+    position, distinct = pd.factorize(values[weights > 0], sort=True)
     if len(distinct) <= most:
         return tuple(distinct[1:].tolist())
     below = np.concatenate([[0], np.cumsum(np.bincount(position, weights[weights > 0]))])
