@@ -119,11 +119,15 @@ class Database:
 
     @contextmanager
     def favouring_hashes(self, few_groups: bool = False) -> Iterator[None]:
-        """The planner takes banded keys to be nearly unique. So it would sort every row, and shun
-        parallel workers for the cost of gathering their groups. And it expects lists of claims to
-        repeat, and would remember each."""
-        settings = {"enable_sort": "off", "enable_memoize": "off"}
-        settings |= {"parallel_tuple_cost": "0"} if few_groups else {}
+        """For a query that adds up the book.
+
+        The planner takes banded keys to be nearly unique, so it would shun parallel workers for the
+        cost of gathering few groups, and sort every row to make many. Only rows that need no
+        sort of their own may be said to make many: to avoid one, it would join in nested loops.
+        It also expects lists of claims to repeat, and would remember each.
+        """
+        settings = {"parallel_tuple_cost": "0"} if few_groups else {"enable_sort": "off"}
+        settings["enable_memoize"] = "off"
         self.execute("; ".join(f"set {identifier(n)} = {literal(v)}" for n, v in settings.items()))
         yield
         self.execute("; ".join(f"reset {identifier(name)}" for name in settings))

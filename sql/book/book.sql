@@ -10,8 +10,10 @@ union all
 select policy_id from {claims} where from_load > {load} or to_load > {load};
 
 -- name: listed
-select array_agg(policy_id order by policy_id)
-from (select distinct policy_id from ({policies}) changed limit {most}) listed;
+select array_agg(distinct policy_id) from ({policies}) changed;
+
+-- name: joined
+policy_id in (select unnest({ids}::text[]));
 
 -- name: changed_rows
 select (select coalesce(sum(stored + superseded), 0) from rating.load

@@ -11,8 +11,9 @@ from rating_system.store.book.rows import Book
 FEW = 0.05
 # Taking out a figure this many times what is usual would leave too few digits in what remains.
 DWARFING = 1e3
-# Up to this many are listed in the query, where the planner can count them.
-MOST_LISTED = 200_000
+# Up to this many are listed in the query, where the planner can count them. A longer list would
+# have it test every entry of the index, where a join looks up each policy by itself.
+MOST_LISTED = 2_000
 
 
 def are_few(db: Database, book: Book, since: int) -> bool:
@@ -34,7 +35,7 @@ def from_rows(db: Database, book: Book, since: int) -> Book:
 
 
 def _of(db: Database, book: Book, query: Sql) -> Book:
-    ids = db.value(statement("book.listed", policies=query, most=MOST_LISTED + 1)) or []
-    if len(ids) > MOST_LISTED:
-        return replace(book, only=Sql(f"policy_id in ({query})"))
-    return replace(book, only=among(Sql("policy_id"), ids))
+    ids = db.value(statement("book.listed", policies=query)) or []
+    if len(ids) <= MOST_LISTED:
+        return replace(book, only=among(Sql("policy_id"), ids))
+    return replace(book, only=statement("book.joined", ids=literal(ids)))

@@ -98,6 +98,11 @@ class Book:
     def cuts_claims(self) -> bool:
         return bool(self.is_earned and self.valuation and self.valuation.cuts_claims)
 
+    @property
+    def is_as_stored(self) -> bool:
+        """Whether it is the whole book as it stands, read from what is kept of it."""
+        return self.as_of is None and self.only == TRUE and not self.afresh
+
     def of_policies(self, ids: Iterable[str]) -> "Book":
         """Quotes hold no lock on the portfolio, so they keep clear of a table that loads remake."""
         return replace(self.from_scratch(), only=among(Sql("policy_id"), ids))

@@ -92,7 +92,7 @@ class Grouping:
         texts = [key.name for key in keys if key.is_text]
         numbers = [name for name in (*groups, *totals) if name not in texts]
         is_huge = not self.has_few_groups and sum(rows_by_year(db, book.spec.name).values()) > _HUGE
-        with db.favouring_hashes(self.has_few_groups):
+        with db.favouring_hashes(self.has_few_groups or not book.is_as_stored):
             found = dict(db.columns(query, numbers, texts, is_huge))
         for name, word in words.items():
             rest = found.pop(name).to_numpy().astype(np.int64)

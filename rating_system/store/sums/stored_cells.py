@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import TRUE, Sql, statement
+from rating_system.database.statements import Sql, statement
 from rating_system.store.book import changes
 from rating_system.store.book.rows import Book
 from rating_system.store.sums.grouped import EACH_ROW, YEAR, Grouping, Key, name_of, total_of
@@ -31,7 +31,7 @@ def answer(
 
     Cells that are made are split by the `spare` keys too, for later models.
     """
-    if book.as_of is not None or book.afresh or book.only != TRUE:
+    if not book.is_as_stored:
         return wanted.of(db, book)
     subject = {
         "portfolio": book.spec.name,
