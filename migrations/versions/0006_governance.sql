@@ -54,10 +54,14 @@ select array(
     having count(distinct reader) = (select count(distinct reader) from own)) as portfolios
 where exists (select from own);
 
-create function rating.is_approver(login text) returns boolean language sql stable
-return exists (
-    select from pg_roles
-    where rolname = login and has_function_privilege(oid, 'rating.reject'::regproc, 'execute'));
+-- In plain SQL it would depend on pg_roles, which Citus would then try to make again on its workers.
+create function rating.is_approver(login text) returns boolean
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+    return exists (
+        select from pg_roles
+        where rolname = login and has_function_privilege(oid, 'rating.reject'::regproc, 'execute'));
+end $$;
 
 create function rating.require_approver() returns void language plpgsql as $$
 begin
