@@ -9,6 +9,7 @@ from {table} tablesample system ({percent}) where year = {year};
 select pg_export_snapshot();
 
 -- name: join
--- An index would fetch a slice's rows one by one, from all over the table.
+-- An index would fetch a slice's rows one by one, from all over the table. The server cannot see
+-- that the run waits for this connection, so a wait for a lock has a limit.
 set transaction isolation level repeatable read; set transaction snapshot {snapshot};
-set local enable_indexscan = off; set local enable_bitmapscan = off;
+set local enable_indexscan = off; set local enable_bitmapscan = off; set local lock_timeout = '30s';

@@ -17,7 +17,7 @@ def test_rows_are_distributed_rates_replicated_and_the_work_pushed_down(rating, 
 
     def recording(method):
         def call(db, query, *more):
-            for name, mark in {"cells": "as excluded", "scores": "insert into book.score_"}.items():
+            for name, mark in {"cells": "as word0", "scores": "insert into book.score_"}.items():
                 if mark in query:
                     queries[name] = query
             return method(db, query, *more)

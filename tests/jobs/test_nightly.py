@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rating_system.store.book import totals
+from rating_system.store.book import changes, totals
 from tests.books import GROUPED, MOTOR, SEVERITY, grouped, motor, portfolio
+from tests.command_line import write
 
 CLAIMS = '[claims]\npolicy_id = "id"\nyear = "year"\namount = "amount"\nclaim_id = "no"\n'
 VIEWS = {
@@ -22,6 +23,7 @@ VIEWS = {
 
 def test_mending_what_changed_equals_doing_it_all_again(rating, monkeypatch):
     monkeypatch.setattr(totals, "MENDED_BELOW", 1)
+    monkeypatch.setattr(changes, "FEW", 1)
     rows = motor(600, years=(2022, 2023))
     claims = rows.loc[rows.index.repeat(rows.claims), ["id", "year"]].assign(
         amount=700, no=lambda c: range(len(c))
@@ -157,3 +159,31 @@ def test_the_rows_that_were_fitted_have_not_drifted_from_any_coverages_bands(rat
     assert alerts(rating, rows) == []
     older = rows[rows.age > 50].assign(year=2024)
     assert "the mix of age has drifted" in alerts(rating, older)[-1]
+
+
+def test_a_first_claims_file_after_scoring_is_not_missed(rating):
+    rows = motor(600, years=(2022, 2023))
+    prior = 'prior = { history = "claim_count", bands = [1], base = 0 }'
+    text = portfolio(["prior"], factors=prior, more=CLAIMS)
+    rating.apply(text.replace('claim_count = "claims"\nclaim_amount = "paid"', ""))
+    rating.load(rows)
+    rates = {"factor": ["(Intercept)", "prior", "prior"], "level": [None, "<1", "1+"]}
+    rates |= {"model": "frequency", "relativity": [0.1, 1, 3]}
+    rating("import", "book", write(rates, "rates.csv"))
+    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating("run", "nightly", "book")
+    rating.load({"id": ["P00001"], "year": 2022, "amount": 9, "no": 1}, table="claims")
+    rating("run", "nightly", "book")
+    query = "select frequency from bi.policy_score where policy_id = 'P00001'"
+    assert rating.value(query) == pytest.approx(0.3)
+    assert rating.value("select sum(claim_count) from bi.experience") == 1
+
+
+def test_losses_restated_since_a_fit_are_found_after_a_night_has_passed(rating):
+    rows = motor(1500, years=(2022, 2023))
+    rating.refit(MOTOR, rows)
+    rating.go_live()
+    rating("run", "refit", "book")
+    rating.load(rows[rows.area == "south"].assign(paid=lambda r: 3 * r.paid))
+    rating("run", "nightly", "book")
+    assert "have been restated since the fit" in rating("run", "off-balance", "book").err

@@ -1,13 +1,19 @@
 """The main path on a small book: what is stored, scored, quoted and explained."""
 
+import os
+from unittest import mock
+
 import numpy as np
 import psycopg
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
+from rating_system.database.connecting import TransientError
+from rating_system.store.book import editions, slices
 from tests.books import EXPOSURES, MOTOR, motor, portfolio
 from tests.command_line import write
+from tests.conftest import CITUS
 
 ROWS = motor(years=(2022, 2023), size=1500)
 
@@ -184,3 +190,40 @@ def test_names_and_levels_that_look_like_sql_stay_text(rating):
     assert rating.value("select count(*) from bi.policy_score where decision = 'accept'") == 1500
     assert level in set(rating.frame("explain", name, rows.id[rows[column] == level].iloc[0]).level)
     assert rating.value("select portfolio from bi.policy_score limit 1") == name
+
+
+@pytest.fixture
+def sliced(rating, monkeypatch):
+    """A book whose scores depend on each policy's other rows, and are written in three slices."""
+    monkeypatch.setattr(slices, "LEAST_ROWS", 100)
+    monkeypatch.setenv("PGOPTIONS", "-c max_parallel_workers_per_gather=3")
+    rows = motor(900, years=(2022, 2023))
+    prior = 'prior = { history = "claim_count", bands = [1], base = 0 }'
+    rating.refit(portfolio(["area", "prior"], factors=prior), rows)
+    rating("approve", "book", 1, "--reason", "first")
+    return rows[rows.year == 2023]
+
+
+def test_slices_score_each_row_once_and_as_a_quote_does(rating, sliced):
+    rating("run", "score", "book")
+    scores = rating.sql("select policy_id, frequency from bi.policy_score order by 1")
+    assert list(scores.policy_id) == list(sliced.id)
+    assert list(scores.frequency) == pytest.approx(list(rating.quote(sliced).frequency))
+    if not os.environ.get(CITUS):
+        assert rating.execute("select count(distinct xmin::text) from book.score") == [(3,)]
+
+
+def test_what_a_failed_run_had_written_is_neither_seen_nor_kept(rating, sliced, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(editions, "index", mock.Mock(side_effect=OSError("the disk is full")))
+        assert "the disk is full" in rating.refused("run", "score", "book")
+    assert rating.value("select count(*) from bi.policy_score_history") == 0
+    rating("run", "score", "book")
+    assert rating.value("select count(*) from bi.policy_score") == 900
+
+
+def test_a_server_without_spare_connections_scores_on_one(rating, sliced, monkeypatch):
+    write, refusal = slices.write, mock.Mock(side_effect=TransientError("too many clients"))
+    monkeypatch.setattr(slices, "write", lambda db, _, *more: write(db, refusal, *more))
+    rating("run", "score", "book")
+    assert rating.value("select count(distinct policy_id) from bi.policy_score") == 900

@@ -1,11 +1,16 @@
+import logging
+import re
+
 import pytest
 
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
+from rating_system.runs import runner, watching
 from rating_system.runs.runner import execute
 from rating_system.store.history.journal import Request
 from rating_system.store.results import fits
 from tests.books import MOTOR, motor
+from tests.command_line import wait_until
 
 
 def test_a_run_records_who_when_what_and_its_steps(rating):
@@ -62,3 +67,18 @@ def test_a_database_error_is_put_plainly_and_recorded(rating):
             lambda run: run.db.value("select 1 / 0"),
         )
     assert rating.value("select error from bi.job_run") == "database: division by zero"
+
+
+def test_a_long_step_says_where_it_has_got_to(rating, monkeypatch, caplog):
+    monkeypatch.setattr(watching, "PROGRESS_SECONDS", 0)
+    rating.apply(MOTOR)
+    monkeypatch.setattr(logging.getLogger("rating"), "handlers", [caplog.handler])
+
+    def work(run):
+        with run.step("add up") as step:
+            step.share = 0.4
+            wait_until(lambda: any("add up" in each for each in caplog.messages))
+        return "done"
+
+    runner.execute(Server.from_environment(), Request("book", "refit", {}), work)
+    assert re.fullmatch(r"at \d+ s: refit, add up, 40% done", caplog.messages[-1])

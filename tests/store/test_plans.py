@@ -1,0 +1,111 @@
+"""The shape of the plans that decide how long a large book takes."""
+
+import os
+import re
+
+import numpy as np
+import psycopg
+import pytest
+
+from rating_system.store.book import changes
+from tests.books import motor
+from tests.conftest import CITUS
+from tests.store.sums.test_stored_cells import ITEMISED, claims_of
+
+pytestmark = pytest.mark.skipif(bool(os.environ.get(CITUS)), reason="test_citus.py has its plans")
+ROWS = motor(6000, years=(2021, 2022, 2023))
+ROW_TABLE = re.compile(r"(exposures|claims|experience|score)_\d")
+
+
+def nodes(plan):
+    yield plan
+    for child in plan.get("Plans", ()):
+        yield from nodes(child)
+
+
+@pytest.fixture
+def plans(monkeypatch):
+    """Each query of the book's rows, with the nodes of its plan under the settings that it had."""
+    found, execute = [], psycopg.Cursor.execute
+
+    def explaining(method):
+        def call(cursor, query, parameters=None, **options):
+            if re.match("select|insert|delete|with", query) and "book." in query:
+                own = psycopg.ClientCursor(cursor.connection)
+                (plan,) = execute(own, f"explain (format json) {query}", parameters).fetchone()[0]
+                if any(ROW_TABLE.match(n.get("Relation Name", "")) for n in nodes(plan["Plan"])):
+                    found.append((query, list(nodes(plan["Plan"]))))
+            return method(cursor, query, parameters, **options)
+
+        return call
+
+    for name in ("execute", "stream"):
+        monkeypatch.setattr(psycopg.Cursor, name, explaining(getattr(psycopg.Cursor, name)))
+    return found
+
+
+@pytest.fixture
+def book(rating):
+    rating.apply(ITEMISED + '[off_balance]\nfactor = "age"\n[capital]\nbootstrap = 0')
+    rating.load(ROWS)
+    rating.load(claims_of(ROWS, np.random.default_rng(0)), table="claims")
+    return rating
+
+
+def rescanned(plan):
+    """The inner sides of nested loops that are read whole for each row of the outer."""
+    for loop in (node for node in plan if node["Node Type"] == "Nested Loop"):
+        inner = loop["Plans"][1]
+        is_of_rows = any(ROW_TABLE.match(n.get("Relation Name", "")) for n in nodes(inner))
+        if is_of_rows and not re.search(r"policy_id = (?!ANY)", inner.get("Index Cond", "")):
+            yield inner
+
+
+def test_a_load_leaves_statistics_on_every_column_and_on_a_new_year(book):
+    def known(table, column):
+        return book.execute(
+            "select most_common_vals::text from pg_stats "
+            f"where tablename = '{table}_1' and attname like '{column}'"
+        )[0][0]
+
+    assert "north" in known("exposures", "f_area%")
+    assert "2023" in known("claims", "year")
+    book.load(ROWS.head(50).assign(year=2024))
+    assert "2024" in known("exposures", "year")
+    assert "2024" in known("experience", "year")
+
+
+def test_a_review_joins_no_rows_and_workers_add_them_up(book, plans):
+    (name,) = book.execute("select current_database()")[0]
+    # The book is small, so workers are made as cheap as they are beside a large one.
+    for setting in ("min_parallel_table_scan_size", "parallel_setup_cost"):
+        book.execute(f"alter database {name} set {setting} = 0")
+    book("run", "annual", "book")
+    sums = [(query, plan) for query, plan in plans if "group by" in query]
+    of_experience = [plan for query, plan in sums if "book.experience_1" in query]
+    assert len(of_experience) >= 10
+    for plan in of_experience:
+        kinds = [node["Node Type"] for node in plan]
+        assert sum("Relation Name" in node for node in plan) == 1
+        assert "Memoize" not in kinds
+        # A rate in a lateral subquery would be started again for each row.
+        assert "Result" not in kinds
+        assert "WindowAgg" in kinds or "Partial" in [node.get("Partial Mode") for node in plan]
+    assert len({query for query, _ in sums}) == len(sums)
+
+
+@pytest.mark.parametrize("most_listed", [2000, 0])
+def test_a_night_reads_only_the_changed_policies(book, plans, monkeypatch, most_listed):
+    monkeypatch.setattr(changes, "MOST_LISTED", most_listed)
+    book("run", "refit", "book")
+    book("approve", "book", 1, "--reason", "first")
+    book("run", "nightly", "book")
+    book.load(ROWS.tail(12).assign(exposure=0.3))
+    plans.clear()
+    assert "scored 12 changed rows" in book("run", "nightly", "book").out
+    assert len(plans) > 4
+    for query, plan in plans:
+        scans = [n for n in plan if n["Node Type"] == "Seq Scan"]
+        assert query.endswith("limit 1") or not scans, query
+        assert not any(node.get("Disabled") for node in plan), query
+        assert not list(rescanned(plan)), query
