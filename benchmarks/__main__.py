@@ -8,11 +8,12 @@ from pathlib import Path
 
 PARTS = (
     "quick",
+    "health",
+    "large_book",
     "script",
     "french",
-    "large_book",
-    "every_job",
     "hard_factors",
+    "every_job",
     "level",
     "schedule_p",
 )

@@ -7,7 +7,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from rating_system import Rating
 from rating_system.simulated import made_up
 
 ROOT = Path(__file__).parents[1]
@@ -37,12 +36,17 @@ def write(
     return path
 
 
-def register(
-    folder: Path, name: str, fields: Sequence[str] = (), factor: str = "", more: str = ""
-) -> None:
+def portfolio(
+    folder: Path,
+    name: str,
+    fields: Sequence[str] = (),
+    factor: str = "",
+    more: str = "",
+    dropped: Sequence[str] = (),
+) -> Path:
     """The five banded factors under a Poisson model, and perhaps one factor more."""
     mapped = ("policy_id", "year", "exposure", "claim_count", *fields)
-    terms = [*BANDS, *factor.split()[:1]]
+    terms = [term for term in (*BANDS, *factor.split()[:1]) if term not in dropped]
     lines = [
         f'name = "{name}"',
         "[exposures]",
@@ -55,7 +59,7 @@ def register(
     ]
     lines += ["[models.frequency]", 'target = "frequency"', f"terms = {terms}", more]
     (folder / f"{name}.toml").write_text("\n".join(lines))
-    Rating().apply(folder / f"{name}.toml")
+    return folder / f"{name}.toml"
 
 
 def french(path: Path) -> Path:

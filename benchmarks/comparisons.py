@@ -1,24 +1,42 @@
 """The comparisons. Each yields rows of the table, and stops if two results differ."""
 
-import math
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from benchmarks import books, level, peers, product, schedule_p
-from benchmarks.measuring import Measure, measure
+from benchmarks import books, health, level, peers, product, schedule_p
+from benchmarks.bench import (
+    Bench,
+    Row,
+    afresh,
+    discard,
+    execute,
+    faster,
+    require_equal,
+    run,
+    steps,
+    value,
+    verdict,
+)
+from benchmarks.measuring import TRIES, Measure, measure, medians
+from benchmarks.product import settle
 from rating_system import Rating
-from rating_system.database.server import Server
 from rating_system.simulated import made_up
 
-Row = tuple[str, object, object, str]
+_INBOX = '[files]\ninbox = "inbox"\nsettle_seconds = 0'
+# Later refits of the large book: the terms that each drops, and what it adds to the model.
+_REVISIONS = {
+    "other terms": (["mileage"], ""),
+    "a selection": ([], '[models.frequency.selected.age]\npin = { "<22" = 2.0 }'),
+    "the negative binomial, for the first time": ([], 'family = "negative_binomial"'),
+    "the negative binomial, with other terms": (["mileage"], 'family = "negative_binomial"'),
+}
 JOBS = (
     "refit",
     "trend",
@@ -34,25 +52,6 @@ JOBS = (
 )
 
 
-def value(query: str) -> Any:
-    return Rating().sql(query).iloc[0, 0]
-
-
-def settle() -> None:
-    """Do now what the server would otherwise do in the middle of someone's measurement."""
-    with Server.from_environment().connect() as db:
-        db.execute("vacuum (analyze, skip_locked)")
-
-
-def run(portfolio: str, job: str, **options: object) -> Measure:
-    return measure(product.run, portfolio, (job, options))
-
-
-def require_equal(what: str, ours: float, theirs: float, tolerance: float = 1e-7) -> None:
-    if not math.isclose(ours, theirs, rel_tol=tolerance):
-        sys.exit(f"{what}: the product has {ours}, and the peer {theirs}")
-
-
 def deviance(portfolio: str) -> float:
     return float(
         value(
@@ -61,101 +60,118 @@ def deviance(portfolio: str) -> float:
     )
 
 
-def faster(work: str, ours: Measure, peer: str, theirs: Measure, target: float) -> Row:
-    ratio = theirs.seconds / ours.seconds
-    aim = (
-        f"{target:g}× faster"
-        if target > 1
-        else "no slower"
-        if target == 1
-        else f"within {1 / target:g}×"
-    )
-    found = f"{ratio:.1f}× faster" if ratio >= 1 else f"{1 / ratio:.2f}× the time"
-    return (
-        work,
-        ours,
-        f"{peer}: {theirs}",
-        f"{found}; {'met' if ratio >= target else '**missed**'} ({aim})",
-    )
+class Comparisons(Bench):
+    def health(self) -> Iterator[Row]:
+        return health.compare(self)
 
-
-@dataclass(frozen=True)
-class Comparisons:
-    folder: Path
-    large: int
-
-    @property
-    def small(self) -> int:
-        return self.large // 10
-
-    def _both_loaded(self, name: str, rows: int) -> tuple[Measure, Measure]:
+    def _both_loaded(self, name: str, rows: int) -> list[Measure]:
         path = books.write(self.folder / f"{name}.csv", rows, books.FIVE)
-        books.register(self.folder, name, more='[files]\ninbox = "inbox"\nsettle_seconds = 0')
-        theirs = measure(peers.copy, f"peer.{name}", books.FIVE_TYPES, "policy_id, year", path)
-        ours = measure(product.load, name, path)
-        require_equal(
-            "rows",
-            value(f"select rows from bi.experience where portfolio = '{name}'"),
-            theirs.result,
-        )
+
+        def ours(attempt: int) -> Measure:
+            if attempt:
+                discard(name)
+            Rating().apply(books.portfolio(self.folder, name, more=_INBOX))
+            return measure(product.load, name, path)
+
+        def theirs(_: int) -> Measure:
+            execute(f"drop table if exists peer.{name}")
+            return measure(peers.copy, f"peer.{name}", books.FIVE_TYPES, "policy_id, year", path)
+
+        found = medians(ours, theirs)
+        stored = value(f"select rows from bi.experience where portfolio = '{name}'")
+        require_equal("rows", stored, found[1].result)
         settle()
-        return ours, theirs
+        return found
 
     def script(self) -> Iterator[Row]:
         self._both_loaded("small", self.small)
-        ours = measure(product.run, "small", ("refit", {}), ("score", {"version": 1}))
-        theirs = measure(peers.usual_script, "peer.small", books.BANDS)
-        require_equal("deviance", deviance("small"), theirs.result)
-        yield faster(
-            f"refit and score, {self.small:,} rows",
-            ours,
-            "`read_sql`, statsmodels, `to_sql`",
-            theirs,
-            10,
+
+        def refit_and_score(attempt: int) -> Measure:
+            execute("delete from rating.stored_cells; drop table if exists peer.usual_scores")
+            return measure(product.run, "small", ("refit", {}), ("score", {"version": attempt + 1}))
+
+        ours, theirs = medians(
+            refit_and_score, lambda _: measure(peers.usual_script, "peer.small", books.BANDS)
         )
+        require_equal("deviance", deviance("small"), theirs.result)
+        work = f"refit and score, {self.small:,} rows"
+        yield faster(work, ours, "`read_sql`, statsmodels, `to_sql`", theirs, 15)
 
     def large_book(self) -> Iterator[Row]:
-        size = f"{self.large:,} rows"
         ours, theirs = self._both_loaded("large", self.large)
-        yield faster(f"load, {size}", ours, "COPY and index", theirs, 1 / 2)
-
-        ours = run("large", "refit")
-        query = f"select claim_count as claims, exposure, {', '.join(books.BANDS)} from peer.large"
-        theirs = measure(peers.glum_script, query, books.BANDS, False)
-        require_equal("deviance", deviance("large"), theirs.result)
-        yield faster(f"refit, {size}", ours, "ADBC and glum", theirs, 3)
-
+        work = f"load, {self.large:,} rows ({steps(ours)})"
+        yield faster(work, ours, "COPY and index", theirs, 1 / 2)
+        yield from self._refits()
         Rating().approve("large", 1, "for the benchmark")
-        tables = {
-            str(name): list(rows["selected"])
-            for name, rows in Rating().show("large").groupby("factor")
-        }
-        base = float(value("select base_rate from bi.model where portfolio = 'large'"))
-        theirs, full = (
-            measure(peers.create_scores, "peer.large", books.BANDS, base, tables),
-            run("large", "score"),
-        )
-        require_equal(
-            "scores",
-            value("select sum(frequency ^ 2) from bi.policy_score where portfolio = 'large'"),
-            theirs.result,
-        )
-        yield faster(f"score, {size}", full, "CREATE TABLE AS and index", theirs, 1 / 1.5)
+        yield self._score()
+        yield self._night()
+        yield from self._lookups()
+        discard("large")
+        execute("drop table peer.large, peer.large_scores")
 
-        run("large", "monitor")
-        (self.folder / "inbox").mkdir()
-        books.write(self.folder / "inbox/changes.csv", self.large, books.FIVE, seed=1, every=100)
-        settle()
-        nightly = run("large", "nightly")
-        steps = Rating().sql(
-            "select step, seconds from bi.job_step "
-            f"where run_id = {nightly.result} order by position"
+    def _refits(self) -> Iterator[Row]:
+        query = f"select claim_count as claims, exposure, {', '.join(books.BANDS)} from peer.large"
+        ours, theirs = medians(
+            lambda _: afresh("large", "refit"),
+            lambda _: measure(peers.glum_script, query, books.BANDS, False),
         )
-        parts = ", ".join(f"{step} {seconds:.1f} s" for step, seconds in steps.to_numpy())
-        yield faster(
-            f"nightly after 1% of {size} changed ({parts})", nightly, "a full `score`", full, 10
-        )
+        require_equal("deviance", deviance("large"), theirs.result)
+        yield faster(f"first refit, {self.large:,} rows", ours, "ADBC and glum", theirs, 3)
 
+        def again(kept: int, _: int) -> Measure:
+            execute(f"delete from rating.stored_cells where cells_id > {kept}")
+            return run("large", "refit")
+
+        for name, (dropped, more) in _REVISIONS.items():
+            Rating().apply(
+                books.portfolio(self.folder, "large", more=f"{more}\n{_INBOX}", dropped=dropped)
+            )
+            (ours,) = medians(
+                partial(again, value("select max(cells_id) from rating.stored_cells"))
+            )
+            yield faster(f"refit again: {name}", ours, "the same Poisson fit", theirs, 20)
+
+    def _score(self) -> Row:
+        rates = Rating().show("large", version=1).groupby("factor")
+        tables = {str(name): list(rows["selected"]) for name, rows in rates}
+        base = value("select base_rate from bi.model where portfolio = 'large' and version = 1")
+
+        def create(_: int) -> Measure:
+            execute("drop table if exists peer.large_scores")
+            return measure(peers.create_scores, "peer.large", books.BANDS, float(base), tables)
+
+        ours, theirs = medians(lambda _: run("large", "score"), create)
+        squares = value("select sum(frequency ^ 2) from bi.policy_score where portfolio = 'large'")
+        require_equal("scores", squares, theirs.result)
+        work = f"score, {self.large:,} rows ({steps(ours)})"
+        return faster(work, ours, "CREATE TABLE AS and index", theirs, 1)
+
+    def _night(self) -> Row:
+        inbox, released = self.folder / "inbox", self.release.measure
+        inbox.mkdir()
+        released(product.call, "apply", books.portfolio(self.folder, "large", more=_INBOX))
+        released(product.load, "large", self.folder / "large.csv")
+        released(product.run, "large", ("refit", {}))
+        released(product.call, "approve", "large", 1, "for the benchmark")
+        changes = [
+            books.write(
+                self.folder / f"night{n}.csv", self.large, books.FIVE, seed=n + 1, every=100
+            )
+            for n in range(TRIES)
+        ]
+
+        def night(side: Callable[..., Measure], attempt: int) -> Measure:
+            if not attempt:
+                side(product.run, "large", ("nightly", {}))
+                side(settle)
+            shutil.copy(changes[attempt], inbox)
+            return side(product.run, "large", ("nightly", {}))
+
+        ours, theirs = medians(partial(night, measure), partial(night, released))
+        work = f"nightly, 1% of {self.large:,} rows changed ({steps(ours)})"
+        return faster(work, ours, "the release", theirs, 2)
+
+    def _lookups(self) -> Iterator[Row]:
         # A table of one version's rates fits on a page, where no planner would use an index.
         rates = Rating().export_rates("large", 1)
         for _ in range(40):
@@ -190,16 +206,20 @@ class Comparisons:
             Rating().apply(books.SHARED / f"reference/{name}.toml")
             Rating().load(name, path)
         settle()
-        ours, theirs = (
-            run("french", "refit"),
-            measure(peers.glum_script, books.FRENCH_QUERY, books.FRENCH_BANDS, True),
+        ours, theirs = medians(
+            lambda _: afresh("french", "refit"),
+            lambda _: measure(peers.glum_script, books.FRENCH_QUERY, books.FRENCH_BANDS, True),
         )
         require_equal("deviance", deviance("french"), theirs.result)
-        yield faster("refit `french.toml`", ours, "ADBC and glum, with errors", theirs, 1)
+        yield faster(
+            f"refit `french.toml` ({steps(ours)})", ours, "ADBC and glum, with errors", theirs, 1
+        )
         if not shutil.which("Rscript"):
             yield "refit `french_smooth.toml`", "skipped: R is absent", "", ""
             return
-        ours, theirs = run("french_smooth", "refit"), measure(peers.mgcv_script, path)
+        ours, theirs = medians(
+            lambda _: afresh("french_smooth", "refit"), lambda _: measure(peers.mgcv_script, path)
+        )
         # The two use different spline bases.
         require_equal("deviance", deviance("french_smooth"), theirs.result, 5e-3)
         yield faster("refit `french_smooth.toml`", ours, "`bam(discrete = TRUE)`", theirs, 1)
@@ -210,55 +230,61 @@ class Comparisons:
             '[models.severity]\ntarget = "severity"\nterms = ["vehicle_age", "power"]\n'
             '[off_balance]\nfactor = "age"\n[underwriting]\npriced = ["age"]\ncutoff = 1'
         )
-        for name, rows in {"jobs_small": self.small, "jobs_large": self.large}.items():
-            books.register(self.folder, name, fields, more=more)
-            path = books.write(self.folder / "jobs.csv", rows, [*books.FIVE, *fields], years=4)
-            times = {"load": measure(product.load, name, path)}
-            truth = pd.DataFrame(
-                made_up.truth(books.MOTOR), columns=["model", "factor", "level", "relativity"]
+        truth = pd.DataFrame(
+            made_up.truth(books.MOTOR), columns=["model", "factor", "level", "relativity"]
+        )
+
+        def load(name: str, path: Path, attempt: int) -> Measure:
+            if attempt:
+                discard(name)
+            Rating().apply(books.portfolio(self.folder, name, fields, more=more))
+            return measure(product.load, name, path)
+
+        def perform(name: str, job: str, _: int) -> Measure:
+            newest = value(f"select max(version) from bi.version where portfolio = '{name}'")
+            return afresh(
+                name, job, **({"version": int(newest)} if job in ("score", "verify") else {})
             )
+
+        for name, rows in {"jobs_small": self.small, "jobs_large": self.large}.items():
+            path = books.write(self.folder / "jobs.csv", rows, [*books.FIVE, *fields], years=4)
+            times = {"load": medians(partial(load, name, path))[0]}
             Rating().import_rates(name, truth[truth["factor"] != "prior_claims"])
             Rating().approve(name, 1, "for the benchmark")
             settle()
-            found.append(
-                times
-                | {
-                    job: run(name, job, **({"version": 2} if job in ("score", "verify") else {}))
-                    for job in JOBS
-                }
-            )
+            found.append(times | {job: medians(partial(perform, name, job))[0] for job in JOBS})
+            discard(name)
         for job, ours in found[1].items():
             ratio = ours.seconds / found[0][job].seconds
-            verdict = "met" if ratio <= 12 and ours.megabytes < 1024 else "**missed**"
+            is_met = ratio <= 12 and ours.megabytes < 1024
             yield (
                 f"`{job}`, {self.large:,} rows over four years",
                 ours,
                 f"{self.small:,} rows: {found[0][job]}",
-                f"{ratio:.1f}× the time; {verdict} (12×, 1 GB)",
+                f"{ratio:.1f}× the time; {verdict(is_met)} (12×, 1 GB)",
             )
 
     def hard_factors(self) -> Iterator[Row]:
-        factors = {
-            "postcode": 'postcode = { column = "postcode" }',
-            "value": 'value = { column = "value", type = "number", transform = "log" }',
-        }
-        titles = {"postcode": "a 2,000-level postcode", "value": "a continuous factor"}
-        for column, factor in factors.items():
-            found = []
-            for rows in (self.small // 4, self.small):
-                books.register(self.folder, name := f"{column}_{rows}", factor=factor)
-                Rating().load(
-                    name, books.write(self.folder / "hard.csv", rows, [*books.FIVE, column])
-                )
-                settle()
-                found.append(run(name, "refit"))
-            ratio = f"{found[1].seconds / found[0].seconds:.1f}× the time for 4× the rows"
-            yield (
-                f"refit with {titles[column]}, {self.small:,} rows",
-                found[1],
-                f"{self.small // 4:,} rows: {found[0]}",
-                ratio,
+        for title, rows, column, more in (
+            ("a 2,000-level postcode", self.small, "postcode", ""),
+            (
+                "a continuous factor",
+                3 * self.small,
+                "value",
+                ', type = "number", transform = "log"',
+            ),
+        ):
+            factor = f'{column} = {{ column = "{column}"{more} }}'
+            Rating().apply(books.portfolio(self.folder, column, factor=factor))
+            Rating().load(
+                column, books.write(self.folder / "hard.csv", rows, [*books.FIVE, column])
             )
+            settle()
+            (ours,) = medians(partial(lambda name, _: afresh(name, "refit"), column))
+            own = f"run_id = {ours.result} and step = 'fit frequency'"
+            cells = value(f"select rows from bi.job_step where {own}")
+            result = f"{verdict(ours.megabytes < 1024)} (1 GB)"
+            yield f"refit with {title}: {rows:,} rows in {cells:,} cells", ours, "", result
 
     def schedule_p(self) -> Iterator[Row]:
         return schedule_p.errors()

@@ -8,9 +8,11 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
 _timed: list[float] = []
+TRIES, ONCE_FROM_SECONDS = 3, 60
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class Measure:
     whole: float
     megabytes: float
     result: Any
+
+    def __add__(self, other: "Measure") -> "Measure":
+        memory = max(self.megabytes, other.megabytes)
+        return Measure(self.seconds + other.seconds, self.whole + other.whole, memory, None)
 
     def __str__(self) -> str:
         return f"{self.seconds:.2f} s ({self.whole:.1f} s), {self.megabytes:,.0f} MB"
@@ -60,3 +66,20 @@ def measure(function: Callable[..., Any], *arguments: Any) -> Measure:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         seconds, megabytes, result = pool.submit(_inside, function, arguments).result()
         return Measure(seconds, time.perf_counter() - started, megabytes, result)
+
+
+def medians(*sides: Callable[[int], Measure]) -> list[Measure]:
+    """Each side's median of three, taken by turns. A side is told which try it is.
+
+    One that takes a minute or more is measured once.
+    """
+    found: list[list[Measure]] = [[] for _ in sides]
+    for attempt in range(TRIES):
+        for side, own in zip(sides, found, strict=True):
+            if not own or own[0].seconds < ONCE_FROM_SECONDS:
+                own.append(side(attempt))
+    middles = [median_low(each.seconds for each in own) for own in found]
+    return [
+        next(each for each in own if each.seconds == middle)
+        for own, middle in zip(found, middles, strict=True)
+    ]

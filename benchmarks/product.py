@@ -1,40 +1,55 @@
-"""The product's side of each comparison: the same calls that its commands make."""
+"""The product's side of each comparison. It uses only what the first release has too."""
 
 import logging
-import os
 from pathlib import Path
+from typing import Any
 
 from benchmarks.measuring import clock
 
 logging.getLogger("rating").setLevel(logging.ERROR)
 
 
-def load(portfolio: str, path: Path) -> None:
-    from rating_system.database.server import Server
-    from rating_system.operations import loading
+def load(portfolio: str, exposures: Path, claims: Path | None = None) -> int:
+    import rating_system.operations.loading
 
+    rating = rating_system.Rating()
     with clock():
-        loading.load(Server.from_environment(), portfolio, [("exposures", path)], loading.Options())
+        return rating.load(portfolio, exposures, claims).run_id
 
 
-def run(portfolio: str, *commands: tuple[str, dict[str, object]]) -> int:
+def run(portfolio: str, *commands: tuple[str, dict[str, Any]]) -> int:
     """Run jobs in turn, and return the last one's run."""
     from importlib import metadata
 
-    from rating_system.database.server import Server
-    from rating_system.runs import jobs
-    from rating_system.store.history.journal import Request
+    from rating_system import Rating
 
-    entries = metadata.entry_points(group="rating_system.jobs")
+    rating, entries = Rating(), metadata.entry_points(group="rating_system.jobs")
     for job, _ in commands:
-        for name in ("inbox", "score", "monitor") if job == "nightly" else (job,):
+        for name in {"nightly": ("inbox", "score", "monitor"), "annual": ("refit",)}.get(
+            job, [job]
+        ):
             entries[name].load()
     with clock():
-        for job, options in commands:
-            outcome = jobs.run_job(
-                Server(os.environ["RATING_DATABASE_URL"]), Request(portfolio, job, options)
-            )
-    return outcome.run_id
+        outcomes = [rating.run(job, portfolio, **options) for job, options in commands]
+    return outcomes[-1].run_id
+
+
+def call(method: str, *arguments: Any) -> Any:
+    """Any method of `Rating`, untimed."""
+    from rating_system import Rating
+
+    found = getattr(Rating(), method)(*arguments)
+    return found if method == "sql" else None
+
+
+def settle() -> None:
+    """Do now what the server would otherwise do in the middle of someone's measurement."""
+    import os
+
+    import psycopg
+
+    with psycopg.connect(os.environ["RATING_DATABASE_URL"], autocommit=True) as db:
+        db.execute("vacuum (analyze, skip_locked)")
 
 
 def multipliers() -> list[float]:
