@@ -53,3 +53,6 @@ with marked as (
     returning {checksum} as checksum
 )
 select count(*), sum(checksum) from marked;
+
+-- name: is_named
+select true from {claims} where coverage = %s and source_load = any(%s) limit 1;

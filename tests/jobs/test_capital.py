@@ -182,3 +182,15 @@ def test_an_interval_holds_its_estimate_and_says_when_it_is_one_sided(rating, en
     found = rating.frame("show", "book", "--table", "capital")
     assert set(found.interval) == {"upper bound only"}
     assert ((found.lower <= found.multiplier) & (found.multiplier < found.upper)).all()
+
+
+def test_a_recovery_counts_in_the_spread_of_claims_as_in_their_mean(rating):
+    sizes = [-4000, 2000, 3000, 4000] * 25
+    rows = motor(100, years=(2021, 2022, 2023))
+    text = EXPOSURES.replace('claim_count = "claims"\nclaim_amount = "paid"', "")
+    rating.apply(text + '[claims]\npolicy_id = "id"\nyear = "year"\namount = "amount"\n' + QUICK)
+    rating.load(rows)
+    rating.load(rows.assign(amount=sizes * 3), table="claims")
+    rating("run", "capital", "book")
+    found = rating.sql("select severity_mean, severity_sd from bi.uncertainty_parameter").iloc[0]
+    assert list(found) == pytest.approx([1250, np.std(sizes, ddof=1)])

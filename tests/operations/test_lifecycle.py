@@ -3,10 +3,12 @@
 import os
 import zipfile
 from datetime import date, timedelta
+from unittest import mock
 
 import pandas as pd
 import pytest
 
+from rating_system.actuarial.learning import verification
 from tests.books import MOTOR, SEVERITY, motor, portfolio
 from tests.command_line import write
 from tests.conftest import CITUS
@@ -228,3 +230,12 @@ def test_erasing_warns_of_a_level_that_stays_in_the_rates(rating):
     rating.refit(MOTOR, ROWS.assign(area=ROWS.area.mask(ROWS.id == "P00007", "island")))
     assert "1 levels that only this" in rating("erase", "book", "P00007", "--reason", "asked").err
     assert "island" in rating.relativities("area")
+
+
+def test_a_version_that_statsmodels_cannot_fit_does_not_stop_an_erasure(rating, monkeypatch):
+    rating.refit(MOTOR, motor(500))
+    failure = mock.Mock(side_effect=ValueError("NaN in weights"))
+    monkeypatch.setattr(verification, "_solved", failure)
+    assert "statsmodels cannot fit its cells" in rating.refused("verify", "book", 1)
+    assert "did not verify beforehand" in rating("erase", "book", "P00007", "--reason", "asked").err
+    assert rating.value("select rows from bi.experience") == 499

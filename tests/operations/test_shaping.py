@@ -209,6 +209,31 @@ def test_a_revert_does_not_bring_back_a_peril_that_a_later_load_dropped_too(rati
     assert "repeated by load 3" in rating.refused("revert", "book", 2)
 
 
+def test_neither_imported_rates_nor_reverted_claims_give_rows_a_peril(rating):
+    def held():
+        return list(
+            rating.sql("select coverage from bi.experience where rows > 0 order by 1").coverage
+        )
+
+    def load(claims):
+        rating.load("id,no,peril,paid\n" + claims, table="claims")
+        return rating.value("select max(load_id) from bi.load")
+
+    rating.apply(
+        WIDE + 'claims = { policy_id = "id", claim_id = "no", coverage = "peril", amount = "paid" }'
+    )
+    rating.load("id,area,years\na,N,10\nb,S,10")
+    rates = "model,factor,level,relativity\nfrequency,(Intercept),,0.1\n"
+    rates += "frequency,coverage,fire,1\nfrequency,coverage,theft,2"
+    rating("import", "book", write(rates, "rates.csv"))
+    load("a,1,fire,5")
+    assert held() == ["fire"]
+    for number in (load("a,2,flood,5"), load("b,3,flood,5")):
+        assert held() == ["fire", "flood"]
+        rating("revert", "book", number)
+    assert held() == ["fire"]
+
+
 def test_a_wide_applicant_is_quoted_for_what_it_holds(rating):
     rating.refit(WIDE + PERILS, PERIL_ROWS)
     quotes = rating.quote(PERIL_ROWS + "new,N,1,,,,,,", "--version", 1)

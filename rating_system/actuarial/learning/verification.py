@@ -106,7 +106,10 @@ def independent(fit: Fit, theta: float | None) -> Fit:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        beta = _solved(family, theta, design, penalty, start)
+        try:
+            beta = _solved(family, theta, design, penalty, start)
+        except (ValueError, ArithmeticError) as error:
+            raise MethodError(f"statsmodels cannot fit its cells: {error}") from None
     pieces = np.split(beta, np.cumsum([block.size for block in blocks])[:-1])
     return replace(fit, blocks=blocks, parameters=dict(zip(fit.terms, pieces, strict=True)))
 

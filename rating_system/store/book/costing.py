@@ -11,7 +11,7 @@ from rating_system.store.book.derivation import Derivation
 
 SIZES = (
     "sizes", "sized", "cost", "capped", "squares", "logs", "log_squares", "excess_squares",
-    "unsized", "uncounted", "unfitted",
+    "unsized", "uncounted", "unfitted", "recovered", "recovered_squares",
 )  # fmt: skip
 # `once` is 1 on a row's first entry and null on its others, and `counted` is the entry's claims.
 ENTRY = ("once", "counted")
@@ -56,7 +56,10 @@ class Costing:
         cap = Number(literal(self.cap)) if self.cap else None
         sums = {name: n.sql for name, n in claim_sizes(ONE, Number(count), cost, cap).items()}
         unsized = Sql(f"{count} > 0 and not coalesce({amount} > 0, false)")
+        recovery = Sql(f"case when {count} > 0 and {amount} < 0 then {cost.sql} else 0 end")
         return sums | {
+            "recovered": recovery,
+            "recovered_squares": Sql(f"{recovery} ^ 2 / greatest({count}, 1)"),
             "unfitted": Sql(f"case when {count} = 0 or {amount} < 0 then {cost.sql} else 0 end"),
             "unsized": Sql(f"case when {unsized} then {count} else 0 end"),
             "uncounted": Sql(f"case when {count} = 0 and {amount} <> 0 then 1 else 0 end"),

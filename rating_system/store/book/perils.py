@@ -15,8 +15,13 @@ def follow_claims(portfolio: Registered) -> bool:
 
 def coverages(db: Database, portfolio: Registered) -> list[str]:
     """Those that the portfolio lists, or else that the claims have named so far."""
-    named = sorted(loads.loaded_levels(db, portfolio.name).get(COVERAGE, [ALL]))
-    return list(portfolio.spec.coverages) or named
+    if not follow_claims(portfolio):
+        return list(portfolio.spec.coverages) or [ALL]
+    # A spelling is also known from imported rates, and from loads that have been reverted.
+    known = loads.loaded_levels(db, portfolio.name).get(COVERAGE, [])
+    standing = [load["load_id"] for load in db.dicts(statement("loads.standing"), [portfolio.name])]
+    is_named = statement("shaping.is_named", claims=portfolio.table("claims"))
+    return sorted(name for name in known if db.value(is_named, [name, standing])) or [ALL]
 
 
 def restate(change: Change) -> int:

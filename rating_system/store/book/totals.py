@@ -103,7 +103,8 @@ def _totalled(db: Database, book: Book, since: int | None, changed_rows: int) ->
 
 
 def _analyze(db: Database, book: Book, *kinds: str) -> None:
-    for kind in kinds:
+    """Citus may refuse this once a transaction has read a table, so there autovacuum does it."""
+    for kind in () if book.portfolio.is_distributed else kinds:
         tables.analyze(db, book.portfolio.table(kind))
 
 
