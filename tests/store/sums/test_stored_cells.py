@@ -138,10 +138,10 @@ def test_cells_of_another_meaning_are_not_used(rating, readings, audited, change
     assert len(readings) > 2
 
 
-def test_an_erased_policy_leaves_the_cells(rating, audited):
+def test_an_erased_policy_leaves_the_cells(rating, switch, audited):
     rows = motor(500)
     rating.refit(portfolio(["area"]), rows)
-    rating("erase", "book", "P00007", "--reason", "asked")
+    switch()("erase", "book", "P00007", "--reason", "asked")
     assert rating.execute("select count(*) from rating.stored_cells") == [(0,)]
     rating("run", "refit", "book")
     kept = rows[rows.id != "P00007"].exposure.sum()
