@@ -215,9 +215,10 @@ begin
     return counts;
 end $$;
 
--- All of a removed portfolio goes, but for the audit log and this run.
+-- All of a removed portfolio goes, but for the audit log and this run. It waits for a lock only
+-- briefly, since readers queue behind it, but longer than the second after which autovacuum gives way.
 create function rating.purge_everything(run integer, reason text) returns void
-language plpgsql security definer set search_path = pg_catalog, pg_temp set lock_timeout = '1s' as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp set lock_timeout = '3s' as $$
 declare
     own rating.portfolio := rating.begin_lifecycle(run);
     loads integer[] := array(select load_id from rating.load where portfolio = own.portfolio);

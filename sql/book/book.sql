@@ -10,7 +10,8 @@ union all
 select policy_id from {claims} where from_load > {load} or to_load > {load};
 
 -- name: listed
-select array_agg(distinct policy_id) from ({policies}) changed;
+select array_agg(policy_id order by policy_id)
+from (select distinct policy_id from ({policies}) changed limit {most}) listed;
 
 -- name: joined
 policy_id in (select unnest({ids}::text[]));

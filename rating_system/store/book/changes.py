@@ -14,6 +14,8 @@ DWARFING = 1e3
 # Up to this many are listed in the query, where the planner can count them. A longer list would
 # have it test every entry of the index, where a join looks up each policy by itself.
 MOST_LISTED = 2_000
+# Any more than this stay in the database.
+MOST_FETCHED = 250_000
 
 
 def are_few(db: Database, book: Book, since: int) -> bool:
@@ -35,7 +37,9 @@ def from_rows(db: Database, book: Book, since: int) -> Book:
 
 
 def _of(db: Database, book: Book, query: Sql) -> Book:
-    ids = db.value(statement("book.listed", policies=query)) or []
+    ids = db.value(statement("book.listed", policies=query, most=MOST_FETCHED + 1)) or []
+    if len(ids) > MOST_FETCHED:
+        return replace(book, only=Sql(f"policy_id in ({query})"))
     if len(ids) <= MOST_LISTED:
         return replace(book, only=among(Sql("policy_id"), ids))
     return replace(book, only=statement("book.joined", ids=literal(ids)))

@@ -54,11 +54,12 @@ def claims_of(rows, random):
     return claims.assign(no=claims.index, amount=random.gamma(2, 500, len(claims)).round(2))
 
 
-@pytest.mark.parametrize(("seed", "most_listed"), [(0, 2000), (1, 0), (2, 2000)])
-def test_after_any_loads_and_reverts(rating, monkeypatch, readings, audited, seed, most_listed):
+@pytest.mark.parametrize(("seed", "limit"), [(0, None), (1, "MOST_LISTED"), (2, "MOST_FETCHED")])
+def test_after_any_loads_and_reverts(rating, monkeypatch, readings, audited, seed, limit):
     monkeypatch.setattr(changes, "FEW", 1)
     monkeypatch.setattr(totals, "MENDED_BELOW", 1)
-    monkeypatch.setattr(changes, "MOST_LISTED", most_listed)
+    if limit:
+        monkeypatch.setattr(changes, limit, 0)
     random, rows = np.random.default_rng(seed), motor(150, seed, (2022, 2023), rate=0.5)
     claims = claims_of(rows, random)
     rating.refit(ITEMISED, rows, claims)
