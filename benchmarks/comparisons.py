@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -71,7 +72,8 @@ class Comparisons(Bench):
             if attempt:
                 discard(name)
             Rating().apply(books.portfolio(self.folder, name, more=_INBOX))
-            return measure(product.load, name, path)
+            loaded = measure(product.load, name, path)
+            return replace(loaded, result=steps(loaded))
 
         def theirs(_: int) -> Measure:
             execute(f"drop table if exists peer.{name}")
@@ -99,7 +101,7 @@ class Comparisons(Bench):
 
     def large_book(self) -> Iterator[Row]:
         ours, theirs = self._both_loaded("large", self.large)
-        work = f"load, {self.large:,} rows ({steps(ours)})"
+        work = f"load, {self.large:,} rows ({ours.result})"
         yield faster(work, ours, "COPY and index", theirs, 1 / 2)
         yield from self._refits()
         Rating().approve("large", 1, "for the benchmark")
