@@ -19,6 +19,8 @@ _PLAIN = {"int4": pa.int32(), "int8": pa.int64(), "float8": pa.float64()}
 _EPOCH_DAYS = 10_957
 # A numeric is written in base 10,000: here three digits before the point, and one after.
 _MONEY, _BASE, _NEGATIVE = r"^-?\d{1,12}(\.\d{1,4})?$", 10_000, 0x4000
+# So many stay in the processor's cache while each of their fields is written.
+_CACHED_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -103,8 +105,11 @@ def _money(texts: pa.Array) -> list[np.ndarray]:
 
 
 def _side_by_side(parts: Sequence[np.ndarray]) -> pa.Array:
-    records = np.rec.fromarrays(list(parts))
-    kind, content = pa.binary(records.itemsize), pa.py_buffer(records.view(np.uint8))
-    return pa.FixedSizeBinaryArray.from_buffers(kind, len(records), [None, content]).cast(
-        pa.binary()
-    )
+    records = np.empty(len(parts[0]), [("", part.dtype) for part in parts])
+    for start in range(0, len(records), _CACHED_ROWS):
+        some = slice(start, start + _CACHED_ROWS)
+        for name, part in zip(records.dtype.names or (), parts, strict=True):
+            records[name][some] = part[some]
+    ends = np.arange(0, records.nbytes + 1, records.itemsize, dtype=np.int32)
+    buffers = [None, pa.py_buffer(ends), pa.py_buffer(records.view(np.uint8))]
+    return pa.Array.from_buffers(pa.binary(), len(records), buffers)

@@ -18,6 +18,7 @@ from rating_system.errors import listing
 from rating_system.ingest.sources.source import TOTAL, RawBatch
 from rating_system.ingest.totals import left_out
 from rating_system.ingest.values.conversion import MARKS_OF_TOTALS, Converter
+from rating_system.ingest.values.glancing import content_of, has_any
 
 _LABEL = rf"(?i)^\s*(?:.*\s)?{TOTAL}\s*$|[소합총]계\s*$"
 _EVERYTHING = pa.array(["All", "ALL", "all", "(All)", "(all)", "전체"])
@@ -206,8 +207,7 @@ def _agree(sums: Array, figures: Array) -> Mask:
 
 
 def _labelled(cells: pa.Array) -> pa.Array:
-    content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
-    if not any(mark in content for mark in MARKS_OF_TOTALS):
+    if not has_any(content_of(cells), MARKS_OF_TOTALS):
         return pa.repeat(False, len(cells))
     return pc.match_substring_regex(cells, _LABEL).fill_null(False)
 

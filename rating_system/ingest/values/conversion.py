@@ -16,6 +16,7 @@ from rating_system.ingest.sources.source import TOTAL, UNCALCULATED, RawBatch, S
 from rating_system.ingest.values import numbers
 from rating_system.ingest.values.days import Days
 from rating_system.ingest.values.formats import Formats
+from rating_system.ingest.values.glancing import content_of, has_any
 from rating_system.ingest.values.spellings import Ids, Spellings, narrowed
 
 # Looking for these first spares almost every file a regular expression.
@@ -93,7 +94,7 @@ class Converter:
         batch.columns[column.name] = values
 
     def without_errors(self, batch: Batch, column: Column, cells: pa.Array) -> pa.Array:
-        content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+        content = content_of(cells)
         if b"#" not in content or column.kind == "text":
             return cells
         unknown, errors = pc.equal(cells, UNCALCULATED), pc.is_in(cells, _ERRORS)
@@ -111,7 +112,7 @@ class Converter:
             too_long = pc.greater(pc.utf8_length(pc.utf8_trim_whitespace(cells)), most)
             batch.flag(too_long, name, f"is over {most} characters long")
             cells = pc.if_else(too_long, None, cells)
-        content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+        content = content_of(cells)
         if b"\x00" in content:
             batch.flag(broken := pc.match_substring(cells, "\x00"), name, "holds a NUL character")
             cells = pc.if_else(broken, None, cells)
@@ -131,7 +132,7 @@ class Converter:
         if column.kind == "id" and b"+" in content:
             rounded = pc.match_substring_regex(cells, r"^\d[.,]\d+[eE]\+\d\d$")
             batch.flag(rounded, name, "has lost digits in a spreadsheet; save the column as text")
-        if column.kind == "id" and any(mark in content for mark in MARKS_OF_TOTALS):
+        if column.kind == "id" and has_any(content, MARKS_OF_TOTALS):
             totals = pc.match_substring_regex(cells, f"(?i)^{TOTAL}$")
             batch.flag(totals, name, "marks a total, not a policy")
         return pc.if_else(pc.equal(cells, ""), None, cells)
@@ -179,7 +180,7 @@ class Converter:
 
     def _parsed(self, batch: Batch, column: Column, cells: pa.Array) -> tuple[pa.Array, pa.Array]:
         """Cells as plain decimal text, and as numbers. Plain cells take the short ways."""
-        content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+        content = content_of(cells)
         leftover = content.translate(None, b"0123456789-")
         if len(cells) and pc.min(pc.binary_length(cells)).as_py() == 0:
             cells = pc.if_else(pc.equal(cells, ""), None, cells)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.ingest.sources.source import narrow, tidy
+from rating_system.ingest.values.glancing import content_of, has_any
 
 # With a leading zero it is a code, and `007` is not `7`.
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+|,00?)?([eE][-+]?\d\d?)?", re.ASCII)
@@ -31,8 +32,7 @@ def plain_number(text: str) -> str:
 
 
 def narrowed(cells: pa.Array) -> pa.Array:
-    content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
-    if not any(mark in content for mark in (b"\xef\xbc", b"\xef\xbd", b"\xe3\x80\x80")):
+    if not has_any(content_of(cells), (b"\xef\xbc", b"\xef\xbd", b"\xe3\x80\x80")):
         return cells
     is_wide = pc.match_substring_regex(cells, _FULL_WIDTH).fill_null(False)
     plain = pa.array(map(narrow, cells.filter(is_wide).to_pylist()), cells.type)
@@ -42,10 +42,10 @@ def narrowed(cells: pa.Array) -> pa.Array:
 def plain_ids(cells: pa.Array) -> pa.Array:
     """Ids that went through a float as the whole numbers that they were."""
     cells = narrowed(cells)
-    content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+    content = content_of(cells)
     if b'="' in content:
         cells = pc.replace_substring_regex(cells, _KEPT_AS_TEXT, r"\1")
-    if not any(mark in content for mark in (b".", b",", b"+")):
+    if not has_any(content, (b".", b",", b"+")):
         return cells
     cells = pc.replace_substring_regex(cells, r"^(0|[1-9]\d*)(?:\.0+|,00?)$", r"\1")
     is_float = pc.match_substring_regex(cells, _WHOLE_AS_FLOAT).fill_null(False)

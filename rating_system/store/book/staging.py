@@ -107,7 +107,8 @@ class Staging:
             self.notes += lookup.strangers(db, self._stage)
         self._spare_incomplete_policies()
         self._settle_keys()
-        own_tables.analyze(db, self._stage, _JOINED_ON)
+        if not self._is_first or self._portfolio.is_distributed:
+            own_tables.analyze(db, self._stage, _JOINED_ON)
         checksum = tallies.checksum(db, self._stage) if self._is_first else Sql("0")
         totals = statement(f"loads.{self._kind}_totals", stage=self._stage, checksum=checksum)
         found = db.dicts(totals)[0]
