@@ -2,7 +2,6 @@
 
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
-    NOTHING,
     Sql,
     listed,
     literal,
@@ -54,15 +53,6 @@ def distribute(db: Database, table: str) -> None:
     if is_citus(db):
         beside = "default" if table == DISTRIBUTED[0] else DISTRIBUTED[0]
         db.execute(statement("citus.distribute"), [table, beside])
-
-
-def fence(db: Database) -> Sql:
-    """Ends a subquery whose costly columns the planner must not copy into each of their uses.
-
-    Citus would bring all the rows of such a subquery to the coordinator, which costs more. The
-    zero is quoted because a bare one needs a cast, and that keeps parallel workers from adding up.
-    """
-    return NOTHING if is_citus(db) else Sql("offset '0'")
 
 
 def hand_over(db: Database, operator: Sql, approver: Sql) -> None:

@@ -85,9 +85,13 @@ class Database:
         return self.rows(query, parameters).frame()
 
     def columns(
-        self, query: str, numbers: Sequence[str], levels: Sequence[str] = (), is_huge: bool = False
+        self,
+        query: str | Sequence[str],
+        numbers: Sequence[str],
+        levels: Sequence[str] = (),
+        is_huge: bool = False,
     ) -> "pd.DataFrame":
-        """A large result as floats and categories. Levels must not be null.
+        """A large result, or several in a row, as floats and categories. No level may be null.
 
         Each column comes as one binary value, since fetching rows one by one is slow. If the result
         may be huge, it comes in batches, so that it is not held three times over.
@@ -99,10 +103,14 @@ class Database:
 
         packed = [f"string_agg(float8send(coalesce({n}::float8, 'NaN')), '')" for n in numbers]
         packed += [f"string_agg({name}, chr(10))" for name in levels]
-        batches = f"select {', '.join(packed)} from ({query}) q having count(*) > 0"
-        if is_huge:
-            numbered = f"select *, row_number() over () / {_ROWS_AT_ONCE} as batch from ({query}) q"
-            batches = f"select {', '.join(packed)} from ({numbered}) q group by batch"
+
+        def in_batches(rows: str) -> str:
+            if not is_huge:
+                return f"select {', '.join(packed)} from ({rows}) q having count(*) > 0"
+            numbered = f"select *, row_number() over () / {_ROWS_AT_ONCE} as batch from ({rows}) q"
+            return f"select {', '.join(packed)} from ({numbered}) q group by batch"
+
+        batches = " union all ".join(map(in_batches, [query] if isinstance(query, str) else query))
         figures = {name: bytearray() for name in numbers}
         texts: dict[str, list[pa.Array]] = {name: [] for name in levels}
         for batch in self.connection.cursor().stream(batches, binary=True):
@@ -118,16 +126,20 @@ class Database:
         return pd.DataFrame(columns, copy=False)
 
     @contextmanager
-    def favouring_hashes(self, few_groups: bool = False) -> Iterator[None]:
+    def favouring_hashes(
+        self, few_groups: bool = False, is_shared_out: bool = False
+    ) -> Iterator[None]:
         """For a query that adds up the book.
 
         The planner takes banded keys to be nearly unique, so it would shun parallel workers for the
         cost of gathering few groups, and sort every row to make many. Only rows that need no
         sort of their own may be said to make many: to avoid one, it would join in nested loops.
-        It also expects lists of claims to repeat, and would remember each.
+        It also expects lists of claims to repeat, and would remember each. A union that
+        `is_shared_out` has a worker for each of its parts, and not several for one after another.
         """
         settings = {"parallel_tuple_cost": "0"} if few_groups else {"enable_sort": "off"}
         settings["enable_memoize"] = "off"
+        settings |= {"min_parallel_table_scan_size": "1TB"} if is_shared_out else {}
         self.execute("; ".join(f"set {identifier(n)} = {literal(v)}" for n, v in settings.items()))
         yield
         self.execute("; ".join(f"reset {identifier(name)}" for name in settings))

@@ -105,6 +105,11 @@ class Portfolio(Section):
         return self.exposures.start_date is not None
 
     @property
+    def is_yearly(self) -> bool:
+        """Whether a row is known by its policy, coverage and year, with no date and no risk."""
+        return not (self.is_dated or self.exposures.risk_id)
+
+    @property
     def is_trended(self) -> bool:
         """Whether the file says what period to price for."""
         return self.trend.to is not None or self.review.effective is not None

@@ -13,8 +13,9 @@ select policy_id from {claims} where from_load > {load} or to_load > {load};
 select array_agg(policy_id order by policy_id)
 from (select distinct policy_id from ({policies}) changed limit {most}) listed;
 
--- name: joined
-policy_id in (select unnest({ids}::text[]));
+-- name: of_some_policies
+-- Given a list and any later column of the key, PostgreSQL 18 would test every entry of the index.
+(select * from {table} where {only} offset '0') of_some;
 
 -- name: changed_rows
 select (select coalesce(sum(stored + superseded), 0) from rating.load
@@ -22,7 +23,7 @@ select (select coalesce(sum(stored + superseded), 0) from rating.load
        (select coalesce(sum(rows), 0) from rating.experience where portfolio = %(portfolio)s)::bigint;
 
 -- name: computing
--- The offset stops the planner from copying the columns into each of their uses: see `citus.fence`.
+-- The offset stops the planner from copying the columns into each of their uses: see `Book.fence`.
 select r.*, {columns} from ({rows}) r where {condition} offset '0';
 
 -- name: computing_on_workers

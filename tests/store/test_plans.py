@@ -7,8 +7,8 @@ import numpy as np
 import psycopg
 import pytest
 
-from rating_system.store.book import changes
-from tests.books import motor
+from rating_system.store.sums import grouped
+from tests.books import motor, portfolio
 from tests.conftest import CITUS
 from tests.store.sums.test_stored_cells import ITEMISED, claims_of
 
@@ -94,9 +94,7 @@ def test_a_review_joins_no_rows_and_workers_add_them_up(book, plans):
     assert len({query for query, _ in sums}) == len(sums)
 
 
-@pytest.mark.parametrize("most_listed", [2000, 0])
-def test_a_night_reads_only_the_changed_policies(book, plans, monkeypatch, most_listed):
-    monkeypatch.setattr(changes, "MOST_LISTED", most_listed)
+def test_a_night_reads_only_the_changed_policies(book, plans):
     book("run", "refit", "book")
     book("approve", "book", 1, "--reason", "first")
     book("run", "nightly", "book")
@@ -109,3 +107,21 @@ def test_a_night_reads_only_the_changed_policies(book, plans, monkeypatch, most_
         assert query.endswith("limit 1") or not scans, query
         assert not any(node.get("Disabled") for node in plan), query
         assert not list(rescanned(plan)), query
+        # With a second condition on the key, the index would be read from end to end.
+        conditions = [node.get("Index Cond", "") for node in plan]
+        assert not [each for each in conditions if "policy_id = ANY" in each and " AND " in each]
+
+
+def test_many_cells_are_shared_out_between_workers(rating, plans, monkeypatch):
+    monkeypatch.setattr(grouped, "HALVED_FROM", 0)
+    # Rows that lack the number are left out of the fit, in whichever half they fall.
+    rows = ROWS.assign(age=(ROWS.age + ROWS.index % 50 / 50).mask(ROWS.index < 7))
+    (name,) = rating.execute("select current_database()")[0]
+    rating.execute(f"alter database {name} set parallel_setup_cost = 0")
+    assert "7 rows with age blank" in rating.refit(portfolio(["area", "age"]), rows).err
+    (plan,) = (plan for query, plan in plans if "union all" in query)
+    assert [n["Parallel Aware"] for n in plan if n["Node Type"] == "Append"] == [True]
+    assert not any(n["Parallel Aware"] for n in plan if n["Node Type"] == "Seq Scan")
+    exposures = rows.dropna(subset="age").groupby("area").exposure.sum()
+    assert dict(rating.relativities("area", column="exposure")) == pytest.approx(dict(exposures))
+    rating("run", "verify", "book", "--version", 1)

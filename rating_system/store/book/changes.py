@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import Sql, among, literal, statement
+from rating_system.database.statements import Sql, among, statement
 from rating_system.ingest.columns import TABLES
 from rating_system.store.book.rows import Book
 
@@ -11,10 +11,7 @@ from rating_system.store.book.rows import Book
 FEW = 0.05
 # Taking out a figure this many times what is usual would leave too few digits in what remains.
 DWARFING = 1e3
-# Up to this many are listed in the query, where the planner can count them. A longer list would
-# have it test every entry of the index, where a join looks up each policy by itself.
-MOST_LISTED = 2_000
-# Any more than this stay in the database.
+# Up to this many are listed in the query, which then finds them in the order of the index.
 MOST_FETCHED = 250_000
 
 
@@ -27,7 +24,7 @@ def are_few(db: Database, book: Book, since: int) -> bool:
 
 def from_notes(db: Database, book: Book, since: int) -> Book:
     """The book of those policies. Loads note them until the scores and the monitor are past."""
-    return _of(db, book, statement("book.changed", portfolio=literal(book.spec.name), load=since))
+    return _of(db, book, book.noted_since(since))
 
 
 def from_rows(db: Database, book: Book, since: int) -> Book:
@@ -40,6 +37,4 @@ def _of(db: Database, book: Book, query: Sql) -> Book:
     ids = db.value(statement("book.listed", policies=query, most=MOST_FETCHED + 1)) or []
     if len(ids) > MOST_FETCHED:
         return replace(book, only=Sql(f"policy_id in ({query})"))
-    if len(ids) <= MOST_LISTED:
-        return replace(book, only=among(Sql("policy_id"), ids))
-    return replace(book, only=statement("book.joined", ids=literal(ids)))
+    return replace(book, only=among(Sql("policy_id"), ids))

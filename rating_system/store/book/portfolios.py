@@ -59,9 +59,13 @@ def find(db: Database, name: str) -> Registered | None:
 
 def as_loaded(db: Database, portfolio: Registered) -> Registered:
     """With what the loads so far say of its rows."""
-    spec, has_parts = portfolio.spec, db.value(statement("loads.has_parts"), [portfolio.name])
-    has_several = spec.is_dated or spec.exposures.risk_id or has_parts
-    return replace(portfolio, has_plain_years=bool(spec.exposures.policy_id) and not has_several)
+    is_plain = portfolio.spec.is_yearly and not has_parts(db, portfolio.name)
+    return replace(portfolio, has_plain_years=is_plain and bool(portfolio.spec.exposures.policy_id))
+
+
+def has_parts(db: Database, name: str) -> bool:
+    """Whether any load has given an undated policy-year several rows."""
+    return bool(db.value(statement("loads.has_parts"), [name]))
 
 
 def readable(db: Database, name: str) -> Registered | None:

@@ -155,8 +155,7 @@ class Change:
         return Restated(self.add(stage, absent), superseded, builds_on)
 
     def has_parts(self) -> bool:
-        """Whether any load has given an undated policy-year several rows."""
-        return bool(self.db.value(statement("loads.has_parts"), [self.portfolio.name]))
+        return portfolios.has_parts(self.db, self.portfolio.name)
 
 
 def _using(staged: Sql | None) -> Sql:

@@ -191,11 +191,7 @@ def _reconciled(db: Database, book: Book) -> list[str]:
 def choices(db: Database, book: Book) -> int:
     spec = book.spec
     factors = listed(identifier(f"e.{f.stored_as}") for f in spec.factors.values() if f.column)
-    has_several = (
-        spec.is_dated
-        or spec.exposures.risk_id
-        or db.value(statement("loads.has_parts"), [spec.name])
-    )
+    has_several = not spec.is_yearly or portfolios.has_parts(db, spec.name)
     if not (spec.claims and factors and has_several) or (
         spec.exposures.claim_count and not spec.claims.amount
     ):

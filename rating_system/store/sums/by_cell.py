@@ -45,10 +45,11 @@ from rating_system.store.prices.pricing import Pricing
 from rating_system.store.sums import stored_cells
 from rating_system.store.sums.grouped import YEAR, YEARS, Grouping, Key, name_of, total_of
 from rating_system.store.sums.recency import recency
+from rating_system.store.sums.stored_cells import ROWS_TO_A_CELL
 
 # The same policy gets the same draw in every run and on every server.
 _DRAW = Sql("(hashtextextended(policy_id, 0) & 2147483647)")
-_ROWS_TO_A_CELL, _MOST_WITH_SPARES = 10, 100_000
+_MOST_WITH_SPARES = 100_000
 
 
 def costing_of(book: Book, model: ScopedModel, years: list[int]) -> Costing:
@@ -238,13 +239,13 @@ def _spare_keys(db: Database, book: Book, model: ScopedModel) -> list[Key] | Non
 
     rows = totals.rows_by_year(db, spec.name)
     cells = (len(rows) if model.by_year else 1) * math.prod(map(size, model.factors))
-    if _ROWS_TO_A_CELL * cells >= sum(rows.values()):
+    if ROWS_TO_A_CELL * cells >= sum(rows.values()):
         return None
     others = {
         _key(book, name): size(name) for name in spec.all_factors if name not in model.factors
     }
     others[YEAR] = 1 if model.by_year else len(rows)
-    spare, room = [], min(sum(rows.values()) / _ROWS_TO_A_CELL, _MOST_WITH_SPARES) / max(cells, 1)
+    spare, room = [], min(sum(rows.values()) / ROWS_TO_A_CELL, _MOST_WITH_SPARES) / max(cells, 1)
     for key in sorted(others, key=others.__getitem__):
         if (room := room / others[key]) >= 1 or others[key] == 1:
             spare.append(key)

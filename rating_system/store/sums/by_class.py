@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
-from rating_system.database import citus
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     NULL,
@@ -120,7 +119,7 @@ class _Classes:
             coverage=literal(self.coverage),
             year=self.year,
             in_scope=self.pricing.in_scope,
-            fence=citus.fence(self.db),
+            fence=self.pricing.book.fence,
             most=1 + (_MOST_GROUPS if step else MOST_CLASSES),
         )
         with self.db.favouring_hashes(few_groups=True):

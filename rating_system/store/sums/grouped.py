@@ -8,15 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rating_system.database import citus
 from rating_system.database.connection import Database
-from rating_system.database.statements import NOTHING, Sql, identifier, listed, named, statement
+from rating_system.database.statements import (
+    NOTHING,
+    TRUE,
+    Sql,
+    all_of,
+    identifier,
+    listed,
+    named,
+    statement,
+)
 from rating_system.store.book.rows import Book
 from rating_system.store.book.totals import rows_by_year
 
 # A float holds every whole number up to this.
 _MOST_PACKED = 2**53
-_HUGE = 1_000_000
+HALVED_FROM, _HUGE = 100_000, 1_000_000
 
 
 def name_of(sql: Sql) -> Sql:
@@ -77,29 +85,47 @@ class Grouping:
         groups = {name: _packed(word) for name, word in words.items()}
         groups |= {key.name: key.sql for key in keys if not key.size}
         totals = {name: Sql(f"coalesce(sum({identifier(name)}), 0)") for name in self._sums}
-        query = statement(
-            "cells.grouped",
-            groups=listed(map(identifier, groups)),
-            totals=named(totals),
-            columns=named(groups | self._sums),
-            rows=self.rows(book),
-            scope=self.scope,
-            first=self.years[0],
-            last=self.years[1],
-            # Behind a fence the planner expects few groups, and has each worker add up its own.
-            fence=citus.fence(db) if self.has_few_groups else NOTHING,
-        )
+        size = 0 if self.has_few_groups else sum(rows_by_year(db, book.spec.name).values())
+        is_middling = HALVED_FROM <= size <= _HUGE and book.is_as_stored
+        shares = _halves(keys) if is_middling and not book.portfolio.is_distributed else [TRUE]
+        queries = [
+            statement(
+                "cells.grouped",
+                groups=listed(map(identifier, groups)),
+                totals=named(totals),
+                columns=named(groups | self._sums),
+                rows=self.rows(book),
+                scope=all_of([self.scope, share]),
+                first=self.years[0],
+                last=self.years[1],
+                # Behind a fence the planner expects few groups, and has each worker add up its own.
+                fence=book.fence if self.has_few_groups else NOTHING,
+            )
+            for share in shares
+        ]
         texts = [key.name for key in keys if key.is_text]
         numbers = [name for name in (*groups, *totals) if name not in texts]
-        is_huge = not self.has_few_groups and sum(rows_by_year(db, book.spec.name).values()) > _HUGE
-        with db.favouring_hashes(self.has_few_groups or not book.is_as_stored):
-            found = dict(db.columns(query, numbers, texts, is_huge))
+        with db.favouring_hashes(self.has_few_groups or not book.is_as_stored, len(shares) > 1):
+            found = dict(db.columns(queries, numbers, texts, size > _HUGE))
         for name, word in words.items():
             rest = found.pop(name).to_numpy().astype(np.int64)
             for key in word:
                 rest, values = np.divmod(rest, key.size or 1)
                 found[key.name] = pd.Series(values.astype(np.min_scalar_type(-(key.size or 1))))
         return pd.DataFrame(found, copy=False)
+
+
+def _halves(keys: Sequence[Key]) -> list[Sql]:
+    """Conditions that share the groups out between two workers.
+
+    With few rows to a group, workers that shared out the rows would each make nearly every group.
+    """
+    numbers = [Sql(f"hashfloat8(({k.sql})::float8)") for k in keys if not (k.size or k.is_text)]
+    texts = [Sql(f"hashtext({key.sql})") for key in keys if key.is_text]
+    if not (hashes := [Sql(f"coalesce({each}, 0)") for each in numbers or texts]):
+        return [TRUE]
+    mixed = Sql(" # ".join(hashes))
+    return [Sql(f"({mixed}) < 0"), Sql(f"({mixed}) >= 0")]
 
 
 def _words(keys: Sequence[Key]) -> Iterator[list[Key]]:

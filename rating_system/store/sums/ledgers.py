@@ -9,7 +9,6 @@ from rating_system.actuarial.level.basis import Basis
 from rating_system.actuarial.level.bridge import Loaded
 from rating_system.actuarial.level.ledger import COARSE_STEP, LOWEST_STEP, PRICED, STEP, Ledger
 from rating_system.actuarial.level.trend import QUARTER, in_years
-from rating_system.database import citus
 from rating_system.database.connection import Database
 from rating_system.database.statements import NOTHING, NULL, Sql, literal, statement
 from rating_system.store.book import changes, valuations
@@ -79,7 +78,7 @@ def _terms(db: Database, losses: Losses) -> pd.DataFrame:
         claims=claims,
         amount=Sql("claim_amount") if losses.is_money else claims,
         rate=losses.rate,
-        fence=citus.fence(db) if pricing else NOTHING,
+        fence=losses.book.fence if pricing else NOTHING,
         **places,
     )
     terms = _once(db, losses.book, query).astype({"year": int})
@@ -100,7 +99,7 @@ def _sizes(db: Database, losses: Losses) -> pd.DataFrame:
         step=literal(STEP),
         coarse_step=literal(COARSE_STEP),
         lowest=LOWEST_STEP,
-        fence=citus.fence(db),
+        fence=losses.book.fence,
     )
     sizes = _once(db, losses.book, query).astype(
         {"year": int, "claims": float, "amount": float, "squares": float}
@@ -188,7 +187,7 @@ def restated(db: Database, losses: Losses, since: int) -> dict[tuple[str, int], 
             in_scope=own.in_scope,
             amount=Sql("claim_amount" if own.is_money else "claim_count"),
             rate=own.rate,
-            fence=citus.fence(db),
+            fence=some.fence,
         )
         return db.frame(query).set_index(["coverage", "year", "band"])["amount"].astype(float)
 

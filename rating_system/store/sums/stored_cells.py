@@ -18,8 +18,8 @@ from rating_system.store.book.rows import Book
 from rating_system.store.sums.grouped import EACH_ROW, YEAR, Grouping, Key, name_of, total_of
 from rating_system.store.sums.mending import mended, pooled
 
-# More than this many take longer to store than they are likely to save.
-MOST_CELLS = 200_000
+# More cells than this are worth the time to store only if many rows went into each.
+FEW_CELLS, MOST_CELLS, ROWS_TO_A_CELL = 200_000, 1_000_000, 10
 # A portfolio keeps its newest sets of cells, up to these limits.
 MOST_SETS, MOST_BYTES = 64, 256 << 20
 
@@ -49,9 +49,14 @@ def answer(
         if (cells := _mended(db, book, shared, stored)) is not None:
             fine = shared
     cells = fine.of(db, book) if cells is None else cells
-    if 0 < len(cells) <= MOST_CELLS:
+    if _are_worth_keeping(cells):
         _keep(db, subject | {"keys": fine.key_names, "sums": fine.sum_names}, cells)
     return _rolled_up(cells, wanted)
+
+
+def _are_worth_keeping(cells: pd.DataFrame) -> bool:
+    rows = cells[total_of(EACH_ROW)].sum()
+    return 0 < len(cells) <= max(FEW_CELLS, min(rows / ROWS_TO_A_CELL, MOST_CELLS))
 
 
 def _mended(
@@ -69,7 +74,7 @@ def _mended(
 
 def _rolled_up(cells: pd.DataFrame, wanted: Grouping) -> pd.DataFrame:
     own = cells[[*wanted.key_names, *wanted.sum_names]]
-    if len(cells) > MOST_CELLS and len(own.columns) == len(cells.columns):
+    if len(cells) > FEW_CELLS and len(own.columns) == len(cells.columns):
         return cells
     # Pooling also puts them in order, so that a fit does not depend on where its cells came from.
     texts = {key.name: "category" for key in wanted.keys if key.is_text}

@@ -54,7 +54,7 @@ def claims_of(rows, random):
     return claims.assign(no=claims.index, amount=random.gamma(2, 500, len(claims)).round(2))
 
 
-@pytest.mark.parametrize(("seed", "limit"), [(0, None), (1, "MOST_LISTED"), (2, "MOST_FETCHED")])
+@pytest.mark.parametrize(("seed", "limit"), [(0, None), (1, None), (2, "MOST_FETCHED")])
 def test_after_any_loads_and_reverts(rating, monkeypatch, readings, audited, seed, limit):
     monkeypatch.setattr(changes, "FEW", 1)
     monkeypatch.setattr(totals, "MENDED_BELOW", 1)
@@ -101,7 +101,7 @@ def test_after_any_loads_and_reverts(rating, monkeypatch, readings, audited, see
 
 
 def test_other_terms_years_and_selections_read_no_rows(rating, monkeypatch, readings, audited):
-    monkeypatch.setattr(by_cell, "_ROWS_TO_A_CELL", 1)
+    monkeypatch.setattr(by_cell, "ROWS_TO_A_CELL", 1)
     rows = motor(2000, years=(2021, 2022, 2023))
     rating.refit(portfolio(["area", "age_band"], 'family = "negative_binomial"'), rows)
     rating("run", "refit", "book")
@@ -165,3 +165,13 @@ def test_a_corrected_wild_exposure_leaves_the_totals_exact(rating):
     for exposure in (9e14, 0.37):
         rating.load(rows.head(1).assign(exposure=exposure), "--again")
     assert rating.value("select exposure from bi.experience") == pytest.approx(185, rel=1e-12)
+
+
+@pytest.mark.parametrize(("rows", "expected_readings"), [(4000, 1), (40, 2)])
+def test_many_cells_are_kept_only_if_each_has_many_rows(
+    rating, monkeypatch, readings, rows, expected_readings
+):
+    monkeypatch.setattr(stored_cells, "FEW_CELLS", 1)
+    rating.refit(portfolio(["area", "age_band"]), motor(rows, rate=2))
+    rating("run", "refit", "book")
+    assert len(readings) == expected_readings
