@@ -24,10 +24,12 @@ FIVE_TYPES = (
 def write(
     path: Path, rows: int, columns: Sequence[str], years: int = 1, seed: int = 0, every: int = 1
 ) -> Path:
-    """A simulated motor book; with `every`, only each so-manyth row of it."""
+    """A simulated motor book; with `every`, only each so-manyth row, and others for each seed."""
     with path.open("wb") as file:
         for frame, _ in made_up.book(MOTOR, rows // years, range(2025 - years, 2025), seed):
-            table = pa.Table.from_pandas(frame[list(columns)][::every], preserve_index=False)
+            table = pa.Table.from_pandas(
+                frame[list(columns)][seed % every :: every], preserve_index=False
+            )
             pyarrow.csv.write_csv(
                 table,
                 file,

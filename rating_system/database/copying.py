@@ -38,8 +38,12 @@ class Block:
             return cls(table.column_names, False, as_csv(table))
 
 
-def copy(db: Database, table: Sql, blocks: Iterable[Block], is_frozen: bool = False) -> None:
-    """Frozen rows spare their first reader from rewriting each page. The table must be new."""
+def copy(db: Database, table: Sql, blocks: Iterable[Block], is_frozen: bool = False) -> set[str]:
+    """Gives the columns that were written.
+
+    Frozen rows spare their first reader from rewriting each page. The table must be new.
+    """
+    written: set[str] = set()
     for (columns, is_binary), alike in groupby(blocks, lambda each: (each.columns, each.is_binary)):
         form = Sql("binary" if is_binary else "csv")
         options = Sql(f"format {form}, freeze") if is_frozen else Sql(f"format {form}")
@@ -49,6 +53,8 @@ def copy(db: Database, table: Sql, blocks: Iterable[Block], is_frozen: bool = Fa
             for block in alike:
                 sink.write(block.content)
             sink.write(_TRAILER if is_binary else b"")
+        written.update(columns)
+    return written
 
 
 def _binary(table: pa.Table, types: Mapping[str, str]) -> memoryview:

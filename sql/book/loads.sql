@@ -28,6 +28,12 @@ where {ids} and exists (
     where t.policy_id = s.policy_id and t.coverage = s.coverage and t.year = s.year
       and t.part > 0 and t.to_load is null);
 
+-- name: as_staged
+-- A lookup may fill a factor's column.
+select case when atthasdef or starts_with(attname, 'f_') or attname = any(%s) then quote_ident(attname)
+            else 'null::' || atttypid::regtype || ' as ' || quote_ident(attname) end
+from pg_attribute where attrelid = %s::regclass and attnum > 0 and not attisdropped;
+
 -- name: exposures_totals
 -- Control totals. A column named in words counts an oddity that is loaded, and reported.
 select count(*) as rows, sum({checksum}) as checksum, sum(exposure) as exposure, sum(premium) as premium,

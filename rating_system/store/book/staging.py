@@ -17,6 +17,7 @@ from rating_system.database.statements import (
     among,
     identifier,
     listed,
+    of_server,
     statement,
 )
 from rating_system.ingest.batch import Problem
@@ -49,6 +50,7 @@ class Staging:
         self._stage = portfolio.table(f"stage_{self._kind}")
         self._is_first = loads.is_empty(db, portfolio, self._kind)
         self._has_parts = False
+        self._given: set[str] = set()
         self.notes: list[str] = []
 
         spec = portfolio.spec
@@ -96,7 +98,12 @@ class Staging:
         types = self._db.pairs(statement("schema.column_types"), [self._stage])
         blocks = _ahead(copying.Block.of(table, types) for table in tables)
         is_frozen = self._is_first and not self._portfolio.is_distributed
-        copying.copy(self._db, self._stage, blocks, is_frozen)
+        self._given = copying.copy(self._db, self._stage, blocks, is_frozen)
+
+    def _staged(self) -> Sql:
+        """The stage, with constants for the fields that the file lacks: they cost a sum nothing."""
+        columns = self._db.column(statement("loads.as_staged"), [list(self._given), self._stage])
+        return Sql(f"(select {listed(map(of_server, columns))} from {self._stage})")
 
     def merge(self) -> Load:
         db, records = self._db, self._records
@@ -110,7 +117,7 @@ class Staging:
         if not self._is_first or self._portfolio.is_distributed:
             own_tables.analyze(db, self._stage, _JOINED_ON)
         checksum = tallies.checksum(db, self._stage) if self._is_first else Sql("0")
-        totals = statement(f"loads.{self._kind}_totals", stage=self._stage, checksum=checksum)
+        totals = statement(f"loads.{self._kind}_totals", stage=self._staged(), checksum=checksum)
         found = db.dicts(totals)[0]
         self.notes += [
             f"{count:,} rows have {name}" for name, count in found.items() if " " in name and count
