@@ -24,7 +24,7 @@ FIVE_TYPES = (
 def write(
     path: Path, rows: int, columns: Sequence[str], years: int = 1, seed: int = 0, every: int = 1
 ) -> Path:
-    """A simulated motor book; with `every`, only each so-manyth row, and others for each seed."""
+    """A simulated motor book; with `every`, one row in so many, which the seed picks."""
     with path.open("wb") as file:
         for frame, _ in made_up.book(MOTOR, rows // years, range(2025 - years, 2025), seed):
             table = pa.Table.from_pandas(
