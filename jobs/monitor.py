@@ -51,7 +51,8 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
             levels.count_growth(db, chosen, time),
         )
         numbers = [name for name, factor in chosen.spec.factors.items() if factor.is_number]
-        moved = list(drifts(table, mixes, rules.drift, rules.false_alarm_rate, numbers))
+        histories = [name for name, factor in chosen.spec.factors.items() if factor.history]
+        moved = list(drifts(table, mixes, rules.drift, rules.false_alarm_rate, numbers, histories))
         messages = list(_alerts(table, moved))
     key = chosen.key | {"run_id": run.id, "year": year}
     db.insert("rating.monitor_level", table.to_dict("records"), **key)

@@ -161,6 +161,16 @@ def test_the_rows_that_were_fitted_have_not_drifted_from_any_coverages_bands(rat
     assert "the mix of age has drifted" in alerts(rating, older)[-1]
 
 
+def test_a_history_drifts_with_more_new_business_but_not_with_less_than_the_first_years(rating):
+    prior = 'prior = { history = "claim_count", bands = [1], base = 0 }'
+    rows = motor(3000, years=(2021, 2022, 2023, 2024))
+    rating.refit(portfolio(["area", "prior"], factors=prior), rows[rows.year < 2023])
+    rating("approve", "book", 1, "--reason", "first")
+    assert alerts(rating, rows[rows.year == 2023]) == []
+    strangers = rows[rows.year == 2024].assign(id=lambda r: r.id.mask(r.id > "P00300", r.id + "x"))
+    assert "the mix of prior has drifted: new from 50." in alerts(rating, strangers)[-1]
+
+
 def test_a_first_claims_file_after_scoring_is_not_missed(rating):
     rows = motor(600, years=(2022, 2023))
     prior = 'prior = { history = "claim_count", bands = [1], base = 0 }'

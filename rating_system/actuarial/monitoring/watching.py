@@ -11,7 +11,7 @@ import pandas as pd
 from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.development.valuation import Developed
 from rating_system.actuarial.monitoring import significance
-from rating_system.actuarial.tariff.levels import MISSING, band_limits
+from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
 
 WHOLE = "(all)"
 # So few rows, being totals, hide how their claims vary: take a coefficient of variation of 3.
@@ -194,10 +194,12 @@ def drifts(
     limit: float,
     false_alarm_rate: float,
     numbers: Collection[str] = (),
+    histories: Collection[str] = (),
 ) -> Iterator[Drift]:
     """Each factor's mix now, against the one that each model was fitted on.
 
     Each model cuts the `numbers` into bands of its own, and the table has all their edges.
+    In a book's first year the `histories` of all its policies are new, so fewer such is no drift.
     """
     groups = mixes.groupby(["model", "factor"])
     for (model, factor), fitted in groups:
@@ -211,6 +213,7 @@ def drifts(
         both = pd.DataFrame(
             {"before": before, "now": now["exposure"].groupby(levels).sum()}
         ).fillna(0)
+        both = _with_no_more_new(both) if factor in histories else both
         # A number's mix is known from the holdout alone, which is a sample too.
         rows = 1 / (1 / now["rows"].sum() + (1 / before.sum() if is_sampled else 0))
         index = significance.stability_index(np.asarray(both["before"]), np.asarray(both["now"]))
@@ -221,6 +224,15 @@ def drifts(
         moved = str((shares["now"] - shares["before"]).abs().idxmax())
         change = f"{moved} from {shares['before'][moved]:.1%} to {shares['now'][moved]:.1%}"
         yield Drift(str(model), str(factor), index, limit + chance, change)
+
+
+def _with_no_more_new(mixes: pd.DataFrame) -> pd.DataFrame:
+    """With no larger a share of new policies `before` than there is `now`."""
+    is_new, before, now = mixes.index == NEW, mixes["before"], mixes["now"]
+    if not (before[~is_new].any() and now[~is_new].any()):
+        return mixes
+    most = now[is_new].sum() * before[~is_new].sum() / now[~is_new].sum()
+    return mixes.assign(before=before.mask(is_new, before.clip(upper=most)))
 
 
 def edges_of(bands: Iterable[str]) -> list[float]:
