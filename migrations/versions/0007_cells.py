@@ -1,4 +1,4 @@
-"""Cells that are kept between runs."""
+"""Cells that are kept between runs, and sums that parallel workers can take."""
 
 from pathlib import Path
 

@@ -23,3 +23,13 @@ end $$;
 
 create trigger forget_cells after insert on rating.audit for each row
     when (new.action in ('erase', 'purge')) execute function rating.forget_cells();
+
+-- Sums over a row's claims. Written into a query as subqueries, they would keep it from running in
+-- parallel. Few rows call them, hence the cost.
+create function rating.total_of(amounts float8[]) returns numeric
+language sql immutable parallel safe cost 1
+return (select sum(amount::numeric) from unnest(amounts) amount);
+
+create function rating.excess_of(amounts float8[], cap float8) returns float8
+language sql immutable parallel safe cost 1
+return (select sum(greatest(amount - cap, 0)) from unnest(amounts) amount);

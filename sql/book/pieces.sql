@@ -66,15 +66,17 @@ e.start_date + greatest(1, least(round(365 * e.exposure / greatest(e.policy_coun
 -- name: by_dates
 -- A row's claims are in order of date. One on the day that the row ends is in its last piece.
 , lateral (
-    select case when lo > e.start_date then width_bucket(lo - 1, e.loss_dates) else 0 end as before,
-           case when hi < stop then width_bucket(hi - 1, e.loss_dates) else e.claims::int end as so_far
+    select case when e.claims > 0 and lo > e.start_date then width_bucket(lo - 1, e.loss_dates)
+                else 0 end as before,
+           case when e.claims > 0 and hi < stop then width_bucket(hi - 1, e.loss_dates)
+                else e.claims::int end as so_far
 ) places, lateral (select coalesce(so_far - before, 0)::bigint as n) own;
 
 -- name: claims_by_dates
 -- Under incidence, a term has at most one event a policy, whichever piece it is in.
 n as claims,
 case when n = e.claims then e.amount when n = 0 then e.amount * 0
-     else (select sum(x::numeric) from unnest(e.amounts[before + 1:so_far]) x) end as amount,
+     else rating.total_of(e.amounts[before + 1:so_far]) end as amount,
 case when n > 0 then e.amounts[before + 1:so_far] end as amounts,
 case when n > 0 then e.loss_dates[before + 1:so_far] end as loss_dates, null::numeric as claim_amount,
 least(n, greatest(coalesce(e.policy_count, 1) - case when is_long then 0 else before end, 0)) as events;

@@ -19,10 +19,10 @@ grant insert on
     rating.impact_move, rating.impact_level, rating.loss_bridge
     to {operator}, {approver};
 grant execute on function
-    rating.activate_due, rating.actor, rating.checksum_of, rating.close_run, rating.is_approver,
-    rating.is_mine, rating.is_zone, rating.login, rating.mark_dead, rating.next_edition,
-    rating.open_run, rating.seal_of, rating.served, rating.set_schedule, rating.start_run,
-    rating.today, rating.version_on, rating.zone_of
+    rating.activate_due, rating.actor, rating.checksum_of, rating.close_run, rating.excess_of,
+    rating.is_approver, rating.is_mine, rating.is_zone, rating.login, rating.mark_dead,
+    rating.next_edition, rating.open_run, rating.seal_of, rating.served, rating.set_schedule,
+    rating.start_run, rating.today, rating.total_of, rating.version_on, rating.zone_of
     to {operator}, {approver};
 
 -- Operators add history, and cannot rewrite it. What they may delete is derived, and can be again.

@@ -47,7 +47,7 @@ group by 1, 2, 3, 4, 5;
 case when amounts is null or cardinality(amounts) = 1
      then greatest(claim_amount::float8 - {cap} * case when amounts is null
                                                        then greatest(claim_count, 1) else 1 end, 0)
-     else (select sum(greatest(x - {cap}, 0)) from unnest(amounts) x) end;
+     else rating.excess_of(amounts, {cap}) end;
 
 -- name: capped_totals
 select coverage, year, sum(claim_amount::float8) as reported, sum({excess}) as excess

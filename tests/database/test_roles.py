@@ -55,8 +55,8 @@ WRITES = {
 }
 READING = "schema_revision rates_on schedulers"
 WORKING = f"""{READING}
-    activate_due actor checksum_of close_run is_approver is_mine is_zone login mark_dead
-    next_edition open_run seal_of served set_schedule start_run today version_on zone_of
+    activate_due actor checksum_of close_run excess_of is_approver is_mine is_zone login mark_dead
+    next_edition open_run seal_of served set_schedule start_run today total_of version_on zone_of
 """
 CALLS = {
     "reader": READING,

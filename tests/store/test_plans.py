@@ -10,6 +10,7 @@ import pytest
 from rating_system.store.sums import grouped
 from tests.books import motor, portfolio
 from tests.conftest import CITUS
+from tests.shared_data import ROOT
 from tests.store.sums.test_stored_cells import ITEMISED, claims_of
 
 pytestmark = pytest.mark.skipif(bool(os.environ.get(CITUS)), reason="test_citus.py has its plans")
@@ -75,11 +76,33 @@ def test_a_load_leaves_statistics_on_every_column_and_on_a_new_year(book):
     assert "2024" in known("experience", "year")
 
 
-def test_a_review_joins_no_rows_and_workers_add_them_up(book, plans):
-    (name,) = book.execute("select current_database()")[0]
-    # The book is small, so workers are made as cheap as they are beside a large one.
+def cheapen_workers(rating):
+    """The books are small, so workers are made as cheap as they are beside a large one."""
+    (name,) = rating.execute("select current_database()")[0]
     for setting in ("min_parallel_table_scan_size", "parallel_setup_cost"):
-        book.execute(f"alter database {name} set {setting} = 0")
+        rating.execute(f"alter database {name} set {setting} = 0")
+
+
+def test_nothing_keeps_workers_from_a_dated_book_with_capped_claims(rating, plans):
+    files = ("--output", "book.csv", "--claims", "claims.csv")
+    rating("simulate", "motor", "--dated", "--policies", 1000, "--years", 3, *files)
+    text = (ROOT / "examples/motor_dated.toml").read_text().replace('"motor_dated"', '"book"')
+    rating.apply(text.replace('"severity"\n', '"severity"\nlarge_loss_cap = 20000\n'))
+    rating("load", "book", "--exposures", "book.csv", "--claims", "claims.csv")
+    cheapen_workers(rating)
+    plans.clear()
+    for job in ("refit", "off-balance"):
+        rating("run", job, "book")
+    sums = [plan for query, plan in plans if "group by" in query and "experience_1" in query]
+    assert len(sums) >= 4
+    for plan in sums:
+        # What calls a subquery for each row is left to the one process that gathers the rows.
+        assert "SubPlan" not in [node.get("Parent Relationship") for node in plan]
+        assert any(node["Parallel Aware"] for node in plan)
+
+
+def test_a_review_joins_no_rows_and_workers_add_them_up(book, plans):
+    cheapen_workers(book)
     book("run", "annual", "book")
     sums = [(query, plan) for query, plan in plans if "group by" in query]
     of_experience = [plan for query, plan in sums if "book.experience_1" in query]
@@ -116,8 +139,7 @@ def test_many_cells_are_shared_out_between_workers(rating, plans, monkeypatch):
     monkeypatch.setattr(grouped, "HALVED_FROM", 0)
     # Rows that lack the number are left out of the fit, in whichever half they fall.
     rows = ROWS.assign(age=(ROWS.age + ROWS.index % 50 / 50).mask(ROWS.index < 7))
-    (name,) = rating.execute("select current_database()")[0]
-    rating.execute(f"alter database {name} set parallel_setup_cost = 0")
+    cheapen_workers(rating)
     assert "7 rows with age blank" in rating.refit(portfolio(["area", "age"]), rows).err
     (plan,) = (plan for query, plan in plans if "union all" in query)
     assert [n["Parallel Aware"] for n in plan if n["Node Type"] == "Append"] == [True]

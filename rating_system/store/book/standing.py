@@ -197,9 +197,9 @@ class Standing:
     def counted(self, costing: Costing | None = None, beside: "Standing | None" = None) -> Sql:
         """The experience, with the `SIZES` of each row's claims if there is a costing."""
         rows, pieces = self.experience(beside), self._pieces(beside)
-        rows = pieces.of(rows) if pieces else rows
         if costing is None:
-            return rows
+            return pieces.of(rows) if pieces else rows
+        rows = Sql(f"{pieces.of(rows)} {self.fence}") if pieces else rows
         return costing.beside(rows, self.derivation(), self.spec.has_counts)
 
     @property
