@@ -29,7 +29,7 @@ def verify(run: Run, version: int | None = None) -> str:
     attested = {name: attestations.find(db, chosen, name, p.figures) for name, p in parts.items()}
     for name, part in parts.items():
         found += earlier.findings if (earlier := attested[name]) else part.differences()
-    if list(parts) == ["fit"] and tariff != tariff.unadjusted():
+    if list(parts) == ["fit"] and tariff.as_levelled() != tariff.unadjusted():
         if chosen.rules >= rules.RECORDED_LEVEL:
             found.append("level: it has factors that no run of trend or off-balance set")
         else:

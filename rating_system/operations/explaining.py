@@ -78,9 +78,13 @@ def _results(pricing: Pricing, score: dict[str, Any]) -> Iterator[tuple[Any, ...
     yield from (("result", name, None, None, value) for name, value in results.items())
     for name, factor in tariff.adjustments(score["coverage"]).items():
         yield "result", name, None, factor, None
-    for name, multiplier in (("pure_premium", None), ("premium", tariff.loading), ("score", None)):
-        if score[name] is not None:
-            yield "result", name, None, multiplier, score[name]
+    charges, cost = tariff.charges_of(score["coverage"]), score["pure_premium"]
+    lines = charges.lines(cost) if tariff.charges and charges and cost is not None else {}
+    amounts = {"pure_premium": cost, **lines, "premium": score["premium"], "score": score["score"]}
+    multipliers = {} if tariff.charges else {"premium": tariff.loading}
+    for name, amount in amounts.items():
+        if amount is not None:
+            yield "result", name, None, multipliers.get(name), amount
     yield "result", "decision", score["decision"], None, None
     if score["reason"]:
         yield "result", "reason", score["reason"], None, None

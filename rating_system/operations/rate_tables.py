@@ -16,6 +16,7 @@ from typing import Any
 
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits, number_name
+from rating_system.actuarial.tariff.premium import EXPENSES
 from rating_system.actuarial.tariff.rates import (
     ALL,
     BY_COVERAGE,
@@ -176,7 +177,7 @@ class _Draft:
                 raise RatingError(
                     f"{factor} is one number for every coverage; give it the level {ALL!r}"
                 )
-            self._factors[key] = _relativity(row)
+            self._factors[key] = _expense(row) if factor in EXPENSES else _relativity(row)
             return
         if (declared := name.split("[")[0]) not in self._spec.models:
             raise RatingError(
@@ -295,6 +296,13 @@ def _relativity(row: dict[str, Any]) -> float:
     if relativity is None or relativity <= 0:
         raise RatingError("a relativity must be above zero, and finite")
     return float(relativity)
+
+
+def _expense(row: dict[str, Any]) -> float:
+    name, value = row["factor"], row.get("relativity")
+    if value is None or (value < 0 and name != "profit"):
+        raise RatingError(f"{name} needs a number in the column relativity, not below zero")
+    return float(value)
 
 
 def _number(text: str) -> float:

@@ -11,6 +11,12 @@ from typing import Any
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
+from rating_system.actuarial.tariff.premium import (
+    AMOUNTS,
+    LINES,
+    SHARES_OF_LOSSES,
+    SHARES_OF_PREMIUM,
+)
 from rating_system.actuarial.tariff.rates import ALL, RateModel, RateTable, Tariff
 from rating_system.portfolio import COVERAGE, Factor, Portfolio
 from rating_system.portfolio.models import Except, Filter, Range
@@ -257,8 +263,25 @@ class _Calculator:
         names, values = self.rates.add(
             f"By coverage: {name}", [("coverage", list(table)), (name, list(table.values()))]
         )
-        found = f"SUMPRODUCT(EXACT({names},{self.values[COVERAGE]})*{values})"
-        return f"IF({found}>0,{found},{otherwise})"
+        is_own = f"EXACT({names},{self.values[COVERAGE]})"
+        return f"IF(SUMPRODUCT({is_own}*1)>0,SUMPRODUCT({is_own}*{values}),{otherwise})"
+
+    def _premium(self, price: str, loading: str | None) -> str:
+        """Write what is added to the pure premium, line by line, and give the formula of it all."""
+        self._header("Premium", "Rate or amount")
+        rates = {}
+        for name in LINES:
+            table = {at: getattr(each, name) for at, each in self.tariff.charges.items()}
+            rates[name] = self._line(f"{name}, as set", self._by_coverage(name, table, "NA()"))
+        added = [price, self._line("weighting", f"{price}*({rates['weighting']}-1)")]
+        losses = f"({'+'.join(added)})"
+        added += [self._line(name, f"{losses}*{rates[name]}") for name in SHARES_OF_LOSSES]
+        added += [self._line(name, rates[name]) for name in AMOUNTS]
+        gross = f"({'+'.join(added)})/(1-{rates['variable']}-{rates['profit']})"
+        added += [self._line(name, f"{gross}*{rates[name]}") for name in SHARES_OF_PREMIUM]
+        loaded = f"({'+'.join(added)})*{loading or 1}"
+        selection = self._line("selection", f"{loaded}*({rates['selection']}-1)")
+        return f"{loaded}+{selection}"
 
     def _results(self, rates: dict[str, list[tuple[str, str]]], at: int) -> None:
         tariff = self.tariff
@@ -287,7 +310,7 @@ class _Calculator:
                 otherwise = f"IF({applies},{rate},{otherwise})"
             return otherwise
 
-        self.row = at
+        end, self.row = self.row, at
         self._header("Per unit of exposure", "Result")
         frequency = (
             self._line("frequency", f"{chosen('frequency')}*{credibility}", "result")
@@ -302,7 +325,11 @@ class _Calculator:
             price = self._line(
                 "pure_premium", f"{chosen('pure_premium', product)}*{adjustment}", "result"
             )
-            if loading:
+            if tariff.charges:
+                at, self.row = self.row, end
+                premium, self.row = self._premium(price, loading), at
+                self._line("premium", premium, "result")
+            elif loading:
                 self._line("premium", f"{price}*{loading}", "result")
         outside = [
             f"IF(ISNUMBER({self.values[factor]}),OR({self.values[factor]}<{low!r},{self.values[factor]}>{high!r}),FALSE)"

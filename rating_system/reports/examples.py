@@ -126,6 +126,10 @@ def working(
         yield from ((name, "", factor) for name, factor in tariff.adjustments(coverage).items())
         price = math.prod(rates.values()) * tariff.adjustment(coverage)
         yield "= pure premium, as charged", "", price
-        if tariff.loading:
+        if tariff.charges and (charges := tariff.charges_of(coverage)):
+            for name, amount in charges.lines(price).items():
+                yield f"+ {name.replace('_', ' ')}", "", amount
+            yield "= premium", "", charges.premium(price)
+        elif tariff.loading and not tariff.charges:
             yield "loading", "", tariff.loading
             yield "= premium", "", price * tariff.loading

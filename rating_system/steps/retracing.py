@@ -60,4 +60,5 @@ def _name(row: Mapping[object, object], figure: str) -> str:
 
 
 def _factors(tariff: Tariff) -> dict[str, float | None]:
-    return {f"{name} of {at}": value for (name, at), value in tariff.plan_factors().items()}
+    factors = tariff.as_levelled().plan_factors()
+    return {f"{name} of {at}": value for (name, at), value in factors.items()}

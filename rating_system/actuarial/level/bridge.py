@@ -11,11 +11,12 @@ from itertools import pairwise
 
 from rating_system.actuarial.level.ledger import EXCLUDED, Ledger
 from rating_system.actuarial.level.rate_level import Level
+from rating_system.actuarial.tariff.premium import Charges
 
 NOTABLE_SHARE = 0.01
 _UNMATCHED = "match no exposure row (see bi.unmatched_claim)"
 # Most books have nothing in these, and they are then not shown.
-_RARE = ("disputed", "unexplained", "run-off", "weighted", "projected")
+_RARE = ("disputed", "unexplained", "run-off", "weighted", "projected", "expenses", "indication")
 
 
 @dataclass(frozen=True)
@@ -52,18 +53,20 @@ def _starts_slowly(ledger: Ledger) -> bool:
 
 @dataclass(frozen=True)
 class Bridge:
-    """`charged` is what the version's prices come to on the rows of the level's years."""
+    """`charged` is what the pure premiums and any loading come to on the level's years."""
 
     level: Level
     loaded: Loaded
     charged: float
     loading: float = 1.0
+    charges: Charges | None = None
 
     @property
     def _totals(self) -> dict[str, float]:
         """The losses after each step."""
         level, terms, used = self.level, self.level.ledger.terms, self.level.used
         matched = self.loaded.total - sum(self.loaded.unmatched.values())
+        charges, costs = self.charges, (self.charged / self.loading, used["exposure"].sum())
         return {
             "loaded": self.loaded.total,
             "unmatched": matched,
@@ -81,6 +84,8 @@ class Bridge:
             "projected": self._needed,
             "imbalance": self.charged / self.loading,
             "loading": self.charged,
+            "expenses": charges.at_cost.premium(*costs) if charges else self.charged,
+            "indication": charges.premium(*costs) if charges else self.charged,
         }
 
     @property
@@ -106,7 +111,7 @@ class Bridge:
         totals = {name: Decimal(f"{total:.2f}") for name, total in self._totals.items()}
         steps = {name: totals[name] - totals[before] for before, name in pairwise(totals)}
         shown = {name: amount for name, amount in steps.items() if amount or name not in _RARE}
-        return {"loaded": totals["loaded"], **shown, "charged": totals["loading"]}
+        return {"loaded": totals["loaded"], **shown, "charged": totals["indication"]}
 
     @property
     def imbalance(self) -> float | None:

@@ -8,14 +8,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.tariff.premium import LINES, Charges
 from rating_system.actuarial.tariff.terms import Term
 
 ALL = "all"
 ORIGIN = ("trend_rate", "trend_from", "trend_to")
 PRONENESS = ("history_mean", "history_shape")
-BY_COVERAGE = ("mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS)
+BY_COVERAGE = ("mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS, *LINES)
 PLAN_FACTORS = (
-    "mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS, "loading",
+    "mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS, *LINES, "loading",
     "credibility_k", "credibility_floor", "credibility_cap", "credibility_balance",
 )  # fmt: skip
 
@@ -149,6 +150,8 @@ class Tariff:
     is_scoped: bool = False
     # By coverage: what tells how many of last year's claims are still to be reported.
     pronenesses: Mapping[str, Proneness] = field(default_factory=dict)
+    # By coverage, without the loading. If there are any, a coverage that has none has no premium.
+    charges: Mapping[str, Charges] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -171,6 +174,11 @@ class Tariff:
         means, shapes = map(table, PRONENESS)
         if set(means) != set(shapes):
             raise MethodError("history_mean and history_shape go together")
+
+        def lines(coverage: str) -> dict[str, float]:
+            return {name: factors[name, coverage] for name in LINES if (name, coverage) in factors}
+
+        charged = dict.fromkeys(at for name, at in factors if name in LINES)
         return cls(
             models,
             table("mean_claim"),
@@ -181,6 +189,7 @@ class Tariff:
             {at: value for at, value in table("off_balance").items() if at != ALL},
             {at: Origin(rates[at], starts[at], ends[at]) for at in rates},
             pronenesses={at: Proneness(means[at], shapes[at]) for at in means},
+            charges={at: Charges(**lines(ALL) | lines(at)) for at in charged},
         )
 
     def table(self, model: str, term: Term) -> RateTable | None:
@@ -204,8 +213,24 @@ class Tariff:
         return replace(self, models=tuple(models))
 
     def unadjusted(self) -> "Tariff":
-        """The models alone, without off-balance, trend or loading."""
-        return replace(self, off_balance=1.0, balances={}, trends={}, origins={}, loading=None)
+        """The models alone, without off-balance, trend or expenses."""
+        return replace(self.without_premium(), off_balance=1.0, balances={}, trends={}, origins={})
+
+    def without_premium(self) -> "Tariff":
+        return replace(self, loading=None, charges={})
+
+    def as_levelled(self) -> "Tariff":
+        """With no more than setting the level answers for, which includes a lone loading."""
+        return self.without_premium() if self.charges else self
+
+    @property
+    def has_premium(self) -> bool:
+        return bool(self.loading or self.charges)
+
+    def charges_of(self, coverage: str) -> Charges | None:
+        """With the loading. None where the coverage has no premium."""
+        own = self.charges.get(coverage, self.charges.get(ALL)) if self.charges else Charges()
+        return replace(own, loading=self.loading or 1.0) if own and self.has_premium else None
 
     def plan_factors(self) -> dict[tuple[str, str], float]:
         """Every number outside the models, by name and coverage."""
@@ -224,6 +249,9 @@ class Tariff:
             "history_shape": {at: each.shape for at, each in self.pronenesses.items()},
         }
         own = {(name, at): table[at] for name, table in tables.items() for at in sorted(table)}
+        for at, charges in sorted(self.charges.items()):
+            usual = Charges() if at == ALL else self.charges.get(ALL, Charges())
+            own |= {(name, at): value for name, value in charges.beyond(usual).items()}
         return own | {(name, ALL): value for name, value in whole.items()}
 
     def trend(self, coverage: str) -> float:

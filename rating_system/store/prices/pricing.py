@@ -230,7 +230,7 @@ class Pricing:
 
     @property
     def uplift(self) -> Sql:
-        """All that the models' own cost is multiplied by."""
+        """What off-balance, trend and a loading multiply the models' own cost by."""
         return product(self.adjustment, literal(self.tariff.loading or 1.0))
 
     def pure_premium_from(self, frequency: Sql, severity: Sql, direct: Sql) -> Sql:
@@ -247,7 +247,22 @@ class Pricing:
         """What two versions are compared by: the premium or, without amounts, the frequency."""
         if not self.tariff.has_amounts:
             return self.frequency
-        return product(self.pure_premium, literal(self.tariff.loading or 1.0))
+        return self.premium_from(self.pure_premium) or self.pure_premium
+
+    def premium_from(self, pure_premium: Sql) -> Sql | None:
+        """None if the tariff has no premium, and null for a coverage that has none."""
+        tariff = self.tariff
+        if not tariff.charges:
+            return product(pure_premium, literal(tariff.loading)) if tariff.loading else None
+        # That of any other coverage comes last.
+        cases = [
+            (TRUE if at == ALL else covering(at), own)
+            for at in sorted(tariff.charges, key=lambda at: at == ALL)
+            if (own := tariff.charges_of(at))
+        ]
+        slope = first_of((holds, literal(own.slope)) for holds, own in cases)
+        flat = first_of((holds, literal(own.flat)) for holds, own in cases)
+        return Sql(f"({pure_premium} * {slope} + {flat})")
 
     @cached_property
     def indicated(self) -> "Pricing":
@@ -255,8 +270,11 @@ class Pricing:
         return replace(self, tariff=self.tariff.as_indicated())
 
     def unadjusted(self) -> "Pricing":
-        """The models alone, without off-balance, trend or loading."""
+        """The models alone, without off-balance, trend or expenses."""
         return replace(self, tariff=self.tariff.unadjusted())
+
+    def without_premium(self) -> "Pricing":
+        return replace(self, tariff=self.tariff.without_premium())
 
     def without_offsets(self) -> "Pricing":
         models = tuple(replace(model, offset=None) for model in self.tariff.models)
@@ -313,6 +331,8 @@ class Pricing:
         lacks.append(Sql(f"not {any_of(map(self.applies, plan))}"))
         if self.tariff.has_amounts and any(model.measure == "frequency" for model in plan):
             lacks.append(Sql(f"({direct} is null and {frequency} * {severity} is null)"))
+        if (charged := self.tariff.charges) and ALL not in charged:
+            lacks.append(Sql(f"not {among(Sql('coverage'), charged)}"))
         return any_of(lacks)
 
     def why_unpriced(self) -> Sql:

@@ -94,7 +94,6 @@ class Scoring:
         """Each of `rows` with its score. `problem` says why a row could not be read."""
         pricing = self.pricing
         pure_premium = pricing.pure_premium_from(_FREQUENCY, _SEVERITY, _DIRECT)
-        loading = pricing.tariff.loading
         unpriced = Sql(
             f"({problem} is not null or {pricing.unpriced(_FREQUENCY, _SEVERITY, _DIRECT)})"
         )
@@ -122,7 +121,7 @@ class Scoring:
             rated=self.rated(rows),
             readable=Sql(f"{problem} is null"),
             pure_premium=pure_premium,
-            premium=product(pure_premium, literal(loading)) if loading else NULL,
+            premium=pricing.premium_from(pure_premium) or NULL,
             decision=first_of(decisions, literal("accept")),
             reason=first_of([*reasons, (flat, why_flat)], NO_TEXT),
         )

@@ -41,9 +41,9 @@ class Rerating:
             raise RatingError(
                 "only one of the versions has claim amounts, so they cannot be compared"
             )
-        if (old.tariff.loading is None) != (new.tariff.loading is None):
-            # An indicated premium against a pure premium would show the loading as a rate change.
-            old, new = (replace(p, tariff=replace(p.tariff, loading=None)) for p in (old, new))
+        if old.tariff.has_premium != new.tariff.has_premium:
+            # A premium against a pure premium would show the expenses as a rate change.
+            old, new = old.without_premium(), new.without_premium()
         for pricing in (old, new):
             pricing.book.require_loaded(db, pricing.needs)
         return cls(old, new, new.book.year(db, year))
@@ -55,7 +55,9 @@ class Rerating:
     @property
     def measure(self) -> str:
         tariff = self.new.tariff
-        return "premium" if tariff.loading else "pure_premium" if tariff.has_amounts else "claims"
+        if tariff.has_premium:
+            return "premium"
+        return "pure_premium" if tariff.has_amounts else "claims"
 
     @property
     def rows(self) -> Sql:
@@ -171,7 +173,7 @@ def _moves(db: Database, rerating: Rerating) -> Iterator[dict[str, Any]]:
             for table in model.tables if model.prices(row["coverage"]) else ():
                 if earlier := rerating.old.tariff.table(model.name, table.term):
                     ratios[str(table.term)] *= earlier.at_base_of(table)
-        # Whatever the tables do not account for is the base: its rate, off-balance and trend.
+        # Whatever the tables do not account for is the base: its rate, level and expenses.
         ratios.pop("base rate")
         ratios["base rate"] = row["ratio"] / math.prod(ratios.values())
         ranked = sorted(ratios.items(), key=lambda item: -abs(math.log(item[1])))

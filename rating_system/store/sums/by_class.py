@@ -139,9 +139,10 @@ def with_averages(db: Database, pricing: Pricing, card: Scorecard, year: int) ->
     ]
     logs = (Sql(f"sum(exposure * {lookup.log_relativity}) / sum(exposure)") for lookup in tables)
     held = Sql(f"{covering(card.coverage)} and year = {year} and exposure > 0")
+    cost = pricing.without_premium().price
     query = statement(
         "classes.averages",
-        priced=pricing.book.computing(pricing.rows(pricing.book.rows()), held, price=pricing.price),
+        priced=pricing.book.computing(pricing.rows(pricing.book.rows()), held, price=cost),
         barred=exp(pricing.log_relativity(is_barred)),
         logs=Sql(", ".join(logs)),
     )
