@@ -32,6 +32,8 @@ class Outlook:
     is_imported: bool = False
     # An offset such as the sum insured may carry inflation already, so the index is then no prior.
     has_offset: bool = False
+    # Beside `selected`, the rate up to the latest year.
+    past: float | None = None
 
     @property
     def inflation(self) -> float | None:
@@ -105,7 +107,9 @@ def course_of(
             "imported" if outlook.is_imported else "selected",
             math.log1p(outlook.selected),
         )
-        if priced_in is None:
+        if outlook.past is not None:
+            past = math.log1p(outlook.past) - indexed
+        elif priced_in is None:
             past = future
         elif trend is None and outlook.prior is None:
             past = future - ahead
