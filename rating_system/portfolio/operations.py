@@ -40,8 +40,8 @@ class Schedule(Section):
 
 
 _JOBS = (
-    "inbox", "develop", "refit", "trend", "underwrite", "off-balance", "capital", "checks",
-    "report", "score", "monitor",
+    "inbox", "develop", "refit", "trend", "underwrite", "off-balance", "capital", "indicate",
+    "checks", "report", "score", "monitor",
 )  # fmt: skip
 
 Limit = Annotated[float, Field(ge=0, strict=True)] | Literal[False]
@@ -58,6 +58,7 @@ class Checks(Section):
     second_person: bool = False
     auto_approve: bool = False
     backtest: Limit = 0.5
+    indication: Limit = 0.01
 
     @model_validator(mode="after")
     def _one_way_to_approve(self) -> Self:

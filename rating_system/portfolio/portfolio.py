@@ -16,6 +16,7 @@ from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.formulas import Formula
 from rating_system.portfolio.models import Experience, Filter, Grid, Model, Plan, Range, Validation
 from rating_system.portfolio.operations import Checks, Monitor, Schedule
+from rating_system.portfolio.premium import Expenses, Indication
 from rating_system.portfolio.pricing import Capital, OffBalance, Trend, Underwriting
 from rating_system.portfolio.section import Name, Positive, Section, Year
 from rating_system.portfolio.shaping import (
@@ -62,6 +63,8 @@ class Portfolio(Section):
     schedule: Schedule = Schedule()
     checks: Checks | None = None
     monitor: Monitor = Monitor()
+    expenses: Expenses | None = None
+    indication: Indication | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -113,6 +116,11 @@ class Portfolio(Section):
     def is_trended(self) -> bool:
         """Whether the file says what period to price for."""
         return self.trend.to is not None or self.review.effective is not None
+
+    @property
+    def is_indicated(self) -> bool:
+        """Whether a review ends in an indication."""
+        return bool(self.expenses or self.indication)
 
     @property
     def is_by_loss_year(self) -> bool:
@@ -195,6 +203,7 @@ class Portfolio(Section):
         self._check_shaping()
         self._check_claims()
         self._check_period()
+        self._check_premium()
         for name, factor in self.factors.items():
             self._check_factor(name, factor)
         for name, model in self.models.items():
@@ -276,6 +285,21 @@ class Portfolio(Section):
                 "trend: selected and prior need to, the average date of loss to price for, "
                 "or review.effective"
             )
+
+    def _check_premium(self) -> None:
+        if self.expenses and self.off_balance.loading:
+            raise ValueError(
+                "expenses: they take the place of expense_loading and target_loss_ratio, so "
+                "drop that key from [off_balance]"
+            )
+        if self.is_indicated and not self.has_amounts:
+            section = "expenses" if self.expenses else "indication"
+            raise ValueError(f"{section}: map exposures.claim_amount or claims.amount")
+        rules = self.indication or Indication()
+        if rules.rate_changes is not None and not self.exposures.premium:
+            raise ValueError("indication.rate_changes: map exposures.premium first")
+        if rules.premium_trend is not None and not self.is_trended:
+            raise ValueError("indication.premium_trend: set review.effective, to trend up to")
 
     def _check_factor(self, name: str, factor: Factor) -> None:
         place = f"factors.{name}"

@@ -15,6 +15,7 @@ from rating_system.portfolio.section import (
     Year,
     YearlyRate,
     Years,
+    for_coverage,
 )
 from rating_system.portfolio.timing import Development as Development
 
@@ -109,9 +110,19 @@ class Trend(Section):
     selected: YearlyRate | dict[str, YearlyRate] | None = None
     prior: YearlyRate | None = None
     prior_sd: Annotated[float, Field(gt=0, le=1)] = 0.05
+    past: YearlyRate | dict[str, YearlyRate] | None = None
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        named = self.past if isinstance(self.past, dict) else ()
+        if self.past is not None and (
+            self.selected is None or any(self.selected_for(name) is None for name in named)
+        ):
+            raise ValueError("past is the rate up to the latest year; give selected for the rest")
+        return self
 
     def selected_for(self, coverage: str) -> float | None:
-        return self.selected.get(coverage) if isinstance(self.selected, dict) else self.selected
+        return for_coverage(self.selected, coverage)
 
 
 class Capital(Section):
@@ -124,6 +135,9 @@ class Capital(Section):
     simulations: Annotated[int, Field(ge=1000, le=2_000_000)] = 100_000
     bootstrap: Annotated[int, Field(ge=0, le=10_000)] = 200
     seed: Annotated[int, Field(ge=0)] = 0
+    method: (
+        Literal["meyers_schenker_nominal", "meyers_schenker_real", "iaa", "detrended"] | None
+    ) = None
 
     @property
     def confidences(self) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """What every section of the portfolio file has in common."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import (
@@ -33,6 +33,14 @@ class Section(BaseModel):
             if key not in known:
                 raise ValueError(f"unknown key {key!r}; {suggestion(key, known)}")
         return table
+
+
+Value = TypeVar("Value")
+
+
+def for_coverage(stated: Value | dict[str, Value] | None, coverage: str) -> Value | None:
+    """Many keys take one value for every coverage, or a table of them by coverage."""
+    return stated.get(coverage) if isinstance(stated, dict) else stated
 
 
 def _as_text(value: Any) -> Any:

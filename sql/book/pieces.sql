@@ -7,7 +7,7 @@
 select {kept}, y as year, lo - date '1970-01-01' as part, lo as start_date, {end_date} as end_date,
        e.exposure * share as exposure, e.premium * {premium_share}::numeric as premium,
        case when is_long then greatest(lo, hi - 1) else e.start_date end as rated_on,
-       {term_start} as term_start, {claims}
+       {term_start} as term_start, coalesce(e.term_start, e.start_date) as written_on, {claims}
 from ({experience}) e,
 lateral (select {spread_to} as spread_to {fence}) spread,
 lateral (select is_long, greatest({stop}, e.start_date) as stop from (select {is_long} as is_long) kind

@@ -35,7 +35,7 @@ grant insert on
     rating.trend_point, rating.level_setting, rating.rate_level, rating.level_trend,
     rating.uncertainty_parameter, rating.risk_multiplier, rating.capital_share, rating.loss_quantile,
     rating.monitor_level, rating.drift, rating.alert, rating.notice, rating.reserve, rating.triangle,
-    rating.development_factor, rating.ultimate
+    rating.development_factor, rating.ultimate, rating.indication, rating.indication_year
     to {operator};
 grant insert, delete on
     rating.level, rating.experience, rating.monitor_sum, rating.derivation, rating.scheduler,

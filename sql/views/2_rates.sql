@@ -114,7 +114,7 @@ create or replace view bi.plan_factor as
 select
     portfolio,
     version,
-    name,  -- `mean_claim`, `off_balance`, `trend`, `loading`, or a `trend_` or `credibility_` constant.
+    name,  -- `mean_claim`, `off_balance`, `trend`, `loading`, a line of the premium, or a `trend_` or `credibility_` constant.
     coverage,
     value  -- The number.
 from rating.plan_factor;
@@ -250,7 +250,7 @@ select
     score,  -- The underwriting score, from 0 for the worst risks to 100.
     decision,  -- `accept`, `refer` or `decline`.
     reason,  -- Why, and the factors that drove it.
-    premium,  -- The indicated premium per unit of exposure, where the version has a loading.
+    premium,  -- The indicated premium per unit of exposure, with its expenses or its loading.
     start_date,  -- The row's start, in a dated book.
     load_id,  -- The last load that the scores reflect.
     run_id,

@@ -59,7 +59,8 @@ class Book(Standing):
         else:
             source = self.counted(costing, beside)
             events = Sql("r.events" if is_cut else "least(r.claims, coalesce(r.policy_count, 1))")
-            columns += [_CLAIM_FIELDS, Sql(f"{events} as events")]
+            written = Sql("r.written_on" if is_cut else "coalesce(r.term_start, r.start_date)")
+            columns += [_CLAIM_FIELDS, Sql(f"{events} as events, {written} as written_on")]
             columns += [identifier(f"r.{name}") for name in (*SIZES, *ENTRY) if costing]
         if own.history:
             counted = identifier(history.column("claim_count", own))

@@ -112,6 +112,18 @@ LISTINGS = {
         "coverage",
     ),
     "bridge": Listing("loss_bridge", "coverage, step, amount", "coverage, position"),
+    "indication": Listing(
+        "indication",
+        "coverage, pure_premium, average_premium, loss_ratio, credibility, indicated_rate, "
+        "indicated_change, selected_change",
+        "position",
+    ),
+    "indication-years": Listing(
+        "indication_year",
+        "coverage, year, earned_premium, on_level, premium_trend, premium, ultimate, loss_trend, "
+        "losses, loss_ratio, weight",
+        "coverage, year",
+    ),
     "triangle": Listing(
         "triangle",
         "coverage, measure, year, age, value",

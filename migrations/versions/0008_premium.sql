@@ -1,0 +1,55 @@
+-- A premium's lines are plan factors. An expense may be nil, and a profit below that.
+alter table rating.plan_factor drop constraint plan_factor_value_check;
+alter table rating.plan_factor add constraint plan_factor_value_check check (
+    value < 'infinity' and case
+        when name = 'profit' then value > '-infinity'
+        when name in ('claims_handling', 'capital', 'catastrophe', 'reinsurance', 'fixed', 'variable')
+            then value >= 0
+        else value > 0 end);
+
+create table rating.indication (
+    run_id integer references rating.run,
+    portfolio text not null,
+    version integer not null,
+    coverage text,
+    position integer not null,
+    basis text not null,
+    is_applied boolean not null,
+    claims float8 not null,
+    pure_premium float8,
+    average_premium float8,
+    loss_ratio float8,
+    credibility float8,
+    complement float8,
+    indicated_rate float8,
+    indicated_change float8,
+    selected_change float8,
+    is_selected boolean not null,
+    current_premium float8,
+    adequacy float8,
+    primary key (run_id, coverage)
+);
+
+create table rating.indication_year (
+    run_id integer references rating.run,
+    portfolio text not null,
+    version integer not null,
+    coverage text,
+    year integer,
+    exposure float8 not null,
+    claims float8 not null,
+    earned_premium float8,
+    on_level float8,
+    premium_trend float8,
+    premium float8,
+    ultimate float8 not null,
+    loss_trend float8 not null,
+    losses float8 not null,
+    weight float8 not null,
+    primary key (run_id, coverage, year)
+);
+
+create trigger guard_run after insert on rating.indication referencing new table as added
+    execute function rating.guard_results('run');
+create trigger guard_run after insert on rating.indication_year referencing new table as added
+    execute function rating.guard_results('run');

@@ -1,0 +1,146 @@
+"""`[expenses]` and `[indication]`: what a premium must pay for, and how far rates should move."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from rating_system.actuarial.tariff.premium import Charges
+from rating_system.portfolio.section import (
+    Level,
+    Positive,
+    Section,
+    YearlyRate,
+    Years,
+    for_coverage,
+)
+from rating_system.portfolio.timing import Day
+
+# Between these sizes, a complement might be a change, a loss ratio or a pure premium.
+_SURELY_A_CHANGE, _SURELY_MONEY = 0.3, 3.0
+ComplementKind = Literal["change", "loss_ratio", "pure_premium"]
+
+
+def _as_fraction(value: float) -> float:
+    if not -1 < value < 1:
+        raise ValueError("should be a fraction between -1 and 1: write 0.05 for 5%")
+    return value
+
+
+Number = Annotated[float, Field(strict=True)]
+Change = Annotated[Number, AfterValidator(_as_fraction)]
+Ratio = Annotated[float, Field(strict=True, ge=0), AfterValidator(_as_fraction)]
+Amount = Annotated[float, Field(strict=True, ge=0, lt=1e15)]
+
+
+class Expenses(Section):
+    """Each is one number for every coverage, or a table of them by coverage."""
+
+    claims_handling: Ratio | dict[str, Ratio] = 0.0
+    fixed: Amount | dict[str, Amount] = 0.0
+    fixed_ratio: Ratio | dict[str, Ratio] = 0.0
+    variable: Ratio | dict[str, Ratio] = 0.0
+    profit: Change | dict[str, Change] = 0.0
+    catastrophe: Amount | dict[str, Amount] = 0.0
+    reinsurance: Amount | dict[str, Amount] = 0.0
+    cost_of_capital: Ratio = 0.0
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        for coverage in ("", *named_coverages(self).values()):
+            if self.of("fixed", coverage) and self.of("fixed_ratio", coverage):
+                raise ValueError("give fixed or fixed_ratio, not both")
+            if sum(self.of(key, coverage) for key in ("fixed_ratio", "variable", "profit")) >= 1:
+                raise ValueError("fixed_ratio, variable and profit leave nothing for claims")
+        return self
+
+    def of(self, key: str, coverage: str) -> float:
+        return float(for_coverage(getattr(self, key), coverage) or 0.0)
+
+    def charges(self, coverage: str) -> Charges:
+        """Without those that only an indication can turn into a charge."""
+        keys = ("claims_handling", "fixed", "variable", "profit", "catastrophe", "reinsurance")
+        return Charges(**{key: self.of(key, coverage) for key in keys})
+
+    @property
+    def need_an_indication(self) -> bool:
+        return bool(self.fixed_ratio or self.cost_of_capital)
+
+
+class RateChange(Section):
+    """For the policies that start on that day or later."""
+
+    date: Day
+    change: Change
+    coverage: Level | None = None
+
+
+def _as_rate_changes(value: Any) -> Any:
+    """They may also be a table by date, or pairs of a date and a change."""
+    pairs = value.items() if isinstance(value, dict) else value
+    if not isinstance(value, dict | list):
+        return value
+    return [
+        {"date": each[0], "change": each[1]}
+        if isinstance(each, tuple | list) and len(each) == 2
+        else each
+        for each in pairs
+    ]
+
+
+class Indication(Section):
+    """The experience that the indication rests on, and what is selected in its place."""
+
+    years: Years | None = None
+    weights: Annotated[tuple[Amount, ...], Field(min_length=1)] | None = None
+    rate_changes: Annotated[tuple[RateChange, ...], BeforeValidator(_as_rate_changes)] | None = None
+    policy_years: bool = False
+    premium_trend: YearlyRate | dict[str, YearlyRate] | None = None
+    latest_premium: Literal["earned"] | Positive | dict[str, Positive] | None = None
+    full_credibility: Annotated[float, Field(strict=True, ge=1)] = 1082
+    complement: Number | dict[str, Number] | None = None
+    complement_is: ComplementKind | None = None
+    selected: Change | dict[str, Change] | None = None
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if self.weights and not any(self.weights):
+            raise ValueError("weights: some year must have a weight")
+        if self.weights and self.years and len(self.weights) != self.years[1] - self.years[0] + 1:
+            raise ValueError("weights: give one for each of the years, the oldest first")
+        days = [(each.date, each.coverage) for each in self.rate_changes or ()]
+        if twice := [day for day, coverage in days if days.count((day, coverage)) > 1]:
+            raise ValueError(f"rate_changes: {twice[0]} is given twice")
+        for coverage in ("", *named_coverages(self).values()):
+            self.complement_of(coverage)
+        return self
+
+    def complement_of(self, coverage: str) -> tuple[ComplementKind, float] | None:
+        if (value := for_coverage(self.complement, coverage)) is None:
+            return None
+        kind = self.complement_is
+        if kind is None and _SURELY_A_CHANGE < abs(value) < _SURELY_MONEY:
+            raise ValueError(
+                f'complement: set complement_is to say whether {value:g} is a "change", a '
+                '"loss_ratio" or a "pure_premium"'
+            )
+        kind = kind or ("change" if abs(value) <= _SURELY_A_CHANGE else "pure_premium")
+        low, high = {"change": (-1, 1), "loss_ratio": (0, _SURELY_MONEY)}.get(kind, (0, 1e15))
+        if not low < value < high:
+            raise ValueError(f"complement: {value:g} is no {kind.replace('_', ' ')}")
+        return kind, value
+
+    def latest_premium_of(self, coverage: str) -> float | Literal["earned"] | None:
+        stated = self.latest_premium
+        return stated.get(coverage) if isinstance(stated, dict) else stated
+
+    def changes_of(self, coverage: str) -> list[RateChange]:
+        own = (each for each in self.rate_changes or () if each.coverage in (None, coverage))
+        return sorted(own, key=lambda each: each.date)
+
+
+def named_coverages(section: Section) -> dict[str, str]:
+    """Those in its tables, by their place."""
+    tables = {key: value for key, value in vars(section).items() if isinstance(value, dict)}
+    named = {f"{key}.{name}": name for key, table in tables.items() for name in table}
+    changes = getattr(section, "rate_changes", None) or ()
+    return named | {f"rate_changes.{c.coverage}": c.coverage for c in changes if c.coverage}

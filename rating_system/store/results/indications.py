@@ -1,0 +1,57 @@
+"""Indications, written and read back, and the capital that they price."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from rating_system.actuarial.level.indication import Indication, in_total
+from rating_system.actuarial.tariff.rates import ALL
+from rating_system.database.connection import Database
+from rating_system.database.statements import statement
+from rating_system.store.rates.versions import Version
+
+_AVERAGED = ("loss_ratio", "credibility", "indicated_change", "selected_change", "adequacy")
+_OWN = ("claims", "pure_premium", "complement", "average_premium", "indicated_rate", "is_selected")
+
+
+def store(
+    db: Database, version: Version, found: Mapping[str, Indication], basis: str, run_id: int
+) -> None:
+    """Several coverages have a row for them all as well."""
+    key = version.key | {"run_id": run_id}
+    for coverage, each in found.items():
+        years = each.years.reset_index().to_dict("records")
+        db.insert("rating.indication_year", years, coverage=coverage, **key)
+    rows = [_row(each) | {"coverage": coverage} for coverage, each in found.items()]
+    if len(rows) > 1:
+        rows.append(_total(list(found.values())) | {"coverage": "(all)" if ALL in found else ALL})
+    key |= {} if version.is_open else {"selected_change": None, "adequacy": None}
+    db.insert("rating.indication", rows, basis=basis, is_applied=version.is_open, **key)
+
+
+def _row(own: Indication) -> dict[str, object]:
+    in_force = own.present.in_force.premium if own.present else None
+    return {name: getattr(own, name) for name in (*_AVERAGED, *_OWN)} | {
+        "current_premium": in_force
+    }
+
+
+def _total(several: list[Indication]) -> dict[str, object]:
+    books = [each.present.in_force for each in several if each.present]
+    premium = sum(book.premium for book in books if not book.has_ended)
+    return {name: in_total(several, name) for name in _AVERAGED} | {
+        "claims": sum(each.claims for each in several),
+        "current_premium": premium if len(books) == len(several) else None,
+        "is_selected": False,
+    }
+
+
+def selections(db: Database, version: Version) -> dict[str, float | None]:
+    """By coverage, if an indication set the version's premium: any change that was stated."""
+    found = db.rows(statement("indications.applied"), version.key).values
+    return {coverage: change if is_stated else None for coverage, change, is_stated in found}
+
+
+def capital_shares(db: Database, version: Version) -> pd.DataFrame:
+    asked = {"portfolio": version.portfolio.name, "load_id": version.load_id}
+    return db.frame(statement("indications.capital_shares"), asked)

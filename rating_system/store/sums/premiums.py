@@ -1,0 +1,58 @@
+"""The priced rows' premium by coverage and year, at today's rates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import pandas as pd
+
+from rating_system.actuarial.level import parallelogram
+from rating_system.database.connection import Database
+from rating_system.database.statements import Sql, first_of, floats, literal, statement
+from rating_system.store.prices.pricing import Pricing, covering
+
+_LOADED = Sql("premium::float8")
+_SUMS = ("exposure", "cost", "earned", "current", "covered")
+
+
+@dataclass(frozen=True)
+class Premiums:
+    """Each row is rerated by `live`. Without one, it has the premium that it was loaded with, and
+    any of its coverage's `changes` that came after its term began."""
+
+    pricing: Pricing
+    live: Pricing | None = None
+    changes: Mapping[str, Sequence[tuple[date, float]]] = field(default_factory=dict)
+
+    def earned(self) -> "Premiums":
+        return replace(self, pricing=self.pricing.earned(), live=self.live and self.live.earned())
+
+    def by_year(self, db: Database, where: Sql) -> pd.DataFrame:
+        """`current` is grossed up for the rows that have none, in proportion to their cost."""
+        pricing, live = self.pricing, self.live
+        rows = pricing.rows(pricing.book.rows(beside=live.book if live else None))
+        rated = pricing.book.computing(
+            live.rows(rows) if live else rows,
+            where,
+            cost=Sql(f"exposure * {pricing.pure_premium}"),
+            current=Sql(f"exposure * {live.price}") if live else self._on_level,
+        )
+        with db.favouring_hashes(few_groups=True):
+            sums = db.frame(statement("premiums.by_year", rated=rated))
+        sums = sums.astype(dict.fromkeys(_SUMS, float))
+        share = (sums["covered"] / sums["cost"]).where(lambda share: share > 0)
+        return sums.assign(current=sums["current"] / share, covered=sums["covered"].fillna(0))
+
+    def in_force(self, db: Database, year: int) -> pd.DataFrame:
+        """A year's whole terms, as they are scored."""
+        return self.by_year(db, Sql(f"year = {year:d} and exposure > 0"))
+
+    @property
+    def _on_level(self) -> Sql:
+        def factor(changes: Sequence[tuple[date, float]]) -> Sql:
+            days = Sql(f"{literal([day.isoformat() for day, _ in changes])}::date[]")
+            each = floats(parallelogram.factors([change for _, change in changes]))
+            return Sql(f"{each}[width_bucket(written_on, {days}) + 1]")
+
+        cases = ((covering(name), factor(own)) for name, own in self.changes.items() if own)
+        return Sql(f"{_LOADED} * {first_of(cases, literal(1.0))}")

@@ -1,0 +1,11 @@
+-- name: applied
+select coverage, selected_change, is_selected from bi.indication
+where portfolio = %(portfolio)s and version = %(version)s and is_applied;
+
+-- name: capital_shares
+-- At the highest confidence of the latest run, which is stale if a load that the version saw came later.
+select method, coverage, expected_loss, contribution,
+       r.started_at < (select loaded_at from rating.load where load_id = %(load_id)s) as is_stale
+from bi.capital_share s join rating.run r using (portfolio, run_id)
+where portfolio = %(portfolio)s
+  and confidence = (select max(confidence) from bi.capital_share where portfolio = %(portfolio)s);

@@ -1,0 +1,54 @@
+-- By how much rates should change, from every run. With several coverages, `all` is their total.
+create or replace view bi.indication_history as
+select
+    portfolio,
+    version,
+    run_id,
+    coverage,
+    loss_ratio,  -- Projected losses and claims handling, over projected premium at today's rates.
+    credibility,  -- The weight of its own experience.
+    indicated_change,  -- As a fraction; null without a premium to change.
+    selected_change,  -- What the latest year's policies move by: the indicated change, unless one is stated.
+    pure_premium,  -- Its own projected losses and claims handling, for a unit of exposure.
+    complement,  -- The pure premium that has the rest of the weight.
+    indicated_rate,  -- The average premium that is needed, for a unit of exposure.
+    average_premium,  -- The projected average at today's rates.
+    claims,  -- Those reported in its years.
+    current_premium,  -- That of the latest year's policies, at today's rates.
+    adequacy,  -- The share by which the new premium is above what the version's own costs call for.
+    basis,  -- How premium came to today's rates: `rerated`, `rate changes`, `as loaded` or `none`.
+    is_selected,  -- Whether the portfolio states the selected change.
+    is_applied,  -- Whether it set the version's premium.
+    position
+from rating.indication;
+
+-- By how much rates should change: the last indication that set each version's premium, or else its last.
+create or replace view bi.indication as
+select * from bi.indication_history where run_id in (
+    select coalesce(max(run_id) filter (where is_applied), max(run_id))
+    from rating.indication group by portfolio, version);
+
+-- The years behind each indication, from every run.
+create or replace view bi.indication_year_history as
+select
+    portfolio,
+    version,
+    run_id,
+    coverage,
+    year,
+    exposure,
+    claims,  -- Those reported.
+    earned_premium,  -- As it was loaded.
+    on_level,  -- What brings that to today's rates.
+    premium_trend,  -- What takes it on to the period that is priced.
+    premium,  -- The projected premium at today's rates.
+    ultimate,  -- Its losses: developed, indexed and capped, with the large-loss load.
+    loss_trend,  -- What takes them to the period that is priced.
+    losses,  -- The projected losses, with claims handling.
+    losses / nullif(premium, 0) as loss_ratio,  -- Projected losses over projected premium.
+    weight  -- Its share of the loss ratio or, without premiums, of the pure premium.
+from rating.indication_year;
+
+-- The years behind each version's indication.
+create or replace view bi.indication_year as
+select * from bi.indication_year_history where run_id in (select run_id from bi.indication);
