@@ -1,9 +1,10 @@
 """Judge a candidate against the portfolio's `[checks]`, and approve it where that is opted into."""
 
+import math
 from collections.abc import Callable
 
 from rating_system.actuarial.approval.backtest import backtest
-from rating_system.actuarial.approval.balance import balance
+from rating_system.actuarial.approval.balance import balance, indication
 from rating_system.actuarial.approval.judgements import Check, holdout_handicap
 from rating_system.actuarial.approval.moves import relativity_moves
 from rating_system.actuarial.development.valuation import Valuation
@@ -12,6 +13,7 @@ from rating_system.errors import RatingError
 from rating_system.portfolio.operations import Checks
 from rating_system.runs.run import Run
 from rating_system.steps import leveling, staleness
+from rating_system.steps.indicating import Indications
 from rating_system.store.book.rows import Book
 from rating_system.store.rates import governance, versions
 from rating_system.store.rates.versions import Version
@@ -96,6 +98,17 @@ def _balance(run: Run, candidate: Version, _live: Version, rules: Checks) -> Che
     return balance(bridges, doubts, rules.balance)
 
 
+def _indication(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
+    if not (candidate.is_open and run.portfolio.spec.is_indicated):
+        return None
+    try:
+        found = Indications.of(run.db, candidate)
+    except (MethodError, RatingError) as error:
+        return Check("indication", "failed", f"it cannot be found: {error}")
+    doubted = [d.message for d in found.doubts() if abs(d.size or 0) > (rules.balance or math.inf)]
+    return indication(found.gaps(), [*found.stale, *doubted], rules.indication)
+
+
 def _largest_move(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
     old, new = (versions.tariff(run.db, each) for each in (live, candidate))
     factors = live.spec.all_factors | candidate.spec.all_factors
@@ -131,6 +144,7 @@ _CHECKS: dict[str, Callable[[Run, Version, Version, Checks], Check | None]] = {
     "complete": _complete,
     "holdout": _holdout,
     "balance": _balance,
+    "indication": _indication,
     "largest_move": _largest_move,
     "dislocation": _dislocation,
     "backtest": _backtest,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rating_system.actuarial.tariff.premium import LINES
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.reports import charts, examples
 from rating_system.reports.document import Block, Chart, Table, Text
@@ -66,6 +67,14 @@ def _level(review: Review) -> Iterator[Block]:
     yield Table("From the losses loaded to the premium charged", bridge, folded=len(bridge) > 40)
     yield Table("The level, year by year", review.listing("level"))
     yield Table("The trend that is applied", review.listing("level-trend"))
+
+
+def indication(review: Review) -> Iterator[Block]:
+    yield Table("By how much rates should change", review.listing("indication"))
+    years = review.listing("indication-years")
+    yield Table("The indication, year by year", years, folded=len(years) > 12)
+    lines = review.listing("plan")
+    yield Table("What is added to the pure premium", lines[lines["name"].isin(LINES)])
 
 
 def _development(review: Review) -> Iterator[Block]:

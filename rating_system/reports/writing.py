@@ -16,6 +16,7 @@ _SECTIONS = {
     "Experience rating": models.experience,
     "Underwriting": analyses.underwriting,
     "Rate level": analyses.rate_level,
+    "Indication": analyses.indication,
     "Premium changes": decision.premium_changes,
     "Capital": analyses.capital,
     "Worked examples": models.worked_examples,

@@ -57,8 +57,11 @@ def _annual(run: Run) -> Steps:
         if wanted("off-balance", no_amounts):
             yield "off-balance", version
     no_counts = None if spec.has_counts else "there are no claim counts"
-    if wanted("capital", short or no_amounts or no_counts or "there is no [capital] section"):
+    no_capital = short or no_amounts or no_counts or "there is no [capital] section"
+    if (spec.expenses and spec.expenses.cost_of_capital) or wanted("capital", no_capital):
         yield "capital", {}
+    if spec.models and spec.is_indicated:
+        yield "indicate", version
     if spec.models:
         yield "checks", version
         yield "report", version

@@ -18,11 +18,13 @@ from rating_system.actuarial.level.trend import in_years
 from rating_system.actuarial.tariff.rates import ALL, Tariff
 from rating_system.database.connection import Database
 from rating_system.errors import RatingError, suggestion
+from rating_system.portfolio.section import for_coverage
 from rating_system.store.book import maturity
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
+from rating_system.store.results import indications
 from rating_system.store.results import levels as stored
 from rating_system.store.sums import ledgers
 from rating_system.store.sums.losses import Losses
@@ -80,7 +82,9 @@ class Levels:
 
     def bridges(self, tariff: Tariff | None = None) -> list[Bridge]:
         """To what the version charges now, or to what another tariff of its models would."""
-        loading = ((tariff or self.pricing.tariff).loading if self.losses.is_money else None) or 1.0
+        priced = tariff or self.pricing.tariff
+        priced = priced if self.losses.is_money else priced.without_premium()
+        loading = priced.loading or 1.0
         return [
             Bridge(
                 level,
@@ -89,6 +93,7 @@ class Levels:
                 if tariff
                 else level.used["charged"].sum(),
                 loading,
+                priced.charges_of(name) if priced.charges else None,
             )
             for name, level in self.levels.items()
         ]
@@ -98,7 +103,11 @@ class Levels:
         for bridge in self.bridges():
             name, level = bridge.level.coverage, bridge.level
             found = [*(_about(level, tariff) if name in self.priced else ()), *bridge.cautions()]
-            yield from (f"{'the level' if name == ALL else name}: {text}" for text in found)
+            yield from (about(name, text, "the level") for text in found)
+
+
+def about(coverage: str, text: str, subject: str = "the premium") -> str:
+    return f"{subject if coverage == ALL else coverage}: {text}"
 
 
 def _about(level: Level, tariff: Tariff) -> Iterator[str]:
@@ -122,9 +131,9 @@ def _outlook(pricing: Pricing, coverage: str, years: list[int]) -> Outlook | Non
         has_offset = any(
             m.offset for m in tariff.plan if m.prices(coverage) and m.measure != "frequency"
         )
-        return Outlook(
-            in_years(to), selected, rules.prior, rules.prior_sd, index, has_offset=has_offset
-        )
+        beliefs = selected, rules.prior, rules.prior_sd, index
+        past = for_coverage(rules.past, coverage)
+        return Outlook(in_years(to), *beliefs, has_offset=has_offset, past=past)
     if origin := tariff.origin(coverage):
         return Outlook(origin.end, origin.rate - 1, price_index=index, is_imported=True)
     return None
@@ -148,13 +157,32 @@ def set_level(db: Database, version: Version, found: Levels, run_id: int) -> lis
     """Write the base-rate adjustments, with their exhibit and bridge, and give the warnings."""
     if not any(level.is_known for level in found.levels.values()):
         raise RatingError("no priced row of the usable years has a loss to set the level by")
-    versions.write_plan_factors(db, version, found.tariff)
+    tariff, is_undone = _with_expenses(db, version, found)
+    versions.write_plan_factors(db, version, tariff)
     stored.store_levels(db, version, list(found.priced.values()), run_id)
-    stored.store_bridges(db, version, found.bridges(found.tariff), run_id)
-    return [*found.cautions(), *(doubt.message for doubt in restatements(db, version, found))]
+    stored.store_bridges(db, version, found.bridges(tariff), run_id)
+    undone = ["the level has moved, so the indication is undone; run `indicate`"] * is_undone
+    restated = (doubt.message for doubt in restatements(db, version, found))
+    return [*found.cautions(), *restated, *undone]
 
 
-def as_it_stands(db: Database, version: Version) -> Levels | None:
+def _with_expenses(db: Database, version: Version, found: Levels) -> tuple[Tariff, bool]:
+    """The tariff with the expenses that need no indication, and whether that undoes one."""
+    spec, before, tariff = version.portfolio.spec, found.pricing.tariff, found.tariff
+    has_factors = any(each != each.at_cost for each in before.charges.values())
+    is_indicated = has_factors or bool(before.charges and indications.selections(db, version))
+    is_still = all(math.isclose(before.adjustment(n), tariff.adjustment(n)) for n in found.priced)
+    if is_indicated and is_still:
+        return replace(tariff, loading=before.loading), False
+    if spec.expenses:
+        coverages = () if spec.expenses.need_an_indication else found.priced
+        charges = {name: spec.expenses.charges(name) for name in coverages}
+        return replace(tariff, charges=charges, loading=None), is_indicated
+    own = {} if spec.off_balance.loading else tariff.charges
+    return replace(tariff, charges={name: each.at_cost for name, each in own.items()}), is_indicated
+
+
+def as_it_stands(db: Database, version: Version, trended: bool = False) -> Levels | None:
     """The levels that a version's own rates are to be judged by; None if it prices no claims."""
     pricing = Pricing(version.book(), versions.tariff(db, version))
     book, tariff = pricing.book, pricing.tariff
@@ -165,9 +193,8 @@ def as_it_stands(db: Database, version: Version) -> Levels | None:
     if not (is_money or has_counts):
         return None
     book.require_loaded(db, [*pricing.needs, "claim_count", "claim_amount"])
-    found = Levels.of(
-        db, pricing, window_of(db, book), base_year_of(db, version), bool(tariff.trends)
-    )
+    trended = trended or bool(tariff.trends)
+    found = Levels.of(db, pricing, window_of(db, book), base_year_of(db, version), trended)
     return replace(found, levels={n: _as_trended(each, tariff) for n, each in found.levels.items()})
 
 

@@ -10,6 +10,7 @@ import pytest
 
 from tests.books import MOTOR, SEVERITY, motor, portfolio
 from tests.files import program
+from tests.jobs.test_indicate import COVERED, TWO, indicate
 
 SCRIPT, FORMULA = "<script>alert(1)</script>$x^$", "=1+1"
 SECTIONS = [
@@ -224,6 +225,28 @@ def test_the_calculator_follows_coverages_mean_claims_and_credibility(rating):
     np.testing.assert_allclose(
         recalculated(risks).pure_premium.astype(float), quoted.pure_premium, rtol=1e-10
     )
+
+
+def test_the_calculator_and_the_examples_go_down_to_the_premium(rating):
+    program("soffice")
+    keys = "[expenses]\nclaims_handling = 0.1\nfixed = { own = 30 }\nvariable = 0.2\n"
+    keys += "profit = { glass = -0.02 }\n[indication]\nselected = 0.04"
+    indicate(rating, COVERED + keys, TWO)
+    rating("report", "book", "--output", "report.xlsx")
+    risks = pd.DataFrame({"coverage": ["own", "glass"], "area": "north", "age_band": 25})
+    risks = risks.assign(body="van")
+    named = risks.rename(columns={"coverage": "cover", "age_band": "age"})
+    quoted, computed = rating.quote(named, "--version", 1), recalculated(risks.to_dict("records"))
+    np.testing.assert_allclose(computed.premium.astype(float), quoted.premium, rtol=1e-10)
+    assert list(computed.fixed) == [30, 0]
+    assert computed.profit[1] < 0 == computed.profit[0]
+
+    book = openpyxl.load_workbook("report.xlsx")
+    assert "Indication" in book.sheetnames
+    rows = book["Worked examples"].iter_rows(values_only=True)
+    premiums = [cell for row in rows if row[0] == "= premium" for cell in row[1:] if cell]
+    for dearest in quoted.premium:
+        assert np.isclose(premiums, dearest, rtol=1e-10).any()
 
 
 def test_the_calculator_follows_each_coverages_level_and_refers_outside_a_filter(rating):

@@ -1,6 +1,6 @@
-"""Judging the bridges: do the rates meet the losses, and are all the losses in them?"""
+"""Judging the level: do the rates meet all the losses, and the premium the indication?"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from rating_system.actuarial.approval.judgements import Check
 from rating_system.actuarial.learning.doubts import Doubt
@@ -46,3 +46,17 @@ def _findings(bridge: Bridge, whole: float) -> Iterator[tuple[float, str]]:
     elif bridge.strays:
         share = abs(bridge.loaded.total) / whole
         yield share, f"it has no exposure rows, and {share:.1%} of the book's losses"
+
+
+def indication(gaps: Mapping[str, float | None], faults: Sequence[str], limit: float) -> Check:
+    """`gaps` are how far each coverage's premium is from what `indicate` would now give it."""
+    known = {name: gap for name, gap in gaps.items() if gap is not None}
+    if len(known) < len(gaps):
+        faults = [*faults, "it has no premium; run `indicate`"]
+    if faults:
+        return Check("indication", "failed", "; ".join(faults))
+    name = max(known, key=lambda name: abs(known[name]))
+    whose = "the premium" if name == ALL else f"the premium of {name}"
+    detail = f"{whose} is {known[name]:+.2%} on what is indicated or selected"
+    advice = "; run `indicate`" * (abs(known[name]) > limit)
+    return Check.of("indication", abs(known[name]), limit, detail + advice)

@@ -1,0 +1,37 @@
+"""Find by how much each coverage's rates should change, and set the candidate's premium."""
+
+from rating_system.actuarial.level.indication import Indication, in_total
+from rating_system.actuarial.tariff.rates import ALL
+from rating_system.runs.run import Run
+from rating_system.steps.indicating import Indications
+from rating_system.store.rates import versions
+from rating_system.store.results import indications, levels
+
+
+def indicate(run: Run, version: int | None = None) -> str:
+    db, chosen = run.db, run.working_on(version, "candidate")
+    with run.step("find the indication"):
+        found = Indications.of(db, chosen)
+    run.warn(*found.cautions())
+    indications.store(db, chosen, found.by_coverage, found.presents.basis, run.id)
+    if chosen.is_open:
+        versions.write_plan_factors(db, chosen, found.tariff)
+        levels.store_bridges(db, chosen, found.levels.bridges(found.tariff), run.id)
+    else:
+        run.warn(f"version {chosen.number} is no longer open, so its premium stays as it was")
+
+    each = list(found.by_coverage.values())
+    parts = [
+        _told([own], "" if at == ALL else f" for {at}") for at, own in found.by_coverage.items()
+    ]
+    if len(each) > 1 and all(own.present for own in each):
+        parts.append(_told(each, " in all"))
+    return f"version {chosen.number}: indicated {', '.join(parts)}"
+
+
+def _told(some: list[Indication], whose: str) -> str:
+    if (change := in_total(some, "indicated_change")) is None:
+        return f"a rate of {some[0].indicated_rate:,.2f}{whose}"
+    indicated, moved = f"{change:+.1%}", f"{in_total(some, 'selected_change'):+.1%}"
+    how = "selected" if some[0].judged.is_followed else "at cost"
+    return indicated + whose + f" ({how} {moved})" * (moved != indicated)

@@ -1,0 +1,168 @@
+"""Finding each coverage's indication, and the premium that follows from it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.learning.doubts import Doubt
+from rating_system.actuarial.level.exhibit import Judgements
+from rating_system.actuarial.level.indication import Indication
+from rating_system.actuarial.level.trend import in_years
+from rating_system.actuarial.tariff.premium import Charges
+from rating_system.actuarial.tariff.rates import Tariff
+from rating_system.database.connection import Database
+from rating_system.errors import RatingError, listing, suggestion
+from rating_system.portfolio import Portfolio, premium
+from rating_system.portfolio.section import for_coverage
+from rating_system.steps import leveling
+from rating_system.steps.leveling import Levels, about
+from rating_system.steps.presents import Presents
+from rating_system.store.rates import versions
+from rating_system.store.rates.versions import Version
+from rating_system.store.results import indications
+
+
+@dataclass(frozen=True)
+class Indications:
+    levels: Levels
+    presents: Presents
+    by_coverage: Mapping[str, Indication]
+    # What in the portfolio file, or in the capital, belongs to an earlier review.
+    stale: tuple[str, ...]
+
+    @classmethod
+    def of(cls, db: Database, version: Version) -> "Indications":
+        spec, live = version.portfolio.spec, versions.find(db, version.portfolio, None, "live")
+        levels = leveling.as_it_stands(db, version, spec.is_trended)
+        if not (levels and levels.losses.is_money and levels.priced):
+            raise RatingError("an indication needs claim amounts, in the book and in the plan")
+        _require_known(spec, levels)
+        tariff = levels.pricing.tariff
+        if not (spec.is_indicated or spec.off_balance.loading or tariff.has_premium):
+            raise RatingError("an indication needs [expenses], or a loading under [off_balance]")
+        presents = Presents.of(db, version, live, levels)
+        if (spec.indication and spec.indication.selected is not None) and not presents.by_coverage:
+            raise RatingError(
+                "indication.selected: there is no premium to change; map exposures.premium, or "
+                "approve a version that has one"
+            )
+        capital, stale = _capital(db, version, levels)
+        found = {}
+        for name, level in levels.priced.items():
+            judged = _judgements(version, tariff, name, capital.get(name))
+            found[name] = Indication(
+                level, tariff.adjustment(name), judged, presents.by_coverage.get(name)
+            )
+            try:
+                found[name].over(judged.charges)
+            except MethodError as error:
+                raise RatingError(about(name, str(error), "the indication")) from None
+        if live and version.is_open:
+            stale += _taken_already(spec, indications.selections(db, live), live.number)
+        return cls(levels, presents, found, tuple(stale))
+
+    @property
+    def tariff(self) -> Tariff:
+        """The version's, with the premium that is indicated or selected."""
+        tariff, spec = self.levels.pricing.tariff, self.levels.pricing.book.portfolio.spec
+        loading = None if spec.expenses else spec.off_balance.loading or tariff.loading
+        charges = {name: replace(x.charges, loading=1.0) for name, x in self.by_coverage.items()}
+        is_loading_alone = loading and all(each == Charges() for each in charges.values())
+        return replace(tariff, charges={} if is_loading_alone else charges, loading=loading)
+
+    def gaps(self) -> dict[str, float | None]:
+        """By coverage, how far the version's own premium is from that; None if it has none."""
+        own = {name: self.levels.pricing.tariff.charges_of(name) for name in self.by_coverage}
+        return {
+            name: 1 / (1 + self.by_coverage[name].over(charges)) - 1 if charges else None
+            for name, charges in own.items()
+        }
+
+    def doubts(self) -> Iterator[Doubt]:
+        """Those that reach a price."""
+        for name, each in self.by_coverage.items():
+            for doubt in each.doubts() if each.sets_the_premium else ():
+                yield replace(doubt, message=about(name, doubt.message, "the indication"))
+
+    def cautions(self) -> Iterator[str]:
+        yield from (*self.stale, *self.presents.cautions)
+        judged = [each.judged for each in self.by_coverage.values()]
+        if all(each.charges == Charges() and not each.fixed_ratio for each in judged):
+            yield "there are no [expenses], so the premium is indicated for the losses alone"
+        for name, each in self.by_coverage.items():
+            yield from (about(name, text, "the indication") for text in each.cautions())
+
+
+def _require_known(spec: Portfolio, levels: Levels) -> None:
+    for section in ("expenses", "indication"):
+        stated = getattr(spec, section)
+        for place, name in premium.named_coverages(stated).items() if stated else ():
+            if name not in levels.levels:
+                hint = suggestion(name, levels.levels)
+                raise RatingError(f"{section}.{place}: there is no such coverage; {hint}")
+
+
+def _judgements(version: Version, tariff: Tariff, name: str, capital: float | None) -> Judgements:
+    """The expenses are the portfolio's or, if it states none, those that the version came with."""
+    spec, at = version.portfolio.spec, version.portfolio.valuation
+    rules = spec.indication or premium.Indication()
+    charges = (tariff.charges_of(name) or Charges()).at_cost
+    if spec.expenses:
+        charges = replace(spec.expenses.charges(name), capital=capital or 0.0)
+    elif spec.off_balance.loading:
+        charges = Charges(loading=spec.off_balance.loading)
+    return Judgements(
+        charges,
+        spec.expenses.of("fixed_ratio", name) if spec.expenses else 0.0,
+        rules.years,
+        rules.weights,
+        in_years(at.priced_for) if at and at.priced_for else None,
+        spec.review.term_months / 12,
+        for_coverage(rules.premium_trend, name) or 0.0,
+        rules.latest_premium_of(name),
+        rules.full_credibility if spec.has_counts else None,
+        rules.complement_of(name),
+        for_coverage(rules.selected, name),
+        is_followed=spec.indication is not None,
+    )
+
+
+def _capital(db: Database, version: Version, levels: Levels) -> tuple[dict[str, float], list[str]]:
+    """Each coverage's cost of capital for a unit of loss, and what is stale in it.
+
+    Its capital is its share of the TVaR, less its mean, which the premium itself pays for. One
+    that `capital` left out carries the whole book's.
+    """
+    spec = version.portfolio.spec
+    if not (spec.expenses and (rate := spec.expenses.cost_of_capital)):
+        return {}, []
+    shares = indications.capital_shares(db, version)
+    methods = set(shares["method"])
+    is_detrended = spec.is_trended and "detrended" in methods
+    method = spec.capital.method or ("detrended" if is_detrended else "meyers_schenker_nominal")
+    if method not in methods:
+        others = f", or set capital.method to {listing(sorted(methods))}" * bool(methods)
+        raise RatingError(
+            f"expenses.cost_of_capital: there is no multiplier by {method}; run `capital`{others}"
+        )
+    shares = shares[shares["method"] == method].set_index("coverage")
+    whole = shares["contribution"].sum() / shares["expected_loss"].sum()
+    own = (shares["contribution"] / shares["expected_loss"]).to_dict()
+    costs = {name: rate * max(float(own.get(name, whole)) - 1, 0.0) for name in levels.priced}
+    stale = "the capital was found before the loads that the version saw; run `capital`"
+    return costs, [stale] * bool(shares["is_stale"].any())
+
+
+def _taken_already(spec: Portfolio, taken: Mapping[str, float | None], live: int) -> list[str]:
+    """Left in the file, a selection would be charged again on top of itself."""
+    rules, found = spec.indication or premium.Indication(), []
+    if any(change and change == for_coverage(rules.selected, n) for n, change in taken.items()):
+        found.append(
+            f"indication.selected is stale: version {live} has made that change already, and this "
+            "one would make it again"
+        )
+    if taken and rules.rate_changes is not None:
+        found.append(
+            f"indication.rate_changes is stale: drop it, and the rows are rerated by version {live}"
+        )
+    return found

@@ -1,0 +1,122 @@
+"""Each coverage's premium at today's rates.
+
+It comes from the portfolio's `rate_changes` if it has them, or else by rerating under a live
+version that has a premium, or else from the rows as they were loaded.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import pandas as pd
+
+from rating_system.actuarial.level import parallelogram
+from rating_system.actuarial.level.exhibit import InForce, Present
+from rating_system.actuarial.level.trend import in_years
+from rating_system.database.connection import Database
+from rating_system.errors import RatingError
+from rating_system.portfolio import Portfolio
+from rating_system.portfolio.premium import Indication
+from rating_system.steps.leveling import Levels, about
+from rating_system.store.book import totals
+from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.rates import versions
+from rating_system.store.rates.versions import Version
+from rating_system.store.sums.premiums import Premiums
+
+Basis = Literal["rerated", "rate changes", "as loaded", "none"]
+_NOTABLE = 0.01
+_AS_LOADED = (
+    "the premium is taken to be at today's rates; list any changes in indication.rate_changes, "
+    "or set it to []"
+)
+
+
+@dataclass(frozen=True)
+class Presents:
+    basis: Basis
+    by_coverage: Mapping[str, Present]
+    cautions: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, db: Database, version: Version, live: Version | None, found: Levels) -> "Presents":
+        spec, pricing = version.portfolio.spec, Pricing(version.book(), found.pricing.tariff)
+        rules, old = spec.indication or Indication(), None
+        if (
+            live
+            and rules.rate_changes is None
+            and (tariff := versions.tariff(db, live)).has_premium
+        ):
+            old = Pricing(replace(live.book(), prefix="old"), tariff)
+            old.book.require_loaded(db, old.needs)
+        elif not spec.exposures.premium:
+            return cls("none", {})
+        else:
+            pricing.book.require_loaded(db, ["premium"])
+        _refuse_later_changes(version, rules)
+
+        changes = {n: [(c.date, c.change) for c in rules.changes_of(n)] for n in found.priced}
+        premiums = Premiums(pricing, old, changes if spec.is_dated else {})
+        earned = premiums.earned().by_year(db, found.losses.in_scope)
+        written = premiums.in_force(db, _latest_year(db, pricing.book))
+        presents, cautions = {}, []
+        for name, level in found.priced.items():
+            years, terms = (_of(each, name, spec) for each in (earned, written))
+            last = (terms if len(terms) else years).query("current > 0 and exposure > 0").tail(1)
+            if last.empty:
+                continue
+            exposure, cost, current = (
+                float(last[n].sum()) for n in ("exposure", "cost", "current")
+            )
+            in_force = InForce(exposure, cost, current, has_ended=terms.empty)
+            presents[name] = Present(years, in_force, _priced_for(spec, old, name))
+            used = years[years.index.isin(level.used.index)]
+            cautions += [about(name, text) for text in _about_gaps(used, bool(old))]
+        if old:
+            return cls("rerated", presents, tuple(cautions))
+        if rules.rate_changes is not None:
+            return cls("rate changes", presents, tuple(cautions))
+        return cls("as loaded", presents, (_AS_LOADED, *cautions))
+
+
+def _latest_year(db: Database, book: Book) -> int:
+    """A few early renewals do not stand for the book."""
+    year, rows = book.year(db), totals.rows_by_year(db, book.spec.name)
+    return year - 1 if 2 * rows.get(year, 0) < rows.get(year - 1, 0) else year
+
+
+def _refuse_later_changes(version: Version, rules: Indication) -> None:
+    at = version.portfolio.valuation
+    for each in rules.rate_changes or ():
+        if at and at.effective and each.date >= at.effective:
+            raise RatingError(
+                f"indication.rate_changes: {each.date} is not before {at.effective}, when the new "
+                "rates start; a change that is proposed goes in indication.selected"
+            )
+
+
+def _of(sums: pd.DataFrame, coverage: str, spec: Portfolio) -> pd.DataFrame:
+    """Dated rows were brought to today's rates one by one, and others are by the parallelogram."""
+    years = sums[sums["coverage"] == coverage].set_index("year").sort_index()
+    if spec.is_dated or not (rules := spec.indication):
+        return years
+    changes = [(in_years(each.date), each.change) for each in rules.changes_of(coverage)]
+    term = 0.0 if rules.policy_years else spec.review.term_months / 12
+    factors = [parallelogram.on_level(year, changes, term) for year in years.index]
+    return years.assign(current=years["current"] * factors)
+
+
+def _priced_for(spec: Portfolio, old: Pricing | None, coverage: str) -> float | None:
+    if old:
+        origin = old.tariff.origin(coverage)
+        return origin.end if origin else None
+    changes = (spec.indication or Indication()).changes_of(coverage)
+    months = spec.review.in_force_months + spec.review.term_months
+    return in_years(changes[-1].date) + months / 24 if changes else None
+
+
+def _about_gaps(years: pd.DataFrame, is_rerated: bool) -> Iterator[str]:
+    if len(years) and (gap := 1 - years["covered"].sum() / years["cost"].sum()) >= _NOTABLE:
+        lack = "the live version cannot price" if is_rerated else "there is no premium for"
+        yield f"{lack} {gap:.1%} of its expected losses, which are taken to pay as the rest do"

@@ -1,0 +1,358 @@
+"""The indication, against Werner and Modlin's appendices and against books with a known truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.books import MOTOR, SEVERITY, motor, portfolio
+from tests.command_line import write
+from tests.jobs.test_develop import AUTO, cells
+
+YEARS = range(2011, 2016)
+TOTALS = """
+name = "book"
+validation.holdout = "none"
+models.frequency.target = "frequency"
+
+[exposures]
+year = "year"
+exposure = "exposure"
+claim_count = "claims"
+claim_amount = "losses"
+"""
+APPENDIX_A = f"""{TOTALS}premium = "premium"
+
+[review]
+effective = 2017-01-01
+term_months = 6
+
+[development]
+average = "medial"
+
+[trend]
+past = -0.005
+selected = 0.005
+
+[expenses]
+claims_handling = 0.143
+fixed_ratio = 0.113
+variable = 0.17
+profit = 0.05
+
+[indication]
+latest_premium = 115.35
+premium_trend = 0.02
+
+[indication.rate_changes]
+2011-04-01 = -0.05
+2012-07-01 = 0.10
+2013-10-01 = 0.05
+2014-07-01 = -0.02
+2015-10-01 = 0.05
+2016-01-01 = 0.05
+"""
+APPENDIX_B = f"""{TOTALS}
+[review]
+effective = 2017-01-01
+
+[development]
+claim_amount = {{ 2011 = 1, 2012 = 1.0012, 2013 = 1.0055, 2014 = 1.0186, 2015 = 1.0555 }}
+
+[trend]
+past = 0.02
+selected = 0.04
+
+[expenses]
+claims_handling = 0.012
+catastrophe = 103.68
+reinsurance = 15.68
+fixed = 77.83
+variable = 0.138
+profit = 0.05
+
+[indication]
+complement = 585.75
+"""
+EXPENSES = """
+[expenses]
+claims_handling = 0.1
+fixed = 20
+catastrophe = 3
+reinsurance = 2
+variable = 0.15
+profit = 0.05
+"""
+ROWS = motor(3000, years=(2021, 2022, 2023))
+TWO = pd.concat(
+    [
+        ROWS.assign(cover="own"),
+        motor(1000, 2, (2021, 2022, 2023)).assign(cover="glass", paid=lambda r: r.paid / 10),
+    ]
+).assign(premium=lambda r: r.premium / np.where(r.cover == "glass", 8, 1))
+COVERED = portfolio(model="per_coverage = true", more=f"{SEVERITY}per_coverage = true\n").replace(
+    "[exposures]", '[exposures]\ncoverage = "cover"'
+)
+
+
+def at_cost(pure_premium, capital=0):
+    return (pure_premium * (1.1 + capital) + 25) / 0.8
+
+
+def indicate(rating, text, rows=ROWS):
+    rating.refit(text, rows)
+    rating("run", "off-balance", "book")
+    return rating("run", "indicate", "book")
+
+
+def indication(rating, coverage="all"):
+    found = rating.sql("select * from bi.indication order by version desc")
+    return found[found.coverage == coverage].iloc[0]
+
+
+def scores(rating, version):
+    rating("run", "score", "book", "--version", version)
+    return rating.sql("select * from bi.policy_score").assign(
+        raised=lambda s: s.exposure * s.premium
+    )
+
+
+def test_appendix_a_by_the_loss_ratio(rating):
+    rating.apply(APPENDIX_A)
+    book = {
+        "year": YEARS,
+        "exposure": [12_900, 13_020, 13_130, 13_258, 13_380],
+        "premium": [1_122_372, 1_154_508, 1_280_545, 1_369_976, 1_397_750],
+        # Only their total is given.
+        "claims": [722, 722, 722, 723, 723],
+        "losses": [AUTO[year][-1] for year in YEARS],
+    }
+    rating.load(book)
+    rating.load(cells(AUTO, 15), table="triangle")
+    assert "indicate: version 1: indicated -6.2%" in rating("run", "annual", "book").out
+
+    years = rating.frame("show", "book", "--table", "indication-years")
+    for column, factors in {
+        "on_level": [1.2161, 1.2176, 1.1311, 1.0892, 1.0991],
+        "premium_trend": [1.1342, 1.1116, 1.0879, 1.0663, 1.0452],
+        "loss_trend": [0.9912, 0.9962, 1.0012, 1.0062, 1.0113],
+    }.items():
+        np.testing.assert_allclose(years[column], factors, atol=3e-4)
+    assert years.premium.sum() == pytest.approx(7_883_252, rel=1e-3)
+    assert years.losses.sum() == pytest.approx(4_876_718, rel=1e-3)
+    found = indication(rating)
+    assert (found.claims, found.credibility) == (3612, 1)
+    assert found.loss_ratio == pytest.approx(0.619, abs=1e-3)
+    assert found.indicated_change == found.selected_change == pytest.approx(-0.062, abs=1e-3)
+    assert scores(rating, 1).raised.sum() == pytest.approx(1_397_750 * 1.0991 * 0.938, rel=1e-3)
+
+
+def test_appendix_b_by_the_pure_premium(rating):
+    rating.apply(APPENDIX_B)
+    book = {
+        "year": YEARS,
+        "exposure": [12_760, 12_766, 12_805, 12_834, 13_411],
+        "claims": [136, 136, 137, 137, 137],
+        "losses": [5_161_624, 4_820_968, 4_112_172, 5_052_052, 6_559_224],
+    }
+    rating.load(book)
+    assert "indicated a rate of 850." in rating("run", "annual", "book").out
+
+    years = rating.frame("show", "book", "--table", "indication-years")
+    np.testing.assert_allclose(years.loss_trend, [1.1939, 1.1705, 1.1476, 1.1251, 1.103], atol=3e-4)
+    found = indication(rating)
+    assert found.pure_premium == pytest.approx(469.88, rel=1e-3)
+    assert found.credibility == pytest.approx(0.795, abs=1e-3)
+    assert found.indicated_rate == pytest.approx(850.76, rel=1e-3)
+    assert pd.isna(found.indicated_change)
+    assert scores(rating, 1).premium[0] == pytest.approx(850.76, rel=1e-3)
+
+
+def test_expenses_alone_price_each_risk_at_cost_on_every_path(rating):
+    rating.refit(MOTOR + EXPENSES, ROWS)
+    rating("run", "off-balance", "book")
+    before = scores(rating, 1)
+    np.testing.assert_allclose(before.premium, at_cost(before.pure_premium), rtol=1e-12)
+    assert rating.check("indication").outcome == "passed"
+
+    assert "at today's rates; list any changes" in rating("run", "indicate", "book").err
+    assert scores(rating, 1).raised.sum() == pytest.approx(before.raised.sum(), rel=1e-12)
+    found, latest = indication(rating), ROWS[ROWS.year == 2023]
+    needed = 1.1 * ROWS.paid.sum() + 25 * ROWS.exposure.sum()
+    assert found.indicated_change == pytest.approx(needed / 0.8 / ROWS.premium.sum() - 1)
+    assert found.selected_change == pytest.approx(before.raised.sum() / latest.premium.sum() - 1)
+
+    quoted = rating.quote(latest.head(1), "--version", 1).iloc[0]
+    lines = rating.frame("explain", "book", "P00000", "--version", 1).set_index("factor").value
+    assert lines.premium == pytest.approx(quoted.premium) == at_cost(quoted.pure_premium)
+    assert lines.claims_handling == pytest.approx(0.1 * quoted.pure_premium)
+    assert lines.profit == pytest.approx(0.05 * quoted.premium)
+    assert lines["pure_premium":"profit"].sum() == pytest.approx(quoted.premium)
+
+    bridge = rating.frame("show", "book", "--table", "bridge").set_index("step").amount
+    assert float(bridge.charged) == pytest.approx(needed / 0.8)
+    assert bridge.astype(float)[:-1].sum() == pytest.approx(needed / 0.8)
+
+
+def test_a_selected_change_moves_the_book_from_the_live_rates_and_only_once(rating):
+    indicate(rating, MOTOR + EXPENSES)
+    rating("approve", "book", 1, "--reason", "first")
+    live = scores(rating, 1).raised.sum()
+
+    rating.apply(portfolio(["area"], more=SEVERITY + EXPENSES + "[indication]\nselected = 0.07"))
+    assert "(selected +7.0%)" in rating("run", "annual", "book").out
+    found = indication(rating)
+    # The live rates meet these losses and expenses, whatever premium the rows were loaded with.
+    assert (found.basis, found.indicated_change) == ("rerated", pytest.approx(0, abs=1e-9))
+    assert scores(rating, 2).raised.sum() == pytest.approx(1.07 * live, rel=1e-10)
+    assert rating.value("select change from bi.impact where version = 2") == pytest.approx(0.07)
+    assert rating.check("indication").outcome == "passed"
+
+    rating("approve", "book", 2, "--reason", "second", "--force")
+    assert "verifies" in rating("verify", "book").out
+    assert "stays as it was" in rating("run", "indicate", "book", "--version", 2).err
+    assert indication(rating).selected_change == 0.07
+    assert "version 2 has made that change already" in rating("run", "annual", "book").err
+    assert rating.check("indication").outcome == "failed"
+
+
+def test_coverages_have_their_own_expenses_credibility_and_selections(rating):
+    keys = "[expenses]\nvariable = 0.2\nfixed = { own = 30 }\n"
+    keys += "[indication]\nrate_changes = []\nselected = { own = 0.1 }\ncomplement = 0.02"
+    indicate(rating, COVERED + keys, TWO)
+    glass, own = (TWO[TWO.cover == name] for name in ("glass", "own"))
+    z, alone = (glass.claims.sum() / 1082) ** 0.5, glass.paid.sum() / 0.8 / glass.premium.sum() - 1
+    assert z < 0.9
+    changes = {"glass": z * alone + (1 - z) * 0.02, "own": 0.1}
+    assert indication(rating, "glass").credibility == pytest.approx(z)
+    assert indication(rating, "own").indicated_change == pytest.approx(
+        (own.paid.sum() + 30 * own.exposure.sum()) / 0.8 / own.premium.sum() - 1
+    )
+    present = TWO[TWO.year == 2023].groupby("cover").premium.sum()
+    raised = scores(rating, 1).groupby("coverage").raised.sum()
+    assert dict(raised / present - 1) == pytest.approx(changes)
+    assert indication(rating).selected_change == pytest.approx(raised.sum() / present.sum() - 1)
+
+    # A rate table keeps every line, and a coverage that has none is referred.
+    rates = rating.frame("export", "book", 1)
+    rating("import", "book", write(rates, "rates.csv"))
+    assert dict(scores(rating, 2).groupby("coverage").raised.sum()) == pytest.approx(dict(raised))
+    rates = rates[(rates.model != "(plan)") | (rates.level != "glass")]
+    rating("import", "book", write(rates, "rates.csv"))
+    decisions = scores(rating, 3).groupby("coverage").decision.unique()
+    assert dict(decisions.map(list)) == {"glass": ["refer"], "own": ["accept"]}
+
+
+def test_weights_are_of_the_latest_years_loss_ratios(rating):
+    keys = "[off_balance]\ntarget_loss_ratio = 0.65\n[indication]\nweights = [1, 3]"
+    indicate(rating, MOTOR + keys)
+    years = ROWS.groupby("year")[["paid", "premium"]].sum()
+    ratio = (years.paid / years.premium) @ [0, 0.25, 0.75]
+    found = indication(rating)
+    assert (found.loss_ratio, found.indicated_change) == pytest.approx((ratio, ratio / 0.65 - 1))
+    assert scores(rating, 1).raised.sum() == pytest.approx(years.premium[2023] * ratio / 0.65)
+
+
+def test_a_loading_keeps_its_prices(rating):
+    indicate(rating, MOTOR + "[off_balance]\nexpense_loading = 0.25")
+    found = scores(rating, 1)
+    np.testing.assert_allclose(found.premium, 1.25 * found.pure_premium, rtol=1e-14)
+    assert "indicate" not in rating("run", "annual", "book").out
+
+
+def test_dated_rows_come_to_todays_rates_by_the_day_that_each_began(rating):
+    # Everything is written in December, where the parallelogram would be far out.
+    rows = ROWS.assign(start=ROWS.year.map("{}-12-01".format), exposure=1.0)
+    rows = rows.assign(end=(rows.year + 1).map("{}-12-01".format))
+    rows["premium"] = np.where(rows.year == 2021, 400, 480)
+    text = MOTOR.replace('year = "year"', 'start_date = "start"\nend_date = "end"')
+    changes = "[{ date = 2022-11-01, change = 0.2 }, { date = 2024-06-01, change = -0.05 }]"
+    indicate(rating, f"{text}{EXPENSES}[indication]\nrate_changes = {changes}", rows)
+    years = rating.frame("show", "book", "--table", "indication-years")
+    np.testing.assert_allclose(years.on_level, [1.14, 0.95, 0.95])
+    change = indication(rating).indicated_change
+    assert change == pytest.approx(at_cost(rows.paid.mean()) / 456 - 1)
+    assert scores(rating, 1).premium.mean() == pytest.approx(456 * (1 + change))
+
+
+def test_a_change_of_rates_that_is_not_listed_fails_the_check(rating):
+    rows = ROWS.assign(premium=ROWS.premium * np.where(ROWS.year == 2023, 1.3, 1))
+    text = f"{MOTOR}{EXPENSES}[indication]\n"
+    assert "out of line with the others'" in indicate(rating, text, rows).err
+    assert rating.check("indication").outcome == "failed"
+    for remedy in (
+        'latest_premium = "earned"',
+        "policy_years = true\nrate_changes.2023-01-01 = 0.3",
+    ):
+        rating.apply(text + remedy)
+        rating("run", "indicate", "book")
+        assert rating.check("indication").outcome == "passed"
+        found = scores(rating, 1)
+        needed = found.exposure @ at_cost(found.pure_premium)
+        assert found.raised.sum() == pytest.approx(needed, rel=0.01)
+
+
+def test_a_premium_that_no_longer_follows_from_the_book_or_the_file_is_caught(rating):
+    text = f"{MOTOR}{EXPENSES}[indication]\nselected = 0.1"
+    indicate(rating, text)
+    raised = scores(rating, 1).raised.sum()
+    assert "undone" not in rating("run", "off-balance", "book").err
+    assert scores(rating, 1).raised.sum() == pytest.approx(raised)
+
+    rating.apply(text.replace("selected = 0.1", "selected = 0.15"))
+    assert rating.check("indication").value == pytest.approx(1 - 1.1 / 1.15)
+    rating.load(ROWS.assign(paid=1.2 * ROWS.paid))
+    assert "the indication is undone" in rating("run", "off-balance", "book").err
+    assert rating.check("indication").outcome == "failed"
+    rating("run", "indicate", "book")
+    assert scores(rating, 1).raised.sum() == pytest.approx(raised * 1.15 / 1.1)
+
+
+def test_each_coverage_pays_for_its_share_of_the_capital(rating):
+    text = f"{COVERED}{EXPENSES}cost_of_capital = 0.08\n[capital]\nbootstrap = 0"
+    rating.refit(text, TWO)
+    assert "run `capital`" in rating.refused("run", "indicate", "book")
+    rating("run", "off-balance", "book")
+    assert scores(rating, 1).premium.isna().all()
+
+    rating("run", "annual", "book")
+    own = "method = 'meyers_schenker_nominal'"
+    shares = rating.sql(f"select * from bi.capital_share where {own}").set_index("coverage")
+    found = scores(rating, 2)
+    capital = 0.08 * found.coverage.map(shares.contribution / shares.expected_loss - 1)
+    assert capital.min() > 0
+    np.testing.assert_allclose(found.premium, at_cost(found.pure_premium, capital), rtol=1e-12)
+    lines = rating.frame("explain", "book", "P00000", "--version", 2)
+    assert list(lines.coverage[lines.factor == "capital"]) == ["glass", "own"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("[expenses]\nvariable = 17", "write 0.05 for 5%"),
+        ("[expenses]\nvariable = 0.6\nprofit = { own = 0.4 }", "leave nothing for claims"),
+        ("[expenses]\nfixed = 1\nfixed_ratio = 0.1", "not both"),
+        ("[expenses]\n[off_balance]\nexpense_loading = 0.2", "take the place of"),
+        ("[indication]\nselected = 1.05", "write 0.05 for 5%"),
+        ("[indication]\ncomplement = 0.65", "set complement_is"),
+        ("[indication]\nyears = [2021, 2023]\nweights = [1, 2]", "one for each"),
+        ("[indication]\npremium_trend = 0.02", "set review.effective"),
+        ("[indication]\nrate_changes = [[2022-01-01, 0.1], [2022-01-01, 0.2]]", "given twice"),
+        ("[trend]\nto = 2025-01-01\npast = 0.02", "give selected"),
+    ],
+)
+def test_a_file_that_cannot_be_meant_is_refused(rating, keys, message):
+    assert message in rating.refused("apply", write(MOTOR + keys, "portfolio.toml"))
+
+
+def test_what_the_book_cannot_answer_is_refused(rating):
+    rating.refit(MOTOR, ROWS.assign(premium=ROWS.premium.where(ROWS.year > 2021)))
+    assert "needs [expenses]" in rating.refused("run", "indicate", "book")
+    for keys, message in {
+        "[expenses]\nfixed = { glas = 1 }": "expenses.fixed.glas: there is no such coverage",
+        "[indication]\nyears = [2020, 2023]": "indication.years has 2020",
+        "[indication]\nweights = [1, 1, 1, 1]": "3 usable years",
+        "[indication]": "no premium in 2021",
+        "[review]\neffective = 3\n[indication.rate_changes]\n2024-04-01 = 0.1": "is not before",
+    }.items():
+        rating.apply(MOTOR + keys)
+        assert message in rating.refused("run", "indicate", "book")
