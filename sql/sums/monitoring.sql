@@ -1,18 +1,21 @@
 -- name: mixes
 -- A factor's own table has its exposure by level. A number has none, so validation's bands serve.
+-- Those of a severity model are by claims, and its tables count only where no other model has one.
 with plan as (
-    select * from rating.model
-    where portfolio = %(portfolio)s and version = %(version)s and in_plan and target <> 'severity'
-), tabulated as (
-    select model, coverages, term as factor, level, exposure, claim_count
+    select * from rating.model where portfolio = %(portfolio)s and version = %(version)s and in_plan
+), every_table as (
+    select model, coverages, term as factor, level, exposure, claim_count, target = 'severity' as is_of_sizes
     from plan join rating.relativity using (portfolio, version, model)
     where cardinality(levels) = 1 and exposure is not null and term !~ '[(:]'
+), tabulated as (
+    select model, coverages, factor, level, exposure, claim_count from every_table
+    where not is_of_sizes or factor not in (select factor from every_table where not is_of_sizes)
 )
 select * from tabulated
 union all
 select model, coverages, factor, level, size, null
 from plan join rating.validation_point p using (portfolio, version, model)
-where chart = 'level' and (model, factor) not in (select model, factor from tabulated);
+where chart = 'level' and target <> 'severity' and (model, factor) not in (select model, factor from tabulated);
 
 -- name: since
 -- An unsealed version's rates may have changed, and null equals nothing.

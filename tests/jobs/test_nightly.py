@@ -161,6 +161,16 @@ def test_the_rows_that_were_fitted_have_not_drifted_from_any_coverages_bands(rat
     assert "the mix of age has drifted" in alerts(rating, older)[-1]
 
 
+def test_a_factor_of_the_claims_sizes_alone_drifts_too(rating):
+    rows = motor(3000)
+    rating.refit(MOTOR, rows)
+    rating("approve", "book", 1, "--reason", "first")
+    assert alerts(rating, rows) == []
+    assert rating.value("select stability_index from bi.drift where factor = 'body'") < 1e-9
+    vans = rows.assign(year=2024, body=rows.body.where(rows.index < 300, "van"))
+    assert "the mix of body has drifted" in alerts(rating, vans)[-1]
+
+
 def test_a_history_drifts_with_more_new_business_but_not_with_less_than_the_first_years(rating):
     prior = 'prior = { history = "claim_count", bands = [1], base = 0 }'
     rows = motor(3000, years=(2021, 2022, 2023, 2024))

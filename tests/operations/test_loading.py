@@ -364,3 +364,11 @@ def test_an_unreadable_amount_is_not_counted_as_a_blank(rating):
     rows = motor(2000).astype({"paid": object})
     rows.loc[rows.claims.idxmin(), "paid"] = "secret"
     assert "blanks" not in rating.load(rows, "--skip-bad-rows").err
+
+
+def test_a_zero_is_one_level_whatever_its_sign(rating):
+    rows = motor(400).assign(area=["0", "-0", "-0.0", "-1.0"] * 100)
+    rating.refit(portfolio(["area"]).replace(', base = "east"', ""), rows)
+    exposures = rating.relativities("area", column="exposure")
+    others = rows.exposure[3::4].sum()
+    assert dict(exposures) == {"0": rows.exposure.sum() - others, "-1": others}

@@ -24,10 +24,10 @@ _FULL_WIDTH = "[\uff01-\uff5e\u3000]"
 
 
 def plain_number(text: str) -> str:
-    """A number without its exponent or its trailing zeros; any other text as it is."""
+    """A number without its exponent, trailing zeros or a zero's sign; any other text as it is."""
     if not _NUMBER.fullmatch(text):
         return text
-    digits = f"{Decimal(text.replace(',', '.')):f}"
+    digits = f"{Decimal(text.replace(',', '.')):zf}"
     return digits.rstrip("0").rstrip(".") if "." in digits else digits
 
 
