@@ -18,8 +18,9 @@ def test_rows_are_distributed_rates_replicated_and_the_work_pushed_down(rating, 
     def recording(method):
         def call(db, query, *more):
             for name, mark in {"cells": "as word0", "scores": "insert into book.score_"}.items():
-                if mark in query:
-                    queries[name] = query
+                (text,) = [query] if isinstance(query, str) else query
+                if mark in text:
+                    queries[name] = text
             return method(db, query, *more)
 
         return call
