@@ -17,7 +17,7 @@ from rating_system.steps.indicating import Indications
 from rating_system.store.book.rows import Book
 from rating_system.store.rates import governance, versions
 from rating_system.store.rates.versions import Version
-from rating_system.store.results import evidence, impacts, levels
+from rating_system.store.results import evidence, impacts, indications, levels
 
 
 def checks(run: Run, version: int | None = None) -> str:
@@ -99,7 +99,8 @@ def _balance(run: Run, candidate: Version, _live: Version, rules: Checks) -> Che
 
 
 def _indication(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
-    if not (candidate.is_open and run.portfolio.spec.is_indicated):
+    is_indicated = run.portfolio.spec.is_indicated or indications.applied(run.db, candidate)
+    if not (candidate.is_open and is_indicated):
         return None
     try:
         found = Indications.of(run.db, candidate)

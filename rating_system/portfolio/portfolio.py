@@ -296,6 +296,12 @@ class Portfolio(Section):
             section = "expenses" if self.expenses else "indication"
             raise ValueError(f"{section}: map exposures.claim_amount or claims.amount")
         rules = self.indication or Indication()
+        for name in self.plan_models if self.indication else ():
+            if self.models[name].offset == "premium":
+                raise ValueError(
+                    f"indication: models.{name} has premium as its offset, so past changes of "
+                    "rates would count twice; use exposure or sum_insured"
+                )
         if rules.rate_changes is not None and not self.exposures.premium:
             raise ValueError("indication.rate_changes: map exposures.premium first")
         if rules.premium_trend is not None and not self.is_trended:

@@ -14,12 +14,13 @@ from rating_system.database.connection import Database
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.portfolio import Portfolio, premium
 from rating_system.portfolio.section import for_coverage
-from rating_system.steps import leveling
+from rating_system.steps import leveling, staleness
 from rating_system.steps.leveling import Levels, about
 from rating_system.steps.presents import Presents
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
 from rating_system.store.results import indications
+from rating_system.store.results.indications import Applied
 
 
 @dataclass(frozen=True)
@@ -47,18 +48,21 @@ class Indications:
                 "approve a version that has one"
             )
         capital, stale = _capital(db, version, levels)
+        earlier = indications.applied(db, live) if live and version.is_open else {}
+        is_again = bool(live and staleness.is_same_review(live.valuation, version.book().valuation))
         found = {}
         for name, level in levels.priced.items():
             judged = _judgements(version, tariff, name, capital.get(name))
+            if is_again and name in earlier and earlier[name].credibility < 1:
+                judged = replace(judged, earlier_complement=earlier[name].complement)
             found[name] = Indication(
                 level, tariff.adjustment(name), judged, presents.by_coverage.get(name)
             )
             try:
-                found[name].over(judged.charges)
+                found[name].gap(judged.charges)
             except MethodError as error:
-                raise RatingError(about(name, str(error), "the indication")) from None
-        if live and version.is_open:
-            stale += _taken_already(spec, indications.selections(db, live), live.number)
+                raise RatingError(about(name, str(error))) from None
+        stale += _taken_already(spec, earlier, live.number) if live else []
         return cls(levels, presents, found, tuple(stale))
 
     @property
@@ -73,16 +77,13 @@ class Indications:
     def gaps(self) -> dict[str, float | None]:
         """By coverage, how far the version's own premium is from that; None if it has none."""
         own = {name: self.levels.pricing.tariff.charges_of(name) for name in self.by_coverage}
-        return {
-            name: 1 / (1 + self.by_coverage[name].over(charges)) - 1 if charges else None
-            for name, charges in own.items()
-        }
+        return {name: self.by_coverage[name].gap(x) if x else None for name, x in own.items()}
 
     def doubts(self) -> Iterator[Doubt]:
         """Those that reach a price."""
         for name, each in self.by_coverage.items():
             for doubt in each.doubts() if each.sets_the_premium else ():
-                yield replace(doubt, message=about(name, doubt.message, "the indication"))
+                yield replace(doubt, message=about(name, doubt.message))
 
     def cautions(self) -> Iterator[str]:
         yield from (*self.stale, *self.presents.cautions)
@@ -90,7 +91,7 @@ class Indications:
         if all(each.charges == Charges() and not each.fixed_ratio for each in judged):
             yield "there are no [expenses], so the premium is indicated for the losses alone"
         for name, each in self.by_coverage.items():
-            yield from (about(name, text, "the indication") for text in each.cautions())
+            yield from (about(name, text) for text in each.cautions())
 
 
 def _require_known(spec: Portfolio, levels: Levels) -> None:
@@ -153,10 +154,10 @@ def _capital(db: Database, version: Version, levels: Levels) -> tuple[dict[str, 
     return costs, [stale] * bool(shares["is_stale"].any())
 
 
-def _taken_already(spec: Portfolio, taken: Mapping[str, float | None], live: int) -> list[str]:
+def _taken_already(spec: Portfolio, taken: Mapping[str, Applied], live: int) -> list[str]:
     """Left in the file, a selection would be charged again on top of itself."""
     rules, found = spec.indication or premium.Indication(), []
-    if any(change and change == for_coverage(rules.selected, n) for n, change in taken.items()):
+    if any(x.selected and x.selected == for_coverage(rules.selected, n) for n, x in taken.items()):
         found.append(
             f"indication.selected is stale: version {live} has made that change already, and this "
             "one would make it again"

@@ -24,7 +24,6 @@ from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
-from rating_system.store.results import indications
 from rating_system.store.results import levels as stored
 from rating_system.store.sums import ledgers
 from rating_system.store.sums.losses import Losses
@@ -106,7 +105,7 @@ class Levels:
             yield from (about(name, text, "the level") for text in found)
 
 
-def about(coverage: str, text: str, subject: str = "the premium") -> str:
+def about(coverage: str, text: str, subject: str = "the book") -> str:
     return f"{subject if coverage == ALL else coverage}: {text}"
 
 
@@ -157,27 +156,24 @@ def set_level(db: Database, version: Version, found: Levels, run_id: int) -> lis
     """Write the base-rate adjustments, with their exhibit and bridge, and give the warnings."""
     if not any(level.is_known for level in found.levels.values()):
         raise RatingError("no priced row of the usable years has a loss to set the level by")
-    tariff, is_undone = _with_expenses(db, version, found)
+    tariff, is_undone = _with_expenses(version, found)
     versions.write_plan_factors(db, version, tariff)
     stored.store_levels(db, version, list(found.priced.values()), run_id)
     stored.store_bridges(db, version, found.bridges(tariff), run_id)
-    undone = ["the level has moved, so the indication is undone; run `indicate`"] * is_undone
+    undone = ["setting the level has undone the indication; run `indicate` again"] * is_undone
     restated = (doubt.message for doubt in restatements(db, version, found))
     return [*found.cautions(), *restated, *undone]
 
 
-def _with_expenses(db: Database, version: Version, found: Levels) -> tuple[Tariff, bool]:
+def _with_expenses(version: Version, found: Levels) -> tuple[Tariff, bool]:
     """The tariff with the expenses that need no indication, and whether that undoes one."""
     spec, before, tariff = version.portfolio.spec, found.pricing.tariff, found.tariff
-    has_factors = any(each != each.at_cost for each in before.charges.values())
-    is_indicated = has_factors or bool(before.charges and indications.selections(db, version))
-    is_still = all(math.isclose(before.adjustment(n), tariff.adjustment(n)) for n in found.priced)
-    if is_indicated and is_still:
-        return replace(tariff, loading=before.loading), False
+    is_indicated = any(each != each.at_cost for each in before.charges.values())
     if spec.expenses:
         coverages = () if spec.expenses.need_an_indication else found.priced
         charges = {name: spec.expenses.charges(name) for name in coverages}
-        return replace(tariff, charges=charges, loading=None), is_indicated
+        is_undone = is_indicated or bool(before.charges and not charges)
+        return replace(tariff, charges=charges, loading=None), is_undone
     own = {} if spec.off_balance.loading else tariff.charges
     return replace(tariff, charges={name: each.at_cost for name, each in own.items()}), is_indicated
 

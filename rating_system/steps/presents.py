@@ -27,6 +27,7 @@ from rating_system.store.sums.premiums import Premiums
 
 Basis = Literal["rerated", "rate changes", "as loaded", "none"]
 _NOTABLE = 0.01
+_BY_PREMIUM = "its rates are a multiple of the premium loaded, so it has no indicated change"
 _AS_LOADED = (
     "the premium is taken to be at today's rates; list any changes in indication.rate_changes, "
     "or set it to []"
@@ -42,18 +43,11 @@ class Presents:
     @classmethod
     def of(cls, db: Database, version: Version, live: Version | None, found: Levels) -> "Presents":
         spec, pricing = version.portfolio.spec, Pricing(version.book(), found.pricing.tariff)
-        rules, old = spec.indication or Indication(), None
-        if (
-            live
-            and rules.rate_changes is None
-            and (tariff := versions.tariff(db, live)).has_premium
-        ):
-            old = Pricing(replace(live.book(), prefix="old"), tariff)
-            old.book.require_loaded(db, old.needs)
-        elif not spec.exposures.premium:
+        rules = spec.indication or Indication()
+        old = _rerating(db, live) if live and rules.rate_changes is None else None
+        if not (old or spec.exposures.premium):
             return cls("none", {})
-        else:
-            pricing.book.require_loaded(db, ["premium"])
+        pricing.book.require_loaded(db, [] if old else ["premium"])
         _refuse_later_changes(version, rules)
 
         changes = {n: [(c.date, c.change) for c in rules.changes_of(n)] for n in found.priced}
@@ -62,22 +56,45 @@ class Presents:
         written = premiums.in_force(db, _latest_year(db, pricing.book))
         presents, cautions = {}, []
         for name, level in found.priced.items():
-            years, terms = (_of(each, name, spec) for each in (earned, written))
-            last = (terms if len(terms) else years).query("current > 0 and exposure > 0").tail(1)
-            if last.empty:
-                continue
-            exposure, cost, current = (
-                float(last[n].sum()) for n in ("exposure", "cost", "current")
-            )
-            in_force = InForce(exposure, cost, current, has_ended=terms.empty)
-            presents[name] = Present(years, in_force, _priced_for(spec, old, name))
-            used = years[years.index.isin(level.used.index)]
-            cautions += [about(name, text) for text in _about_gaps(used, bool(old))]
-        if old:
-            return cls("rerated", presents, tuple(cautions))
-        if rules.rate_changes is not None:
-            return cls("rate changes", presents, tuple(cautions))
+            if any(m.offset == "premium" and m.prices(name) for m in pricing.tariff.plan):
+                cautions.append(about(name, _BY_PREMIUM))
+            elif (years := _filled(_of(earned, name, spec))) is not None:
+                in_force = _in_force(_of(written, name, spec), years)
+                presents[name] = Present(years, in_force, _priced_for(spec, old, name))
+                used = years[years.index.isin(level.used.index)]
+                cautions += [about(name, text) for text in _about_gaps(used, bool(old))]
+        if not presents:
+            return cls("none", {}, tuple(cautions))
+        if old or rules.rate_changes is not None:
+            return cls("rerated" if old else "rate changes", presents, tuple(cautions))
         return cls("as loaded", presents, (_AS_LOADED, *cautions))
+
+
+def _rerating(db: Database, live: Version) -> Pricing | None:
+    old = Pricing(replace(live.book(), prefix="old"), versions.tariff(db, live))
+    if not old.tariff.has_premium:
+        return None
+    old.book.require_loaded(db, old.needs)
+    return old
+
+
+def _filled(years: pd.DataFrame) -> pd.DataFrame | None:
+    """A year without any premium pays as the one before it does, or else the one after."""
+    years = years[years["cost"] > 0]
+    if not (is_known := years["current"] > 0).any():
+        return None
+    rate = (years["current"] / years["cost"]).where(is_known).ffill().bfill()
+    return years.assign(current=rate * years["cost"], covered=years["covered"].where(is_known, 0))
+
+
+def _in_force(terms: pd.DataFrame, years: pd.DataFrame) -> InForce:
+    """From the latest year's `terms` or, for what they lack, from the last of the `years`."""
+    last = years.iloc[-1]
+    own = terms.iloc[0] if len(terms) else last
+    rate = own["current"] / own["cost"] if own["current"] > 0 else last["current"] / last["cost"]
+    return InForce(
+        float(own["exposure"]), float(own["cost"]), float(rate * own["cost"]), terms.empty
+    )
 
 
 def _latest_year(db: Database, book: Book) -> int:

@@ -45,12 +45,16 @@ def findings(db: Database, book: Book, at: Valuation) -> Iterator[str]:
     yield from dict(_outdated(db, spec, at)).values()
 
 
+def is_same_review(earlier: Valuation | None, now: Valuation | None) -> bool:
+    return bool(earlier and now and months_between(earlier.read_on, now.read_on) < _ANOTHER_REVIEW)
+
+
 def _outdated(db: Database, spec: Portfolio, at: Valuation) -> Iterator[tuple[str, str]]:
     """By key, so that each is told once."""
     rules, to, stated = spec.development, spec.trend.to, spec.review.valuation_date
     by_age, by_review = "give by_age instead", "give review.effective instead"
     for each in valuations.reviews(db, spec.name):
-        if months_between(each.valuation.read_on, at.read_on) < _ANOTHER_REVIEW:
+        if is_same_review(each.valuation, at):
             continue
         since = f"as for version {each.version}, on data to {each.valuation.read_on}"
         if rules.is_by_year and rules == each.spec.development:

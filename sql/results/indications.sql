@@ -1,5 +1,8 @@
 -- name: applied
-select coverage, selected_change, is_selected from bi.indication
+-- A premium that is exactly at cost gave no weight to a complement.
+select coverage, case when is_selected then selected_change end,
+       case when adequacy = 0 then 1 else credibility end, complement
+from bi.indication
 where portfolio = %(portfolio)s and version = %(version)s and is_applied;
 
 -- name: capital_shares

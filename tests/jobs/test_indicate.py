@@ -295,16 +295,50 @@ def test_a_premium_that_no_longer_follows_from_the_book_or_the_file_is_caught(ra
     text = f"{MOTOR}{EXPENSES}[indication]\nselected = 0.1"
     indicate(rating, text)
     raised = scores(rating, 1).raised.sum()
-    assert "undone" not in rating("run", "off-balance", "book").err
-    assert scores(rating, 1).raised.sum() == pytest.approx(raised)
+    rating.apply(text.replace("fixed = 20", "fixed = 40"))
+    assert rating.check("indication").outcome == "failed"
+    rating.apply(MOTOR + "[off_balance]\ntarget_loss_ratio = 0.7")
+    assert rating.check("indication").outcome == "failed"
 
     rating.apply(text.replace("selected = 0.1", "selected = 0.15"))
     assert rating.check("indication").value == pytest.approx(1 - 1.1 / 1.15)
     rating.load(ROWS.assign(paid=1.2 * ROWS.paid))
-    assert "the indication is undone" in rating("run", "off-balance", "book").err
+    assert "has undone the indication" in rating("run", "off-balance", "book").err
     assert rating.check("indication").outcome == "failed"
     rating("run", "indicate", "book")
     assert scores(rating, 1).raised.sum() == pytest.approx(raised * 1.15 / 1.1)
+
+
+def test_a_year_without_premiums_pays_as_its_neighbour_does(rating):
+    rows = ROWS.assign(premium=ROWS.premium.where(ROWS.year == 2022))
+    text = portfolio([], more=f"{EXPENSES}[indication]\nrate_changes = []")
+    assert "there is no premium for 66." in indicate(rating, text, rows).err
+    needed = at_cost(ROWS.paid.sum() / ROWS.exposure.sum())
+    assert indication(rating).indicated_change == pytest.approx(needed / 400 - 1)
+    assert scores(rating, 1).premium[0] == pytest.approx(needed)
+
+
+def test_a_thin_book_is_trended_where_it_is_not_believed_and_is_believed_only_once(rating):
+    rows = motor(500, years=(2021, 2022, 2023))
+    keys = "[review]\neffective = 2024-01-01\n[trend]\nselected = 0.05\n[indication]\n"
+    rating.refit(portfolio([], more=f"[expenses]\nvariable = 0.2\n{keys}"), rows)
+    rating("run", "annual", "book")
+    losses = rows.paid @ 1.05 ** (2024.5 - rows.year)
+    z, own = (rows.claims.sum() / 1082) ** 0.5, losses / 0.8 / rows.premium.sum()
+    change = z * own + (1 - z) * 1.05**1.5 - 1
+    assert indication(rating).indicated_change == pytest.approx(change)
+    for version in (2, 3):
+        rating("approve", "book", version, "--reason", "again")
+        rating("run", "annual", "book")
+        assert indication(rating).indicated_change == pytest.approx(0, abs=1e-9)
+    assert scores(rating, 4).premium[0] == pytest.approx(400 * (1 + change))
+
+
+def test_rates_that_are_a_multiple_of_the_premium_have_no_indicated_change(rating):
+    text = portfolio(model='offset = "premium"', more=EXPENSES)
+    assert "would count twice" in rating.refused("apply", write(f"{text}[indication]", "p.toml"))
+    assert "has no indicated change" in indicate(rating, text).err
+    assert indication(rating).basis == "none"
 
 
 def test_each_coverage_pays_for_its_share_of_the_capital(rating):
@@ -345,13 +379,12 @@ def test_a_file_that_cannot_be_meant_is_refused(rating, keys, message):
 
 
 def test_what_the_book_cannot_answer_is_refused(rating):
-    rating.refit(MOTOR, ROWS.assign(premium=ROWS.premium.where(ROWS.year > 2021)))
+    rating.refit(MOTOR, ROWS)
     assert "needs [expenses]" in rating.refused("run", "indicate", "book")
     for keys, message in {
         "[expenses]\nfixed = { glas = 1 }": "expenses.fixed.glas: there is no such coverage",
         "[indication]\nyears = [2020, 2023]": "indication.years has 2020",
         "[indication]\nweights = [1, 1, 1, 1]": "3 usable years",
-        "[indication]": "no premium in 2021",
         "[review]\neffective = 3\n[indication.rate_changes]\n2024-04-01 = 0.1": "is not before",
     }.items():
         rating.apply(MOTOR + keys)

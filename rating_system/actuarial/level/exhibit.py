@@ -55,6 +55,8 @@ class Judgements:
     selected: float | None = None
     # Whether the premium follows the indication. Otherwise it is the version's own cost.
     is_followed: bool = True
+    # That of today's rates, if they have given these same claims their credibility already.
+    earlier_complement: float | None = None
 
 
 def exhibit(level: Level, judged: Judgements, present: Present | None) -> pd.DataFrame:
@@ -69,8 +71,6 @@ def exhibit(level: Level, judged: Judgements, present: Present | None) -> pd.Dat
     )
     if present:
         earned, current = (present.years[n].reindex(years.index) for n in ("earned", "current"))
-        if (lacking := years.index[~(current > 0)]).size:
-            raise MethodError(f"it has no premium in {lacking[0]}; set indication.years")
         trend = _premium_trend(years, current, judged)
         table = table.assign(
             earned_premium=earned,

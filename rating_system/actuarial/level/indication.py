@@ -78,6 +78,8 @@ class Indication:
         """As a pure premium with claims handling. By default it is today's rates, trended."""
         premium = self.average_premium
         kind, value = self.judged.complement or ("change", self._drift)
+        if self.judged.earlier_complement and not self.judged.complement:
+            return self.judged.earlier_complement * (1 + self._drift)
         if kind == "pure_premium":
             return value
         if premium is None and self.judged.complement:
@@ -90,10 +92,10 @@ class Indication:
 
     @property
     def _drift(self) -> float:
-        """How far losses should outgrow premiums between the period last priced and this one."""
-        course, since = self.level.course, self.present and self.present.priced_for
-        if not (course and since and self.judged.priced_for):
+        """How far losses should outgrow premiums since the period last priced, or the last year."""
+        if not ((course := self.level.course) and self.present and self.judged.priced_for):
             return 0.0
+        since = self.present.priced_for or float(self.level.years["time"].iloc[-1])
         slope = course.future - math.log1p(self.judged.premium_trend)
         return math.expm1(slope * max(self.judged.priced_for - since, 0))
 
@@ -156,16 +158,22 @@ class Indication:
         raised = charges.premium(book.pure_premium, book.exposure)
         return replace(charges, selection=(1 + change) * book.premium / raised)
 
-    def over(self, other: Charges) -> float:
-        """The share by which its premium is above that of other charges."""
+    @property
+    def _mean_risk(self) -> float:
+        """The average pure premium of the policies in force."""
         book = self.present.in_force if self.present else InForce(1.0, self._charged_cost, 0.0)
-        own, others = (c.premium(book.pure_premium, book.exposure) for c in (self.charges, other))
-        return own / others - 1
+        return book.pure_premium / book.exposure
+
+    def gap(self, other: Charges) -> float:
+        """How far other charges are from its own: for an average risk, a cheap one or a dear."""
+        risks = (share * self._mean_risk for share in (1.0, 0.5, 2.0))
+        return max((other.premium(x) / self.charges.premium(x) - 1 for x in risks), key=abs)
 
     @property
     def adequacy(self) -> float:
         """The share by which the premium is above what the version's own costs call for."""
-        return self.over(self.charges.at_cost)
+        charges, risk = self.charges, self._mean_risk
+        return charges.premium(risk) / charges.at_cost.premium(risk) - 1
 
     @property
     def _growth(self) -> float:

@@ -1,6 +1,7 @@
 """Indications, written and read back, and the capital that they price."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -12,6 +13,14 @@ from rating_system.store.rates.versions import Version
 
 _AVERAGED = ("loss_ratio", "credibility", "indicated_change", "selected_change", "adequacy")
 _OWN = ("claims", "pure_premium", "complement", "average_premium", "indicated_rate", "is_selected")
+
+
+@dataclass(frozen=True)
+class Applied:
+    # The change, if it was stated.
+    selected: float | None
+    credibility: float
+    complement: float | None
 
 
 def store(
@@ -46,10 +55,10 @@ def _total(several: list[Indication]) -> dict[str, object]:
     }
 
 
-def selections(db: Database, version: Version) -> dict[str, float | None]:
-    """By coverage, if an indication set the version's premium: any change that was stated."""
+def applied(db: Database, version: Version) -> dict[str, Applied]:
+    """By coverage; none unless an indication set the version's premium."""
     found = db.rows(statement("indications.applied"), version.key).values
-    return {coverage: change if is_stated else None for coverage, change, is_stated in found}
+    return {coverage: Applied(*figures) for coverage, *figures in found}
 
 
 def capital_shares(db: Database, version: Version) -> pd.DataFrame:
