@@ -97,13 +97,11 @@ def test_chance_raises_no_alert_and_a_real_change_does(live):
 
     (alert,) = alerts(live, rows.assign(paid=1.5 * rows.paid))
     assert "in cost where" in alert
-    (alert,) = alerts(
-        live,
-        rows[(rows.body == "van") | (rows.index % 3 == 0)]
-        .assign(year=2024, area=lambda r: r.area)
-        .query("area != 'east'"),
-    )
-    assert alert.startswith("the mix of area has drifted: east from")
+    # Vans go from 30% of the book to 56%, and the east from half of it to nothing.
+    fewer_cars = rows[(rows.body == "van") | (rows.index % 3 == 0)].assign(year=2024)
+    area, body = sorted(alerts(live, fewer_cars.query("area != 'east'")))
+    assert area.startswith("the mix of area has drifted: east from")
+    assert body.startswith("the mix of body has drifted")
 
 
 def test_an_immature_year_raises_no_alert_for_claims_yet_to_come(rating):
