@@ -49,12 +49,11 @@ class Indications:
             )
         capital, stale = _capital(db, version, levels)
         earlier = indications.applied(db, live) if live and version.is_open else {}
-        is_again = bool(live and staleness.is_same_review(live.valuation, version.book().valuation))
+        complements = _complements_to_keep(version, live, earlier) if live else {}
         found = {}
         for name, level in levels.priced.items():
             judged = _judgements(version, tariff, name, capital.get(name))
-            if is_again and name in earlier and earlier[name].credibility < 1:
-                judged = replace(judged, earlier_complement=earlier[name].complement)
+            judged = replace(judged, earlier_complement=complements.get(name))
             found[name] = Indication(
                 level, tariff.adjustment(name), judged, presents.by_coverage.get(name)
             )
@@ -152,6 +151,20 @@ def _capital(db: Database, version: Version, levels: Levels) -> tuple[dict[str, 
     costs = {name: rate * max(float(own.get(name, whole)) - 1, 0.0) for name in levels.priced}
     stale = "the capital was found before the loads that the version saw; run `capital`"
     return costs, [stale] * bool(shares["is_stale"].any())
+
+
+def _complements_to_keep(
+    version: Version, live: Version, earlier: Mapping[str, Applied]
+) -> dict[str, float | None]:
+    """The live version's default ones, if it gave weight to them beside the very same claims."""
+    if not staleness.is_same_review(live.valuation, version.book().valuation):
+        return {}
+    rules = live.spec.indication or premium.Indication()
+    return {
+        name: each.complement
+        for name, each in earlier.items()
+        if each.credibility < 1 and not rules.complement_of(name)
+    }
 
 
 def _taken_already(spec: Portfolio, taken: Mapping[str, Applied], live: int) -> list[str]:

@@ -334,6 +334,14 @@ def test_a_thin_book_is_trended_where_it_is_not_believed_and_is_believed_only_on
     assert scores(rating, 4).premium[0] == pytest.approx(400 * (1 + change))
 
 
+def test_rates_below_the_expenses_are_no_complement(rating):
+    rows = motor(100).assign(premium=lambda r: 10 * r.exposure)
+    told = indicate(rating, portfolio([], more=f"{EXPENSES}[indication]"), rows).err
+    assert "not fully credible, and there is no complement" in told
+    needed = at_cost(rows.paid.sum() / rows.exposure.sum())
+    assert scores(rating, 1).premium[0] == pytest.approx(needed)
+
+
 def test_rates_that_are_a_multiple_of_the_premium_have_no_indicated_change(rating):
     text = portfolio(model='offset = "premium"', more=EXPENSES)
     assert "would count twice" in rating.refused("apply", write(f"{text}[indication]", "p.toml"))

@@ -88,7 +88,9 @@ class Indication:
             return None
         if kind == "loss_ratio":
             return value * premium
-        return self._expenses.pure_premium(premium * (1 + value)) * self._handled
+        left = self._expenses.pure_premium(premium * (1 + value)) * self._handled
+        # Rates that do not even pay the expenses say nothing of the losses.
+        return left if left > 0 else None
 
     @property
     def _drift(self) -> float:
@@ -113,10 +115,7 @@ class Indication:
         if self.pure_premium <= 0 and self.credibility == 1:
             return self._charged_cost
         z = self.credibility
-        cost = (z * self.pure_premium + (1 - z) * (self.complement or 0.0)) / self._handled
-        if cost <= 0:
-            raise MethodError("the expenses leave nothing of the complement for claims")
-        return cost
+        return (z * max(self.pure_premium, 0) + (1 - z) * (self.complement or 0.0)) / self._handled
 
     @property
     def _charged_cost(self) -> float:
@@ -210,7 +209,7 @@ class Indication:
             yield "there are no claim counts, so the complement has no weight"
         is_thin = self.claims < (judged.full_credibility or 0)
         if is_thin and self.complement is None and judged.is_followed:
-            yield f"its {self.claims:,.0f} claims are not fully credible; set a complement"
+            yield f"its {self.claims:,.0f} claims are not fully credible, and there is no complement"
         if abs(self._growth - 1) >= _NOTABLE and not self.level.is_measured:
             yield (
                 f"the rates count on premiums moving by {self._growth - 1:+.1%} at unchanged "
