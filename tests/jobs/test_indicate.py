@@ -337,7 +337,7 @@ def test_a_thin_book_is_trended_where_it_is_not_believed_and_is_believed_only_on
 def test_rates_below_the_expenses_are_no_complement(rating):
     rows = motor(100).assign(premium=lambda r: 10 * r.exposure)
     told = indicate(rating, portfolio([], more=f"{EXPENSES}[indication]"), rows).err
-    assert "not fully credible, and there is no complement" in told
+    assert "not fully credible, and have no complement" in told
     needed = at_cost(rows.paid.sum() / rows.exposure.sum())
     assert scores(rating, 1).premium[0] == pytest.approx(needed)
 

@@ -209,7 +209,7 @@ class Indication:
             yield "there are no claim counts, so the complement has no weight"
         is_thin = self.claims < (judged.full_credibility or 0)
         if is_thin and self.complement is None and judged.is_followed:
-            yield f"its {self.claims:,.0f} claims are not fully credible, and there is no complement"
+            yield f"its {self.claims:,.0f} claims are not fully credible, and have no complement"
         if abs(self._growth - 1) >= _NOTABLE and not self.level.is_measured:
             yield (
                 f"the rates count on premiums moving by {self._growth - 1:+.1%} at unchanged "
