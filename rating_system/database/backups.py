@@ -1,10 +1,9 @@
 """Backup and restore, over a connection like any other command's."""
 
 import os
-import zipfile
-import zlib
 from pathlib import Path
 
+from rating_system import damage
 from rating_system.database import archives, dumps, schema, views
 from rating_system.database.connecting import connect, translated_errors
 from rating_system.database.connection import Database
@@ -53,8 +52,9 @@ def restore(url: str, path: Path) -> list[str]:
                 (dumps if start == dumps.MARK else archives).replay(db, path)
                 schema.bring_up_to_date(db, notes)
                 _require_kept(db, before)
-        except (RatingError, zipfile.BadZipFile, zlib.error, EOFError) as error:
-            raise RatingError(f"{path} was not restored, and nothing changed: {error}") from None
+        except (RatingError, *damage.UNPACKING) as error:
+            cause = error if isinstance(error, RatingError) else f"it is damaged ({error})"
+            raise RatingError(f"{path} was not restored, and nothing changed: {cause}") from None
         # A backup holds no statistics, and without them the first jobs get very slow plans.
         for table in db.column(statement("schema.tables")):
             db.execute(f"analyze {of_server(table)}")

@@ -6,6 +6,7 @@ import socketserver
 import ssl
 import subprocess
 import threading
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -61,11 +62,12 @@ def test_an_operators_backup_restores_whole_and_goes_on_working(rating, switch, 
     assert sorted(path.name for path in Path().glob("*dump*")) == ["book.dump"]
 
     fresh("db", "upgrade")
-    whole, middle = Path("book.dump").read_bytes(), Path("book.dump").stat().st_size // 2
-    flipped = (
-        whole[:middle] + bytes(255 - byte for byte in whole[middle:][:200]) + whole[middle + 200 :]
-    )
-    for damaged in (whole[:-3000], flipped, RELEASED.read_bytes()[:-3000]):
+    whole, members = Path("book.dump").read_bytes(), zipfile.ZipFile("book.dump").filelist
+    largest = max(members, key=lambda member: member.compress_size).header_offset
+    # A member's name, its rows, and the method by which the archive's list says it is packed.
+    places = (largest + 30, largest + 1000, whole.rindex(b"PK\x01\x02") + 10)
+    flipped = (whole[:at] + bytes([255 - whole[at]]) + whole[at + 1 :] for at in places)
+    for damaged in (whole[:-3000], *flipped, RELEASED.read_bytes()[:-3000]):
         Path("damaged.dump").write_bytes(damaged)
         assert "nothing changed" in fresh.refused("db", "restore", "damaged.dump")
     assert "is not a backup" in fresh.refused("db", "restore", "portfolio.toml")

@@ -1,9 +1,12 @@
 """Seeded fuzzing of the project's own parsers: no traceback, and no value changed in silence."""
 
+import gzip
+import io
 import math
 import operator
 import random
 import re
+import zipfile
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
@@ -19,6 +22,7 @@ from rating_system.portfolio import formulas
 from tests.actuarial.rows import terms
 from tests.books import MOTOR
 from tests.command_line import write
+from tests.files import workbook
 from tests.operations.test_rate_tables import TARIFF
 
 ODD = "0123456789.,-+eE%()$€' /:TZ\u00a0\uff11\u0663²年#NA"
@@ -166,6 +170,29 @@ def test_any_formula_gives_a_value_a_bad_row_or_a_refusal(read, text, edits, kin
         found = derived(read, text, kind)
         assert len(found) + len(read.problems) == 1
         assert not any(isinstance(x, float) and not math.isfinite(x) for x in found)
+
+
+def zipped(text):
+    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("é.csv", text)
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "step"),
+    [
+        (zipped("x,n\na,1\n"), 1),
+        (gzip.compress(b"x,n\na,1\n"), 1),
+        (workbook([["x", "n"], ["a", 1]]), 7),
+    ],
+    ids=["zip", "gzip", "xlsx"],
+)
+def test_a_packed_file_with_a_wrong_byte_is_refused_or_read_as_it_was(read, content, step):
+    columns = [Column("x", "x", "level"), Column("n", "n", "count")]
+    for at in range(0, len(content), step):
+        with suppress(RatingError):
+            damaged = content[:at] + bytes([255 - content[at]]) + content[at + 1 :]
+            assert read(damaged, columns) == [["a", 1]]
 
 
 @given(

@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
+from rating_system import damage
 from rating_system.errors import RatingError
 from rating_system.ingest.limits import MOST_FILES
 from rating_system.ingest.sources.delimited import Delimited
@@ -47,7 +48,7 @@ def _is_workbook(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
-    except zipfile.BadZipFile:
+    except damage.UNPACKING:
         return False
 
 

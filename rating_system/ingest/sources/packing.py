@@ -3,11 +3,11 @@
 import gzip
 import io
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
+from rating_system import damage
 from rating_system.errors import RatingError, listing
 from rating_system.ingest import limits
 
@@ -19,9 +19,9 @@ def chunks(path: Path, name: str) -> Iterator[bytes]:
     """The unpacked content, told apart by its first bytes and not by its name."""
     most = max(limits.PACKING_RATIO_FROM_BYTES, path.stat().st_size * limits.MOST_PACKING_RATIO)
     most, read = min(most, limits.MOST_UNPACKED_BYTES), 0
+    file = path.open("rb")
     try:
-        with ExitStack() as stack:
-            file = stack.enter_context(path.open("rb"))
+        with file, ExitStack() as stack:
             stream: io.BufferedIOBase | gzip.GzipFile | zipfile.ZipExtFile = file
             if file.peek(4).startswith(GZIP):
                 stream = stack.enter_context(gzip.GzipFile(fileobj=file))
@@ -32,7 +32,7 @@ def chunks(path: Path, name: str) -> Iterator[bytes]:
                 if (read := read + len(chunk)) > most:
                     raise RatingError(f"{name}: unpacks to over {most:,} bytes, which is the limit")
                 yield chunk
-    except (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except damage.UNPACKING as error:
         raise RatingError(f"{name}: cannot be unpacked; is it cut short? ({error})") from None
 
 
