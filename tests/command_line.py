@@ -9,13 +9,18 @@ import sys
 import time
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
 import pandas as pd
 import psycopg
+import typer
 
 from rating_system.cli import main
+
+# Typer would build its parser again for each command.
+PARSER = cache(typer.main.get_command)
 
 
 @dataclass
@@ -56,6 +61,7 @@ class Rating:
         with (
             mock.patch.object(sys, "argv", ["rating", *map(str, words)]),
             mock.patch.object(signal, "signal"),
+            mock.patch.object(typer.main, "get_command", PARSER),
             redirect_stdout(out),
             redirect_stderr(err),
         ):

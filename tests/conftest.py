@@ -4,6 +4,7 @@ The server is an embedded one, or the one that RATING_TEST_DATABASE_URL names th
 may create databases and roles. With RATING_TEST_CITUS_URL, tests take turns on that cluster.
 """
 
+import gc
 import os
 import shutil
 import tempfile
@@ -63,6 +64,9 @@ def pytest_configure(config):
     # The workers fill the cores already, and numerical threads would only spin against each other.
     for library in ("OMP", "OPENBLAS") if config.getoption("numprocesses", None) else ():
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Memory that glibc gives back to the system is soon asked for again, a page at a time.
+    for limit in ("TRIM_THRESHOLD", "MMAP_THRESHOLD"):
+        os.environ.setdefault(f"MALLOC_{limit}_", str(1 << 25))
     if os.environ.get(SERVER) or os.environ.get(CITUS) or config.getoption("--no-server"):
         return
     embedded = Embedded(new_home())
@@ -72,10 +76,21 @@ def pytest_configure(config):
     with psycopg.connect(embedded.url("postgres"), autocommit=True) as admin:
         admin.execute("alter role rating createdb")
         # Tests of durability start servers of their own.
-        admin.execute("alter system set fsync = off")
-        admin.execute("select pg_reload_conf()")
+        for setting in ("fsync", "full_page_writes", "synchronous_commit", "jit"):
+            admin.execute(f"alter system set {setting} = off")
+        # Each database that is dropped is looked for in every buffer.
+        admin.execute("alter system set shared_buffers = '128MB'")
+    embedded.stop()
+    with embedded.locked():
+        embedded.start()
     schema.upgrade(embedded.url())
     os.environ[SERVER] = embedded.url()
+
+
+def pytest_collection_finish():
+    """The libraries are loaded by now, and the collector need not go through them again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
 
 
 def with_settings(url, **changes):
