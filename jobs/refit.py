@@ -28,13 +28,12 @@ def refit(run: Run) -> str:
     book.require_loaded(db, ["claim_amount"])
     book = totals.up_to_date(db, book)
     of_plan.require_levels(db, book)
+    book.spec.require_coverages(coverages := of_plan.coverages(db, book))
     live = versions.find(db, book.portfolio, None, "live")
     rival = fits.rival(db, live) if live else None
     version = versions.create(db, book, "refit", run.id)
 
-    fitted = [
-        _fit(run, book, m, rival) for m in scoped_models(book.spec, of_plan.coverages(db, book))
-    ]
+    fitted = [_fit(run, book, model, rival) for model in scoped_models(book.spec, coverages)]
     models = tuple(each.model for each in fitted)
     run.warn(*_about_the_book(run, book, models))
     with run.step("complete the plan"):
@@ -45,7 +44,7 @@ def refit(run: Run) -> str:
             if tariff.credibility is None:
                 run.warn("policies differ by no more than chance, so their history gets no weight")
     with run.step("store the version"):
-        fits.store(db, version, tariff, fitted, live if rival else None)
+        fits.store(db, version, version.limited(tariff), fitted, live if rival else None)
     run.version = version.number
     names = ", ".join(model.name for model in models)
     return f"version {version.number} is a new candidate, with {names}; {book.valuation}"

@@ -1,11 +1,15 @@
--- A premium's lines are plan factors. An expense may be nil, and a profit below that.
+-- A premium's lines are plan factors. An expense or a limit may be nil, and a profit below that.
 alter table rating.plan_factor drop constraint plan_factor_value_check;
 alter table rating.plan_factor add constraint plan_factor_value_check check (
     value < 'infinity' and case
         when name = 'profit' then value > '-infinity'
-        when name in ('claims_handling', 'capital', 'catastrophe', 'reinsurance', 'fixed', 'variable')
+        when name in ('claims_handling', 'capital', 'catastrophe', 'reinsurance', 'fixed', 'variable',
+                      'minimum', 'max_increase', 'max_decrease')
             then value >= 0
         else value > 0 end);
+
+-- In earlier editions it is null, and stands for the premium times the exposure.
+alter table book.score add column charged float8;
 
 create table rating.indication (
     run_id integer references rating.run,

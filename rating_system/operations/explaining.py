@@ -80,8 +80,14 @@ def _results(pricing: Pricing, score: dict[str, Any]) -> Iterator[tuple[Any, ...
         yield "result", name, None, factor, None
     charges, cost = tariff.charges_of(score["coverage"]), score["pure_premium"]
     lines = charges.lines(cost) if tariff.charges and charges and cost is not None else {}
-    amounts = {"pure_premium": cost, **lines, "premium": score["premium"], "score": score["score"]}
+    amounts = {"pure_premium": cost, **lines, "premium": score["premium"]}
     multipliers = {} if tariff.charges else {"premium": tariff.loading}
+    if (premium := score["premium"]) is not None:
+        exposure, expiring = score["exposure"], score["expiring"]
+        multipliers["exposure"] = exposure
+        amounts |= {"exposure": premium * exposure, "expiring": expiring}
+        amounts |= tariff.charging_of(score["coverage"]).amounts(premium, exposure, expiring)
+    amounts |= {"charged": score["charged"], "score": score["score"]}
     for name, amount in amounts.items():
         if amount is not None:
             yield "result", name, None, multipliers.get(name), amount

@@ -28,6 +28,8 @@ from rating_system.store.prices import applicants
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates import governance, versions
 
+_OF_THE_TERM = {"exposure", "policy_count", "start_date", "end_date"}
+
 
 def quote(
     server: Server, portfolio: str, path: Path, version: int | None = None, on: date | None = None
@@ -132,7 +134,8 @@ def _columns(scoring: Scoring) -> Iterator[Column]:
     if any(factor.is_whole for factor in factors.values()) or scoring.pricing.tariff.credibility:
         useful |= {"year", "start_date"}
     if "premium" in needs or any(card.max_loss_ratio for card in scoring.cards):
-        useful |= {"premium", "exposure", "policy_count", "start_date", "end_date"}
+        useful |= {"premium", *_OF_THE_TERM}
+    useful |= _OF_THE_TERM if scoring.pricing.tariff.has_premium else set()
     for column in field_columns(book.spec, "exposures"):
         is_sign = "@" in column.name and column.field in SIGNS_OF_COVER
         if column.field in useful or column.field in needs or is_sign:
@@ -179,12 +182,16 @@ def _with_histories(scoring: Scoring, batch: Batch) -> Batch:
 
 def _with_terms(batch: Batch, end_inclusive: bool) -> Batch:
     """A premium is for its row's term, so the dates give the exposure as they do in a load."""
-    start, end = batch.columns.get("start_date"), batch.columns.pop("end_date", None)
-    if start is not None and end is not None and "exposure" not in batch.columns:
-        years = periods.years_between(start, periods.next_day(end) if end_inclusive else end)
+    start, end = batch.columns.get("start_date"), batch.columns.get("end_date")
+    if start is not None and end is not None:
+        end = periods.next_day(end) if end_inclusive else end
+        batch.flag(pc.less(end, start), "end_date", "is before the start date")
+        years = periods.years_between(start, end)
         years = pc.if_else(pc.and_(start.is_valid(), end.is_valid()), years, None)
         policies = batch.columns.get("policy_count", pa.scalar(1)).cast(pa.float64())
-        batch.columns["exposure"] = pc.multiply(years, policies)
+        by_dates = pc.multiply(years, pc.coalesce(policies, 1.0))
+        batch.columns["exposure"] = pc.coalesce(batch.columns.get("exposure", by_dates), by_dates)
+    batch.columns.pop("end_date", None)
     return batch
 
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.tariff.charging import CAPS
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits, number_name
 from rating_system.actuarial.tariff.premium import EXPENSES
 from rating_system.actuarial.tariff.rates import (
@@ -48,6 +49,7 @@ from rating_system.store.results import fits
 
 LEVELS = ("level", "level_2", "level_3")
 PLAN, COVERED = "(plan)", "(coverage)"
+_MAY_BE_NIL = (*EXPENSES, *CAPS, "minimum")
 _COLUMNS = [
     Column("model", "model", "text", blank="refuse"),
     Column("factor", "factor", "text", blank="refuse"),
@@ -104,6 +106,7 @@ def import_rates(server: Server, portfolio: str, path: Path) -> Outcome:
                 raise RatingError(f"{path}: {error}") from None
         with run.step("store the version"):
             version = versions.create(run.db, Book.of(run.portfolio), "import", run.id)
+            tariff = tariff if tariff.chargings else version.limited(tariff)
             versions.write_tariff(run.db, version, tariff)
             for column, spellings in draft.spellings.items():
                 loads.add_levels(run.db, run.portfolio, column, spellings.seen)
@@ -177,7 +180,7 @@ class _Draft:
                 raise RatingError(
                     f"{factor} is one number for every coverage; give it the level {ALL!r}"
                 )
-            self._factors[key] = _expense(row) if factor in EXPENSES else _relativity(row)
+            self._factors[key] = _amount(row) if factor in _MAY_BE_NIL else _relativity(row)
             return
         if (declared := name.split("[")[0]) not in self._spec.models:
             raise RatingError(
@@ -298,7 +301,7 @@ def _relativity(row: dict[str, Any]) -> float:
     return float(relativity)
 
 
-def _expense(row: dict[str, Any]) -> float:
+def _amount(row: dict[str, Any]) -> float:
     name, value = row["factor"], row.get("relativity")
     if value is None or (value < 0 and name != "profit"):
         raise RatingError(f"{name} needs a number in the column relativity, not below zero")

@@ -1,7 +1,7 @@
 """A portfolio: one book of business, and the rules that span its sections."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,12 +11,12 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff import terms
 from rating_system.actuarial.tariff.rates import clash
 from rating_system.actuarial.tariff.terms import Term
-from rating_system.errors import suggestion
+from rating_system.errors import RatingError, suggestion
 from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.formulas import Formula
 from rating_system.portfolio.models import Experience, Filter, Grid, Model, Plan, Range, Validation
 from rating_system.portfolio.operations import Checks, Monitor, Schedule
-from rating_system.portfolio.premium import Expenses, Indication
+from rating_system.portfolio.premium import Expenses, Indication, Premium, named_coverages
 from rating_system.portfolio.pricing import Capital, OffBalance, Trend, Underwriting
 from rating_system.portfolio.section import Name, Positive, Section, Year
 from rating_system.portfolio.shaping import (
@@ -35,6 +35,7 @@ from rating_system.portfolio.timing import Development, Review
 COVERAGE = "coverage"
 # The fields of an exposure row that can be an offset or a weight.
 MEASURES = ("exposure", "policy_count", "premium", "sum_insured")
+PREMIUM_SECTIONS = ("expenses", "indication", "premium")
 
 
 class Portfolio(Section):
@@ -65,6 +66,7 @@ class Portfolio(Section):
     monitor: Monitor = Monitor()
     expenses: Expenses | None = None
     indication: Indication | None = None
+    premium: Premium | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -113,6 +115,11 @@ class Portfolio(Section):
         return not (self.is_dated or self.exposures.risk_id)
 
     @property
+    def usual_exposure(self) -> float:
+        """That of an applicant who gives none: a whole term or, as for an undated row, a year."""
+        return self.review.term_months / 12 if self.is_dated else 1.0
+
+    @property
     def is_trended(self) -> bool:
         """Whether the file says what period to price for."""
         return self.trend.to is not None or self.review.effective is not None
@@ -120,7 +127,7 @@ class Portfolio(Section):
     @property
     def is_indicated(self) -> bool:
         """Whether a review ends in an indication."""
-        return bool(self.expenses or self.indication)
+        return any(getattr(self, section) for section in PREMIUM_SECTIONS)
 
     @property
     def is_by_loss_year(self) -> bool:
@@ -180,6 +187,14 @@ class Portfolio(Section):
         """Whom a model is for. A filter on the year is about its data, and not about a risk."""
         where = self.models[model.split("[")[0]].where
         return {name: each for name, each in where.items() if name not in self.year_factors}
+
+    def require_coverages(self, known: Collection[str]) -> None:
+        """A slip in a coverage's name would leave it without its expenses or its limits."""
+        for section in (name for name in PREMIUM_SECTIONS if getattr(self, name)):
+            for place, name in named_coverages(getattr(self, section)).items():
+                if name not in known:
+                    hint = suggestion(name, known)
+                    raise RatingError(f"{section}.{place}: there is no such coverage; {hint}")
 
     def column_of(self, factor: str) -> str:
         """The book's column for a factor's raw values."""
@@ -293,7 +308,7 @@ class Portfolio(Section):
                 "drop that key from [off_balance]"
             )
         if self.is_indicated and not self.has_amounts:
-            section = "expenses" if self.expenses else "indication"
+            section = next(name for name in PREMIUM_SECTIONS if getattr(self, name))
             raise ValueError(f"{section}: map exposures.claim_amount or claims.amount")
         rules = self.indication or Indication()
         for name in self.plan_models if self.indication else ():

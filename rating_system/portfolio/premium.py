@@ -1,34 +1,40 @@
-"""`[expenses]` and `[indication]`: what a premium must pay for, and how far rates should move."""
+"""`[expenses]`, `[indication]` and `[premium]`: from the cost of claims to what is charged."""
 
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from rating_system.actuarial.tariff.premium import Charges
+from rating_system.actuarial.tariff.charging import LIMITS, Charging
+from rating_system.actuarial.tariff.premium import EXPENSES, Charges
+from rating_system.actuarial.tariff.rates import ALL
 from rating_system.portfolio.section import (
     Level,
     Positive,
     Section,
     YearlyRate,
     Years,
+    as_fraction,
     for_coverage,
 )
 from rating_system.portfolio.timing import Day
 
 # Between these sizes, a complement might be a change, a loss ratio or a pure premium.
 _SURELY_A_CHANGE, _SURELY_MONEY = 0.3, 3.0
+_MOST_RISE = 3
 ComplementKind = Literal["change", "loss_ratio", "pure_premium"]
 
 
-def _as_fraction(value: float) -> float:
-    if not -1 < value < 1:
-        raise ValueError("should be a fraction between -1 and 1: write 0.05 for 5%")
+def _as_rise(value: float) -> float:
+    if value > _MOST_RISE:
+        raise ValueError(f"should be a fraction, of at most {_MOST_RISE}: write 0.15 for 15%")
     return value
 
 
 Number = Annotated[float, Field(strict=True)]
-Change = Annotated[Number, AfterValidator(_as_fraction)]
-Ratio = Annotated[float, Field(strict=True, ge=0), AfterValidator(_as_fraction)]
+Change = YearlyRate
+Ratio = Annotated[float, Field(strict=True, ge=0), AfterValidator(as_fraction)]
+Rise = Annotated[float, Field(strict=True, ge=0), AfterValidator(_as_rise)]
+Step = Annotated[float, Field(strict=True, ge=0.0001, le=1e9)]
 Amount = Annotated[float, Field(strict=True, ge=0, lt=1e15)]
 
 
@@ -58,8 +64,7 @@ class Expenses(Section):
 
     def charges(self, coverage: str) -> Charges:
         """Without those that only an indication can turn into a charge."""
-        keys = ("claims_handling", "fixed", "variable", "profit", "catastrophe", "reinsurance")
-        return Charges(**{key: self.of(key, coverage) for key in keys})
+        return Charges(**{key: self.of(key, coverage) for key in EXPENSES if key != "capital"})
 
     @property
     def need_an_indication(self) -> bool:
@@ -136,6 +141,25 @@ class Indication(Section):
     def changes_of(self, coverage: str) -> list[RateChange]:
         own = (each for each in self.rate_changes or () if each.coverage in (None, coverage))
         return sorted(own, key=lambda each: each.date)
+
+
+class Premium(Section):
+    """Each limit is one number for every coverage, or a table of them by coverage."""
+
+    minimum: Amount | dict[str, Amount] | None = None
+    max_increase: Rise | dict[str, Rise] | None = None
+    max_decrease: Ratio | dict[str, Ratio] | None = None
+    round: Step | dict[str, Step] | None = None
+    make_up: Literal["selected", "limits", "none"] = "selected"
+
+    @property
+    def chargings(self) -> dict[str, Charging]:
+        def charging(coverage: str) -> Charging:
+            stated = {key: for_coverage(getattr(self, key), coverage) for key in LIMITS}
+            return Charging(**{key: value for key, value in stated.items() if value is not None})
+
+        found = {name: charging(name) for name in (ALL, *named_coverages(self).values())}
+        return {name: each for name, each in found.items() if each != Charging()}
 
 
 def named_coverages(section: Section) -> dict[str, str]:

@@ -53,10 +53,10 @@ def _in_order(years: tuple[int, int]) -> tuple[int, int]:
     return years
 
 
-def _as_fraction(rate: float) -> float:
-    if not -1 < rate < 1:
-        raise ValueError("a yearly rate is a fraction between -1 and 1: write 0.05 for 5%")
-    return rate
+def as_fraction(value: float) -> float:
+    if not -1 < value < 1:
+        raise ValueError("should be a fraction between -1 and 1: write 0.05 for 5%")
+    return value
 
 
 STORED = {"is_stored": True}
@@ -83,4 +83,4 @@ Years = Annotated[tuple[Year, Year], AfterValidator(_in_order)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Percent = Annotated[float, Field(ge=0, le=100)]
-YearlyRate = Annotated[float, Field(strict=True), AfterValidator(_as_fraction)]
+YearlyRate = Annotated[float, Field(strict=True), AfterValidator(as_fraction)]

@@ -125,11 +125,19 @@ def working(
     if "pure_premium" in rates or len(rates) == 2:
         yield from ((name, "", factor) for name, factor in tariff.adjustments(coverage).items())
         price = math.prod(rates.values()) * tariff.adjustment(coverage)
-        yield "= pure premium, as charged", "", price
-        if tariff.charges and (charges := tariff.charges_of(coverage)):
-            for name, amount in charges.lines(price).items():
-                yield f"+ {name.replace('_', ' ')}", "", amount
-            yield "= premium", "", charges.premium(price)
-        elif tariff.loading and not tariff.charges:
-            yield "loading", "", tariff.loading
-            yield "= premium", "", price * tariff.loading
+        yield "= pure premium", "", price
+        yield from ((step, "", value) for step, value in _premium(tariff, coverage, price))
+
+
+def _premium(tariff: Tariff, coverage: str, price: float) -> Iterator[tuple[str, float]]:
+    if not (charges := tariff.charges_of(coverage)):
+        return
+    if tariff.charges:
+        yield from ((f"+ {n.replace('_', ' ')}", x) for n, x in charges.lines(price).items())
+    else:
+        yield "loading", charges.loading
+    yield "= premium", (premium := charges.premium(price))
+    is_priced = math.isfinite(premium)
+    for name, amount in tariff.charging_of(coverage).amounts(premium if is_priced else 0).items():
+        step = "charged for a year" if name == "charged" else f"after the {name.replace('_', '-')}"
+        yield f"= {step}", amount if is_priced else math.nan

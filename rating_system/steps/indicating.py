@@ -11,7 +11,7 @@ from rating_system.actuarial.level.trend import in_years
 from rating_system.actuarial.tariff.premium import Charges
 from rating_system.actuarial.tariff.rates import Tariff
 from rating_system.database.connection import Database
-from rating_system.errors import RatingError, listing, suggestion
+from rating_system.errors import RatingError, listing
 from rating_system.portfolio import Portfolio, premium
 from rating_system.portfolio.section import for_coverage
 from rating_system.steps import leveling, staleness
@@ -37,7 +37,7 @@ class Indications:
         levels = leveling.as_it_stands(db, version, spec.is_trended)
         if not (levels and levels.losses.is_money and levels.priced):
             raise RatingError("an indication needs claim amounts, in the book and in the plan")
-        _require_known(spec, levels)
+        spec.require_coverages(levels.levels)
         tariff = levels.pricing.tariff
         if not (spec.is_indicated or spec.off_balance.loading or tariff.has_premium):
             raise RatingError("an indication needs [expenses], or a loading under [off_balance]")
@@ -91,15 +91,6 @@ class Indications:
             yield "there are no [expenses], so the premium is indicated for the losses alone"
         for name, each in self.by_coverage.items():
             yield from (about(name, text) for text in each.cautions())
-
-
-def _require_known(spec: Portfolio, levels: Levels) -> None:
-    for section in ("expenses", "indication"):
-        stated = getattr(spec, section)
-        for place, name in premium.named_coverages(stated).items() if stated else ():
-            if name not in levels.levels:
-                hint = suggestion(name, levels.levels)
-                raise RatingError(f"{section}.{place}: there is no such coverage; {hint}")
 
 
 def _judgements(version: Version, tariff: Tariff, name: str, capital: float | None) -> Judgements:

@@ -13,7 +13,7 @@ select coalesce(policy_id, chr(1) || line) as policy_id, covered.name as coverag
        covered.position::integer as part, line, problem,
        coalesce(start_date, case when year is null then {today}::date end) as start_date,
        start_date as asked_for, null::date as end_date,
-       coalesce(exposure, policy_count, 1) as exposure, policy_count,
+       coalesce(exposure, coalesce(policy_count, 1) * {term}) as exposure, policy_count,
        premium, sum_insured, null::float8 as severity_sd, coalesce(risk_id, '') as risk_id
        {factors}
 from applicant,
@@ -22,7 +22,7 @@ from applicant,
 
 -- name: in_order
 select line, nullif(policy_id, chr(1) || line) as policy_id, coverage, frequency, severity,
-       pure_premium, premium, score, decision, reason {risk}
+       pure_premium, premium, score, decision, reason, charged {risk}
 from ({scores}) scores
 order by line, part, coverage;
 

@@ -14,7 +14,8 @@ select policy_id, coverage, year, part, line, start_date, exposure,
        case when {readable} then {pure_premium} end as pure_premium,
        case when {readable} then {premium} end as premium,
        case when {readable} then score end as score,
-       {decision} as decision, {reason} as reason, nullif(risk_id, '') as risk_id
+       {decision} as decision, {reason} as reason, nullif(risk_id, '') as risk_id,
+       case when {readable} then {charged} end as charged, {expiring} as expiring
 from ({rated}) r;
 
 -- name: decisions
@@ -49,9 +50,9 @@ delete from book.change where portfolio = %s and load_id <= %s;
 -- name: unlike
 select count(distinct policy_id) from (
     select policy_id from (
-        select 1 as sign, {columns} from {published}
+        select 1 as sign, {columns}, coalesce(charged, premium * exposure) as money from {published}
         union all
-        select -1, {columns} from ({afresh}) afresh
+        select -1, {columns}, charged from ({afresh}) afresh
     ) both_sets
     group by policy_id, coverage, risk_id, year, start_date, decision, reason
     having sum(sign) <> 0 or {figures_differ}

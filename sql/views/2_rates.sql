@@ -255,14 +255,15 @@ select
     load_id,  -- The last load that the scores reflect.
     run_id,
     is_current,  -- Whether this is the published edition.
-    risk_id  -- The vehicle, building or member within the policy, where the book names them.
+    risk_id,  -- The vehicle, building or member within the policy, where the book names them.
+    coalesce(charged, premium * exposure) as charged  -- The money for the row's term, after the minimum and rounding.
 from book.score s join rating.edition e using (portfolio, edition)
 where is_kept;
 
 -- The published scores: one row for each exposure row of the year that was scored.
 create or replace view bi.policy_score as
 select portfolio, version, policy_id, coverage, year, exposure, frequency, severity, pure_premium,
-       score, decision, reason, premium, start_date, load_id, run_id, risk_id
+       score, decision, reason, premium, start_date, load_id, run_id, risk_id, charged
 from bi.policy_score_history where is_current;
 
 -- The rate tables in force on a day, base rates included.

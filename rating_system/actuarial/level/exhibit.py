@@ -50,7 +50,7 @@ class Judgements:
     # The average that was written in the last year, or that year's own as it was earned.
     latest_premium: float | Literal["earned"] | None = None
     # None for a book without claim counts.
-    full_credibility: float | None = 1082
+    full_credibility: float | None = None
     complement: tuple[str, float] | None = None
     selected: float | None = None
     # Whether the premium follows the indication. Otherwise it is the version's own cost.

@@ -8,15 +8,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.tariff.charging import RULES, Charging
 from rating_system.actuarial.tariff.premium import LINES, Charges
 from rating_system.actuarial.tariff.terms import Term
 
 ALL = "all"
 ORIGIN = ("trend_rate", "trend_from", "trend_to")
 PRONENESS = ("history_mean", "history_shape")
-BY_COVERAGE = ("mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS, *LINES)
+BY_COVERAGE = ("mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS, *LINES, *RULES)
 PLAN_FACTORS = (
-    "mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS, *LINES, "loading",
+    *BY_COVERAGE, "loading",
     "credibility_k", "credibility_floor", "credibility_cap", "credibility_balance",
 )  # fmt: skip
 
@@ -152,6 +153,7 @@ class Tariff:
     pronenesses: Mapping[str, Proneness] = field(default_factory=dict)
     # By coverage, without the loading. If there are any, a coverage that has none has no premium.
     charges: Mapping[str, Charges] = field(default_factory=dict)
+    chargings: Mapping[str, Charging] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -175,10 +177,14 @@ class Tariff:
         if set(means) != set(shapes):
             raise MethodError("history_mean and history_shape go together")
 
-        def lines(coverage: str) -> dict[str, float]:
-            return {name: factors[name, coverage] for name in LINES if (name, coverage) in factors}
+        def by_coverage(names: tuple[str, ...]) -> dict[str, dict[str, float]]:
+            """What a coverage does not state is that of them all."""
+            return {
+                at: {n: factors[n, own] for own in (ALL, at) for n in names if (n, own) in factors}
+                for name, at in factors
+                if name in names
+            }
 
-        charged = dict.fromkeys(at for name, at in factors if name in LINES)
         return cls(
             models,
             table("mean_claim"),
@@ -189,7 +195,8 @@ class Tariff:
             {at: value for at, value in table("off_balance").items() if at != ALL},
             {at: Origin(rates[at], starts[at], ends[at]) for at in rates},
             pronenesses={at: Proneness(means[at], shapes[at]) for at in means},
-            charges={at: Charges(**lines(ALL) | lines(at)) for at in charged},
+            charges={at: Charges(**lines) for at, lines in by_coverage(LINES).items()},
+            chargings={at: Charging(**rules) for at, rules in by_coverage(RULES).items()},
         )
 
     def table(self, model: str, term: Term) -> RateTable | None:
@@ -217,11 +224,11 @@ class Tariff:
         return replace(self.without_premium(), off_balance=1.0, balances={}, trends={}, origins={})
 
     def without_premium(self) -> "Tariff":
-        return replace(self, loading=None, charges={})
+        return replace(self, loading=None, charges={}, chargings={})
 
     def as_levelled(self) -> "Tariff":
         """With no more than setting the level answers for, which includes a lone loading."""
-        return self.without_premium() if self.charges else self
+        return self.without_premium() if self.charges else replace(self, chargings={})
 
     @property
     def has_premium(self) -> bool:
@@ -231,6 +238,13 @@ class Tariff:
         """With the loading. None where the coverage has no premium."""
         own = self.charges.get(coverage, self.charges.get(ALL)) if self.charges else Charges()
         return replace(own, loading=self.loading or 1.0) if own and self.has_premium else None
+
+    def charging_of(self, coverage: str) -> Charging:
+        return self.chargings.get(coverage) or self.chargings.get(ALL) or Charging()
+
+    @property
+    def has_caps(self) -> bool:
+        return self.has_premium and any(each.has_caps for each in self.chargings.values())
 
     def plan_factors(self) -> dict[tuple[str, str], float]:
         """Every number outside the models, by name and coverage."""
@@ -252,6 +266,9 @@ class Tariff:
         for at, charges in sorted(self.charges.items()):
             usual = Charges() if at == ALL else self.charges.get(ALL, Charges())
             own |= {(name, at): value for name, value in charges.beyond(usual).items()}
+        for at, rules in sorted(self.chargings.items()):
+            common = Charging() if at == ALL else self.chargings.get(ALL, Charging())
+            own |= {(name, at): value for name, value in rules.beyond(common).items()}
         return own | {(name, ALL): value for name, value in whole.items()}
 
     def trend(self, coverage: str) -> float:

@@ -13,7 +13,7 @@ from rating_system.store.book import tables
 
 COLUMNS = Sql(
     "exposure, frequency, severity, pure_premium, premium, score, year, start_date, policy_id, "
-    "coverage, decision, reason, risk_id"
+    "coverage, decision, reason, risk_id, charged"
 )
 
 

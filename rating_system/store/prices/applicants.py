@@ -68,6 +68,7 @@ def scored(
             factors=Sql("".join(f", {identifier(name)}" for name in columns)),
             coverages=literal(list(covered) or [ALL]),
             today=literal(today),
+            term=literal(book.spec.usual_exposure),
             year=(
                 years[-1] + 1
                 if years and (not book.spec.is_dated or years[-1] < today.year)

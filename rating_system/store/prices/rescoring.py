@@ -9,7 +9,7 @@ from rating_system.store.book.editions import Edition
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates.versions import Version
 
-_FIGURES = ("exposure", "frequency", "severity", "pure_premium", "premium", "score")
+_FIGURES = ("exposure", "frequency", "severity", "pure_premium", "premium", "score", "money")
 
 
 def unlike(db: Database, version: Version, edition: Edition) -> int:

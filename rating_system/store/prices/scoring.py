@@ -27,6 +27,7 @@ from rating_system.database.statements import (
 from rating_system.portfolio import COVERAGE
 from rating_system.store.book import valuations
 from rating_system.store.book.rows import Book
+from rating_system.store.prices.charged import charged
 from rating_system.store.prices.lookups import Lookup
 from rating_system.store.prices.pricing import Pricing, covering, exp, joined
 from rating_system.store.rates import versions
@@ -90,8 +91,9 @@ class Scoring:
     def of_policies(self, ids: Sequence[str]) -> "Scoring":
         return self.on(self.pricing.book.of_policies(ids))
 
-    def select(self, rows: Sql, problem: Sql = NO_TEXT) -> Sql:
-        """Each of `rows` with its score. `problem` says why a row could not be read."""
+    def select(self, rows: Sql, problem: Sql = NO_TEXT, expiring: Sql | None = None) -> Sql:
+        """Each of `rows` with its score. `problem` says why a row could not be read, and
+        `expiring` is what a renewal is capped against."""
         pricing = self.pricing
         pure_premium = pricing.pure_premium_from(_FREQUENCY, _SEVERITY, _DIRECT)
         unpriced = Sql(
@@ -116,18 +118,22 @@ class Scoring:
             for outcome, condition, reason in self._rules(card):
                 decisions.append((condition, literal(outcome)))
                 reasons.append((condition, joined([reason, why_flat])))
+        premium = pricing.premium_from(pure_premium)
         return statement(
             "scores.select",
             rated=self.rated(rows),
             readable=Sql(f"{problem} is null"),
             pure_premium=pure_premium,
-            premium=pricing.premium_from(pure_premium) or NULL,
+            premium=premium or NULL,
+            charged=charged(pricing.tariff, premium, expiring) if premium else NULL,
+            expiring=expiring or NULL,
             decision=first_of(decisions, literal("accept")),
             reason=first_of([*reasons, (flat, why_flat)], NO_TEXT),
         )
 
-    def scores(self, db: Database, rows: Sql) -> list[dict[str, Any]]:
-        return db.dicts(f"{self.select(rows)} order by policy_id, coverage, part")
+    def scores(self, db: Database, rows: Sql, expiring: Sql | None = None) -> list[dict[str, Any]]:
+        scores = self.select(rows, expiring=expiring)
+        return db.dicts(f"{scores} order by policy_id, coverage, part")
 
     def rated(self, rows: Sql) -> Sql:
         """The costly expressions, each computed once."""

@@ -60,6 +60,13 @@ class Version:
         """Whether its rates may still change."""
         return self.status == "candidate" and self.seal is None
 
+    def limited(self, tariff: Tariff) -> Tariff:
+        """The tariff with the portfolio's `[premium]`. Without one, an import keeps its own."""
+        own = tariff.chargings if self.origin == "import" else {}
+        stated = self.portfolio.spec.premium
+        chargings = stated.chargings if stated else own
+        return replace(tariff, chargings={at: each.as_stated for at, each in chargings.items()})
+
     def book(self, as_of: int | None = None) -> Book:
         """The book under this version's definitions of the factors."""
         return Book(self.portfolio, self.spec, as_of, made_under=self.rules, made_at=self.valuation)
