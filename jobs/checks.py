@@ -15,9 +15,11 @@ from rating_system.runs.run import Run
 from rating_system.steps import leveling, staleness
 from rating_system.steps.indicating import Indications
 from rating_system.store.book.rows import Book
+from rating_system.store.prices.renewals import Renewals
 from rating_system.store.rates import governance, versions
 from rating_system.store.rates.versions import Version
 from rating_system.store.results import evidence, impacts, indications, levels
+from rating_system.store.sums import renewed
 
 
 def checks(run: Run, version: int | None = None) -> str:
@@ -107,6 +109,8 @@ def _indication(run: Run, candidate: Version, _live: Version, rules: Checks) -> 
     except (MethodError, RatingError) as error:
         return Check("indication", "failed", f"it cannot be found: {error}")
     doubted = [d.message for d in found.doubts() if abs(d.size or 0) > (rules.balance or math.inf)]
+    if not found.made_up.is_like(found.levels.pricing.tariff, rules.indication):
+        doubted.append("its minimum, caps or make-up are not as they should be; run `indicate`")
     return indication(found.gaps(), [*found.stale, *doubted], rules.indication)
 
 
@@ -121,15 +125,16 @@ def _largest_move(run: Run, candidate: Version, live: Version, rules: Checks) ->
 
 
 def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
+    """Caps are against what each policy pays now, so under them the renewals are judged."""
+    whose, change = "policies", rules.dislocation_change
     try:
-        impact = impacts.compare(run.db, live, candidate, run.id)
+        share = impacts.compare(run.db, live, candidate, run.id).share_moved_by_over(change)
+        if versions.tariff(run.db, candidate).has_caps:
+            own = renewed.share_moved_by_over(run.db, Renewals.of(run.db, candidate), change)
+            whose, share = (whose, share) if own is None else ("renewals", own)
     except RatingError as error:
         return Check("dislocation", "failed", f"the book cannot be rerated: {error}")
-    share = impact.share_moved_by_over(rules.dislocation_change)
-    detail = (
-        f"{share:.1%} of policies change by over {rules.dislocation_change:.0%}, "
-        "or lose their price"
-    )
+    detail = f"{share:.1%} of {whose} change by over {change:.0%}, or lose their price"
     return Check.of("dislocation", share, rules.dislocation, detail)
 
 

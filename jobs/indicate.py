@@ -13,10 +13,11 @@ def indicate(run: Run, version: int | None = None) -> str:
     with run.step("find the indication"):
         found = Indications.of(db, chosen)
     run.warn(*found.cautions())
-    indications.store(db, chosen, found.by_coverage, found.presents.basis, run.id)
+    tariff, outcomes = found.made_up.tariff, found.made_up.outcomes
+    indications.store(db, chosen, found.by_coverage, outcomes, found.presents.basis, run.id)
     if chosen.is_open:
-        versions.write_plan_factors(db, chosen, found.tariff)
-        levels.store_bridges(db, chosen, found.levels.bridges(found.tariff), run.id)
+        versions.write_plan_factors(db, chosen, tariff)
+        levels.store_bridges(db, chosen, found.levels.bridges(tariff), run.id)
     else:
         run.warn(f"version {chosen.number} is no longer open, so its premium stays as it was")
 

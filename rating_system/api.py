@@ -163,10 +163,11 @@ class Rating:
         year: int | None = None,
         on: date | None = None,
         as_of: int | None = None,
+        renewal: bool = False,
     ) -> pd.DataFrame:
         """One policy's price, factor by factor."""
         return explaining.explain(
-            self._server, portfolio, policy_id, version, year, on, as_of
+            self._server, portfolio, policy_id, version, year, on, as_of, renewal
         ).frame()
 
     @checked

@@ -91,6 +91,7 @@ begin
     delete from book.score where portfolio = own.portfolio and policy_id = any(ids);
     get diagnostics gone = row_count;
     counts := counts - 'experience' || jsonb_build_object('scores', gone);
+    delete from book.renewal where portfolio = own.portfolio and policy_id = any(ids);
     delete from book.change where portfolio = own.portfolio and policy_id = any(ids);
     delete from book.unmatched_claim where portfolio = own.portfolio and policy_id = any(ids);
     delete from rating.monitor_sum where portfolio = own.portfolio;
@@ -229,6 +230,7 @@ begin
         raise exception '% is still in use; `rating remove` it first', own.portfolio;
     end if;
     delete from book.lookup_row where load_id = any(loads);
+    delete from book.renewal where portfolio = own.portfolio;
     delete from book.change where portfolio = own.portfolio;
     delete from book.unmatched_claim where portfolio = own.portfolio;
     perform rating.delete_by('load_id', loads, '{rating.load, rating.version, rating.level_setting}');

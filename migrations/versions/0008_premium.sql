@@ -31,6 +31,9 @@ create table rating.indication (
     is_selected boolean not null,
     current_premium float8,
     adequacy float8,
+    is_followed boolean not null,
+    renewal_change float8,
+    shortfall float8,
     primary key (run_id, coverage)
 );
 
@@ -53,6 +56,37 @@ create table rating.indication_year (
     primary key (run_id, coverage, year)
 );
 
+-- A run of `renew` replaces its portfolio's rows in one transaction.
+create table book.renewal (
+    exposure float8 not null,
+    pure_premium float8,
+    premium float8,
+    expiring float8,
+    uncapped float8,
+    charged float8,
+    score float8,
+    version integer not null,
+    start_date date not null,
+    portfolio text not null,
+    policy_id text collate "C" not null,
+    coverage text collate "C" not null,
+    risk_id text collate "C",
+    decision text not null,
+    reason text
+);
+create index on book.renewal (policy_id);
+
+-- What each run of `renew` stood on, so that the next can tell whether mending is enough.
+create table rating.renewing (
+    run_id integer primary key references rating.run,
+    portfolio text not null,
+    load_id integer not null,
+    basis text,
+    known_on date
+);
+
+create trigger guard_run after insert on rating.renewing referencing new table as added
+    execute function rating.guard_results('run');
 create trigger guard_run after insert on rating.indication referencing new table as added
     execute function rating.guard_results('run');
 create trigger guard_run after insert on rating.indication_year referencing new table as added

@@ -175,13 +175,13 @@ def explain(
         typer.Option(min=1, max=LARGEST, help="Read the book as it stood after this load."),
     ] = None,
     form: Form = Format.TABLE,
+    renewal: Annotated[bool, typer.Option("--renewal", help="Explain its next term.")] = False,
 ) -> None:
     """Show one policy's price, factor by factor."""
     from rating_system.operations import explaining
 
-    printing.show(
-        explaining.explain(server(), portfolio, policy_id, version, year, day(on), as_of), form
-    )
+    asked = version, year, day(on), as_of, renewal
+    printing.show(explaining.explain(server(), portfolio, policy_id, *asked), form)
 
 
 @commands.command()

@@ -21,7 +21,7 @@ def run(
     ] = None,
     changed_only: Annotated[
         bool,
-        typer.Option("--changed-only", help="For score: only policies that loads have changed."),
+        typer.Option("--changed-only", help="For score and renew: only changed policies."),
     ] = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="For a pipeline: go on from its failed step.")
@@ -30,8 +30,8 @@ def run(
 ) -> None:
     """Run a job or a pipeline.
 
-    The jobs are inbox, refit, trend, underwrite, off-balance, capital, checks, report, score and
-    monitor. The pipelines are nightly and annual.
+    The jobs are inbox, develop, refit, trend, underwrite, off-balance, capital, indicate, checks,
+    report, score, renew and monitor. The pipelines are nightly and annual.
     """
     from rating_system.runs import jobs
     from rating_system.store.history.journal import Request

@@ -9,7 +9,7 @@ from rating_system.database.statements import (
     statement,
 )
 
-DISTRIBUTED = ("book.score", "book.change", "book.unmatched_claim")
+DISTRIBUTED = ("book.score", "book.change", "book.unmatched_claim", "book.renewal")
 REPLICATED = (
     "rating.edition",
     "rating.model",

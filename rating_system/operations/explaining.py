@@ -8,7 +8,9 @@ from rating_system.database.connection import Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
 from rating_system.store.book import portfolios, retiring
+from rating_system.store.prices import renewals
 from rating_system.store.prices.pricing import Multiplier, Pricing
+from rating_system.store.prices.renewals import EXPIRING_PREMIUM, Renewals
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates import governance, versions
 
@@ -33,13 +35,19 @@ def explain(
     year: int | None = None,
     on: date | None = None,
     as_of: int | None = None,
+    renewal: bool = False,
 ) -> Rows:
     """Each multiplier with the running product, then the score that the one scoring path gives."""
     with server.session() as db:
         registered = portfolios.get(db, portfolio)
-        chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
+        number = governance.version_for(db, portfolio, version, on)
+        if renewal and (year or as_of):
+            raise RatingError("a renewal is of the book as it stands, so it takes no year or load")
         if as_of:
             retiring.require_readable(db, portfolio, as_of)
+        if renewal and number is None:
+            number = renewals.version_of(db, portfolio, policy_id)
+        chosen = versions.get(db, registered, number)
         scoring = Scoring.of(db, chosen, as_of).of_policies([policy_id])
         book = scoring.pricing.book
         years = book.years(db)
@@ -48,8 +56,12 @@ def explain(
         book.require_loaded(db, scoring.pricing.needs)
         if year is not None and year not in years:
             raise RatingError(f"policy {policy_id!r} has no row in {year}; it has {listing(years)}")
-        rows = book.rows_in(years[-1] if year is None else year)
-        scores = sorted(scoring.scores(db, rows), key=lambda score: score["risk_id"] or "")
+        rows, expiring = book.rows_in(years[-1] if year is None else year), None
+        if renewal:
+            rows, expiring = Renewals.of(db, chosen).of_only(book.only).rows, EXPIRING_PREMIUM
+        scores = sorted(scoring.scores(db, rows, expiring), key=lambda x: x["risk_id"] or "")
+        if not scores and renewal:
+            raise RatingError(f"policy {policy_id!r} is not in force, so it has no renewal")
         risks = {score["risk_id"] for score in scores}
         multipliers = {
             risk: scoring.pricing.multipliers(db, book.of_risk(rows, risk)) for risk in risks

@@ -149,7 +149,7 @@ def _columns(scoring: Scoring) -> Iterator[Column]:
     for name, factor in factors.items():
         if factor.is_whole:
             kind: Kind = "text" if factor.history else "number"
-            yield Column(applicants.stated(book, name), name, kind, negative=False, optional=True)
+            yield Column(book.stated(name), name, kind, negative=False, optional=True)
 
 
 def _one_source_an_age(scoring: Scoring, columns: list[Column], header: set[str]) -> list[Column]:
@@ -158,7 +158,7 @@ def _one_source_an_age(scoring: Scoring, columns: list[Column], header: set[str]
     for name, factor in book.spec.factors.items():
         if factor.type == "age":
             is_stated = heading(name) in header and heading(factor.column or "") not in header
-            unused.add(factor.stored_as if is_stated else applicants.stated(book, name))
+            unused.add(factor.stored_as if is_stated else book.stated(name))
     return [column for column in columns if column.name not in unused]
 
 
@@ -167,7 +167,7 @@ def _histories(scoring: Scoring) -> dict[str, str]:
     used = (
         name for name, f in book.spec.factors.items() if f.history and name in scoring.pricing.needs
     )
-    return {name: applicants.stated(book, name) for name in used}
+    return {name: book.stated(name) for name in used}
 
 
 def _with_histories(scoring: Scoring, batch: Batch) -> Batch:

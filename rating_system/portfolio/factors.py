@@ -25,6 +25,7 @@ class Factor(Section):
     max: float | None = None
     transform: Literal["log", "log1p", "sqrt"] | None = None
     tiers: Annotated[int, Field(ge=2, le=50)] | None = None
+    ages: bool | None = None
     # That of its column, if that is derived. The portfolio sets it.
     _formula: Formula | None = PrivateAttr(None)
 
@@ -46,6 +47,10 @@ class Factor(Section):
             raise ValueError('min and max need type = "number" or bands')
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("min must be below max")
+        if self.ages is not None and self.is_whole:
+            raise ValueError("ages is for a column's number; this factor moves on by itself")
+        if self.ages and self.is_category:
+            raise ValueError('ages needs type = "number" or bands')
         if self.tiers and self.is_number:
             raise ValueError("tiers group levels, so they need a category or bands")
         if isinstance(self.base, str) and not self.is_category and self.base != "new":

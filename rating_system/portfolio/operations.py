@@ -41,7 +41,7 @@ class Schedule(Section):
 
 _JOBS = (
     "inbox", "develop", "refit", "trend", "underwrite", "off-balance", "capital", "indicate",
-    "checks", "report", "score", "monitor",
+    "checks", "report", "score", "renew", "monitor",
 )  # fmt: skip
 
 Limit = Annotated[float, Field(ge=0, strict=True)] | Literal[False]

@@ -10,6 +10,7 @@ from typing import Any
 
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
+from rating_system.actuarial.tariff.charging import SLACK, Charging
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
 from rating_system.actuarial.tariff.premium import (
     AMOUNTS,
@@ -25,6 +26,8 @@ from rating_system.reports import examples
 _TRANSFORMS = {None: "{}", "log": "LN({})", "log1p": "LN(1+{})", "sqrt": "SQRT({})"}
 # A band's open ends, and a band below them all in which a blank or "new" value falls.
 _FAR, _BLANK, _BLANK_BAND = 1e300, "-2E+300", (-3e300, -1e300)
+_EXPOSURE, _EXPIRING = "(exposure)", "(expiring premium, or 0)"
+_NO_RULES = vars(Charging(max_increase=1e6, max_decrease=1.0)) | {"round": 0.0}
 
 
 def add_calculator(book: Any, spec: Portfolio, tariff: Tariff, formats: dict[str, Any]) -> None:
@@ -97,7 +100,7 @@ class _Calculator:
         )
         self._header("Risk", "Value", "As rated")
         self._inputs()
-        results, self.row = self.row + 1, self.row + 8
+        results, self.row = self.row + 1, self.row + 9
         rates: dict[str, list[tuple[str, str]]] = {
             "frequency": [],
             "severity": [],
@@ -131,6 +134,8 @@ class _Calculator:
             start |= {n: _passing(f) for n, f in self._filters(model).items() if n not in start}
         if self.tariff.credibility:
             start |= {"(past claims)": 0.0, "(past expected claims)": 0.0}
+        start |= {_EXPOSURE: self.spec.usual_exposure} if self.tariff.has_premium else {}
+        start |= {_EXPIRING: 0.0} if self.tariff.has_caps else {}
         cells: dict[str, str] = {}
         for name, value in start.items():
             self.sheet.write_string(self.row, 0, name)
@@ -283,6 +288,32 @@ class _Calculator:
         selection = self._line("selection", f"{loaded}*({rates['selection']}-1)")
         return f"{loaded}+{selection}"
 
+    def _charged(self, premium: str) -> str:
+        """Write the steps from the premium to the money for the term, and give the last cell."""
+        self._header("Charged", "Rule or amount")
+        exposure, chargings = self.values[_EXPOSURE], self.tariff.chargings
+        amount = self._line("for the exposure", f"{premium}*{exposure}")
+        if not chargings:
+            return amount
+        rules, expiring = {}, self.values.get(_EXPIRING, "0")
+        for name, none in _NO_RULES.items():
+            own = {at: getattr(each, name) for at, each in chargings.items()}
+            table = {at: none if value is None else value for at, value in own.items()}
+            rules[name] = self._line(f"{name}, as set", self._by_coverage(name, table, repr(none)))
+        is_renewal, least = f"N({expiring})>0", f"{rules['minimum']}*{exposure}"
+        factor = f"{rules['make_up']}*IF({is_renewal},{rules['renewal_make_up']},1)"
+        amount = self._line("after the make-up", f"{amount}*{factor}")
+        amount = self._line("after the minimum", f"MAX({amount},{least})")
+        low = f"IF({is_renewal},{expiring}*(1-{rules['max_decrease']}),0)"
+        high = f"IF({is_renewal},{expiring}*(1+{rules['max_increase']}),1E+15)"
+        amount = self._line("after the cap", f"MIN(MAX({amount},{low}),{high})")
+        step = rules["round"]
+        first, enough = (f"-INT({SLACK:.9f}-{each}/{step})" for each in (low, least))
+        last = f"INT({high}/{step}+{SLACK:.9f})"
+        nearest = f"INT({amount}/{step}+{0.5 + SLACK:.9f})"
+        rounded = f"IF({first}>{last},{amount},MIN(MAX({nearest},{enough},{first}),{last})*{step})"
+        return self._line("after the rounding", f"IF({step}>0,{rounded},{amount})")
+
     def _results(self, rates: dict[str, list[tuple[str, str]]], at: int) -> None:
         tariff = self.tariff
         self._header("Plan", "Factor")
@@ -311,7 +342,7 @@ class _Calculator:
             return otherwise
 
         end, self.row = self.row, at
-        self._header("Per unit of exposure", "Result")
+        self._header("Per unit of exposure, and for the term", "Result")
         frequency = (
             self._line("frequency", f"{chosen('frequency')}*{credibility}", "result")
             if rates["frequency"]
@@ -325,12 +356,12 @@ class _Calculator:
             price = self._line(
                 "pure_premium", f"{chosen('pure_premium', product)}*{adjustment}", "result"
             )
-            if tariff.charges:
+            if tariff.has_premium:
                 at, self.row = self.row, end
-                premium, self.row = self._premium(price, loading), at
+                premium = self._premium(price, loading) if tariff.charges else f"{price}*{loading}"
+                charged, self.row = self._charged(f"$B${at + 1}"), at
                 self._line("premium", premium, "result")
-            elif loading:
-                self._line("premium", f"{price}*{loading}", "result")
+                self._line("charged", charged, "result")
         outside = [
             f"IF(ISNUMBER({self.values[factor]}),OR({self.values[factor]}<{low!r},{self.values[factor]}>{high!r}),FALSE)"
             for factor, low, high in dict.fromkeys(

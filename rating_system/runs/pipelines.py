@@ -11,6 +11,7 @@ from rating_system.steps import staleness
 from rating_system.store.book import editions
 from rating_system.store.book.rows import Book
 from rating_system.store.history import journal
+from rating_system.store.prices import renewals
 from rating_system.store.rates import versions
 
 Steps = Iterator[tuple[str, dict[str, Any]]]
@@ -22,10 +23,12 @@ def _nightly(run: Run) -> Steps:
         yield "inbox", {}
     if not spec.models:
         return
-    if not versions.find(run.db, run.portfolio, None, "live"):
+    if not (live := versions.find(run.db, run.portfolio, None, "live")):
         run.warn("nothing was scored or monitored, because no version is live")
         return
     yield "score", {"changed_only": True}
+    if live.spec.is_indicated or spec.is_indicated or renewals.last(run.db, spec.name):
+        yield "renew", {"changed_only": True}
     if spec.has_counts or spec.has_amounts:
         published = editions.current(run.db, spec.name)
         yield "monitor", {"year": published.year} if published else {}

@@ -16,6 +16,7 @@ from rating_system.portfolio import Portfolio, premium
 from rating_system.portfolio.section import for_coverage
 from rating_system.steps import leveling, staleness
 from rating_system.steps.leveling import Levels, about
+from rating_system.steps.making_up import MadeUp
 from rating_system.steps.presents import Presents
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
@@ -30,6 +31,8 @@ class Indications:
     by_coverage: Mapping[str, Indication]
     # What in the portfolio file, or in the capital, belongs to an earlier review.
     stale: tuple[str, ...]
+    # The version's tariff, with the premium that is indicated or selected.
+    made_up: MadeUp
 
     @classmethod
     def of(cls, db: Database, version: Version) -> "Indications":
@@ -62,16 +65,9 @@ class Indications:
             except MethodError as error:
                 raise RatingError(about(name, str(error))) from None
         stale += _taken_already(spec, earlier, live.number) if live else []
-        return cls(levels, presents, found, tuple(stale))
-
-    @property
-    def tariff(self) -> Tariff:
-        """The version's, with the premium that is indicated or selected."""
-        tariff, spec = self.levels.pricing.tariff, self.levels.pricing.book.portfolio.spec
-        loading = None if spec.expenses else spec.off_balance.loading or tariff.loading
-        charges = {name: replace(x.charges, loading=1.0) for name, x in self.by_coverage.items()}
-        is_loading_alone = loading and all(each == Charges() for each in charges.values())
-        return replace(tariff, charges={} if is_loading_alone else charges, loading=loading)
+        selected = {n: x.selected_change or 0.0 for n, x in found.items() if x.is_selected}
+        made_up = MadeUp.of(db, version, _with_charges(spec, tariff, found), selected)
+        return cls(levels, presents, found, tuple(stale), made_up)
 
     def gaps(self) -> dict[str, float | None]:
         """By coverage, how far the version's own premium is from that; None if it has none."""
@@ -85,12 +81,19 @@ class Indications:
                 yield replace(doubt, message=about(name, doubt.message))
 
     def cautions(self) -> Iterator[str]:
-        yield from (*self.stale, *self.presents.cautions)
+        yield from (*self.stale, *self.presents.cautions, *self.made_up.cautions())
         judged = [each.judged for each in self.by_coverage.values()]
         if all(each.charges == Charges() and not each.fixed_ratio for each in judged):
             yield "there are no [expenses], so the premium is indicated for the losses alone"
         for name, each in self.by_coverage.items():
             yield from (about(name, text) for text in each.cautions())
+
+
+def _with_charges(spec: Portfolio, tariff: Tariff, found: Mapping[str, Indication]) -> Tariff:
+    loading = None if spec.expenses else spec.off_balance.loading or tariff.loading
+    charges = {name: replace(each.charges, loading=1.0) for name, each in found.items()}
+    is_loading_alone = loading and all(each == Charges() for each in charges.values())
+    return replace(tariff, charges={} if is_loading_alone else charges, loading=loading)
 
 
 def _judgements(version: Version, tariff: Tariff, name: str, capital: float | None) -> Judgements:

@@ -167,11 +167,8 @@ def set_level(db: Database, version: Version, found: Levels, run_id: int) -> lis
 
 def _with_expenses(version: Version, found: Levels) -> tuple[Tariff, bool]:
     """The tariff with the expenses that need no indication, and whether that undoes one."""
-    spec, before, tariff = (
-        version.portfolio.spec,
-        found.pricing.tariff,
-        version.limited(found.tariff),
-    )
+    spec, before = version.portfolio.spec, found.pricing.tariff
+    tariff = version.limited(found.tariff)
     is_indicated = any(each != each.at_cost for each in before.charges.values())
     is_indicated |= any(each != each.as_stated for each in before.chargings.values())
     if spec.expenses:

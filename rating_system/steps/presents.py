@@ -19,7 +19,6 @@ from rating_system.portfolio import Portfolio
 from rating_system.portfolio.premium import Indication
 from rating_system.steps.leveling import Levels, about
 from rating_system.store.book import totals
-from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
@@ -53,7 +52,7 @@ class Presents:
         changes = {n: [(c.date, c.change) for c in rules.changes_of(n)] for n in found.priced}
         premiums = Premiums(pricing, old, changes if spec.is_dated else {})
         earned = premiums.earned().by_year(db, found.losses.in_scope)
-        written = premiums.in_force(db, _latest_year(db, pricing.book))
+        written = premiums.in_force(db, totals.full_year(db, pricing.book))
         presents, cautions = {}, []
         for name, level in found.priced.items():
             if any(m.offset == "premium" and m.prices(name) for m in pricing.tariff.plan):
@@ -95,12 +94,6 @@ def _in_force(terms: pd.DataFrame, years: pd.DataFrame) -> InForce:
     return InForce(
         float(own["exposure"]), float(own["cost"]), float(rate * own["cost"]), terms.empty
     )
-
-
-def _latest_year(db: Database, book: Book) -> int:
-    """A few early renewals do not stand for the book."""
-    year, rows = book.year(db), totals.rows_by_year(db, book.spec.name)
-    return year - 1 if 2 * rows.get(year, 0) < rows.get(year - 1, 0) else year
 
 
 def _refuse_later_changes(version: Version, rules: Indication) -> None:

@@ -35,11 +35,12 @@ grant insert on
     rating.trend_point, rating.level_setting, rating.rate_level, rating.level_trend,
     rating.uncertainty_parameter, rating.risk_multiplier, rating.capital_share, rating.loss_quantile,
     rating.monitor_level, rating.drift, rating.alert, rating.notice, rating.reserve, rating.triangle,
-    rating.development_factor, rating.ultimate, rating.indication, rating.indication_year
+    rating.development_factor, rating.ultimate, rating.indication, rating.indication_year,
+    rating.renewing
     to {operator};
 grant insert, delete on
     rating.level, rating.experience, rating.monitor_sum, rating.derivation, rating.scheduler,
-    rating.stored_cells, book.change, book.unmatched_claim
+    rating.stored_cells, book.change, book.unmatched_claim, book.renewal
     to {operator};
 grant update (next_due) on rating.schedule to {operator};
 grant usage, select on rating.load_load_id_seq to {operator};

@@ -42,6 +42,7 @@ select rating.expire_editions(%s, %s), rating.drop_leftovers();
 -- name: caught_up
 select least(
     (select load_id from rating.edition where portfolio = %(portfolio)s and is_current),
+    (select max(load_id) from rating.renewing where portfolio = %(portfolio)s),
     (select min(load_id) from rating.monitor_sum where portfolio = %(portfolio)s));
 
 -- name: forget_changes

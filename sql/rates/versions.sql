@@ -75,3 +75,18 @@ where portfolio = %(portfolio)s and version = %(version)s order by t;
 
 -- name: create_whole
 select rating.new_version(%s, 'import', %s, %s, %s, %s, %s, %s, %s);
+
+-- name: starts
+select distinct effective_from, rating.version_on(portfolio, effective_from) from rating.activation
+where portfolio = %s and rating.version_on(portfolio, effective_from) is not null
+order by effective_from;
+
+-- name: predecessor
+with turns as (
+    select version, row_number() over (order by a.effective_from, activation_id) as turn
+    from rating.activation a join rating.version v using (portfolio, version)
+    where portfolio = %(portfolio)s and status <> 'rejected'
+)
+select version from turns
+where version <> %(version)s and (turn < (select max(turn) from turns where version = %(version)s)) is not false
+order by turn desc limit 1;

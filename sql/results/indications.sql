@@ -1,9 +1,10 @@
 -- name: applied
--- A premium that is exactly at cost gave no weight to a complement.
+-- A premium that is at cost gave no weight to a complement.
 select coverage, case when is_selected then selected_change end,
-       case when adequacy = 0 then 1 else credibility end, complement
-from bi.indication
-where portfolio = %(portfolio)s and version = %(version)s and is_applied;
+       case when is_followed then credibility else 1 end, complement
+from rating.indication
+where is_applied and run_id in (
+    select run_id from bi.indication where portfolio = %(portfolio)s and version = %(version)s);
 
 -- name: capital_shares
 -- At the highest confidence of the latest run, which is stale if a load that the version saw came later.

@@ -19,7 +19,9 @@ select
     basis,  -- How premium came to today's rates: `rerated`, `rate changes`, `as loaded` or `none`.
     is_selected,  -- Whether the portfolio states the selected change.
     is_applied,  -- Whether it set the version's premium.
-    position
+    position,
+    renewal_change,  -- Under a minimum or caps: what the renewals are charged over their expiring premium.
+    shortfall  -- What those leave the renewals short of what is wanted of them; a surplus is negative.
 from rating.indication;
 
 -- By how much rates should change: the last indication that set each version's premium, or else its last.
@@ -52,3 +54,26 @@ from rating.indication_year;
 -- The years behind each version's indication.
 create or replace view bi.indication_year as
 select * from bi.indication_year_history where run_id in (select run_id from bi.indication);
+
+-- The next term of each policy in force, as `renew` last priced it.
+create or replace view bi.renewal as
+select
+    portfolio,
+    version,
+    policy_id,
+    coverage,
+    start_date,  -- The renewal date.
+    expiring,  -- The expiring premium, for a whole term.
+    premium,  -- The indicated premium per unit of exposure, a year older and with the latest history.
+    charged,  -- The money for the term, after the minimum, the cap and rounding.
+    decision,  -- `accept`, `refer` or `decline`.
+    reason,  -- Why, and the factors that drove it.
+    risk_id,  -- The vehicle, building or member within the policy, where the book names them.
+    exposure,  -- That of the next term.
+    pure_premium,
+    uncapped,  -- What the same risk would be charged with no expiring premium.
+    score  -- The underwriting score, from 0 for the worst risks to 100.
+from book.renewal
+where (portfolio, version) in (
+    select portfolio, version from rating.version join rating.portfolio using (portfolio)
+    where status <> 'rejected' and removed_at is null);

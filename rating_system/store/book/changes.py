@@ -23,7 +23,7 @@ def are_few(db: Database, book: Book, since: int) -> bool:
 
 
 def from_notes(db: Database, book: Book, since: int) -> Book:
-    """The book of those policies. Loads note them until the scores and the monitor are past."""
+    """The book of those policies. Loads note them until every nightly job is past."""
     return _of(db, book, book.noted_since(since))
 
 

@@ -86,13 +86,13 @@ def publish(db: Database, portfolio: str, edition: Edition, run_id: int) -> None
 
 
 def oldest_load(db: Database, portfolio: str) -> int | None:
-    """The earlier of the loads that the published scores and the monitor's sums stand at."""
+    """The earliest of the loads that the scores, the renewals and the monitor's sums stand at."""
     found: int | None = db.value(statement("scores.caught_up"), {"portfolio": portfolio})
     return found
 
 
 def forget_changes(db: Database, portfolio: str) -> None:
-    """Drop the notes of changed policies that the scores and the monitor are both past."""
+    """Drop the notes of changed policies that all of those are past."""
     db.execute(statement("scores.forget_changes"), [portfolio, oldest_load(db, portfolio)])
 
 

@@ -47,10 +47,13 @@ class Pieces:
             "pieces.anniversary", start=_TERM_START, day=Sql("greatest(lo, hi - 1)")
         )
         join_claims, claims = self._claims
-        is_long = Sql(f"(spread_to - e.start_date > {LONG_DAYS} or {self._is_unending})")
+        is_long = Sql(f"(spread_to - e.start_date > {LONG_DAYS} or {self.is_unending})")
         is_long = TRUE if self.valuation.cover.is_long_term else is_long
+        spread = days_between(_START, Sql("spread_to"))
         whole = statement(
-            "pieces.of_whole", unending=self._is_unending, days=_days(_START, Sql("spread_to"))
+            "pieces.of_whole",
+            unending=self.is_unending,
+            days=spread,
         )
         splits_all = (
             self.is_earned and self.valuation.cover.by_loss_year and self.derivation.has_days
@@ -62,7 +65,7 @@ class Pieces:
             "pieces.pieces",
             experience=experience,
             kept=listed(identifier(f"e.{name}") for name in (*_KEPT, *_HISTORY, *factors)),
-            spread_to=self._spread_to,
+            spread_to=self.spread_to,
             is_long=is_long if self._has_long_rows else Sql("false"),
             fence=self._fence,
             years=statement("pieces.many_years") if self._has_long_rows else few_years,
@@ -71,10 +74,8 @@ class Pieces:
             halves=Sql(" ".join(halves)),
             lo=lo,
             hi=hi,
-            days=Sql(
-                f"case when {self._is_unending} then 365 else {_days(_START, Sql('spread_to'))} end"
-            ),
-            piece_days=_days(lo, hi),
+            days=Sql(f"case when {self.is_unending} then 365 else {spread} end"),
+            piece_days=days_between(lo, hi),
             begun=Sql(f"e.start_date < {self._cut}") if self.is_earned else TRUE,
             end_date=Sql(
                 "hi" if self.is_earned else "case when is_long then hi else e.end_date end"
@@ -102,12 +103,12 @@ class Pieces:
         return literal(self.valuation.to_date.cut)
 
     @property
-    def _is_unending(self) -> Sql:
+    def is_unending(self) -> Sql:
         """Whether a row is open, and holds the exposure of one year for want of its own."""
         return Sql("false" if self.specs[0].exposures.exposure else "e.end_date is null")
 
     @property
-    def _spread_to(self) -> Sql:
+    def spread_to(self) -> Sql:
         cut = self._known_cut
         end = Sql(f"case when e.start_date < {cut} then {cut} else e.start_date + 1 end")
         if self.specs[0].exposures.exposure:
@@ -145,6 +146,6 @@ def _halves(number: int, day: Sql) -> Sql:
     return statement("pieces.halves", date=day, **{key: identifier(x) for key, x in names.items()})
 
 
-def _days(start: Sql, end: Sql) -> Sql:
+def days_between(start: Sql, end: Sql) -> Sql:
     first, last = (statement("pieces.day_number", day=day) for day in (start, end))
     return Sql(f"({last} - {first})")

@@ -65,9 +65,7 @@ class Book(Standing):
         if own.history:
             counted = identifier(history.column("claim_count", own))
             columns += [Sql(f"r.term_start, r.prior_exposure, {counted} as prior_claims")]
-            stated = (
-                Sql(f"r.stated_{self.alias(n)}") for n, f in self.spec.factors.items() if f.history
-            )
+            stated = (Sql(f"r.{self.stated(n)}") for n, f in self.spec.factors.items() if f.history)
             unstated = all_of(Sql(f"{each} is null") for each in stated if applicants)
             columns += [Sql(f"{unstated} as is_looked_up")]
         day = Sql("r.rated_on" if is_cut else "r.start_date")
@@ -89,6 +87,10 @@ class Book(Standing):
         """Factors are numbered, so that no name of the user's becomes an identifier."""
         return identifier(f"{self.prefix}{list(self.spec.all_factors).index(factor)}")
 
+    def stated(self, factor: str) -> Sql:
+        """The column in which an applicant states an age or a history."""
+        return Sql(f"stated_{self.alias(factor)}")
+
     def _value(self, name: str, may_be_stated: bool, day: Sql, derivation: Derivation) -> Sql:
         factor = self.spec.all_factors[name]
         if name == COVERAGE and self.spec.has_coverages:
@@ -103,7 +105,7 @@ class Book(Standing):
             value = Sql(f"date_part('year', age({start}::timestamp, {value}::timestamp))")
         if may_be_stated and factor.is_whole:
             # Quotes and grids may state a derived value; -1 states that there is no history.
-            value = Sql(f"nullif(coalesce(r.stated_{self.alias(name)}, {value}), -1)")
+            value = Sql(f"nullif(coalesce(r.{self.stated(name)}, {value}), -1)")
         # Unlike least and greatest, these leave a null as it is.
         if factor.min is not None:
             value = Sql(f"float8larger({value}, {literal(factor.min)})")

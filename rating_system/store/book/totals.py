@@ -209,3 +209,9 @@ def rows_by_year(db: Database, portfolio: str) -> dict[int, int]:
 def unmatched_share(db: Database, portfolio: str) -> float:
     """By cost or, where the claims have none, by number."""
     return float(db.value(statement("book.unmatched_share"), [portfolio]) or 0)
+
+
+def full_year(db: Database, book: Book) -> int:
+    """The latest, unless that has only a few early renewals, which do not stand for the book."""
+    year, rows = book.year(db), rows_by_year(db, book.spec.name)
+    return year - 1 if 2 * rows.get(year, 0) < rows.get(year - 1, 0) else year

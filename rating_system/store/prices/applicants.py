@@ -30,11 +30,6 @@ MOST_GRID_POINTS = 100_000
 _TYPES = {"text": "text", "number": "float8", "date": "date"}
 
 
-def stated(book: Book, factor: str) -> Sql:
-    """The column in which an applicant states an age or a history, instead of its being derived."""
-    return Sql(f"stated_{book.alias(factor)}")
-
-
 def scored(
     db: Database,
     scoring: Scoring,
@@ -46,7 +41,7 @@ def scored(
     """The applicants' scores, in their order. One without a coverage is rated for each."""
     book, factors = scoring.pricing.book, scoring.pricing.book.spec.factors
     columns = {f.stored_as: _TYPES[f.storage] for f in factors.values() if f.column}
-    columns |= {stated(book, name): "float8" for name, f in factors.items() if f.is_whole}
+    columns |= {book.stated(name): "float8" for name, f in factors.items() if f.is_whole}
     columns |= {key.name: "text" for lookup in joined for key in lookup.keys}
     covered = dict.fromkeys(c for m in scoring.pricing.tariff.plan for c in m.coverages or ())
     with db.connection.transaction(force_rollback=True):
@@ -152,6 +147,6 @@ def _cell(book: Book, name: str, value: Any) -> tuple[str, Any]:
         value = -1 if value == NEW else None
     elif isinstance(value, str):
         value = value_in_band(value)
-    return stated(book, name) if factor.is_whole else factor.stored_as, (
+    return book.stated(name) if factor.is_whole else factor.stored_as, (
         None if value is None else float(value)
     )

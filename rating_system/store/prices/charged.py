@@ -69,15 +69,15 @@ class Term:
 
     @property
     def ceiling(self) -> Sql | None:
-        return self._high and self._rounded(self._high, Sql("floor"), SLACK)
+        return self._rounded(self._high, Sql("floor"), SLACK) if self._high else None
 
     @property
     def charged(self) -> Sql:
         nearest = self._rounded(self.unlimited, Sql("floor"), 0.5 + SLACK)
         held = self._held(nearest, [self.floor], self.ceiling)
-        if not (self.rules.round and self._low and self._high):
+        if not (self.rules.round and self._low and (ceiling := self.ceiling)):
             return held
-        is_narrow = Sql(f"{self._rounded_up(self._low)} > {self.ceiling}")
+        is_narrow = Sql(f"{self._rounded_up(self._low)} > {ceiling}")
         unrounded = self._held(self.unlimited, [self._minimum, self._low], self._high)
         return first_of([(is_narrow, unrounded)], held)
 

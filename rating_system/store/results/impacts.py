@@ -15,9 +15,11 @@ from rating_system.database.statements import (
     Sql,
     listed,
     literal,
+    positive,
     statement,
 )
 from rating_system.errors import RatingError
+from rating_system.store.prices.charged import charged
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
@@ -27,7 +29,10 @@ LARGEST_MOVES = 10
 
 @dataclass(frozen=True)
 class Rerating:
-    """A year of the book, with each row's price under the old version and the new."""
+    """A year of the book, with each row's price under the old version and the new.
+
+    Prices are as they are charged, and the new version's caps are against the old one's charge.
+    """
 
     old: Pricing
     new: Pricing
@@ -62,9 +67,14 @@ class Rerating:
     @property
     def rows(self) -> Sql:
         rows = self.old.rows(self.new.rows(self.new.book.rows(beside=self.old.book)))
-        old, new = (Sql(f"exposure * {each.price}") for each in (self.old, self.new))
-        held = Sql(f"year = {self.year} and exposure > 0")
-        return self.new.book.computing(rows, held, old=old, new=new)
+        book, held = self.new.book, Sql(f"year = {self.year} and exposure > 0")
+        if not (self.old.tariff.chargings or self.new.tariff.chargings):
+            old, new = (Sql(f"exposure * {each.price}") for each in (self.old, self.new))
+            return book.computing(rows, held, old=old, new=new)
+        rows = book.computing(rows, held, old_price=self.old.price, new_price=self.new.price)
+        old = positive(charged(self.old.tariff, Sql("old_price")))
+        new = positive(charged(self.new.tariff, Sql("new_price"), old))
+        return book.computing(rows, old=old, new=new)
 
     @property
     def policies(self) -> Sql:

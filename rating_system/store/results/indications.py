@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rating_system.actuarial.level.indication import Indication, in_total
+from rating_system.actuarial.level.make_up import Outcome
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.database.connection import Database
 from rating_system.database.statements import statement
@@ -24,18 +25,36 @@ class Applied:
 
 
 def store(
-    db: Database, version: Version, found: Mapping[str, Indication], basis: str, run_id: int
+    db: Database,
+    version: Version,
+    found: Mapping[str, Indication],
+    outcomes: Mapping[str, Outcome],
+    basis: str,
+    run_id: int,
 ) -> None:
     """Several coverages have a row for them all as well."""
     key = version.key | {"run_id": run_id}
     for coverage, each in found.items():
         years = each.years.reset_index().to_dict("records")
         db.insert("rating.indication_year", years, coverage=coverage, **key)
-    rows = [_row(each) | {"coverage": coverage} for coverage, each in found.items()]
+    rows = [
+        _row(each) | _renewed([outcomes[at]] if at in outcomes else []) | {"coverage": at}
+        for at, each in found.items()
+    ]
     if len(rows) > 1:
-        rows.append(_total(list(found.values())) | {"coverage": "(all)" if ALL in found else ALL})
+        total = _total(list(found.values())) | _renewed(list(outcomes.values()))
+        rows.append(total | {"coverage": "(all)" if ALL in found else ALL})
     key |= {} if version.is_open else {"selected_change": None, "adequacy": None}
+    key |= {"is_followed": any(each.judged.is_followed for each in found.values())}
     db.insert("rating.indication", rows, basis=basis, is_applied=version.is_open, **key)
+
+
+def _renewed(outcomes: list[Outcome]) -> dict[str, object]:
+    expiring, renewed = sum(x.expiring for x in outcomes), sum(x.renewed for x in outcomes)
+    return {
+        "renewal_change": renewed / expiring - 1 if expiring else None,
+        "shortfall": sum(x.shortfall for x in outcomes) if outcomes else None,
+    }
 
 
 def _row(own: Indication) -> dict[str, object]:

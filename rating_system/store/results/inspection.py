@@ -115,7 +115,7 @@ LISTINGS = {
     "indication": Listing(
         "indication",
         "coverage, pure_premium, average_premium, loss_ratio, credibility, indicated_rate, "
-        "indicated_change, selected_change",
+        "indicated_change, selected_change, renewal_change, shortfall",
         "position",
     ),
     "indication-years": Listing(

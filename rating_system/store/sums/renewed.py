@@ -1,0 +1,66 @@
+"""The renewals, added up for the make-up and for the check of dislocation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from rating_system.actuarial.level.make_up import Limited, Outcome
+from rating_system.actuarial.tariff.charging import Charging
+from rating_system.actuarial.tariff.rates import ALL
+from rating_system.database.connection import Database
+from rating_system.database.statements import NULL, TRUE, Sql, literal, statement
+from rating_system.store.prices.charged import POSTGRESQL, Term
+from rating_system.store.prices.renewals import Renewals
+
+_PREMIUM, _EXPIRING = Sql("premium"), Sql("expiring")
+
+
+@dataclass(frozen=True)
+class Held:
+    limited: Limited
+    # What they would be charged with no cap, and what they pay now.
+    uncapped: float
+    expiring: float
+
+
+def held(db: Database, renewals: Renewals, by_caps: bool) -> dict[str, Held]:
+    """By coverage: all of them against the minimum or, `by_caps`, those that have a cap."""
+    chargings = {ALL: Charging(), **renewals.tariff.chargings}
+
+    def each(amount: Callable[[Term], Sql | None], is_capped: bool = by_caps) -> Sql:
+        def of(rules: Charging) -> Sql:
+            return amount(Term(rules, _PREMIUM, _EXPIRING if is_capped else None)) or NULL
+
+        return POSTGRESQL.by_coverage(chargings, of)
+
+    query = statement(
+        "renewed.limited",
+        priced=Sql(f"{_priced(renewals)} {renewals.book.fence}"),
+        condition=Sql("expiring is not null") if by_caps else TRUE,
+        amount=each(lambda term: term.unlimited),
+        floor=each(lambda term: term.floor or literal(0.0)),
+        ceiling=each(lambda term: term.ceiling),
+        uncapped=each(lambda term: term.charged, is_capped=False),
+    )
+    found = {}
+    for coverage, sums in db.frame(query).groupby("coverage"):
+        whole = sums[sums["side"] == 0].iloc[0]
+        limits = (sums[sums["side"] == n][["amount", "bound"]].to_numpy(float) for n in (1, 2))
+        limited = Limited(float(whole["amount"]), *limits)
+        found[str(coverage)] = Held(limited, float(whole["bound"]), float(whole["expiring"] or 0))
+    return found
+
+
+def outcomes(db: Database, renewals: Renewals) -> dict[str, Outcome]:
+    sums = db.dicts(statement("renewed.outcomes", scores=_priced(renewals)))
+    return {row.pop("coverage"): Outcome(**row) for row in sums}
+
+
+def share_moved_by_over(db: Database, renewals: Renewals, change: float) -> float | None:
+    """Of the policies that have an expiring premium. One that loses its price has moved too."""
+    query = statement("renewed.dislocated", scores=_priced(renewals), change=literal(change))
+    share: float | None = db.value(query)
+    return share
+
+
+def _priced(renewals: Renewals) -> Sql:
+    return replace(renewals, scoring=replace(renewals.scoring, cards=())).scores

@@ -1,0 +1,30 @@
+-- name: limited
+-- Side 1 has the floors, side 2 the ceilings, and side 0 the totals. Ratios that agree to five
+-- digits are one group, so their number has a bound.
+select coverage, side, sum(amount) as amount, sum(bound) as bound, sum(expiring) as expiring
+from (
+    select coverage, expiring, {amount} as amount, least({floor}, {ceiling}) as low, {ceiling} as high,
+           {uncapped} as uncapped
+    from ({priced}) priced
+    where premium > 0 and {condition}
+) amounts, lateral (values (0, uncapped), (1, low), (2, high)) sides (side, bound)
+where bound is not null
+group by coverage, side, case when side > 0 and bound > 0 then round(1e5 * ln(bound / amount)) end;
+
+-- name: outcomes
+select coverage, sum(premium * exposure) as indicated, sum(charged) as charged,
+       coalesce(sum(expiring), 0) as expiring,
+       coalesce(sum(charged) filter (where expiring is not null), 0) as renewed,
+       coalesce(sum(premium * exposure) filter (where expiring is not null), 0) as renewed_indicated
+from ({scores}) scores
+where charged is not null
+group by coverage;
+
+-- name: dislocated
+select avg((charged is null or abs(charged / expiring - 1) > {change} + 1e-9)::int)::float8
+from (
+    select sum(expiring) as expiring, case when count(charged) = count(*) then sum(charged) end as charged
+    from ({scores}) scores
+    where expiring is not null
+    group by policy_id
+) policies;
