@@ -64,7 +64,9 @@ def _class_factors(run: Run, pricing: Pricing, rules: Underwriting) -> list[str]
         raise RatingError("underwriting: threshold and max_loss_ratio need claim amounts")
     if unused := [name for name in rules.factors or () if name not in rated]:
         run.warn(f"the plan does not rate on {listing(unused)}, so classes do not differ by it")
-    left_out = (*rules.priced, *rules.barred)
+    # A limit or a deductible is the customer's choice, and no trait of the risk.
+    chosen = (name for model in pricing.book.spec.models.values() for name in model.fixed)
+    left_out = (*rules.priced, *rules.barred, *(() if rules.factors else chosen))
     return [name for name in rated if name in (rules.factors or rated) and name not in left_out]
 
 

@@ -1,7 +1,7 @@
 """Refitting a version on the book as it saw it, and saying where the two differ."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rating_system.actuarial.learning import estimates
@@ -86,7 +86,9 @@ def _differences(
     (statistics,) = rows("model")
     strengths = {row["term"]: row["strength"] for row in rows("term") if row["strength"]}
     cells = cells_of(run.db, version.as_fitted(), model)
-    learned = retraced(cells, model.recipe, stored, statistics["family"], strengths)
+    stated = [table.term for table in model.fixed]
+    fitted = replace(stored, tables=tuple(t for t in stored.tables if t.term not in stated))
+    learned = retraced(cells, model.recipe, fitted, statistics["family"], strengths)
     coefficients = [row for row in rows("coefficient") if row["part"] == "mean"]
     ours = [vars(coefficient) for coefficient in estimates.coefficients(learned.indicated)]
     yield from differences(
@@ -94,7 +96,7 @@ def _differences(
     )
     yield from differences(
         log_rates([RateTable(INTERCEPT, (stored.base,)), *stored.tables]),
-        log_rates(estimates.rate_tables(learned)),
+        log_rates([*estimates.rate_tables(learned), *model.fixed]),
     )
     figures = vars(estimates.statistics(learned))
     yield from differences(

@@ -85,6 +85,9 @@ class Model(Section):
     selected: dict[str, Selected] = Field(default_factory=dict)
     controls: tuple[str, ...] = ()
     time: bool = True
+    fixed: dict[str, Annotated[dict[Level, Positive], Field(min_length=1)]] = Field(
+        default_factory=dict
+    )
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

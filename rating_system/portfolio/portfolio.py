@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff import terms
+from rating_system.actuarial.tariff.levels import MISSING, band_names
 from rating_system.actuarial.tariff.rates import clash
 from rating_system.actuarial.tariff.terms import Term
 from rating_system.errors import RatingError, suggestion
@@ -181,6 +182,9 @@ class Portfolio(Section):
             n: [x for x in levels if re.fullmatch(r"[-\d.]+", x)] for n, levels in named.items()
         }
         bases = {name: self.all_factors[name].base for name in named}
+        for model in self.models.values():
+            for name in set(model.fixed) & set(named):
+                numbers[name] += [level for level in model.fixed[name] if level != MISSING]
         return {n: numbers[n] + ([] if bases[n] is None else [str(bases[n])]) for n in named}
 
     def filters(self, model: str) -> dict[str, Filter]:
@@ -210,7 +214,7 @@ class Portfolio(Section):
     def terms_of(self, model: Model) -> tuple[Term, ...]:
         """A model's terms. In automatic mode, none stands for every factor."""
         controlled = {factor for term in self.terms(model.controls) for factor in term.factors}
-        others = [name for name in self.all_factors if name not in controlled]
+        others = [name for name in self.all_factors if name not in {*controlled, *model.fixed}]
         return self.terms(model.terms or (others if model.automatic else ()))
 
     @model_validator(mode="after")
@@ -341,6 +345,7 @@ class Portfolio(Section):
             raise ValueError(
                 f"{place}.controls: {min(both)} is charged in terms, so it is no control"
             )
+        self._check_fixed(f"{place}.fixed", model, [*listed, *controls])
         kept = () if isinstance(model.stepwise, bool) else model.stepwise.keep
         named = {"shrink": model.shrink, "stepwise.keep": kept, "selected": model.selected}
         for key, texts in named.items():
@@ -366,6 +371,18 @@ class Portfolio(Section):
             raise ValueError(f"{place}: map exposures.claim_amount or claims.amount")
         if model.indexed and not self.price_index:
             raise ValueError(f"{place}.indexed: add [price_index]")
+
+    def _check_fixed(self, place: str, model: Model, fitted: Iterable[Term]) -> None:
+        _known(place, model.fixed, self.factors, "factor")
+        for name, table in model.fixed.items():
+            factor = self.factors[name]
+            if any(term.factors == (name,) for term in fitted):
+                raise ValueError(f"{place}.{name}: it is fitted too; drop it from the terms")
+            if factor.is_number or factor.history:
+                raise ValueError(f"{place}.{name}: a table needs a category or a column's bands")
+            if factor.bands:
+                bands = [*band_names(factor.bands, factor.is_whole), MISSING]
+                _known(f"{place}.{name}", table, bands, "band")
 
     def _parsed(self, place: str, texts: Iterable[str]) -> tuple[Term, ...]:
         try:

@@ -7,6 +7,7 @@ from rating_system.actuarial.learning.recipe import Recipe
 from rating_system.actuarial.learning.selection import Scale, Selection
 from rating_system.actuarial.learning.stepwise import Criterion
 from rating_system.actuarial.tariff import rules
+from rating_system.actuarial.tariff.rates import Rate, RateTable
 from rating_system.actuarial.tariff.terms import Term
 from rating_system.errors import RatingError, suggestion
 from rating_system.portfolio.models import Model, Stepwise
@@ -28,6 +29,8 @@ class ScopedModel:
     by_year: bool = False
     # The plan's models, whose filters it shares where they price the same coverage.
     partners: tuple[str, ...] = ()
+    # Stated tables, which are offsets in its fit and are charged as they stand.
+    fixed: tuple[RateTable, ...] = ()
 
     @property
     def factors(self) -> list[str]:
@@ -64,13 +67,17 @@ def scoped_models(
             # A charged year would hide the trend, and has no rate for the year being priced.
             terms = tuple(term for term in terms if not years & set(term.factors))
         # As sums insured grow, a cap takes more of each year, which acts like a trend.
-        timed |= bool(by_year and model.large_loss_cap and model.offset)
+        timed |= bool(by_year and model.large_loss_cap and (model.offset or model.fixed))
         recipe = replace(_recipe(portfolio, model, terms, in_plan), timed=timed)
         if portfolio.has_coverages and (each := portfolio.terms([COVERAGE])[0]) in terms:
             recipe = replace(recipe, timed_within=each)
         by_year &= not years & {factor for term in recipe.controls for factor in term.factors}
+        fixed = tuple(
+            RateTable(term, tuple(Rate((level,), x, x) for level, x in table.items()))
+            for term, table in zip(portfolio.terms(model.fixed), model.fixed.values(), strict=True)
+        )
         for scoped, scope in scopes.items():
-            yield ScopedModel(scoped, model, scope, in_plan, recipe, by_year, partners)
+            yield ScopedModel(scoped, model, scope, in_plan, recipe, by_year, partners, fixed)
 
 
 def _recipe(portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan: bool) -> Recipe:

@@ -80,7 +80,7 @@ def rate_model(db: Database, book: Book, model: ScopedModel, learned: Learned) -
         model.name,
         model.spec.target,
         base.rates[0],
-        tuple(tables),
+        (*tables, *model.fixed),
         model.coverages,
         model.spec.offset,
         estimates.ranges(learned),

@@ -21,7 +21,7 @@ from rating_system.actuarial.fitting.statistics import (
 from rating_system.actuarial.learning.controls import COVER, time_factors
 from rating_system.actuarial.learning.shrinkage import FOLDS
 from rating_system.actuarial.tariff.levels import NEW, natural
-from rating_system.actuarial.tariff.rates import ALL, measure_of
+from rating_system.actuarial.tariff.rates import ALL, Rate, RateModel, measure_of
 from rating_system.database.arithmetic import ONE, ZERO, Number
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
@@ -41,7 +41,8 @@ from rating_system.portfolio.recipes import ScopedModel
 from rating_system.store.book import loads, totals
 from rating_system.store.book.costing import SIZES, Costing, by_coverage
 from rating_system.store.book.rows import Book
-from rating_system.store.prices.pricing import Pricing
+from rating_system.store.prices.lookups import Lookup
+from rating_system.store.prices.pricing import Pricing, exp
 from rating_system.store.sums import stored_cells
 from rating_system.store.sums.grouped import YEAR, YEARS, Grouping, Key, name_of, total_of
 from rating_system.store.sums.recency import recency
@@ -79,6 +80,8 @@ def exclusions_of(book: Book, model: ScopedModel) -> dict[str, Sql]:
         causes["a policy count of zero"] = Sql("policy_count = 0")
     for name in filter(None, (spec.offset, spec.weight)):
         causes[f"{name} blank or not above zero"] = Sql(f"{positive(book.measure(name))} is null")
+    for name, relativity in _fixed(book, model).items():
+        causes[f"a {name} that its fixed table lacks"] = Sql(f"{relativity} is null")
     for name in model.factors:
         if (factor := book.spec.all_factors[name]).is_number:
             causes[f"{name} blank"] = Sql(f"{book.alias(name)} is null")
@@ -87,6 +90,12 @@ def exclusions_of(book: Book, model: ScopedModel) -> dict[str, Sql]:
                     f"{book.number(name)} is null"
                 )
     return causes
+
+
+def _fixed(book: Book, model: ScopedModel) -> dict[str, Sql]:
+    """By factor, a row's relativity in each fixed table, or null."""
+    own = RateModel(model.name, model.spec.target, Rate((), 1.0, 1.0), model.fixed)
+    return {t.term.factors[0]: exp(Lookup(book, own, t).log_relativity) for t in model.fixed}
 
 
 def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None = None) -> Cells:
@@ -171,13 +180,14 @@ def _row(db: Database, book: Book, model: ScopedModel) -> Row[Number]:
     development = Number(by_coverage(developed)) if any(developed.values()) else ONE
     scope = scope_of(book, _in_any_year(model))
     once = Number(Sql("once")) if spec.target == "severity" else ONE
+    offsets = [book.offset(spec.offset)] if spec.offset else []
     return Row(
         one=once,
         exposure=once * Number(Sql("exposure")),
         policies=Number(Sql("policy_count::float8")),
         claims=once * Number(Sql(f"{claims}::float8")) if book.spec.has_counts else ZERO,
         weight=Number(positive(book.measure(spec.weight))) if spec.weight else ONE,
-        offset=Number(book.offset(spec.offset)) if spec.offset else ONE,
+        offset=math.prod(map(Number, [*offsets, *_fixed(book, model).values()]), start=ONE),
         development=development * recency(db, book, scope, measure_of(spec.target)),
         sizes={name: Number(identifier(name)) for name in SIZES},
     )
@@ -254,7 +264,8 @@ def _spare_keys(db: Database, book: Book, model: ScopedModel) -> list[Key] | Non
 
 def _fields(model: ScopedModel) -> list[str]:
     amounts = ["claim_amount"] if measure_of(model.spec.target) != "frequency" else []
-    return ["claim_count", *amounts, *filter(None, (model.spec.offset, model.spec.weight))]
+    measures = filter(None, (model.spec.offset, model.spec.weight))
+    return ["claim_count", *amounts, *measures, *model.spec.fixed]
 
 
 def _key(book: Book, name: str) -> Key:

@@ -17,6 +17,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError, suggestion
+from rating_system.ingest.values.spellings import Spellings
 from rating_system.store.book import loads
 from rating_system.store.book.costing import by_coverage, by_year
 from rating_system.store.book.rows import Book
@@ -50,6 +51,12 @@ def require_levels(db: Database, book: Book) -> None:
             raise RatingError(
                 f"{place}: no row has the level {level!r}; {suggestion(level, levels)}"
             )
+    for model, own in spec.models.items():
+        for name, table in own.fixed.items():
+            spellings = Spellings(known.get(spec.column_of(name), ()), spec.files.case_sensitive)
+            for level in table if spec.factors[name].is_category else ():
+                if (spelt := spellings.of(level)) != level:
+                    raise RatingError(f"models.{model}.fixed.{name}: write {level!r} as {spelt!r}")
 
 
 def mean_claims(db: Database, book: Book, models: tuple[RateModel, ...]) -> dict[str, float]:
