@@ -268,3 +268,11 @@ def test_a_premium_that_follows_a_number_leaves_it_no_say(rating, monkeypatch, m
     if most == 100:
         unseen = rating.quote({"age": [20.5, 70.5], "area": "south"}, "--version", 1)
         assert unseen.score.max() < 15
+
+
+def test_an_absurd_number_in_one_row_does_not_stop_the_ranking(rating):
+    rows = motor(300)
+    rating.refit(portfolio(["age"]), rows)
+    rating.load(rows.head(2).assign(age=[-9e9, 9e9]))
+    rating("run", "underwrite", "book")
+    assert rating.value("select count(*) from bi.risk_class") == rows.age[2:].nunique() + 2

@@ -13,6 +13,9 @@ from rating_system.actuarial.tariff.premium import LINES, Charges
 from rating_system.actuarial.tariff.terms import Term
 
 ALL = "all"
+# Keeps exp and the products after it from overflowing, which would stop a whole batch.
+# Only a value far outside its fitted range gets here, and such a row is referred.
+LARGEST_LOG = 100
 ORIGIN = ("trend_rate", "trend_from", "trend_to")
 PRONENESS = ("history_mean", "history_shape")
 BY_COVERAGE = ("mean_claim", "off_balance", "trend", *ORIGIN, *PRONENESS, *LINES, *RULES)

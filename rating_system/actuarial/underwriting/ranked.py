@@ -9,7 +9,7 @@ from typing import Literal, Protocol
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.tariff.rates import ALL
+from rating_system.actuarial.tariff.rates import ALL, LARGEST_LOG
 from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
 from rating_system.actuarial.underwriting.ranking import Hindsight, Ranking, Scenario, in_hindsight
 
@@ -85,7 +85,7 @@ class Ranked:
         ratios = np.exp(logs - logs.max())
         found = found.assign(
             score=ranking.score_of(logs),
-            relativity=np.exp(found["risk"]),
+            relativity=np.exp(found["risk"].clip(-LARGEST_LOG, LARGEST_LOG)),
             loss_ratio=loss_ratio
             and loss_ratio * ratios / np.average(ratios, weights=found[weight]),
             premium_share=found[weight] / found[weight].sum(),

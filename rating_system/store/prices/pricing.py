@@ -8,7 +8,7 @@ from functools import cached_property
 
 from rating_system.actuarial.development.unreported import POISSON
 from rating_system.actuarial.tariff.levels import number_name
-from rating_system.actuarial.tariff.rates import ALL, Proneness, RateModel, Tariff
+from rating_system.actuarial.tariff.rates import ALL, LARGEST_LOG, Proneness, RateModel, Tariff
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
     NO_TEXT,
@@ -33,9 +33,6 @@ from rating_system.store.book.rows import Book
 from rating_system.store.prices.lookups import Lookup, unseen
 from rating_system.store.prices.unreported import Reporting
 
-# Keeps exp and the products after it from overflowing, which would stop the whole batch.
-# Only a value far outside its fitted range gets here, and such a row is referred.
-_LARGEST_LOG = 100
 OUTSIDE = "outside the rows that this version was fitted on"
 UNREPORTED = "(unreported history)"
 # A model, a factor, its level and its relativity.
@@ -151,6 +148,11 @@ class Pricing:
         )
         return first_of(cases, literal(1.0))
 
+    def pronenesses(self, model: RateModel) -> dict[str, Proneness]:
+        """By coverage. A frequency that has none is taken to be Poisson."""
+        own = {at: each for at, each in self.tariff.pronenesses.items() if model.prices(at)}
+        return own or ({ALL: Proneness(1.0, POISSON)} if model.measure == "frequency" else {})
+
     @cached_property
     def _allowances(self) -> dict[str, Sql]:
         """By model: what it is multiplied by for history that is not known yet."""
@@ -159,12 +161,9 @@ class Pricing:
             return found
         for lookup in self.history_lookups:
             model, frequency = lookup.model, self.frequency_without_history
-            own = {at: each for at, each in self.tariff.pronenesses.items() if model.prices(at)}
-            if not own and model.measure == "frequency":
-                own = {ALL: Proneness(1.0, POISSON)}
             cases = [
                 (TRUE if at == ALL else covering(at), allowance)
-                for at, each in own.items()
+                for at, each in self.pronenesses(model).items()
                 if (allowance := reporting.allowance(lookup, frequency, each))
             ]
             if cases:
@@ -406,7 +405,7 @@ class Pricing:
 def exp(log: Sql) -> Sql:
     """Null where a table had no answer."""
     return Sql(
-        f"exp(float8smaller(float8larger(nullif({log}, 'NaN'), -{_LARGEST_LOG}), {_LARGEST_LOG}))"
+        f"exp(float8smaller(float8larger(nullif({log}, 'NaN'), -{LARGEST_LOG}), {LARGEST_LOG}))"
     )
 
 

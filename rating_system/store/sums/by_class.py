@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from rating_system.actuarial.tariff.rates import LARGEST_LOG
 from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
@@ -66,7 +67,9 @@ def risk_classes(
     classes = query.totals(class_factors(pricing, factors, coverage), step=None)
     if len(classes) > MOST_CLASSES:
         classes, word = query.totals([], _STEP), "loss ratio" if tilt else "relativity"
-        classes["levels"] = [f"{word} up to {math.exp(x):.4g}" for x in classes["log"]]
+        classes["levels"] = [
+            f"{word} up to {math.exp(min(x, LARGEST_LOG)):.4g}" for x in classes["log"]
+        ]
         classes.attrs["merged"] = True
     return classes
 
