@@ -16,6 +16,7 @@ from rating_system.errors import RatingError
 from rating_system.operations import (
     comparing,
     explaining,
+    exporting,
     governance,
     lifecycle,
     loading,
@@ -224,6 +225,18 @@ class Rating:
     ) -> None:
         """Write a whole version as JSON, for `import_rates` in another database."""
         as_path(output).write_text(moving.export(self._server, portfolio, version) + "\n", "utf-8")
+
+    @checked
+    def export_sql(
+        self,
+        portfolio: str,
+        version: int | None = None,
+        *,
+        table: str = exporting.TABLE,
+        renewals: bool = False,
+    ) -> str:
+        """A version's prices as one plain query on `table`."""
+        return exporting.as_query(self._server, portfolio, version, table, renewals)
 
     @checked
     def accept(self, portfolio: str, *, reason: str) -> str:

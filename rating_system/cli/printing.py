@@ -22,6 +22,13 @@ class Format(StrEnum):
     JSON = "json"
 
 
+class Export(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    SQL = "sql"
+
+
 def say(text: str) -> None:
     print(printable(text), flush=True)
 

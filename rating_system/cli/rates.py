@@ -20,7 +20,7 @@ from rating_system.cli.arguments import (
     day,
     server,
 )
-from rating_system.cli.printing import Format, say
+from rating_system.cli.printing import Export, Format, say
 
 commands = typer.Typer()
 OptionalVersion = Annotated[int | None, typer.Argument(metavar="[VERSION]", min=1, max=LARGEST)]
@@ -192,26 +192,32 @@ def export(
     output: Annotated[
         Path | None, typer.Option(help="A file to write, instead of printing.")
     ] = None,
-    form: Form = Format.CSV,
+    form: Annotated[Export, typer.Option("--format", help="What to write.")] = Export.CSV,
+    table: Annotated[str, typer.Option(help="For sql: the table that it reads.")] = "applicants",
+    renewals: Annotated[
+        bool, typer.Option("--renewals", help="For sql: cap against the column expiring.")
+    ] = False,
 ) -> None:
-    """Write a version's rate tables as CSV, or all of it as JSON; by default the live version."""
-    from rating_system.operations import moving, rate_tables
+    """Write a version's rate tables as CSV, all of it as JSON, or its prices as a query."""
+    from rating_system.operations import exporting, moving, rate_tables
 
-    if form == Format.JSON:
-        text = moving.export(server(), portfolio, number or version)
+    if form in (Export.JSON, Export.SQL):
+        asked = server(), portfolio, number or version
+        is_query = form == Export.SQL
+        text = exporting.as_query(*asked, table, renewals) if is_query else moving.export(*asked)
         if output:
             output.write_text(text + "\n", "utf-8")
         return None if output else print(text)
     rows = rate_tables.export(server(), portfolio, number or version)
     if output is None:
-        return printing.show(rows, form)
+        return printing.show(rows, Format(form))
     # Without the byte-order mark, Excel misreads anything but ASCII.
-    is_plain = all(str(row).isascii() for row in rows.values) or form != Format.CSV
+    is_plain = all(str(row).isascii() for row in rows.values) or form != Export.CSV
     with (
         output.open("w", encoding="utf-8" if is_plain else "utf-8-sig") as file,
         redirect_stdout(file),
     ):
-        return printing.show(rows, form)
+        return printing.show(rows, Format(form))
 
 
 @commands.command("import")

@@ -46,3 +46,8 @@ class Scorecard:
     threshold_basis: str = "coverage"
     max_loss_ratio: float | None = None
     tilt: Tilt | None = None
+
+    @property
+    def has_rules(self) -> bool:
+        rules = (self.cutoff, self.refer_cutoff, self.threshold, self.max_loss_ratio)
+        return any(rule is not None for rule in rules)

@@ -1,0 +1,36 @@
+"""A version as one plain query, for a policy system or a warehouse."""
+
+from rating_system.database.server import Server
+from rating_system.errors import RatingError
+from rating_system.runs.run import log
+from rating_system.store.book import loads, portfolios
+from rating_system.store.portable.inputs import Inputs
+from rating_system.store.portable.query import Query
+from rating_system.store.prices.scoring import Scoring
+from rating_system.store.rates import versions
+
+TABLE = "applicants"
+
+
+def as_query(
+    server: Server,
+    portfolio: str,
+    version: int | None = None,
+    table: str = TABLE,
+    renewals: bool = False,
+) -> str:
+    if not all(part and part.isprintable() for part in table.split(".")):
+        raise RatingError(f"{table!r} is not a table's name")
+    with server.session() as db:
+        registered = portfolios.get(db, portfolio)
+        chosen = versions.get(db, registered, version, "live or newest")
+        scoring = Scoring.of(db, chosen)
+        inclusive = chosen.spec.exposures.end_inclusive or loads.end_inclusive(db, registered)
+    has_rules = any(card.has_rules for card in scoring.cards)
+    if has_rules:
+        log.warning("the query does not apply the underwriting rules; `bi.quote` does")
+    if scoring.pricing.tariff.has_caps and not renewals:
+        log.warning("the query prices new business; with --renewals it applies the caps too")
+    query = Query(scoring.pricing, Inputs(chosen.spec, bool(inclusive)), renewals, has_rules)
+    state = f"sealed as {chosen.seal[:12]}" if chosen.seal else "which is not approved"
+    return query.text(table, f"Version {chosen.number} of {portfolio}, {state}")

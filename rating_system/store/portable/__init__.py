@@ -1,0 +1,1 @@
+"""A version as one query that needs nothing of PostgreSQL's own."""

@@ -1,0 +1,87 @@
+"""A table of relativities as plain SQL: its logarithm for a row, or null."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
+from rating_system.actuarial.tariff.rates import Rate, RateModel, RateTable
+from rating_system.actuarial.tariff.terms import Part
+from rating_system.database.statements import Sql
+from rating_system.store.portable.inputs import Inputs
+from rating_system.store.portable.plain import as_float, case, constant, ladder, within
+
+
+@dataclass(frozen=True)
+class Table:
+    inputs: Inputs
+    # By factor, the column of its value.
+    values: Mapping[str, Sql]
+    model: RateModel
+    table: RateTable
+
+    @property
+    def log_relativity(self) -> Sql:
+        term = self.table.term
+        if term.smooth:
+            return self._curve(self.values[term.smooth])
+        if term.axes:
+            log = Sql(f"ln({as_float(self._entry(self.table.rates, 0))})")
+        else:
+            log = constant(math.log(self.table.rates[0].selected))
+        return Sql(" * ".join([log, *map(self._power, term.powers)]))
+
+    def _entry(self, rates: Sequence[Rate], at: int) -> Sql:
+        if at == len(self.table.term.axes):
+            return constant(rates[0].selected)
+        groups: dict[str, list[Rate]] = {}
+        for rate in rates:
+            groups.setdefault(rate.levels[at], []).append(rate)
+        entries = {level: self._entry(own, at + 1) for level, own in groups.items()}
+        name = self.table.term.axes[at].factor
+        value = self.values[name]
+        if self.inputs.spec.all_factors[name].is_category:
+            keys = {level: self.inputs.key(level) for level in entries}
+            # Levels that fold alike are told apart by their spelling.
+            is_clear = len(set(keys.values())) == len(keys)
+            branches = ((keys[x] if is_clear else constant(x), entries[x]) for x in entries)
+            return case(branches, of=self.inputs.folded(value) if is_clear else value)
+        return case((_in_band(value, level), entry) for level, entry in entries.items())
+
+    def _power(self, part: Part) -> Sql:
+        low, high = self.model.held_within(part.factor) or (None, None)
+        value = within(self.values[part.factor], low, high)
+        if transform := self.inputs.spec.factors[part.factor].transform:
+            value = {
+                "log": case([(Sql(f"{value} > 0"), Sql(f"ln({value})"))]),
+                "log1p": case([(Sql(f"1 + {value} > 0"), Sql(f"ln(1 + {value})"))]),
+                "sqrt": case([(Sql(f"{value} >= 0"), Sql(f"sqrt({value})"))]),
+            }[transform]
+        return value if part.power == 1 else Sql(f"power({value}, {part.power})")
+
+    def _curve(self, value: Sql) -> Sql:
+        """Log-linear between the table's points, and flat beyond them."""
+        points = sorted((float(r.levels[0]), math.log(r.selected)) for r in self.table.rates)
+        pieces = (
+            Sql(f"{constant(y0)} + {constant((y1 - y0) / (x1 - x0))} * ({value} - {constant(x0)})")
+            for (x0, y0), (x1, y1) in pairwise(points)
+        )
+        results = [constant(points[0][1]), *pieces, constant(points[-1][1])]
+        return as_float(ladder(value, [x for x, _ in points], results))
+
+    def problems(self, log: Sql) -> Iterator[tuple[Sql, Sql]]:
+        """Why the column `log` may be null."""
+        for name in self.table.term.factors:
+            value, is_text = self.values[name], self.inputs.spec.all_factors[name].is_category
+            is_blank = Sql(f"{value} = {constant(MISSING)}" if is_text else f"{value} is null")
+            yield Sql(f"{log} is null and {is_blank}"), constant(f"{name} is blank")
+        yield Sql(f"{log} is null"), constant(f"this version has no rate for its {self.table.term}")
+
+
+def _in_band(value: Sql, level: str) -> Sql:
+    if level in (MISSING, NEW):
+        return Sql(f"{value} is null")
+    limits = zip((Sql(">="), Sql("<")), band_limits(level), strict=True)
+    tests = [Sql(f"{value} {op} {constant(at)}") for op, at in limits if math.isfinite(at)]
+    return Sql(" and ".join(tests) or f"{value} is not null")
