@@ -9,7 +9,7 @@ from rating_system.runs.run import Run
 from rating_system.store.book import editions, erasure, experience, tallies, totals
 from rating_system.store.book.editions import Edition
 from rating_system.store.book.rows import Book
-from rating_system.store.prices import rescoring
+from rating_system.store.prices import forms, rescoring
 from rating_system.store.rates import attestations, versions
 
 SHOWN = 10
@@ -18,6 +18,7 @@ SHOWN = 10
 def verify(run: Run, version: int | None = None) -> str:
     db, chosen = run.db, run.working_on(version, "live or newest")
     found = [] if versions.is_intact(db, chosen) else ["its rates are not those that were approved"]
+    found += [] if found or forms.is_true(db, chosen) else [forms.UNTRUE]
     tariff = versions.tariff(db, chosen, check_seal=False)
     parts = {part.name: part for part in parts_of(run, chosen, tariff)}
     if not parts and chosen.seal is None:

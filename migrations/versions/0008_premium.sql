@@ -85,6 +85,17 @@ create table rating.renewing (
     known_on date
 );
 
+-- All that `bi.quote` needs of a version besides its rates: see `store/prices/forms.py`.
+create table rating.quote_form (
+    portfolio text,
+    version integer,
+    form jsonb not null,
+    primary key (portfolio, version),
+    foreign key (portfolio, version) references rating.version
+);
+
+create trigger guard_version after insert on rating.quote_form referencing new table as added
+    execute function rating.guard_results('version');
 create trigger guard_run after insert on rating.renewing referencing new table as added
     execute function rating.guard_results('run');
 create trigger guard_run after insert on rating.indication referencing new table as added

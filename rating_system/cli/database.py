@@ -78,8 +78,9 @@ def url() -> None:
 def upgrade() -> None:
     """Create the schema, or bring it up to this release."""
     from rating_system.database import schema
+    from rating_system.operations import upkeep
 
-    for note in schema.upgrade(server().address()):
+    for note in upkeep.upgrade(server()):
         log.warning(note)
     say(f"the schema is at {schema.revisions()[-1]}")
 
@@ -97,8 +98,8 @@ def backup(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
 @commands.command()
 def restore(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Restore a backup into a database that has no portfolios."""
-    from rating_system.database import backups
+    from rating_system.operations import upkeep
 
-    for note in backups.restore(server().address(), file):
+    for note in upkeep.restore(server(), file):
         log.warning(note)
     say(f"restored {file}")

@@ -15,6 +15,7 @@ from rating_system.database.statements import (
 )
 
 _FOLDER = resources.files("rating_system.sql") / "views"
+_FUNCTIONS = resources.files("rating_system.sql") / "functions"
 _DESCRIBED = re.compile(
     r"((?:^-- [^\n]*\n)+)create or replace view bi\.(\w+) as\b(.*?);$", re.M | re.S
 )
@@ -22,7 +23,7 @@ _COLUMN = re.compile(r"(\w+),?\s+-- (.+)$", re.M)
 
 
 def install(db: Database, with_limits: bool = True) -> None:
-    """Create or replace every view, so that users' own views on top of them survive."""
+    """Create or replace each view and function, so that users' own views on them survive."""
     glossary = tomllib.loads((_FOLDER / "glossary.toml").read_text("utf-8"))
     described: dict[str, dict[str, str]] = {}
     for file in _files():
@@ -40,6 +41,8 @@ def install(db: Database, with_limits: bool = True) -> None:
                 place = Sql(f'{name}."{identifier(column)}"')
                 comments.append(Sql(f"comment on column {place} is {literal(meanings[column])}"))
             db.execute(";".join(comments))
+    for file in _files(_FUNCTIONS):
+        db.execute(cast(Sql, file.read_text("utf-8")))
 
 
 def _limited(found: re.Match[str]) -> str:
@@ -55,8 +58,8 @@ def names() -> set[str]:
     return {view for text in texts for _, view, _ in _DESCRIBED.findall(text)}
 
 
-def _files() -> list[Traversable]:
-    found = (file for file in _FOLDER.iterdir() if file.name.endswith(".sql"))
+def _files(folder: Traversable = _FOLDER) -> list[Traversable]:
+    found = (file for file in folder.iterdir() if file.name.endswith(".sql"))
     return sorted(found, key=lambda file: file.name)
 
 

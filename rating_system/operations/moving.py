@@ -21,6 +21,7 @@ from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome, execute
 from rating_system.store.book import loads, portfolios
 from rating_system.store.history.journal import Request
+from rating_system.store.prices import forms
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions, whole
 from rating_system.store.rates.versions import Version
@@ -81,6 +82,7 @@ def _import(run: Run, path: Path) -> str:
             "it has been changed since it was exported; to edit rates, export them as CSV"
         )
     _require_alike(run, version, tariff)
+    forms.store(run.db, version)
     run.version, origin = version.number, moved["provenance"]
     if origin["status"] == "rejected":
         run.warn(f"it was rejected where it was made: {origin['reason']}")

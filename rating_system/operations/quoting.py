@@ -12,11 +12,10 @@ from rating_system.actuarial.tariff.levels import NEW
 from rating_system.database.connection import Database, Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
-from rating_system.ingest.batch import Batch, Blank, Column, Kind
-from rating_system.ingest.perils import SIGNS_OF_COVER, holding, of_coverage
+from rating_system.ingest.batch import Batch, Column
+from rating_system.ingest.perils import holding, of_coverage
 from rating_system.ingest.reader import Reader, headings_of
 from rating_system.ingest.records import applicants as applicants_of
-from rating_system.ingest.records import factor_column, field_columns
 from rating_system.ingest.sources.files import open_source
 from rating_system.ingest.sources.source import heading
 from rating_system.ingest.values import periods
@@ -27,8 +26,6 @@ from rating_system.store.book.lookups import Standing
 from rating_system.store.prices import applicants
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates import governance, versions
-
-_OF_THE_TERM = {"exposure", "policy_count", "start_date", "end_date"}
 
 
 def quote(
@@ -41,7 +38,9 @@ def quote(
             portfolios.refuse_removed(db, portfolio)
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
         scoring, settings = Scoring.of(db, chosen), registered.spec.reading()
-        source = open_source(path, settings, headings_of(_columns(scoring)))
+        has_rule = any(card.max_loss_ratio for card in scoring.cards)
+        columns = applicants.columns(scoring.pricing, scoring.pricing.tariff.has_premium, has_rule)
+        source = open_source(path, settings, headings_of(columns))
         header = _with_derived(chosen.spec, set(map(heading, source.header)))
         joined = _joined(db, registered.spec, header)
         given = {name for each in joined for name in each.columns}
@@ -51,7 +50,7 @@ def quote(
             if chosen.spec.column_of(name) not in given
         }
         scoring = replace(scoring, pricing=replace(scoring.pricing, unasked=list(unasked)))
-        columns = _one_source_an_age(scoring, list(_columns(scoring)), header)
+        columns = _one_source_an_age(scoring, columns, header)
         columns, joined = _left_to_lookups(registered.spec, columns, joined, header)
         reader = Reader(source, columns, settings, loads.known_levels(db, registered))
         inclusive = chosen.spec.exposures.end_inclusive or loads.end_inclusive(db, registered)
@@ -124,32 +123,6 @@ def _unasked(scoring: Scoring, header: set[str]) -> dict[str, str]:
         and heading(factor.column) not in header
         and not (factor.is_whole and heading(name) in header)
     }
-
-
-def _columns(scoring: Scoring) -> Iterator[Column]:
-    """The factors that the version rates on are needed. The rest are read only if they matter."""
-    book, needs = scoring.pricing.book, scoring.pricing.needs
-    factors = {name: book.spec.factors[name] for name in needs if name in book.spec.factors}
-    useful = {"policy_id", "coverage", "risk_id"}
-    if any(factor.is_whole for factor in factors.values()) or scoring.pricing.tariff.credibility:
-        useful |= {"year", "start_date"}
-    if "premium" in needs or any(card.max_loss_ratio for card in scoring.cards):
-        useful |= {"premium", *_OF_THE_TERM}
-    useful |= _OF_THE_TERM if scoring.pricing.tariff.has_premium else set()
-    for column in field_columns(book.spec, "exposures"):
-        is_sign = "@" in column.name and column.field in SIGNS_OF_COVER
-        if column.field in useful or column.field in needs or is_sign:
-            blank: Blank = "refuse" if column.name == COVERAGE else "keep"
-            yield replace(
-                column, optional=column.field not in needs or column.name == COVERAGE, blank=blank
-            )
-    if book.spec.is_wide:
-        yield Column(COVERAGE, COVERAGE, "level", "refuse", optional=True)
-    yield from {f.stored_as: factor_column(f) for f in factors.values() if f.column}.values()
-    for name, factor in factors.items():
-        if factor.is_whole:
-            kind: Kind = "text" if factor.history else "number"
-            yield Column(book.stated(name), name, kind, negative=False, optional=True)
 
 
 def _one_source_an_age(scoring: Scoring, columns: list[Column], header: set[str]) -> list[Column]:

@@ -44,6 +44,7 @@ from rating_system.runs.runner import Outcome, execute
 from rating_system.store.book import loads, portfolios
 from rating_system.store.book.rows import Book
 from rating_system.store.history.journal import Request
+from rating_system.store.prices import forms
 from rating_system.store.rates import versions
 from rating_system.store.results import fits
 
@@ -111,6 +112,7 @@ def import_rates(server: Server, portfolio: str, path: Path) -> Outcome:
             for column, spellings in draft.spellings.items():
                 loads.add_levels(run.db, run.portfolio, column, spellings.seen)
             fits.store_grids(run.db, version, versions.tariff(run.db, version))
+            forms.store(run.db, version)
         run.version = version.number
         return f"version {version.number} is a new candidate, imported from {path}"
 

@@ -1,13 +1,15 @@
 """Starting, stopping and checking the database."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
-from rating_system.database import roles
+from rating_system.database import backups, roles, schema
 from rating_system.database.connection import Rows
 from rating_system.database.embedded import Embedded
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
 from rating_system.store.book import portfolios
+from rating_system.store.prices import forms
 from rating_system.store.results import inspection
 
 
@@ -32,6 +34,22 @@ def stop(server: Server) -> str:
             if embedded.stop():
                 return "the embedded server is stopped"
     return "the embedded server was not running"
+
+
+def upgrade(server: Server) -> list[str]:
+    """Returns things to note."""
+    return _completed(server, schema.upgrade(server.address()))
+
+
+def restore(server: Server, path: Path) -> list[str]:
+    return _completed(server, backups.restore(server.address(), path))
+
+
+def _completed(server: Server, notes: list[str]) -> list[str]:
+    """What a migration cannot work out in SQL."""
+    with server.session() as db:
+        forms.store_missing(db)
+    return notes
 
 
 def status(server: Server) -> Rows:

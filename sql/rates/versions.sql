@@ -90,3 +90,9 @@ with turns as (
 select version from turns
 where version <> %(version)s and (turn < (select max(turn) from turns where version = %(version)s)) is not false
 order by turn desc limit 1;
+
+-- name: form
+select form from rating.quote_form where portfolio = %(portfolio)s and version = %(version)s;
+
+-- name: without_form
+select portfolio, version from rating.version except select portfolio, version from rating.quote_form;

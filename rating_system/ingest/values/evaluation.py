@@ -62,16 +62,16 @@ def _results(formula: Formula) -> Sequence[Formula]:
 
 
 def _shared(parts: Sequence[Formula], otherwise: str) -> str:
-    kinds = ("date" if _as_day(part) else kind_of(part) for part in parts)
+    kinds = ("date" if as_day(part) else kind_of(part) for part in parts)
     return next((kind for kind in kinds if kind != "any"), otherwise)
 
 
-def _as_day(formula: Formula) -> date | None:
+def as_day(formula: Formula) -> date | None:
     is_text = formula.operation == "constant" and isinstance(formula.value, str)
     return dates.read(str(formula.value), "year_first") if is_text else None
 
 
-def _wanted(formula: Formula, kind: str) -> list[str]:
+def kinds_wanted(formula: Formula, kind: str) -> list[str]:
     """The kind that each of its parts should be, for it to be of this one."""
     name, parts = formula.operation, formula.parts
     if name in (*COMPARISONS, "in"):
@@ -93,7 +93,7 @@ def inputs_of(formula: Formula, kind: str) -> Iterator[tuple[str, str]]:
     """Each column that it reads, with the kind that it reads it as."""
     if formula.operation == "column":
         yield str(formula.value), kind
-    for part, wanted in zip(formula.parts, _wanted(formula, kind), strict=True):
+    for part, wanted in zip(formula.parts, kinds_wanted(formula, kind), strict=True):
         yield from inputs_of(part, wanted)
 
 
@@ -110,9 +110,9 @@ class Evaluation:
         if formula.operation == "column":
             return _as(self.inputs[str(formula.value), kind], kind)
         if formula.operation == "constant":
-            value = (kind == "date" and _as_day(formula)) or formula.value
+            value = (kind == "date" and as_day(formula)) or formula.value
             return _as(pa.repeat(pa.scalar(value), self.size), kind)
-        wanted = _wanted(formula, kind)
+        wanted = kinds_wanted(formula, kind)
         with np.errstate(all="ignore"):
             if formula.operation == "map":
                 return _as(self._mapped(formula, wanted[-1]), kind)

@@ -19,6 +19,9 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError, listing
+from rating_system.ingest.batch import Blank, Column, Kind
+from rating_system.ingest.columns import factor_column, field_columns
+from rating_system.ingest.perils import SIGNS_OF_COVER
 from rating_system.portfolio import COVERAGE, MEASURES
 from rating_system.portfolio.models import Grid
 from rating_system.store.book.lookups import Standing
@@ -27,7 +30,38 @@ from rating_system.store.prices.pricing import OUTSIDE, Pricing
 from rating_system.store.prices.scoring import Scoring
 
 MOST_GRID_POINTS = 100_000
+_OF_THE_TERM = {"exposure", "policy_count", "start_date", "end_date"}
 _TYPES = {"text": "text", "number": "float8", "date": "date"}
+
+
+def columns(pricing: Pricing, has_premium: bool, has_loss_ratio_rule: bool) -> list[Column]:
+    """The factors that the version rates on are needed. The rest are read only if they matter."""
+    book, needs, found = pricing.book, pricing.needs, []
+    factors = {name: book.spec.factors[name] for name in needs if name in book.spec.factors}
+    useful = {"policy_id", "coverage", "risk_id"}
+    if any(factor.is_whole for factor in factors.values()) or pricing.tariff.credibility:
+        useful |= {"year", "start_date"}
+    useful |= {"premium"} if "premium" in needs or has_loss_ratio_rule else set()
+    useful |= _OF_THE_TERM if has_premium or "premium" in useful else set()
+    for column in field_columns(book.spec, "exposures"):
+        is_sign = "@" in column.name and column.field in SIGNS_OF_COVER
+        if column.field in useful or column.field in needs or is_sign:
+            is_optional = column.field not in needs or column.name == COVERAGE
+            blank: Blank = "refuse" if column.name == COVERAGE else "keep"
+            found.append(replace(column, optional=is_optional, blank=blank))
+    if book.spec.is_wide:
+        found.append(Column(COVERAGE, COVERAGE, "level", "refuse", optional=True))
+    found += {f.stored_as: factor_column(f) for f in factors.values() if f.column}.values()
+    for name, factor in factors.items():
+        if factor.is_whole:
+            kind: Kind = "text" if factor.history else "number"
+            found.append(Column(book.stated(name), name, kind, negative=False, optional=True))
+    return found
+
+
+def covered(tariff: Tariff) -> list[str]:
+    """The coverages for which an applicant that names none is rated."""
+    return list(dict.fromkeys(at for model in tariff.plan for at in model.coverages or ())) or [ALL]
 
 
 def scored(
@@ -43,7 +77,6 @@ def scored(
     columns = {f.stored_as: _TYPES[f.storage] for f in factors.values() if f.column}
     columns |= {book.stated(name): "float8" for name, f in factors.items() if f.is_whole}
     columns |= {key.name: "text" for lookup in joined for key in lookup.keys}
-    covered = dict.fromkeys(c for m in scoring.pricing.tariff.plan for c in m.coverages or ())
     with db.connection.transaction(force_rollback=True):
         own = Sql("".join(f", {identifier(n)} {identifier(kind)}" for n, kind in columns.items()))
         db.execute(statement("applicants.create", factors=own))
@@ -61,7 +94,7 @@ def scored(
         rows = statement(
             "applicants.rows",
             factors=Sql("".join(f", {identifier(name)}" for name in columns)),
-            coverages=literal(list(covered) or [ALL]),
+            coverages=literal(covered(scoring.pricing.tariff)),
             today=literal(today),
             term=literal(book.spec.usual_exposure),
             year=(

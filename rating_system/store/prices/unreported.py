@@ -34,7 +34,8 @@ class Reporting:
         return cls(book, book.made_at or book.valuation, now.cut)
 
     @property
-    def _tables(self) -> dict[str, list[float]]:
+    def shares(self) -> dict[str, list[float]]:
+        """By coverage, the share that is reported after each half month."""
         return {
             name: _by_half_month(each.amount_pattern if self.is_money else each.count_pattern)
             for name, each in self.made_at.developed.items()
@@ -42,7 +43,7 @@ class Reporting:
 
     @property
     def is_delayed(self) -> bool:
-        return any(self._tables.values())
+        return any(self.shares.values())
 
     def of_rows(self) -> Sql:
         """The share of an earned row's claims that should be known."""
@@ -60,12 +61,12 @@ class Reporting:
         lag = statement(
             "past.half_months", start=start, end=end, cut=literal(self.cut), month=MONTH_DAYS
         )
-        shares = {
+        known = {
             name: Sql(f"coalesce({floats(table)}[{lag} + 1], 1)") if table else literal(1.0)
-            for name, table in self._tables.items()
+            for name, table in self.shares.items()
         }
-        usual = shares.pop(ALL, literal(1.0))
-        return first_of(((Sql(f"coverage = {literal(n)}"), x) for n, x in shares.items()), usual)
+        usual = known.pop(ALL, literal(1.0))
+        return first_of(((Sql(f"coverage = {literal(n)}"), x) for n, x in known.items()), usual)
 
     def allowance(self, lookup: Lookup, frequency: Sql, proneness: Proneness) -> Sql | None:
         """What a table of history is multiplied by, where `frequency` is without any history."""
@@ -96,10 +97,13 @@ class Reporting:
         return statement("past.allowance", is_recent=self._is_recent, known=known, value=value)
 
     @property
+    def longest_days(self) -> int:
+        return int(max(map(len, self.shares.values()), default=0) * MONTH_DAYS / 2)
+
+    @property
     def _is_recent(self) -> Sql:
         """Spares older rows the arithmetic."""
-        longest = max(map(len, self._tables.values()), default=0)
-        since = self.cut - timedelta(longest * MONTH_DAYS / 2)
+        since = self.cut - timedelta(self.longest_days)
         if self.book.spec.is_dated:
             return Sql(f"term_start > {literal(since)}")
         return Sql(f"year > {since.year}")

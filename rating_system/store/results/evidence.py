@@ -13,6 +13,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import listing
+from rating_system.store.prices import forms
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
 from rating_system.store.results import levels
@@ -44,6 +45,8 @@ def failed(db: Database, version: Version) -> list[str]:
 def omissions(db: Database, version: Version) -> Iterator[str]:
     """What the portfolio asks for that the version lacks, and what it saw that is now undone."""
     spec, tariff = version.portfolio.spec, versions.tariff(db, version)
+    if not forms.is_true(db, version):
+        yield forms.UNTRUE
     if spec.underwriting.has_rules and not versions.scorecards(db, version):
         yield "it has no scorecard, so the underwriting rules do not apply; run `underwrite`"
     if spec.off_balance.loading and not tariff.loading:

@@ -14,7 +14,7 @@ from rating_system.database.connection import Database
 from rating_system.errors import RatingError
 from rating_system.portfolio.recipes import ScopedModel
 from rating_system.store.book.rows import Book
-from rating_system.store.prices import applicants
+from rating_system.store.prices import applicants, forms
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
 from rating_system.store.rates.versions import Version
@@ -109,6 +109,7 @@ def store(
             if len(records):
                 db.insert(f"rating.{table}", records, model=each.model.name, **shared)
     store_grids(db, version, tariff)
+    forms.store(db, version)
 
 
 def store_grids(db: Database, version: Version, tariff: Tariff) -> None:
