@@ -26,50 +26,50 @@ def derive(read):
     return derive
 
 
-@pytest.mark.parametrize(
-    ("formula", "kind", "right"),
-    [
-        ("days / 365", "number", [0.2, 1]),
-        ("2 + 3 * 4 - 8 / 2 / 2 + 0 * days", "number", [12, 12]),
-        ("-2 ^ 2 + 2 ^ 3 ^ 2 + days % 10", "number", [511, 513]),
-        ("`sum insured` * 2", "money", ["3001", None]),
-        ("coalesce(`Sum Insured`, 0)", "number", [1500.5, 0]),
-        ("round(`Sum Insured`) + round(days / 100, 1)", "number", [1501.7, None]),
-        ("min(days, 100) + max(days, 100)", "count", [173, 465]),
-        ("floor(0.3 / 0.1) + ceil(0.07 * 100) + 0.3 % 0.1 + 0 * days", "number", [10, 10]),
-        ("map(`Sum Insured`, 'x', 'a', 'b')", "level", ["b", None]),
-        ("min(days, 100)", "level", ["73", "100"]),
-        ("years(born, start)", "number", [24, 44]),
-        ("months(born, start)", "number", [299, 528]),
-        ("start - date(2025, 1, 1)", "number", [58, 0]),
-        ("year(start) - year(born)", "level", ["25", "45"]),
-        ("start + days", "date", [date(2025, 5, 12), date(2026, 1, 1)]),
-        ("add_months(born, 12)", "date", [date(2001, 2, 28), date(1981, 12, 31)]),
-        ("start >= '2025-02-01'", "count", [1, 0]),
-        ("if(days < 100, 'short', 'long')", "level", ["short", "long"]),
-        ("'a' if 50 < days <= 100 else 'b'", "level", ["a", "b"]),
-        ("case when days > 400 then 1 when days > 100 then 2 else 3 end", "level", ["3", "2"]),
-        ("area in ('north', 'east') and not days > 100", "count", [1, 0]),
-        ("area not in ['S'] or false", "count", [1, 0]),
-        ("if(smoker, 2, 1)", "number", [2, 1]),
-        ("if(`Sum Insured` > 1000, 'big', 'small')", "level", ["big", None]),
-        ("is_blank(`Sum Insured`)", "count", [0, 1]),
-        ("left(zip, 2)", "level", ["01", "99"]),
-        ("concat(area, '-', right(zip, 1))", "level", ["North-4", "s-1"]),
-        ("map(area, {'N': 'north', 'S': 'south'})", "level", ["North", "south"]),
-        ("map(area, 'north', 1.5, 1)", "number", [1.5, 1]),
-        (
-            '{ column = "area", map = { cold = ["north", "east"] }, default = "warm" }',
-            "level",
-            ["cold", "warm"],
-        ),
-        (
-            '{ column = "days", map = { 73 = "short", "365.0" = "long" } }',
-            "level",
-            ["short", "long"],
-        ),
-    ],
-)
+WORKED = [
+    ("days / 365", "number", [0.2, 1]),
+    ("2 + 3 * 4 - 8 / 2 / 2 + 0 * days", "number", [12, 12]),
+    ("-2 ^ 2 + 2 ^ 3 ^ 2 + days % 10", "number", [511, 513]),
+    ("`sum insured` * 2", "money", ["3001", None]),
+    ("coalesce(`Sum Insured`, 0)", "number", [1500.5, 0]),
+    ("round(`Sum Insured`) + round(days / 100, 1)", "number", [1501.7, None]),
+    ("min(days, 100) + max(days, 100)", "count", [173, 465]),
+    ("floor(0.3 / 0.1) + ceil(0.07 * 100) + 0.3 % 0.1 + 0 * days", "number", [10, 10]),
+    ("map(`Sum Insured`, 'x', 'a', 'b')", "level", ["b", None]),
+    ("min(days, 100)", "level", ["73", "100"]),
+    ("years(born, start)", "number", [24, 44]),
+    ("months(born, start)", "number", [299, 528]),
+    ("start - date(2025, 1, 1)", "number", [58, 0]),
+    ("year(start) - year(born)", "level", ["25", "45"]),
+    ("start + days", "date", [date(2025, 5, 12), date(2026, 1, 1)]),
+    ("add_months(born, 12)", "date", [date(2001, 2, 28), date(1981, 12, 31)]),
+    ("start >= '2025-02-01'", "count", [1, 0]),
+    ("if(days < 100, 'short', 'long')", "level", ["short", "long"]),
+    ("'a' if 50 < days <= 100 else 'b'", "level", ["a", "b"]),
+    ("case when days > 400 then 1 when days > 100 then 2 else 3 end", "level", ["3", "2"]),
+    ("area in ('north', 'east') and not days > 100", "count", [1, 0]),
+    ("area not in ['S'] or false", "count", [1, 0]),
+    ("if(smoker, 2, 1)", "number", [2, 1]),
+    ("if(`Sum Insured` > 1000, 'big', 'small')", "level", ["big", None]),
+    ("is_blank(`Sum Insured`)", "count", [0, 1]),
+    ("left(zip, 2)", "level", ["01", "99"]),
+    ("concat(area, '-', right(zip, 1))", "level", ["North-4", "s-1"]),
+    ("map(area, {'N': 'north', 'S': 'south'})", "level", ["North", "south"]),
+    ("map(area, 'north', 1.5, 1)", "number", [1.5, 1]),
+    (
+        '{ column = "area", map = { cold = ["north", "east"] }, default = "warm" }',
+        "level",
+        ["cold", "warm"],
+    ),
+    (
+        '{ column = "days", map = { 73 = "short", "365.0" = "long" } }',
+        "level",
+        ["short", "long"],
+    ),
+]
+
+
+@pytest.mark.parametrize(("formula", "kind", "right"), WORKED)
 def test_formulas(derive, read, formula, kind, right):
     assert derive(formula, kind) == right
     assert read.problems == []
@@ -79,18 +79,18 @@ def test_a_formula_may_use_those_above_it_and_replace_a_column(derive):
     assert derive("days * half", days='"days / 365"', half='"0.5"') == [0.1, 0.5]
 
 
-@pytest.mark.parametrize(
-    ("formula", "kind", "cause"),
-    [
-        ("1 / (days - 73)", "number", "has no answer"),
-        ("log(days - 100)", "level", "has no answer"),
-        ("if(1 / (days - 73) > 1, 'a', 'b')", "level", "has no answer"),
-        ("if(log(days - 100) > 1, 'a', 'b')", "level", "has no answer"),
-        ("map(area, 's', 2)", "number", "has no answer"),
-        ("date(2025, 2, 30 - days / 365 * 2)", "date", "is not a day"),
-        ("days / 365", "count", "is not a whole number"),
-    ],
-)
+WITHOUT_AN_ANSWER = [
+    ("1 / (days - 73)", "number", "has no answer"),
+    ("log(days - 100)", "level", "has no answer"),
+    ("if(1 / (days - 73) > 1, 'a', 'b')", "level", "has no answer"),
+    ("if(log(days - 100) > 1, 'a', 'b')", "level", "has no answer"),
+    ("map(area, 's', 2)", "number", "has no answer"),
+    ("date(2025, 2, 30 - days / 365 * 2)", "date", "is not a day"),
+    ("days / 365", "count", "is not a whole number"),
+]
+
+
+@pytest.mark.parametrize(("formula", "kind", "cause"), WITHOUT_AN_ANSWER)
 def test_a_row_without_an_answer_is_a_bad_row(derive, read, formula, kind, cause):
     assert len(derive(formula, kind)) == 1
     assert read.problems[0].startswith("line 2, column 'x'")

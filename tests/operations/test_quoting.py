@@ -1,0 +1,247 @@
+"""Every way to a price gives the same one: `quote`, `bi.quote`, scores, the query and `explain`."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pandas as pd
+import psycopg
+import pytest
+
+from rating_system.ingest.batch import Column
+from rating_system.portfolio import parse
+from rating_system.store.prices import form_columns
+from tests.books import MOTOR, motor, portfolio
+from tests.command_line import write
+from tests.ingest.test_formulas import WITHOUT_AN_ANSWER, WORKED
+from tests.jobs.test_experience_rating import HISTORY, unequal_book
+from tests.jobs.test_renew import CAPS, YEARLY, live, yearly
+from tests.operations import test_lookups, test_shaping
+from tests.operations.plans import Plan
+from tests.shared_data import ROOT
+
+PRICES = ["frequency", "severity", "pure_premium", "premium", "charged"]
+ALL = ["coverage", *PRICES, "score", "decision", "reason"]
+
+
+def from_sql(url, applicants, portfolio="book"):
+    with psycopg.connect(url, row_factory=psycopg.rows.dict_row) as db:
+        query = "select * from bi.quote(%s, %s)"
+        found = [db.execute(query, [portfolio, json.dumps(x)]).fetchall() for x in applicants]
+    return pd.DataFrame([row for rows in found for row in rows])
+
+
+def on_sqlite(query, rows):
+    with closing(sqlite3.connect(":memory:")) as db:
+        rows.to_sql("applicants", db, index=False, dtype=dict.fromkeys(rows, "blob"))
+        return pd.read_sql(query, db)
+
+
+def on_postgresql(url, query, rows):
+    with psycopg.connect(url, row_factory=psycopg.rows.dict_row) as db:
+        columns = ", ".join(f'"{name}" text' for name in rows)
+        db.execute(
+            f"create temp table applicants as select * from jsonb_to_recordset(%s) r ({columns})",
+            [rows.to_json(orient="records", double_precision=15)],
+        )
+        return pd.DataFrame(db.execute(query).fetchall())
+
+
+def assert_same(one, other, columns=ALL):
+    own, theirs = (rows[columns].to_dict("records") for rows in (one, other))
+    for mine, expected in zip(own, theirs, strict=True):
+        assert {name: None if pd.isna(x) else x for name, x in mine.items()} == {
+            name: None if pd.isna(x) else x if isinstance(x, str) else pytest.approx(x, rel=1e-9)
+            for name, x in expected.items()
+        }
+
+
+def with_derived(applicants):
+    """The exported query is given its derived columns, as a warehouse would have them."""
+    value, power = (pd.to_numeric(applicants[name], "coerce") for name in ("value", "power"))
+    size = power.map(lambda x: {0: "none", 1: "small"}.get(x, "large"), "ignore")
+    ratio = (value / 1000).round(1).where(power > 0, -1).where(power.notna())
+    return applicants.assign(size=size, ratio=ratio)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_way_to_a_price_agrees_on_a_random_plan(rating, login, seed):
+    plan, reader = Plan(seed), login("reader")
+    rows = plan.book()
+    rating.apply(plan.portfolio)
+    rating.load(rows)
+    rating("import", "book", write(plan.rates, "rates.csv"))
+    rating("run", "underwrite", "book")
+    rating.go_live()
+
+    latest = rows[rows["from"] >= "2023" if plan.is_dated else rows.year == 2023]
+    scores = rating.sql("select * from bi.policy_score").set_index(["policy_id", "coverage"])
+    quoted = rating.quote(latest)
+    assert_same(quoted, scores.loc[quoted.set_index(scores.index.names).index].reset_index())
+    assert 0.1 < quoted.charged.notna().mean() < 1
+
+    for policy in quoted.dropna(subset="charged").policy_id[:2]:
+        steps = rating.frame("explain", "book", policy)
+        lines = steps[steps.factor == "charged"]
+        assert dict(zip(lines.coverage, lines.value, strict=True)) == pytest.approx(
+            scores.loc[policy].charged.dropna().to_dict()
+        )
+        before = steps.value.shift()[steps.factor == "charged"]
+        assert list(before) == pytest.approx(list(lines.value))
+
+    usual = json.loads(latest.drop_duplicates("id").to_json(orient="records"))
+    bare = [{k: x for k, x in each.items() if k not in ("cover", "year", "from")} for each in usual]
+    for applicants in (usual, bare, plan.awkward(latest.drop_duplicates("id"))):
+        assert_same(
+            from_sql(reader, applicants), rating.quote(pd.DataFrame(applicants, dtype=object))
+        )
+
+    stated = pd.DataFrame([*usual, *plan.awkward(latest.drop_duplicates("id"))], dtype=object)
+    stated = with_derived(stated.assign(past=stated.past.fillna(1)))
+    stated = stated[~stated["Area Name"].isin(["#REF!", "ÎLE DE RÉ"]) & (stated.value != "1e300")]
+    query, quoted = rating("export", "book", "--format", "sql").out, rating.quote(stated)
+    for exported in (on_sqlite(query, stated), on_postgresql(reader, query, stated)):
+        assert_same(exported, quoted, PRICES)
+        assert (exported.decision == "refer")[quoted.charged.isna()].all()
+        assert (quoted.decision == "refer")[exported.decision == "refer"].all()
+
+
+def assert_quoted_alike(rating, applicants):
+    quoted = rating.quote(pd.DataFrame(applicants, dtype=object))
+    assert_same(from_sql(rating.url, applicants), quoted)
+    return quoted
+
+
+@pytest.mark.parametrize("method", ["claim_count", "claim_free_years", "credibility"])
+def test_history_that_is_not_all_reported_is_looked_up_alike(rating, method):
+    files = ("--output", "book.csv", "--claims", "claims.csv", "--valued-on", "2024-09-30")
+    rating("simulate", "motor", "--dated", "--policies", 1500, *files)
+    text = (ROOT / "examples/motor_dated.toml").read_text("utf-8").replace("motor_dated", "book")
+    if method == "credibility":
+        text = text.replace(', "prior_claims"]', "]") + '[experience]\nmethod = "credibility"'
+    rating.apply(text.replace('"claim_count"', f'"{method}"') if "claim" in method else text)
+    rating("load", "book", "--exposures", "book.csv", "--claims", "claims.csv")
+    for job in ("develop", "refit"):
+        rating("run", job, "book")
+    if method == "credibility":
+        rates = rating("export", "book").out.splitlines()
+        rules = {"k": 2, "floor": 0.1, "cap": 9}
+        rates = [line for line in rates if "credibility" not in line]
+        rates += [f"(plan),credibility_{name},all,,,{x}," for name, x in rules.items()]
+        rating("import", "book", write("\n".join(rates), "rates.csv"))
+    rating("approve", "book", 1 + (method == "credibility"), "--reason", "for a test", "--force")
+
+    rows, claims = pd.read_csv("book.csv"), pd.read_csv("claims.csv")
+    ids = [*claims.sort_values("loss_date").policy_id.unique()[-8:], *rows.policy_id[:8]]
+    rows = rows[rows.policy_id.isin(ids)].assign(exposure=1).to_dict("records")
+    renewing = [row | {"start_date": row["end_date"], "end_date": None} for row in rows]
+    undated = [row | {"start_date": None, "end_date": None} for row in rows]
+    assert_quoted_alike(rating, [*rows, *renewing, *undated])
+    alike = assert_quoted_alike(rating, [undated[0] | {"policy_id": int(each)} for each in ids])
+    assert alike.frequency.nunique() > 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        portfolio(["prior", "free"], factors=HISTORY),
+        portfolio(["area"], more='[experience]\nmethod = "credibility"'),
+    ],
+    ids=["factors", "credibility"],
+)
+def test_yearly_history_is_looked_up_alike(rating, text):
+    rows = unequal_book(600).sample(frac=0.9, random_state=1)
+    rating.refit(text + "\n[development]\nby_age.12 = 1.3", rows)
+    rating("approve", "book", 1, "--reason", "for a test")
+    ids = sorted(set(rows.id))[:25]
+    applicants = [{"id": x, "area": "east", "year": y} for x in ids for y in (None, 2022, 2026)]
+    assert assert_quoted_alike(rating, applicants).frequency.nunique() > 5
+
+
+def test_lookups_are_joined_alike(rating):
+    rating.apply(test_lookups.TEXT)
+    test_lookups.look_up(rating)
+    rating.load(test_lookups.ROWS)
+    rating("run", "refit", "book")
+    rating.go_live()
+    places = [{"postcode": each} for each in ("ab1 2cd", "0100", 100.0, "555")]
+    assert list(assert_quoted_alike(rating, places).frequency[:3]) == pytest.approx([0.1, 0.3, 0.3])
+    assert_quoted_alike(rating, [{"postcode": "777", "Zone": "CITY"}])
+
+
+def test_a_wide_applicant_is_quoted_for_what_it_holds(rating):
+    rating.refit(test_shaping.WIDE + test_shaping.PERILS, test_shaping.PERIL_ROWS)
+    rating.go_live()
+    held = [(1, 1), (1, None), (0, 5), (None, None)]
+    applicants = [
+        {"id": n, "area": "N", "p fire": a, "p theft": b} for n, (a, b) in enumerate(held)
+    ]
+    quoted = assert_quoted_alike(rating, applicants)
+    assert list(quoted.coverage) == ["fire", "theft", "fire", "theft", "fire", "theft"]
+    assert_quoted_alike(rating, [{"area": "S"}])
+    assert_quoted_alike(rating, [{"area": "S", "coverage": "Theft"}])
+    query = rating("export", "book", "--format", "sql").out
+    exported = on_sqlite(query, pd.DataFrame(applicants)).sort_values(["id", "coverage"])
+    assert_same(exported, quoted, ["coverage", *PRICES, "decision"])
+
+
+def test_formulas_give_in_sql_what_was_worked_by_hand(rating):
+    rows = [
+        {"days": 73, "sum insured": 1500.5, "born": "2000-02-29", "start": "2025-02-28"}
+        | {"area": "North", "zip": "01234", "smoker": "Y"},
+        {"days": 365, "sum insured": None, "born": "1980-12-31", "start": "2025-01-01"}
+        | {"area": "s", "zip": "99501", "smoker": False},
+    ]
+
+    def read(formula, kind, row):
+        value = formula if formula.startswith("{") else json.dumps(formula)
+        spec = parse(f'name = "b"\nexposures.year = 2024\nderived.x = {value}', "p.toml")
+        wanted = form_columns.described(spec, Column("x", "x", kind, formula=spec.formula_of("x")))
+        given = map(json.dumps, ({"case_sensitive": False}, wanted, row))
+        return db.execute("select rating.read_column(%s, %s, %s)", list(given)).fetchone()[0]
+
+    with psycopg.connect(rating.url, autocommit=True) as db:
+        for formula, kind, right in WORKED:
+            expected = [None if x is None else str(x) for x in right]
+            assert [read(formula, kind, row) for row in rows] == expected, formula
+        for formula, kind, cause in WITHOUT_AN_ANSWER:
+            with pytest.raises(psycopg.Error, match=cause):
+                read(formula, kind, rows[0])
+
+
+def test_sql_refuses_what_quote_refuses(rating, login):
+    url = login("reader")
+
+    def refused(applicant, portfolio="book"):
+        with pytest.raises(psycopg.errors.RaiseException) as error:
+            from_sql(url, [applicant], portfolio)
+        return str(error.value)
+
+    risk = {"area": "east", "age": 40, "body": "car"}
+    rating.refit(MOTOR, motor(300))
+    assert "no live version" in refused(risk)
+    rating.go_live()
+    assert "no portfolio 'books'" in refused(risk, "books")
+    assert "no column 'age'" in refused({"area": "east", "body": "car"})
+    assert "one name" in refused(risk | {"AGE": 20})
+    assert "one JSON object" in refused([risk])
+    assert "not a single value" in from_sql(rating.url, [risk | {"age": [40]}]).reason[0]
+
+    rating.execute(
+        "update rating.quote_form set form = jsonb_set(form, '{factors,age_band,max}', '20')"
+    )
+    assert "the form that `bi.quote` reads" in rating.refused("verify", "book")
+    rating.execute("update rating.relativity set selected = 2 where level = 'north'")
+    assert "not those that were approved" in refused(risk)
+
+
+def test_the_exported_query_caps_renewals(rating):
+    rows = yearly(*((f"P{x}", 2023, 40, 1, x, 0) for x in (100, 190, 401, None)))
+    live(rating, YEARLY + CAPS + "round = 1", rows)
+    table = rows.assign(expiring=rows.premium, past=0)
+    query = rating("export", "book", "--format", "sql", "--renewals").out
+    for exported in (on_sqlite(query, table), on_postgresql(rating.url, query, table)):
+        assert list(exported.charged) == [115, 200, 361, 200]
+    ran = rating("export", "book", "--format", "sql", "--table", 'rates.my "book"')
+    assert 'from "rates"."my ""book""" a' in ran.out
+    assert "with --renewals" in ran.err
