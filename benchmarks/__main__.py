@@ -14,6 +14,7 @@ PARTS = (
     "french",
     "hard_factors",
     "every_job",
+    "renewals",
     "level",
     "schedule_p",
 )

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import books, health, level, peers, product, schedule_p
+from benchmarks import books, health, level, peers, product, renewals, schedule_p
 from benchmarks.bench import (
     Bench,
     Row,
@@ -287,6 +287,9 @@ class Comparisons(Bench):
             cells = value(f"select rows from bi.job_step where {own}")
             result = f"{verdict(ours.megabytes < 1024)} (1 GB)"
             yield f"refit with {title}: {rows:,} rows in {cells:,} cells", ours, "", result
+
+    def renewals(self) -> Iterator[Row]:
+        return renewals.times(self)
 
     def schedule_p(self) -> Iterator[Row]:
         return schedule_p.errors()

@@ -65,7 +65,7 @@ MOVED = {
     "ingest.workbook": "ingest.sources.workbook",
     "store.access": "database.roles",
     "store.ages": "store.sums.by_age retired.level",
-    "store.applicants": "store.prices.applicants",
+    "store.applicants": "store.prices.applicants retired.applicants",
     "store.backups": "database.backups",
     "store.base_rate": "retired.level actuarial.level.off_balance actuarial.level.rate_level",
     "store.book": "store.book.rows store.book.costing",

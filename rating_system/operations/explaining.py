@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
+from rating_system.actuarial.tariff import rules
 from rating_system.database.connection import Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
@@ -94,12 +95,14 @@ def _results(pricing: Pricing, score: dict[str, Any]) -> Iterator[tuple[Any, ...
     lines = charges.lines(cost) if tariff.charges and charges and cost is not None else {}
     amounts = {"pure_premium": cost, **lines, "premium": score["premium"]}
     multipliers = {} if tariff.charges else {"premium": tariff.loading}
-    if (premium := score["premium"]) is not None:
+    is_shown = pricing.book.made_under >= rules.EXPLAINS_THE_CHARGE or score["expiring"]
+    if is_shown and (premium := score["premium"]) is not None:
         exposure, expiring = score["exposure"], score["expiring"]
         multipliers["exposure"] = exposure
         amounts |= {"exposure": premium * exposure, "expiring": expiring}
         amounts |= tariff.charging_of(score["coverage"]).amounts(premium, exposure, expiring)
-    amounts |= {"charged": score["charged"], "score": score["score"]}
+        amounts["charged"] = score["charged"]
+    amounts["score"] = score["score"]
     for name, amount in amounts.items():
         if amount is not None:
             yield "result", name, None, multipliers.get(name), amount

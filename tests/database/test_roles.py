@@ -43,6 +43,7 @@ UNGUARDED = {
     "book.change": "insert, delete",
     "book.unmatched_claim": "insert, delete",
     "book.lookup_row": "insert",
+    "book.renewal": "insert, delete",
     "book.exposures_1": "insert, update to_load",
     "book.claims_1": "insert, update to_load",
     "book.experience_1": "insert, delete, truncate",
@@ -54,7 +55,7 @@ WRITES = {
     "approver": {f"rating.{name}": "insert" for name in f"{HISTORY} attestation".split()},
     "operator": {f"rating.{name}": "insert" for name in f"{HISTORY} {RESULTS}".split()} | UNGUARDED,
 }
-READING = "schema_revision rates_on schedulers"
+READING = "schema_revision quote rates_on schedulers"
 WORKING = f"""{READING}
     activate_due actor checksum_of close_run excess_of is_approver is_mine is_zone login mark_dead
     next_edition open_run seal_of served set_schedule start_run today total_of version_on zone_of
@@ -224,7 +225,8 @@ def test_a_limited_reader_finds_nothing_of_another_portfolio(rating, switch):
     assert seen(reader) == {row for row in seen(unlimited) if row[1] == "book"}
     assert {("policy_score", "book"), ("job_run", "book"), ("audit", "book")} < seen(reader)
     assert reader.execute("select * from bi.rates_on('other', current_date + 1)") == []
-    assert "no portfolio 'other'" in reader.refused("show", "other")
+    for command in (("show", "other"), ("sql", "select * from bi.quote('other', '{}', 1)")):
+        assert "no portfolio 'other'" in reader.refused(*command)
     probe = (
         "select count(*) from bi.{} where (case portfolio when 'other' then portfolio end)::int = 1"
     )

@@ -24,10 +24,11 @@ PRICES = ["frequency", "severity", "pure_premium", "premium", "charged"]
 ALL = ["coverage", *PRICES, "score", "decision", "reason"]
 
 
-def from_sql(url, applicants, portfolio="book"):
+def from_sql(url, applicants, portfolio="book", *version):
     with psycopg.connect(url, row_factory=psycopg.rows.dict_row) as db:
-        query = "select * from bi.quote(%s, %s)"
-        found = [db.execute(query, [portfolio, json.dumps(x)]).fetchall() for x in applicants]
+        query = f"select * from bi.quote(%s, %s{', %s' * len(version)})"
+        asked = ([portfolio, json.dumps(each), *version] for each in applicants)
+        found = [db.execute(query, each).fetchall() for each in asked]
     return pd.DataFrame([row for rows in found for row in rows])
 
 

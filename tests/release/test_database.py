@@ -4,11 +4,13 @@ import gzip
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from rating_system.database.server import Server
 from rating_system.runs.scheduler import work_through_queue
 from tests.command_line import Rating
+from tests.operations import test_quoting as quoting
 from tests.release import books, outputs
 
 RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
@@ -102,3 +104,12 @@ def test_its_books_can_be_loaded_scored_and_refitted(rating, release, recorded):
     assert float(rating.value(cost)) == pytest.approx(motor.paid.sum())
     quoted = rating.rows("quote", "motor", release / "motor.csv", "--version", 1)
     assert_same(quoted, recorded["prices"]["quote motor 1"], "version 1")
+
+
+def test_its_versions_are_quoted_from_sql_as_from_a_file(rating, release):
+    rating("run", "rebuild", "health")
+    for name, version in rating.execute("select portfolio, version from bi.version"):
+        applicants = pd.read_csv(release / f"{name}.csv", dtype=str).head(8)
+        quoted = rating.quote(applicants, "--version", version, name=name)
+        records = json.loads(applicants.to_json(orient="records"))
+        quoting.assert_same(quoting.from_sql(rating.url, records, name, version), quoted)

@@ -11,5 +11,7 @@ TIME_CONTROL = 2
 RECORDED_LEVEL = 2
 # A loss on a policy's last day is its own, and history looks back by date over a year of cover.
 BY_DATE = 3
+# `explain` goes on from the premium to the amount charged.
+EXPLAINS_THE_CHARGE = 3
 
 CURRENT = 3
