@@ -130,7 +130,8 @@ def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> 
     try:
         share = impacts.compare(run.db, live, candidate, run.id).share_moved_by_over(change)
         if versions.tariff(run.db, candidate).has_caps:
-            own = renewed.share_moved_by_over(run.db, Renewals.of(run.db, candidate), change)
+            new, old = (Renewals.of(run.db, each) for each in (candidate, live))
+            own = renewed.share_moved_by_over(run.db, new, old, change)
             whose, share = (whose, share) if own is None else ("renewals", own)
     except RatingError as error:
         return Check("dislocation", "failed", f"the book cannot be rerated: {error}")

@@ -36,7 +36,7 @@ def renew(run: Run, version: int | None = None, changed_only: bool = False) -> s
     editions.forget_changes(db, name)
 
     used = [part for part, rows in zip(parts, written, strict=True) if rows]
-    totals = renewals.totals(db, name, book.only)
+    totals = renewals.totals(db, book)
     run.warn(*dict.fromkeys(_cautions(used, totals, is_whole=not mends)))
     return f"renewed {step.rows:,}{' changed' if mends else ''} rows{_told(used, totals)}"
 
@@ -74,7 +74,7 @@ def _told(used: Sequence[Renewals], totals: dict[str, Any]) -> str:
     aged = (n for x in used for n in x.terms.ageing.among(x.book.spec, x.scoring.pricing.needs))
     told = f" with version {' and '.join(str(part.period.version) for part in used)}"
     if totals["change"] is not None:
-        told += f", {totals['change']:+.1%} on the expiring premium"
+        told += f", {totals['change']:+z.1%} on the expiring premium"
     return told + (f"; aged: {names}" if (names := listing(dict.fromkeys(aged))) else "")
 
 
@@ -82,6 +82,7 @@ def _cautions(used: Sequence[Renewals], totals: dict[str, Any], is_whole: bool) 
     for part in used:
         pricing = part.scoring.pricing
         yield from pricing.about_remapping()
+        yield from part.terms.cautions()
         yield from part.terms.ageing.cautions(part.book.spec, pricing.needs)
         if not part.tariff.has_premium:
             yield f"version {part.period.version} has no premium, so nothing is charged"
@@ -89,11 +90,16 @@ def _cautions(used: Sequence[Renewals], totals: dict[str, Any], is_whole: bool) 
         yield "no policy is in force"
     if totals["referred"]:
         yield f"{totals['referred']:,} renewals are referred, such as: {totals['example']}"
+    if totals["partial"]:
+        yield (
+            f"{totals['partial']:,} renewals are for part of a policy, as their rows have less "
+            "exposure than days; a cancelled row should end on its day"
+        )
     if totals["without_expiring"] and any(part.tariff.has_caps for part in used):
         yield f"{totals['without_expiring']:,} renewals have no expiring premium, and so no cap"
     gap = (totals["charged"] or 0) - (indicated := totals["indicated"] or 0)
     if is_whole and abs(gap) > _NOTABLE * indicated:
         yield (
             f"the renewals are charged {gap / indicated:+.1%} on their indicated premium: "
-            f"a {'surplus' if gap > 0 else 'shortfall'} of {abs(gap):,.0f}"
+            f"a {'surplus' if gap > 0 else 'shortfall'} of {abs(gap):,.0f} against that"
         )

@@ -8,10 +8,8 @@ from rating_system.runs.run import Run
 from rating_system.store.book import changes, editions, slices, totals
 from rating_system.store.book.editions import Edition
 from rating_system.store.book.rows import Book
+from rating_system.store.book.totals import THIN
 from rating_system.store.prices.scoring import Scoring
-
-# A year with under this share of the rows of the one before has hardly begun.
-THIN = 0.5
 
 
 def score(
@@ -29,7 +27,7 @@ def score(
     run.warn(*scoring.pricing.about_remapping())
     book.require_loaded(db, scoring.pricing.needs)
     before = editions.current(db, portfolio.name)
-    year = _year(run, book, year, before if changed_only else None)
+    year = _year(run, book, year, before, changed_only)
     last_load = book.last_load(db) or 0
 
     number, known_on = editions.following(db, portfolio.name), scoring.pricing.known_on
@@ -76,25 +74,23 @@ def score(
     )
 
 
-def _year(run: Run, book: Book, wanted: int | None, published: Edition | None) -> int:
+def _year(
+    run: Run, book: Book, wanted: int | None, published: Edition | None, is_unattended: bool
+) -> int:
     """Unattended, a few early renewals or a mistyped year do not displace a whole year's scores."""
     latest = book.year(run.db, wanted)
-    if wanted is None and latest < (last := book.years(run.db)[-1]):
+    if wanted is not None:
+        return latest
+    if latest < (last := book.years(run.db)[-1]):
         run.warn(
             f"no whole term starts in {last}, so {latest} is scored; --year {last} scores its rows"
         )
-    if wanted is not None or published is None:
-        return latest
-    rows = totals.rows_by_year(run.db, book.spec.name)
-    full = [
-        year
-        for year in rows
-        if year >= published.year and rows[year] >= THIN * rows.get(published.year, 0)
-    ]
-    year = max(full, default=latest)
+    rows, year = totals.rows_by_year(run.db, book.spec.name), totals.full_year(run.db, book)
+    if published and is_unattended:
+        least = THIN * rows.get(published.year, 0)
+        year = max((y for y in rows if y >= published.year and rows[y] >= least), default=latest)
     if year != latest:
-        run.warn(
-            f"{latest} has only {rows[latest]:,} rows, so the scores stay on {year}; "
-            "`rating run score` moves them on"
-        )
-    return year
+        remedy = f"the scores stay on {year}; `rating run score` moves them on"
+        remedy = remedy if is_unattended else f"--year {year} may be what is wanted"
+        run.warn(f"{latest} has only {rows[latest]:,} rows, so {remedy}")
+    return year if is_unattended else latest

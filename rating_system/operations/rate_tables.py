@@ -113,6 +113,7 @@ def import_rates(server: Server, portfolio: str, path: Path) -> Outcome:
                 loads.add_levels(run.db, run.portfolio, column, spellings.seen)
             fits.store_grids(run.db, version, versions.tariff(run.db, version))
             forms.store(run.db, version)
+        run.warn(*draft.notes)
         run.version = version.number
         return f"version {version.number} is a new candidate, imported from {path}"
 
@@ -160,6 +161,7 @@ class _Draft:
         self._spec, self._known = spec, known
         self._models: dict[str, _DraftModel] = {}
         self._factors: dict[tuple[str, str], float] = {}
+        self.notes: list[str] = []
         self.spellings = {
             column: Spellings(known.get(column, ()), spec.files.case_sensitive)
             for column in map(spec.column_of, spec.all_factors)
@@ -261,6 +263,11 @@ class _Draft:
         spec = self._spec.models[declared]
         if INTERCEPT not in draft.tables:
             raise RatingError(f"{name} has no base rate; add a row whose factor is {INTERCEPT}")
+        for term, table in zip(self._spec.terms(spec.fixed), spec.fixed.values(), strict=True):
+            if term not in draft.tables:
+                self.notes.append(f"{name} has no {term}, so its fixed table is charged")
+                for level, relativity in table.items():
+                    self._add_rate(draft, str(term), (level,), {"relativity": relativity})
         tables = (
             self._table(name, term, rates) for term, rates in draft.tables.items() if term.parts
         )

@@ -311,7 +311,8 @@ class _Calculator:
         first, enough = (f"-INT({SLACK:.9f}-{each}/{step})" for each in (low, least))
         last = f"INT({high}/{step}+{SLACK:.9f})"
         nearest = f"INT({amount}/{step}+{0.5 + SLACK:.9f})"
-        rounded = f"IF({first}>{last},{amount},MIN(MAX({nearest},{enough},{first}),{last})*{step})"
+        steps = f"MIN(MAX({nearest},{enough},{first},SIGN({amount})),{last})"
+        rounded = f"IF({first}>{last},{amount},{steps}*{step})"
         return self._line("after the rounding", f"IF({step}>0,{rounded},{amount})")
 
     def _results(self, rates: dict[str, list[tuple[str, str]]], at: int) -> None:

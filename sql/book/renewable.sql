@@ -1,33 +1,45 @@
 -- The terms that are in force, and the applicants that their next terms make.
 
 -- name: dated
--- A row is in force unless it has ended, has been reversed, or its risk has a later term already.
+-- A row without exposure, or with a negative one, adjusts the last of those that end with it.
+select * from (
+    select *, own_exposure + case when start_date = max(start_date) filter (where exposure > 0) over term
+                  then coalesce(sum(own_exposure) filter (where exposure <= 0) over term, 0) else 0 end as next_exposure,
+           own_premium + case when start_date = max(start_date) filter (where exposure > 0) over term
+                  then coalesce(sum(own_premium) filter (where exposure <= 0) over term, 0) else 0 end as expiring
+    from ({running}) running
+    window term as (partition by policy_id, risk_id, coverage, end_date)
+) adjusted
+where exposure > 0 and next_exposure > 0.02 * own_exposure;
+
+-- name: running
+-- A row runs on unless it has ended, has been reversed in a day, or its risk has a later term already.
 -- A whole term's premium is its own. That of any other row is scaled to the term that is renewed.
-select e.*, renews_on, greatest(e.start_date, term_began) as began,
-       date_part('year', renews_on) - date_part('year', least(e.start_date, term_began)) as years_on,
+-- Anniversaries are those of the day on which the risk was first covered.
+select e.*, renews_on, greatest(e.start_date, (renews_on - make_interval(months => {months}))::date) as began,
+       case when {months} >= 12 and not is_long then {months} / 12
+            else date_part('year', age((renews_on + 7)::timestamp, first_start::timestamp))
+                 - date_part('year', age((e.start_date + 7)::timestamp, first_start::timestamp)) end as years_on,
        case when {unending} then e.exposure * term_years
-            when abs(e.exposure / policies - run) <= 0.01 then policies * term_years
-            else e.exposure * scale end as next_exposure,
-       e.premium::float8 * scale as expiring
+            when e.exposure > 0 and abs(e.exposure / policies - run) <= 0.01 then policies * term_years
+            else e.exposure * scale end as own_exposure,
+       e.premium::float8 * scale as own_premium
 from (
-    select *, greatest(policy_count, 1) as policies,
+    select *, greatest(policy_count, 1) as policies, (end_date - start_date <= {long}) is not true as is_long,
            max(start_date) over risk as last_start, min(start_date) over risk as first_start,
-           max(start_date) filter (where exposure < 0) over own as reversed_on
+           max(start_date) filter (where exposure < 0 and end_date = start_date) over own as reversed_on
     from {exposures} e
     window risk as (partition by policy_id, risk_id), own as (partition by policy_id, risk_id, coverage)
 ) e,
 lateral (
-    select case when e.end_date - e.start_date <= {long} then e.end_date
-                else least(e.end_date, ({anniversary} + interval '1 year')::date) end as renews_on,
+    select case when is_long then least(e.end_date, ({anniversary} + interval '1 year')::date)
+                else e.end_date end as renews_on,
            greatest({days}, 1) / 365::float8 as run
     offset 0
 ) due,
-lateral (
-    select (renews_on - make_interval(months => {months}))::date as term_began, {term_years} as term_years
-    offset 0
-) term,
+lateral (select {term_years} as term_years) term,
 lateral (select case when abs(run - term_years) <= 0.02 then 1 else term_years / run end as scale) scaled
-where e.exposure > 0 and (reversed_on >= e.start_date) is not true
+where (reversed_on >= e.start_date) is not true
   and (e.end_date is null or e.end_date > greatest(last_start, e.start_date) and {runs_on});
 
 -- name: ends_a_term

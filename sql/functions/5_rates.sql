@@ -222,6 +222,6 @@ declare
     step float8 := plan ->> 'round';
 begin
     return case when premium is not null then sign(exposure) * coalesce(
-        greatest(floor(amount / step + 0.5000001), ceil(minimum / step - 1e-7)) * round(step * 1e6) / 1e6,
+        greatest(floor(amount / step + 0.5000001), ceil(minimum / step - 1e-7), 1) * round(step * 1e6) / 1e6,
         greatest(amount, minimum)) end;
 end $$;

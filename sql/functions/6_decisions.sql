@@ -1,21 +1,36 @@
 -- One row's underwriting score and decision, as in `store/prices/scoring.py`. `rated` is `rating.rated`.
 
+-- Without its classes, of which there may be tens of thousands.
+create or replace function rating.card_of(form jsonb, covered text) returns rating.scorecard language plpgsql stable as $$
+declare
+    card rating.scorecard;
+begin
+    select portfolio, version, coverage, factors, null, null, barred, barred_effect, typical, mandatory, cutoff, acceptance,
+           refer_cutoff, threshold, threshold_is_average, threshold_basis, max_loss_ratio, null
+    into card from rating.scorecard
+    where (portfolio, version, coverage) = (form ->> 'portfolio', (form -> 'version')::integer, covered);
+    return card;
+end $$;
+
 create or replace function rating.score_of(form jsonb, card rating.scorecard, rated jsonb) returns float8
-language plpgsql immutable as $$
+language plpgsql stable as $$
 declare
     log float8;
     levels text;
+    own_tilt jsonb;
 begin
     select case when count(indicated) = count(*) then coalesce(sum(indicated), 0) end into log
     from jsonb_to_recordset(rated -> 'tables') t (factors text[], indicated float8), array_remove(factors, 'coverage') own
     where own <> '{}' and own <@ card.factors;
-    if card.tilt is not null then
+    select tilt || '{}' into own_tilt from rating.scorecard where (portfolio, version, coverage) = (card.portfolio, card.version, card.coverage);
+    if own_tilt is not null then
         select coalesce(string_agg(name || '=' || rating.level_of(form -> 'factors' -> name, rated -> 'risk' ->> name), ', '), 'all')
-        into levels from jsonb_array_elements_text(card.tilt -> 'factors') name;
-        log := (card.tilt -> 'slope')::float8 * log + coalesce(card.tilt -> 'shifts' -> levels, card.tilt -> 'shift')::float8;
+        into levels from jsonb_array_elements_text(own_tilt -> 'factors') name;
+        log := (own_tilt -> 'slope')::float8 * log + coalesce(own_tilt -> 'shifts' -> levels, own_tilt -> 'shift')::float8;
     end if;
-    return case when rated @> '{"in_scope": true}' then
-        (card.scores || 0::float8)[width_bucket(log - 1e-9, card.log_relativities) + 1] end;
+    return (select coalesce(scores[width_bucket(log - 1e-9, log_relativities) + 1], 0) from rating.scorecard
+            where (portfolio, version, coverage) = (card.portfolio, card.version, card.coverage)
+              and rated @> '{"in_scope": true}' and log is not null);
 end $$;
 
 -- What turns a pure premium into one with the barred factors at their average.

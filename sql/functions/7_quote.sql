@@ -1,5 +1,33 @@
 -- `bi.quote`. It runs nothing that an operator stored: a version's form and rates are data.
 
+-- A session remembers the rows that it has held to a seal, and hashes them again only if any is new.
+create or replace function rating.is_intact(chosen rating.version) returns boolean language plpgsql stable as $$
+declare
+    setting text := 'rating.intact_' || left(chosen.seal, 32);
+    state text := concat_ws(' ', chosen.portfolio, chosen.version,
+        (select xmin from rating.version where (portfolio, version) = (chosen.portfolio, chosen.version)));
+    writers text;
+begin
+    if chosen.seal is null then
+        return true;
+    end if;
+    select count(*) || ' ' || sum(xmin::text::bigint) into writers from rating.scorecard
+    where (portfolio, version) = (chosen.portfolio, chosen.version);
+    state := concat_ws(' ', state, writers);
+    select count(*) || ' ' || sum(writer::text::bigint) into writers from (
+        select xmin from rating.model where (portfolio, version) = (chosen.portfolio, chosen.version)
+        union all select xmin from rating.relativity where (portfolio, version) = (chosen.portfolio, chosen.version)
+        union all select xmin from rating.plan_factor where (portfolio, version) = (chosen.portfolio, chosen.version)
+    ) rates (writer);
+    state := concat_ws(' ', state, writers);
+    if current_setting(setting, true) = state then
+        return true;
+    elsif chosen.seal = rating.seal_of(chosen.portfolio, chosen.version) then
+        return set_config(setting, state, false) = state;
+    end if;
+    return false;
+end $$;
+
 -- The form of a version that this reader may quote with.
 create or replace function rating.form_for(name text, number integer, day date) returns jsonb
 language plpgsql stable as $$
@@ -19,7 +47,7 @@ begin
         raise exception '%', case when number is not null then format('%s has no version %s', name, number)
                                   when day is not null then format('no version of %s was in force on %s', name, day)
                                   else format('%s has no live version; approve one, or name one', name) end;
-    elsif chosen.seal <> rating.seal_of(name, chosen.version) then
+    elsif not rating.is_intact(chosen) then
         raise exception 'the stored rates of version % are not those that were approved, so they will not be used; '
             'run `rating verify`, and restore a backup', chosen.version;
     end if;
@@ -41,7 +69,7 @@ declare
     plan jsonb := coalesce((
         select jsonb_object_agg(f.name, value order by coverage <> 'all') from rating.plan_factor f
         where (portfolio, version) = (own, number) and coverage in (covered, 'all')), '{}');
-    card rating.scorecard := (select s from rating.scorecard s where (portfolio, version, coverage) = (own, number, covered));
+    card rating.scorecard := rating.card_of(form, covered);
     scale float8 := coalesce((plan ->> 'off_balance')::float8, 1) * coalesce((plan ->> 'trend')::float8, 1);
     cut date := coalesce((valuation ->> 'known_on')::date + 1, current_date);
     year integer := cells ->> 'year';
@@ -139,7 +167,7 @@ begin
         'start_date', coalesce((own.cells ->> 'start_date')::date, case when own.cells ->> 'year' is null then today end));
     return query
     with priced as materialized (
-        select p.*, n, (select s from rating.scorecard s where (portfolio, version, coverage) = ($1, number, c ->> 'coverage')) as card
+        select p.*, n, rating.card_of(form, c ->> 'coverage') as card
         from rating.covered_rows(form, own.cells) with ordinality covered (c, n),
              jsonb_to_record(rating.priced(form, c, own.unasked, rows, valuation, today, 'selection' = any(lines))) p (
                  cells jsonb, rated jsonb, scale float8, frequency float8, severity float8, pure_premium float8,

@@ -23,6 +23,7 @@ select count(*) filter (where decision = 'refer') as referred,
        count(charged) filter (where expiring is null) as without_expiring,
        sum(charged) filter (where expiring is not null) / sum(expiring) filter (where charged is not null) - 1
            as change,
+       count(*) filter (where exposure < {least}) as partial,
        sum(premium * exposure) as indicated, sum(charged) as charged
 from book.renewal where portfolio = {portfolio} and {condition};
 

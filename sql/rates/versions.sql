@@ -88,7 +88,7 @@ with turns as (
     where portfolio = %(portfolio)s and status <> 'rejected'
 )
 select version from turns
-where version <> %(version)s and (turn < (select max(turn) from turns where version = %(version)s)) is not false
+where version <> %(version)s and (turn < (select min(turn) from turns where version = %(version)s)) is not false
 order by turn desc limit 1;
 
 -- name: form

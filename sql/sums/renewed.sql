@@ -21,10 +21,14 @@ where charged is not null
 group by coverage;
 
 -- name: dislocated
-select avg((charged is null or abs(charged / expiring - 1) > {change} + 1e-9)::int)::float8
+-- A renewal without an expiring premium is set against what the live version would charge it.
+select avg((charged is null or abs(charged / before - 1) > {change} + 1e-9)::int)::float8
 from (
-    select sum(expiring) as expiring, case when count(charged) = count(*) then sum(charged) end as charged
-    from ({scores}) scores
-    where expiring is not null
-    group by policy_id
+    select sum(coalesce(new.expiring, old.charged)) as before,
+           case when count(new.charged) = count(*) then sum(new.charged) end as charged
+    from ({scores}) new left join ({live}) old
+      on old.policy_id = new.policy_id and old.coverage = new.coverage and old.part = new.part
+         and coalesce(old.risk_id, '') = coalesce(new.risk_id, '')
+    where coalesce(new.expiring, old.charged) > 0
+    group by new.policy_id
 ) policies;

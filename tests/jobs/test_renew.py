@@ -71,11 +71,12 @@ def test_the_minimum_is_pro_rata_and_rounding_keeps_above_it(rating):
         ("least", 2023, 40, 1, 0, 0),
         ("short", 2023, 40, 0.25, 0, 0),
         ("brief", 2023, 20, 0.11, 0, 0),
+        ("day", 2023, 40, 0.003, 0, 0),
         ("refund", 2023, 40, -0.25, 0, 0),
     )
     live(rating, YEARLY + "[premium]\nminimum = 242\nround = 5", rows)
     rating("run", "score", "book")
-    charged = {"young": 300, "least": 245, "short": 65, "brief": 35, "refund": -65}
+    charged = {"young": 300, "least": 245, "short": 65, "brief": 35, "day": 5, "refund": -65}
     assert dict(rating.execute("select policy_id, charged from bi.policy_score")) == charged
     assert list(rating.quote(rows).charged) == list(charged.values())
     lines = rating.frame("explain", "book", "short").set_index("factor").value
@@ -274,3 +275,71 @@ def test_a_limit_for_a_coverage_that_the_book_lacks_is_refused(rating):
     rating.apply(COVERED + "[premium]\nminimum = { glas = 5 }")
     rating.load(TWO.head(50).assign(cover="glass"))
     assert "premium.minimum.glas" in rating.refused("run", "refit", "book")
+
+
+def test_a_few_early_renewals_do_not_stand_for_the_book(rating):
+    years = {2022: 40, 2023: 40, 2024: 6, 2025: 1}
+    rows = yearly(
+        *((f"P{n}", y, 20 + n, 1, 200, 0) for y, size in years.items() for n in range(size))
+    )
+    live(rating, YEARLY + "[premium]", rows)
+    night = rating("run", "nightly", "book")
+    assert "scored 40 rows of 2023" in night.out
+    assert "renewed 40 rows" in night.out
+    rates = rating("export", "book").out.replace("30+,,,1.0", "30+,,,2.0")
+    rating("import", "book", write(rates, "rates.csv"))
+    assert rating.check("dislocation").value == 0.75
+
+
+def test_renewals_that_no_cap_holds_are_judged_against_the_live_rates(rating):
+    rows = yearly(*((f"P{n}", 2023, 40, 1, 200 if n < 2 else None, 0) for n in range(10)))
+    live(rating, YEARLY + CAPS, rows)
+    tariff(rating, 200)
+    assert rating.check("dislocation").value == pytest.approx(0.8)
+
+
+def test_rates_that_were_rolled_back_are_nobodys_expiring_premium(rating):
+    live(rating, YEARLY.replace('premium = "premium"', "") + CAPS, yearly(("P", 2023, 40, 1, 0, 0)))
+    tariff(rating, 1000)
+    rating("approve", "book", 2, "--reason", "a slip")
+    rating("rollback", "book", "--reason", "a slip")
+    rating("run", "renew", "book")
+    assert renewals(rating, "charged") == [("P", 200)]
+
+
+def test_adjustments_change_a_renewal_and_endorsements_keep_its_day(rating):
+    terms = [
+        ("fleet", "2023-03-01", "2024-03-01", 30, 6000),
+        ("fleet", "2023-12-19", "2024-03-01", -72 / 365, -200 * 72 / 365),
+        ("reversed", "2023-03-01", "2024-03-01", 1, 200),
+        ("reversed", "2023-12-19", "2024-03-01", -0.2, -40),
+        ("dearer", "2023-02-01", "2024-02-01", 1, 200),
+        ("dearer", "2023-11-20", "2024-02-01", 0, 10),
+        ("long", "2022-03-01", "2022-12-18", 0.8, 160),
+        ("long", "2022-12-18", "2025-03-01", 2.2, 440),
+        ("part", "2023-03-01", "2024-03-01", 0.25, 50),
+    ]
+    rows = dated(*((name, start, end, "1980-01-01", x, 0) for name, start, end, _, x in terms))
+    text = DATED + 'exposure = "exposure"\nearned = false'
+    live(rating, text, rows.assign(exposure=[x[3] for x in terms]), "--valued-on", "2023-12-31")
+    assert "1 renewals are for part of a policy" in rating("run", "renew", "book").err
+    assert renewals(rating, "start_date", "exposure", "expiring") == [
+        ("dearer", "2024-02-01", 1, 250),
+        ("fleet", "2024-03-01", 29, 5800),
+        ("long", "2024-03-01", 1, 200),
+        ("part", "2024-03-01", 0.25, 50),
+    ]
+
+
+def test_short_terms_gain_a_year_on_the_anniversary(rating):
+    rows = dated(
+        ("first", "2023-08-01", "2024-02-01", None, 150, 0),
+        ("second", "2023-01-10", "2023-07-10", None, 150, 0),
+        ("second", "2023-07-10", "2024-01-10", None, 150, 0),
+    ).assign(age=29)
+    text = DATED.replace('"born", type = "age"', '"age", ages = true')
+    live(rating, text, rows, "--valued-on", "2023-12-31")
+    assert "set review.term_months" in rating("run", "renew", "book").err
+    rating.apply(text + "[review]\nterm_months = 6")
+    rating("run", "renew", "book")
+    assert renewals(rating, "expiring", "premium") == [("first", 150, 300), ("second", 150, 200)]

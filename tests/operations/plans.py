@@ -146,7 +146,7 @@ class Plan:
             {"born": None}, {"born": "2190-01-01"}, {"past": "new"}, {"past": 3}, {"past": "few"},
             {"id": "nobody"}, {"premium": None}, {"cover": "GLASS'S"}, {"cover": "theft"},
             {"to": "2001-01-01"}, {"to": None}, {"exposure": 0}, {"exposure": -0.5}, {"year": 2024},
-            {"from": "2024-02-29", "to": "2025-02-28"}, {"year": 2026},
+            {"from": "2024-02-29", "to": "2025-02-28"}, {"year": 2026}, {"year": 2023.5},
         ]  # fmt: skip
         records = json.loads(rows.to_json(orient="records"))
         known = {*rows.columns, "past"}

@@ -232,8 +232,12 @@ def test_sql_refuses_what_quote_refuses(rating, login):
         "update rating.quote_form set form = jsonb_set(form, '{factors,age_band,max}', '20')"
     )
     assert "the form that `bi.quote` reads" in rating.refused("verify", "book")
-    rating.execute("update rating.relativity set selected = 2 where level = 'north'")
-    assert "not those that were approved" in refused(risk)
+    with psycopg.connect(url, autocommit=True) as session:
+        asked = "select * from bi.quote('book', %s)", [json.dumps(risk)]
+        session.execute(*asked)
+        rating.execute("update rating.relativity set selected = 2 where level = 'north'")
+        with pytest.raises(psycopg.Error, match="not those that were approved"):
+            session.execute(*asked)
 
 
 def test_the_exported_query_caps_renewals(rating):

@@ -230,20 +230,28 @@ def test_the_calculator_follows_coverages_mean_claims_and_credibility(rating):
 def test_the_calculator_and_the_examples_go_down_to_the_premium(rating):
     program("soffice")
     keys = "[expenses]\nclaims_handling = 0.1\nfixed = { own = 30 }\nvariable = 0.2\n"
-    keys += "profit = { glass = -0.02 }\n[indication]\nselected = 0.04"
+    keys += "profit = { glass = -0.02 }\n[indication]\nselected = 0.04\n"
+    keys += (
+        "[premium]\nminimum = { glass = 150 }\nmax_increase = 0.1\nmax_decrease = 0.1\nround = 5"
+    )
     indicate(rating, COVERED + keys, TWO)
     rating("report", "book", "--output", "report.xlsx")
     risks = pd.DataFrame({"coverage": ["own", "glass"], "area": "north", "age_band": 25})
     risks = risks.assign(body="van")
     named = risks.rename(columns={"coverage": "cover", "age_band": "age"})
-    quoted, computed = rating.quote(named, "--version", 1), recalculated(risks.to_dict("records"))
-    np.testing.assert_allclose(computed.premium.astype(float), quoted.premium, rtol=1e-10)
-    assert list(computed.fixed) == [30, 0]
+    quoted = rating.quote(named.assign(exposure=0.5), "--version", 1)
+    terms = [{"(exposure)": 0.5, "(expiring premium, or 0)": x} for x in (0, 102, 20_003)]
+    computed = recalculated([risk | term for term in terms for risk in risks.to_dict("records")])
+    np.testing.assert_allclose(computed.premium[:2].astype(float), quoted.premium, rtol=1e-10)
+    assert list(computed.charged) == [quoted.charged[0], 75, 110, 95, 18_005, 18_005]
+    assert quoted.charged[1] == 75
+    assert list(computed.fixed[:2]) == [30, 0]
     assert computed.profit[1] < 0 == computed.profit[0]
 
     book = openpyxl.load_workbook("report.xlsx")
     assert "Indication" in book.sheetnames
-    rows = book["Worked examples"].iter_rows(values_only=True)
+    rows = list(book["Worked examples"].iter_rows(values_only=True))
+    assert 150 in next(row for row in rows if row[0] == "= charged for a year")
     premiums = [cell for row in rows if row[0] == "= premium" for cell in row[1:] if cell]
     for dearest in quoted.premium:
         assert np.isclose(premiums, dearest, rtol=1e-10).any()

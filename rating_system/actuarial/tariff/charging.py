@@ -2,7 +2,8 @@
 
     premium × exposure × make-up, raised to the minimum, held within the cap, and rounded
 
-The cap overrules the minimum, and rounding breaks neither. Only a renewal has a cap.
+The cap overrules the minimum, and rounding breaks neither, nor leaves nothing to pay.
+Only a renewal has a cap.
 """
 
 import math
@@ -79,5 +80,5 @@ class Charging:
         first = math.ceil(low / self.round - SLACK)
         last = math.floor(high / self.round + SLACK) if high < math.inf else math.inf
         nearest = math.floor(amount / self.round + 0.5 + SLACK)
-        steps = min(max(nearest, math.ceil(least / self.round - SLACK), first), last)
+        steps = min(max(nearest, math.ceil(least / self.round - SLACK), first, amount > 0), last)
         return amount if first > last else steps * self.millionths / MILLIONTHS

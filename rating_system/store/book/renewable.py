@@ -1,6 +1,6 @@
 """The terms that are in force, as applicants for their next ones."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -58,6 +58,18 @@ class Renewable:
         days = filter(None, (self.known_on, self.last_start))
         return min(days, default=date(self.year + 1, 1, 1))
 
+    def cautions(self) -> Iterator[str]:
+        spec, at = self.book.portfolio.spec, self.book.valuation
+        if not (at and spec.is_dated):
+            return
+        if at.cover.is_earned and spec.exposures.premium:
+            yield (
+                "the exposure of running rows is earned, so their premium is taken to be too, and "
+                "is scaled up to a whole term"
+            )
+        if at.cover.last_renewals is None and not at.cover.has_long_rows:
+            yield f"no row is a term of {spec.review.term_months} months; set review.term_months"
+
     def next_terms(self, condition: Sql = TRUE) -> Sql:
         """Those whose `NEXT` day meets the condition."""
         return self._applicants(self.book, NEXT, condition, self.ageing.columns)
@@ -102,14 +114,15 @@ class Renewable:
             last, days = literal(self.last_start), months * MONTH_DAYS
             runs_on.append(statement("renewable.ends_a_term", last_start=last, term_days=days))
         today = Sql(f"greatest({literal(at.known_on)}, {start})")
-        return statement(
-            "renewable.dated",
+        running = statement(
+            "renewable.running",
             exposures=exposures,
             unending=pieces.is_unending,
             long=max(LONG_DAYS, round(months * MONTH_DAYS) + 7),
-            anniversary=statement("pieces.anniversary", start=start, day=today),
+            anniversary=statement("pieces.anniversary", start=Sql("first_start"), day=today),
             days=days_between(start, pieces.spread_to),
             months=months,
             term_years=years,
             runs_on=any_of(runs_on),
         )
+        return statement("renewable.dated", running=running)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from rating_system.store.book import changes, experience, portfolios, tables, va
 from rating_system.store.book.rows import Book
 
 MENDED_BELOW = changes.FEW
+# A year with under this share of the rows of the one before has hardly begun.
+THIN = 0.5
 NOTABLY_UNMATCHED = 0.01
 CHOICES = (
     "claims could belong to any of several unlike rows, and went to the largest or the latest; "
@@ -212,6 +215,8 @@ def unmatched_share(db: Database, portfolio: str) -> float:
 
 
 def full_year(db: Database, book: Book) -> int:
-    """The latest, unless that has only a few early renewals, which do not stand for the book."""
-    year, rows = book.year(db), rows_by_year(db, book.spec.name)
-    return year - 1 if 2 * rows.get(year, 0) < rows.get(year - 1, 0) else year
+    """The latest with half the rows of the one before: a few early renewals are not the book."""
+    latest, rows = book.year(db), rows_by_year(db, book.spec.name)
+    years = sorted(year for year in rows if year <= latest and rows[year])
+    full = (year for before, year in pairwise(years) if rows[year] >= THIN * rows[before])
+    return max(full, default=min(years, default=latest))

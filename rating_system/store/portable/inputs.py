@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from rating_system.actuarial.tariff.levels import MISSING, NEW
-from rating_system.database.statements import Sql, identifier, listed
+from rating_system.database.statements import Sql, any_of, identifier, listed
 from rating_system.ingest.values.numbers import NOT_AVAILABLE
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.shaping import BY_COVERAGE
@@ -59,9 +59,14 @@ class Inputs:
         self._refuse(column, unread, "is not a number")
         return value
 
-    def count(self, column: str, *blanks: str) -> Sql:
+    def amount(self, column: str, *blanks: str) -> Sql:
         value = self.number(column, *blanks)
         self._refuse(column, Sql(f"{value} < 0"), "is negative")
+        return value
+
+    def count(self, column: str, *blanks: str) -> Sql:
+        value = self.amount(column, *blanks)
+        self._refuse(column, Sql(f"{value} <> floor({value})"), "is not a whole number")
         return value
 
     def history(self, name: str) -> Sql:
@@ -76,7 +81,7 @@ class Inputs:
         )
         value = self._typed(column, "day", case([(is_iso, Sql(f"cast({digits} as integer)"))]))
         unread = Sql(f"{value} is null and {self._is_given(column)}")
-        self._refuse(column, unread, "is not a date in the form 2024-12-31")
+        self._refuse(column, any_of([unread, _is_no_day(value)]), "is not a date like 2024-12-31")
         return value
 
     def level(self, column: str) -> Sql:
@@ -163,6 +168,14 @@ class Inputs:
         )
         days = Sql(f"{_day_number(end)} + {extra} - {_day_number(start)} + {leap}")
         return case([(Sql(f"{end} < 22000000"), Sql(f"{as_float(days)} / 365"))])
+
+
+def _is_no_day(day: Sql) -> Sql:
+    is_leap = Sql(f"{day} / 10000 % 4 = 0 and {day} / 10000 not in (1900, 2100)")
+    return Sql(
+        f"{day} < 18500000 or {day} % 100 not between 1 and 31 or {day} % 10000 in (230, 231, 431, "
+        f"631, 931, 1131) or {day} % 10000 = 229 and not ({is_leap})"
+    )
 
 
 def _day_number(day: Sql) -> Sql:

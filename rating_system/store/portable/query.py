@@ -139,7 +139,7 @@ class Query:
         needs_term = tariff.has_premium or "premium" in offsets
         columns["exposure"] = inputs.exposure if needs_term else NULL
         columns |= {f"row_{name}": inputs.field(name) for name in offsets if self._is_field(name)}
-        columns |= {name: inputs.count(name) for name in PAST if tariff.credibility}
+        columns |= {name: inputs.amount(name) for name in PAST if tariff.credibility}
         if self.is_capped:
             given = inputs.number(EXPIRING)
             columns[EXPIRING] = case([(Sql(f"{given} > 0"), given)])

@@ -66,6 +66,7 @@ class Term:
     def floor(self) -> Sql | None:
         """The least that it can be charged, but for a lower `ceiling`."""
         floors = [self._rounded_up(each) for each in (self._minimum, self._low) if each]
+        floors += [self.dialect.constant(self.rules.round)] if self.rules.round else []
         return reduce(self.dialect.larger, floors) if floors else None
 
     @property

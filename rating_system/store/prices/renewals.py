@@ -162,6 +162,8 @@ def forget_lapsed(db: Database, portfolio: str, day: date) -> int:
     return forget(db, portfolio, Sql(f"start_date < {literal(day)}"))
 
 
-def totals(db: Database, portfolio: str, policies: Sql) -> dict[str, Any]:
-    query = statement("renewals.totals", portfolio=literal(portfolio), condition=policies)
+def totals(db: Database, book: Book) -> dict[str, Any]:
+    """A renewal is `partial` if it is for clearly less than one policy's term."""
+    least, name = 0.9 * book.portfolio.spec.review.term_months / 12, literal(book.spec.name)
+    query = statement("renewals.totals", portfolio=name, condition=book.only, least=least)
     return db.dicts(query)[0]

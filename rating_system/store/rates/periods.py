@@ -34,7 +34,7 @@ def _periods(starts: list[tuple[date, int | None]]) -> Iterator[Period]:
 
 
 def predecessor(db: Database, portfolio: str, version: int) -> int | None:
-    """The version that it took the place of or, as a candidate, would."""
+    """The version that it first took the place of or, as a candidate, would."""
     asked = {"portfolio": portfolio, "version": version}
     found: int | None = db.value(statement("versions.predecessor"), asked)
     return found

@@ -19,6 +19,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError
+from rating_system.store.book import totals
 from rating_system.store.prices.charged import charged
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
@@ -51,10 +52,20 @@ class Rerating:
             old, new = old.without_premium(), new.without_premium()
         for pricing in (old, new):
             pricing.book.require_loaded(db, pricing.needs)
-        return cls(old, new, new.book.year(db, year))
+        return cls(
+            old, new, totals.full_year(db, new.book) if year is None else new.book.year(db, year)
+        )
 
     def of_policy(self, policy_id: str) -> "Rerating":
         old, new = (replace(p, book=p.book.of_policies([policy_id])) for p in (self.old, self.new))
+        return Rerating(old, new, self.year)
+
+    @property
+    def uncharged(self) -> "Rerating":
+        """Without the minimum, the caps and rounding."""
+        old, new = (
+            replace(p, tariff=replace(p.tariff, chargings={})) for p in (self.old, self.new)
+        )
         return Rerating(old, new, self.year)
 
     @property
@@ -171,7 +182,7 @@ def _moves(db: Database, rerating: Rerating) -> Iterator[dict[str, Any]]:
         statement("impacts.largest", policies=rerating.policies, most=LARGEST_MOVES)
     ):
         own = rerating.of_policy(move["policy_id"])
-        row = db.dicts(statement("impacts.most_moved_row", rows=own.rows))[0]
+        row = db.dicts(statement("impacts.most_moved_row", rows=own.uncharged.rows))[0]
         ratios: dict[str, float] = {}
         for pricing, power in ((own.new, 1), (own.old, -1)):
             rows = pricing.book.rows_in(rerating.year)

@@ -18,7 +18,7 @@ from rating_system.database.statements import (
 )
 from rating_system.errors import RatingError, suggestion
 from rating_system.ingest.values.spellings import Spellings
-from rating_system.store.book import loads
+from rating_system.store.book import loads, totals
 from rating_system.store.book.costing import by_coverage, by_year
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing, covering
@@ -94,7 +94,7 @@ def credibility(db: Database, book: Book, tariff: Tariff) -> Credibility | None:
     pricing = Pricing(book, replace(tariff, credibility=unbalanced))
     balance = db.value(
         f"select sum({pricing.expected_claims}) / sum(exposure * {pricing.frequency}) "
-        f"from ({pricing.rows(book.rows())}) r where year = {book.year(db)}"
+        f"from ({pricing.rows(book.rows())}) r where year = {totals.full_year(db, book)}"
     )
     return replace(unbalanced, balance=balance or 1.0)
 

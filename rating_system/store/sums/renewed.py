@@ -55,10 +55,14 @@ def outcomes(db: Database, renewals: Renewals) -> dict[str, Outcome]:
     return {row.pop("coverage"): Outcome(**row) for row in sums}
 
 
-def share_moved_by_over(db: Database, renewals: Renewals, change: float) -> float | None:
-    """Of the policies that have an expiring premium. One that loses its price has moved too."""
-    query = statement("renewed.dislocated", scores=_priced(renewals), change=literal(change))
-    share: float | None = db.value(query)
+def share_moved_by_over(
+    db: Database, renewals: Renewals, live: Renewals, change: float
+) -> float | None:
+    """Of the policies that have a price now. One that loses it has moved too."""
+    places = {"scores": _priced(renewals), "live": _priced(replace(live, earlier=()))}
+    share: float | None = db.value(
+        statement("renewed.dislocated", change=literal(change), **places)
+    )
     return share
 
 
