@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from rating_system.portfolio.formulas import Formula
 from rating_system.portfolio.section import Name, Section
 
+COVERAGE = "coverage"
 Storage = Literal["text", "number", "date"]
 
 

@@ -1,7 +1,7 @@
-"""A portfolio: one book of business, and the rules that span its sections."""
+"""A portfolio: one book of business, and what follows from its sections."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,15 +9,22 @@ from pydantic import Field, model_validator
 
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff import terms
-from rating_system.actuarial.tariff.levels import MISSING, band_names
-from rating_system.actuarial.tariff.rates import clash
+from rating_system.actuarial.tariff.levels import MISSING
 from rating_system.actuarial.tariff.terms import Term
 from rating_system.errors import RatingError, suggestion
+from rating_system.portfolio import coherence
+from rating_system.portfolio.factors import COVERAGE as COVERAGE
 from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.formulas import Formula
-from rating_system.portfolio.models import Experience, Filter, Grid, Model, Plan, Range, Validation
+from rating_system.portfolio.models import Experience, Filter, Grid, Model, Plan, Validation
 from rating_system.portfolio.operations import Checks, Monitor, Schedule
-from rating_system.portfolio.premium import Expenses, Indication, Premium, named_coverages
+from rating_system.portfolio.premium import (
+    PREMIUM_SECTIONS,
+    Expenses,
+    Indication,
+    Premium,
+    named_coverages,
+)
 from rating_system.portfolio.pricing import Capital, OffBalance, Trend, Underwriting
 from rating_system.portfolio.section import Name, Positive, Section, Year
 from rating_system.portfolio.shaping import (
@@ -30,13 +37,9 @@ from rating_system.portfolio.shaping import (
     formulas_of,
     with_coverages,
 )
+from rating_system.portfolio.sources import MEASURES as MEASURES
 from rating_system.portfolio.sources import Claims, Exposures, Files
 from rating_system.portfolio.timing import Development, Review
-
-COVERAGE = "coverage"
-# The fields of an exposure row that can be an offset or a weight.
-MEASURES = ("exposure", "policy_count", "premium", "sum_insured")
-PREMIUM_SECTIONS = ("expenses", "indication", "premium")
 
 
 class Portfolio(Section):
@@ -219,42 +222,11 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        self._check_shaping()
-        self._check_claims()
-        self._check_period()
-        self._check_premium()
-        for name, factor in self.factors.items():
-            self._check_factor(name, factor)
-        for name, model in self.models.items():
-            self._check_model(name, model)
-        self._check_plan()
-        self._check_experience()
-        rules = self.underwriting
-        for key in ("factors", "priced", "barred"):
-            _known(f"underwriting.{key}", getattr(rules, key) or (), self.all_factors, "factor")
-        if rules.max_loss_ratio and not self.exposures.premium:
-            raise ValueError("underwriting.max_loss_ratio: map exposures.premium first")
-        if age := self.off_balance.factor:
-            _known("off_balance.factor", [age], self.factors, "factor")
-            if self.factors[age].is_category:
-                raise ValueError(f"off_balance.factor: {age} must be an age or a number")
-        self._check_filter("off_balance.first_time", self.off_balance.first_time)
-        for name, grid in self.grids.items():
-            _known(f"grids.{name}.models", grid.models or (), self.models, "model")
-            _known(f"grids.{name}.values", grid.values, [*self.all_factors, *MEASURES], "factor")
-        return self
-
-    def _check_shaping(self) -> None:
         self.formula_of(None)
         for factor in self.factors.values():
             factor._formula = self.formula_of(factor.column)
-        for name, lookup in self.lookups.items():
-            if len(lookup.keys) != len(lookup.own_keys):
-                raise ValueError(f"lookups.{name}: own_key must have as many columns as key")
-        if self.exposures.risk_id and not self.exposures.policy_id:
-            raise ValueError("exposures.risk_id: it is within a policy, so map policy_id too")
-        if self.claims and self.claims.risk_id and not self.exposures.risk_id:
-            raise ValueError("claims.risk_id: map exposures.risk_id too")
+        coherence.check(self)
+        return self
 
     def refuse_outcomes(self) -> None:
         """No model may be told its own answer. Versions that were made so must still open."""
@@ -283,158 +255,6 @@ class Portfolio(Section):
         is_sum = formula and (formula.operation == "+" or len(formula.columns) == 1)
         return {column or BY_COVERAGE, *(formula.columns if formula and is_sum else ())}
 
-    def _check_claims(self) -> None:
-        claims, exposures = self.claims, self.exposures
-        if claims is None:
-            return
-        if exposures.policy_id is None:
-            raise ValueError("claims: map exposures.policy_id, so that claims can be matched")
-        if (claims.coverage is None) != (exposures.coverage is None):
-            raise ValueError("claims: map coverage, since the exposures have several")
-        if claims.year is not None and claims.loss_date:
-            raise ValueError("claims: give year or loss_date, not both")
-        if claims.year is None and not claims.loss_date and not isinstance(exposures.year, int):
-            raise ValueError("claims: give year or loss_date")
-
-    def _check_period(self) -> None:
-        if self.trend.to and self.review.effective is not None:
-            raise ValueError("trend.to: it follows from review.effective, so give only that")
-        if not self.is_trended and (self.trend.selected, self.trend.prior) != (None, None):
-            raise ValueError(
-                "trend: selected and prior need to, the average date of loss to price for, "
-                "or review.effective"
-            )
-
-    def _check_premium(self) -> None:
-        if self.expenses and self.off_balance.loading:
-            raise ValueError(
-                "expenses: they take the place of expense_loading and target_loss_ratio, so "
-                "drop that key from [off_balance]"
-            )
-        if self.is_indicated and not self.has_amounts:
-            section = next(name for name in PREMIUM_SECTIONS if getattr(self, name))
-            raise ValueError(f"{section}: map exposures.claim_amount or claims.amount")
-        rules = self.indication or Indication()
-        for name in self.plan_models if self.indication else ():
-            if self.models[name].offset == "premium":
-                raise ValueError(
-                    f"indication: models.{name} has premium as its offset, so past changes of "
-                    "rates would count twice; use exposure or sum_insured"
-                )
-        if rules.rate_changes is not None and not self.exposures.premium:
-            raise ValueError("indication.rate_changes: map exposures.premium first")
-        if rules.premium_trend is not None and not self.is_trended:
-            raise ValueError("indication.premium_trend: set review.effective, to trend up to")
-
-    def _check_factor(self, name: str, factor: Factor) -> None:
-        place = f"factors.{name}"
-        _check_name(place, name)
-        if name == COVERAGE and factor.column != self.exposures.coverage and self.has_coverages:
-            raise ValueError(f"{place}: this name stands for the column of exposures.coverage")
-        if factor.history and not (self.exposures.policy_id and self.has_counts):
-            raise ValueError(f"{place}: history needs exposures.policy_id and claim counts")
-
-    def _check_model(self, name: str, model: Model) -> None:
-        place = f"models.{name}"
-        _check_name(place, name)
-        listed = self._parsed(f"{place}.terms", model.terms)
-        self._parsed(f"{place}.dispersion_terms", model.dispersion_terms)
-        controls = self._parsed(f"{place}.controls", model.controls)
-        controlled = {factor for term in controls for factor in term.factors}
-        if both := controlled & {factor for term in listed for factor in term.factors}:
-            raise ValueError(
-                f"{place}.controls: {min(both)} is charged in terms, so it is no control"
-            )
-        self._check_fixed(f"{place}.fixed", model, [*listed, *controls])
-        kept = () if isinstance(model.stepwise, bool) else model.stepwise.keep
-        named = {"shrink": model.shrink, "stepwise.keep": kept, "selected": model.selected}
-        for key, texts in named.items():
-            for term in self._parsed(f"{place}.{key}", texts):
-                if term not in listed and not model.automatic:
-                    raise ValueError(f"{place}.{key}: {term} is not among the model's terms")
-                if key == "shrink" and not term.axes:
-                    raise ValueError(f"{place}.shrink: {term} has no levels to shrink")
-        smooths = [term.smooth for term in listed if term.smooth]
-        _known(f"{place}.monotone", model.monotone, smooths, "smooth factor")
-        self._check_filter(f"{place}.where", model.where)
-        for key, measure in {"offset": model.offset, "weight": model.weight}.items():
-            numbers = [n for n, factor in self.factors.items() if factor.is_number]
-            mapped = [m for m in MEASURES if m == "exposure" or getattr(self.exposures, m)]
-            _known(f"{place}.{key}", [measure] if measure else [], mapped + numbers, "number")
-        if model.offset in ("exposure", "policy_count") and model.offset not in self.factors:
-            raise ValueError(f"{place}.offset: rates are per unit of exposure already")
-        if (model.coverages or model.per_coverage) and not self.has_coverages:
-            raise ValueError(f"{place}: map exposures.coverage first")
-        if model.target != "pure_premium" and not self.has_counts:
-            raise ValueError(f"{place}: map exposures.claim_count, or add [claims]")
-        if model.target in ("severity", "pure_premium") and not self.has_amounts:
-            raise ValueError(f"{place}: map exposures.claim_amount or claims.amount")
-        if model.indexed and not self.price_index:
-            raise ValueError(f"{place}.indexed: add [price_index]")
-
-    def _check_fixed(self, place: str, model: Model, fitted: Iterable[Term]) -> None:
-        _known(place, model.fixed, self.factors, "factor")
-        for name, table in model.fixed.items():
-            factor = self.factors[name]
-            if any(term.factors == (name,) for term in fitted):
-                raise ValueError(f"{place}.{name}: it is fitted too; drop it from the terms")
-            if factor.is_number or factor.history:
-                raise ValueError(f"{place}.{name}: a table needs a category or a column's bands")
-            if factor.bands:
-                bands = [*band_names(factor.bands, factor.is_whole), MISSING]
-                _known(f"{place}.{name}", table, bands, "band")
-
-    def _parsed(self, place: str, texts: Iterable[str]) -> tuple[Term, ...]:
-        try:
-            return self.terms(texts)
-        except MethodError as error:
-            raise ValueError(f"{place}: {error}") from None
-
-    def _check_filter(self, place: str, where: Mapping[str, Filter]) -> None:
-        _known(place, where, self.all_factors, "factor")
-        for name, condition in where.items():
-            if isinstance(condition, Range) == self.all_factors[name].is_category:
-                form = "a list of levels" if isinstance(condition, Range) else "{ min, max }"
-                raise ValueError(f"{place}.{name}: give {form}")
-
-    def _check_plan(self) -> None:
-        _known("plan.models", self.plan_models, self.models, "model")
-        models = ((name, self.models[name]) for name in self.plan_models)
-        if pair := clash((name, model.target, model.coverages) for name, model in models):
-            raise ValueError(
-                f"plan.models: {pair[0]} times {pair[1]} is not a pure premium; list one "
-                "frequency and one severity model for each coverage, or one pure_premium model"
-            )
-
-    def _check_experience(self) -> None:
-        experience = self.experience
-        if experience is None:
-            return
-        plan = [self.models[name] for name in self.plan_models]
-        counting = [model for model in plan if model.target == "frequency"]
-        used = {f for model in counting for term in self.terms_of(model) for f in term.factors}
-        history = [name for name in used if self.all_factors[name].history]
-        if experience.method == "scale":
-            _known("experience.factor", [experience.factor or ""], history, "history factor in use")
-        elif history or not counting or not self.exposures.policy_id:
-            raise ValueError(
-                "experience: credibility needs exposures.policy_id, and a frequency model in the "
-                "plan without history factors, which would count the same claims twice"
-            )
-
 
 def _same(column: str, other: object) -> bool:
     return isinstance(other, str) and column.casefold().split() == other.casefold().split()
-
-
-def _check_name(place: str, name: str) -> None:
-    if not re.fullmatch(
-        r"[^\s:(),^\[\]\x00]([^:(),^\[\]\x00-\x1f]{0,98}[^\s:(),^\[\]\x00])?", name
-    ):
-        raise ValueError(f"{place}: a name has 1 to 100 characters, and none of : ( ) , ^ [ ]")
-
-
-def _known(place: str, names: Iterable[str], choices: Iterable[Any], kind: str) -> None:
-    for name in names:
-        if name not in choices:
-            raise ValueError(f"{place}: {name!r} is not a {kind}; {suggestion(name, choices)}")

@@ -21,6 +21,7 @@ from rating_system.portfolio.timing import Day
 # Between these sizes, a complement might be a change, a loss ratio or a pure premium.
 _SURELY_A_CHANGE, _SURELY_MONEY = 0.3, 3.0
 _MOST_RISE = 3
+PREMIUM_SECTIONS = ("expenses", "indication", "premium")
 ComplementKind = Literal["change", "loss_ratio", "pure_premium"]
 
 

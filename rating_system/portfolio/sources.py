@@ -6,6 +6,9 @@ from pydantic import Field, model_validator
 
 from rating_system.portfolio.section import Name, Section, Year, Zone
 
+# The fields of an exposure row that can be an offset or a weight.
+MEASURES = ("exposure", "policy_count", "premium", "sum_insured")
+
 
 class Exposures(Section):
     """Our fields, mapped to the columns of the exposure file."""
