@@ -150,7 +150,7 @@ def test_dated_terms_in_force_renew_on_their_own_days(rating):
     assert premiums == {"booked": 200, "endorsed": 280, "long": 200, "thirty": 200}
 
 
-def test_each_renewal_has_the_version_of_its_day_and_the_night_keeps_up(rating):
+def test_each_renewal_has_the_version_of_its_day_and_the_night_keeps_up(rating, switch):
     def term(name, days, premium=200):
         end = date.today() + timedelta(days)
         return name, end - timedelta(365), end, "1980-01-01", premium, 0
@@ -179,7 +179,7 @@ def test_each_renewal_has_the_version_of_its_day_and_the_night_keeps_up(rating):
     assert renewals(rating, "version") == [("soon", 1)]
     rating("run", "nightly", "book")
     assert renewals(rating, "version", "charged") == [("later", 1, 200), ("soon", 1, 115)]
-    rating("erase", "book", "soon", "--reason", "asked to")
+    switch()("erase", "book", "soon", "--reason", "asked to")
     assert rating.execute("select policy_id from book.renewal") == [("later",)]
 
 
