@@ -2,7 +2,9 @@
 
 import inspect
 import os
+import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
@@ -34,7 +36,10 @@ def plain(value: Any) -> Any:
 
 
 def checked(method: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """Holds a method's scalars to their annotations, and puts its errors as `RatingError`."""
+    """Holds a method's scalars to their annotations, and puts its errors as `RatingError`.
+
+    Libraries' warnings stay inside it, unless Python was asked for them.
+    """
     signature = inspect.signature(method)
 
     @wraps(method)
@@ -43,7 +48,8 @@ def checked(method: Callable[Parameters, Result]) -> Callable[Parameters, Result
         for name, value in bound.arguments.items():
             bound.arguments[name] = _converted(name, value, signature.parameters[name].annotation)
         try:
-            return method(*bound.args, **bound.kwargs)
+            with warnings.catch_warnings(record=not sys.warnoptions):
+                return method(*bound.args, **bound.kwargs)
         except OSError as error:
             raise RatingError(f"{error.filename}: {error.strerror or error}") from None
 

@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -49,6 +50,9 @@ def start_logging(as_json: bool = False, timed: bool = False) -> None:
     handler.setFormatter(_Json() if as_json else _Plain(timed))
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
+    # A library's warnings are for those who ask Python for them. Ours say what a user needs.
+    if not sys.warnoptions:
+        warnings.showwarning = lambda *_, **__: None
 
 
 def report(error: Exception) -> None:

@@ -218,7 +218,7 @@ class _Draft:
         if len(levels) != len(parts):
             raise RatingError(f"{term} takes {len(parts)} level(s), and this row has {len(levels)}")
         first = next((known for known in model.tables if known == term), term)
-        if first.parts != term.parts:
+        if str(first) != str(term):
             raise RatingError(f"{term} is written {first} on earlier rows; keep to one order")
         levels = tuple(map(self._level, parts, levels))
         table = model.tables.setdefault(term, {})

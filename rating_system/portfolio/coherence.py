@@ -150,7 +150,7 @@ def _check_fixed(spec: "Portfolio", place: str, model: Model, fitted: Iterable[T
     _known(place, model.fixed, spec.factors, "factor")
     for name, table in model.fixed.items():
         factor = spec.factors[name]
-        if any(term.factors == (name,) for term in fitted):
+        if any({name, *spec.kin(name)} & set(term.factors) for term in fitted):
             raise ValueError(f"{place}.{name}: it is fitted too; drop it from the terms")
         if factor.is_number or factor.history:
             raise ValueError(f"{place}.{name}: a table needs a category or a column's bands")

@@ -11,7 +11,7 @@ FAMILIES: dict[Target, tuple[str, ...]] = {
     "frequency": ("poisson", "negative_binomial"),
     "severity": ("gamma", "lognormal"),
     "pure_premium": ("tweedie",),
-    "incidence": ("binomial",),
+    "incidence": ("binomial", "exponential"),
 }
 
 
@@ -107,8 +107,8 @@ class Model(Section):
 
     @property
     def families(self) -> tuple[str, ...]:
-        """The families to fit; the best of several is kept."""
-        if self.family == "auto":
+        """The families to choose from: by AIC or, for incidence, by the exposures."""
+        if self.family == "auto" or (self.family is None and self.target == "incidence"):
             return FAMILIES[self.target]
         return (self.family or FAMILIES[self.target][0],)
 

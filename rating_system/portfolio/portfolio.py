@@ -203,6 +203,15 @@ class Portfolio(Section):
                     hint = suggestion(name, known)
                     raise RatingError(f"{section}.{place}: there is no such coverage; {hint}")
 
+    def kin(self, factor: str) -> set[str]:
+        """The other factors that read the same column, as an age's bands do."""
+        column = self.all_factors[factor].column
+        return (
+            {n for n, f in self.factors.items() if n != factor and _same(f.column or "", column)}
+            if column
+            else set()
+        )
+
     def column_of(self, factor: str) -> str:
         """The book's column for a factor's raw values."""
         is_coverage = factor == COVERAGE and self.has_coverages
@@ -217,7 +226,10 @@ class Portfolio(Section):
     def terms_of(self, model: Model) -> tuple[Term, ...]:
         """A model's terms. In automatic mode, none stands for every factor."""
         controlled = {factor for term in self.terms(model.controls) for factor in term.factors}
-        others = [name for name in self.all_factors if name not in {*controlled, *model.fixed}]
+        controlled.update(
+            *({name, *self.kin(name)} for name in model.fixed if name in self.factors)
+        )
+        others = [name for name in self.all_factors if name not in controlled]
         return self.terms(model.terms or (others if model.automatic else ()))
 
     @model_validator(mode="after")

@@ -31,6 +31,8 @@ class ScopedModel:
     partners: tuple[str, ...] = ()
     # Stated tables, which are offsets in its fit and are charged as they stand.
     fixed: tuple[RateTable, ...] = ()
+    # For a severity, the plan's models of incidence that it may be multiplied by.
+    incidences: tuple[Model, ...] = ()
 
     @property
     def factors(self) -> list[str]:
@@ -76,8 +78,14 @@ def scoped_models(
             RateTable(term, tuple(Rate((level,), x, x) for level, x in table.items()))
             for term, table in zip(portfolio.terms(model.fixed), model.fixed.values(), strict=True)
         )
+        recipe = replace(recipe, holds_for_all=made_under >= rules.HELD_FOR_EVERY_RISK)
+        is_of_events = model.target == "severity" and made_under >= rules.SEVERITY_OF_AN_EVENT
+        beside = (portfolio.models[each] for each in partners if is_of_events)
+        incidences = tuple(each for each in beside if each.target == "incidence")
         for scoped, scope in scopes.items():
-            yield ScopedModel(scoped, model, scope, in_plan, recipe, by_year, partners, fixed)
+            yield ScopedModel(
+                scoped, model, scope, in_plan, recipe, by_year, partners, fixed, incidences
+            )
 
 
 def _recipe(portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan: bool) -> Recipe:
@@ -111,4 +119,5 @@ def _recipe(portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan
         scale,
         tuple(name for name, factor in used.items() if factor.history),
         controls=portfolio.terms(model.controls),
+        kin={name: portfolio.kin(name) for name in used},
     )

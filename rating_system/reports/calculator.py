@@ -248,7 +248,8 @@ class _Calculator:
         entry = f"SUMPRODUCT({'*'.join([*tests, '{0}'])})".format(*ranges)
         entry = f"IF({entry}>0,{entry},NA())"
         powers = [
-            f"({self._transformed(model, part.factor)})^{part.power}" for part in table.term.powers
+            f"(({self._transformed(model, p.factor)}-{p.origin!r})/{p.unit!r})^{p.power}"
+            for p in table.term.powers
         ]
         return f"EXP(LN({entry})*{'*'.join(powers)})" if powers else entry
 

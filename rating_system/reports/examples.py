@@ -76,7 +76,7 @@ def relativity(spec: Portfolio, model: RateModel, table: RateTable, risk: Risk) 
         values, effects = zip(*points, strict=True)
         return math.exp(np.interp(risk[factor], values, effects))
     exponent = math.prod(
-        transformed(spec, p.factor, risk[p.factor]) ** p.power for p in table.term.powers
+        p.of(transformed(spec, p.factor, risk[p.factor])) for p in table.term.powers
     )
     for rate in table.rates:
         if all(

@@ -135,7 +135,7 @@ def _polynomials(review: Review, model: RateModel) -> Iterator[Chart]:
             for kind in ("indicated", "selected"):
                 logs = np.sum(
                     [
-                        np.log(getattr(t.rates[0], kind)) * values ** t.term.parts[0].power
+                        np.log(getattr(t.rates[0], kind)) * t.term.parts[0].of(values)
                         for t in tables
                     ],
                     axis=0,

@@ -48,7 +48,8 @@ begin
         end if;
         x := rating.held(value::float8, (part -> 'held' ->> 0)::float8, (part -> 'held' ->> 1)::float8);
         continue when part ->> 'form' = 'smooth' and x is not null;
-        power := power * rating.transformed(factor ->> 'transform', x) ^ (part -> 'power')::integer;
+        power := power * ((rating.transformed(factor ->> 'transform', x) - (part -> 'origin')::float8)
+                          / (part -> 'unit')::float8) ^ (part -> 'power')::integer;
         if value is null then
             blanks := blanks || format('%s is blank', part ->> 'factor');
         elsif rating.transformed(factor ->> 'transform', value::float8) is null then

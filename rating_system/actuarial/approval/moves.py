@@ -86,7 +86,7 @@ class _Table:
         if term.smooth:
             points = sorted((float(r.levels[0]), math.log(r.selected)) for r in self.table.rates)
             return float(np.interp(float(lines[0]), *np.array(points).T))
-        exponent = math.prod(self._number(p.factor, risk) ** p.power for p in term.powers)
+        exponent = math.prod(p.of(self._number(p.factor, risk)) for p in term.powers)
         for rate in self._by_levels.get(self._levels(risk), ()):
             bands = zip(term.axes, rate.levels, strict=True)
             if all(_holds(at, risk[p.factor]) for p, at in bands if p.factor in self.numbers):

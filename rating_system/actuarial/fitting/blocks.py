@@ -141,7 +141,7 @@ def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) 
     multiplier = None
     for part in term.powers:
         numbers = numbers_of(cells, part.factor)
-        power = numbers.transformed(numbers.values) ** part.power
+        power = part.of(numbers.transformed(numbers.values))
         multiplier = power if multiplier is None else multiplier * power
     return Block(
         term,

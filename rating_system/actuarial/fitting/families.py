@@ -225,6 +225,31 @@ class Binomial(Family):
         return self.sum("perfect") - self.deviance(eta) / 2
 
 
+class Exponential(Family):
+    """Events at a constant force, with exposure up to each. It has the binomial's sums.
+
+    Each policy is a Poisson count of 0 or 1 over its `span`, so the rate is events over exposure.
+    """
+
+    name = "exponential"
+
+    def deviance(self, eta: Array) -> float:
+        s = self.sums
+        fitted = s["weight"] @ np.exp(eta) - s["total"] @ (eta + np.log(s["span"]))
+        return 2 * float(fitted - self.sum("total"))
+
+    def derivatives(self, eta: Array) -> tuple[Array, Array]:
+        expected = self.sums["weight"] * np.exp(eta)
+        return self.sums["total"] - expected, expected
+
+    def pearson(self, eta: Array) -> float:
+        s, mean = self.sums, self.sums["span"] * np.exp(eta)
+        return float(np.sum(s["total"] * (1 / mean - 2) + s["trials"] * mean))
+
+    def log_likelihood(self, eta: Array) -> float:
+        return -self.sum("total") - self.deviance(eta) / 2
+
+
 class Gamma(Family):
     """Claim sizes. Needs `logs`, Σw·ln y, and `log_offsets`, Σw·ln(offset)."""
 
@@ -334,5 +359,5 @@ class Tweedie(Family):
 def family_of(name: str, sums: Mapping[str, Array], power: float = 1.5) -> Family:
     if name == Tweedie.name:
         return Tweedie(sums, power)
-    kinds = (Poisson, NegativeBinomial, Binomial, Gamma, Lognormal)
+    kinds = (Poisson, NegativeBinomial, Binomial, Exponential, Gamma, Lognormal)
     return next(kind(sums) for kind in kinds if kind.name == name)

@@ -43,6 +43,8 @@ class Fit:
     pearson_dispersion: float | None
     log_likelihood: float | None
     iterations: int
+    # That of all the parameters together, where raw powers need it.
+    covariance: Array | None = None
 
     @property
     def terms(self) -> list[Term]:
@@ -103,6 +105,8 @@ def fit(
         seen, eta, hessian = newton.family, newton.eta, newton.information()
         spans = {block.term: span for block, span in zip(blocks, design.spans, strict=True)}
         covariances = {term: hessian.inverse(span) for term, span in spans.items()}
+        is_moved = any(part.origin for block in blocks for part in block.term.powers)
+        covariance = hessian.inverse() if is_moved else None
 
     degrees = {b.term: b.size - penalties.degrees_taken(b.term, hessian) for b in blocks}
     observations = round(seen.sum("observations"))
@@ -125,6 +129,7 @@ def fit(
         max(seen.pearson(eta), 0.0) / left if left > 0.5 else None,
         seen.log_likelihood(eta),
         iterations,
+        covariance,
     )
 
 

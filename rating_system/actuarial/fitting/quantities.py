@@ -1,5 +1,6 @@
 """Formulas on rows that are somewhere else, and the first of them: what claims add to a row."""
 
+from collections.abc import Mapping
 from typing import Protocol, Self, TypeVar
 
 
@@ -23,6 +24,25 @@ class Quantity(Protocol):
 
 
 Q = TypeVar("Q", bound=Quantity)
+
+
+def event_sizes(one: Q, events: Q, sizes: Mapping[str, Q]) -> dict[str, Q]:
+    """A row's `claim_sizes`, with all its claims shared among its `events`.
+
+    A piece of a term whose event fell in an earlier piece adds its cost, with next to no weight.
+    """
+    count, capped = events.at_most(sizes["sized"]), sizes["capped"]
+    whole = count + one - count.at_most(one)
+    weight, log = count + (whole - count) / (one + one) ** 20, (capped / whole).ln()
+    own = {
+        "sizes": one,
+        "sized": weight,
+        "squares": capped * capped / whole,
+        "logs": weight * log,
+        "log_squares": weight * log**2,
+    }
+    own = {name: term.where_positive(capped).or_zero() for name, term in own.items()}
+    return {**sizes, **own, "unsized": (events - count).at_most(sizes["unsized"])}
 
 
 def claim_sizes(one: Q, count: Q, cost: Q, cap: Q | None) -> dict[str, Q]:

@@ -6,7 +6,7 @@
 4. Factors that neither pass nor take part in an interaction are dropped.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
@@ -41,16 +41,20 @@ PATIENCE = 3
 
 
 def automatic(
-    estimator: Estimator, factors: Sequence[str], criterion: Criterion
+    estimator: Estimator, factors: Sequence[str], criterion: Criterion, alone: Collection[str] = ()
 ) -> tuple[Estimator, Fit, list[Step]]:
-    """The estimator with the coding found, its fit, and the steps that led there."""
+    """The estimator with the coding found, its fit, and the steps that led there.
+
+    The factors that are `alone` take part in no interaction.
+    """
     cells = estimator.cells
     parts = [
         Part(name, "bands" if isinstance(cells.factors[name], Numbers) else "levels")
         for name in factors
     ]
     mains = [Term((part,)) for part in parts]
-    joint = [Term(some) for size in range(2, MOST_PARTS + 1) for some in combinations(parts, size)]
+    free = [part for part in parts if part.factor not in alone]
+    joint = [Term(some) for size in range(2, MOST_PARTS + 1) for some in combinations(free, size)]
     edges = {
         part.factor: even_edges(
             numbers_of(cells, part.factor).values, cells["exposure"], FINE_BANDS

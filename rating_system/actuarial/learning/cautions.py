@@ -7,7 +7,13 @@ import numpy as np
 from rating_system.actuarial.arrays import Mask
 from rating_system.actuarial.fitting.blocks import Block
 from rating_system.actuarial.fitting.cells import Levels
-from rating_system.actuarial.fitting.families import Binomial, NegativeBinomial, Poisson, Tweedie
+from rating_system.actuarial.fitting.families import (
+    Binomial,
+    Exponential,
+    NegativeBinomial,
+    Poisson,
+    Tweedie,
+)
 from rating_system.actuarial.learning import controls
 from rating_system.actuarial.learning.recipe import Learned, Recipe
 from rating_system.actuarial.tariff.levels import MISSING
@@ -54,6 +60,17 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
         yield "there are as many parameters as observations, so there are no standard errors"
     if isinstance(fit.family, Binomial):
         yield from _about_chances(learned, fit.family)
+    if isinstance(fit.family, Exponential) and len(recipe.families) > 1:
+        yield (
+            "exposure seems to end at each event, so the rate is a force: events over exposure; "
+            'if it does not, set family = "binomial"'
+        )
+    beyond = cells["claim_count"].sum() - cells["actual"].sum()
+    if isinstance(fit.family, Binomial | Exponential) and beyond > 0:
+        yield (
+            f"{beyond:,.0f} claims beyond one a policy do not count towards incidence, "
+            "so the plan's severity is for all of a policy's claims together"
+        )
 
 
 def _about_controls(learned: Learned, recipe: Recipe) -> Iterator[str]:
@@ -116,7 +133,7 @@ def _overlapping(learned: Learned, block: Block, others: Sequence[Term]) -> str:
 
 
 def _about_chances(learned: Learned, family: Binomial) -> Iterator[str]:
-    cells, fit = learned.estimator.cells, learned.indicated
+    fit = learned.indicated
     certain = family.certain(fit.eta)
     if certain.any():
         cell = int(np.argmax(certain))
@@ -126,9 +143,3 @@ def _about_chances(learned: Learned, family: Binomial) -> Iterator[str]:
             if block.term.axes
         )
         yield f"the chance of a claim reaches its limit of 1 at {where or 'some values'}"
-    if (beyond := cells["claim_count"].sum() - cells["actual"].sum()) > 0:
-        yield (
-            f"{beyond:,.0f} claims beyond one a policy do not count towards incidence, "
-            "so with a severity model the price "
-            f"is {beyond / cells['claim_count'].sum():.0%} too low until `off-balance` is run"
-        )

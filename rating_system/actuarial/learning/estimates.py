@@ -11,6 +11,7 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting.cells import Numbers
 from rating_system.actuarial.fitting.families import NegativeBinomial, Tweedie
 from rating_system.actuarial.fitting.glm import Fit
+from rating_system.actuarial.learning.powers import raw_table
 from rating_system.actuarial.learning.recipe import Learned
 from rating_system.actuarial.tariff.rates import Rate, RateTable
 from rating_system.actuarial.tariff.terms import INTERCEPT, Term
@@ -77,16 +78,17 @@ def term_summaries(fit: Fit) -> list[TermSummary]:
 
 
 def coefficients(fit: Fit, sign: int = 1) -> Iterator[Coefficient]:
-    """The intercept and every estimated entry. Curves have bands instead."""
+    """The intercept and every estimated entry, for the raw powers. Curves have bands instead."""
     for block in fit.blocks:
         if block.term.smooth:
             continue
-        estimates, errors = sign * fit.table(block.term), fit.errors(block.term)
+        table, errors = raw_table(fit, block.term)
+        estimates, name = sign * table, str(block.term.raw)
         with np.errstate(all="ignore"):
             p_values = 2 * special.stdtr(_degrees_left(fit), -np.abs(estimates / errors))
         for row in np.unique(block.basis.nonzero()[0]):
             level = ":".join(block.levels[row]) or None
-            yield Coefficient(str(block.term), level, estimates[row], errors[row], p_values[row])
+            yield Coefficient(name, level, estimates[row], errors[row], p_values[row])
 
 
 def _degrees_left(fit: Fit) -> float:

@@ -1,6 +1,6 @@
 """From a recipe and cells to a finished model: family, tiers, terms, shrinkage and selection."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,9 +10,9 @@ from rating_system.actuarial.fitting.blocks import Coding
 from rating_system.actuarial.fitting.cells import Cells
 from rating_system.actuarial.fitting.dispersion import double_glm
 from rating_system.actuarial.fitting.estimator import Estimator
-from rating_system.actuarial.fitting.families import Lognormal
+from rating_system.actuarial.fitting.families import Exponential, Lognormal
 from rating_system.actuarial.fitting.glm import Fit
-from rating_system.actuarial.learning import controls
+from rating_system.actuarial.learning import controls, every_risk, exits, powers
 from rating_system.actuarial.learning.automatic import automatic
 from rating_system.actuarial.learning.selection import Scale, Selection, selected
 from rating_system.actuarial.learning.shrinkage import (
@@ -53,6 +53,22 @@ class Recipe:
     # Whether the year is a control too, and the term within whose levels it is one.
     timed: bool = False
     timed_within: Term | None = None
+    # Whether selections must hold for every risk, and by factor, the others on its column.
+    holds_for_all: bool = True
+    kin: Mapping[str, Collection[str]] = field(default_factory=dict)
+
+    @property
+    def held_factors(self) -> set[str]:
+        """Those whose own table has rules, which an interaction could undo."""
+        terms = (*self.selections, *([self.scale.term] if self.scale else []))
+        own = {term.factors[0] for term in terms if len(term.parts) == 1}
+        return own.union(*(self.kin.get(name, ()) for name in own))
+
+    def conditioned(self, cells: Cells) -> "Recipe":
+        """With powers that can be fitted. A selection is of a raw power, so that stays raw."""
+        if self.automatic:
+            return self
+        return replace(self, terms=powers.conditioned(self.terms, cells, self.selections))
 
     def with_time(self, cells: Cells) -> "Recipe":
         """The recipe with the control for the year that these cells can bear."""
@@ -124,7 +140,10 @@ class Learned:
 
 def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
     """Follow the recipe. `start` only saves iterations; it has no say in the result."""
-    recipe, coding = recipe.with_time(cells), Coding(recipe.shrunk, recipe.monotone)
+    recipe, coding = (
+        recipe.conditioned(cells).with_time(cells),
+        Coding(recipe.shrunk, recipe.monotone),
+    )
     estimator = Estimator(cells, recipe.families[0], coding, recipe.power, recipe.controls)
     if recipe.tiers:
         tiers = {f: tiers_of(estimator, recipe.terms, f, k) for f, k in recipe.tiers.items()}
@@ -135,7 +154,9 @@ def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
     terms = list(recipe.terms)
     if recipe.automatic:
         factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
-        estimator, start, steps = automatic(estimator, factors, recipe.criterion or Criterion())
+        estimator, start, steps = automatic(
+            estimator, factors, recipe.criterion or Criterion(), recipe.held_factors
+        )
         terms = start.terms
     elif recipe.criterion:
         start, steps = stepwise(estimator, terms, recipe.criterion)
@@ -162,7 +183,12 @@ def finish(estimator: Estimator, fit: Fit, recipe: Recipe) -> Learned:
         fit, precision = double_glm(estimator, fit, recipe.dispersion_terms)
     rules = {term: rule for term, rule in recipe.selections.items() if term in fit.terms}
     scale = recipe.scale if recipe.scale and recipe.scale.term in fit.terms else None
-    chosen = selected(fit, estimator.cells, rules, scale)
+    if not recipe.holds_for_all:
+        return Learned(
+            estimator, fit, selected(fit, estimator.cells, rules, scale), precision=precision
+        )
+    chosen = selected(every_risk.tied(fit, estimator, rules), estimator.cells, rules, scale)
+    every_risk.require_held(chosen, estimator, rules, scale, recipe.kin)
     return Learned(estimator, fit, chosen, precision=precision)
 
 
@@ -170,6 +196,9 @@ def _best_family(estimator: Estimator, recipe: Recipe) -> tuple[Estimator, list[
     """The family with the lowest AIC on all the listed terms."""
     if len(recipe.families) == 1:
         return estimator, []
+    if Exponential.name in recipe.families:
+        rival = replace(estimator, family_name=Exponential.name)
+        return rival if exits.ends_exposure(rival, recipe.terms) else estimator, []
     rivals = {name: replace(estimator, family_name=name) for name in recipe.families}
     fits = {name: rival.fit(recipe.terms) for name, rival in rivals.items()}
     best = min(fits, key=lambda name: (fits[name].family.name != name, fits[name].aic or 0.0))

@@ -15,7 +15,7 @@ from rating_system.actuarial.arrays import Array, Indexes
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting.blocks import Coding, axis_of
 from rating_system.actuarial.fitting.cells import Cells, Levels
-from rating_system.actuarial.fitting.families import Family, family_of
+from rating_system.actuarial.fitting.families import Exponential, Family, family_of
 from rating_system.actuarial.learning.controls import COVER, TIME, YEAR
 from rating_system.actuarial.learning.recipe import Learned, Recipe, learn
 from rating_system.actuarial.tariff.terms import Part
@@ -54,7 +54,7 @@ class Validation:
 def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
     """Judge the recipe on the cells marked `holdout`; `basis` says how they were chosen."""
     cells, caution = learned.estimator.cells, None
-    observed = cells["observations"] > 0
+    observed, family = cells["observations"] > 0, learned.estimator.family_name
     judged = observed
     if basis != "fitted":
         held = cells["holdout"] > 0
@@ -67,6 +67,7 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
                 strengths=learned.strengths,
                 controls=learned.estimator.controls,
                 timed=False,
+                families=(family,) if Exponential.name in recipe.families else recipe.families,
             )
             learned = learn(cells.keeping(~held), training, learned.indicated)
             judged = observed & held
@@ -74,7 +75,7 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
             basis, caution = "fitted", f"validated on the fitted rows, not on a holdout: {error}"
 
     rows = np.flatnonzero(judged)
-    name = _JUDGES.get(recipe.families[0], recipe.families[0])
+    name = _JUDGES.get(family, family)
     judge = family_of(name, cells.arrays, recipe.power).on(rows)
     figures = pd.DataFrame({column: judge.sums[column] for column in ("size", "actual")})
     figures["expected"] = judge.sums["volume"] * learned.rates()[rows]

@@ -172,6 +172,7 @@ def _for_statsmodels(family: Family, theta: float | None) -> tuple[Array, Array,
         return s["total"] / s["trials"], s["trials"], np.log(s["span"]), families.Binomial(log)
     distributions = {
         "poisson": families.Poisson(),
+        "exponential": families.Poisson(),
         "gamma": families.Gamma(log),
         "lognormal": families.Gaussian(),
         "tweedie": families.Tweedie(log, family.power if isinstance(family, Tweedie) else 1.5),

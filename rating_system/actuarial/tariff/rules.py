@@ -13,5 +13,9 @@ RECORDED_LEVEL = 2
 BY_DATE = 3
 # `explain` goes on from the premium to the amount charged.
 EXPLAINS_THE_CHARGE = 3
+# A pin or a limit holds for every risk, whatever the interactions.
+HELD_FOR_EVERY_RISK = 3
+# Beside an incidence model, a severity is for all of a policy's claims together.
+SEVERITY_OF_AN_EVENT = 3
 
 CURRENT = 3

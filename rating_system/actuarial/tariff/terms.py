@@ -2,21 +2,29 @@
 
 term = part (":" part)*                       at most three parts
 part = NAME | NAME^POWER | poly(NAME, DEGREE) | bands(NAME) | s(NAME)
+
+A number that is too large, or too far from zero, for its powers to be stored stands in them as
+((NAME - ORIGIN) / UNIT).
 """
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Literal
+from typing import Literal, TypeVar
 
+from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.tariff.levels import number_name
 
 MOST_PARTS = 3
 MOST_DEGREE = 6
 
 _CALL = re.compile(r"(poly|bands|s)\(\s*([^(),]+?)\s*(?:,\s*(\d+)\s*)?\)")
 _POWER = re.compile(r"([^()^,]+?)\s*(?:\^\s*(\d+))?")
+_FIGURE = r"(\d{1,20}(?:\.\d{1,30})?(?:e[-+]?\d\d?)?)"
+_MOVED = re.compile(rf"\(\(([^()^,]+) ([-+]) {_FIGURE}\) / {_FIGURE}\)(\^\d)?")
+Values = TypeVar("Values", float, Array)
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,16 @@ class Part:
     factor: str
     form: Literal["levels", "bands", "power", "smooth"]
     power: int = 1
+    # The power is of (value − origin) / unit. That makes no other part of it.
+    origin: float = field(default=0.0, compare=False)
+    unit: float = field(default=1.0, compare=False)
+
+    @property
+    def is_raw(self) -> bool:
+        return (self.origin, self.unit) == (0, 1)
+
+    def of(self, value: Values) -> Values:
+        return ((value - self.origin) / self.unit) ** self.power
 
     @property
     def is_axis(self) -> bool:
@@ -35,7 +53,9 @@ class Part:
     def __str__(self) -> str:
         if self.form in ("bands", "smooth"):
             return f"{'s' if self.form == 'smooth' else 'bands'}({self.factor})"
-        return self.factor if self.power == 1 else f"{self.factor}^{self.power}"
+        origin = f"{'+' if self.origin < 0 else '-'} {number_name(abs(self.origin))}"
+        base = f"(({self.factor} {origin}) / {number_name(self.unit)})"
+        return (self.factor if self.is_raw else base) + f"^{self.power}" * (self.power != 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +88,10 @@ class Term:
     @property
     def smooth(self) -> str | None:
         return next((part.factor for part in self.parts if part.form == "smooth"), None)
+
+    @property
+    def raw(self) -> "Term":
+        return Term(tuple(replace(part, origin=0.0, unit=1.0) for part in self.parts))
 
     def without(self, part: Part) -> "Term":
         return Term(tuple(other for other in self.parts if other != part))
@@ -108,6 +132,9 @@ class UnknownFactorError(MethodError):
 
 
 def _parts(piece: str, text: str, is_number: Mapping[str, bool]) -> list[Part]:
+    if (moved := _MOVED.fullmatch(piece)) and float(moved[4]) > 0:
+        (part,) = _parts(moved[1] + (moved[5] or "^1"), text, is_number)
+        return [replace(part, origin=-float(moved[2] + moved[3]) + 0.0, unit=float(moved[4]))]
     function, factor, degree = None, "", None
     if call := _CALL.fullmatch(piece):
         function, factor, degree = call.groups()

@@ -58,6 +58,8 @@ class Table:
                 "log1p": case([(Sql(f"1 + {value} > 0"), Sql(f"ln(1 + {value})"))]),
                 "sqrt": case([(Sql(f"{value} >= 0"), Sql(f"sqrt({value})"))]),
             }[transform]
+        if not part.is_raw:
+            value = Sql(f"(({value} - {constant(part.origin)}) / {constant(part.unit)})")
         return value if part.power == 1 else Sql(f"power({value}, {part.power})")
 
     def _curve(self, value: Sql) -> Sql:

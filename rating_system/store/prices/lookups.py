@@ -53,12 +53,13 @@ class Lookup:
         term = self.table.term
         if term.smooth:
             return self._curve(term.smooth)
-        values = [self.book.number(part.factor, self._held(part.factor)) for part in term.powers]
-        powers = (
-            v if p.power == 1 else Sql(f"{v} ^ {p.power}")
-            for v, p in zip(values, term.powers, strict=True)
-        )
-        return product(self._entry(), *powers)
+        return product(self._entry(), *map(self._power, term.powers))
+
+    def _power(self, part: Part) -> Sql:
+        value = self.book.number(part.factor, self._held(part.factor))
+        if not part.is_raw:
+            value = Sql(f"(({value} - {literal(part.origin)}) / {literal(part.unit)})")
+        return value if part.power == 1 else Sql(f"{value} ^ {part.power}")
 
     @property
     def level(self) -> Sql:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting.cells import Cells, Levels, Numbers
+from rating_system.actuarial.fitting.quantities import event_sizes
 from rating_system.actuarial.fitting.statistics import (
     Row,
     Statistics,
@@ -29,6 +30,7 @@ from rating_system.database.statements import (
     Sql,
     all_of,
     among,
+    first_of,
     identifier,
     listed,
     positive,
@@ -155,7 +157,9 @@ def _added_up(
     costing, beside = None, live.book if live else None
     if measure_of(model.spec.target) != "frequency":
         costing = costing_of(book, model, book.years(db))
-        costing = replace(costing, is_linear=model.spec.target == "severity")
+        costing = replace(
+            costing, is_linear=model.spec.target == "severity" and not model.incidences
+        )
     spare = _spare_keys(db, book, model)
     wanted = Grouping(
         lambda some: some.rows(costing, beside=beside),
@@ -189,7 +193,20 @@ def _row(db: Database, book: Book, model: ScopedModel) -> Row[Number]:
         weight=Number(positive(book.measure(spec.weight))) if spec.weight else ONE,
         offset=math.prod(map(Number, [*offsets, *_fixed(book, model).values()]), start=ONE),
         development=development * recency(db, book, scope, measure_of(spec.target)),
-        sizes={name: Number(identifier(name)) for name in SIZES},
+        sizes=_sizes(model),
+    )
+
+
+def _sizes(model: ScopedModel) -> dict[str, Number]:
+    sizes = {name: Number(identifier(name)) for name in SIZES}
+    cases = [
+        (among(Sql("coverage"), each.coverages) if each.coverages else TRUE, Sql("events::float8"))
+        for each in model.incidences
+    ]
+    return (
+        event_sizes(ONE, Number(first_of(cases, Sql("claim_count::float8"))), sizes)
+        if cases
+        else sizes
     )
 
 
