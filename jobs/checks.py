@@ -9,10 +9,12 @@ from rating_system.actuarial.approval.judgements import Check, holdout_handicap
 from rating_system.actuarial.approval.moves import relativity_moves
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.underwriting.disparity import widest
 from rating_system.errors import RatingError
 from rating_system.portfolio.operations import Checks
 from rating_system.runs.run import Run
 from rating_system.steps import leveling, staleness
+from rating_system.steps.disparities import disparities
 from rating_system.steps.indicating import Indications
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.renewals import Renewals
@@ -31,6 +33,8 @@ def checks(run: Run, version: int | None = None) -> str:
     for name, check in _CHECKS.items():
         limit = getattr(rules, name, 0.0)
         with run.step(name):
+            if name == "disparity" and not run.portfolio.spec.protected and limit is False:
+                continue
             if limit is False:
                 results.append(Check.skipped(name, "it is turned off"))
             elif name in _AGAINST_LIVE and not (live and live.number != candidate.number):
@@ -139,6 +143,18 @@ def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> 
     return Check.of("dislocation", share, rules.dislocation, detail)
 
 
+def _disparity(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check:
+    if not (protected := run.portfolio.spec.protected):
+        return Check("disparity", "failed", "no factor is listed as fairness.protected")
+    try:
+        worst = widest(disparities(run.db, candidate, protected))
+    except RatingError as error:
+        return Check("disparity", "failed", f"the groups cannot be compared: {error}")
+    if worst is None:
+        return Check("disparity", "failed", "there are no two groups to compare")
+    return Check.of("disparity", worst[0], rules.disparity, worst[1])
+
+
 def _backtest(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
     tried = evidence.backtests(run.db, candidate)
     return backtest(tried, rules.backtest) if tried else None
@@ -155,6 +171,7 @@ _CHECKS: dict[str, Callable[[Run, Version, Version, Checks], Check | None]] = {
     "largest_move": _largest_move,
     "dislocation": _dislocation,
     "backtest": _backtest,
+    "disparity": _disparity,
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from rating_system.actuarial.learning import stability
 from rating_system.actuarial.learning.cautions import cautions
 from rating_system.actuarial.learning.doubts import doubts
 from rating_system.actuarial.learning.recipe import learn
@@ -97,14 +98,15 @@ def _fit(run: Run, book: Book, model: ScopedModel, rival: Pricing | None) -> fit
         holdout = book.spec.validation.holdout
         validation = validate(learned, model.recipe, "fitted" if holdout == "none" else holdout)
         step.rows = validation.scores.observations
-    doubted = list(doubts(learned, model.recipe))
+    doubted, yearly = list(doubts(learned, model.recipe)), stability.by_year(learned)
     for caution in filter(
         None,
         [
             *(doubt.message for doubt in doubted),
             *cautions(learned, model.recipe),
+            *stability.cautions(yearly),
             validation.caution,
         ],
     ):
         run.warn(f"{model.name}: {caution}")
-    return fits.Fitted.of(rates, learned, validation, doubted if model.in_plan else ())
+    return fits.Fitted.of(rates, learned, validation, doubted if model.in_plan else (), yearly)

@@ -30,8 +30,8 @@ def run(
 ) -> None:
     """Run a job or a pipeline.
 
-    The jobs are inbox, develop, refit, trend, underwrite, off-balance, capital, indicate, checks,
-    report, score, renew and monitor. The pipelines are nightly and annual.
+    The jobs are inbox, develop, refit, trend, underwrite, off-balance, capital, indicate, fairness,
+    checks, report, score, renew and monitor. The pipelines are nightly and annual.
     """
     from rating_system.runs import jobs
     from rating_system.store.history.journal import Request

@@ -96,7 +96,7 @@ def columns_of(
     factors: dict[str, Column] = {}
     if table == "exposures":
         for optional, source in ((True, earlier), (False, portfolio)):
-            read = [f for f in source.factors.values() if f.column] if source else []
+            read = source.stored_factors if source else []
             factors |= {factor.stored_as: factor_column(factor, optional) for factor in read}
         factors |= {
             key.name: key for name in portfolio.lookups for key in key_columns(portfolio, name)

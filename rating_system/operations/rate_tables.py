@@ -214,6 +214,9 @@ class _Draft:
         )
         if others:
             raise RatingError(f"{factor!r} is several terms; give each power a row, as in x^2")
+        for name in self._spec.protected:
+            if {name, *self._spec.kin(name)} & set(term.factors):
+                raise RatingError(f"{name} is protected, so {term} cannot be charged")
         parts = term.parts if term.smooth else term.axes
         if len(levels) != len(parts):
             raise RatingError(f"{term} takes {len(parts)} level(s), and this row has {len(levels)}")

@@ -48,7 +48,7 @@ def load_lookup(run: Run, name: str, path: Path) -> Load:
     source = open_source(path, settings, headings_of([*keys, *factors]))
     factors = _supplied(run, name, source, factors)
     reader = Reader(source, [*keys, *factors], settings, loads.known_levels(db, portfolio))
-    rows = _rows(reader, keys)
+    rows = _rows(reader, keys, any(factor.longitude for factor in spec.factors.values()))
 
     change = Change(db, portfolio, "exposures", loads.next_id(db))
     lookups.store(change, rows)
@@ -123,15 +123,18 @@ def _twice(source: Source, column: Column, lookup: str) -> RatingError:
     )
 
 
-def _rows(reader: Reader, keys: Sequence[Column]) -> dict[str, dict[str, object]]:
+def _rows(reader: Reader, keys: Sequence[Column], keeps_keys: bool) -> dict[str, dict[str, object]]:
     """By key. A key may come twice only with the same values."""
     rows: dict[str, dict[str, object]] = {}
+    spelt: dict[str, str] = {}
     for batch in reader:
         problems = [reader.told(problem) for problem in batch.problems()]
         if reader.rows > MOST_LOOKUP_ROWS:
             raise RatingError(f"{reader.name}: a lookup has at most {MOST_LOOKUP_ROWS:,} rows")
         for line, row in zip(batch.raw.lines, pa.table(batch.columns).to_pylist(), strict=True):
             key = [row.pop(each.name) or "" for each in keys]
+            if keeps_keys:
+                row[lookups.KEY] = spelt.setdefault(lookups.folded(key), key[0])
             if not problems[SHOWN_PROBLEMS:] and rows.setdefault(lookups.folded(key), row) != row:
                 problems.append(
                     f"{reader.name}, line {line}: {', '.join(key)!r} has other values above"

@@ -25,6 +25,7 @@ def check(spec: "Portfolio") -> None:
     _check_premium(spec)
     for name, factor in spec.factors.items():
         _check_factor(spec, name, factor)
+    _check_protected(spec)
     for name, model in spec.models.items():
         _check_model(spec, name, model)
     _check_plan(spec)
@@ -127,8 +128,8 @@ def _check_model(spec: "Portfolio", name: str, model: Model) -> None:
                 raise ValueError(f"{place}.{key}: {term} is not among the model's terms")
             if key == "shrink" and not term.axes:
                 raise ValueError(f"{place}.shrink: {term} has no levels to shrink")
-    smooths = [term.smooth for term in listed if term.smooth]
-    _known(f"{place}.monotone", model.monotone, smooths, "smooth factor")
+    rising = [term.factors[0] for term in listed if term.smooth or _is_ladder(spec, term)]
+    _known(f"{place}.monotone", model.monotone, rising, "smooth, banded or ordered factor")
     _check_filter(spec, f"{place}.where", model.where)
     for key, measure in {"offset": model.offset, "weight": model.weight}.items():
         numbers = [n for n, factor in spec.factors.items() if factor.is_number]
@@ -144,6 +145,26 @@ def _check_model(spec: "Portfolio", name: str, model: Model) -> None:
         raise ValueError(f"{place}: map exposures.claim_amount or claims.amount")
     if model.indexed and not spec.price_index:
         raise ValueError(f"{place}.indexed: add [price_index]")
+
+
+def _is_ladder(spec: "Portfolio", term: Term) -> bool:
+    factor = spec.all_factors[term.factors[0]]
+    return len(term.parts) == 1 and bool(factor.bands or factor.order)
+
+
+def _check_protected(spec: "Portfolio") -> None:
+    _known("fairness.protected", spec.protected, spec.factors, "factor")
+    for name in spec.protected:
+        if spec.factors[name].is_number:
+            raise ValueError(f"fairness.protected: {name} needs bands, to make groups of")
+        for model, own in spec.models.items():
+            terms = _parsed(spec, f"models.{model}.terms", own.terms)
+            used = {*(f for t in terms for f in t.factors), *own.where, *own.fixed, own.offset}
+            if found := sorted({name, *spec.kin(name)} & used):
+                raise ValueError(
+                    f"models.{model}: {found[0]} is protected, or reads a protected column, so it "
+                    "can have no say in a price"
+                )
 
 
 def _check_fixed(spec: "Portfolio", place: str, model: Model, fitted: Iterable[Term]) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from rating_system.portfolio.formulas import Formula
-from rating_system.portfolio.section import Name, Section
+from rating_system.portfolio.section import Level, Name, Section
 
 COVERAGE = "coverage"
 Storage = Literal["text", "number", "date"]
@@ -27,6 +27,9 @@ class Factor(Section):
     transform: Literal["log", "log1p", "sqrt"] | None = None
     tiers: Annotated[int, Field(ge=2, le=50)] | None = None
     ages: bool | None = None
+    order: Annotated[tuple[Level, ...], Field(min_length=2)] | None = None
+    longitude: Name | None = None
+    latitude: Name | None = None
     # That of its column, if that is derived. The portfolio sets it.
     _formula: Formula | None = PrivateAttr(None)
 
@@ -52,6 +55,12 @@ class Factor(Section):
             raise ValueError("ages is for a column's number; this factor moves on by itself")
         if self.ages and self.is_category:
             raise ValueError('ages needs type = "number" or bands')
+        if (self.order or self.longitude or self.latitude) and not self.is_category:
+            raise ValueError("order, longitude and latitude are for a category's levels")
+        if self.order and len(set(self.order)) < len(self.order):
+            raise ValueError(f"order has {max(self.order, key=self.order.count)!r} twice")
+        if (self.longitude is None) != (self.latitude is None):
+            raise ValueError("give both longitude and latitude, or neither")
         if self.tiers and self.is_number:
             raise ValueError("tiers group levels, so they need a category or bands")
         if isinstance(self.base, str) and not self.is_category and self.base != "new":

@@ -136,6 +136,12 @@ class Experience(Section):
     cap: Annotated[float, Field(ge=1)] = 3.0
 
 
+class Fairness(Section):
+    """Factors that are controls in every fit, are tested for, and are never charged."""
+
+    protected: tuple[str, ...] = ()
+
+
 class Grid(Section):
     """Expected values to tabulate: every combination of the listed values."""
 

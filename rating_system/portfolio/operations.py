@@ -41,7 +41,7 @@ class Schedule(Section):
 
 _JOBS = (
     "inbox", "develop", "refit", "trend", "underwrite", "off-balance", "capital", "indicate",
-    "checks", "report", "score", "renew", "monitor",
+    "fairness", "checks", "report", "score", "renew", "monitor",
 )  # fmt: skip
 
 Limit = Annotated[float, Field(ge=0, strict=True)] | Literal[False]
@@ -59,6 +59,7 @@ class Checks(Section):
     auto_approve: bool = False
     backtest: Limit = 0.5
     indication: Limit = 0.01
+    disparity: Limit = False
 
     @model_validator(mode="after")
     def _one_way_to_approve(self) -> Self:

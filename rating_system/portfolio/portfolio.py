@@ -16,7 +16,15 @@ from rating_system.portfolio import coherence
 from rating_system.portfolio.factors import COVERAGE as COVERAGE
 from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.formulas import Formula
-from rating_system.portfolio.models import Experience, Filter, Grid, Model, Plan, Validation
+from rating_system.portfolio.models import (
+    Experience,
+    Fairness,
+    Filter,
+    Grid,
+    Model,
+    Plan,
+    Validation,
+)
 from rating_system.portfolio.operations import Checks, Monitor, Schedule
 from rating_system.portfolio.premium import (
     PREMIUM_SECTIONS,
@@ -71,6 +79,7 @@ class Portfolio(Section):
     expenses: Expenses | None = None
     indication: Indication | None = None
     premium: Premium | None = None
+    fairness: Fairness | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -188,6 +197,8 @@ class Portfolio(Section):
         for model in self.models.values():
             for name in set(model.fixed) & set(named):
                 numbers[name] += [level for level in model.fixed[name] if level != MISSING]
+        for name in named:
+            numbers[name] += [x for x in self.all_factors[name].order or () if x != MISSING]
         return {n: numbers[n] + ([] if bases[n] is None else [str(bases[n])]) for n in named}
 
     def filters(self, model: str) -> dict[str, Filter]:
@@ -202,6 +213,27 @@ class Portfolio(Section):
                 if name not in known:
                     hint = suggestion(name, known)
                     raise RatingError(f"{section}.{place}: there is no such coverage; {hint}")
+
+    def coordinates(self, factor: str) -> list[Factor]:
+        """A placed factor's longitude and latitude, which the book keeps as it does factors."""
+        own = self.all_factors[factor]
+        found = [Factor(column=x, type="number") for x in (own.longitude, own.latitude) if x]
+        for each in found:
+            each._formula = self.formula_of(each.column)
+        return found
+
+    @property
+    def stored_factors(self) -> list[Factor]:
+        """Those that have a column in the book."""
+        placing = (each for name in self.factors for each in self.coordinates(name))
+        return [*(factor for factor in self.factors.values() if factor.column), *placing]
+
+    @property
+    def protected(self) -> tuple[str, ...]:
+        return self.fairness.protected if self.fairness else ()
+
+    def controls_of(self, model: Model) -> tuple[Term, ...]:
+        return self.terms([*model.controls, *self.protected])
 
     def kin(self, factor: str) -> set[str]:
         """The other factors that read the same column, as an age's bands do."""
@@ -225,9 +257,13 @@ class Portfolio(Section):
 
     def terms_of(self, model: Model) -> tuple[Term, ...]:
         """A model's terms. In automatic mode, none stands for every factor."""
-        controlled = {factor for term in self.terms(model.controls) for factor in term.factors}
+        controlled = {factor for term in self.controls_of(model) for factor in term.factors}
         controlled.update(
-            *({name, *self.kin(name)} for name in model.fixed if name in self.factors)
+            *(
+                {name, *self.kin(name)}
+                for name in (*model.fixed, *self.protected)
+                if name in self.factors
+            )
         )
         others = [name for name in self.all_factors if name not in controlled]
         return self.terms(model.terms or (others if model.automatic else ()))

@@ -100,6 +100,9 @@ def _recipe(portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan
         for text, rule in model.selected.items()
         for term in portfolio.terms([text])
     }
+    ladders = {name: way for name, way in model.monotone.items() if not factors[name].is_number}
+    for term, way in zip(portfolio.terms(ladders), ladders.values(), strict=True):
+        selections[term] = replace(selections.get(term, Selection()), monotone=_SIGNS[way])
     scale, experience = None, portfolio.experience
     if experience and experience.factor in used and in_plan and model.target == "frequency":
         rising = used[experience.factor].history == "claim_count"
@@ -118,6 +121,6 @@ def _recipe(portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan
         selections,
         scale,
         tuple(name for name, factor in used.items() if factor.history),
-        controls=portfolio.terms(model.controls),
+        controls=portfolio.controls_of(model),
         kin={name: portfolio.kin(name) for name in used},
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rating_system.actuarial.tariff.charging import RULES
 from rating_system.actuarial.tariff.premium import LINES
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.reports import charts, examples
@@ -74,7 +75,7 @@ def indication(review: Review) -> Iterator[Block]:
     years = review.listing("indication-years")
     yield Table("The indication, year by year", years, folded=len(years) > 12)
     lines = review.listing("plan")
-    yield Table("What is added to the pure premium", lines[lines["name"].isin(LINES)])
+    yield Table("What is added to the pure premium", lines[lines["name"].isin([*LINES, *RULES])])
 
 
 def _development(review: Review) -> Iterator[Block]:

@@ -65,6 +65,8 @@ def _annual(run: Run) -> Steps:
         yield "capital", {}
     if spec.models and spec.is_indicated:
         yield "indicate", version
+    if spec.models and spec.protected:
+        yield "fairness", version
     if spec.models:
         yield "checks", version
         yield "report", version

@@ -19,7 +19,8 @@ end $$;
 
 -- A table's answer, as selected and as indicated, or else the problems of its factors one by one.
 create or replace function rating.table_rate(
-    form jsonb, own jsonb, risk jsonb, out level text, out selected float8, out indicated float8, out problems text[]
+    form jsonb, own jsonb, risk jsonb, out level text, out selected float8, out indicated float8, out problems text[],
+    out exposure float8
 ) language plpgsql stable as $$
 declare
     name text := form ->> 'portfolio';
@@ -70,7 +71,8 @@ begin
         ) points, coalesce(greatest((x - x0) / (x1 - x0), 0), 0) along
         where x is not null and (x < x1 or x1 is null) order by x0 limit 1;
     else
-        select ln(r.selected) * power, ln(r.indicated) * power into selected, indicated from rating.relativity r
+        select ln(r.selected) * power, ln(r.indicated) * power, r.exposure into selected, indicated, exposure
+        from rating.relativity r
         where (portfolio, version, model) = (name, number, model_name) and position between first and last
           and levels = wanted;
     end if;
@@ -147,6 +149,7 @@ declare
     joint text[];
     doubtful text[];
     flat text[];
+    borrowed text[];
 begin
     for own in select m from jsonb_array_elements(form -> 'models') m where (m -> 'coverages' ? coverage) is not false loop
         outside := outside || rating.outside(form, own, risk, unasked);
@@ -159,7 +162,10 @@ begin
             logs := array[logs[1] + answer.selected, logs[2] + case when each_table ? 'allowances' then 0 else answer.selected end];
             tables := tables || (each_table - 'parts' || to_jsonb(answer));
             single := single || answer.problems;
-            if answer.problems = '{}' then
+            if answer.exposure = 0 and each_table @> '{"is_placed": true}' then
+                borrowed := borrowed || format('%s ''%s'' had no exposure, and has the rate of the places around it',
+                                               each_table ->> 'term', answer.level);
+            elsif answer.problems = '{}' then
                 joint := joint || format('%s ''%s'' was not seen by this version', each_table ->> 'term', answer.level);
             end if;
         end loop;
@@ -177,7 +183,7 @@ begin
             frequency := rating.safe_exp(logs[2]) * factor;
             rates := rates || jsonb_build_object('is_chance', own -> 'is_chance');
         end if;
-        select doubtful || array_agg(message) filter (where is_line), flat || array_agg(message) filter (where not is_line)
+        select doubtful || array_agg(message) filter (where is_line), flat || array_agg(message) filter (where not is_line) || borrowed
         into doubtful, flat
         from jsonb_to_recordset(own -> 'ranges') r (name text, low float8, high float8, is_line boolean, limits text),
              format('%s %s is outside the fitted range %s', name, (risk ->> name)::float8, limits) message

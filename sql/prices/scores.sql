@@ -15,7 +15,7 @@ select policy_id, coverage, year, part, line, start_date, exposure,
        case when {readable} then {premium} end as premium,
        case when {readable} then score end as score,
        {decision} as decision, {reason} as reason, nullif(risk_id, '') as risk_id,
-       case when {readable} then {charged} end as charged, {expiring} as expiring
+       case when {readable} then {charged} end as charged, {expiring} as expiring {more}
 from ({rated}) r;
 
 -- name: decisions

@@ -44,6 +44,8 @@ class Block:
     # +1 or -1 holds every parameter to that sign.
     sign: int = 0
     tiers: Indexes | None = None
+    # Those that were spent on `pinned`, if it is a surface.
+    surface_degrees: float | None = None
 
     @property
     def size(self) -> int:
@@ -64,6 +66,18 @@ class Block:
     def by_row(self, amounts: Array) -> Array:
         return np.bincount(self.row_of_cell, amounts, len(self.levels)).astype(np.float64)
 
+    def picker(self, cells: Indexes) -> sparse.csr_array:
+        """The matrix that reads each of these cells' entry from a table."""
+        row, size = self.row_of_cell[cells], len(self.levels)
+        weight = np.ones(len(cells)) if self.multiplier is None else self.multiplier[cells]
+        onwards = np.zeros(len(cells)) if self.fraction is None else self.fraction[cells]
+        at = np.tile(np.arange(len(cells)), 2), np.concatenate([row, np.minimum(row + 1, size - 1)])
+        picker = sparse.csr_array(
+            (np.concatenate([weight - onwards, onwards]), at), (len(cells), size)
+        )
+        picker.eliminate_zeros()
+        return picker
+
     def keeping(self, parameters: Mask) -> "Block":
         penalty = None if self.penalty is None else self.penalty[np.ix_(parameters, parameters)]
         basis = self.basis[:, np.flatnonzero(parameters)]
@@ -77,6 +91,15 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Surface:
+    """A placed factor's log relativities, which are found apart and then held in each fit."""
+
+    table: Array
+    degrees: float = 0.0
+    zones: Indexes | None = None
+
+
+@dataclass(frozen=True)
 class Coding:
     """The choices, beyond the list of terms, that decide how terms become blocks."""
 
@@ -87,6 +110,7 @@ class Coding:
     edges: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     interaction_tiers: Mapping[str, Indexes] = field(default_factory=dict)
     interaction_edges: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    surfaces: Mapping[str, Surface] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -106,6 +130,19 @@ def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) 
     """The block for `term`, in a model that also holds the terms in `model`."""
     if term.smooth:
         return _curve(term, numbers_of(cells, term.smooth), cells, coding)
+    if (placed := places_of(term, cells)) is not None:
+        size = len(placed.names)
+        own = coding.surfaces.get(term.factors[0]) or Surface(np.zeros(size))
+        names, none = list(zip(placed.names, strict=True)), sparse.csr_array((size, 0))
+        return Block(
+            term,
+            [*names],
+            placed.codes,
+            none,
+            own.table,
+            tiers=own.zones,
+            surface_degrees=own.degrees,
+        )
 
     axes = [axis_of(part, cells, coding, len(term.parts) > 1) for part in term.axes]
     shape = [len(axis.levels.names) for axis in axes]
@@ -153,6 +190,12 @@ def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) 
         penalty=penalty,
         tiers=coding.tiers.get(term.factors[0]) if is_main and axes else None,
     )
+
+
+def places_of(term: Term, cells: Cells) -> Levels | None:
+    """The levels of a term that is a placed factor by itself."""
+    factor = cells.factors[term.factors[0]] if len(term.parts) == 1 else None
+    return factor if isinstance(factor, Levels) and factor.places is not None else None
 
 
 def numbers_of(cells: Cells, factor: str) -> Numbers:

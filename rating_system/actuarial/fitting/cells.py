@@ -35,6 +35,8 @@ class Levels:
     names: tuple[str, ...]
     base: str | None = None
     ordered: bool = False
+    # Each level's longitude and latitude, or NaN. Some such levels may have no cell.
+    places: Array | None = None
 
 
 @dataclass(frozen=True)

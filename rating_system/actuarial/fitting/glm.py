@@ -109,6 +109,7 @@ def fit(
         covariance = hessian.inverse() if is_moved else None
 
     degrees = {b.term: b.size - penalties.degrees_taken(b.term, hessian) for b in blocks}
+    degrees |= {b.term: b.surface_degrees for b in blocks if b.surface_degrees is not None}
     observations = round(seen.sum("observations"))
     left = observations - sum(degrees.values())
     parameters = {term: newton.beta[span] for term, span in spans.items()}

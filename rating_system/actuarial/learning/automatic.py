@@ -15,7 +15,7 @@ import numpy as np
 from rating_system.actuarial.arrays import Array, Indexes
 from rating_system.actuarial.fitting import glm
 from rating_system.actuarial.fitting.blocks import Coding, axis_of, numbers_of
-from rating_system.actuarial.fitting.cells import Numbers
+from rating_system.actuarial.fitting.cells import Cells, Numbers
 from rating_system.actuarial.fitting.estimator import Estimator
 from rating_system.actuarial.fitting.glm import Fit
 from rating_system.actuarial.fitting.grouping import best_runs, even_edges, risk_tiers
@@ -48,11 +48,8 @@ def automatic(
     The factors that are `alone` take part in no interaction.
     """
     cells = estimator.cells
-    parts = [
-        Part(name, "bands" if isinstance(cells.factors[name], Numbers) else "levels")
-        for name in factors
-    ]
-    mains = [Term((part,)) for part in parts]
+    mains = main_effects(cells, factors)
+    parts = [term.parts[0] for term in mains]
     free = [part for part in parts if part.factor not in alone]
     joint = [Term(some) for size in range(2, MOST_PARTS + 1) for some in combinations(free, size)]
     edges = {
@@ -76,6 +73,11 @@ def automatic(
     spared = [m for m in mains if any(k.factors == m.factors for k in criterion.keep)]
     current, dropped = prune(estimator, current, criterion, [*interactions, *spared])
     return estimator, current, steps + dropped
+
+
+def main_effects(cells: Cells, factors: Sequence[str]) -> list[Term]:
+    is_number = {name: isinstance(cells.factors[name], Numbers) for name in factors}
+    return [Term((Part(name, "bands" if is_number[name] else "levels"),)) for name in factors]
 
 
 @dataclass
@@ -131,7 +133,10 @@ def _coarsened(estimator: Estimator, mains: Fit) -> Coding:
             values = numbers_of(estimator.cells, factor).values
             quartiles = even_edges(values, estimator.cells["exposure"], COARSE_BANDS)
             edges[factor] = tuple(sorted({*breaks, *quartiles}))
-        elif len(effect) > WIDE and factor not in estimator.coding.tiers:
+        elif len(effect) > WIDE and factor not in {
+            *estimator.coding.tiers,
+            *estimator.coding.surfaces,
+        }:
             tiers[factor] = risk_tiers(effect, weight, WIDE_TIERS)
     return replace(estimator.coding, interaction_edges=edges, interaction_tiers=tiers)
 

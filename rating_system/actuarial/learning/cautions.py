@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rating_system.actuarial.arrays import Mask
-from rating_system.actuarial.fitting.blocks import Block
+from rating_system.actuarial.fitting.blocks import Block, places_of
 from rating_system.actuarial.fitting.cells import Levels
 from rating_system.actuarial.fitting.families import (
     Binomial,
@@ -90,6 +90,13 @@ def _about_controls(learned: Learned, recipe: Recipe) -> Iterator[str]:
 
 def _about_term(learned: Learned, block: Block) -> Iterator[str]:
     term, cells = block.term, learned.estimator.cells
+    if (placed := places_of(term, cells)) and placed.places is not None:
+        is_unseen = block.by_row(cells["rows"]) == 0
+        if is_unseen.any():
+            yield f"{named(term, block, is_unseen)}: no exposure, so rated as their neighbours are"
+        if (is_lost := np.isnan(placed.places[:, 0])).any():
+            yield f"{named(term, block, is_lost)}: no coordinates, so drawn towards the average"
+        return
     specified = learned.estimator.block(term, learned.indicated.terms)
     if len(term.parts) == 1 and term.axes and len(block.levels) == 1:
         yield f"{term} has only the level {block.levels[0][0]!r}, so it has no effect"

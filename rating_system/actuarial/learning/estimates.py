@@ -118,6 +118,8 @@ def _rates(learned: Learned, fit: Fit, chosen: Fit, term: Term) -> Iterator[Rate
     held = learned.selected.block(term).pinned != 0
     typed = [float(f"{x:.15g}") if h else x for x, h in zip(np.exp(selected), held, strict=True)]
     lower, upper = (np.exp(np.clip(indicated + side * margin, -700, 700)) for side in (-1, 1))
+    if block.surface_degrees is not None:
+        lower = upper = np.full(len(indicated), np.nan)
     columns = {
         "indicated": np.exp(indicated),
         "selected": np.array(typed),

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rating_system.actuarial.arrays import Array
-from rating_system.actuarial.fitting.blocks import Coding
+from rating_system.actuarial.fitting.blocks import Coding, places_of
 from rating_system.actuarial.fitting.cells import Cells
 from rating_system.actuarial.fitting.dispersion import double_glm
 from rating_system.actuarial.fitting.estimator import Estimator
 from rating_system.actuarial.fitting.families import Exponential, Lognormal
 from rating_system.actuarial.fitting.glm import Fit
 from rating_system.actuarial.learning import controls, every_risk, exits, powers
-from rating_system.actuarial.learning.automatic import automatic
+from rating_system.actuarial.learning.automatic import automatic, main_effects
 from rating_system.actuarial.learning.selection import Scale, Selection, selected
 from rating_system.actuarial.learning.shrinkage import (
     Strength,
@@ -28,6 +28,7 @@ from rating_system.actuarial.learning.stepwise import (
     Step,
     stepwise,
 )
+from rating_system.actuarial.learning.territory import surface_of
 from rating_system.actuarial.tariff.terms import Term
 
 
@@ -64,11 +65,14 @@ class Recipe:
         own = {term.factors[0] for term in terms if len(term.parts) == 1}
         return own.union(*(self.kin.get(name, ()) for name in own))
 
-    def conditioned(self, cells: Cells) -> "Recipe":
-        """With powers that can be fitted. A selection is of a raw power, so that stays raw."""
-        if self.automatic:
-            return self
-        return replace(self, terms=powers.conditioned(self.terms, cells, self.selections))
+    @property
+    def factors(self) -> list[str]:
+        return list(dict.fromkeys(factor for term in self.terms for factor in term.factors))
+
+    def prepared(self, cells: Cells) -> "Recipe":
+        """With powers that can be fitted, and the control for the year."""
+        terms = powers.conditioned(self.terms, cells, self.selections)
+        return replace(self, terms=self.terms if self.automatic else terms).with_time(cells)
 
     def with_time(self, cells: Cells) -> "Recipe":
         """The recipe with the control for the year that these cells can bear."""
@@ -138,24 +142,34 @@ class Learned:
         )
 
 
+def starting(cells: Cells, recipe: Recipe) -> Estimator:
+    """With what is settled before the terms are: the surfaces of places, and then tiers."""
+    coding = Coding(recipe.shrunk, recipe.monotone)
+    estimator = Estimator(cells, recipe.families[0], coding, recipe.power, recipe.controls)
+    placed = [term for term in (*recipe.terms, *recipe.controls) if places_of(term, cells)]
+    terms = main_effects(cells, recipe.factors) if recipe.automatic else recipe.terms
+    for term in placed:
+        (name,) = term.factors
+        surface = surface_of(estimator, terms, term, recipe.tiers.get(name))
+        coding = replace(coding, surfaces={**coding.surfaces, name: surface})
+        estimator = estimator.recoded(coding)
+    counts = {name: k for name, k in recipe.tiers.items() if name not in coding.surfaces}
+    tiers = {name: tiers_of(estimator, recipe.terms, name, k) for name, k in counts.items()}
+    return estimator.recoded(replace(coding, tiers=tiers)) if tiers else estimator
+
+
 def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
     """Follow the recipe. `start` only saves iterations; it has no say in the result."""
-    recipe, coding = (
-        recipe.conditioned(cells).with_time(cells),
-        Coding(recipe.shrunk, recipe.monotone),
-    )
-    estimator = Estimator(cells, recipe.families[0], coding, recipe.power, recipe.controls)
-    if recipe.tiers:
-        tiers = {f: tiers_of(estimator, recipe.terms, f, k) for f, k in recipe.tiers.items()}
-        estimator = estimator.recoded(replace(coding, tiers=tiers))
+    recipe = recipe.prepared(cells)
+    estimator = starting(cells, recipe)
     estimator, comparisons = _best_family(estimator, recipe)
 
     steps: list[Step] = []
     terms = list(recipe.terms)
     if recipe.automatic:
-        factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
+        alone, criterion = {*recipe.held_factors, *estimator.coding.surfaces}, recipe.criterion
         estimator, start, steps = automatic(
-            estimator, factors, recipe.criterion or Criterion(), recipe.held_factors
+            estimator, recipe.factors, criterion or Criterion(), alone
         )
         terms = start.terms
     elif recipe.criterion:

@@ -144,7 +144,7 @@ def _points(cells: Cells, rows: Indexes, figures: pd.DataFrame) -> Iterator[pd.D
         ratio = both["expected"] / both["live"]
         yield totals("double_lift", "", numbered(ratio, both, BUCKETS), both)
     for name, factor in cells.factors.items():
-        if name in (YEAR, TIME, COVER):
+        if name in (YEAR, TIME, COVER) or getattr(factor, "places", None) is not None:
             continue
         if not isinstance(factor, Levels):
             factor = axis_of(Part(name, "bands"), cells, Coding(), interacts=False).levels

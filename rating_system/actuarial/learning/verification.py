@@ -11,12 +11,12 @@ from scipy import linalg, sparse
 
 from rating_system.actuarial.arrays import Array, Indexes
 from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.fitting.blocks import Block, Coding
+from rating_system.actuarial.fitting.blocks import Coding, places_of
 from rating_system.actuarial.fitting.cells import Cells, Levels
 from rating_system.actuarial.fitting.estimator import Estimator
 from rating_system.actuarial.fitting.families import Binomial, Family, NegativeBinomial, Tweedie
 from rating_system.actuarial.fitting.glm import Fit
-from rating_system.actuarial.learning.recipe import Learned, Recipe, finish
+from rating_system.actuarial.learning.recipe import Learned, Recipe, finish, starting
 from rating_system.actuarial.tariff.levels import band_limits
 from rating_system.actuarial.tariff.rates import RateModel, RateTable
 
@@ -41,13 +41,16 @@ def retraced(
                 edges[interacts][part.factor] = tuple(
                     sorted(band_limits(name)[0] for name in names)[1:]
                 )
-            elif not interacts and table.rates[0].tier:
+            elif not interacts and table.rates[0].tier and not places_of(table.term, cells):
                 tiers[part.factor] = np.array([(rate.tier or 1) - 1 for rate in table.rates])
             elif interacts and recipe.automatic:
                 interaction_tiers[part.factor] = _alike(part.factor, cells, stored)
     shrunk = {term for term in terms if term in recipe.shrunk or recipe.automatic}
     coding = Coding(shrunk, recipe.monotone, tiers, edges[0], interaction_tiers, edges[1])
     estimator = Estimator(cells, family, coding, recipe.power, recipe.with_time(cells).controls)
+    if any(places_of(term, cells) for term in terms):
+        surfaces = starting(cells, recipe.prepared(cells)).coding.surfaces
+        estimator = estimator.recoded(replace(coding, surfaces=surfaces))
     return finish(estimator, estimator.fit(terms, strengths=fixed), recipe)
 
 
@@ -60,6 +63,7 @@ def _at_stored_bases(cells: Cells, stored: RateModel) -> Cells:
         held = [r for r in table.rates if r.indicated == 1 and (r.exposure or 0) >= largest]
         if (
             isinstance(levels := factors.get(name), Levels)
+            and levels.places is None
             and levels.base is None
             and len(held) == 1
         ):
@@ -89,15 +93,14 @@ def independent(fit: Fit, theta: float | None) -> Fit:
     # A monotone curve's flat stretches stay flat; the check is of everything else.
     kept = {b.term: np.abs(fit.parameters[b.term]) > (1e-12 if b.sign else -1) for b in fit.blocks}
     blocks = [block.keeping(kept[block.term]) for block in fit.blocks]
-    design = sparse.csr_array(
-        sparse.hstack([_picker(block, rows) @ block.basis for block in blocks])
-    )
+    design = sparse.csr_array(sparse.hstack([block.picker(rows) @ block.basis for block in blocks]))
     penalty = linalg.block_diag(
         *(
             np.zeros((b.size, b.size)) if b.penalty is None else fit.strengths[b.term] * b.penalty
             for b in blocks
         )
     )
+    held = np.sum([block.effect(block.pinned)[rows] for block in blocks], axis=0)
     # Start a little off, and downwards, where no binomial chance can pass 1.
     start = np.concatenate([fit.parameters[term][mask] for term, mask in kept.items()])
     start[0] -= 0.05
@@ -107,33 +110,25 @@ def independent(fit: Fit, theta: float | None) -> Fit:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            beta = _solved(family, theta, design, penalty, start)
+            beta = _solved(family, theta, design, penalty, start, held)
         except (ValueError, ArithmeticError) as error:
             raise MethodError(f"statsmodels cannot fit its cells: {error}") from None
     pieces = np.split(beta, np.cumsum([block.size for block in blocks])[:-1])
     return replace(fit, blocks=blocks, parameters=dict(zip(fit.terms, pieces, strict=True)))
 
 
-def _picker(block: Block, rows: Indexes) -> sparse.csr_array:
-    """The matrix that reads each cell's entry from a table."""
-    row, size = block.row_of_cell[rows], len(block.levels)
-    weight = np.ones(len(rows)) if block.multiplier is None else block.multiplier[rows]
-    onwards = np.zeros(len(rows)) if block.fraction is None else block.fraction[rows]
-    cells = np.tile(np.arange(len(rows)), 2)
-    columns = np.concatenate([row, np.minimum(row + 1, size - 1)])
-    picker = sparse.csr_array(
-        (np.concatenate([weight - onwards, onwards]), (cells, columns)), (len(rows), size)
-    )
-    picker.eliminate_zeros()
-    return picker
-
-
 def _solved(
-    family: Family, theta: float | None, design: sparse.csr_array, penalty: Array, beta: Array
+    family: Family,
+    theta: float | None,
+    design: sparse.csr_array,
+    penalty: Array,
+    beta: Array,
+    held: Array,
 ) -> Array:
     from statsmodels.genmod.generalized_linear_model import GLM
 
     response, weights, offset, distribution = _for_statsmodels(family, theta)
+    offset = offset + held
     if not penalty.any() and math.prod(design.shape) <= MOST_DENSE_ENTRIES:
         scale = np.asarray(abs(design).max(axis=0).todense()).ravel()
         model = GLM(response, design.toarray() / scale, distribution, offset, var_weights=weights)

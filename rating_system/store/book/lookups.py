@@ -27,6 +27,8 @@ from rating_system.store.book.restating import Change
 from rating_system.store.book.tallies import LOOKUPS
 
 SEPARATOR = "\x1f"
+# The cell that has a row's key as it was spelt, where that may be the name of a place.
+KEY = "key"
 
 
 @dataclass(frozen=True)

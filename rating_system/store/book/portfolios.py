@@ -143,7 +143,7 @@ def create_like(db: Database, table: Sql, shape: Sql, unlogged: bool = False) ->
 
 def _add_factor_columns(db: Database, portfolio: Registered) -> None:
     spec = portfolio.spec
-    factors: dict[str, str] = {f.stored_as: f.storage for f in spec.factors.values() if f.column}
+    factors: dict[str, str] = {f.stored_as: f.storage for f in spec.stored_factors}
     factors |= {key.name: "text" for name in spec.lookups for key in key_columns(spec, name)}
     for kind in ("exposures", "experience") if portfolio.derivation else ("exposures",):
         table = portfolio.table(kind)

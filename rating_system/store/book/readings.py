@@ -12,10 +12,13 @@ from rating_system.database.statements import (
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.columns import key_columns, own_key_columns
 from rating_system.ingest.records import TABLES, factor_column, field_columns
+from rating_system.portfolio import Factor
 from rating_system.store.book.standing import Standing
 
 
-def require(db: Database, book: Standing, names: Iterable[str]) -> None:
+def require(
+    db: Database, book: Standing, names: Iterable[str], placing: Iterable[Factor] = ()
+) -> None:
     """Refuse an empty book, or one with rows read before `names` were mapped as they are."""
     whole = replace(book, only=TRUE)
     if not db.value(f"select true from {whole.table('exposures')} e limit 1"):
@@ -26,7 +29,8 @@ def require(db: Database, book: Standing, names: Iterable[str]) -> None:
     names |= {"amount"} if "claim_amount" in names else set()
     # A field has one column whatever its source, so today's mapping is what it must hold.
     fields = book.spec if book.as_of else book.portfolio.spec
-    factors = (book.spec.factors[name] for name in names if name in book.spec.factors)
+    factors = [book.spec.factors[name] for name in names if name in book.spec.factors]
+    factors += placing
     needed = {
         kind: [column for column in field_columns(fields, kind) if column.field in names]
         for kind in TABLES

@@ -21,6 +21,7 @@ from rating_system.ingest.perils import SIGNS_OF_COVER
 from rating_system.portfolio import COVERAGE, MEASURES
 from rating_system.store.book import portfolios
 from rating_system.store.prices import applicants, form_columns
+from rating_system.store.prices.lookups import Lookup
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.prices.unreported import Reporting
 from rating_system.store.rates import versions
@@ -168,6 +169,7 @@ def _table(pricing: Pricing, model: RateModel, table: RateTable, places: Places)
         key=f"{model.name} {term}",
         name=":".join(sorted(set(term.factors))),
         factors=term.factors,
+        is_placed=Lookup(pricing.book, model, table).is_placed,
         first=first,
         last=last,
         parts=[_given(**vars(p), bands=bands.get(p), held=held.get(p)) for p in term.parts],

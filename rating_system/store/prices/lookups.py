@@ -47,6 +47,20 @@ class Lookup:
     def key(self) -> str:
         return f"{self.model.name} {self.table.term}"
 
+    @property
+    def is_placed(self) -> bool:
+        factors = self.table.term.factors
+        return len(factors) == 1 and bool(self.book.spec.coordinates(factors[0]))
+
+    @property
+    def unexposed(self) -> list[str]:
+        """The places that have their neighbours' rate."""
+        return (
+            [rate.level for rate in self.table.rates if rate.exposure == 0]
+            if self.is_placed
+            else []
+        )
+
     @cached_property
     def log_relativity(self) -> Sql:
         """Null or NaN where the table has no answer."""

@@ -34,6 +34,7 @@ from rating_system.store.prices.lookups import Lookup, unseen
 from rating_system.store.prices.unreported import Reporting
 
 OUTSIDE = "outside the rows that this version was fitted on"
+BORROWED = "had no exposure, and has the rate of the places around it"
 UNREPORTED = "(unreported history)"
 # A model, a factor, its level and its relativity.
 Multiplier = tuple[str, str, str | None, float | None]
@@ -392,6 +393,14 @@ class Pricing:
                         model,
                         Sql(f"{value} not between {literal(low)} and {literal(high)}"),
                         sentence(f"{factor} ", value, f" is outside the fitted range {limits}"),
+                    )
+            for lookup in (each for each in self.lookups if flat and each.model is model):
+                if places := lookup.unexposed:
+                    value = self.book.alias(factor := lookup.table.term.factors[0])
+                    yield (
+                        model,
+                        among(value, places),
+                        sentence(f"{factor} '", value, f"' {BORROWED}"),
                     )
 
     def _joined(self, problems: Iterable[tuple[RateModel, Sql, Sql]]) -> Sql:

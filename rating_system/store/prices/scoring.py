@@ -4,7 +4,7 @@
 """
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,13 +18,14 @@ from rating_system.database.statements import (
     first_of,
     floats,
     literal,
+    named,
     positive,
     product,
     sentence,
     statement,
     when,
 )
-from rating_system.portfolio import COVERAGE
+from rating_system.portfolio import COVERAGE, Factor
 from rating_system.store.book import valuations
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.charged import charged
@@ -88,12 +89,20 @@ class Scoring:
     def on(self, book: Book) -> "Scoring":
         return replace(self, pricing=replace(self.pricing, book=book))
 
+    def with_factors(self, more: Mapping[str, Factor]) -> "Scoring":
+        """Whose rows have these too, though it does not rate on them."""
+        book = self.pricing.book
+        spec = book.spec.model_copy(update={"factors": {**book.spec.factors, **more}})
+        return self.on(replace(book, spec=spec))
+
     def of_policies(self, ids: Sequence[str]) -> "Scoring":
         return self.on(self.pricing.book.of_policies(ids))
 
-    def select(self, rows: Sql, problem: Sql = NO_TEXT, expiring: Sql | None = None) -> Sql:
+    def select(
+        self, rows: Sql, problem: Sql = NO_TEXT, expiring: Sql | None = None, **more: Sql
+    ) -> Sql:
         """Each of `rows` with its score. `problem` says why a row could not be read, and
-        `expiring` is what a renewal is capped against."""
+        `expiring` is what a renewal is capped against. `more` are further columns."""
         pricing = self.pricing
         pure_premium = pricing.pure_premium_from(_FREQUENCY, _SEVERITY, _DIRECT)
         unpriced = Sql(
@@ -127,6 +136,7 @@ class Scoring:
             premium=premium or NULL,
             charged=charged(pricing.tariff, premium, expiring) if premium else NULL,
             expiring=expiring or NULL,
+            more=Sql(f", {named(more)}" if more else ""),
             decision=first_of(decisions, literal("accept")),
             reason=first_of([*reasons, (flat, why_flat)], NO_TEXT),
         )

@@ -14,7 +14,7 @@ FORMAT = 1
 _RATES = ("model", "relativity", "coefficient", "plan_factor", "scorecard")
 _RECORDS = (
     "term", "exclusion", "selection_step", "comparison", "shrinkage", "validation",
-    "validation_point", "expected_value", "doubt",
+    "validation_point", "expected_value", "doubt", "relativity_year",
 )  # fmt: skip
 # They are about the version that was live where it was made.
 _OF_THE_LIVE = ("live_version", "shared_deviance", "live_deviance", "live_gini", "live")

@@ -47,6 +47,11 @@ def omissions(db: Database, version: Version) -> Iterator[str]:
     spec, tariff = version.portfolio.spec, versions.tariff(db, version)
     if not forms.is_true(db, version):
         yield forms.UNTRUE
+    for name in spec.protected:
+        if {name, *spec.kin(name)} & set(tariff.factors):
+            yield f"it charges for {name}, which is protected"
+        elif version.origin == "refit" and name not in version.spec.protected:
+            yield f"it was fitted before {name} was protected, so other factors may stand in for it"
     if spec.underwriting.has_rules and not versions.scorecards(db, version):
         yield "it has no scorecard, so the underwriting rules do not apply; run `underwrite`"
     if spec.off_balance.loading and not tariff.loading:

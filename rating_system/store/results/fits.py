@@ -8,11 +8,13 @@ from rating_system.actuarial.learning import estimates
 from rating_system.actuarial.learning.doubts import Doubt
 from rating_system.actuarial.learning.estimates import Statistics
 from rating_system.actuarial.learning.recipe import Learned
+from rating_system.actuarial.learning.stability import Yearly
 from rating_system.actuarial.learning.validation import Validation
 from rating_system.actuarial.tariff.rates import RateModel, RateTable, Tariff
 from rating_system.database.connection import Database
 from rating_system.errors import RatingError
 from rating_system.portfolio.recipes import ScopedModel
+from rating_system.store.book import loads
 from rating_system.store.book.rows import Book
 from rating_system.store.prices import applicants, forms
 from rating_system.store.prices.pricing import Pricing
@@ -37,6 +39,7 @@ class Fitted:
         learned: Learned,
         validation: Validation,
         doubts: Sequence[Doubt] = (),
+        by_year: Sequence[Yearly] = (),
     ) -> "Fitted":
         # The dispersion model is fitted as one of precision, so its signs are turned back.
         parts = [("mean", learned.indicated, 1), ("dispersion", learned.precision, -1)]
@@ -54,6 +57,7 @@ class Fitted:
             "selection_step": learned.steps,
             "comparison": learned.comparisons,
             "shrinkage": learned.strengths,
+            "relativity_year": by_year,
             "validation": [validation.scores],
             "validation_point": validation.points.to_dict("records"),
         }
@@ -110,6 +114,10 @@ def store(
                 db.insert(f"rating.{table}", records, model=each.model.name, **shared)
     store_grids(db, version, tariff)
     forms.store(db, version)
+    for lookup in Pricing(version.book(), tariff).lookups:
+        if unexposed := lookup.unexposed:
+            column = version.spec.column_of(lookup.table.term.factors[0])
+            loads.add_levels(db, version.portfolio, column, unexposed)
 
 
 def store_grids(db: Database, version: Version, tariff: Tariff) -> None:

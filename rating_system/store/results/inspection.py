@@ -54,6 +54,12 @@ LISTINGS = {
     ),
     "plan": Listing("plan_factor", "name, coverage, value", "name, coverage"),
     "terms": Listing("term", "model, term, parameters, edf, strength", "model, position"),
+    "stability": Listing(
+        "relativity_year",
+        "model, factor, level, year, relativity, std_error, claim_count, is_reversed",
+        "model, position",
+    ),
+    "fairness": Listing("disparity", "coverage, factor, level, measure, value", "position"),
     "exclusions": Listing("exclusion", "model, cause, rows", "model, cause"),
     "steps": Listing(
         "selection_step",

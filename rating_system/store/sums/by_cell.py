@@ -45,7 +45,7 @@ from rating_system.store.book.costing import SIZES, Costing, by_coverage
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.lookups import Lookup
 from rating_system.store.prices.pricing import Pricing, exp
-from rating_system.store.sums import stored_cells
+from rating_system.store.sums import places, stored_cells
 from rating_system.store.sums.grouped import YEAR, YEARS, Grouping, Key, name_of, total_of
 from rating_system.store.sums.recency import recency
 from rating_system.store.sums.stored_cells import ROWS_TO_A_CELL
@@ -140,6 +140,9 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
         holdout=frame["year"] > 0,
     )
     factors = {name: _factor(book, name, frame[book.alias(name)]) for name in model.factors}
+    for name, levels in factors.items():
+        if isinstance(levels, Levels) and book.spec.coordinates(name):
+            factors[name] = places.placed(db, book, name, levels)
     factors |= time_factors(frame["period"].to_numpy(float)) if "period" in frame else {}
     if "cover" in frame:
         factors[COVER] = _levels(frame["cover"], (model.coverages or ()).index)
@@ -300,7 +303,9 @@ def _factor(book: Book, name: str, values: "pd.Series[Any]") -> Levels | Numbers
         start = None if base is None else float(base)
         return Numbers(values.to_numpy(np.float64), start, factor.transform, factor.is_whole)
     if not factor.bands:
-        return replace(_levels(values, natural), base=None if base is None else str(base))
+        order = {level: at for at, level in enumerate(factor.order or ())}
+        levels = _levels(values, lambda level: (order.get(level, len(order)), natural(level)))
+        return replace(levels, base=None if base is None else str(base), ordered=bool(order))
     names = book.band(name)[1]
     if base is not None and base != NEW:
         base = names[bisect_right(factor.bands, float(base))]

@@ -57,6 +57,11 @@ def require_levels(db: Database, book: Book) -> None:
             for level in table if spec.factors[name].is_category else ():
                 if (spelt := spellings.of(level)) != level:
                     raise RatingError(f"models.{model}.fixed.{name}: write {level!r} as {spelt!r}")
+    for name, factor in spec.factors.items():
+        loaded = known.get(factor.stored_as, ()) if factor.order else ()
+        for level in sorted({*loaded} - {*(factor.order or ())}):
+            hint = suggestion(level, factor.order or ())
+            raise RatingError(f"factors.{name}.order: it lacks the book's level {level!r}; {hint}")
 
 
 def mean_claims(db: Database, book: Book, models: tuple[RateModel, ...]) -> dict[str, float]:

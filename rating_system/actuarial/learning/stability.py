@@ -1,0 +1,95 @@
+"""Each relativity as each year alone would have it, with the model's other tables held."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from rating_system.actuarial.fitting.blocks import Block
+from rating_system.actuarial.fitting.cells import Levels
+from rating_system.actuarial.fitting.families import Lognormal
+from rating_system.actuarial.learning import controls
+from rating_system.actuarial.learning.recipe import Learned
+
+# The chance that a table which is the same in every year is warned of.
+FALSE_ALARM_RATE = 0.01
+_LEAST_MOVE = 0.02
+
+
+@dataclass(frozen=True)
+class Yearly:
+    """It is against that year's base level. `std_error` is that of its logarithm."""
+
+    term: str
+    level: str
+    year: int
+    exposure: float
+    claim_count: float
+    relativity: float | None
+    std_error: float | None
+    # Whether it lies clearly on the other side of 1 from the relativity of all the years.
+    is_reversed: bool
+
+
+def by_year(learned: Learned) -> list[Yearly]:
+    """Of the charged tables of one factor. A place has too little of its own to tell."""
+    years = learned.estimator.cells.factors.get(controls.YEAR)
+    if not isinstance(years, Levels):
+        return []
+    blocks = (b for b in learned.indicated.blocks if b.term not in learned.estimator.controls)
+    mains = (b for b in blocks if len(b.term.parts) == len(b.term.axes) == 1 and b.size)
+    return [each for block in mains for each in _of_table(learned, block, years)]
+
+
+def _of_table(learned: Learned, block: Block, years: Levels) -> Iterator[Yearly]:
+    fit, cells, shape = (
+        learned.indicated,
+        learned.estimator.cells,
+        (len(block.levels), len(years.names)),
+    )
+    seen = np.flatnonzero(cells["observations"] > 0)
+    family, entry = fit.family.on(seen), block.row_of_cell * shape[1] + years.codes
+    score, curvature = family.derivatives(fit.eta[seen])
+    expected = family.information(fit.eta[seen])
+    pull, weight = (
+        np.bincount(entry[seen], each, np.prod(shape)).reshape(shape)
+        for each in (score, curvature if expected is None else expected)
+    )
+    exposure, claims = (
+        np.bincount(entry, cells[name], np.prod(shape)).reshape(shape)
+        for name in ("exposure", "claim_count")
+    )
+    table = fit.table(block.term)
+    base = int(np.argmax(np.where(table == 0, weight.sum(axis=1), -1)))
+    with np.errstate(all="ignore"):
+        step = pull / weight
+        moves = step if isinstance(family, Lognormal) else np.log1p(step.clip(-1))
+        logs = table[:, None] + moves - moves[base]
+        errors = np.sqrt((fit.dispersion or np.nan) * (1 / weight + 1 / weight[base]))
+        # To first order, so that a year without a claim has a finite distance.
+        against = -np.sign(table)[:, None] * (table[:, None] + step - step[base])
+        limit = -special.ndtri(FALSE_ALARM_RATE / np.count_nonzero(weight))
+        is_reversed = (against > limit * errors) & (against > _LEAST_MOVE)
+        errors[base] = 0
+    for row, at in zip(*np.nonzero(weight), strict=True):
+        is_known = weight[base, at] > 0 and np.isfinite(moves[base, at])
+        yield Yearly(
+            str(block.term),
+            block.levels[row][0],
+            int(years.names[at]),
+            float(exposure[row, at]),
+            float(claims[row, at]),
+            float(np.exp(logs[row, at])) if is_known else None,
+            float(errors[row, at]) if is_known else None,
+            bool(is_reversed[row, at]),
+        )
+
+
+def cautions(yearly: Sequence[Yearly]) -> Iterator[str]:
+    found: dict[str, list[str]] = {}
+    for each in (each for each in yearly if each.is_reversed):
+        told = f"{each.level!r} is {each.relativity or 0:.2f} in {each.year}"
+        found.setdefault(each.term, []).append(told)
+    for term, told_of in found.items():
+        yield f"{term} does not hold its direction: {', '.join(told_of[:3])}"

@@ -1,0 +1,50 @@
+"""A version's prices, decisions and losses, added up by the levels of one factor."""
+
+import pandas as pd
+
+from rating_system.actuarial.underwriting.disparity import DRIVER
+from rating_system.database.connection import Database
+from rating_system.database.statements import Sql, identifier, statement
+from rating_system.store.prices.lookups import Lookup
+from rating_system.store.prices.scoring import Scoring
+from rating_system.store.sums.losses import Losses
+
+
+def priced(db: Database, scoring: Scoring, factor: str, year: int) -> pd.DataFrame:
+    """A driver is all the plan's tables on the same factors."""
+    pricing, book = scoring.pricing, scoring.pricing.book
+
+    def name_of(lookup: Lookup) -> str:
+        return ":".join(sorted(lookup.table.term.factors))
+
+    names = {
+        identifier(f"log{n}"): x for n, x in enumerate(dict.fromkeys(map(name_of, pricing.lookups)))
+    }
+    logs: dict[str, Sql] = {
+        alias: pricing.log_relativity(
+            [k for k in pricing.lookups if name_of(k) == name].__contains__
+        )
+        for alias, name in names.items()
+    }
+    groups = {"level": book.level(factor), "policies": Sql("policy_count")}
+    query = statement(
+        "groups.priced",
+        scores=scoring.select(book.rows_in(year), **groups, **logs),
+        drivers=Sql(
+            "".join(f", sum(exposure * {x}) filter (where price > 0) as {x}" for x in names)
+        ),
+    )
+    sums = db.frame(query).rename(columns={alias: DRIVER + name for alias, name in names.items()})
+    return sums.astype(dict.fromkeys(sums.columns[2:], float))
+
+
+def losses(db: Database, scoring: Scoring, factor: str) -> pd.DataFrame:
+    """Of every year, on the level's basis: in money or, without amounts, in claims."""
+    basis = Losses.of(db, scoring.pricing.book, scoring.pricing)
+    actual = (
+        basis.reported(db) if basis.is_money else Sql(f"{scoring.pricing.counted_claims}::float8")
+    )
+    own = {"level": basis.book.level(factor), "actual": actual, "rate": basis.rate}
+    rated = basis.book.computing(basis.rows, basis.in_scope, **own)
+    sums = db.frame(statement("groups.losses", rated=rated))
+    return sums.astype({"actual": float, "expected": float})
