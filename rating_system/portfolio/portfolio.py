@@ -236,13 +236,18 @@ class Portfolio(Section):
         return self.terms([*model.controls, *self.protected])
 
     def kin(self, factor: str) -> set[str]:
-        """The other factors that read the same column, as an age's bands do."""
-        column = self.all_factors[factor].column
-        return (
-            {n for n, f in self.factors.items() if n != factor and _same(f.column or "", column)}
-            if column
-            else set()
-        )
+        """The other factors that read one of its columns, as bands of it or through a formula."""
+        mapping = self.exposures
+        times = {
+            str(each).casefold() for each in (mapping.year, mapping.start_date, mapping.end_date)
+        }
+
+        def read(own: Factor) -> set[str]:
+            inputs = {each.casefold() for each in own.formula.columns} if own.formula else set()
+            return (inputs - times) | {own.column.casefold()} if own.column else set()
+
+        own = read(self.all_factors[factor])
+        return {name for name, each in self.factors.items() if name != factor and own & read(each)}
 
     def column_of(self, factor: str) -> str:
         """The book's column for a factor's raw values."""

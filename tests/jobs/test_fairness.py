@@ -87,6 +87,9 @@ def test_a_protected_factor_cannot_be_charged(rating):
         assert "sex is protected" in rating.refused(
             "apply", write(PROTECTED.replace(old, new), "p.toml")
         )
+    hidden = """derived.k = "sex == 'M'"\nfactors.k.column = "k"\n"""
+    text = PROTECTED.replace('["smoker"]', '["k"]') + hidden
+    assert "reads a protected column" in rating.refused("apply", write(text, "p.toml"))
     rating.apply(PROTECTED)
     rates = "model,factor,level,relativity\nfrequency,(Intercept),,0.1\nfrequency,sex,F,2"
     assert "line 3: sex is protected" in rating.refused("import", "book", write(rates, "rates.csv"))

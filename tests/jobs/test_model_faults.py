@@ -12,6 +12,7 @@ from tests.operations.test_quoting import assert_quoted_alike, assert_same, on_s
 TOTALS = """
 name = "book"
 validation.holdout = "none"
+derived.young = "age < 25"
 exposures = { year = 2024, policy_count = "policies", claim_count = "n" }
 
 [factors]
@@ -19,6 +20,7 @@ area = { column = "area", base = "A" }
 age = { column = "age", bands = [30, 60], base = 40 }
 years = { column = "age", type = "number" }
 x = { column = "x", type = "number" }
+young.column = "young"
 
 [models.frequency]
 target = "frequency"
@@ -43,6 +45,7 @@ def over_a(rating, area="B"):
     [
         'terms = ["area", "age", "area:age"]',
         'terms = ["area", "area:age"]',
+        'terms = ["area", "age", "young", "area:age:young"]',
         'terms = ["area", "age", "x", "area:x", "area:age"]\nshrink = ["area:age"]',
         'terms = ["area", "age"]\nautomatic = true',
     ],
@@ -59,6 +62,14 @@ def test_a_pin_holds_for_every_risk(rating, keys):
         ('terms = ["area", "age", "area:age"]\nselected.area.max = 2.6', "'B' reaches 3.5, above"),
         ('terms = ["area", "x", "area:x"]\nselected.area.max = 3', "above its limit of 3"),
         ('terms = ["age", "years"]\nselected.age.max = 1.1', "years charges for the same thing"),
+        ('terms = ["age", "young"]\nselected.age.max = 1.1', "young charges for the same thing"),
+        ('terms = ["s(years)", "area:age"]\nmonotone.years = "decreasing"', "area:age charges"),
+        ('terms = ["x", "area", "area:x"]\nselected.x.max = 1', "area:x charges"),
+        ('terms = ["poly(years, 2)"]\nselected.years.max = 1.1', "or limit s(years)"),
+        (
+            'terms = ["age"]\nmonotone.age = "increasing"\nselected.age.pin = { "<30" = 2, "60+" = 1 }',
+            "with its pins",
+        ),
     ],
 )
 def test_a_limit_that_another_table_would_undo_is_refused(rating, keys, message):

@@ -1,5 +1,6 @@
 """Relativities by year, and levels in a stated order."""
 
+import pandas as pd
 import pytest
 
 from tests.books import GROUPED, MOTOR, grouped, motor
@@ -41,3 +42,16 @@ def test_monotone_follows_the_stated_order(rating):
 
     rating.load(rows.replace("high", "hihg"))
     assert "lacks the book's level 'hihg'" in rating.refused("run", "refit", "book")
+
+
+def test_a_reversal_is_seen_through_an_interaction_with_a_model_year(rating):
+    rows = grouped(
+        YEARS,
+        usual=lambda _: (20_000, 0.1, 1000),
+        fickle=lambda year: (10_000, 0.07 if year == 2023 else 0.15, 1000),
+    )
+    newer = rows.assign(built=2020, claims=rows.claims * (rows.risk == "usual") // 10 + rows.claims)
+    text = GROUPED.replace('["risk"]', '["risk", "built", "risk:built"]')
+    text = 'factors.built = { column = "built", type = "number" }' + text
+    ran = rating.refit(text, pd.concat([rows.assign(built=2010), newer]))
+    assert "'fickle' is 0.67 in 2023" in ran.err

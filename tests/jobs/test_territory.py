@@ -97,3 +97,26 @@ def test_a_place_without_exposure_has_its_neighbours_rate_and_says_so(rating):
         f"places={write(places[['postcode', 'long', 'lat']][9:], 'p.csv')}",
     )
     rating("verify", "book")
+
+
+def test_no_rate_is_guessed_for_a_place_far_from_the_book(rating):
+    places, rows = planted(100, 300)
+    beyond = pd.DataFrame({"postcode": ["edge", "abroad"], "long": [4.4, 120], "lat": [47, 47]})
+    lookup = write(pd.concat([places, beyond])[["postcode", "long", "lat"]], "places.csv")
+    rating.apply(TEXT + '[lookups.places]\nkey = "postcode"')
+    rating.load(rows.drop(columns=["long", "lat"]), "--lookup", f"places={lookup}")
+    assert "1 places of place that are far" in rating("run", "refit", "book").err
+    quoted = rating.quote(beyond.assign(body="car"), "--version", 1)
+    assert list(quoted.decision) == ["accept", "refer"]
+    assert places.rate.min() < quoted.frequency[0] < places.rate.max()
+
+
+def test_places_that_grew_as_claims_rose_are_doubted(rating):
+    places = planted(60, 1)[0].assign(body="car")
+    years = [
+        places.assign(year=2023 + n, years=1000 * (places.long if n else 4 - places.long), rate=x)
+        for n, x in enumerate((0.1, 0.15))
+    ]
+    rows = pd.concat(years).assign(n=lambda r: (r.years * r.rate).round().astype(int))
+    ran = rating.refit(TEXT.replace("year = 2024", 'year = "year"'), rows)
+    assert "a control for the year would move place" in ran.err

@@ -14,7 +14,7 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting import threads
 from rating_system.actuarial.fitting.blocks import Block
 
-MOST_PARAMETERS = 12_000
+MOST_PARAMETERS, MOST_TABLE_ROWS = 12_000, 40_000
 # Below this share of its own length, a column's residual on earlier columns is rounding error.
 ALIASED = 1e-10
 
@@ -40,6 +40,12 @@ class Design:
         )
         self.signs = np.concatenate([np.full(block.size, block.sign) for block in blocks])
         free = [block for block in blocks if block.size]
+        if (rows := sum(len(block.levels) for block in free)) > MOST_TABLE_ROWS:
+            longest = max(free, key=lambda block: len(block.levels))
+            raise MethodError(
+                f"the model's tables have {rows:,} rows, {len(longest.levels):,} of them in "
+                f"{longest.term}; the limit is {MOST_TABLE_ROWS:,}, but for places with coordinates"
+            )
         self._basis = sparse.csr_array(sparse.block_diag([block.basis for block in free]))
         self._columns = tabmat.SplitMatrix([_columns(block, cells) for block in free])
 

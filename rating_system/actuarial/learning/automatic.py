@@ -34,7 +34,8 @@ COARSE_BANDS = 4
 WIDE = 25
 WIDE_TIERS = 8
 MOST_INTERACTIONS = 20
-MOST_ENTRIES = 300
+# An interaction's distinct entries, and its rows, in which each level of a tier stands by itself.
+MOST_ENTRIES, MOST_ROWS = 300, 2500
 ROUND = 5
 # The search ends when this many of the best-ranked candidates fail in a row.
 PATIENCE = 3
@@ -149,9 +150,11 @@ class _Screen:
     def __init__(self, estimator: Estimator, parts: Sequence[Part]) -> None:
         self._observed = np.flatnonzero(estimator.cells["observations"] > 0)
         self._groups: dict[Part, tuple[Indexes, int]] = {}
+        self._sizes, self._rows = {}, {}
         for part in parts:
             axis = axis_of(part, estimator.cells, estimator.coding, interacts=True)
             self._groups[part] = axis.group[axis.levels.codes[self._observed]], axis.groups
+            self._sizes[part], self._rows[part] = axis.groups, len(axis.levels.names)
 
     def best(self, candidates: Sequence[Term], fit: Fit) -> Term | None:
         family = fit.family.on(self._observed)
@@ -164,7 +167,10 @@ class _Screen:
 
     def _evidence(self, term: Term, score: Array, curvature: Array) -> float:
         """Twice the log marginal likelihood gained by the table, at its best shrinkage."""
-        if np.prod([self._groups[part][1] for part in term.parts]) > MOST_ENTRIES:
+        entries, rows = (
+            np.prod([each[p] for p in term.parts]) for each in (self._sizes, self._rows)
+        )
+        if entries > MOST_ENTRIES or rows > MOST_ROWS:
             return 0.0
         entry = self._groups[term.parts[0]][0]
         for part in term.parts[1:]:

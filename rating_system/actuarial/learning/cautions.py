@@ -95,7 +95,7 @@ def _about_term(learned: Learned, block: Block) -> Iterator[str]:
         if is_unseen.any():
             yield f"{named(term, block, is_unseen)}: no exposure, so rated as their neighbours are"
         if (is_lost := np.isnan(placed.places[:, 0])).any():
-            yield f"{named(term, block, is_lost)}: no coordinates, so drawn towards the average"
+            yield f"{named(term, block, is_lost)}: no coordinates near the rest, so not smoothed"
         return
     specified = learned.estimator.block(term, learned.indicated.terms)
     if len(term.parts) == 1 and term.axes and len(block.levels) == 1:

@@ -8,11 +8,14 @@ import numpy as np
 from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting.blocks import Block
+from rating_system.actuarial.fitting.estimator import Estimator
 from rating_system.actuarial.fitting.families import Tweedie
+from rating_system.actuarial.fitting.glm import Fit
 from rating_system.actuarial.learning import controls
 from rating_system.actuarial.learning.cautions import named
 from rating_system.actuarial.learning.recipe import Learned, Recipe
-from rating_system.actuarial.learning.stepwise import SEARCH_TOLERANCE
+from rating_system.actuarial.learning.stepwise import SEARCH_TOLERANCE, Contrast
+from rating_system.actuarial.learning.territory import surface_of
 from rating_system.actuarial.tariff.terms import Part, Term
 
 # A move is news if it is this large, and this share of its relativity's standard error.
@@ -92,6 +95,9 @@ def _moves(
     except MethodError:
         return
     for block in blocks:
+        if block.surface_degrees is not None:
+            yield from _move_of_places(learned, controlled, other, block)
+            continue
         span = 1.0 if block.multiplier is None else float(np.ptp(block.multiplier))
         move = span * (other.table(block.term) - plain.table(block.term))
         least = np.fmax(LEAST_MOVE, LEAST_MOVE_IN_ERRORS * span * fit.errors(block.term))
@@ -99,6 +105,26 @@ def _moves(
             row = int(np.abs(move).argmax())
             change, error = float(np.expm1(move[row])), span * other.errors(block.term)[row]
             yield _row_name(block, row), change, 0.0 if abs(move[row]) < 2 * error else change
+
+
+def _move_of_places(
+    learned: Learned, controlled: Estimator, other: Fit, block: Block
+) -> Iterator[tuple[str, float, float]]:
+    """A surface is held in each fit, so it is found again, if the controls make any difference."""
+    fit, term = learned.indicated, block.term
+    if not Contrast.of(fit, other).p_value < 0.01:
+        return
+    before = (
+        block.pinned
+        if block.tiers is None
+        else surface_of(learned.estimator, fit.terms, term).table
+    )
+    weight = block.by_row(learned.estimator.cells["volume"])
+    move = surface_of(controlled, fit.terms, term).table - before
+    move = (move - np.average(move, weights=weight)) * (weight > 0)
+    if np.average(move**2, weights=weight) ** 0.5 > LEAST_MOVE:
+        row = int(np.abs(move).argmax())
+        yield _row_name(block, row), (change := float(np.expm1(move[row]))), change
 
 
 def _spared_by_cap(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:

@@ -112,7 +112,10 @@ def _rates(learned: Learned, fit: Fit, chosen: Fit, term: Term) -> Iterator[Rate
         load = learned.rescaling(learned.selected) * learned.large_loss_load
         selected = selected + math.log(load)
     if max(np.abs(indicated).max(), np.abs(selected).max()) > 600:
-        raise MethodError(f"{term} is too extreme to store; rescale the numbers, or centre years")
+        raise MethodError(
+            f"{term} is too extreme to store; rescale the numbers, or centre years. A number is "
+            "centred for you if it has no selection, and every lower power and margin is a term"
+        )
     margin = fit.errors(term) * special.stdtrit(_degrees_left(fit), (1 + CONFIDENCE) / 2)
     # A pin goes through ln and exp; 15 digits give back the number that was typed.
     held = learned.selected.block(term).pinned != 0

@@ -15,6 +15,7 @@ from rating_system.actuarial.arrays import Array, Indexes
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting import glm
 from rating_system.actuarial.fitting.blocks import Block, axis_of
+from rating_system.actuarial.fitting.design import estimable
 from rating_system.actuarial.fitting.estimator import Estimator
 from rating_system.actuarial.fitting.glm import Fit
 from rating_system.actuarial.learning.selection import Scale, Selection
@@ -36,7 +37,10 @@ def tied(fit: Fit, estimator: Estimator, rules: Mapping[Term, Selection]) -> Fit
                 block = replace(block, basis=block.basis[rows], pinned=block.pinned[rows])
                 blocks[at] = block.keeping(np.asarray(abs(block.basis).sum(axis=0)) > 0)
                 is_changed = True
-    return glm.fit(blocks, fit.family, fit, fit.strengths) if is_changed else fit
+    if not is_changed:
+        return fit
+    blocks = estimable(blocks, np.flatnonzero(estimator.cells["total"] > 0))
+    return glm.fit(blocks, fit.family, fit, fit.strengths)
 
 
 def require_held(
@@ -50,31 +54,38 @@ def require_held(
     if scale:
         limits = Selection(low=scale.floor, high=scale.cap, monotone=scale.direction)
         ruled.append((scale.term.parts[0], limits))
-    for part, rule in ruled:
+    curves = (term.parts[0] for term in fit.terms if term.smooth in estimator.coding.monotone)
+    for part, rule in [*ruled, *((curve, Selection()) for curve in curves)]:
         own, related = Term((part,)), {part.factor, *kin.get(part.factor, ())}
         others = [
             t for t in fit.terms if t not in (own, *estimator.controls) and related & set(t.factors)
         ]
-        for term in others:
+        # A power can be pinned beside the polynomial's others, as a coefficient.
+        is_coefficient = part.form == "power" and not (rule.low or rule.high)
+        for term in (
+            t for t in others if not (is_coefficient and t.factors == own.factors and t.powers)
+        ):
             if not (
                 part.is_axis and related & set(term.factors) == {part.factor} and part in term.parts
             ):
                 raise MethodError(
                     f"what is selected for {own} would not hold, since {term} charges for the same "
                     "thing; drop one of the two"
+                    + f", or limit s({part.factor})"
+                    * (part.form == "power")
                 )
-        if others and (broken := next(_broken(fit, estimator, part, rule, others), None)):
-            raise MethodError(
-                f"with {', '.join(map(str, others))}, {own} {broken} for some risks; "
-                "pin that level, or limit or drop the interaction"
-            )
+        is_judged = part.is_axis and (others or rule.pins)
+        if is_judged and (broken := next(_broken(fit, estimator, part, rule, others), None)):
+            cause = ", ".join(map(str, others)) or "its pins"
+            remedy = "pin that level, or limit or drop the interaction" if others else "change them"
+            raise MethodError(f"with {cause}, {own} {broken} for some risks; {remedy}")
 
 
 def _of_factors(rules: Mapping[Term, Selection]) -> Iterator[tuple[Part, Selection]]:
-    """Rounding, and a rule for a power or an interaction, are about a table's own entries."""
+    """Rounding, and a rule for an interaction, are about a table's own entries."""
     for term, rule in rules.items():
         is_limit = rule.pins or rule.low or rule.high or rule.monotone
-        if is_limit and len(term.parts) == 1 and not term.powers:
+        if is_limit and len(term.parts) == 1:
             yield term.parts[0], rule
 
 
@@ -106,7 +117,9 @@ def _broken(
 
     def added(level: str, against: str) -> Array:
         """The least and the most that the interactions add to one level over another."""
-        return np.asarray(np.sum([_gaps(fit, t, part, level, against) for t in others], axis=0))
+        return np.asarray(
+            np.sum([(0, 0), *(_gaps(fit, t, part, level, against) for t in others)], axis=0)
+        )
 
     for level in (each for each in table if each not in rule.pins):
         least, most = table[level] + added(level, base)

@@ -62,6 +62,15 @@ def _of_table(learned: Learned, block: Block, years: Levels) -> Iterator[Yearly]
     )
     table = fit.table(block.term)
     base = int(np.argmax(np.where(table == 0, weight.sum(axis=1), -1)))
+    for other in (
+        b
+        for b in fit.blocks
+        if b.term.contains(block.term) and b.term not in learned.estimator.controls
+    ):
+        # A level has its interactions at their mean over its own rows.
+        added = block.by_row(cells["volume"] * other.effect(fit.table(other.term)))
+        added /= np.maximum(block.by_row(cells["volume"]), 1e-300)
+        table = table + added - added[base]
     with np.errstate(all="ignore"):
         step = pull / weight
         moves = step if isinstance(family, Lognormal) else np.log1p(step.clip(-1))
@@ -81,7 +90,7 @@ def _of_table(learned: Learned, block: Block, years: Levels) -> Iterator[Yearly]
             float(exposure[row, at]),
             float(claims[row, at]),
             float(np.exp(logs[row, at])) if is_known else None,
-            float(errors[row, at]) if is_known else None,
+            float(errors[row, at]) if is_known and np.isfinite(logs[row, at]) else None,
             bool(is_reversed[row, at]),
         )
 

@@ -52,6 +52,8 @@ def surface_of(
         found = working.solved(*strengths)
         move = found.table - surface.table
         surface = replace(found, table=surface.table + move.clip(-1, 1))
+    known = surface.table[working.weight > 0]
+    surface = replace(surface, table=surface.table.clip(known.min(), known.max()))
     if zones:
         surface = _zoned(surface, working.weight, zones)
     axis = axis_of(own.parts[0], estimator.cells, Coding(), interacts=False)

@@ -142,7 +142,8 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     factors = {name: _factor(book, name, frame[book.alias(name)]) for name in model.factors}
     for name, levels in factors.items():
         if isinstance(levels, Levels) and book.spec.coordinates(name):
-            factors[name] = places.placed(db, book, name, levels)
+            factors[name], far = places.placed(db, book, name, levels)
+            unseen |= {f"places of {name} that are far from any exposure": far} if far else {}
     factors |= time_factors(frame["period"].to_numpy(float)) if "period" in frame else {}
     if "cover" in frame:
         factors[COVER] = _levels(frame["cover"], (model.coverages or ()).index)

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from rating_system.actuarial.fitting.cells import Levels
+from rating_system.actuarial.fitting.thin_plate import strays
 from rating_system.actuarial.tariff.levels import natural
 from rating_system.database.connection import Database
 from rating_system.database.statements import identifier, statement
@@ -16,8 +18,9 @@ from rating_system.store.book.lookups import KEY
 from rating_system.store.book.rows import Book
 
 
-def placed(db: Database, book: Book, factor: str, levels: Levels) -> Levels:
-    """The levels with their places, and with those places that have no cell."""
+def placed(db: Database, book: Book, factor: str, levels: Levels) -> tuple[Levels, int]:
+    """The levels with their places, and with those near them that have no cell; and how many
+    of those are too far away."""
     placing, column = book.spec.coordinates(factor), book.spec.factors[factor].stored_as
     readings.require(db, book, [], placing)
     east, north = (identifier(each.stored_as) for each in placing)
@@ -32,11 +35,14 @@ def placed(db: Database, book: Book, factor: str, levels: Levels) -> Levels:
     spellings = Spellings(known, book.spec.files.case_sensitive)
     places = {spellings.of(name) or name: at for name, at in sorted(_looked_up(db, book, factor))}
     places |= {name: at for name, *at in db.rows(query).values}
-    names = sorted({*levels.names, *places}, key=natural)
-    position = {name: at for at, name in enumerate(names)}
-    codes = np.array([position[name] for name in levels.names], np.int32)[levels.codes]
+    names = np.array(sorted({*levels.names, *places}, key=natural), object)
     coordinates = np.array([places.get(name, [np.nan] * 2) for name in names])
-    return replace(levels, codes=codes, names=tuple(names), places=coordinates)
+    is_exposed = pd.Index(names).isin(levels.names)
+    is_stray = strays(coordinates, is_exposed)
+    coordinates[is_stray], is_kept = np.nan, is_exposed | ~is_stray
+    codes = pd.Index(names[is_kept]).get_indexer(pd.Index(levels.names))[levels.codes]
+    found = replace(levels, codes=codes, names=tuple(names[is_kept]), places=coordinates[is_kept])
+    return found, int((~is_kept).sum())
 
 
 def _looked_up(db: Database, book: Book, factor: str) -> Iterator[tuple[str, list[float]]]:
