@@ -17,6 +17,8 @@ PARTS = (
     "renewals",
     "level",
     "schedule_p",
+    "territory",
+    "accuracy",
 )
 
 
@@ -27,7 +29,8 @@ def main() -> None:
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000, help="the large book's size")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=(*PARTS, "accuracy_within"), default=PARTS)
+    parser.add_argument("--books", nargs="+", default=(), help="for accuracy: only these")
     options = parser.parse_args()
 
     folder = Path(tempfile.mkdtemp(prefix="rating-bench-"))
@@ -39,7 +42,7 @@ def main() -> None:
             db.execute("create schema peer")
         print("| Work | The product | Beside | Result |\n| --- | --- | --- | --- |")
         for part in options.only:
-            for row in getattr(Comparisons(folder, options.rows), part)():
+            for row in getattr(Comparisons(folder, options.rows, options.books), part)():
                 print(f"| {' | '.join(map(str, row))} |", flush=True)
     finally:
         Embedded().stop()

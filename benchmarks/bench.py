@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ class Bench:
     folder: Path
     # The rows of the large motor book. The other books are sized in proportion.
     large: int
+    # Those of `trials.BOOKS` on which accuracy is measured; by default all.
+    books: Sequence[str] = ()
 
     @property
     def small(self) -> int:

@@ -11,7 +11,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import books, health, level, peers, product, renewals, schedule_p
+from benchmarks import (
+    accuracy,
+    books,
+    health,
+    level,
+    peers,
+    product,
+    renewals,
+    schedule_p,
+    territory,
+)
 from benchmarks.bench import (
     Bench,
     Row,
@@ -290,6 +300,15 @@ class Comparisons(Bench):
 
     def renewals(self) -> Iterator[Row]:
         return renewals.times(self)
+
+    def territory(self) -> Iterator[Row]:
+        return territory.rows(self.folder)
+
+    def accuracy(self) -> Iterator[Row]:
+        return accuracy.rows(self.folder, self.books, is_final=True)
+
+    def accuracy_within(self) -> Iterator[Row]:
+        return accuracy.rows(self.folder, self.books, is_final=False)
 
     def schedule_p(self) -> Iterator[Row]:
         return schedule_p.errors()

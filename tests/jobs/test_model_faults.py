@@ -67,7 +67,8 @@ def test_a_pin_holds_for_every_risk(rating, keys):
         ('terms = ["x", "area", "area:x"]\nselected.x.max = 1', "area:x charges"),
         ('terms = ["poly(years, 2)"]\nselected.years.max = 1.1', "or limit s(years)"),
         (
-            'terms = ["age"]\nmonotone.age = "increasing"\nselected.age.pin = { "<30" = 2, "60+" = 1 }',
+            'terms = ["age"]\nmonotone.age = "increasing"\n'
+            'selected.age.pin = { "<30" = 2, "60+" = 1 }',
             "with its pins",
         ),
     ],
