@@ -2,9 +2,7 @@
 
 import inspect
 import os
-import sys
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
@@ -18,6 +16,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from rating_system.errors import RatingError
 from rating_system.ingest import frames
+from rating_system.silence import quiet
 
 Data = str | Path | pd.DataFrame
 Parameters = ParamSpec("Parameters")
@@ -48,7 +47,7 @@ def checked(method: Callable[Parameters, Result]) -> Callable[Parameters, Result
         for name, value in bound.arguments.items():
             bound.arguments[name] = _converted(name, value, signature.parameters[name].annotation)
         try:
-            with warnings.catch_warnings(record=not sys.warnoptions):
+            with quiet:
                 return method(*bound.args, **bound.kwargs)
         except OSError as error:
             raise RatingError(f"{error.filename}: {error.strerror or error}") from None

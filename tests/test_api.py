@@ -1,6 +1,8 @@
 import subprocess
 import sys
+import warnings
 from decimal import Decimal
+from threading import Event, Thread
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import sqlalchemy
 from psycopg.conninfo import conninfo_to_dict
 
 from rating_system import Rating, RatingError
+from rating_system.arguments import checked
 from tests.books import GROUPED, MOTOR, grouped, motor
 from tests.command_line import write
 
@@ -127,3 +130,26 @@ def test_the_database_may_be_named_by_a_sqlalchemy_url_or_engine(api, rating):
     url = sqlalchemy.URL.create("postgresql+psycopg", query=conninfo_to_dict(rating.url))
     for each in (url, str(url), sqlalchemy.create_engine(url)):
         assert len(Rating(each).versions("book")) == 1
+
+
+def test_calls_that_overlap_keep_libraries_warnings_in_and_let_the_programs_own_out(monkeypatch):
+    monkeypatch.setattr(sys, "warnoptions", [])
+    started, may_end = [Event(), Event()], [Event(), Event()]
+
+    @checked
+    def call(number: int):
+        started[number].set()
+        may_end[number].wait()
+        warnings.warn("a library's", stacklevel=1)
+
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("always")
+        threads = [Thread(target=call, args=[number]) for number in (0, 1)]
+        for thread, event in zip(threads, started, strict=True):
+            thread.start()
+            event.wait()
+        for thread, event in zip(threads, may_end, strict=True):
+            event.set()
+            thread.join()
+        warnings.warn("the program's", stacklevel=1)
+    assert [str(each.message) for each in shown] == ["the program's"]

@@ -38,9 +38,7 @@ def quote(
             portfolios.refuse_removed(db, portfolio)
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
         scoring, settings = Scoring.of(db, chosen), registered.spec.reading()
-        has_rule = any(card.max_loss_ratio for card in scoring.cards)
-        columns = applicants.columns(scoring.pricing, scoring.pricing.tariff.has_premium, has_rule)
-        source = open_source(path, settings, headings_of(columns))
+        source = open_source(path, settings, headings_of(_columns(scoring)))
         header = _with_derived(chosen.spec, set(map(heading, source.header)))
         joined = _joined(db, registered.spec, header)
         given = {name for each in joined for name in each.columns}
@@ -50,7 +48,7 @@ def quote(
             if chosen.spec.column_of(name) not in given
         }
         scoring = replace(scoring, pricing=replace(scoring.pricing, unasked=list(unasked)))
-        columns = _one_source_an_age(scoring, columns, header)
+        columns = _one_source_an_age(scoring, _columns(scoring), header)
         columns, joined = _left_to_lookups(registered.spec, columns, joined, header)
         reader = Reader(source, columns, settings, loads.known_levels(db, registered))
         inclusive = chosen.spec.exposures.end_inclusive or loads.end_inclusive(db, registered)
@@ -123,6 +121,11 @@ def _unasked(scoring: Scoring, header: set[str]) -> dict[str, str]:
         and heading(factor.column) not in header
         and not (factor.is_whole and heading(name) in header)
     }
+
+
+def _columns(scoring: Scoring) -> list[Column]:
+    has_rule = any(card.max_loss_ratio for card in scoring.cards)
+    return applicants.columns(scoring.pricing, scoring.pricing.tariff.has_premium, has_rule)
 
 
 def _one_source_an_age(scoring: Scoring, columns: list[Column], header: set[str]) -> list[Column]:
