@@ -44,6 +44,7 @@ def test_the_tutorial_works_word_for_word(rating):
     assert {path.name for path in Path("reports").iterdir()} == {"book-v2.html", "book-v2.xlsx"}
 
 
+@pytest.mark.long
 def test_the_demo_runs_twice_and_gives_the_readmes_output_and_the_answers_to_the_bi_page(rating):
     printed = rating("demo").out
     for _, text in blocks("README.md", "text"):

@@ -7,6 +7,7 @@ import pytest
 
 from tests.command_line import write
 from tests.jobs.exact_books import ExactBook
+from tests.seeds import long_after
 
 pytestmark = pytest.mark.filterwarnings("ignore:Perfect separation")
 CHANCES = {"trended": 0.8, "orphans": 0.05, "pin": 0.3, "developed": 0.3}
@@ -56,9 +57,8 @@ def assert_right(rating, book, version):
 
 def pytest_generate_tests(metafunc):
     """Seed 65 is the first to pin a level beside both a scale and development."""
-    metafunc.parametrize(
-        "seed", range(200) if metafunc.config.getoption("--slow") else [*range(20), 65]
-    )
+    seeds = range(200) if metafunc.config.getoption("--slow") else [65, *range(20)]
+    metafunc.parametrize("seed", long_after(6, seeds))
 
 
 def test_each_price_is_within_1_per_cent_or_a_failed_check_names_the_cause(rating, seed):

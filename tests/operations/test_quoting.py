@@ -18,6 +18,7 @@ from tests.jobs.test_experience_rating import HISTORY, unequal_book
 from tests.jobs.test_renew import CAPS, YEARLY, live, yearly
 from tests.operations import test_lookups, test_shaping
 from tests.operations.plans import Plan
+from tests.seeds import long_after
 from tests.shared_data import ROOT
 
 PRICES = ["frequency", "severity", "pure_premium", "premium", "charged"]
@@ -65,7 +66,7 @@ def with_derived(applicants):
     return applicants.assign(size=size, ratio=ratio)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", long_after(3, range(6)))
 def test_every_way_to_a_price_agrees_on_a_random_plan(rating, login, seed):
     plan, reader = Plan(seed), login("reader")
     rows = plan.book()
