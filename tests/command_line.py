@@ -7,13 +7,14 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from unittest import mock
 
 import pandas as pd
+import psutil
 import psycopg
 import typer
 
@@ -40,6 +41,13 @@ def spawn(*words, **options):
 def finish(process):
     out, err = process.communicate(timeout=240)
     return Result(process.returncode, out, err)
+
+
+def kill(*processes, number=signal.SIGKILL):
+    """Some may have ended by themselves, as children do when their parent dies."""
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
 
 
 def wait_until(condition, seconds=120):

@@ -152,7 +152,8 @@ class Embedded:
             if self._answers():
                 raise self._out_of_reach()
             return False
-        server.send_signal(2)  # SIGINT is PostgreSQL's fast shutdown.
+        with suppress(psutil.NoSuchProcess):
+            server.send_signal(2)  # SIGINT is PostgreSQL's fast shutdown.
         deadline = time.monotonic() + START_SECONDS
         while self.process() is not None:
             if time.monotonic() > deadline:

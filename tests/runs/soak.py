@@ -24,7 +24,7 @@ from rating_system.database.embedded import Embedded
 from rating_system.database.server import Server
 from rating_system.operations import governance, loading  # noqa: F401
 from tests.books import MOTOR, motor
-from tests.command_line import Rating, wait_until, write
+from tests.command_line import Rating, kill, wait_until, write
 from tests.conftest import new_home, remove_home
 
 ROWS = motor(300).assign(premium=0)
@@ -62,12 +62,6 @@ def is_alive(process):
     with suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE
     return False
-
-
-def kill(*processes, number=signal.SIGKILL):
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.send_signal(number)
 
 
 def read(query):

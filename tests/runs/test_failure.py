@@ -21,7 +21,7 @@ from rating_system.runs import jobs
 from rating_system.store.book import editions
 from rating_system.store.history.journal import Request
 from tests.books import MOTOR, motor
-from tests.command_line import Rating, finish, spawn, wait_until, write
+from tests.command_line import Rating, finish, kill, spawn, wait_until, write
 
 ROWS = motor(400, years=(2021, 2022, 2023))
 FULL = MOTOR + (
@@ -104,8 +104,7 @@ def test_a_server_killed_in_mid_run_loses_nothing_committed(home):
     scoring = spawn("run", "score", "book", "--year", 2022)
     wait_until(lambda: is_blocked(rating))
     server = embedded.process()
-    for process in (server, *server.children()):
-        process.kill()
+    kill(server, *server.children())
     blocker.close()
     outcome = finish(scoring)
     assert (outcome.status, "Traceback" in outcome.err) == (1, False)

@@ -11,7 +11,7 @@ import psycopg
 import pytest
 
 from tests.books import EXPOSURES, MOTOR, motor
-from tests.command_line import finish, spawn, wait_until
+from tests.command_line import finish, kill, spawn, wait_until
 
 
 @pytest.fixture
@@ -127,8 +127,7 @@ def test_a_slot_whose_run_is_cut_short_is_run_again(rating, schedulers, way):
         wait_until(lambda: count(rating, "job = 'monitor' and status = 'running'"))
         assert rating.rows("db", "status", "--scheduler")[0]["schedulers"] == 1
         if way == "killed":
-            for process in (first, *psutil.Process(first.pid).children()):
-                process.kill()
+            kill(first, *psutil.Process(first.pid).children())
         else:
             first.terminate()
             finish(first)
