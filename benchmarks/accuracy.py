@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from benchmarks.bench import Row, discard, value, verdict
-from benchmarks.trials import BOOKS, OUTCOMES
+from benchmarks.trials import BOOKS, OUTCOMES, within
 from rating_system import Rating
 
 POWER, LEAST_SHARE = 1.5, 0.99
@@ -106,8 +106,7 @@ def rows(folder: Path, names: Sequence[str], is_final: bool) -> Iterator[Row]:
     for name in names or BOOKS:
         whole, targets = BOOKS[name][0](), BOOKS[name][1]
         if not is_final:
-            whole = whole[~whole["is_test"]]
-            whole = whole.assign(is_test=np.random.default_rng(5).integers(0, 3, len(whole)) == 0)
+            whole = within(whole)
         for target in targets:
             learning = whole[~whole["is_test"]]
             (test, *judged), (_, y, weight) = (

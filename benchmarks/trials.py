@@ -1,6 +1,6 @@
 """The books on which automatic mode is set beside the boosters.
 
-Each has the columns `exposure`, `claims`, `paid` and `is_test`; the rest are its factors.
+Each has the columns of `OUTCOMES`; the rest are its factors. No policy is on both sides of a split.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.books import SHARED
 
-OUTCOMES = ["exposure", "claims", "paid", "is_test"]
+OUTCOMES = ["policy", "exposure", "claims", "paid", "is_test"]
 
 
 def _read(name: str, separator: str = ",") -> pd.DataFrame:
@@ -21,7 +21,15 @@ def _split(rows: pd.DataFrame, groups: "pd.Series[int] | None" = None) -> pd.Dat
     """A quarter of the rows, or of their groups, is the test."""
     codes = pd.factorize(rows.index if groups is None else groups)[0]
     is_test = np.random.default_rng(0).random(codes.max() + 1)[codes] < 0.25
-    return rows.assign(is_test=is_test).reset_index(drop=True)
+    return rows.assign(policy=codes, is_test=is_test).reset_index(drop=True)
+
+
+def within(rows: pd.DataFrame, third: int = 0) -> pd.DataFrame:
+    """The learning rows, with a third of their policies as the test."""
+    rows = rows[~rows["is_test"]].reset_index(drop=True)
+    codes = pd.factorize(rows["policy"])[0]
+    thirds = np.random.default_rng(5).integers(0, 3, codes.max() + 1)
+    return rows.assign(is_test=thirds[codes] == third)
 
 
 def french() -> pd.DataFrame:
@@ -29,6 +37,7 @@ def french() -> pd.DataFrame:
     rows, claims = _read("freMTPL2freq"), _read("freMTPL2sev").groupby("IDpol")["ClaimAmount"]
     ids = rows.pop("IDpol")
     rows = rows.assign(
+        policy=ids,
         exposure=rows.pop("Exposure").clip(upper=1),
         claims=ids.map(claims.size()).fillna(0).astype(int),
         paid=ids.map(claims.sum()).fillna(0),

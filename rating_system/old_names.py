@@ -16,7 +16,7 @@ _PACKAGE = "rating_system."
 MOVED = {
     "actuarial.alerts": "actuarial.monitoring.significance",
     "actuarial.algebra": "actuarial.fitting.algebra",
-    "actuarial.automatic": "actuarial.learning.automatic",
+    "actuarial.automatic": "actuarial.learning.automatic actuarial.learning.screening",
     "actuarial.blocks": "actuarial.fitting.blocks",
     "actuarial.cautions": "actuarial.learning.cautions",
     "actuarial.cells": "actuarial.fitting.cells",

@@ -78,7 +78,11 @@ def scoped_models(
             RateTable(term, tuple(Rate((level,), x, x) for level, x in table.items()))
             for term, table in zip(portfolio.terms(model.fixed), model.fixed.values(), strict=True)
         )
-        recipe = replace(recipe, holds_for_all=made_under >= rules.HELD_FOR_EVERY_RISK)
+        recipe = replace(
+            recipe,
+            holds_for_all=made_under >= rules.HELD_FOR_EVERY_RISK,
+            has_priors=made_under >= rules.AUTOMATIC_PRIORS,
+        )
         is_of_events = model.target == "severity" and made_under >= rules.SEVERITY_OF_AN_EVENT
         beside = (portfolio.models[each] for each in partners if is_of_events)
         incidences = tuple(each for each in beside if each.target == "incidence")

@@ -20,6 +20,7 @@ from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.fitting import splines
 from rating_system.actuarial.fitting.cells import Cells, Levels, Numbers
 from rating_system.actuarial.fitting.grouping import even_edges
+from rating_system.actuarial.fitting.priors import Patterns, Prior
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_names, number_name
 from rating_system.actuarial.tariff.terms import Part, Term
 
@@ -111,6 +112,8 @@ class Coding:
     interaction_tiers: Mapping[str, Indexes] = field(default_factory=dict)
     interaction_edges: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     surfaces: Mapping[str, Surface] = field(default_factory=dict)
+    # Whether shrunken tables have automatic mode's priors.
+    has_priors: bool = False
 
 
 @dataclass(frozen=True)
@@ -124,6 +127,17 @@ class Axis:
     @property
     def groups(self) -> int:
         return int(self.group.max()) + 1
+
+    @property
+    def ladder(self) -> Indexes:
+        """The groups that have an order. Tiers have none."""
+        names = self.levels.names
+        has_order = self.levels.ordered and self.groups == len(names)
+        return self.group[[has_order and name not in (MISSING, NEW) for name in names]]
+
+    def prior(self, cells: Cells) -> Prior:
+        weights = np.bincount(self.group[self.levels.codes], cells["weight"], self.groups)
+        return Prior(weights / weights.sum(), self.ladder)
 
 
 def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) -> Block:
@@ -163,18 +177,21 @@ def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) 
     for axis, position in zip(axes, positions.T, strict=True):
         group = group * axis.groups + axis.group[position]
     is_main = len(term.parts) == 1
-    if shrunk and not is_main:
-        free = np.isin(group, group[seen[listed]])
+    if not shrunk:
+        basis, penalty = _one_each(group, ~_at_base(term, axes, positions, model))[0], None
+    elif is_main and axes:
+        basis, free = _one_each(group, ~_at_base(term, axes, positions, model))
+        has_prior = coding.has_priors and len(free) > 0
+        penalty = (
+            axes[0].prior(cells).penalty(free) if has_prior else _towards_others(axes[0], free)
+        )
+    elif coding.has_priors:
+        patterns = Patterns.crossing([axis.prior(cells).patterns() for axis in axes])
+        basis, penalty = sparse.csr_array(patterns.basis[group]), np.diag(1 / patterns.variances)
     else:
-        free = ~_at_base(term, axes, positions, model)
-    groups, parameter = np.unique(group[free], return_inverse=True)
-    basis = sparse.csr_array(
-        (np.ones(len(parameter)), (np.flatnonzero(free), parameter)), (len(free), len(groups))
-    )
+        basis, free = _one_each(group, np.isin(group, group[seen]))
+        penalty = np.eye(len(free))
 
-    penalty = None
-    if shrunk and len(groups):
-        penalty = _towards_others(axes[0], groups) if is_main and axes else np.eye(len(groups))
     multiplier = None
     for part in term.powers:
         numbers = numbers_of(cells, part.factor)
@@ -187,9 +204,16 @@ def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) 
         basis,
         np.zeros(len(positions)),
         multiplier,
-        penalty=penalty,
+        penalty=penalty if basis.shape[1] else None,
         tiers=coding.tiers.get(term.factors[0]) if is_main and axes else None,
     )
+
+
+def _one_each(group: Indexes, is_free: Mask) -> tuple[sparse.csr_array, Indexes]:
+    """The basis that gives each group of free rows a parameter, and those groups."""
+    groups, parameter = np.unique(group[is_free], return_inverse=True)
+    entries = np.ones(len(parameter)), (np.flatnonzero(is_free), parameter)
+    return sparse.csr_array(entries, (len(group), len(groups))), groups
 
 
 def places_of(term: Term, cells: Cells) -> Levels | None:
@@ -250,12 +274,11 @@ def _towards_others(axis: Axis, free_groups: Indexes) -> Array:
 
     It depends on differences alone, so the choice of base level does not change the prices.
     """
-    size, names = axis.groups, axis.levels.names
+    size, ladder = axis.groups, axis.ladder
     penalty = np.eye(size) - 1 / size
-    ladder = [i for i, name in enumerate(names) if name not in (MISSING, NEW)]
-    if axis.levels.ordered and size == len(names) and len(ladder) > 1:
-        steps = np.diff(np.eye(size)[axis.group[ladder]], axis=0)
-        others = np.delete(penalty, axis.group[ladder], axis=0)
+    if len(ladder) > 1:
+        steps = np.diff(np.eye(size)[ladder], axis=0)
+        others = np.delete(penalty, ladder, axis=0)
         penalty = steps.T @ steps + others.T @ others
     return np.asarray(penalty[np.ix_(free_groups, free_groups)])
 

@@ -1,5 +1,6 @@
 """The design matrix of some blocks, kept as tabmat columns times each block's basis."""
 
+import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Any
@@ -47,6 +48,11 @@ class Design:
                 f"{longest.term}; the limit is {MOST_TABLE_ROWS:,}, but for places with coordinates"
             )
         self._basis = sparse.csr_array(sparse.block_diag([block.basis for block in free]))
+        ends = list(accumulate((len(block.levels) for block in free), initial=0))
+        self._bases = [
+            (slice(*rows), _quickest(block.basis.T))
+            for block, rows in zip(free, pairwise(ends), strict=True)
+        ]
         self._columns = tabmat.SplitMatrix([_columns(block, cells) for block in free])
 
     def times(self, parameters: Array) -> Array:
@@ -59,7 +65,15 @@ class Design:
         """XᵀWX."""
         # tabmat refuses the read-only arrays that pandas hands out.
         sandwich = self._columns.sandwich(np.require(weights, requirements=["C", "W"]))
-        return np.asarray(self._basis.T @ (self._basis.T @ sandwich).T)
+        return self._by_parameter(np.ascontiguousarray(self._by_parameter(sandwich).T))
+
+    def _by_parameter(self, matrix: Array) -> Array:
+        """Bᵀ times a matrix that has a row for each row of the tables."""
+        return np.vstack([transposed @ matrix[rows] for rows, transposed in self._bases])
+
+
+def _quickest(matrix: Any) -> Any:
+    return matrix.toarray() if 10 * matrix.nnz > math.prod(matrix.shape) else matrix
 
 
 def _columns(block: Block, cells: Indexes) -> Any:

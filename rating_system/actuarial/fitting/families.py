@@ -67,8 +67,11 @@ class Family(ABC):
         """Expected curvature, on which standard errors rest; None where it is the observed."""
         return None
 
-    @abstractmethod
-    def pearson(self, eta: Array) -> float: ...
+    def pearson(self, eta: Array) -> float:
+        return float(self.cell_pearsons(eta).sum())
+
+    def cell_pearsons(self, eta: Array) -> Array:
+        raise NotImplementedError
 
     @abstractmethod
     def log_likelihood(self, eta: Array) -> float | None: ...
@@ -92,9 +95,9 @@ class Poisson(Family):
         expected = self.sums["weight"] * np.exp(eta)
         return self.sums["total"] - expected, expected
 
-    def pearson(self, eta: Array) -> float:
+    def cell_pearsons(self, eta: Array) -> Array:
         mean = np.exp(eta)
-        return float(np.sum(self._squared_errors(mean) / mean))
+        return self._squared_errors(mean) / mean
 
     def log_likelihood(self, eta: Array) -> float:
         return self.sum("perfect") - self.deviance(eta) / 2
@@ -154,9 +157,9 @@ class NegativeBinomial(Family):
         w, _, mean = self._terms(eta)
         return w * mean / (1 + mean / self.theta)
 
-    def pearson(self, eta: Array) -> float:
+    def cell_pearsons(self, eta: Array) -> Array:
         w, y, mean = self._terms(eta)
-        return float(w @ ((y - mean) ** 2 / (mean + mean**2 / self.theta)))
+        return w * (y - mean) ** 2 / (mean + mean**2 / self.theta)
 
     def log_likelihood(self, eta: Array) -> float:
         w, y, mean = self._terms(eta)
@@ -216,10 +219,10 @@ class Binomial(Family):
         chance = self.chance(eta)
         return self.sums["trials"] * chance / (1 - chance)
 
-    def pearson(self, eta: Array) -> float:
+    def cell_pearsons(self, eta: Array) -> Array:
         s, chance = self.sums, self.chance(eta)
         errors = s["squares"] - 2 * chance * s["total"] + chance**2 * s["trials"]
-        return float(np.sum(errors / (chance * (1 - chance))))
+        return errors / (chance * (1 - chance))
 
     def log_likelihood(self, eta: Array) -> float:
         return self.sum("perfect") - self.deviance(eta) / 2
@@ -242,9 +245,9 @@ class Exponential(Family):
         expected = self.sums["weight"] * np.exp(eta)
         return self.sums["total"] - expected, expected
 
-    def pearson(self, eta: Array) -> float:
+    def cell_pearsons(self, eta: Array) -> Array:
         s, mean = self.sums, self.sums["span"] * np.exp(eta)
-        return float(np.sum(s["total"] * (1 / mean - 2) + s["trials"] * mean))
+        return np.asarray(s["total"] * (1 / mean - 2) + s["trials"] * mean)
 
     def log_likelihood(self, eta: Array) -> float:
         return -self.sum("total") - self.deviance(eta) / 2
@@ -269,9 +272,9 @@ class Gamma(Family):
     def information(self, eta: Array) -> Array:
         return self.sums["weight"]
 
-    def pearson(self, eta: Array) -> float:
+    def cell_pearsons(self, eta: Array) -> Array:
         mean = np.exp(eta)
-        return float(np.sum(self._squared_errors(mean) / mean**2))
+        return np.asarray(self._squared_errors(mean) / mean**2)
 
     def log_likelihood(self, eta: Array) -> float | None:
         """As R has it: weights count as repeats, and the shape is their sum over the deviance."""
@@ -297,8 +300,9 @@ class Lognormal(Family):
     def derivatives(self, eta: Array) -> tuple[Array, Array]:
         return self.sums["logs"] - self.sums["weight"] * eta, self.sums["weight"]
 
-    def pearson(self, eta: Array) -> float:
-        return self.deviance(eta)
+    def cell_pearsons(self, eta: Array) -> Array:
+        s = self.sums
+        return s["log_squares"] - 2 * s["logs"] * eta + s["weight"] * eta**2
 
     def log_likelihood(self, eta: Array) -> float | None:
         """Of the amounts, not of their logs: the Jacobian makes it comparable with the gamma's."""
@@ -344,9 +348,9 @@ class Tweedie(Family):
     def information(self, eta: Array) -> Array:
         return self._terms(eta)[1]
 
-    def pearson(self, eta: Array) -> float:
+    def cell_pearsons(self, eta: Array) -> Array:
         mean = np.exp(eta)
-        return float(np.sum(self._squared_errors(mean) / mean**self.power))
+        return np.asarray(self._squared_errors(mean) / mean**self.power)
 
     def log_likelihood(self, eta: Array) -> None:
         """The density has no closed form, so there is no AIC."""

@@ -91,7 +91,8 @@ def fit(
 ) -> Fit:
     """Fit `blocks`, the first being the intercept, to the cells that `family` has observed.
 
-    A `tolerance` above the default asks for a rough fit, good for comparing deviances.
+    A `tolerance` above the default asks for a rough fit, good for comparing deviances. Its
+    covariances rest on the observed curvature, and not on the expected.
     """
     observed = np.flatnonzero(family.sums["observations"] > 0)
     with threads.suited_to(len(observed), sum(block.size for block in blocks)):
@@ -102,7 +103,8 @@ def fit(
         seen = family.on(observed)
         newton = _Newton(design, seen, penalties, _starting_point(blocks, design, seen, start))
         iterations = newton.converge(tolerance)
-        seen, eta, hessian = newton.family, newton.eta, newton.information()
+        seen, eta = newton.family, newton.eta
+        hessian = newton.hessian if tolerance > TOLERANCE else newton.information()
         spans = {block.term: span for block, span in zip(blocks, design.spans, strict=True)}
         covariances = {term: hessian.inverse(span) for term, span in spans.items()}
         is_moved = any(part.origin for block in blocks for part in block.term.powers)
@@ -153,7 +155,7 @@ class _Newton:
                 self._gram, self._curvature = self.design.gram(curvature), curvature
             if is_fresh or penalties.free:
                 self._retune(gradient, iteration, is_rough)
-                self._hessian = penalties.factorised_with(self._gram)
+                self.hessian = penalties.factorised_with(self._gram)
             step = self._step(gradient - penalties.times(self.beta))
             move = self.design.times(step)
             reach = float(np.abs(move).max())
@@ -167,7 +169,7 @@ class _Newton:
 
     def information(self) -> Cholesky:
         if (expected := self.family.information(self.eta)) is None:
-            return self._hessian
+            return self.hessian
         return self.penalties.factorised_with(self.design.gram(expected))
 
     def _has_moved(self, curvature: Array) -> bool:
@@ -189,7 +191,7 @@ class _Newton:
 
     def _step(self, gradient: Array) -> Array:
         """The step to the minimum of the quadratic model, within the parameters' signs."""
-        step, signs = self._hessian.solve(gradient), self.design.signs
+        step, signs = self.hessian.solve(gradient), self.design.signs
         target = self.beta + step
         if np.all(signs * target >= 0):
             return step
@@ -198,7 +200,7 @@ class _Newton:
 
         # The dual problem is a non-negative least squares in the bounded parameters alone.
         bounded = np.flatnonzero(signs)
-        pushes = self._hessian.inverse()[:, bounded] * signs[bounded]
+        pushes = self.hessian.inverse()[:, bounded] * signs[bounded]
         root = linalg.cholesky(signs[bounded, None] * pushes[bounded])
         slack = linalg.solve_triangular(root, (signs * target)[bounded], trans="T")
         target += pushes @ optimize.nnls(root, -slack)[0]

@@ -31,6 +31,16 @@ def even_edges(values: Array, weights: Array, most: int) -> tuple[float, ...]:
     return tuple(distinct[starts(high)].tolist())
 
 
+def tapered_edges(values: Array, weights: Array, most: int) -> tuple[float, ...]:
+    """Even bands, with the first and the last halved twice over, since risk moves fastest there."""
+    if len(edges := even_edges(values, weights, most)) + 1 == len(np.unique(values[weights > 0])):
+        return edges
+    tails = np.array([0.25, 0.5]) / most
+    halves = np.quantile(values, [*tails, *(1 - tails)], weights=weights, method="inverted_cdf")
+    halves = halves[halves > values[weights > 0].min()]
+    return tuple(sorted({*even_edges(values, weights, most - 4), *halves.tolist()}))
+
+
 def best_runs(values: Array, weights: Array, count: int) -> Indexes:
     """Where to cut a sequence into `count` runs with the least weighted variance within them.
 

@@ -1,79 +1,72 @@
 """Automatic mode: from a list of factors to shrunken tables of one, two and three factors.
 
-1. Numbers are cut into fine bands, each pulled towards its neighbours; levels are shrunk.
+1. Numbers are cut into fine bands. Each factor's table is shrunk as far as its evidence asks.
 2. For interactions, numbers get a few coarse bands and wide factors a few tiers.
-3. A cheap score ranks every candidate interaction; the best is fitted, and kept if it passes.
-4. Factors that neither pass nor take part in an interaction are dropped.
+3. Interactions are weighed on the residuals, and the best are added. After every few, all tables
+   are fitted together and weighed again.
+4. Factors that have no evidence, and take part in no interaction, are dropped.
 """
 
+import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from rating_system.actuarial.arrays import Array, Indexes
-from rating_system.actuarial.fitting import glm
-from rating_system.actuarial.fitting.blocks import Coding, axis_of, numbers_of
+from rating_system.actuarial.arrays import Indexes
+from rating_system.actuarial.fitting import glm, threads
+from rating_system.actuarial.fitting.blocks import Coding, numbers_of
 from rating_system.actuarial.fitting.cells import Cells, Numbers
 from rating_system.actuarial.fitting.estimator import Estimator
+from rating_system.actuarial.fitting.families import Exponential
 from rating_system.actuarial.fitting.glm import Fit
-from rating_system.actuarial.fitting.grouping import best_runs, even_edges, risk_tiers
-from rating_system.actuarial.learning.shrinkage import information_by_row
-from rating_system.actuarial.learning.stepwise import (
-    SEARCH_TOLERANCE,
-    Criterion,
-    Step,
-    Trial,
-    prune,
+from rating_system.actuarial.fitting.grouping import (
+    best_runs,
+    even_edges,
+    risk_tiers,
+    tapered_edges,
 )
-from rating_system.actuarial.tariff.terms import INTERCEPT, MOST_PARTS, Part, Term
+from rating_system.actuarial.learning.evidence import TYPICAL_SIZE, Evidence, Residuals
+from rating_system.actuarial.learning.screening import Screen
+from rating_system.actuarial.learning.shrinkage import information_by_row
+from rating_system.actuarial.learning.stepwise import Criterion, Step
+from rating_system.actuarial.tariff.terms import MOST_PARTS, Part, Term
 
-FINE_BANDS = 60
-COARSE_BANDS = 4
-WIDE = 25
-WIDE_TIERS = 8
+# These are for a book of 20,000 claims. A smaller one has fewer, down to half.
+FINE_BANDS, COARSE_BANDS = 60, 12
+WIDE, WIDE_TIERS = 25, 8
 MOST_INTERACTIONS = 20
-# An interaction's distinct entries, and its rows, in which each level of a tier stands by itself.
-MOST_ENTRIES, MOST_ROWS = 300, 2500
-ROUND = 5
-# The search ends when this many of the best-ranked candidates fail in a row.
+ROUND = 4
+# How often the factors' own tables are fitted and weighed before any interaction is.
 PATIENCE = 3
+# A factor that was listed is more likely real than not, so it stays down to this weight.
+_LISTED = -0.5
+_LITTLE_WORK, _TOLERANCE = 4.0, 0.05
 
 
 def automatic(
-    estimator: Estimator, factors: Sequence[str], criterion: Criterion, alone: Collection[str] = ()
+    estimator: Estimator,
+    factors: Sequence[str],
+    criterion: Criterion | None,
+    alone: Collection[str] = (),
 ) -> tuple[Estimator, Fit, list[Step]]:
     """The estimator with the coding found, its fit, and the steps that led there.
 
-    The factors that are `alone` take part in no interaction.
+    Tables must also pass a `criterion`. The factors that are `alone` take part in no interaction.
     """
     cells = estimator.cells
     mains = main_effects(cells, factors)
-    parts = [term.parts[0] for term in mains]
-    free = [part for part in parts if part.factor not in alone]
-    joint = [Term(some) for size in range(2, MOST_PARTS + 1) for some in combinations(free, size)]
-    edges = {
-        part.factor: even_edges(
-            numbers_of(cells, part.factor).values, cells["exposure"], FINE_BANDS
-        )
-        for part in parts
-        if part.form == "bands"
-    }
-    estimator = estimator.recoded(replace(estimator.coding, shrunk={*mains, *joint}, edges=edges))
-    current = estimator.fit(mains, tolerance=SEARCH_TOLERANCE)
-    estimator = estimator.recoded(_coarsened(estimator, current))
-
-    search = _Search(estimator, criterion, _Screen(estimator, parts), joint)
-    most = len(mains) + len(estimator.controls) + MOST_INTERACTIONS
-    while len(current.terms) <= most and search.failures < PATIENCE:
-        current = search.extended(current)
-    steps = search.steps
-
-    interactions = [term for term in current.terms if len(term.parts) > 1]
-    spared = [m for m in mains if any(k.factors == m.factors for k in criterion.keep)]
-    current, dropped = prune(estimator, current, criterion, [*interactions, *spared])
-    return estimator, current, steps + dropped
+    free = [term.parts[0] for term in mains if term.factors[0] not in alone]
+    with threads.suited_to(0, 0):
+        search = _Search(estimator.recoded(_fine(estimator, mains)), mains, criterion)
+        for _ in range(PATIENCE):
+            search.refit()
+        search.estimator = search.estimator.recoded(_coarsened(search.estimator, search.fit))
+        search.add_interactions(free)
+        search.drop(mains)
+    fit = search.estimator.fit(search.terms, search.fit, search.strengths)
+    return search.estimator, fit, search.steps
 
 
 def main_effects(cells: Cells, factors: Sequence[str]) -> list[Term]:
@@ -81,100 +74,146 @@ def main_effects(cells: Cells, factors: Sequence[str]) -> list[Term]:
     return [Term((Part(name, "bands" if is_number[name] else "levels"),)) for name in factors]
 
 
-@dataclass
 class _Search:
-    estimator: Estimator
-    criterion: Criterion
-    screen: "_Screen"
-    untried: list[Term]
-    steps: list[Step] = field(default_factory=list)
-    failures: int = 0
+    """The tables so far, with the evidence for each, and their latest rough fit."""
 
-    def extended(self, joint: Fit) -> Fit:
-        """Add a few tables, each fitted with the rest held still; then refit all together."""
-        current = joint
-        while self.failures < PATIENCE and len(current.terms) < len(joint.terms) + ROUND:
-            # A table holds its own margins, so one fitted margin is enough ground to try it.
-            terms = current.terms
-            ready = [t for t in self.untried if any(t.without(p) in terms for p in t.parts)]
-            if (best := self.screen.best(ready, current)) is None:
-                self.failures = PATIENCE
+    def __init__(
+        self, estimator: Estimator, mains: Sequence[Term], criterion: Criterion | None
+    ) -> None:
+        self.estimator, self.criterion = estimator, criterion
+        self.terms = [term for term in mains if len(estimator.block(term, ()).levels) > 1]
+        # Events are searched as counts: near its limit of 1, one chance would outweigh the rest.
+        name = Exponential.name if estimator.family.is_bounded else estimator.family_name
+        self.fit = replace(estimator, family_name=name).fit([], tolerance=_TOLERANCE)
+        # The intercept and the controls. No other table is free of a penalty, so all can be fitted.
+        self._always = self.fit.blocks
+        self._residuals = Residuals(estimator.cells, self.fit)
+        self._evidence: dict[Term, Evidence] = {}
+        self.steps: list[Step] = []
+
+    @property
+    def strengths(self) -> dict[Term, float]:
+        variances = dict.fromkeys(self.terms, TYPICAL_SIZE[1] ** 2)
+        variances |= {term: evidence.variance for term, evidence in self._evidence.items()}
+        return {term: self._residuals.noise / variances[term] for term in self.terms}
+
+    def refit(self) -> None:
+        own = (term for term in self.terms if term not in self.estimator.controls)
+        blocks = [*self._always, *(self.estimator.block(term, ()) for term in own)]
+        self.fit = glm.fit(blocks, self.fit.family, self.fit, self.strengths, _TOLERANCE)
+        self._residuals = Residuals(self.estimator.cells, self.fit)
+        self._evidence = {
+            term: Evidence.within(self.fit, term, self._residuals.noise)
+            for term in self.fit.strengths
+        }
+
+    def add_interactions(self, parts: Sequence[Part]) -> None:
+        screen = Screen(self.estimator, parts, self._residuals.seen)
+        screen.offer(map(Term, combinations(parts, 2)))
+        while self._round(screen, parts):
+            self.refit()
+            self.drop(self._interactions)
+
+    def drop(self, terms: Sequence[Term]) -> None:
+        """Those that fail, worst first. Two alike fail side by side, so the rest are refitted."""
+        removed = 0.0
+        while failing := [term for term in terms if self._can_go(term)]:
+            worst = min(failing, key=lambda term: self._evidence[term].weight)
+            self.terms.remove(worst)
+            self._note("drop", worst, self._evidence.pop(worst))
+            if (removed := removed + self._work(worst)) > _LITTLE_WORK and len(failing) > 1:
+                self.refit()
+                removed = 0.0
+
+    def _work(self, term: Term) -> float:
+        """The fall in deviance that the table's own spread stands for, in units of the noise."""
+        table, weight = self.fit.table(term), information_by_row(self.fit, term)
+        return float(weight @ (table - np.average(table, 0, weight)) ** 2) / self._residuals.noise
+
+    @property
+    def _interactions(self) -> list[Term]:
+        return [term for term in self.terms if len(term.parts) > 1]
+
+    def _round(self, screen: Screen, parts: Sequence[Part]) -> bool:
+        """Add a few tables, each to what the others leave, and say whether any was."""
+        room, added = min(ROUND, MOST_INTERACTIONS - len(self._interactions)), 0
+        while added < room and (best := screen.best(self._residuals)):
+            term, evidence = best.term, best.evidence
+            verdict = self._verdict(term, evidence)
+            if verdict == "passes" and not best.holds:
+                verdict = "does not hold on other policies"
+            self._note("add" if verdict == "passes" else "leave out", term, evidence, verdict)
+            if evidence.weight <= self._hurdle(term):
                 break
-            self.untried = [term for term in self.untried if term != best]
-            trial = Trial.between(best, current, self._with(best, current), self.criterion)
-            current, self.failures = (
-                (trial.fit, 0) if trial.passes else (current, self.failures + 1)
-            )
-            self.steps.append(trial.step("add" if trial.passes else "leave out", current))
-        if current is joint:
-            return joint
-        return self.estimator.fit(current.terms, current, tolerance=SEARCH_TOLERANCE)
+            if verdict == "passes":
+                self.terms.append(term)
+                self._evidence[term], added = evidence, added + 1
+                self._residuals.score -= self._residuals.curvature * best.table()[best.entry]
+                if len(term.parts) < MOST_PARTS:
+                    wider = ([p for p in parts if p in (*term.parts, third)] for third in parts)
+                    screen.offer(Term(tuple(some)) for some in wider)
+        return added > 0
 
-    def _with(self, term: Term, fit: Fit) -> Fit:
-        block = self.estimator.block(term, fit.terms)
-        own = glm.fit([fit.blocks[0], block], fit.family, None, None, SEARCH_TOLERANCE, fit.eta)
-        intercept = fit.parameters[INTERCEPT] + own.parameters[INTERCEPT]
-        return replace(
-            own,
-            blocks=[*fit.blocks, block],
-            parameters={**fit.parameters, **own.parameters, INTERCEPT: intercept},
-            degrees={**fit.degrees, **own.degrees},
-            strengths={**fit.strengths, **own.strengths},
+    def _can_go(self, term: Term) -> bool:
+        """Whether it fails, and is neither to be kept nor the margin of another term."""
+        kept = self.criterion.keep if self.criterion else ()
+        is_needed = len(term.parts) == 1 and any(
+            term.factors[0] in other.factors
+            for other in (*self._interactions, *self.estimator.controls, *kept)
         )
+        evidence = self._evidence.get(term)
+        return evidence is not None and not is_needed and self._verdict(term, evidence) != "passes"
+
+    def _hurdle(self, term: Term) -> float:
+        """The log odds against a table. Interactions count as rare until others are found."""
+        if len(term.parts) == 1:
+            return _LISTED
+        others = sum(other != term for other in self._interactions)
+        return max(math.log((MOST_INTERACTIONS - others) / (others + 1)), 0.0)
+
+    def _verdict(self, term: Term, evidence: Evidence) -> str:
+        if evidence.weight <= self._hurdle(term):
+            return "too little evidence"
+        if self.criterion is None:
+            return "passes"
+        contrast = evidence.contrast(self.fit.deviance / self._residuals.noise)
+        return self.criterion.verdict(term, contrast, self.fit.observations)
+
+    def _note(self, action: str, term: Term, evidence: Evidence, verdict: str = "") -> None:
+        verdict = verdict or self._verdict(term, evidence)
+        contrast = evidence.contrast(self.fit.deviance / self._residuals.noise)
+        self.steps.append(Step.of(action, term, verdict, contrast, self.fit))
+
+
+def _detail(cells: Cells) -> float:
+    """The share of the most bands that the claims can bear."""
+    return float(np.clip((cells["claim_count"].sum() / 20_000) ** 0.25, 0.5, 1))
+
+
+def _fine(estimator: Estimator, mains: Sequence[Term]) -> Coding:
+    cells, parts = estimator.cells, [term.parts[0] for term in mains]
+    count = round(FINE_BANDS * _detail(cells))
+    edges = {
+        part.factor: tapered_edges(numbers_of(cells, part.factor).values, cells["weight"], count)
+        for part in parts
+        if part.form == "bands"
+    }
+    shrunk = {Term(some) for size in range(MOST_PARTS) for some in combinations(parts, size + 1)}
+    return replace(estimator.coding, shrunk=shrunk, edges=edges, has_priors=True)
 
 
 def _coarsened(estimator: Estimator, mains: Fit) -> Coding:
-    """Bands for interactions: at the quartiles, and where the main effect breaks most."""
+    """Bands for interactions: half are even, and half are cut where the main effect breaks most."""
+    cells, coding = estimator.cells, estimator.coding
+    count = round(COARSE_BANDS * _detail(cells))
     edges: dict[str, tuple[float, ...]] = {}
     tiers: dict[str, Indexes] = {}
     for term in (term for term in mains.terms[1:] if term not in estimator.controls):
         factor, effect, weight = term.factors[0], mains.table(term), information_by_row(mains, term)
-        if fine := estimator.coding.edges.get(factor):
-            breaks = {fine[start - 1] for start in best_runs(effect, weight, COARSE_BANDS)}
-            values = numbers_of(estimator.cells, factor).values
-            quartiles = even_edges(values, estimator.cells["exposure"], COARSE_BANDS)
-            edges[factor] = tuple(sorted({*breaks, *quartiles}))
-        elif len(effect) > WIDE and factor not in {
-            *estimator.coding.tiers,
-            *estimator.coding.surfaces,
-        }:
+        if (fine := coding.edges.get(factor)) is not None:
+            breaks = {fine[start - 1] for start in best_runs(effect, weight, count // 2 + 1)}
+            even = even_edges(numbers_of(cells, factor).values, cells["weight"], count - count // 2)
+            edges[factor] = fine if len(fine) < count else tuple(sorted({*breaks, *even}))
+        elif len(effect) > WIDE and factor not in {*coding.tiers, *coding.surfaces}:
             tiers[factor] = risk_tiers(effect, weight, WIDE_TIERS)
-    return replace(estimator.coding, interaction_edges=edges, interaction_tiers=tiers)
-
-
-class _Screen:
-    """Ranks interactions by the evidence in a fit's residuals, without fitting them."""
-
-    _STRENGTHS = np.geomspace(1, 1e5, 16)[:, None]
-
-    def __init__(self, estimator: Estimator, parts: Sequence[Part]) -> None:
-        self._observed = np.flatnonzero(estimator.cells["observations"] > 0)
-        self._groups: dict[Part, tuple[Indexes, int]] = {}
-        self._sizes, self._rows = {}, {}
-        for part in parts:
-            axis = axis_of(part, estimator.cells, estimator.coding, interacts=True)
-            self._groups[part] = axis.group[axis.levels.codes[self._observed]], axis.groups
-            self._sizes[part], self._rows[part] = axis.groups, len(axis.levels.names)
-
-    def best(self, candidates: Sequence[Term], fit: Fit) -> Term | None:
-        family = fit.family.on(self._observed)
-        score, curvature = family.derivatives(fit.eta[self._observed])
-        scale = fit.dispersion or 1.0
-        evidence = {t: self._evidence(t, score / scale, curvature / scale) for t in candidates}
-        return max(
-            (t for t in candidates if evidence[t] > 0), key=evidence.__getitem__, default=None
-        )
-
-    def _evidence(self, term: Term, score: Array, curvature: Array) -> float:
-        """Twice the log marginal likelihood gained by the table, at its best shrinkage."""
-        entries, rows = (
-            np.prod([each[p] for p in term.parts]) for each in (self._sizes, self._rows)
-        )
-        if entries > MOST_ENTRIES or rows > MOST_ROWS:
-            return 0.0
-        entry = self._groups[term.parts[0]][0]
-        for part in term.parts[1:]:
-            entry = entry * self._groups[part][1] + self._groups[part][0]
-        pull, weight = np.bincount(entry, score), np.bincount(entry, curvature)
-        gains = pull**2 / (weight + self._STRENGTHS) - np.log1p(weight / self._STRENGTHS)
-        return float(gains.sum(axis=1).max())
+    return replace(coding, interaction_edges=edges, interaction_tiers=tiers)

@@ -57,6 +57,8 @@ class Recipe:
     # Whether selections must hold for every risk, and by factor, the others on its column.
     holds_for_all: bool = True
     kin: Mapping[str, Collection[str]] = field(default_factory=dict)
+    # Whether automatic mode's tables were fitted under its priors, or plainly shrunk.
+    has_priors: bool = True
 
     @property
     def held_factors(self) -> set[str]:
@@ -164,30 +166,33 @@ def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
     estimator = starting(cells, recipe)
     estimator, comparisons = _best_family(estimator, recipe)
 
-    steps: list[Step] = []
-    terms = list(recipe.terms)
+    tried: Sequence[Strength] = ()
     if recipe.automatic:
-        alone, criterion = {*recipe.held_factors, *estimator.coding.surfaces}, recipe.criterion
-        estimator, start, steps = automatic(
-            estimator, recipe.factors, criterion or Criterion(), alone
-        )
-        terms = start.terms
-    elif recipe.criterion:
-        start, steps = stepwise(estimator, terms, recipe.criterion)
-        terms = [term for term in terms if term in start.terms]
-
-    tried, strengths = list(recipe.strengths), None
-    if any(term in estimator.coding.shrunk for term in terms):
-        if not recipe.automatic:
-            start = estimator.fit(terms, start, tolerance=SEARCH_TOLERANCE)
-        assert start is not None
-        tried = tried or cross_validated(estimator, start)
-        strengths = at_multiple(start, min(tried, key=lambda each: each.deviance).multiple)
-    fit = estimator.fit(terms, start, strengths)
+        alone = {*recipe.held_factors, *estimator.coding.surfaces}
+        estimator, fit, steps = automatic(estimator, recipe.factors, recipe.criterion, alone)
+    else:
+        fit, steps, tried = _as_listed(estimator, recipe, start)
     comparisons += _with_and_without_history(estimator, fit, recipe.history)
     return replace(
         finish(estimator, fit, recipe), steps=steps, strengths=tried, comparisons=comparisons
     )
+
+
+def _as_listed(
+    estimator: Estimator, recipe: Recipe, start: Fit | None
+) -> tuple[Fit, list[Step], Sequence[Strength]]:
+    """The fit of the listed terms, or of those that stepwise keeps."""
+    steps: list[Step] = []
+    terms = list(recipe.terms)
+    if recipe.criterion:
+        start, steps = stepwise(estimator, terms, recipe.criterion)
+        terms = [term for term in terms if term in start.terms]
+    tried, strengths = list(recipe.strengths), None
+    if any(term in estimator.coding.shrunk for term in terms):
+        start = estimator.fit(terms, start, tolerance=SEARCH_TOLERANCE)
+        tried = tried or cross_validated(estimator, start)
+        strengths = at_multiple(start, min(tried, key=lambda each: each.deviance).multiple)
+    return estimator.fit(terms, start, strengths), steps, tried
 
 
 def finish(estimator: Estimator, fit: Fit, recipe: Recipe) -> Learned:

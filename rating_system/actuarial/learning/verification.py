@@ -16,6 +16,7 @@ from rating_system.actuarial.fitting.cells import Cells, Levels
 from rating_system.actuarial.fitting.estimator import Estimator
 from rating_system.actuarial.fitting.families import Binomial, Family, NegativeBinomial, Tweedie
 from rating_system.actuarial.fitting.glm import Fit
+from rating_system.actuarial.learning.automatic import WIDE
 from rating_system.actuarial.learning.recipe import Learned, Recipe, finish, starting
 from rating_system.actuarial.tariff.levels import band_limits
 from rating_system.actuarial.tariff.rates import RateModel, RateTable
@@ -43,10 +44,11 @@ def retraced(
                 )
             elif not interacts and table.rates[0].tier and not places_of(table.term, cells):
                 tiers[part.factor] = np.array([(rate.tier or 1) - 1 for rate in table.rates])
-            elif interacts and recipe.automatic:
+            elif interacts and recipe.automatic and (len(names) > WIDE or not recipe.has_priors):
                 interaction_tiers[part.factor] = _alike(part.factor, cells, stored)
     shrunk = {term for term in terms if term in recipe.shrunk or recipe.automatic}
     coding = Coding(shrunk, recipe.monotone, tiers, edges[0], interaction_tiers, edges[1])
+    coding = replace(coding, has_priors=recipe.automatic and recipe.has_priors)
     estimator = Estimator(cells, family, coding, recipe.power, recipe.with_time(cells).controls)
     if any(places_of(term, cells) for term in terms):
         surfaces = starting(cells, recipe.prepared(cells)).coding.surfaces

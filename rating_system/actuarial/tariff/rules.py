@@ -17,5 +17,7 @@ EXPLAINS_THE_CHARGE = 3
 HELD_FOR_EVERY_RISK = 3
 # Beside an incidence model, a severity is for all of a policy's claims together.
 SEVERITY_OF_AN_EVENT = 3
+# Automatic mode's tables have the priors of `fitting/priors.py`.
+AUTOMATIC_PRIORS = 4
 
-CURRENT = 3
+CURRENT = 4
