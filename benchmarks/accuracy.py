@@ -1,16 +1,23 @@
 """Automatic mode beside untuned LightGBM and t-boost, by each one's gain over a flat rate."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 from scipy import special
 
 from benchmarks.bench import Row, discard, value, verdict
 from benchmarks.trials import BOOKS, OUTCOMES, within
 from rating_system import Rating
+from rating_system.database.embedded import Embedded
 
 POWER, LEAST_SHARE = 1.5, 0.99
 _SIZE = """
@@ -18,6 +25,8 @@ select format('%s tables, %s rates', count(distinct term) - 1, count(*))
 from bi.rate where portfolio = 'accuracy'
 """
 _OBJECTIVES = {"severity": "gamma", "pure_premium": "tweedie"}
+# Calls a fit, and returns what it does.
+Timer = Callable[[Callable[[], Any]], Any]
 
 
 def observed(rows: pd.DataFrame, target: str) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
@@ -30,7 +39,9 @@ def observed(rows: pd.DataFrame, target: str) -> tuple[pd.DataFrame, np.ndarray,
     return rows, np.asarray(total / rows["exposure"]), np.asarray(rows["exposure"])
 
 
-def deviance(target: str, y: np.ndarray, weight: np.ndarray, mean: np.ndarray) -> float:
+def deviances(
+    target: str, y: np.ndarray, weight: np.ndarray, mean: np.ndarray | float
+) -> np.ndarray:
     """An incidence is judged as a count, which a peer's chance above 1 does not upset."""
     if target == "severity":
         each = y / mean - np.log(y / mean) - 1
@@ -43,93 +54,133 @@ def deviance(target: str, y: np.ndarray, weight: np.ndarray, mean: np.ndarray) -
         )
     else:
         each = special.xlogy(y, y / mean) - y + mean
-    return float(2 * weight @ each / len(y))
+    return np.asarray(2 * weight * each)
+
+
+def _untimed(fit: Callable[[], Any]) -> Any:
+    return fit()
 
 
 def _factors(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.drop(columns=OUTCOMES)
 
 
-def product(folder: Path, learning: pd.DataFrame, test: pd.DataFrame, target: str) -> np.ndarray:
-    """A level that the learning rows lack is priced at the flat rate."""
-    lines = ['name = "accuracy"', 'validation.holdout = "none"']
-    lines += [f'models.own = {{ target = "{target}", automatic = true }}']
-    fields = {"exposure": "exposure", "claim_count": "claims", "claim_amount": "paid"}
-    lines += ["exposures.year = 2020", *(f'exposures.{k} = "{x}"' for k, x in fields.items())]
-    for name, column in _factors(learning).items():
-        kind = "number" if pd.api.types.is_numeric_dtype(column) else "category"
-        lines.append(f'factors.{name} = {{ column = "{name}", type = "{kind}" }}')
-    (folder / "accuracy.toml").write_text("\n".join(lines))
-    Rating().apply(folder / "accuracy.toml")
-    Rating().load("accuracy", learning)
-    version = Rating().run("refit", "accuracy").version
-    quoted = Rating().quote("accuracy", _factors(test), version=version)
-    _, y, weight = observed(learning, target)
-    rates = quoted["frequency" if target == "incidence" else target].astype(float)
-    return np.asarray(rates.fillna(np.average(y, weights=weight)))
+@dataclass(frozen=True)
+class Trial:
+    """One target on one book. A method fits the learning rows, and gives the test rows' rates."""
+
+    learning: pd.DataFrame
+    test: pd.DataFrame
+    target: str
+
+    @classmethod
+    def of(cls, book: pd.DataFrame, target: str) -> "Trial":
+        return cls(book[~book["is_test"]], observed(book[book["is_test"]], target)[0], target)
+
+    @property
+    def flat(self) -> float:
+        _, y, weight = observed(self.learning, self.target)
+        return float(np.average(y, weights=weight))
+
+    def deviances(self, rates: np.ndarray | float) -> np.ndarray:
+        return deviances(self.target, *observed(self.test, self.target)[1:], rates)
+
+    def gain(self, rates: np.ndarray) -> float:
+        """The share of a flat rate's deviance that these rates take away."""
+        return float(1 - self.deviances(rates).sum() / self.deviances(self.flat).sum())
+
+    def error(self, rates: np.ndarray, others: np.ndarray) -> float:
+        """The standard error of the gap between two gains, from one test policy to another."""
+        gaps = pd.Series(self.deviances(rates) - self.deviances(others))
+        gaps = gaps.groupby(self.test["policy"].to_numpy()).sum()
+        return float(gaps.std() * len(gaps) ** 0.5 / self.deviances(self.flat).sum())
+
+    def product(self, rating: Rating, timed: Timer = _untimed) -> np.ndarray:
+        """A level that the learning rows lack is priced at the flat rate."""
+        lines = ['name = "accuracy"', 'validation.holdout = "none"']
+        lines += [f'models.own = {{ target = "{self.target}", automatic = true }}']
+        fields = {"exposure": "exposure", "claim_count": "claims", "claim_amount": "paid"}
+        lines += ["exposures.year = 2020", *(f'exposures.{k} = "{x}"' for k, x in fields.items())]
+        for name, column in _factors(self.learning).items():
+            kind = "number" if pd.api.types.is_numeric_dtype(column) else "category"
+            lines.append(f'factors.{name} = {{ column = "{name}", type = "{kind}" }}')
+        with TemporaryDirectory() as folder:
+            (file := Path(folder, "accuracy.toml")).write_text("\n".join(lines))
+            rating.apply(file)
+        rating.load("accuracy", self.learning)
+        version = timed(lambda: rating.run("refit", "accuracy")).version
+        quoted = rating.quote("accuracy", _factors(self.test), version=version)
+        rates = quoted["frequency" if self.target == "incidence" else self.target]
+        return np.asarray(rates.astype(float).fillna(self.flat))
+
+    def lightgbm(self, timed: Timer = _untimed) -> np.ndarray:
+        import lightgbm
+
+        rows, y, weight = observed(self.learning, self.target)
+        both = _factors(pd.concat([rows, self.test]))
+        both = both.astype(dict.fromkeys(both.select_dtypes(exclude="number"), "category"))
+        settings = {"objective": _OBJECTIVES.get(self.target, "poisson"), "verbose": -1}
+        data = lightgbm.Dataset(both[: len(rows)], y, weight=weight)
+        return np.asarray(timed(lambda: lightgbm.train(settings, data)).predict(both[len(rows) :]))
+
+    def t_boost(self, timed: Timer = _untimed) -> np.ndarray:
+        import polars
+        from t_boost import TBoostRegressor
+
+        rows, y, weight = observed(self.learning, self.target)
+        model = TBoostRegressor(objective=_OBJECTIVES.get(self.target, "poisson"))
+        factors = polars.from_pandas(_factors(rows))
+        with warnings.catch_warnings(action="ignore"):
+            if self.target == "severity":
+                timed(lambda: model.fit(factors, y, sample_weight=weight))
+            else:
+                timed(lambda: model.fit(factors, y * weight, exposure=weight))
+            return np.asarray(model.predict(polars.from_pandas(_factors(self.test))))
 
 
-def lightgbm(learning: pd.DataFrame, test: pd.DataFrame, target: str) -> np.ndarray:
-    import lightgbm
-
-    rows, y, weight = observed(learning, target)
-    both = _factors(pd.concat([rows, test]))
-    both = both.astype(dict.fromkeys(both.select_dtypes(exclude="number"), "category"))
-    settings = {"objective": _OBJECTIVES.get(target, "poisson"), "verbose": -1}
-    model = lightgbm.train(settings, lightgbm.Dataset(both[: len(rows)], y, weight=weight))
-    return np.asarray(model.predict(both[len(rows) :]))
-
-
-def t_boost(learning: pd.DataFrame, test: pd.DataFrame, target: str) -> np.ndarray:
-    import polars
-    from t_boost import TBoostRegressor
-
-    rows, y, weight = observed(learning, target)
-    model = TBoostRegressor(objective=_OBJECTIVES.get(target, "poisson"))
-    factors = polars.from_pandas(_factors(rows))
-    if target == "severity":
-        model.fit(factors, y, sample_weight=weight)
-    else:
-        model.fit(factors, y * weight, exposure=weight)
-    return np.asarray(model.predict(polars.from_pandas(_factors(test))))
+def _processor_seconds() -> float:
+    """Those of this process, and of the server with all of its own."""
+    server = psutil.Process(int((Embedded().data / "postmaster.pid").read_text().split()[0]))
+    seconds = time.process_time()
+    for process in (*server.children(), server):
+        with suppress(psutil.NoSuchProcess):
+            seconds += sum(process.cpu_times()[:4])
+    return seconds
 
 
-def _timed(fit: Callable[..., np.ndarray], *arguments: object) -> tuple[np.ndarray, float]:
-    """Processor seconds, or those on the clock if they are more, as they are with a server."""
-    started = time.process_time(), time.perf_counter()
-    found = fit(*arguments)
-    return found, max(time.process_time() - started[0], time.perf_counter() - started[1])
-
-
-def rows(folder: Path, names: Sequence[str], is_final: bool) -> Iterator[Row]:
+def rows(names: Sequence[str], is_final: bool) -> Iterator[Row]:
     """Methods are chosen on a third of the learning rows. Only a final run sees the test rows."""
     for name in names or BOOKS:
-        whole, targets = BOOKS[name][0](), BOOKS[name][1]
-        if not is_final:
-            whole = within(whole)
+        book, targets = BOOKS[name][0](), BOOKS[name][1]
         for target in targets:
-            learning = whole[~whole["is_test"]]
-            (test, *judged), (_, y, weight) = (
-                observed(whole[whole["is_test"]], target),
-                observed(learning, target),
-            )
-            flat = deviance(target, *judged, np.full(len(test), np.average(y, weights=weight)))
-            found = {
-                "ours": _timed(product, folder, learning, test, target),
-                "t-boost": _timed(t_boost, learning, test, target),
-                "LightGBM": _timed(lightgbm, learning, test, target),
-            }
-            gains = {n: 1 - deviance(target, *judged, x) / flat for n, (x, _) in found.items()}
-            told = {n: f"{gains[n]:.3%} in {seconds:.0f} s" for n, (_, seconds) in found.items()}
-            size = value(_SIZE)
-            discard("accuracy")
-            best = max(gains["t-boost"], gains["LightGBM"])
-            is_met = gains["ours"] >= best - (1 - LEAST_SHARE) * abs(best)
-            share = f"{gains['ours'] / best:.1%} of the best" if best > 0 else "no peer gains"
-            peers = f"t-boost: {told['t-boost']}; LightGBM: {told['LightGBM']}"
             yield (
                 f"{name}, {target}",
-                f"{told['ours']}; {size}",
-                peers,
-                f"{share}; {verdict(is_met)}",
+                *_side_by_side(Trial.of(book if is_final else within(book), target)),
             )
+
+
+def _side_by_side(trial: Trial) -> tuple[str, str, str]:
+    seconds = []
+
+    def timed(fit: Callable[[], Any]) -> Any:
+        started, fitted = _processor_seconds(), fit()
+        seconds.append(_processor_seconds() - started)
+        return fitted
+
+    found = trial.product(Rating(), timed), trial.t_boost(timed), trial.lightgbm(timed)
+    ours, t_boost, lightgbm = (
+        f"{trial.gain(rates):.3%} in {taken:.1f} s"
+        for rates, taken in zip(found, seconds, strict=True)
+    )
+    size = value(_SIZE)
+    discard("accuracy")
+    best = max(found[1:], key=trial.gain)
+    gain, most = trial.gain(found[0]), trial.gain(best)
+    share = f"{gain / most:.1%} of the best" if most > 0 else "no peer gains"
+    gap = f"{gain - most:+.3%} ± {trial.error(found[0], best):.3%}"
+    is_met = gain >= most - (1 - LEAST_SHARE) * abs(most)
+    return (
+        f"{ours}; {size}",
+        f"t-boost: {t_boost}; LightGBM: {lightgbm}",
+        f"{gap}; {share}; {verdict(is_met)}",
+    )

@@ -305,10 +305,10 @@ class Comparisons(Bench):
         return territory.rows(self.folder)
 
     def accuracy(self) -> Iterator[Row]:
-        return accuracy.rows(self.folder, self.books, is_final=True)
+        return accuracy.rows(self.books, is_final=True)
 
     def accuracy_within(self) -> Iterator[Row]:
-        return accuracy.rows(self.folder, self.books, is_final=False)
+        return accuracy.rows(self.books, is_final=False)
 
     def schedule_p(self) -> Iterator[Row]:
         return schedule_p.errors()
