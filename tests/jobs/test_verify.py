@@ -75,3 +75,32 @@ def test_every_kind_of_model_verifies(rating):
     rating.refit(portfolio(["age", "code", "body"], "automatic = true", factors, MODELS), rows)
     assert "code:body" in set(rating.sql("select term from bi.term").term)
     assert "verifies" in rating("verify", "book", 1).out
+
+
+def test_automatic_models_verify_with_ties_orders_gaps_and_controls(rating):
+    rows = motor(2400, years=(2022, 2023)).assign(
+        sex=lambda r: np.where(r.index % 2, "F", "M"),
+        grade=lambda r: np.array(["a", "b", "c", "d", None])[r.index % 5],
+        side=lambda r: np.where(r.index % 4 < 2, "left", "right"),
+        exposure=1.0,
+    )
+    frequency = 0.3 * np.where((rows.side == "left") & rows.grade.isin(["c", "d"]), 3, 1)
+    random = np.random.default_rng(2)
+    rows["claims"] = random.poisson(frequency * random.gamma(2, 1 / 2, len(rows)))
+    rows["paid"] = random.gamma(2 * rows.claims, 500).round(2)
+    factors = """
+sex = { column = "sex" }
+grade = { column = "grade", order = ["a", "b", "c", "d"] }
+side.column = "side"
+"""
+    others = "".join(
+        f'[models.{target}]\ntarget = "{target}"\nterms = ["grade", "side", "age"]\n'
+        "automatic = true\n"
+        for target in ("severity", "incidence", "pure_premium")
+    )
+    keys = 'automatic = true\nfamily = "negative_binomial"'
+    plan = '[plan]\nmodels = ["frequency", "severity"]\n[fairness]\nprotected = ["sex"]'
+    rating.refit(portfolio(["grade", "side", "age"], keys, factors, others + plan), rows)
+    joint = rating.sql("select model from bi.term where term = 'grade:side'").model
+    assert set(joint) == {"frequency", "incidence", "pure_premium"}
+    assert "verifies" in rating("verify", "book", 1).out

@@ -1,4 +1,4 @@
-"""The made-up rows of the two portfolios in each release's fixture."""
+"""The made-up rows of the portfolios in each release's fixture."""
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,13 @@ def health(years):
         amount=(claims.limit * share * random.lognormal(0, 0.7, len(claims))).round(2),
     )
     return rows, claims[["id", "cover", "number", "day", "amount"]]
+
+
+def interacting():
+    """Vans claim more when young, and under even codes."""
+    rows = plain_motor(2500).assign(code=lambda r: r.index * 7 % 31)
+    is_dear = (rows.body == "van") & ((rows.code % 2 == 0) | (rows.age < 35))
+    return rows.assign(claims=np.random.default_rng(1).poisson(np.where(is_dear, 2, 0.4)), paid=0)
 
 
 def _days(counts):

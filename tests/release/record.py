@@ -1,7 +1,7 @@
 """Makes a release's fixture: `python -m tests.release.record tests/release/0001`.
 
 Run it with that release installed. The folder holds the portfolio files and the applicants, and
-gets the backup, what was read from it, and the interface.
+gets the backups, what was read from the first, and the interface.
 """
 
 import gzip
@@ -73,8 +73,15 @@ def health(rating, folder):
     rating("run", "score", "health", "--queue")
 
 
-def record(folder):
-    rating = Rating(Server().address())
+def automatic(rating, folder):
+    """In a backup of its own, since the others' outputs do not depend on it."""
+    applied(rating, folder, "automatic")
+    rating.load(books.interacting(), name="automatic")
+    rating("run", "refit", "automatic")
+    rating("db", "backup", folder / "automatic.backup")
+
+
+def record(rating, folder):
     motor(rating, folder)
     health(rating, folder)
     found = {"views": outputs.views(rating.url), "prices": outputs.prices(rating, folder)}
@@ -89,8 +96,8 @@ def record(folder):
     (folder / "interface.jsonl").write_text("".join(lines))
 
 
-if __name__ == "__main__":
-    folder, home = Path(sys.argv[1]).resolve(), new_home()
+def on_a_new_server(make, folder):
+    home = new_home()
     os.environ.pop("RATING_DATABASE_URL", None)
     os.environ.update(RATING_HOME=str(home), RATING_USER="analyst")
     try:
@@ -99,6 +106,12 @@ if __name__ == "__main__":
             mock.patch.object(socket, "gethostname", lambda: "host"),
         ):
             os.chdir(scratch)
-            record(folder)
+            make(Rating(Server().address()), folder)
     finally:
         remove_home(home)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]).resolve()
+    for make in (record, automatic):
+        on_a_new_server(make, folder)

@@ -9,7 +9,7 @@ import pytest
 
 from rating_system.database.server import Server
 from rating_system.runs.scheduler import work_through_queue
-from tests.command_line import Rating
+from tests.command_line import As, Rating
 from tests.operations import test_quoting as quoting
 from tests.release import books, outputs
 
@@ -71,6 +71,13 @@ def test_every_version_verifies_by_the_rules_that_made_it(rating):
     assert len(versions) == 7
     for row in versions:
         assert "verifies" in rating("verify", *row.values()).out
+
+
+def test_a_version_of_automatic_mode_verifies(release, empty_database_url, workplace):
+    restored = As(empty_database_url)
+    restored("db", "restore", release / "automatic.backup")
+    assert {"bands(age)", "body:code"} <= set(restored.sql("select term from bi.term").term)
+    assert "verifies" in restored("verify", "automatic", 1).out
 
 
 def test_scoring_again_gives_the_same_scores_and_the_queued_run_is_run(rating, recorded):
