@@ -24,6 +24,7 @@ from rating_system.operations import (
     portfolios,
     quoting,
     rate_tables,
+    standing,
 )
 from rating_system.runs import jobs
 from rating_system.runs.runner import Outcome
@@ -198,6 +199,11 @@ class Rating:
     def versions(self, portfolio: str) -> pd.DataFrame:
         with self._server.session() as db:
             return inspection.history(db, "versions", portfolio).frame()
+
+    @checked
+    def status(self, portfolio: str | None = None) -> pd.DataFrame:
+        """Where each portfolio stands, and the command to run next."""
+        return standing.status(self._server, portfolio).frame()
 
     @checked
     def runs(self, portfolio: str | None = None, *, limit: int = 50) -> pd.DataFrame:

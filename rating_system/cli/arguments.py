@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rating_system.cli import completion
 from rating_system.cli.printing import Format
 
 if TYPE_CHECKING:
@@ -12,7 +13,18 @@ if TYPE_CHECKING:
 
 LARGEST = 2**31 - 1
 
-Portfolio = Annotated[str, typer.Argument(metavar="PORTFOLIO", help="The portfolio's name.")]
+Portfolio = Annotated[
+    str,
+    typer.Argument(
+        metavar="PORTFOLIO", help="The portfolio's name.", autocompletion=completion.portfolios
+    ),
+]
+AnyPortfolio = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[PORTFOLIO]", help="By default all.", autocompletion=completion.portfolios
+    ),
+]
 Version = Annotated[int, typer.Argument(metavar="VERSION", min=1, max=LARGEST)]
 VersionOption = Annotated[
     int | None,

@@ -8,12 +8,13 @@ import typer
 
 from rating_system.cli.arguments import LARGEST, Form, Portfolio, day, server
 from rating_system.cli.console import progress_bar
+from rating_system.cli.guide import example
 from rating_system.cli.printing import Format, say, show
 
 commands = typer.Typer()
 
 
-@commands.command()
+@commands.command(epilog=example("apply book.toml"))
 def apply(file: Annotated[Path, typer.Argument(metavar="FILE.toml")]) -> None:
     """Register or revise a portfolio."""
     from rating_system.operations import portfolios
@@ -21,7 +22,12 @@ def apply(file: Annotated[Path, typer.Argument(metavar="FILE.toml")]) -> None:
     say(portfolios.apply(server(), file).summary)
 
 
-@commands.command()
+@commands.command(
+    epilog=example(
+        "load book --exposures policies.csv --claims claims.csv",
+        "load book --lookup postcodes=postcodes.csv",
+    )
+)
 def load(
     portfolio: Portfolio,
     exposures: Annotated[
@@ -83,7 +89,7 @@ def _origin(paths: Path | list[Path] | None) -> Path | tuple[Path, ...] | None:
     return (paths[0] if len(paths) == 1 else tuple(paths)) if isinstance(paths, list) else paths
 
 
-@commands.command()
+@commands.command(epilog=example("loads book"))
 def loads(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
     """List a portfolio's loads."""
     from rating_system.store.results import inspection
@@ -92,7 +98,7 @@ def loads(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
         show(inspection.history(db, "loads", portfolio), form)
 
 
-@commands.command()
+@commands.command(epilog=example("revert book 7"))
 def revert(
     portfolio: Portfolio, load_id: Annotated[int, typer.Argument(metavar="LOAD", max=LARGEST)]
 ) -> None:
@@ -102,7 +108,7 @@ def revert(
     say(loading.revert(server(), portfolio, load_id).summary)
 
 
-@commands.command()
+@commands.command(epilog=example('sql "select * from bi.experience" --format csv'))
 def sql(query: Annotated[str, typer.Argument(metavar="QUERY")], form: Form = Format.TABLE) -> None:
     """Run one read-only query."""
     from rating_system.database import queries

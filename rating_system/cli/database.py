@@ -7,14 +7,17 @@ import typer
 
 from rating_system.cli.arguments import Form, server
 from rating_system.cli.console import log
+from rating_system.cli.guide import example
 from rating_system.cli.printing import Format, say, show
 
 commands = typer.Typer(
-    help="Start, stop, check, upgrade, back up and restore the database.", no_args_is_help=True
+    help="Start, stop, check, upgrade, back up and restore the database.",
+    epilog=example("db status"),
+    no_args_is_help=True,
 )
 
 
-@commands.command()
+@commands.command(epilog=example("db start"))
 def start() -> None:
     """Start the embedded server. Any command does this when it needs to."""
     from rating_system.operations import upkeep
@@ -22,7 +25,7 @@ def start() -> None:
     say(upkeep.start(server()))
 
 
-@commands.command()
+@commands.command(epilog=example("db stop"))
 def stop() -> None:
     """Stop the embedded server."""
     from rating_system.operations import upkeep
@@ -30,7 +33,7 @@ def stop() -> None:
     say(upkeep.stop(server()))
 
 
-@commands.command()
+@commands.command(epilog=example("db status --scheduler"))
 def status(
     form: Form = Format.TABLE,
     scheduler: Annotated[
@@ -46,7 +49,7 @@ def status(
         upkeep.require_scheduling(server(), health)
 
 
-@commands.command()
+@commands.command(epilog=example("db roles"))
 def roles(form: Form = Format.TABLE) -> None:
     """List this database's roles, the logins that have them, and their limits."""
     from rating_system.operations import upkeep
@@ -54,7 +57,7 @@ def roles(form: Form = Format.TABLE) -> None:
     show(upkeep.logins(server()), form)
 
 
-@commands.command()
+@commands.command(epilog=example("db limit analyst motor home"))
 def limit(
     login: Annotated[str, typer.Argument(metavar="LOGIN")],
     portfolios: Annotated[list[str] | None, typer.Argument(metavar="[PORTFOLIO]...")] = None,
@@ -66,7 +69,7 @@ def limit(
     say(upkeep.limit(server(), login, portfolios or [], lift))
 
 
-@commands.command()
+@commands.command(epilog=example("db url"))
 def url() -> None:
     """Print the database's URL, without its password."""
     from rating_system.database.secrets import redact
@@ -74,7 +77,7 @@ def url() -> None:
     say(redact(server().address()))
 
 
-@commands.command()
+@commands.command(epilog=example("db upgrade"))
 def upgrade() -> None:
     """Create the schema, or bring it up to this release."""
     from rating_system.database import schema
@@ -85,7 +88,7 @@ def upgrade() -> None:
     say(f"the schema is at {schema.revisions()[-1]}")
 
 
-@commands.command()
+@commands.command(epilog=example("db backup rating.backup"))
 def backup(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Write everything to a new file, as of one moment. Jobs may go on running."""
     from rating_system.database import backups
@@ -95,7 +98,7 @@ def backup(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     say(f"backed up to {file}")
 
 
-@commands.command()
+@commands.command(epilog=example("db restore rating.backup"))
 def restore(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Restore a backup into a database that has no portfolios."""
     from rating_system.operations import upkeep

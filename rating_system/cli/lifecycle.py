@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 from rating_system.cli.arguments import Portfolio, Reason, day, server
+from rating_system.cli.guide import example
 from rating_system.cli.printing import say
 
 commands = typer.Typer()
 Why = Annotated[str | None, typer.Option(help="Why; it goes into the audit log.")]
 
 
-@commands.command()
+@commands.command(epilog=example('erase book P00042 --reason "At their request"'))
 def erase(
     portfolio: Portfolio,
     policy_id: Annotated[str, typer.Argument(metavar="POLICY_ID")],
@@ -24,7 +25,7 @@ def erase(
     say(lifecycle.erase(server(), portfolio, policy_id, reason).summary)
 
 
-@commands.command()
+@commands.command(epilog=example('remove book --reason "Sold"'))
 def remove(portfolio: Portfolio, reason: Why = None) -> None:
     """Retire a portfolio. Its book, its versions and its history stay."""
     from rating_system.operations import lifecycle
@@ -32,7 +33,7 @@ def remove(portfolio: Portfolio, reason: Why = None) -> None:
     say(lifecycle.remove(server(), portfolio, reason).summary)
 
 
-@commands.command()
+@commands.command(epilog=example("purge book --before 2024-01-01"))
 def purge(
     portfolio: Portfolio,
     before: Annotated[

@@ -1,5 +1,6 @@
 """Commands that inspect, govern and use rate versions."""
 
+import sys
 from contextlib import redirect_stdout
 from datetime import datetime
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from rating_system.cli import printing
+from rating_system.cli import completion, printing
 from rating_system.cli.arguments import (
     LARGEST,
     Form,
@@ -20,13 +21,15 @@ from rating_system.cli.arguments import (
     day,
     server,
 )
+from rating_system.cli.guide import example
 from rating_system.cli.printing import Export, Format, say
 
 commands = typer.Typer()
+A_SCREEN = 40
 OptionalVersion = Annotated[int | None, typer.Argument(metavar="[VERSION]", min=1, max=LARGEST)]
 
 
-@commands.command()
+@commands.command(epilog=example("versions book"))
 def versions(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
     """List a portfolio's rate versions."""
     from rating_system.store.results import inspection
@@ -35,17 +38,24 @@ def versions(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
         printing.show(inspection.history(db, "versions", portfolio), form)
 
 
-@commands.command()
+@commands.command(epilog=example("show book", "show book 2 --table indication"))
 def show(
     portfolio: Portfolio,
     number: OptionalVersion = None,
     version: VersionOption = None,
     table: Annotated[
-        str | None, typer.Option(help="One table, such as coefficients, validation or experience.")
+        str | None,
+        typer.Option(
+            help="One table, such as coefficients, validation or experience.",
+            autocompletion=completion.tables,
+        ),
     ] = None,
     form: Form = Format.TABLE,
 ) -> None:
-    """Show a version's models and relativities; by default the newest version's."""
+    """Show a version's models and relativities; by default the newest version's.
+
+    A large model is summarised first, table by table. At a terminal, only the summary is shown.
+    """
     from rating_system.store.results import inspection
 
     version = number or version
@@ -53,14 +63,17 @@ def show(
         rows = inspection.listing(db, table or "relativities", portfolio, version)
         if table is None and form == Format.TABLE:
             version = inspection.version_number(db, portfolio, version)
-            for name in ("models", "plan"):
+            is_large = len(rows.values) > A_SCREEN
+            for name in ("models", "plan", *["summary"] * is_large):
                 if found := inspection.listing(db, name, portfolio, version):
                     printing.show(found, title=f"Version {version} of {portfolio}: {name}")
                     say("")
-        printing.show(rows, form)
+            if is_large and sys.stdout.isatty():
+                return say(f"`--table relativities` lists all {len(rows.values):,} rows.")
+    return printing.show(rows, form)
 
 
-@commands.command()
+@commands.command(epilog=example("compare book 1 2 --table levels"))
 def compare(
     portfolio: Portfolio,
     old: Annotated[int | None, typer.Argument(metavar="[OLD]", min=1, max=LARGEST)] = None,
@@ -91,7 +104,7 @@ def compare(
     return None
 
 
-@commands.command()
+@commands.command(epilog=example("verify book 2"))
 def verify(portfolio: Portfolio, version: OptionalVersion = None) -> None:
     """Refit a version with statsmodels, on the book as it saw it, and fail on any difference."""
     from rating_system.runs import jobs
@@ -100,7 +113,9 @@ def verify(portfolio: Portfolio, version: OptionalVersion = None) -> None:
     say(jobs.run_job(server(), Request.of(portfolio, "verify", version=version)).summary)
 
 
-@commands.command()
+@commands.command(
+    epilog=example('approve book 2 --reason "Annual review" --effective-from 2027-01-01')
+)
 def approve(
     portfolio: Portfolio,
     version: Version,
@@ -119,7 +134,7 @@ def approve(
     say(governance.approve(server(), portfolio, version, reason, day(effective_from), force))
 
 
-@commands.command()
+@commands.command(epilog=example('accept book --reason "Tighter checks" --dry-run'))
 def accept(
     portfolio: Portfolio,
     reason: Reason,
@@ -133,7 +148,7 @@ def accept(
     say(governance.accept(server(), portfolio, reason, dry_run))
 
 
-@commands.command()
+@commands.command(epilog=example('reject book 2 --reason "Claims were incomplete"'))
 def reject(portfolio: Portfolio, version: Version, reason: Reason) -> None:
     """Reject a candidate."""
     from rating_system.operations import governance
@@ -141,7 +156,7 @@ def reject(portfolio: Portfolio, version: Version, reason: Reason) -> None:
     say(governance.reject(server(), portfolio, version, reason))
 
 
-@commands.command()
+@commands.command(epilog=example('rollback book --reason "A wrong deductible table"'))
 def rollback(portfolio: Portfolio, reason: Reason, version: OptionalVersion = None) -> None:
     """Make an earlier version live again; by default the one before the live one."""
     from rating_system.operations import governance
@@ -149,7 +164,7 @@ def rollback(portfolio: Portfolio, reason: Reason, version: OptionalVersion = No
     say(governance.rollback(server(), portfolio, reason, version))
 
 
-@commands.command()
+@commands.command(epilog=example("quote book applicants.csv --format csv"))
 def quote(
     portfolio: Portfolio,
     file: Annotated[Path, typer.Argument(metavar="FILE")],
@@ -163,7 +178,7 @@ def quote(
     printing.show(quoting.quote(server(), portfolio, file, version, day(on)), form)
 
 
-@commands.command()
+@commands.command(epilog=example("explain book P00042 --renewal"))
 def explain(
     portfolio: Portfolio,
     policy_id: Annotated[str, typer.Argument(metavar="POLICY_ID")],
@@ -184,7 +199,9 @@ def explain(
     printing.show(explaining.explain(server(), portfolio, policy_id, *asked), form)
 
 
-@commands.command()
+@commands.command(
+    epilog=example("export book --output rates.csv", "export book --format sql --table applicants")
+)
 def export(
     portfolio: Portfolio,
     number: OptionalVersion = None,
@@ -220,7 +237,7 @@ def export(
         return printing.show(rows, Format(form))
 
 
-@commands.command("import")
+@commands.command("import", epilog=example("import book rates.csv"))
 def import_rates(
     portfolio: Portfolio, file: Annotated[Path, typer.Argument(metavar="FILE")]
 ) -> None:
@@ -230,7 +247,7 @@ def import_rates(
     say(moving.import_file(server(), portfolio, file).summary)
 
 
-@commands.command()
+@commands.command(epilog=example("report book --output review.html"))
 def report(
     portfolio: Portfolio,
     output: Annotated[Path, typer.Option(help="The file to write: .html or .xlsx.")],

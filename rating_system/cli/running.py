@@ -4,15 +4,25 @@ from typing import Annotated, Literal
 
 import typer
 
-from rating_system.cli.arguments import LARGEST, Form, Portfolio, VersionOption, Year, server
+from rating_system.cli import completion
+from rating_system.cli.arguments import (
+    LARGEST,
+    AnyPortfolio,
+    Form,
+    Portfolio,
+    VersionOption,
+    Year,
+    server,
+)
+from rating_system.cli.guide import example
 from rating_system.cli.printing import Format, say, show
 
 commands = typer.Typer()
 
 
-@commands.command()
+@commands.command(epilog=example("run annual book", "run score book --year 2024"))
 def run(
-    job: Annotated[str, typer.Argument(metavar="JOB")],
+    job: Annotated[str, typer.Argument(metavar="JOB", autocompletion=completion.jobs)],
     portfolio: Portfolio,
     version: VersionOption = None,
     year: Year = None,
@@ -44,10 +54,13 @@ def run(
         say(jobs.run_job(server(), request).summary)
 
 
-@commands.command()
+@commands.command(epilog=example("runs --portfolio book", "runs 42"))
 def runs(
     run_id: Annotated[int | None, typer.Argument(metavar="[ID]", min=1, max=LARGEST)] = None,
-    portfolio: Annotated[str | None, typer.Option(help="Only this portfolio's.")] = None,
+    portfolio: Annotated[
+        str | None,
+        typer.Option(help="Only this portfolio's.", autocompletion=completion.portfolios),
+    ] = None,
     limit: Annotated[int, typer.Option(min=1, max=LARGEST, help="How many of the latest.")] = 50,
     form: Form = Format.TABLE,
 ) -> None:
@@ -72,4 +85,19 @@ def runs(
         show(Rows(list(steps[0]), [list(step.values()) for step in steps]), title="\nSteps")
     for warning in warnings:
         say(f"warning: {warning}")
+    return None
+
+
+@commands.command(epilog=example("status"))
+def status(portfolio: AnyPortfolio = None, form: Form = Format.TABLE) -> None:
+    """Say where each portfolio stands, and what to do next."""
+    from rating_system.operations import standing
+
+    rows = standing.status(server(), portfolio)
+    if form != Format.TABLE:
+        return show(rows, form)
+    if not rows.values:
+        say("There is no portfolio yet.\n  next: rating demo, or rating init YOUR_FILE.csv")
+    for row in rows.dicts():
+        say(f"{row['portfolio']}: {row['state']}\n  next: {row['next'] or 'nothing'}")
     return None

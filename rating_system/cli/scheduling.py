@@ -7,16 +7,17 @@ from typing import Annotated, Literal
 
 import typer
 
-from rating_system.cli import console
-from rating_system.cli.arguments import LARGEST, Form, Portfolio, server
+from rating_system.cli import completion, console
+from rating_system.cli.arguments import LARGEST, AnyPortfolio, Form, Portfolio, server
+from rating_system.cli.guide import example
 from rating_system.cli.printing import Format, say, show
 
 commands = typer.Typer()
 LogFormat = Annotated[Literal["text", "json"], typer.Option(help="json gives one object a line.")]
-Job = Annotated[str | None, typer.Argument(metavar="[JOB]")]
+Job = Annotated[str | None, typer.Argument(metavar="[JOB]", autocompletion=completion.jobs)]
 
 
-@commands.command()
+@commands.command(epilog=example("scheduler --workers 4 --log-format json"))
 def scheduler(
     workers: Annotated[int, typer.Option(min=1, help="How many portfolios may run at once.")] = 2,
     grace: Annotated[
@@ -46,11 +47,8 @@ def worker(portfolio: Portfolio, log_format: LogFormat = "text") -> None:
     work_through_queue(server(), portfolio, lambda: bool(select.select([sys.stdin], [], [], 0)[0]))
 
 
-@commands.command()
-def schedule(
-    portfolio: Annotated[str | None, typer.Argument(metavar="[PORTFOLIO]")] = None,
-    form: Form = Format.TABLE,
-) -> None:
+@commands.command(epilog=example("schedule book"))
+def schedule(portfolio: AnyPortfolio = None, form: Form = Format.TABLE) -> None:
     """Show what is scheduled, and what is due next."""
     from rating_system.store.results import inspection
 
@@ -58,13 +56,13 @@ def schedule(
         show(inspection.history(db, "schedule", portfolio), form)
 
 
-@commands.command()
+@commands.command(epilog=example("pause book nightly"))
 def pause(portfolio: Portfolio, job: Job = None) -> None:
     """Pause a portfolio's schedule, or one job of it."""
     _set_paused(portfolio, job, True)
 
 
-@commands.command()
+@commands.command(epilog=example("resume book nightly"))
 def resume(portfolio: Portfolio, job: Job = None) -> None:
     """Resume a paused schedule. Slots that passed meanwhile are not made up."""
     _set_paused(portfolio, job, False)
@@ -78,7 +76,7 @@ def _set_paused(portfolio: str, job: str | None, paused: bool) -> None:
     say(f"{job or 'the schedule'} of {portfolio} is {'paused' if paused else 'resumed'}")
 
 
-@commands.command()
+@commands.command(epilog=example("cancel 42"))
 def cancel(run_id: Annotated[int, typer.Argument(metavar="RUN", min=1, max=LARGEST)]) -> None:
     """Cancel a queued run, or stop and roll back a running one."""
     from rating_system.store.history import schedules

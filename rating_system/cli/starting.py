@@ -9,12 +9,13 @@ import typer
 
 from rating_system.cli.arguments import day
 from rating_system.cli.console import log
+from rating_system.cli.guide import example
 from rating_system.cli.printing import say
 
 commands = typer.Typer()
 
 
-@commands.command()
+@commands.command(epilog=example("init policies.csv --claims claims.csv --output book.toml"))
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     output: Annotated[
@@ -62,7 +63,9 @@ def init(
     return say(f"wrote {output}")
 
 
-@commands.command()
+@commands.command(
+    epilog=example("simulate motor --output policies.csv --claims claims.csv --dated")
+)
 def simulate(
     line: Annotated[
         Literal["motor", "health", "life"], typer.Argument(metavar="motor|health|life")
@@ -106,9 +109,9 @@ def simulate(
     say(f"wrote {rows:,} rows to {output}")
 
 
-@commands.command()
+@commands.command(epilog=example("demo"))
 def demo(context: typer.Context) -> None:
-    """Load a real book and run everything on it, with the ordinary commands."""
+    """Review the rates of a real book, with the ordinary commands."""
     from rating_system import demo
     from rating_system.cli.arguments import server
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -56,6 +56,8 @@ class Run:
     stop: StoppedError | None = None
     _steps: int = 0
     under_way: Step | None = None
+    # The warnings of the pipeline's earlier steps. One that recurs is stored, and not logged again.
+    told: Collection[str] = ()
 
     @cached_property
     def portfolio(self) -> Registered:
@@ -94,7 +96,8 @@ class Run:
         for message in messages:
             self.warnings.append(message)
             journal.add_warning(self.journal, self.id, len(self.warnings), message)
-            self.log(logging.WARNING, message)
+            if message not in self.told:
+                self.log(logging.WARNING, message)
 
     def log(self, level: int, message: str) -> None:
         about = {"run_id": self.id, "portfolio": self.request.portfolio, "job": self.request.job}

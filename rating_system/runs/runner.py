@@ -74,8 +74,9 @@ def part(
     )
     with watching.undisturbed():
         run = _opened(request, parent.server, parent.db, parent.journal)
+        run.told = {*parent.told, *parent.warnings}
         outcome = _perform(run, work, time_limit, atomic)
-    parent.warnings += outcome.warnings
+    parent.warnings += [each for each in outcome.warnings if each not in parent.warnings]
     return outcome
 
 

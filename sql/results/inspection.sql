@@ -7,6 +7,65 @@ from pg_class c join pg_attribute a on a.attrelid = c.oid
 where c.relnamespace = 'bi'::regnamespace and c.relkind = 'v' and a.attnum > 0
 order by c.relname, a.attnum;
 
+-- name: portfolios
+select portfolio from bi.portfolio where removed_at is null order by portfolio;
+
+-- name: standing
+select p.portfolio, p.removed_at is not null as is_removed, book.has_rows,
+       p.waiting_checks is not null as has_waiting_checks, p.live_version,
+       coalesce(scored.version = p.live_version and scored.run_id > book.run_id, false) as is_scored,
+       (select count(*) from bi.alert a
+        where a.portfolio = p.portfolio and a.version = p.live_version) as alerts,
+       approved.version as approved, approved.effective_from as approved_from,
+       candidate.version as candidate, coalesce(candidate.load_id < book.load_id, false) as is_behind,
+       coalesce(checked.run_id > (
+           select max(run_id) from bi.job_run r
+           where r.portfolio = p.portfolio and r.version = candidate.version and r.status = 'succeeded'
+             and r.job in ('refit', 'import', 'trend', 'underwrite', 'off-balance', 'indicate')), false)
+           as is_checked,
+       coalesce(checked.failed, array[]::text[]) as failed_checks,
+       (select min(run_id) from bi.job_run r
+        where r.portfolio = p.portfolio and r.status in ('waiting', 'running')) as running,
+       failed.run_id as failed_run, failed.job as failed_job
+from bi.portfolio p
+cross join lateral (
+    select coalesce(bool_or(kind = 'exposures' and reverted_by is null and stored > 0), false) as has_rows,
+           max(load_id) filter (where stored + superseded > 0 or reverts is not null) as load_id,
+           max(run_id) filter (where stored + superseded > 0 or reverts is not null) as run_id
+    from bi.load l where l.portfolio = p.portfolio) book
+left join lateral (
+    select version, run_id from bi.job_run r
+    where r.portfolio = p.portfolio and job = 'score' and status = 'succeeded'
+    order by run_id desc limit 1) scored on true
+left join lateral (
+    select version, effective_from from bi.version v
+    where v.portfolio = p.portfolio and status = 'candidate' and approved_at is not null
+    order by effective_from limit 1) approved on true
+-- A candidate that a later approval has passed over awaits nothing.
+left join lateral (
+    select version, load_id, approved_at from bi.version v
+    where v.portfolio = p.portfolio and status <> 'rejected'
+    order by version desc limit 1) candidate on candidate.approved_at is null
+left join lateral (
+    select max(run_id) as run_id,
+           array_agg(name::text order by position) filter (where outcome = 'failed') as failed
+    from bi.version_check c
+    where c.portfolio = p.portfolio and c.version = candidate.version) checked on true
+left join lateral (
+    select run_id, job, status from bi.job_run r
+    where r.portfolio = p.portfolio and parent_id is null and status in ('succeeded', 'failed')
+    order by run_id desc limit 1) failed on failed.status = 'failed'
+where p.portfolio = %(portfolio)s or (%(portfolio)s::text is null and p.removed_at is null)
+order by p.portfolio;
+
+-- name: summary
+select model, factor, count(*) as levels, min(selected) as lowest, max(selected) as highest,
+       case when count(*) > 1 and sum(exposure) > 0 then sqrt(greatest(
+           sum(exposure * ln(selected) ^ 2) / sum(exposure)
+           - (sum(exposure * ln(selected)) / sum(exposure)) ^ 2, 0)) end as spread
+from bi.relativity where {where} and selected > 0
+group by model, factor order by min(position);
+
 -- name: versions
 select version, status, origin, created_at, created_by, approved_by, effective_from, forced, reason
 from bi.version where portfolio = %(portfolio)s order by version;

@@ -33,6 +33,13 @@ class Listing:
         return statement("inspection.listing", columns=columns, view=view, where=where, order=order)
 
 
+class _Summary(Listing):
+    """A line for each table. Its spread is the standard deviation of its logarithms on the book."""
+
+    def query(self, where: Sql) -> Sql:
+        return statement("inspection.summary", where=where)
+
+
 _SCENARIO = (
     "coverage, cutoff, acceptance, premium_change, claims_change, loss_ratio, paper_loss_ratio"
 )
@@ -43,6 +50,7 @@ LISTINGS = {
         "upper, exposure, claim_count, tier, adjusted",
         "position",
     ),
+    "summary": _Summary("relativity", "model, factor, levels, lowest, highest, spread", "position"),
     "models": Listing(
         "model",
         "model, family, base_rate, observations, parameters, "
@@ -188,6 +196,7 @@ LISTINGS = {
         "coverage, factor, level",
         by_version=False,
     ),
+    "alerts": Listing("alert", "version, message", "position", by_version=False),
     "drift": Listing(
         "drift",
         "model, factor, stability_index, threshold, alert, most_moved",
