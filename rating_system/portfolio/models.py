@@ -102,7 +102,10 @@ class Model(Section):
         if self.target in ("frequency", "incidence") and (self.large_loss_cap or self.indexed):
             raise ValueError("large_loss_cap and indexed belong to models of claim amounts")
         if self.automatic and (self.monotone or self.shrink):
-            raise ValueError("automatic mode chooses its own terms, so drop monotone and shrink")
+            raise ValueError(
+                "automatic mode chooses its own terms, so drop monotone and shrink; "
+                "selected.FACTOR.monotone orders a table"
+            )
         return self
 
     @property

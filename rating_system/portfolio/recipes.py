@@ -1,6 +1,6 @@
 """The portfolio file's models, as the mathematics takes them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from rating_system.actuarial.learning.recipe import Recipe
@@ -8,7 +8,7 @@ from rating_system.actuarial.learning.selection import Scale, Selection
 from rating_system.actuarial.learning.stepwise import Criterion
 from rating_system.actuarial.tariff import rules
 from rating_system.actuarial.tariff.rates import Rate, RateTable
-from rating_system.actuarial.tariff.terms import Term
+from rating_system.actuarial.tariff.terms import Part, Term
 from rating_system.errors import RatingError, suggestion
 from rating_system.portfolio.models import Model, Stepwise
 from rating_system.portfolio.portfolio import COVERAGE, Portfolio
@@ -83,6 +83,8 @@ def scoped_models(
             holds_for_all=made_under >= rules.HELD_FOR_EVERY_RISK,
             has_priors=made_under >= rules.AUTOMATIC_PRIORS,
         )
+        if model.automatic and recipe.has_priors:
+            recipe = replace(recipe, selections=_on_bands(recipe.selections))
         is_of_events = model.target == "severity" and made_under >= rules.SEVERITY_OF_AN_EVENT
         beside = (portfolio.models[each] for each in partners if is_of_events)
         incidences = tuple(each for each in beside if each.target == "incidence")
@@ -90,6 +92,14 @@ def scoped_models(
             yield ScopedModel(
                 scoped, model, scope, in_plan, recipe, by_year, partners, fixed, incidences
             )
+
+
+def _on_bands(selections: Mapping[Term, Selection]) -> dict[Term, Selection]:
+    """In automatic mode a number's table is its bands, by whatever name it is called."""
+    return {
+        Term(tuple(p if p.is_axis else Part(p.factor, "bands") for p in term.parts)): rule
+        for term, rule in selections.items()
+    }
 
 
 def _recipe(portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan: bool) -> Recipe:

@@ -74,6 +74,8 @@ class Cells:
     left_out: Mapping[str, int] = field(default_factory=dict)
     # If given, nothing is observed in the other cells.
     kept: Mask | None = None
+    # The numbers for want of which a notable share of the rows was left out.
+    lacking: Collection[str] = ()
 
     def __len__(self) -> int:
         return len(self.sums)

@@ -73,6 +73,11 @@ class Family(ABC):
     def cell_pearsons(self, eta: Array) -> Array:
         raise NotImplementedError
 
+    @property
+    def counted(self) -> Array:
+        """How many independent outcomes each cell's Pearson statistic adds up."""
+        return self.sums["observations"]
+
     @abstractmethod
     def log_likelihood(self, eta: Array) -> float | None: ...
 
@@ -248,6 +253,10 @@ class Exponential(Family):
     def cell_pearsons(self, eta: Array) -> Array:
         s, mean = self.sums, self.sums["span"] * np.exp(eta)
         return np.asarray(s["total"] * (1 / mean - 2) + s["trials"] * mean)
+
+    @property
+    def counted(self) -> Array:
+        return self.sums["trials"]
 
     def log_likelihood(self, eta: Array) -> float:
         return -self.sum("total") - self.deviance(eta) / 2

@@ -1,5 +1,8 @@
 """Putting many values or levels into a few groups."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -32,13 +35,24 @@ def even_edges(values: Array, weights: Array, most: int) -> tuple[float, ...]:
 
 
 def tapered_edges(values: Array, weights: Array, most: int) -> tuple[float, ...]:
-    """Even bands, with the first and the last halved twice over, since risk moves fastest there."""
+    """Even bands, with the first and the last halved again and again: risk moves fastest there."""
     if len(edges := even_edges(values, weights, most)) + 1 == len(np.unique(values[weights > 0])):
-        return edges
-    tails = np.array([0.25, 0.5]) / most
+        return tidied(edges, values)
+    tails = 0.5 ** np.arange(1, 5) / most
     halves = np.quantile(values, [*tails, *(1 - tails)], weights=weights, method="inverted_cdf")
     halves = halves[halves > values[weights > 0].min()]
-    return tuple(sorted({*even_edges(values, weights, most - 4), *halves.tolist()}))
+    return tidied(sorted({*even_edges(values, weights, most - 4), *halves.tolist()}), values)
+
+
+def tidied(edges: Sequence[float], values: Array) -> tuple[float, ...]:
+    """The edges, with no more decimals than it takes to divide the values as they do."""
+
+    def tidy(edge: float) -> float:
+        below = values[values < edge].max(initial=-np.inf)
+        floors = (math.floor(edge * 10**digits) / 10**digits for digits in range(2, 12))
+        return next((each for each in floors if below < each <= edge), edge)
+
+    return tuple(edge if edge == round(edge, 3) else tidy(edge) for edge in edges)
 
 
 def best_runs(values: Array, weights: Array, count: int) -> Indexes:

@@ -26,6 +26,7 @@ from rating_system.actuarial.fitting.grouping import (
     even_edges,
     risk_tiers,
     tapered_edges,
+    tidied,
 )
 from rating_system.actuarial.learning.evidence import TYPICAL_SIZE, Evidence, Residuals
 from rating_system.actuarial.learning.screening import Screen
@@ -38,8 +39,11 @@ FINE_BANDS, COARSE_BANDS = 60, 12
 WIDE, WIDE_TIERS = 25, 8
 MOST_INTERACTIONS = 20
 ROUND = 4
-# How often the factors' own tables are fitted and weighed before any interaction is.
-PATIENCE = 3
+# How often the factors' own tables are fitted and weighed before any interaction is: at least,
+# and at most, if the noise has not settled.
+PATIENCE, _MOST_PATIENCE = 3, 20
+# In fewer rows than this, real differences could pass for noise, so the search starts with less.
+_MANY_ROWS = 2000
 # A factor that was listed is more likely real than not, so it stays down to this weight.
 _LISTED = -0.5
 _LITTLE_WORK, _TOLERANCE = 4.0, 0.05
@@ -50,21 +54,22 @@ def automatic(
     factors: Sequence[str],
     criterion: Criterion | None,
     alone: Collection[str] = (),
+    kept: Collection[str] = (),
 ) -> tuple[Estimator, Fit, list[Step]]:
     """The estimator with the coding found, its fit, and the steps that led there.
 
-    Tables must also pass a `criterion`. The factors that are `alone` take part in no interaction.
+    Tables must also pass a `criterion`. The factors that are `alone` take part in no interaction,
+    and those that are `kept` stay whatever their evidence.
     """
     cells = estimator.cells
     mains = main_effects(cells, factors)
     free = [term.parts[0] for term in mains if term.factors[0] not in alone]
     with threads.suited_to(0, 0):
         search = _Search(estimator.recoded(_fine(estimator, mains)), mains, criterion)
-        for _ in range(PATIENCE):
-            search.refit()
+        search.settle()
         search.estimator = search.estimator.recoded(_coarsened(search.estimator, search.fit))
         search.add_interactions(free)
-        search.drop(mains)
+        search.drop([term for term in mains if term.factors[0] not in kept])
     fit = search.estimator.fit(search.terms, search.fit, search.strengths)
     return search.estimator, fit, search.steps
 
@@ -88,6 +93,8 @@ class _Search:
         # The intercept and the controls. No other table is free of a penalty, so all can be fitted.
         self._always = self.fit.blocks
         self._residuals = Residuals(estimator.cells, self.fit)
+        self._residuals.noise *= min(self.fit.observations / _MANY_ROWS, 1) ** 2
+        self._least_noise = 1e-4 * self._residuals.noise
         self._evidence: dict[Term, Evidence] = {}
         self.steps: list[Step] = []
 
@@ -97,11 +104,19 @@ class _Search:
         variances |= {term: evidence.variance for term, evidence in self._evidence.items()}
         return {term: self._residuals.noise / variances[term] for term in self.terms}
 
+    def settle(self) -> None:
+        for turn in range(1, _MOST_PATIENCE + 1):
+            before = self._residuals.noise
+            self.refit()
+            if turn >= PATIENCE and math.isclose(self._residuals.noise, before, rel_tol=0.05):
+                return
+
     def refit(self) -> None:
         own = (term for term in self.terms if term not in self.estimator.controls)
         blocks = [*self._always, *(self.estimator.block(term, ()) for term in own)]
         self.fit = glm.fit(blocks, self.fit.family, self.fit, self.strengths, _TOLERANCE)
         self._residuals = Residuals(self.estimator.cells, self.fit)
+        self._residuals.noise = max(self._residuals.noise, self._least_noise)
         self._evidence = {
             term: Evidence.within(self.fit, term, self._residuals.noise)
             for term in self.fit.strengths
@@ -192,7 +207,9 @@ def _detail(cells: Cells) -> float:
 
 def _fine(estimator: Estimator, mains: Sequence[Term]) -> Coding:
     cells, parts = estimator.cells, [term.parts[0] for term in mains]
-    count = round(FINE_BANDS * _detail(cells))
+    # Rows of many claims each, as in a table of deaths, show steps that policies would hide.
+    is_grouped = cells["claim_count"].sum() > 10 * cells["rows"].sum()
+    count = round(FINE_BANDS * _detail(cells) * (2 if is_grouped else 1))
     edges = {
         part.factor: tapered_edges(numbers_of(cells, part.factor).values, cells["weight"], count)
         for part in parts
@@ -212,7 +229,8 @@ def _coarsened(estimator: Estimator, mains: Fit) -> Coding:
         factor, effect, weight = term.factors[0], mains.table(term), information_by_row(mains, term)
         if (fine := coding.edges.get(factor)) is not None:
             breaks = {fine[start - 1] for start in best_runs(effect, weight, count // 2 + 1)}
-            even = even_edges(numbers_of(cells, factor).values, cells["weight"], count - count // 2)
+            values = numbers_of(cells, factor).values
+            even = tidied(even_edges(values, cells["weight"], count - count // 2), values)
             edges[factor] = fine if len(fine) < count else tuple(sorted({*breaks, *even}))
         elif len(effect) > WIDE and factor not in {*coding.tiers, *coding.surfaces}:
             tiers[factor] = risk_tiers(effect, weight, WIDE_TIERS)

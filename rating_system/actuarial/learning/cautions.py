@@ -15,11 +15,12 @@ from rating_system.actuarial.fitting.families import (
     Tweedie,
 )
 from rating_system.actuarial.learning import controls
+from rating_system.actuarial.learning.evidence import Residuals
 from rating_system.actuarial.learning.recipe import Learned, Recipe
 from rating_system.actuarial.tariff.levels import MISSING
 from rating_system.actuarial.tariff.terms import Term
 
-FEW_CLAIMS = 5
+FEW_CLAIMS, OUTLIERS = 5, 3
 OVERDISPERSED = 2.0
 NOTABLE_SHIFT = 0.02
 
@@ -28,6 +29,8 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
     fit, cells = learned.indicated, learned.estimator.cells
     for cause, rows in cells.left_out.items():
         yield f"left out of the fit: {rows:,} {cause}"
+    for name in dict.fromkeys(cells.lacking) if recipe.automatic or recipe.criterion else ():
+        yield f"{name} stays in the model, so that a blank is referred; with bands, it is rated"
     if (
         "unsized" in cells.sums
         and (nil := cells["unsized"].sum() / cells["claims"].sum()) > 0.01
@@ -51,6 +54,8 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
 
     if learned.estimator.family_name == NegativeBinomial.name != fit.family.name:
         yield "the counts show no overdispersion, so theta is infinite and the fit is a Poisson"
+    elif recipe.automatic:
+        yield from _about_noise(learned)
     elif isinstance(fit.family, Poisson) and (fit.pearson_dispersion or 0) > OVERDISPERSED:
         yield (
             f"the counts vary {fit.pearson_dispersion:.1f} times as much as a Poisson allows, so "
@@ -70,6 +75,22 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
         yield (
             f"{beyond:,.0f} claims beyond one a policy do not count towards incidence, "
             "so the plan's severity is for all of a policy's claims together"
+        )
+
+
+def _about_noise(learned: Learned) -> Iterator[str]:
+    """Automatic mode shrinks every table by the noise, so what swells that flattens the rates."""
+    fit = learned.indicated
+    residuals = Residuals(learned.estimator.cells, fit)
+    effect = "and automatic mode flattens its tables to match"
+    if (swelling := residuals.swelling(OUTLIERS)) > OVERDISPERSED:
+        remedy = "set large_loss_cap" if fit.family.estimates_dispersion else "list the terms"
+        yield f"a few rows make the noise {swelling:,.1f} times the others', {effect}; {remedy}"
+    elif not fit.family.estimates_dispersion and residuals.noise > OVERDISPERSED:
+        other = ', or try family = "negative_binomial"' * isinstance(fit.family, Poisson)
+        yield (
+            f"the counts vary {residuals.noise:,.1f} times as much as chance allows, {effect}; "
+            f"if the differences are real, list the terms{other}"
         )
 
 

@@ -12,6 +12,7 @@ from scipy import linalg, special
 
 from rating_system.actuarial.arrays import Array, Indexes
 from rating_system.actuarial.fitting.cells import Cells
+from rating_system.actuarial.fitting.families import Tweedie
 from rating_system.actuarial.fitting.glm import Fit
 from rating_system.actuarial.learning.shrinkage import FOLDS
 from rating_system.actuarial.learning.stepwise import Contrast
@@ -24,6 +25,9 @@ _FOR_LUCK = 0.5
 _SIZES = np.geomspace(0.002, 3, 40)
 # A row with less information than this says little about the scatter between folds.
 _ENOUGH = 5.0
+# Where the tables leave no rows over to measure it, the dispersion is taken to be 1. That counts
+# for this many rows. A Tweedie's has a unit, and so no usual value.
+_GUESSES = 2
 
 
 @dataclass(frozen=True)
@@ -88,12 +92,18 @@ class Residuals:
         self.score, self.curvature = family.derivatives(eta)
         expected = family.information(eta)
         # Weighted, since a claim on a day's exposure would swamp the plain Pearson statistic.
-        pearson = np.average(
-            family.cell_pearsons(eta) / family.sums["observations"],
-            weights=self.curvature if expected is None else expected,
-        )
-        dispersion = max(float(pearson), 1e-9)
+        weights = self.curvature if expected is None else expected
+        self._parts = family.cell_pearsons(eta) / family.counted * weights / weights.sum()
+        count, guesses = float(family.counted.sum()), 0 if isinstance(family, Tweedie) else _GUESSES
+        found = (self._parts.sum() * count + guesses) / max(count - fit.edf + guesses, 1)
+        dispersion = max(float(found), 1e-9)
         self.noise = max(dispersion, self._scatter(fit, dispersion))
+
+    def swelling(self, cells: int) -> float:
+        """How many times larger the Pearson statistic is for its largest few cells."""
+        if len(self._parts) < 10 * cells:
+            return 1.0
+        return float(self._parts.sum() / max(np.sort(self._parts)[:-cells].sum(), 1e-300))
 
     def by_fold(self, entry: Indexes, size: int) -> tuple[Array, Array]:
         """Their sums for each entry of a table, with a column for each fold of whole policies."""

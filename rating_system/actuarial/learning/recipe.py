@@ -169,7 +169,8 @@ def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
     tried: Sequence[Strength] = ()
     if recipe.automatic:
         alone = {*recipe.held_factors, *estimator.coding.surfaces}
-        estimator, fit, steps = automatic(estimator, recipe.factors, recipe.criterion, alone)
+        kept = {*cells.lacking, *(name for term in recipe.selections for name in term.factors)}
+        estimator, fit, steps = automatic(estimator, recipe.factors, recipe.criterion, alone, kept)
     else:
         fit, steps, tried = _as_listed(estimator, recipe, start)
     comparisons += _with_and_without_history(estimator, fit, recipe.history)
@@ -185,7 +186,9 @@ def _as_listed(
     steps: list[Step] = []
     terms = list(recipe.terms)
     if recipe.criterion:
-        start, steps = stepwise(estimator, terms, recipe.criterion)
+        start, steps = stepwise(
+            estimator, terms, _keeping(recipe.criterion, terms, estimator.cells)
+        )
         terms = [term for term in terms if term in start.terms]
     tried, strengths = list(recipe.strengths), None
     if any(term in estimator.coding.shrunk for term in terms):
@@ -193,6 +196,13 @@ def _as_listed(
         tried = tried or cross_validated(estimator, start)
         strengths = at_multiple(start, min(tried, key=lambda each: each.deviance).multiple)
     return estimator.fit(terms, start, strengths), steps, tried
+
+
+def _keeping(criterion: Criterion, terms: Sequence[Term], cells: Cells) -> Criterion:
+    """A number that rows were left out for stays, or they would be priced as the others are."""
+    own = ([term for term in terms if name in term.factors] for name in cells.lacking)
+    least = (min(some, key=lambda term: len(term.parts)) for some in own if some)
+    return replace(criterion, keep=(*criterion.keep, *least))
 
 
 def finish(estimator: Estimator, fit: Fit, recipe: Recipe) -> Learned:
@@ -204,7 +214,7 @@ def finish(estimator: Estimator, fit: Fit, recipe: Recipe) -> Learned:
     scale = recipe.scale if recipe.scale and recipe.scale.term in fit.terms else None
     if not recipe.holds_for_all:
         return Learned(
-            estimator, fit, selected(fit, estimator.cells, rules, scale), precision=precision
+            estimator, fit, selected(fit, estimator.cells, rules, scale, False), precision=precision
         )
     chosen = selected(every_risk.tied(fit, estimator, rules), estimator.cells, rules, scale)
     every_risk.require_held(chosen, estimator, rules, scale, recipe.kin)

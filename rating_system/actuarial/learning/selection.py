@@ -44,13 +44,17 @@ class Scale:
 
 
 def selected(
-    fit: Fit, cells: Cells, rules: Mapping[Term, Selection], scale: Scale | None = None
+    fit: Fit,
+    cells: Cells,
+    rules: Mapping[Term, Selection],
+    scale: Scale | None = None,
+    is_centred: bool = True,
 ) -> Fit:
-    """The fit that obeys every rule."""
-    indicated = fit
+    """The fit that obeys every rule. Without `is_centred`, shrinkage takes held rows as 1."""
+    indicated, holding = fit, _recentred if is_centred else _holding
     for term, rule in rules.items():
         if rule.pins:
-            fit = _holding(fit, term, *_pins(fit.block(term), rule))
+            fit = holding(fit, term, *_pins(fit.block(term), rule))
     if scale:
         fit = _scaled(fit, cells, scale)
     # Holding one table moves the others, which may then break their own rules. Rounding holds a
@@ -64,7 +68,7 @@ def selected(
         )
         if (first := next(changes, None)) is None:
             return _with_total_of(indicated, fit, cells) if scale else fit
-        fit = _holding(fit, first[0], *first[1])
+        fit = holding(fit, first[0], *first[1])
     raise MethodError("the selected relativities did not settle")
 
 
@@ -79,6 +83,24 @@ def _with_total_of(indicated: Fit, fit: Fit, cells: Cells) -> Fit:
 def _holding(fit: Fit, term: Term, rows: Mask, table: Array) -> Fit:
     blocks = [b.pinning(rows, table) if b.term == term else b for b in fit.blocks]
     return glm.fit(blocks, fit.family, fit, fit.strengths)
+
+
+def _recentred(fit: Fit, term: Term, rows: Mask, table: Array) -> Fit:
+    """Hold some rows, and shrink the others to where they were shrunk before.
+
+    A choice says nothing of the risk, so it must not pull a neighbour's price along, or back.
+    """
+    block, held = fit.block(term), fit.block(term).pinning(rows, table)
+    if block.penalty is None or held.penalty is None:
+        return _holding(fit, term, rows, table)
+    stays = abs(block.basis).T @ ~rows > 0
+    pull = block.penalty[np.ix_(stays, ~stays)] @ fit.parameters[term][~stays]
+    centre = held.basis @ np.linalg.lstsq(held.penalty, -pull)[0]
+    # The base rate follows the rows that no longer move, and the free ones make up for that.
+    weights = information_by_row(fit, term) * ~held.is_free + 1e-300
+    shift = np.average(np.where(rows, table - fit.table(term), 0), weights=weights)
+    held = replace(held, pinned=held.pinned + centre + shift * held.is_free)
+    return glm.fit([held if b is block else b for b in fit.blocks], fit.family, fit, fit.strengths)
 
 
 def _names(block: Block) -> list[str]:

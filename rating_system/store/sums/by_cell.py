@@ -54,6 +54,8 @@ from rating_system.store.sums.stored_cells import ROWS_TO_A_CELL
 _DRAW = Sql("(hashtextextended(policy_id, 0) & 2147483647)")
 _MOST_WITH_SPARES = 100_000
 
+NOTABLY_BLANK = 0.01
+
 
 def costing_of(book: Book, model: ScopedModel, years: list[int]) -> Costing:
     """The model's basis, as it applies to each claim."""
@@ -85,12 +87,17 @@ def exclusions_of(book: Book, model: ScopedModel) -> dict[str, Sql]:
     for name, relativity in _fixed(book, model).items():
         causes[f"a {name} that its fixed table lacks"] = Sql(f"{relativity} is null")
     for name in model.factors:
-        if (factor := book.spec.all_factors[name]).is_number:
-            causes[f"{name} blank"] = Sql(f"{book.alias(name)} is null")
-            if factor.transform:
-                causes[f"a {name} that has no {factor.transform}"] = Sql(
-                    f"{book.number(name)} is null"
-                )
+        causes |= _lacks(book, name)
+    return causes
+
+
+def _lacks(book: Book, name: str) -> dict[str, Sql]:
+    """How a row can lack a value of a factor. A blank category or band is a level."""
+    if not (factor := book.spec.all_factors[name]).is_number:
+        return {}
+    causes = {f"{name} blank": Sql(f"{book.alias(name)} is null")}
+    if factor.transform:
+        causes[f"a {name} that has no {factor.transform}"] = Sql(f"{book.number(name)} is null")
     return causes
 
 
@@ -129,6 +136,13 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
         holds = kept & (found[keys[cause].name] > 0).to_numpy()
         kept, excluded[cause] = kept & ~holds, sums_of(found[holds])
     unseen = left_out(sums_of(found), excluded, spec.target)
+    rows = sums_of(found)["rows"].to_numpy()
+    lacking = [
+        name
+        for name in model.factors
+        for cause in _lacks(book, name)
+        if rows @ (found[keys[cause].name] > 0).to_numpy() > NOTABLY_BLANK * rows.sum()
+    ]
     found = found if kept.all() else found[kept]
     frame, sums = {name: found[key.name] for name, key in keys.items()}, sums_of(found)
     if not sums["observations"].any():
@@ -147,7 +161,7 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     factors |= time_factors(frame["period"].to_numpy(float)) if "period" in frame else {}
     if "cover" in frame:
         factors[COVER] = _levels(frame["cover"], (model.coverages or ()).index)
-    return Cells(factors, with_unit_weights(sums) if spec.weight else sums, unseen)
+    return Cells(factors, with_unit_weights(sums) if spec.weight else sums, unseen, lacking=lacking)
 
 
 def _added_up(
