@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff.levels import MISSING, band_names
 from rating_system.actuarial.tariff.rates import clash
-from rating_system.actuarial.tariff.terms import Term
+from rating_system.actuarial.tariff.terms import COVERAGE, Term
 from rating_system.errors import suggestion
-from rating_system.portfolio.factors import COVERAGE, Factor
+from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.models import Filter, Model, Range
 from rating_system.portfolio.premium import PREMIUM_SECTIONS, Indication
 from rating_system.portfolio.sources import MEASURES

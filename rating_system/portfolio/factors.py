@@ -10,7 +10,6 @@ from pydantic import Field, PrivateAttr, model_validator
 from rating_system.portfolio.formulas import Formula
 from rating_system.portfolio.section import Level, Name, Section
 
-COVERAGE = "coverage"
 Storage = Literal["text", "number", "date"]
 
 

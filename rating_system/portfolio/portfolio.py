@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff import terms
 from rating_system.actuarial.tariff.levels import MISSING
+from rating_system.actuarial.tariff.terms import COVERAGE as COVERAGE
 from rating_system.actuarial.tariff.terms import Term
 from rating_system.errors import RatingError, suggestion
 from rating_system.portfolio import coherence
-from rating_system.portfolio.factors import COVERAGE as COVERAGE
 from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.formulas import Formula
 from rating_system.portfolio.models import (

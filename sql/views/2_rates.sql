@@ -211,15 +211,16 @@ select
     portfolio,
     version,
     model,
-    chart,  -- `lift`, `double_lift`, `lorenz`, `level` or `year`.
-    factor,  -- The factor, in the `level` chart.
+    chart,  -- `lift`, `coverage_lift`, `double_lift`, `lorenz`, `level` or `year`.
+    factor,  -- The factor, in the `level` chart; the coverage, in `coverage_lift`.
     level,  -- The level, the year, or the bucket from the lowest prediction up.
     size,  -- Exposure or, for severity, claims.
     actual,  -- Claims or cost.
     expected,  -- What the model expected.
     live,  -- What the live version expected.
     actual / expected as actual_to_expected,  -- Their ratio.
-    position
+    position,
+    std_error  -- What chance gives the ratio, at the dispersion that these rows show.
 from rating.validation_point;
 
 -- The grids of expected values that the portfolio file asks for.

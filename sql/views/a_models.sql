@@ -15,6 +15,23 @@ select
     position
 from rating.relativity_year;
 
+-- Each level's own experience in a model's rows, with no allowance for the other factors.
+create or replace view bi.one_way as
+select
+    portfolio,
+    version,
+    model,
+    factor,  -- The factor.
+    level,  -- Its level or, for a number, a band.
+    volume,  -- What the rate multiplies: exposure or, for severity, claims, times any offset.
+    actual,  -- Claims or cost.
+    actual / nullif(volume, 0) as observed,  -- Their ratio.
+    mean_value,  -- The band's mean, where the number is charged by a curve or by powers.
+    longitude,  -- Where a place stands, east or west.
+    latitude,  -- Where a place stands, north or south.
+    position
+from rating.one_way;
+
 -- How each group of a protected or barred factor fares against the others, from every run.
 create or replace view bi.disparity_history as
 select

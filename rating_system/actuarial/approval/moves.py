@@ -14,11 +14,11 @@ import numpy as np
 from rating_system.actuarial.fitting.cells import Numbers
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits, value_in_band
 from rating_system.actuarial.tariff.rates import ALL, Rate, RateModel, RateTable, Tariff
+from rating_system.actuarial.tariff.terms import COVERAGE
 
 Risk = Mapping[str, str | float]
 # The factors that are numbers, each with its transform.
 Transforms = Mapping[str, str | None]
-_COVERAGE = "coverage"
 
 
 def relativity_moves(
@@ -119,7 +119,7 @@ def _grouped(
     plan: Sequence[RateModel], coverage: str, by_measure: bool, numbers: Transforms
 ) -> dict[tuple[str, frozenset[str]], list[_Table]]:
     """The tables on each set of factors."""
-    fixed = {} if coverage == ALL else {_COVERAGE: coverage}
+    fixed = {} if coverage == ALL else {COVERAGE: coverage}
     groups: dict[tuple[str, frozenset[str]], list[_Table]] = {}
     for model in plan:
         for table in model.tables:

@@ -7,6 +7,7 @@ The version itself keeps the fit on every row.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from rating_system.actuarial.fitting.cells import Cells, Levels
 from rating_system.actuarial.fitting.families import Exponential, Family, family_of
 from rating_system.actuarial.learning.controls import COVER, TIME, YEAR
 from rating_system.actuarial.learning.recipe import Learned, Recipe, learn
-from rating_system.actuarial.tariff.terms import Part
+from rating_system.actuarial.tariff.terms import COVERAGE, Part
 
 BUCKETS = 10
 LORENZ_POINTS = 50
@@ -46,7 +47,7 @@ class Scores:
 @dataclass(frozen=True)
 class Validation:
     scores: Scores
-    # One row a point of a chart: chart, factor, level, size, actual, expected, live.
+    # One row a point of a chart: chart, factor, level, size, actual, expected, live, std_error.
     points: pd.DataFrame
     caution: str | None = None
 
@@ -81,7 +82,20 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
     figures["expected"] = judge.sums["volume"] * learned.rates()[rows]
     figures["live"] = judge.sums.get("live", np.nan)
     scores = _scores(basis, judge, figures, learned.large_loss_load)
-    return Validation(scores, pd.concat(_points(cells, rows, figures), ignore_index=True), caution)
+    figures["variance"] = _variances(judge, figures["expected"].to_numpy(), learned.large_loss_load)
+    points = pd.concat(_points(cells, rows, figures), ignore_index=True)
+    points["std_error"] = np.sqrt(points.pop("variance")) / points["expected"]
+    return Validation(scores, points, caution)
+
+
+def _variances(judge: Family, expected: Array, load: float) -> Array:
+    """Those of the cells' actual, at the dispersion that they show together."""
+    eta = np.log(expected / (judge.sums["volume"] * load))
+    with np.errstate(all="ignore"):
+        information = judge.information(eta)
+        information = judge.derivatives(eta)[1] if information is None else information
+        pearsons = judge.cell_pearsons(eta) / judge.counted
+        return np.asarray(information @ pearsons / information.sum() * expected**2 / information)
 
 
 def _scores(basis: str, judge: Family, figures: pd.DataFrame, load: float) -> Scores:
@@ -139,6 +153,10 @@ def _points(cells: Cells, rows: Indexes, figures: pd.DataFrame) -> Iterator[pd.D
 
     rate = figures["expected"] / figures["size"]
     yield totals("lift", "", numbered(rate, figures, BUCKETS), figures)
+    if isinstance(coverages := cells.factors.get(COVERAGE), Levels):
+        for code, own in figures.groupby(coverages.codes[rows]):
+            name = coverages.names[cast(int, code)]
+            yield totals("coverage_lift", name, numbered(rate[own.index], own, BUCKETS), own)
     yield totals("lorenz", "", numbered(rate, figures, LORENZ_POINTS), figures)
     if len(both := figures[figures["live"] > 0]):
         ratio = both["expected"] / both["live"]

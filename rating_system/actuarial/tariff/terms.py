@@ -17,6 +17,8 @@ from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff.levels import number_name
 
+# The factor that a book of several coverages has without stating it.
+COVERAGE = "coverage"
 MOST_PARTS = 3
 MOST_DEGREE = 6
 

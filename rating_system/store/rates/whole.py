@@ -14,7 +14,7 @@ FORMAT = 1
 _RATES = ("model", "relativity", "coefficient", "plan_factor", "scorecard")
 _RECORDS = (
     "term", "exclusion", "selection_step", "comparison", "shrinkage", "validation",
-    "validation_point", "expected_value", "doubt", "relativity_year",
+    "validation_point", "expected_value", "doubt", "relativity_year", "one_way",
 )  # fmt: skip
 # They are about the version that was live where it was made.
 _OF_THE_LIVE = ("live_version", "shared_deviance", "live_deviance", "live_gini", "live")
@@ -48,6 +48,6 @@ def write(db: Database, portfolio: Registered, whole: dict[str, Any], run_id: in
     for name in _RATES:
         versions.write(db, version, name, whole["tables"][name])
     for name in _RECORDS:
-        rows = (row | dict.fromkeys(_OF_THE_LIVE) for row in whole["tables"][name])
+        rows = (row | dict.fromkeys(_OF_THE_LIVE) for row in whole["tables"].get(name, ()))
         db.insert(f"rating.{name}", rows, **version.key)
     return version

@@ -7,6 +7,7 @@ from typing import Any
 from rating_system.actuarial.learning import estimates
 from rating_system.actuarial.learning.doubts import Doubt
 from rating_system.actuarial.learning.estimates import Statistics
+from rating_system.actuarial.learning.one_way import one_ways
 from rating_system.actuarial.learning.recipe import Learned
 from rating_system.actuarial.learning.stability import Yearly
 from rating_system.actuarial.learning.validation import Validation
@@ -58,6 +59,7 @@ class Fitted:
             "comparison": learned.comparisons,
             "shrinkage": learned.strengths,
             "relativity_year": by_year,
+            "one_way": one_ways(learned),
             "validation": [validation.scores],
             "validation_point": validation.points.to_dict("records"),
         }
