@@ -9,6 +9,7 @@ from rating_system.actuarial.approval.judgements import Check, holdout_handicap
 from rating_system.actuarial.approval.moves import relativity_moves
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.tariff.levels import change_name
 from rating_system.actuarial.underwriting.disparity import widest
 from rating_system.errors import RatingError
 from rating_system.portfolio.operations import Checks
@@ -125,7 +126,9 @@ def _largest_move(run: Run, candidate: Version, live: Version, rules: Checks) ->
     if not (moves := list(relativity_moves(old, new, numbers))):
         return Check.skipped("largest_move", "neither version has a table")
     move, place = max(moves, key=lambda each: abs(each[0]))
-    return Check.of("largest_move", abs(move), rules.largest_move, f"{place} moves by {move:+.1%}")
+    return Check.of(
+        "largest_move", abs(move), rules.largest_move, f"{place} moves by {change_name(move)}"
+    )
 
 
 def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:

@@ -74,7 +74,9 @@ def develop(run: Run) -> str:
     valuations.store(
         db, book.spec.name, book.last_load(db), replace(at, developed=developed, developed_on=at.on)
     )
-    told = ", ".join(_told(name, measure, each) for (name, measure), each in found.items())
+    told = ", ".join(
+        _told(name, measure, each) for (name, measure), each in found.items() if each.outstanding
+    )
     return f"{at}; still to come: " + (told or "nothing")
 
 

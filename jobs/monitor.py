@@ -16,6 +16,7 @@ from rating_system.actuarial.monitoring.watching import (
     drifts,
     middle_of,
 )
+from rating_system.actuarial.tariff.levels import year_name
 from rating_system.errors import RatingError
 from rating_system.runs.run import Run
 from rating_system.store.book import portfolios
@@ -37,7 +38,7 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
         sums = Watch(chosen, pricing, year, mixes).sums(db)
         step.rows = len(sums)
     if sums.empty:
-        raise RatingError(f"version {chosen.number} prices no row of {year}")
+        raise RatingError(f"version {chosen.number} prices no row of {year_name(year)}")
 
     with run.step("judge"):
         time = middle_of(sums)
@@ -60,9 +61,8 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
     db.insert("rating.alert", ({"message": message} for message in messages), **key)
     for message in messages:
         run.warn(f"alert: {message}")
-    return (
-        f"{year} against version {chosen.number}: {len(messages) or 'no'} alerts{_subsidy(table)}"
-    )
+    found = f"{len(messages) or 'no'} alerts{_subsidy(table)}"
+    return f"{year_name(year)} against version {chosen.number}: {found}"
 
 
 def _maturity(run: Run, year: int) -> Maturity:

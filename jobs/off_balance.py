@@ -16,6 +16,7 @@ from rating_system.actuarial.level.projection import (
     renewal_rates,
 )
 from rating_system.actuarial.level.rate_level import BaseYear, span
+from rating_system.actuarial.tariff.levels import year_name
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.portfolio.pricing import OffBalance
 from rating_system.runs.run import Run
@@ -64,7 +65,7 @@ def _on_one_year(run: Run, chosen: Version, pricing: Pricing, wanted: int | None
         book.require_loaded(db, [*filter(None, [settings.factor]), *settings.first_time])
         totals = by_age.totals(db, pricing, year, settings.factor)
         if totals["priced_loss"].sum() <= 0 and wanted is None and not settings.has_base_year:
-            run.warn(f"{year} has no losses, so it has no off-balance factor of its own")
+            run.warn(f"{year_name(year)} has no losses, so it has no off-balance factor of its own")
             return BaseYear(year)
         balances = [formulas.current_balance(totals)]
     if settings.factor:
@@ -89,18 +90,22 @@ def _projection(
     """The year after `year`, from that year and the step into it alone."""
     edges, has_past = settings.renewal_bands, year - 1 in years
     if year not in years:
-        raise MethodError(f"no row of {year} has {settings.factor}")
+        raise MethodError(f"no row of {year_name(year)} has {settings.factor}")
     if settings.renewal_rates is not None:
         rates = np.array(settings.renewal_rates)
     elif has_past:
         rates = renewal_rates(years[year - 1], edges)
     else:
         raise MethodError(
-            f"there are no renewals into {year}; load {year - 1}, or state renewal_rates"
+            f"there are no renewals into {year_name(year)}; "
+            f"load {year_name(year - 1)}, or state renewal_rates"
         )
     like_entrants = settings.inflow == "observed" and has_past and bool(years[year].entering.any())
     if run and settings.inflow == "observed" and not like_entrants:
-        run.warn(f"no policy is known to be new in {year}, so the inflow is spread like the book")
+        run.warn(
+            f"no policy is known to be new in {year_name(year)}, "
+            "so the inflow is spread like the book"
+        )
     return project(
         years[year],
         rates,

@@ -8,6 +8,7 @@ from rating_system.actuarial.learning.cautions import cautions
 from rating_system.actuarial.learning.doubts import doubts
 from rating_system.actuarial.learning.recipe import learn
 from rating_system.actuarial.learning.validation import validate
+from rating_system.actuarial.tariff.levels import year_name
 from rating_system.actuarial.tariff.rates import RateModel, Tariff
 from rating_system.errors import RatingError, listing
 from rating_system.portfolio.recipes import ScopedModel, scoped_models
@@ -56,10 +57,10 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
     yield from staleness.findings(run.db, book, book.valuation) if book.valuation else ()
     for year in maturity.unusable_years(book):
         if book.valuation and year > (book.valuation.last_year or year):
-            yield f"{year} begins after the valuation date, so it is left out"
+            yield f"{year_name(year)} begins after the valuation date, so it is left out"
         elif any(not m.years or m.years[0] <= year <= m.years[1] for m in spec.models.values()):
             yield (
-                f"{year} is not over, so its claims are too few; "
+                f"{year_name(year)} is not over, so its claims are too few; "
                 f"{maturity.remedy(book)}, or end the models' years before it"
             )
     if spec.coverages and (dropped := set(of_plan.coverages(run.db, book)) - set(spec.coverages)):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from rating_system.actuarial.tariff.levels import year_name
 from rating_system.database.connecting import TransientError
 from rating_system.errors import RatingError
 from rating_system.runs.run import Run
@@ -63,13 +64,14 @@ def score(
 
     if before and not mends and scored < THIN * before.rows:
         run.warn(
-            f"the scores shrink from {before.rows:,} rows of {before.year} to {scored:,} of {year}"
+            f"the scores shrink from {before.rows:,} rows of {year_name(before.year)} "
+            f"to {scored:,} of {year_name(year)}"
         )
     if "refer" in decisions:
         run.warn("{:,} rows are referred, such as: {}".format(*decisions["refer"]))
     declined = f", {decisions['decline'][0]:,} declined" if "decline" in decisions else ""
     return (
-        f"scored {scored:,}{' changed' if mends else ''} rows of {year} "
+        f"scored {scored:,}{' changed' if mends else ''} rows of {year_name(year)} "
         f"with version {chosen.number}{declined}"
     )
 
@@ -90,7 +92,7 @@ def _year(
         least = THIN * rows.get(published.year, 0)
         year = max((y for y in rows if y >= published.year and rows[y] >= least), default=latest)
     if year != latest:
-        remedy = f"the scores stay on {year}; `rating run score` moves them on"
+        remedy = f"the scores stay on {year_name(year)}; `rating run score` moves them on"
         remedy = remedy if is_unattended else f"--year {year} may be what is wanted"
         run.warn(f"{latest} has only {rows[latest]:,} rows, so {remedy}")
     return year if is_unattended else latest

@@ -1,6 +1,6 @@
 """Measure each coverage's trends and, if the portfolio says to when, trend the base rate."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.level.ledger import Ledger
@@ -74,7 +74,8 @@ def _measured(
     run: Run, found: Collection[Ledger], window: Window, is_money: bool, is_needed: bool
 ) -> str:
     """Fit and store each coverage's trends. If they are needed, having none is an error."""
-    changes, lacks, periods = [], [], window.periods_of(found)
+    changes: dict[tuple[str, str], float] = {}
+    lacks, periods = [], window.periods_of(found)
     if window.unfinished and not window.stated and any(p.basis != "loss_quarter" for p in periods):
         run.warn(f"{listing(window.unfinished)} is not over, so it is left out")
     key = {"portfolio": run.portfolio.name, "run_id": run.id, "version": run.version}
@@ -84,16 +85,24 @@ def _measured(
                 for fit in each.trends():
                     if is_money or fit.measure == "frequency":
                         levels.store_trend(run.db, each, fit, **key)
-                        changes.append(
-                            _named(each.coverage, f"{fit.measure} {fit.annual_change:+.1%}")
-                        )
+                        changes[each.coverage, fit.measure] = fit.annual_change
             except MethodError as error:
                 lacks.append(f"{each.coverage}: {error}")
     if is_needed and not changes:
         advice = ["set trend.selected or trend.prior"] if run.portfolio.spec.is_trended else []
         raise RatingError("; ".join([*(lacks or ["there are no priced rows to measure"]), *advice]))
     run.warn(*lacks)
-    return f"yearly changes: {', '.join(changes) or 'not measured'}"
+    return f"yearly changes: {_told(changes) or 'not measured'}"
+
+
+def _told(changes: Mapping[tuple[str, str], float]) -> str:
+    """Of several coverages, the pure premium alone where there is one."""
+    is_brief = len({coverage for coverage, _ in changes}) > 1
+    return ", ".join(
+        _named(coverage, f"{measure.replace('_', ' ')} {change:+.1%}")
+        for (coverage, measure), change in changes.items()
+        if measure == "pure_premium" or not (is_brief and (coverage, "pure_premium") in changes)
+    )
 
 
 def _named(coverage: str, text: str) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.tariff.levels import year_name
 from rating_system.actuarial.underwriting.ranked import Ranked
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.portfolio import COVERAGE
@@ -34,7 +35,7 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
             ranked.append(rank(db, pricing, factors, coverage, year, rules, costs))
             step.rows = len(ranked[-1].classes)
             store_ranking(db, ranked[-1], key)
-        run.warn(*ranked[-1].cautions)
+    run.warn(*(caution for each in ranked for caution in each.cautions))
 
     with run.step("make the scorecard"):
         cards = [by_class.with_averages(db, pricing, each.scorecard(), year) for each in ranked]
@@ -54,7 +55,7 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
                 for each in ranked:
                     store_backtest(db, blind, each, earlier[-1], key, costs)
             except MethodError as error:
-                run.warn(f"the rules were not tried on {year}: {error}")
+                run.warn(f"the rules were not tried on {year_name(year)}: {error}")
     return f"version {chosen.number}: " + "; ".join(each.summary for each in ranked)
 
 
@@ -78,7 +79,7 @@ def _coverages(run: Run, pricing: Pricing, rules: Underwriting, year: int) -> li
     held = of_plan.coverages(run.db, pricing.book, year)
     priced = [c for c in held if any(model.prices(c) for model in pricing.tariff.plan)]
     if not priced:
-        raise RatingError(f"the version prices none of the coverages of {year}")
+        raise RatingError(f"the version prices none of the coverages of {year_name(year)}")
     if absent := [c for c in known if c not in held]:
-        run.warn(f"{listing(absent)} has no rows in {year}, so it gets no scorecard")
+        run.warn(f"{listing(absent)} has no rows in {year_name(year)}, so it gets no scorecard")
     return priced

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from rating_system.database.connection import Rows
 
 
+_COUNTS = {"claim_count", "claims", "policies", "observations", "unmatched_claims"}
+
+
 class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
@@ -87,6 +90,8 @@ def _table(rows: "Rows", keep_empty: bool) -> list[str]:
             isinstance(v, int | float | Decimal) and not isinstance(v, bool) for v in values
         )
         is_label = name in ("year", "line", "version") or name.endswith("_id")
+        if name in _COUNTS and all(v % 1 == 0 for v in values if isinstance(v, float)):
+            values = tuple(int(v) if isinstance(v, float) else v for v in values)
         cells = [printable(name), *(_cell(value, is_label) for value in values)]
         width = max(map(cell_len, cells))
         cells.insert(1, "-" * min(width, 80))

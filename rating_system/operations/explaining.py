@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from rating_system.actuarial.tariff import rules
+from rating_system.actuarial.tariff.levels import year_name
 from rating_system.database.connection import Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
@@ -56,7 +57,9 @@ def explain(
             raise RatingError(f"{portfolio} has no policy {policy_id!r}")
         book.require_loaded(db, scoring.pricing.needs)
         if year is not None and year not in years:
-            raise RatingError(f"policy {policy_id!r} has no row in {year}; it has {listing(years)}")
+            raise RatingError(
+                f"policy {policy_id!r} has no row in {year_name(year)}; it has {listing(years)}"
+            )
         rows, expiring = book.rows_in(years[-1] if year is None else year), None
         if renewal:
             rows, expiring = Renewals.of(db, chosen).of_only(book.only).rows, EXPIRING_PREMIUM

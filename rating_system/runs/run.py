@@ -10,7 +10,7 @@ from functools import cached_property
 from rating_system.actuarial.errors import MethodError
 from rating_system.database.connection import Database
 from rating_system.database.server import Server
-from rating_system.errors import RatingError
+from rating_system.errors import RatingError, once_each
 from rating_system.store.book import experience, maturity, portfolios, valuing
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.book.rows import Book
@@ -96,8 +96,8 @@ class Run:
         for message in messages:
             self.warnings.append(message)
             journal.add_warning(self.journal, self.id, len(self.warnings), message)
-            if message not in self.told:
-                self.log(logging.WARNING, message)
+        for message in once_each(each for each in messages if each not in self.told):
+            self.log(logging.WARNING, message)
 
     def log(self, level: int, message: str) -> None:
         about = {"run_id": self.id, "portfolio": self.request.portfolio, "job": self.request.job}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rating_system.actuarial.approval.judgements import Check
+from rating_system.actuarial.tariff.levels import year_name
 from rating_system.actuarial.tariff.rates import ALL
 
 _NO_GAIN = 1e-6
@@ -29,7 +30,8 @@ def backtest(tried: Sequence[Backtest], limit: float) -> Check:
     found = []
     for each in tried:
         if (
-            each.premium_change
+            each.year is not None
+            and each.premium_change
             and each.claims_change is not None
             and each.expected_gain is not None
         ):
@@ -40,7 +42,7 @@ def backtest(tried: Sequence[Backtest], limit: float) -> Check:
             where = "" if each.coverage == ALL else f"{each.coverage}: "
             declined, expected = -each.premium_change, -each.expected_gain
             detail = (
-                f"{where}in {each.year}, declining {declined:.1%} of the business "
+                f"{where}in {year_name(each.year)}, declining {declined:.1%} of the business "
                 f"moves the loss ratio by {-gain:+.1%}, where {expected:+.1%} was expected"
             )
             found.append((missed, detail))

@@ -50,7 +50,7 @@ def _findings(bridge: Bridge, whole: float) -> Iterator[tuple[float, str]]:
 
 def indication(gaps: Mapping[str, float | None], faults: Sequence[str], limit: float) -> Check:
     """`gaps` are how far each coverage's premium is from what `indicate` would now give it."""
-    known = {name: gap for name, gap in gaps.items() if gap is not None}
+    known = {name: round(gap, 10) + 0.0 for name, gap in gaps.items() if gap is not None}
     if len(known) < len(gaps):
         faults = [*faults, "it has no premium; run `indicate`"]
     if faults:

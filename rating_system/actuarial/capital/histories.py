@@ -7,6 +7,7 @@ import pandas as pd
 
 from rating_system.actuarial.capital.estimation import LEAST_YEARS, History
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.tariff.levels import year_name
 
 # A latest year with under this share of the year before's claims looks unfinished.
 SUSPECT = 0.5
@@ -73,7 +74,7 @@ def _describe(history: History, warn: Callable[[str], None]) -> None:
         )
     if history.amounts[-1] <= 0:
         warn(
-            f"{name} has no loss in {years[-1]}, "
+            f"{name} has no loss in {year_name(years[-1])}, "
             "so its expected claims are the average of all years"
         )
     elif (
@@ -81,6 +82,6 @@ def _describe(history: History, warn: Callable[[str], None]) -> None:
         and history.claims[-1] < SUSPECT * history.claims[-2] - 3 * history.claims[-2] ** 0.5
     ):
         warn(
-            f"{name} has under half as many claims in {years[-1]} as the year before, "
+            f"{name} has under half as many claims in {year_name(years[-1])} as the year before, "
             "and is taken as complete; if it is not, set capital.years or [development]"
         )

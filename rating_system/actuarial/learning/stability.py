@@ -11,6 +11,7 @@ from rating_system.actuarial.fitting.cells import Levels
 from rating_system.actuarial.fitting.families import Lognormal
 from rating_system.actuarial.learning import controls
 from rating_system.actuarial.learning.recipe import Learned
+from rating_system.actuarial.tariff.levels import year_name
 
 # The chance that a table which is the same in every year is warned of.
 FALSE_ALARM_RATE = 0.01
@@ -98,7 +99,7 @@ def _of_table(learned: Learned, block: Block, years: Levels) -> Iterator[Yearly]
 def cautions(yearly: Sequence[Yearly]) -> Iterator[str]:
     found: dict[str, list[str]] = {}
     for each in (each for each in yearly if each.is_reversed):
-        told = f"{each.level!r} is {each.relativity or 0:.2f} in {each.year}"
+        told = f"{each.level!r} is {each.relativity or 0:.2f} in {year_name(each.year)}"
         found.setdefault(each.term, []).append(told)
     for term, told_of in found.items():
         yield f"{term} does not hold its direction: {', '.join(told_of[:3])}"

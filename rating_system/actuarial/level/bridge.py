@@ -11,6 +11,7 @@ from itertools import pairwise
 
 from rating_system.actuarial.level.ledger import EXCLUDED, Ledger
 from rating_system.actuarial.level.rate_level import Level
+from rating_system.actuarial.tariff.levels import year_name
 from rating_system.actuarial.tariff.premium import Charges
 
 NOTABLE_SHARE = 0.01
@@ -135,7 +136,10 @@ class Bridge:
         if shares and self.level.is_measured:
             year = max(shares, key=shares.__getitem__)
             if shares[year] > 2 * self.stray_share:
-                yield shares[year], f"{shares[year]:.1%} of the losses of {year} {_UNMATCHED}"
+                yield (
+                    shares[year],
+                    f"{shares[year]:.1%} of the losses of {year_name(year)} {_UNMATCHED}",
+                )
 
     def cautions(self) -> Iterator[str]:
         if self.stray_share >= NOTABLE_SHARE:

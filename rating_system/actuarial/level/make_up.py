@@ -73,7 +73,7 @@ class Outcome:
 
     @property
     def shortfall(self) -> float:
-        return self.wanted - self.charged
+        return round(self.wanted - self.charged, 6) + 0.0
 
     def cautions(self, rules: Charging) -> Iterator[str]:
         if abs(share := self.shortfall / self.wanted) >= _NOTABLE:

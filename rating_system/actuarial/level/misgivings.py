@@ -17,6 +17,7 @@ from rating_system.actuarial.level.course import Outlook, credibility
 from rating_system.actuarial.level.odd_years import BEYOND_CHANCE, OddYear, oddest
 from rating_system.actuarial.level.rate_level import Level
 from rating_system.actuarial.level.trend import Trend, as_evidence
+from rating_system.actuarial.tariff.levels import year_name
 
 FEW_CLAIMS = 30
 SIGNIFICANT = 0.05
@@ -56,7 +57,10 @@ def cautions(level: Level) -> Iterator[str]:
             )
     unused = sorted(set(level.window.out_of_season) - set(level.used.index))
     for year in filter(level.ledger.basis.holds, unused):
-        yield f"its losses follow the seasons, and {year} has not had them all, so it is left out"
+        yield (
+            f"its losses follow the seasons, and {year_name(year)} has not had them all, "
+            "so it is left out"
+        )
     if (odd := _odd_year(level)) and odd.gap > 0 and not _is_estimated(level, odd.year):
         yield f"{odd}: is it typical?"
     yield from _about_base_year(level)
@@ -178,4 +182,7 @@ def _about_base_year(level: Level) -> Iterator[str]:
     others = trended.drop(year).sum() / whole["expected"].drop(year).sum()
     gap = trended[year] / whole["expected"][year] / others - 1 if others > 0 else 0.0
     if abs(gap) > ODD_BASE_YEAR:
-        yield f"{year} is {gap:+.0%} on the other years: are its claims complete, and typical?"
+        yield (
+            f"{year_name(year)} is {gap:+.0%} on the other years: "
+            "are its claims complete, and typical?"
+        )

@@ -18,6 +18,7 @@ from rating_system.actuarial.level.course import Course, Outlook, course_of, cre
 from rating_system.actuarial.level.ledger import Ledger
 from rating_system.actuarial.level.periods import Window
 from rating_system.actuarial.level.trend import Trend
+from rating_system.actuarial.tariff.levels import year_name
 
 CREDIBLE = 0.9
 
@@ -142,4 +143,4 @@ def _steadiest(ledger: Ledger, window: Window, prior_sd: float) -> Trend:
 
 def span(years: Iterable[int]) -> str:
     ordered = sorted(set(years))
-    return f"{ordered[0]} to {ordered[-1]}" if len(ordered) > 1 else "".join(map(str, ordered))
+    return " to ".join(map(year_name, sorted({*ordered[:1], *ordered[-1:]})))

@@ -64,3 +64,13 @@ def natural(level: str) -> tuple[list[str], str]:
     return [
         run.rjust(30, "0") if run.isdigit() else run for run in re.split(r"(\d+)", level)
     ], level
+
+
+def year_name(year: int) -> str:
+    """A year of a study, such as 5, needs the word to be read as one."""
+    return f"year {year}" if year < 1000 else str(year)
+
+
+def change_name(change: float) -> str:
+    """A rise of ten times or more reads better as a factor."""
+    return f"{change:+.1%}" if change < 9 else f"a factor of {1 + change:,.0f}"

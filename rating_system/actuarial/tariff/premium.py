@@ -76,7 +76,7 @@ class Charges:
         lines |= {name: gross * getattr(self, name) for name in SHARES_OF_PREMIUM}
         lines["loading"] = gross * (self.loading - 1)
         lines["selection"] = gross * self.loading * (self.selection - 1)
-        return {name: amount for name, amount in lines.items() if amount}
+        return {name: amount for name, amount in lines.items() if abs(amount) > 1e-12 * abs(gross)}
 
     def beyond(self, usual: "Charges") -> Mapping[str, float]:
         """The lines in which it differs. There is always one, so that it is seen to be there."""

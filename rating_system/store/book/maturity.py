@@ -1,5 +1,6 @@
 """Which years are not over, so that their claims so far are not taken for all there will be."""
 
+from rating_system.actuarial.tariff.levels import year_name
 from rating_system.database.connection import Database
 from rating_system.store.book.rows import Book
 
@@ -41,8 +42,8 @@ def settled_year(db: Database, book: Book, wanted: int | None) -> tuple[int, str
     year = usable[-1] if wanted is None and usable else latest
     if year in unfinished:
         advice = f", so its losses are too low; {remedy(book)}"
-        return year, f"{year} is not over" + advice * (year in unusable_years(book))
+        return year, f"{year_name(year)} is not over" + advice * (year in unusable_years(book))
     if year != latest:
         why = "is not over" if latest in unfinished else "is beyond the models' years"
-        return year, f"{latest} {why}, so {year} is used"
+        return year, f"{year_name(latest)} {why}, so {year_name(year)} is used"
     return year, None
