@@ -1,16 +1,19 @@
 """What a report is made of, whatever its format."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Literal
 
 import pandas as pd
 
-Style = Literal["text", "label", "percent", "change", "whole", "money", "number", "p_value"]
+Style = Literal[
+    "text", "label", "percent", "change", "whole", "money", "ratio", "number", "p_value"
+]  # fmt: skip
 
-_PERCENTS = {"premium_share", "share", "gain", "confidence", "cap"}
+_PERCENTS = {"premium_share", "share", "gain", "confidence", "cap", "credibility"}
+_PERCENTS |= {"decline_rate", "refer_rate", "adequacy"}
 _LABELS = {
     "year",
     "version",
@@ -22,6 +25,23 @@ _LABELS = {
     "rank",
     "tier",
 }
+_RATIOS = {"observed", "current", "indicated", "selected", "relativity", "lowest", "highest"}
+_RATIOS |= {"lower", "upper", "to_ultimate", "on_level", "premium_trend", "loss_trend", "trend"}
+_RATIOS |= {"price_ratio", "adverse_impact_ratio", "actual_to_expected"}
+# These hold the product's own names, and none of a user's.
+_OWN_WORDS = ["family", "measure", "basis", "method", "question", "name", "chart", "check"]
+_COUNTS = {"claim_count", "claims", "policies", "observations", "unmatched_claims"}
+# Beyond this, a percentage tells a reader nothing more.
+_MOST_SHARE = 9.995
+_PATTERNS = {
+    "label": ".0f",
+    "percent": ".1%",
+    "change": "+z.1%",
+    "whole": "z,.0f",
+    "money": "z,.2f",
+    "ratio": "z,.3f",
+    "number": "z,.4f",
+}
 
 
 @dataclass(frozen=True)
@@ -32,7 +52,7 @@ class Heading:
 @dataclass(frozen=True)
 class Text:
     text: str
-    tone: Literal["plain", "good", "bad", "caution"] = "plain"
+    tone: Literal["plain", "good", "bad", "caution", "lead", "note", "warning"] = "plain"
 
 
 @dataclass(frozen=True)
@@ -42,11 +62,19 @@ class Table:
     title: str
     frame: pd.DataFrame
     folded: bool = False
+    # That of all its numbers, where the columns are years or ages and their names say nothing.
+    grid: Style | None = None
 
     @property
     def columns(self) -> list[str]:
         """Those with anything in them."""
-        return [name for name in self.frame.columns if self.frame[name].notna().any()]
+        return [str(name) for name, own in self.frame.items() if any(map(as_text, own.dropna()))]
+
+    def in_words(self) -> "Table":
+        """With `negative binomial` for `negative_binomial`."""
+        names = self.frame.filter(_OWN_WORDS)
+        spaced = names.map(lambda name: name.replace("_", " ") if isinstance(name, str) else name)
+        return replace(self, frame=self.frame.assign(**dict(spaced)))
 
     def style(self, column: str) -> Style:
         values = self.frame[column].dropna()
@@ -54,23 +82,25 @@ class Table:
             _is_number(value) for value in values[:50]
         ):
             return "text"
-        sizes = values.astype(float).abs()
         if column in _LABELS:
             return "label"
-        if column.endswith("change"):
-            return "change"
-        if column in _PERCENTS or "loss_ratio" in column:
-            return "percent"
-        if column.endswith("p_value"):
-            return "p_value"
-        if (sizes % 1 == 0).all() and column not in (
-            "indicated",
-            "selected",
-            "current",
-            "relativity",
-        ):
-            return "whole"
-        return "whole" if sizes.median() >= 1e5 else "money" if sizes.median() >= 50 else "number"
+        return self.grid or _style_of(column, values.astype(float).abs())
+
+
+def _style_of(column: str, sizes: "pd.Series[float]") -> Style:
+    if column.endswith("change"):
+        return "change"
+    if column in _PERCENTS or "loss_ratio" in column:
+        return "percent"
+    if column.endswith("p_value"):
+        return "p_value"
+    if column in _RATIOS and sizes.median() < 50:
+        return "ratio" if sizes.median() > 0.1 else "number"
+    if column in _COUNTS or (sizes % 1 == 0).all() or sizes.median() >= 1e4:
+        return "whole"
+    if column == "exposure":
+        return "whole" if sizes.median() >= 50 else "money"
+    return "money" if sizes.median() >= 10 else "number"
 
 
 @dataclass(frozen=True)
@@ -82,7 +112,15 @@ class Chart:
     wide: bool = False
 
 
-Block = Heading | Text | Table | Chart
+@dataclass(frozen=True)
+class Panel:
+    """One of the first screen's questions, and its answer."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = Heading | Text | Table | Chart | Panel
 
 
 @dataclass(frozen=True)
@@ -123,11 +161,23 @@ def shown(value: Any, style: Style) -> str:
         return "<0.001" if value < 0.001 else f"{value:.3f}"
     if style == "number" and value and not 1e-3 <= math.fabs(value) < 1e9:
         return f"{value:.3g}"
-    patterns = {
-        "label": ".0f",
-        "percent": ".1%",
-        "change": "+.1%",
-        "whole": ",.0f",
-        "money": ",.2f",
-    }
-    return format(value, patterns.get(style, ",.4f"))
+    if style in ("percent", "change") and math.fabs(value) > _MOST_SHARE:
+        return "over 999%" if value > 0 else "under -999%"
+    return format(value, _PATTERNS[style])
+
+
+def flattened(blocks: Iterable[Block]) -> Iterator[Block]:
+    """With each panel as a heading and what it holds."""
+    for block in blocks:
+        yield from (Heading(block.title), *block.blocks) if isinstance(block, Panel) else [block]
+
+
+def joined(parts: Iterable[str]) -> str:
+    """Such as `a, b and c`."""
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def largest(rows: pd.DataFrame, name: str, figure: str, most: int) -> list[str]:
+    """The names with the largest totals of a figure, in alphabetical order."""
+    return sorted(rows[figure].astype(float).groupby(rows[name]).sum().nlargest(most).index)

@@ -123,7 +123,8 @@ def working(
         rates["severity"] = tariff.mean_claims[coverage]
         yield "mean claim", "", rates["severity"]
     if "pure_premium" in rates or len(rates) == 2:
-        yield from ((name, "", factor) for name, factor in tariff.adjustments(coverage).items())
+        for name, factor in tariff.adjustments(coverage).items():
+            yield name.replace("_", "-"), "", factor
         price = math.prod(rates.values()) * tariff.adjustment(coverage)
         yield "= pure premium", "", price
         yield from ((step, "", value) for step, value in _premium(tariff, coverage, price))

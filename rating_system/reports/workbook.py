@@ -1,4 +1,4 @@
-"""The report as a workbook: the same tables with real numbers, and a calculator."""
+"""The report as a workbook: the same tables with real numbers, and sheets of live formulas."""
 
 import io
 from collections.abc import Sequence
@@ -9,7 +9,17 @@ import xlsxwriter
 from rich.cells import cell_len
 
 from rating_system.reports.calculator import add_calculator
-from rating_system.reports.document import Heading, Section, Table, Text, as_text, heading_of, shown
+from rating_system.reports.document import (
+    Heading,
+    Section,
+    Table,
+    Text,
+    as_text,
+    flattened,
+    heading_of,
+    shown,
+)
+from rating_system.reports.live_indication import add_indication
 from rating_system.store.results.review import Review
 
 _NUMBER_FORMATS = {
@@ -18,6 +28,7 @@ _NUMBER_FORMATS = {
     "change": "+0.0%;-0.0%;0.0%",
     "whole": "#,##0",
     "money": "#,##0.00",
+    "ratio": "#,##0.000",
     "number": "#,##0.0000",
     "p_value": "0.000",
 }
@@ -33,6 +44,8 @@ _LOOKS = {
         "valign": "bottom",
     },
     "input": {"bg_color": "#fff7dc", "border": 1, "align": "right"},
+    "number input": {"bg_color": "#fff7dc", "num_format": "#,##0.0###"},
+    "general": {},
     "text input": {"bg_color": "#fff7dc", "border": 1, "align": "right", "num_format": "@"},
     "result": {"bold": True, "num_format": "#,##0.000000", "align": "right"},
     "working": {"num_format": "#,##0.000000", "align": "right"},
@@ -55,6 +68,8 @@ def workbook(review: Review, sections: Sequence[Section]) -> bytes:
         }
         for section in sections:
             _add_section(book.add_worksheet(section.title), section, review, formats)
+            if section.title == "Indication":
+                add_indication(book, review, formats)
         add_calculator(book, review.spec, review.tariff, formats)
     return content.getvalue()
 
@@ -64,7 +79,7 @@ def _add_section(sheet: Any, section: Section, review: Review, formats: dict[str
         0, 0, f"{section.title}: {review.portfolio}, version {review.version}", formats["title"]
     )
     row, widths = 2, dict[int, int]()
-    for block in section.blocks:
+    for block in flattened(section.blocks):
         if isinstance(block, Heading | Text):
             sheet.write_string(
                 row, 0, block.text, formats["heading"] if isinstance(block, Heading) else None

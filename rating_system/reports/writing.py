@@ -1,36 +1,52 @@
 """The report's sections in order, and writing it to a file."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from rating_system.errors import RatingError
-from rating_system.reports import analyses, decision, models
-from rating_system.reports.document import Section, Table
+from rating_system.reports import (
+    analyses,
+    changes,
+    level,
+    models,
+    opening,
+    records,
+    relativities,
+    validation,
+)
+from rating_system.reports.document import Block, Section, Table
 from rating_system.store.results.review import Review
 
 _SECTIONS = {
-    "Decision": decision.decision,
-    "Data": decision.data,
-    "Models": models.specifications,
-    "Relativities": models.relativities,
-    "Validation": models.validation,
+    "Decision": opening.decision,
+    "Checks": records.checks,
+    "Indication": level.indication,
+    "Premium changes": changes.premium_changes,
+    "Rate level": level.rate_level,
+    "Development": level.development,
+    "Relativities": relativities.relativities,
+    "Validation": validation.validation,
+    "Stability": validation.stability,
+    "Fairness": validation.fairness,
     "Experience rating": models.experience,
     "Underwriting": analyses.underwriting,
-    "Rate level": analyses.rate_level,
-    "Indication": analyses.indication,
-    "Premium changes": decision.premium_changes,
     "Capital": analyses.capital,
+    "Models": models.specifications,
     "Worked examples": models.worked_examples,
-    "Provenance": decision.provenance,
+    "Data": records.data,
+    "Provenance": records.provenance,
 }
 
 
 def sections(review: Review) -> list[Section]:
     """Tables without rows are left out, and so are sections with nothing in them."""
-    found = (
-        Section(title, [b for b in blocks(review) if not (isinstance(b, Table) and b.frame.empty)])
-        for title, blocks in _SECTIONS.items()
-    )
+    found = (Section(title, _shown(blocks(review))) for title, blocks in _SECTIONS.items())
     return [section for section in found if section.blocks]
+
+
+def _shown(blocks: Iterable[Block]) -> list[Block]:
+    kept = (block for block in blocks if not (isinstance(block, Table) and block.frame.empty))
+    return [block.in_words() if isinstance(block, Table) else block for block in kept]
 
 
 def write(review: Review, path: Path) -> None:

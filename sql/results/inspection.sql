@@ -10,6 +10,9 @@ order by c.relname, a.attnum;
 -- name: portfolios
 select portfolio from bi.portfolio where removed_at is null order by portfolio;
 
+-- name: every_portfolio
+select portfolio from bi.portfolio;
+
 -- name: standing
 select p.portfolio, p.removed_at is not null as is_removed, book.has_rows,
        p.waiting_checks is not null as has_waiting_checks, p.live_version,
@@ -119,13 +122,19 @@ select i.* from bi.impact i join bi.portfolio p using (portfolio)
 where portfolio = %(portfolio)s and version = %(version)s and baseline <> version
 order by baseline = live_version desc nulls last, run_id desc limit 1;
 
+-- name: developed_before
+select max(r.run_id) from bi.job_run r join bi.version v using (portfolio)
+where portfolio = %(portfolio)s and v.version = %(version)s
+  and r.job = 'develop' and r.status = 'succeeded' and r.run_id < v.run_id;
+
 -- name: version_warnings
 -- A failed check is a warning too, and the report shows those by themselves.
 select job, message from bi.job_warning join bi.job_run using (portfolio, run_id)
-where run_id in (
+where run_id = ({developed}) or run_id in (
     select max(run_id) from bi.job_run
-    where portfolio = %(portfolio)s and version = %(version)s and status = 'succeeded'
-      and job in ('refit', 'import', 'trend', 'underwrite', 'off-balance')
+    where portfolio = %(portfolio)s and status = 'succeeded'
+      and (job = 'capital' or version = %(version)s and job in (
+          'refit', 'import', 'trend', 'underwrite', 'off-balance', 'indicate', 'fairness'))
     group by job)
 order by run_id, position;
 

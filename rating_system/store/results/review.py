@@ -80,13 +80,52 @@ class Review:
             Review(self.db, self.portfolio, self.baseline).tariff if self.baseline else Tariff(())
         )
 
+    @cached_property
+    def moved_levels(self) -> pd.DataFrame:
+        """Those of its comparison, the most changed first."""
+        levels = self.of_impact("impact_level", "abs(change) desc nulls last, factor, level")
+        return levels.drop(columns=["portfolio", "run_id"])
+
+    @cached_property
+    def indications(self) -> pd.DataFrame:
+        rows = self.table("indication", "position")
+        return rows.astype(dict.fromkeys(("indicated_change", "selected_change"), float))
+
     @property
+    def whole_indication(self) -> "pd.Series[Any] | None":
+        """That of all the coverages, or of the only one."""
+        return self.indications.iloc[-1] if len(self.indications) else None
+
+    @cached_property
+    def _one_ways(self) -> pd.DataFrame:
+        return self.table("one_way", "position")
+
+    def one_way(self, model: str, factor: str) -> pd.DataFrame:
+        rows = self._one_ways
+        return rows[(rows["model"] == model) & (rows["factor"] == factor)].set_index("level")
+
+    def is_ordered(self, name: str) -> bool:
+        """Whether a factor's levels are bands of a number."""
+        factor = self.spec.all_factors.get(name)
+        return factor is not None and not factor.is_category
+
+    def developed(self, view: str, order: str) -> pd.DataFrame:
+        """From the last run of `develop` before the version was made."""
+        where = Sql(f"run_id = ({statement('inspection.developed_before')})")
+        return self.db.frame(_query(f"{view}_history", order, where), self.key)
+
+    @cached_property
     def checks(self) -> pd.DataFrame:
         return self.listing("checks")
 
     @property
     def warnings(self) -> pd.DataFrame:
-        return self.db.frame(statement("inspection.version_warnings"), self.key)
+        return self.db.frame(
+            statement(
+                "inspection.version_warnings", developed=statement("inspection.developed_before")
+            ),
+            self.key,
+        )
 
 
 @contextmanager

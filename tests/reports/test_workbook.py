@@ -1,6 +1,4 @@
-import re
 import subprocess
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -8,120 +6,19 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.books import MOTOR, SEVERITY, motor, portfolio
+from tests.books import motor, portfolio
 from tests.files import program
-from tests.jobs.test_indicate import COVERED, TWO, indicate
-
-SCRIPT, FORMULA = "<script>alert(1)</script>$x^$", "=1+1"
-SECTIONS = [
-    "Decision", "Data", "Models", "Relativities", "Validation", "Experience rating", "Underwriting",
-    "Rate level", "Premium changes", "Capital", "Worked examples", "Provenance",
-]  # fmt: skip
+from tests.jobs.test_indicate import COVERED, EXPENSES, TWO, indicate
+from tests.reports.books import EVERYTHING, FORMULA, SCRIPT, TERMS, awkward_rows
 
 
-def awkward_rows():
-    rows = motor(2500, years=(2021, 2022, 2023), rate=0.4).replace(
-        {"area": {"north": SCRIPT, "south": FORMULA}, "body": {"van": "*"}}
-    )
-    return rows.assign(
-        town=[f"서울 {n % 200}구" for n in range(len(rows))], size=1000 + rows.index % 701 * 10
-    )
-
-
-FACTORS = """
-town = { column = "town" }
-size = { column = "size", type = "number", transform = "log", max = 7000 }
-prior = { history = "claim_count", bands = [1, 2], base = 0 }
-"""
-RULES = """
-[experience]
-factor = "prior"
-[off_balance]
-factor = "age"
-expense_loading = 0.3
-[capital]
-bootstrap = 0
-[schedule]
-reports = "."
-"""
-TERMS = ["area", "s(age)", "town", "prior", "body", "poly(size, 2)", "age_band:area:body"]
-EVERYTHING = portfolio(
-    TERMS,
-    'shrink = ["town", "age_band:area:body"]',
-    FACTORS,
-    SEVERITY + 'offset = "size"\n' + RULES,
-)
-
-
-@pytest.mark.long
-def test_the_page_shows_every_section_offline_with_users_text_as_text(rating):
-    from playwright.sync_api import sync_playwright
-
-    chromium = program("chromium")
-    rating.refit(MOTOR, awkward_rows())
-    rating("approve", "book", 1, "--reason", SCRIPT)
-    rating.apply(EVERYTHING)
-    rating.load(awkward_rows())
-    rating("run", "annual", "book")
-
-    requests, complaints = [], []
-    with sync_playwright() as driver:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page = driver.chromium.launch(executable_path=chromium, args=quiet).new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, complaints.append)
-        page.goto(address := Path("book-v2.html").resolve().as_uri())
-        assert page.locator("h2").all_inner_texts() == SECTIONS
-        assert page.locator("script").count() == 0
-        captions = " | ".join(page.locator("figcaption").all_inner_texts())
-        for chart in (
-            "s(age)",
-            "size, against",
-            "age_band:area:body",
-            "Lift, on a holdout",
-            "Double lift, on a holdout",
-            "Lorenz curve, on a holdout",
-            "Actual against expected, on a holdout",
-            "frequency: prior",
-            "The frontier",
-            "The age mix",
-            "Trend in severity",
-            "Changes from version 1",
-            "Total loss: detrended",
-        ):
-            assert chart in captions
-        assert page.eval_on_selector_all(
-            "figure svg", "all => all.every(svg => svg.getBoundingClientRect().height > 100)"
-        )
-        assert SCRIPT in page.locator("#section-3").text_content()
-
-        towns = page.locator("#section-4 figure", has_text="town").locator("text", has_text="서울")
-        boxes = towns.evaluate_all("all => all.map(text => text.getBoundingClientRect().toJSON())")
-        assert len(boxes) == 200
-        assert min(box["height"] for box in boxes) >= 10
-        for above, below in pairwise(boxes):
-            assert abs(below["top"] - above["top"]) >= 0.9 * above["height"]
-    assert (requests, complaints) == ([address], [])
-
-
-def test_sections_without_data_are_left_out(rating):
-    rating.refit(MOTOR, motor(300))
-    rating("report", "book", "--output", "report.html")
-    titles = re.findall("<h2>(.*)</h2>", Path("report.html").read_text("utf-8"))
-    assert titles == [
-        "Decision",
-        "Data",
-        "Models",
-        "Relativities",
-        "Validation",
-        "Worked examples",
-        "Provenance",
-    ]
-    assert "must end in .html or .xlsx" in rating.refused(
-        "report", "book", "--output", "report.pdf"
-    )
-    assert "No such file" in rating.refused("report", "book", "--output", "nowhere/report.html")
+def calculated(book):
+    """A workbook's values, as LibreOffice computes them."""
+    book.save("filled.xlsx")
+    profile = f"-env:UserInstallation={Path('profile').resolve().as_uri()}"
+    converting = ["--headless", "--convert-to", "xlsx", "--outdir", "out", "filled.xlsx"]
+    subprocess.run([program("soffice"), profile, *converting], check=True, capture_output=True)
+    return openpyxl.load_workbook("out/filled.xlsx", data_only=True)
 
 
 def recalculated(applicants):
@@ -133,23 +30,7 @@ def recalculated(applicants):
         for name, cell, _ in sheet.iter_rows(min_row=5, max_row=4 + len(applicant), max_col=3):
             cell.value = applicant[name.value]
             cell.data_type = "s" if isinstance(cell.value, str) else "n"
-    book.save("filled.xlsx")
-    profile = f"-env:UserInstallation={Path('profile').resolve().as_uri()}"
-    subprocess.run(
-        [
-            program("soffice"),
-            profile,
-            "--headless",
-            "--convert-to",
-            "xlsx",
-            "--outdir",
-            "out",
-            "filled.xlsx",
-        ],
-        check=True,
-        capture_output=True,
-    )
-    done = openpyxl.load_workbook("out/filled.xlsx", data_only=True)
+    done = calculated(book)
     return pd.DataFrame(
         [
             dict(done[f"Risk {n}"].iter_rows(max_col=2, values_only=True))
@@ -273,3 +154,25 @@ def test_the_calculator_follows_each_coverages_level_and_refers_outside_a_filter
     assert quoted[1] == pytest.approx(3 * quoted[0])
     computed = recalculated(risks.to_dict("records")).pure_premium
     assert list(computed) == [pytest.approx(quoted[0]), pytest.approx(quoted[1]), "#N/A", "#N/A"]
+
+
+def test_the_indications_formulas_give_the_stored_figures_and_follow_a_judgement(rating):
+    program("soffice")
+    keys = "[indication]\nfull_credibility = 1500\ncomplement = 0.05\nweights = [1, 2, 3]\n"
+    indicate(rating, COVERED + EXPENSES + keys + "rate_changes = { 2022-07-01 = 0.1 }", TWO)
+    rating("report", "book", "--output", "report.xlsx")
+    stored = rating.sql("select * from bi.indication order by position")
+    assert stored.credibility[0] < 1
+    book = openpyxl.load_workbook("report.xlsx")
+    tried = book.copy_worksheet(book["Indication, live"])
+    for name, cell in tried.iter_rows(max_col=2):
+        cell.value = 0.15 if name.value == "Profit" else cell.value
+    done = calculated(book)
+
+    def figures(sheet, name):
+        return [x for n, x in done[sheet].iter_rows(max_col=2, values_only=True) if n == name]
+
+    changes = figures("Indication, live", "Indicated change")
+    assert changes == pytest.approx(list(stored.indicated_change), rel=1e-9)
+    dearer = stored.indicated_rate[:2] * 0.8 / 0.7
+    assert figures(tried.title, "Indicated rate") == pytest.approx(list(dearer), rel=1e-9)

@@ -1,0 +1,94 @@
+"""Whose prices change, and by how much."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from rating_system.actuarial.tariff.levels import year_name
+from rating_system.reports import charts
+from rating_system.reports.document import Block, Chart, Table, Text, shown
+from rating_system.store.results.review import Review
+
+# A level with less of its factor's exposure is not named on the first screen.
+_LEAST_SHARE = 0.01
+
+
+def in_short(review: Review) -> Iterator[Block]:
+    if (impact := review.impact) is None:
+        yield _no_comparison(review)
+        return
+    said = (
+        f"The {impact['policies']:,} policies of {year_name(impact['year'])} change by "
+        f"{shown(impact['change'], 'change')} on version {impact['baseline']}{_make_up(review)}."
+    )
+    levels = review.moved_levels.query("factor != 'coverage'").dropna(subset="change")
+    wholes = levels.groupby("factor")["exposure"].transform("sum")
+    if len(large := levels[levels["exposure"] >= _LEAST_SHARE * wholes].sort_values("change")):
+        least, most = (
+            f"{shown(row['change'], 'change')} for {row['factor']} {row['level']}"
+            for row in (large.iloc[0], large.iloc[-1])
+        )
+        said += f" Groups range from {least} to {most}."
+    yield Text(said)
+    if impact["unpriced"]:
+        yield Text(f"{impact['unpriced']:,} more have no price under one of the two.", "caution")
+    yield _spread(review, impact["measure"], impact["cap"])
+
+
+def _no_comparison(review: Review) -> Text:
+    if (live := review.live_version) not in (None, review.version):
+        advice = "`rating compare` does that"
+        return Text(f"It has not been compared with version {live}: {advice}.", "caution")
+    return Text("No other version is live, so there is nothing to compare it with.", "note")
+
+
+def _make_up(review: Review) -> str:
+    """Why the policies may move by more than the rates do."""
+    factors = (each.make_up * each.renewal_make_up for each in review.tariff.chargings.values())
+    most = max((factor - 1 for factor in factors), key=abs, default=0)
+    return f", with up to {most:+.1%} to make up for the limits" if abs(most) >= 0.001 else ""
+
+
+def _bands(review: Review) -> pd.DataFrame:
+    return review.of_impact("impact_band", "position").astype({"low": float, "high": float})
+
+
+def _spread(review: Review, measure: str, cap: float | None) -> Chart:
+    """From the band below the first that has policies, to the one above the last."""
+    bands = _bands(review)
+    series = {"as rated": "policies"}
+    series |= {} if cap is None else {f"capped at {cap:.0%}": "policies_when_capped"}
+    filled = bands.index[bands[list(series.values())].sum(axis=1) > 0]
+    bands = bands.loc[filled[0] - 1 : filled[-1] + 1]
+    labels = [_band_name(*ends) for ends in zip(bands["low"], bands["high"], strict=True)]
+    what = "premium charged" if measure == "premium" else measure.replace("_", " ")
+    heights = {name: bands[column] for name, column in series.items()}
+    return Chart(f"Changes in the {what}", charts.bars(labels, heights, "policies"))
+
+
+def _band_name(low: float, high: float) -> str:
+    if pd.isna(low):
+        return f"below\n{high:+.0%}"
+    return f"{low:+.0%}\nor more" if pd.isna(high) else f"{100 * low:+.0f} to\n{high:+.0%}"
+
+
+def premium_changes(review: Review) -> Iterator[Block]:
+    if (impact := review.impact) is None:
+        return
+    if impact["cap"] is not None:
+        yield Text(
+            f"With the cap, prices are first multiplied by {impact['rebalancing']:.4f}, "
+            "which keeps the total."
+        )
+    bands = _bands(review).rename(columns={"low": "from_change", "high": "below_change"})
+    yield Table(
+        f"Changes from version {impact['baseline']}",
+        bands[bands["policies"] + bands["policies_when_capped"].astype(float).fillna(0) > 0].drop(
+            columns=["portfolio", "run_id", "position"]
+        ),
+    )
+    levels = review.moved_levels
+    yield Table("Who is affected most", levels.head(8))
+    moves = review.of_impact("impact_move", "position")
+    yield Table("Largest moves", moves[["policy_id", "old", "new", "change", "drivers"]])
+    yield Table("Change by level", levels.sort_values("factor", kind="stable"), folded=True)

@@ -1,0 +1,96 @@
+"""The report's records: the checks, the data that a version saw, and who made it."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from rating_system.actuarial.development.valuation import SOURCES
+from rating_system.reports.document import Block, Table, Text
+from rating_system.store.results.review import Review
+
+
+def checks(review: Review) -> Iterator[Block]:
+    """A failure's finding is on the first screen."""
+    rows = review.checks
+    detail = rows["detail"].where(rows["outcome"] != "failed", "see the decision")
+    yield Table(
+        "", pd.DataFrame({"check": rows["name"], "outcome": rows["outcome"], "finding": detail})
+    )
+
+
+def _valuation(review: Review) -> Iterator[Block]:
+    about = review.about
+    if about["valuation_date"] is None or about["origin"] != "refit":
+        return
+    period = (
+        f" Its rates are for losses around {about['priced_for']}." if about["priced_for"] else ""
+    )
+    yield Text(
+        f"The book is valued on {about['valuation_date']}, {SOURCES[about['valued_by']]}.{period}"
+    )
+
+
+def data(review: Review) -> Iterator[Block]:
+    yield from _valuation(review)
+    loads = review.table("load", "load_id", by_version=False)
+    loads = loads[loads["load_id"] <= (review.about["load_id"] or 0)]
+    loads = loads.assign(origin=loads["origin"].map(lambda origin: origin.rsplit("/", 1)[-1]))
+    counts = ["rows_read", "stored", "unchanged", "rejected", "superseded", "reverted_by"]
+    yield Table(
+        "Loads that the version saw", loads[["load_id", "kind", "origin", "loaded_at", *counts]]
+    )
+    totals = ["exposure", "premium", "claim_count", "claim_amount"]
+    yield Table(
+        "Their control totals",
+        loads[["load_id", *totals, "digest"]].assign(
+            digest=loads["digest"].map(lambda d: d[:16], "ignore")
+        ),
+    )
+    yield Table(
+        "Left out of the fits",
+        review.table("exclusion", "model, cause")[["model", "cause", "rows"]],
+    )
+    experience = review.listing("experience")
+    yield Table("The book as it stands today", experience, folded=len(experience) > 20)
+
+
+def provenance(review: Review) -> Iterator[Block]:
+    about = review.about
+    facts = {
+        name.replace("_", " "): about[name]
+        for name in (
+            "origin",
+            "created_by",
+            "created_at",
+            "approved_by",
+            "approved_at",
+            "effective_from",
+        )
+        if about[name]
+    }
+    facts |= {"last load seen": about["load_id"], **dict(sorted(about["software"].items()))}
+    yield Table(
+        "This version, and the software that made it",
+        pd.DataFrame(
+            {
+                "fact": list(facts),
+                "is": [
+                    f"{v:%Y-%m-%d %H:%M}" if hasattr(v, "hour") else str(v) for v in facts.values()
+                ],
+            }
+        ),
+    )
+    yield Table(
+        "Runs",
+        review.table("job_run", "run_id")[
+            ["run_id", "job", "trigger", "status", "actor", "login", "started_at"]
+        ],
+    )
+    audit = review.table("audit", "audit_id")
+    yield Table(
+        "Audit log",
+        audit[audit["action"] != "write"][["logged_at", "action", "actor", "login", "reason"]],
+    )
+    yield Table(
+        "The portfolio file", pd.DataFrame({"source": about["source"].splitlines()}), folded=True
+    )
