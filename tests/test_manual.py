@@ -10,6 +10,7 @@ import pydantic
 import pytest
 import typer
 
+from rating_system import demo
 from rating_system.cli.app import app
 from rating_system.database.server import Server
 from rating_system.portfolio import Portfolio
@@ -45,12 +46,16 @@ def test_the_tutorial_works_word_for_word(rating):
 
 
 @pytest.mark.long
-def test_the_demo_runs_twice_and_gives_the_readmes_output_and_the_answers_to_the_bi_page(rating):
-    printed = rating("demo").out
+def test_the_demo_is_short_and_sound_and_gives_the_readmes_output_and_the_bi_pages_answers(rating):
+    result = rating("demo")
+    printed = result.out
+    assert len((printed + result.err).splitlines()) <= 80
     for _, text in blocks("README.md", "text"):
         for line in text.splitlines():
             assert line in printed or line == "..."
-    assert "version 4 of demo is live" in rating("demo").out
+    assert set(rating.sql("select * from bi.version_check where version = 2").outcome) == {"passed"}
+    assert rating.sql("select * from bi.alert").empty
+    assert ["run", "annual", "demo_2"] in list(demo.script(Server(rating.url)))
     for suggestion in re.findall(r"^  rating ((?:explain|sql) .*)", printed, re.M):
         assert rating(*shlex.split(suggestion)).out
 

@@ -1,6 +1,8 @@
 """Commands that give a newcomer something to work with."""
 
+import io
 import shlex
+from contextlib import redirect_stderr, redirect_stdout
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -119,6 +121,10 @@ def demo(context: typer.Context) -> None:
     for item in demo.script(server()):
         if isinstance(item, str):
             say(f"\n{item}")
+        elif isinstance(item, demo.Unshown):
+            say(f"$ rating {shlex.join(item)}")
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                root.main(item, "rating", standalone_mode=False)
         else:
             say(f"\n$ rating {shlex.join(item)}")
             root.main(item, "rating", standalone_mode=False)

@@ -1,73 +1,61 @@
-"""The demo: a real book, and the commands that take it from a file to a signed-off rate plan."""
+"""The demo: a real book, and the commands of one year's review of its rates."""
 
+import gzip
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 
 from rating_system.database.server import Server
-from rating_system.store.results import inspection
+from rating_system.database.statements import statement
 
 FILES = Path(__file__).parent
-# A first tariff to compare with: each coverage's flat rate, as a frequency times a cost.
-FLAT_RATES = """model,factor,level,relativity
-frequency[inpatient],(Intercept),,0.1
-frequency[mental],(Intercept),,0.4
-frequency[outpatient],(Intercept),,4
-severity,(Intercept),,1
-severity,coverage,inpatient,1050
-severity,coverage,mental,17.5
-severity,coverage,outpatient,13.75
-"""
+_EARLIER, _LATEST = "1977-1980.csv", "1981.csv"
+
+
+class Unshown(list[str]):
+    """A command whose output is left out of the story."""
 
 
 def script(server: Server) -> Iterator[str | list[str]]:
     """Things to say, and commands to run. Each is run before the next is asked for."""
-    folder = _folder()
-    for name in ("rand.toml", "rand.csv.gz"):
-        shutil.copyfile(FILES / name, folder / name)
-    (folder / "flat_rates.csv").write_text(FLAT_RATES)
-
-    def newest() -> str:
-        with server.session() as db:
-            return str(inspection.version_number(db, "demo", None))
-
+    folder, name = _folder(), _free_name(server)
+    _write_files(folder, name)
     yield (
-        "The RAND Health Insurance Experiment: 20,190 real person-years, public domain.\n"
-        "It had no premiums, so each coverage is given a made-up flat rate."
+        "The RAND Health Insurance Experiment: 20,190 real person-years, in the public domain.\n"
+        "First, last year's review sets the rates in use. Its output is left out."
     )
-    yield ["apply", f"{folder}/rand.toml"]
-    yield ["load", "demo", "--exposures", f"{folder}/rand.csv.gz"]
-    yield ["import", "demo", f"{folder}/flat_rates.csv"]
-    yield ["approve", "demo", newest(), "--reason", "The flat rates in use"]
+    yield Unshown(["apply", f"{folder}/rand.toml"])
+    yield Unshown(["load", name, "--exposures", f"{folder}/{_EARLIER}"])
+    yield Unshown(["run", "annual", name])
+    yield Unshown(["approve", name, "1", "--reason", "The review of 1980"])
 
-    yield "Fit a new version, and see what follows from it."
-    yield ["run", "refit", "demo"]
-    for job, table in {
-        "trend": "trend",
-        "underwrite": "scenarios",
-        "off-balance": "off-balance",
-        "capital": "capital",
-    }.items():
-        yield ["run", job, "demo"]
-        yield ["show", "demo", "--table", table]
-    yield ["run", "checks", "demo"]
-    yield ["compare", "demo", "--cap", "0.5", "--table", "distribution"]
-    yield "Leaving flat rates moves most prices, which the checks point out. Here they only advise."
-    yield ["approve", "demo", newest(), "--reason", "Rates that follow the risk"]
-    yield ["run", "nightly", "demo"]
-    yield ["show", "demo"]
-    yield ["report", "demo", "--output", f"{folder}/report.html"]
+    yield "A year's claims come in, and the review is run again."
+    yield ["load", name, "--exposures", f"{folder}/{_LATEST}"]
+    yield ["run", "annual", name]
+    yield ["show", name, "--table", "checks"]
+
+    yield "Hospital costs have outrun last year's trend. The checks pass, and the actuary signs."
+    yield ["approve", name, "2", "--reason", "As indicated"]
+    yield ["run", "nightly", name]
+    yield ["status", name]
     yield (
-        f"Try next, with the `rating` in {Path(sys.executable).parent}:\n"
-        f"  open {folder}/report.html in a browser\n"
-        f"  rating report demo --output {folder}/report.xlsx\n"
-        "  rating explain demo 125024\n"
-        '  rating sql "select * from bi.experience"\n'
+        f"Open {folder}/{name}-v2.html in a browser.\n"
+        f"Then try these, with the `rating` in {Path(sys.executable).parent}:\n"
+        f"  rating explain {name} 629226 --renewal\n"
+        '  rating sql "select * from bi.indication"\n'
         "  rating init YOUR_FILE.csv"
     )
+
+
+def _free_name(server: Server) -> str:
+    """A second demo leaves the first as it is, and any portfolio of the user's."""
+    with server.session() as db:
+        taken = db.column(statement("inspection.every_portfolio"))
+    names = ("demo" if number == 1 else f"demo_{number}" for number in count(1))
+    return next(name for name in names if name not in taken)
 
 
 def _folder() -> Path:
@@ -76,3 +64,13 @@ def _folder() -> Path:
         return Path(tempfile.mkdtemp(prefix="rating-demo-"))
     Path("rating-demo").mkdir(exist_ok=True)
     return Path("rating-demo")
+
+
+def _write_files(folder: Path, name: str) -> None:
+    text = (FILES / "rand.toml").read_text("utf-8")
+    (folder / "rand.toml").write_text(text.replace('"demo"', f'"{name}"'), "utf-8")
+    header, *rows = gzip.decompress((FILES / "rand.csv.gz").read_bytes()).decode().splitlines(True)
+    year = header.split(",").index("year")
+    for file, is_latest in ((_EARLIER, False), (_LATEST, True)):
+        own = (row for row in rows if (row.split(",")[year] == "5") == is_latest)
+        (folder / file).write_text("".join([header, *own]), "utf-8")
