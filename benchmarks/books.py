@@ -65,7 +65,7 @@ def portfolio(
 
 
 def french(path: Path) -> Path:
-    """The learning rows of freMTPL2, as french.toml describes them."""
+    """The learning rows of freMTPL2, with what `examples/french.toml` derives, for the peers."""
     rows = pd.read_csv(SHARED / "data/freMTPL2freq.csv.gz")
     rows = rows[
         ~rows["IDpol"].isin(pd.read_csv(SHARED / "data/freMTPL2_noll_test_ids.csv.gz")["IDpol"])

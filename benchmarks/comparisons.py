@@ -215,7 +215,7 @@ class Comparisons(Bench):
         path = books.french(self.folder / "french.csv")
         measure(peers.copy, "peer.french", books.FRENCH_TYPES, None, path)
         for name in ("french", "french_smooth"):
-            Rating().apply(books.SHARED / f"reference/{name}.toml")
+            Rating().apply(Path(__file__).parents[1] / f"examples/{name}.toml")
             Rating().load(name, path)
         settle()
         ours, theirs = medians(

@@ -30,7 +30,7 @@ def load_reference(rating, name, exposures, claims=None):
 
 
 def french_split():
-    """The learning and test rows, prepared as `french.toml` describes."""
+    """The learning and test rows, prepared as the reference portfolios need them."""
     rows = pd.read_csv(DATA / "freMTPL2freq.csv.gz")
     rows["ClaimNb"], rows["Exposure"] = rows.ClaimNb.clip(upper=4), rows.Exposure.clip(upper=1)
     rows["AreaCode"] = rows.Area.map(dict(zip("ABCDEF", range(1, 7), strict=True)))

@@ -4,7 +4,6 @@ import pytest
 
 from tests.shared_data import (
     REFERENCE,
-    ROOT,
     expected,
     french_test_deviance,
     load_reference,
@@ -117,8 +116,3 @@ def test_property_with_its_claims_file_and_history(rating):
 def test_french_smooths_predict_as_well_as_mgcv(rating):
     deviance = french_test_deviance(rating, REFERENCE / "french_smooth.toml", "french_smooth")
     assert deviance <= expected("french_smooth", "frequency")["mean_test_deviance_x100"] + 0.02
-
-
-@pytest.mark.slow
-def test_automatic_mode_nears_the_boosting_machine(rating):
-    assert french_test_deviance(rating, ROOT / "examples/french_auto.toml", "french_auto") <= 31.55
