@@ -27,12 +27,13 @@ def blocks(name, language=r"\w+"):
     return re.findall(rf"^```({language})\n(.*?)^```", page(name), re.M | re.S)
 
 
+@pytest.mark.long
 def test_the_tutorial_works_word_for_word(rating):
     for language, text in blocks("docs/tutorial.md"):
         if language == "csv":
             Path("applicants.csv").write_text(text)
         elif language == "toml":
-            Path("book.toml").write_text(Path("book.toml").read_text() + text)
+            Path("book.toml").write_text(text)
         for step in text.split("$ ")[1:] if language == "console" else ():
             command, *promised = step.splitlines()
             program, *words = shlex.split(command)
@@ -42,7 +43,9 @@ def test_the_tutorial_works_word_for_word(rating):
             result = rating(*words)
             for line in promised:
                 assert line in result.out + result.err, command
-    assert {path.name for path in Path("reports").iterdir()} == {"book-v2.html", "book-v2.xlsx"}
+    assert {path.name for path in Path("reports").iterdir()} == {"book-v1.html", "book-v1.xlsx"}
+    renewals = rating.sql("select * from bi.renewal")
+    assert 0 < (renewals.charged / renewals.expiring).max() <= 1.25 + 1e-9
 
 
 @pytest.mark.long

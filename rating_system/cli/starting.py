@@ -90,6 +90,9 @@ def simulate(
         float, typer.Option(min=-0.5, max=0.5, help="Yearly growth of its claims.")
     ] = 0.0,
     ultimates: Annotated[Path | None, typer.Option(help="Also write its true ultimates.")] = None,
+    wide: Annotated[
+        bool, typer.Option("--wide", help="A premium column for each coverage, instead of a row.")
+    ] = False,
 ) -> None:
     """Write a made-up book of any size, with known true relativities."""
     from rating_system.operations import simulating
@@ -99,11 +102,13 @@ def simulate(
     span = range(last_year - years + 1, last_year + 1)
     if not dated and (valued_on or trend or ultimates):
         raise typer.BadParameter("--valued-on, --trend and --ultimates need --dated")
+    if wide and not (dated and len(LINES[line].coverages) > 1):
+        raise typer.BadParameter("--wide needs --dated, and health, which has several coverages")
     if dated and not 1850 <= span[0] <= last_year < 2199:
         raise typer.BadParameter("dated years are from 1850 to 2198")
     if dated:
         book = DatedBook(
-            LINES[line], policies, span, day(valued_on) or date(last_year, 12, 31), trend
+            LINES[line], policies, span, day(valued_on) or date(last_year, 12, 31), trend, wide
         )
         rows = simulating.simulate_dated(book, seed, output, claims, truth, ultimates)
     else:

@@ -4,7 +4,7 @@ Each place renews on its own day of the year. A term may be endorsed, which chan
 cancelled. A claim is reported after a delay, when it is opened at 0, and then paid in two parts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -30,16 +30,20 @@ class Extract:
 
 @dataclass(frozen=True)
 class DatedBook:
-    """Claims grow by `trend` a year. The true tables are those of the middle of the last year."""
+    """Claims grow by `trend` a year. The true tables are those of the middle of the last year.
+
+    A `wide` one has a premium column for each coverage, instead of a row.
+    """
 
     line: Line
     policies: int
     years: range
     valued_on: date
     trend: float = 0.0
+    wide: bool = False
 
     def extracts(self, seed: int) -> Iterator[Extract]:
-        """Some places at a time, a year and a coverage each."""
+        """Some places at a time, a year and, unless it is wide, a coverage each."""
         for first in range(0, self.policies, PLACES_AT_ONCE):
             places = np.arange(first, min(first + PLACES_AT_ONCE, self.policies))
             yield from self._years(places, np.random.default_rng([seed, first]))
@@ -57,13 +61,15 @@ class DatedBook:
         for number, year in enumerate(self.years):
             start, end = (_day(each, months, days) for each in (year, year + 1))
             rows = self._terms(pd.DataFrame({"policy_id": ids, **values}), start, end, random)
+            extracts = {}
             for coverage in line.coverages:
                 history = np.array([*PRIOR.values()])[
                     np.where(is_new, -1, prior[coverage].clip(0, 2))
                 ]
                 extract = self._extract(rows, coverage, history[rows["place"]], random)
                 prior[coverage] = np.bincount(extract.losses["place"], minlength=size)
-                yield extract
+                extracts[coverage] = extract
+            yield from [_side_by_side(extracts)] if self.wide else extracts.values()
 
             last = rows.drop_duplicates("place", keep="last").set_index("place").sort_index()
             is_new = made_up.lapses(values["age"], random) | (last["end_date"].to_numpy() < end)
@@ -150,6 +156,16 @@ class DatedBook:
             parts.append(claims.assign(transaction_date=(day := after(day, mean)), amount=amount))
         every = pd.concat(parts, ignore_index=True)
         return every[every["transaction_date"] <= self._on]
+
+
+def _side_by_side(extracts: Mapping[str, Extract]) -> Extract:
+    some = list(extracts.values())
+    premiums = {f"{name}_premium": each.exposures["premium"] for name, each in extracts.items()}
+    return Extract(
+        some[0].exposures.drop(columns=["coverage", "premium"]).assign(**premiums),
+        pd.concat(each.transactions for each in some),
+        pd.concat(each.losses for each in some),
+    )
 
 
 def _day(year: int, months: np.ndarray, days: np.ndarray) -> np.ndarray:

@@ -81,3 +81,12 @@ def test_a_dated_book_is_cut_off_as_an_insurers_would_be(rating, line):
     )
     assert known[2021] == pytest.approx(1, abs=0.002)
     assert known[2024] < 0.8
+
+
+def test_a_wide_book_is_the_long_one_side_by_side(rating):
+    same = ("simulate", "health", "--dated", "--policies", 50, "--output")
+    rating(*same, "long.csv")
+    rating(*same, "wide.csv", "--wide")
+    long, wide = pd.read_csv("long.csv"), pd.read_csv("wide.csv")
+    for coverage, rows in long.groupby("coverage"):
+        assert list(wide[f"{coverage}_premium"]) == list(rows.premium)
