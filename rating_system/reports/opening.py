@@ -57,7 +57,7 @@ def _what(review: Review) -> Iterator[Block]:
         yield _largest(table.assign(credibility=rows["credibility"]))
         yield Text("Rates are averages for a unit of exposure.", "note")
         return
-    yield Text("There is no indication: `[indication]` asks for one.", "note")
+    yield Text("No indication has been found for it.", "note")
     if review.impact and len(moved := review.moved_levels.query("factor == 'coverage'")):
         table = moved.rename(columns={"level": "coverage"})
         yield _largest(table[["coverage", "old_total", "new_total", "change"]])
@@ -84,7 +84,9 @@ def _why(review: Review) -> Iterator[Block]:
     if said:
         yield Text(" ".join(said))
     bridge = review.listing("bridge").astype({"amount": float})
-    if bridge.empty:
+    if not review.tariff.has_amounts:
+        yield Text("It rates claim counts alone, so there are no losses to bridge from.", "note")
+    elif bridge.empty:
         yield Text("Its level has not been bridged from the losses: the checks do that.", "note")
     else:
         yield Chart("From the losses to what is charged", charts.waterfall(_steps(bridge)))

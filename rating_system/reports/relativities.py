@@ -103,11 +103,12 @@ def level_charts(title: str, frame: pd.DataFrame, ordered: bool = False) -> Iter
 
 
 def _grid(table: RateTable) -> pd.DataFrame:
-    """The last axis across, unless it is the longer. Categories that are alike share a line."""
-    *down, across = table.term.factors
+    """The longest axis against the others. In a long one, lines that are alike are merged."""
+    factors, rows = table.term.factors, [rate.levels for rate in table.rates]
+    *others, longest = sorted(range(len(factors)), key=lambda at: len({row[at] for row in rows}))
     index = pd.MultiIndex.from_tuples(
-        [(", ".join(rate.levels[:-1]), rate.levels[-1]) for rate in table.rates],
-        names=[", ".join(down), across],
+        [(row[longest], ", ".join(row[at] for at in sorted(others))) for row in rows],
+        names=[factors[longest], ", ".join(factors[at] for at in sorted(others))],
     )
     grid = pd.Series([rate.selected for rate in table.rates], index).unstack()
     grid = grid.reindex(index=index.unique(0), columns=index.unique(1))
@@ -121,7 +122,7 @@ def _merged(grid: pd.DataFrame) -> pd.DataFrame:
     groups = grid.groupby([grid[column] for column in grid], sort=False, dropna=False).ngroup()
     firsts = groups.drop_duplicates()
     others = firsts.map(groups.value_counts()) - 1
-    names = [f"{name} and {n} more" if n else name for name, n in others.items()]
+    names = [f"{name} (+{n})" if n else name for name, n in others.items()]
     return grid.loc[firsts.index].set_axis(pd.Index(names, name=grid.index.name))
 
 

@@ -35,7 +35,7 @@ def _findings(bridge: Bridge, whole: float) -> Iterator[tuple[float, str]]:
     if bridge.imbalance is not None:
         yield (
             bridge.imbalance,
-            f"the rates give {bridge.imbalance:+.2%} on the losses of {span(years)}",
+            f"the rates give {bridge.imbalance:+z.2%} on the losses of {span(years)}",
         )
     if running := [str(year) for year in years if year in level.window.unfinished]:
         yield 1.0, f"the level rests on {', '.join(running)}, which is not over"

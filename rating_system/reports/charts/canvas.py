@@ -82,9 +82,9 @@ def new_axes(
 def legend(axes: Axes, left: float = -0.08) -> None:
     axes.legend(
         loc="lower left",
-        bbox_to_anchor=(left, 1.02),
+        bbox_to_anchor=(left, 1),
         ncols=5 if max(map(len, axes.get_legend_handles_labels()[1]), default=0) < 11 else 4,
-        borderaxespad=0.1,
+        borderaxespad=0.2,
         handlelength=1.4,
         columnspacing=0.9,
         handletextpad=0.4,

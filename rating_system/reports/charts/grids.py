@@ -20,7 +20,7 @@ _MOST_ROW_LABELS, _MOST_COLUMN_LABELS, _MOST_NUMBERS = 45, 40, 100
 def heat(table: pd.DataFrame) -> Figure:
     """Rows against columns. A small grid has its numbers written in."""
     rows = [canvas.short(name, 24) for name in table.index]
-    columns = [canvas.short(name, 16) for name in table.columns]
+    columns = [canvas.short(name, 20) for name in table.columns]
     width = HALF if len(columns) <= MOST_COLUMNS_IN_HALF else FULL
     left, widest = 0.4 + 0.066 * max(map(cell_len, rows)), 0.066 * max(map(cell_len, columns))
     across = width - left - 0.75
