@@ -15,6 +15,9 @@ _LEAST_SHARE = 0.01
 
 def in_short(review: Review) -> Iterator[Block]:
     if (impact := review.impact) is None:
+        whole = review.whole_indication
+        if whole is not None and pd.notna(renewed := whole["renewal_change"]):
+            yield Text(f"Renewals move by {shown(renewed, 'change')} on their expiring premium.")
         yield _no_comparison(review)
         return
     said = (
@@ -39,7 +42,8 @@ def _no_comparison(review: Review) -> Text:
     if (live := review.live_version) not in (None, review.version):
         advice = "`rating compare` does that"
         return Text(f"It has not been compared with version {live}: {advice}.", "caution")
-    return Text("No other version is live, so there is nothing to compare it with.", "note")
+    advice = " Import and approve the rates in use, to see whose prices change." * (live is None)
+    return Text(f"No other version is live to compare it with.{advice}", "note")
 
 
 def _make_up(review: Review) -> str:

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from rating_system.errors import once_each
-from rating_system.reports import changes, charts
+from rating_system.reports import changes, charts, records
 from rating_system.reports.document import Block, Chart, Panel, Table, Text, shown
 from rating_system.store.results.review import Review
 
-_MOST_COVERAGES, _MOST_WARNINGS = 8, 5
+_MOST_COVERAGES = 8
 
 
 def decision(review: Review) -> Iterator[Block]:
@@ -115,11 +114,7 @@ def _trust(review: Review) -> Iterator[Block]:
     for name, detail in zip(failed["name"], failed["detail"], strict=True):
         yield Text(f"It fails the {name.replace('_', ' ')} check: {detail}.", "bad")
 
-    said = [m for m in review.warnings["message"] if not any(m in d for d in failed["detail"])]
-    warnings = once_each(said)
-    for warning in warnings[:_MOST_WARNINGS]:
+    for warning in (warnings := records.warnings(review))[: records.FIRST_WARNINGS]:
         yield Text(warning, "warning")
-    if rest := warnings[_MOST_WARNINGS:]:
-        yield Table(
-            f"Warnings that follow: {len(rest)}", pd.DataFrame({"warning": rest}), folded=True
-        )
+    if (more := len(warnings) - records.FIRST_WARNINGS) > 0:
+        yield Text(f"The section on checks has {more} more.", "caution")

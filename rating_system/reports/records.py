@@ -5,8 +5,19 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rating_system.actuarial.development.valuation import SOURCES
+from rating_system.errors import once_each
 from rating_system.reports.document import Block, Table, Text
 from rating_system.store.results.review import Review
+
+# The first screen has room for this many.
+FIRST_WARNINGS = 8
+
+
+def warnings(review: Review) -> list[str]:
+    """Each once, and none that a failed check says too."""
+    failures = review.checks.query("outcome == 'failed'")["detail"]
+    said = review.warnings["message"]
+    return once_each(each for each in said if not any(each in detail for detail in failures))
 
 
 def checks(review: Review) -> Iterator[Block]:
@@ -16,6 +27,7 @@ def checks(review: Review) -> Iterator[Block]:
     yield Table(
         "", pd.DataFrame({"check": rows["name"], "outcome": rows["outcome"], "finding": detail})
     )
+    yield Table("More warnings", pd.DataFrame({"warning": warnings(review)[FIRST_WARNINGS:]}))
 
 
 def _valuation(review: Review) -> Iterator[Block]:

@@ -38,7 +38,7 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
     ):
         yield (
             "if those claims cost nothing, "
-            f"frequency times severity is {nil:.0%} too high until `off-balance` is run"
+            f"frequency times severity is {nil:.0%} too high, which `off-balance` corrects"
         )
     for block in fit.blocks[1:]:
         if not controls.is_time(block.term):

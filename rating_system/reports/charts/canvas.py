@@ -106,7 +106,7 @@ def amount(value: float, digits: int = 4) -> str:
     for least, size, unit in ((1e12, 1e12, "T"), (1e9, 1e9, "B"), (1e6, 1e6, "M"), (1e4, 1e3, "k")):
         if abs(value) >= least:
             return f"{value / size:.{max(digits, 4 if abs(value / size) > 999 else 0)}g}{unit}"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.{digits}g}"
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.{digits}g}"
 
 
 def compact(axis: Any) -> None:
