@@ -1,14 +1,16 @@
 -- name: policies
 -- A policy with any row that a version cannot price has no total under it.
-select policy_id, case when count(old) = count(*) then sum(old) end as old,
+-- The id of a grouped row stands for several.
+select policy_id, max(policy_count) as policies, case when count(old) = count(*) then sum(old) end as old,
        case when count(new) = count(*) then sum(new) end as new
 from ({rows}) rows
 group by policy_id;
 
 -- name: by_change
 -- Policies whose changes agree to five digits are one group, so their number has a bound.
-select round(1e5 * ln(new / old)) as step, count(*) as policies, sum(old) as old, sum(new) as new,
-       count(old) filter (where new is null) as lost
+select round(1e5 * ln(new / old)) as step, sum(policies)::float8 as policies,
+       sum(old) as old, sum(new) as new,
+       coalesce(sum(policies) filter (where old is not null and new is null), 0)::float8 as lost
 from ({policies}) policies
 group by 1;
 

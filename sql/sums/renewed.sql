@@ -22,9 +22,10 @@ group by coverage;
 
 -- name: dislocated
 -- A renewal without an expiring premium is set against what the live version would charge it.
-select avg((charged is null or abs(charged / before - 1) > {change} + 1e-9)::int)::float8
+select sum(policies * (charged is null or abs(charged / before - 1) > {change} + 1e-9)::int)::float8
+       / nullif(sum(policies), 0)
 from (
-    select sum(coalesce(new.expiring, old.charged)) as before,
+    select max(new.policies) as policies, sum(coalesce(new.expiring, old.charged)) as before,
            case when count(new.charged) = count(*) then sum(new.charged) end as charged
     from ({scores}) new left join ({live}) old
       on old.policy_id = new.policy_id and old.coverage = new.coverage and old.part = new.part

@@ -52,6 +52,10 @@ class _Table:
             found.setdefault(self._levels(self._risk(rate)), []).append(rate)
         return found
 
+    @property
+    def detail(self) -> int:
+        return sum(bool(rate.exposure) for rate in self.table.rates)
+
     def _levels(self, risk: Risk) -> tuple[str | float, ...]:
         return tuple(risk[p.factor] for p in self.table.term.axes if p.factor not in self.numbers)
 
@@ -130,13 +134,13 @@ def _grouped(
 
 
 def _moves(old: Sequence[_Table], new: Sequence[_Table]) -> Iterator[tuple[float, str]]:
-    found = []
+    # The mean is over the book as the finest table divides it: a wide band is read at one value.
+    found, finest = [], max((*new, *old), key=lambda each: each.detail)
     for table in (*new, *old):
         for risk, exposure, place in table.risks():
             log = sum(each.log(risk) for each in new) - sum(each.log(risk) for each in old)
             if math.isfinite(log):
-                # The mean is over the newer version's own book.
-                weight = exposure + 1e-9 if table is (new or old)[0] else 1e-30
+                weight = exposure + 1e-9 if table is finest else 1e-30
                 found.append((log, weight, place))
     mean = sum(log * weight for log, weight, _ in found) / (sum(w for _, w, _ in found) or 1)
     note = "" if old and new else ", in a new table," if new else ", whose table is dropped,"

@@ -187,7 +187,7 @@ class Indication:
         if abs(gap) >= _NOTABLE:
             yield Doubt(
                 "the latest year's premium is out of line with the others', so on its policies "
-                f"the indicated change gives {gap:+.1%}; list any change of rates in "
+                f"the indicated change is off by {gap:+.1%}; list any change of rates in "
                 'rate_changes, or set latest_premium = "earned"',
                 gap,
             )

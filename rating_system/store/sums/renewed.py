@@ -9,7 +9,7 @@ from rating_system.actuarial.tariff.rates import ALL
 from rating_system.database.connection import Database
 from rating_system.database.statements import NULL, TRUE, Sql, literal, statement
 from rating_system.store.prices.charged import POSTGRESQL, Term
-from rating_system.store.prices.renewals import Renewals
+from rating_system.store.prices.renewals import EXPIRING_PREMIUM, Renewals
 
 _PREMIUM, _EXPIRING = Sql("premium"), Sql("expiring")
 
@@ -67,4 +67,5 @@ def share_moved_by_over(
 
 
 def _priced(renewals: Renewals) -> Sql:
-    return replace(renewals, scoring=replace(renewals.scoring, cards=())).scores
+    scoring = replace(renewals.scoring, cards=())
+    return scoring.select(renewals.rows, expiring=EXPIRING_PREMIUM, policies=Sql("policy_count"))

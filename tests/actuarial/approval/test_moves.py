@@ -47,3 +47,11 @@ def test_new_bands_and_curves_are_compared_by_what_they_charge():
     finer = with_age("bands(age)", (("<20",), 4), (("20 to <30",), 4), (("30+",), 2))
     curve = with_age("s(age)", (("29",), 2), (("30",), 1))
     assert (largest(bands, finer), largest(bands, curve)) == pytest.approx((0, 0))
+
+
+def test_wider_bands_are_judged_against_the_mean_of_the_whole_book():
+    ramp = [("<28", 2), ("28 to <30", 1.8), ("30 to <32", 1.2), ("32 to <60", 1), ("60+", 1)]
+    old = with_age("bands(age)", *(((band,), x) for band, x in ramp))
+    new = with_age("bands(age)", (("<30",), 2), (("30+",), 1))
+    mean = (2 / 1.8 / 1.2) ** (1 / 5)
+    assert largest(old, new) == pytest.approx(1 - 1 / 1.2 / mean)
