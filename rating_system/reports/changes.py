@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.tariff.levels import year_name
@@ -31,7 +32,7 @@ def in_short(review: Review) -> Iterator[Block]:
             f"{shown(row['change'], 'change')} for {row['factor']} {row['level']}"
             for row in (large.iloc[0], large.iloc[-1])
         )
-        said += f" Groups range from {least} to {most}."
+        said += f" Groups range from {least} to {most}." * int(np.ptp(large["change"]) >= 0.001)
     yield Text(said)
     if impact["unpriced"]:
         yield Text(f"{impact['unpriced']:,} more have no price under one of the two.", "caution")
@@ -41,7 +42,9 @@ def in_short(review: Review) -> Iterator[Block]:
 def _no_comparison(review: Review) -> Text:
     if (live := review.live_version) not in (None, review.version):
         advice = "`rating compare` does that"
-        return Text(f"It has not been compared with version {live}: {advice}.", "caution")
+        return Text(
+            f"As it stands, it has not been compared with version {live}: {advice}.", "caution"
+        )
     advice = " Import and approve the rates in use, to see whose prices change." * (live is None)
     return Text(f"No other version is live to compare it with.{advice}", "note")
 

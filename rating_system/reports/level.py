@@ -31,6 +31,7 @@ def indication(review: Review) -> Iterator[Block]:
     yield Table("The rate that is needed", rows[["coverage", *costs]])
     if rows["average_premium"].notna().any():
         changes = rows[["coverage", "average_premium", "loss_ratio", *_CHANGES]]
+        changes = changes.rename(columns={"selected_change": "proposed_change"})
         shortfall = rows["shortfall"].astype(float)
         yield Table(
             "Against today's rates",
@@ -82,7 +83,7 @@ def development(review: Review) -> Iterator[Block]:
             ratios = ratios[["age", "indicated", "selected", "to_ultimate", "years"]]
             yield Table(f"{name}: link ratios", ratios, is_folded)
     factors = review.table("version_development", "coverage, year").drop(columns=_KEYS[:2])
-    yield Table("The factors that this version uses", factors, folded=len(factors) > 12)
+    yield Table("The factors that its models were fitted with", factors, folded=len(factors) > 12)
 
 
 def rate_level(review: Review) -> Iterator[Block]:

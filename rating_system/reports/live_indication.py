@@ -30,6 +30,11 @@ def add_indication(book: Any, review: Review, formats: dict[str, Any]) -> None:
     sheet = _Sheet(book.add_worksheet("Indication, live"), formats)
     sheet.say("The indication, in formulas", "title")
     sheet.say("Type in the yellow cells to try other judgements. That changes no stored rate.")
+    sheet.say(
+        "The complement and the amounts stay as they were found. `indicate` moves a default "
+        "complement with the expenses and the trend, and a fixed ratio with the premium.",
+        "bold",
+    )
     years = review.table("indication_year", "coverage, year")
     changes = []
     for row in review.indications.to_dict("records"):

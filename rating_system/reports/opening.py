@@ -50,13 +50,19 @@ def _what(review: Review) -> Iterator[Block]:
     if len(rows := review.indications):
         if rows["selected_change"].round(4).equals(rows["indicated_change"].round(4)):
             rows = rows.assign(selected_change=None)
-        table = rows.rename(columns={"average_premium": "current_rate"}).filter(
-            ["coverage", "current_rate", "indicated_rate", "indicated_change", "selected_change"]
+        names = {"average_premium": "current_rate", "selected_change": "proposed_change"}
+        table = rows.rename(columns=names).filter(
+            ["coverage", "current_rate", "indicated_rate", "indicated_change", "proposed_change"]
         )
         yield _largest(table.assign(credibility=rows["credibility"]))
-        yield Text("Rates are averages for a unit of exposure.", "note")
+        yield Text(
+            "Rates are averages for a unit of exposure, projected to the period priced.", "note"
+        )
         return
-    yield Text("No indication has been found for it.", "note")
+    if review.runs.is_indication_undone:
+        yield Text("Its indication has been undone: run `indicate` again.", "bad")
+    else:
+        yield Text("No indication has been found for it.", "note")
     if review.impact and len(moved := review.moved_levels.query("factor == 'coverage'")):
         table = moved.rename(columns={"level": "coverage"})
         yield _largest(table[["coverage", "old_total", "new_total", "change"]])
@@ -75,7 +81,7 @@ def _why(review: Review) -> Iterator[Block]:
     said = []
     if (whole := review.whole_indication) is not None and pd.notna(whole["loss_ratio"]):
         ratio = shown(whole["loss_ratio"], "percent")
-        said.append(f"At today's rates, projected claims would take {ratio} of the premium.")
+        said.append(f"At today's rates, claims and their handling would take {ratio} of premium.")
     if len(trends := review.listing("level-trend")):
         ends = (shown(x, "change") for x in trends["annual_change"].agg(["min", "max"]))
         to = f", to {day}" if (day := review.about["priced_for"]) else ""
@@ -108,6 +114,8 @@ def _trust(review: Review) -> Iterator[Block]:
         yield Text("It was approved in spite of failed checks.", "bad")
     if checks.empty:
         yield Text("Its checks have not been run: `rating run checks` runs them.", "caution")
+    elif review.runs.are_checks_stale:
+        yield Text("It has been changed since its checks were run: run `checks` again.", "bad")
     elif failed.empty:
         passed = (checks["outcome"] == "passed").sum()
         yield Text(f"It passes the {passed} checks that apply.", "good")

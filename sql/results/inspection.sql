@@ -122,15 +122,32 @@ select i.* from bi.impact i join bi.portfolio p using (portfolio)
 where portfolio = %(portfolio)s and version = %(version)s and baseline <> version
 order by baseline = live_version desc nulls last, run_id desc limit 1;
 
--- name: developed_before
-select max(r.run_id) from bi.job_run r join bi.version v using (portfolio)
-where portfolio = %(portfolio)s and v.version = %(version)s
-  and r.job = 'develop' and r.status = 'succeeded' and r.run_id < v.run_id;
+-- name: version_runs
+-- The last runs that bear on a version. One after its approval changes nothing in it.
+with own as (
+    select r.run_id, r.job, r.started_at < coalesce(v.approved_at, 'infinity') as was_open
+    from bi.job_run r join bi.version v using (portfolio, version)
+    where portfolio = %(portfolio)s and version = %(version)s and r.status = 'succeeded'
+), latest as (
+    select
+        (select max(run_id) from own where was_open and job in (
+            'refit', 'import', 'trend', 'underwrite', 'off-balance', 'indicate')) as changed,
+        (select max(run_id) from own where was_open and job = 'indicate') as indicated,
+        (select max(run_id) from bi.rate_level
+         where portfolio = %(portfolio)s and version = %(version)s) as levelled,
+        (select max(run_id) from bi.version_check
+         where portfolio = %(portfolio)s and version = %(version)s) as checked
+)
+select changed, indicated, levelled, checked, (
+    select max(r.run_id) from bi.job_run r join bi.version v using (portfolio)
+    where portfolio = %(portfolio)s and v.version = %(version)s and r.job = 'develop'
+      and r.status = 'succeeded' and r.run_id < greatest(v.run_id, levelled, indicated)) as developed
+from latest;
 
 -- name: version_warnings
 -- A failed check is a warning too, and the report shows those by themselves.
 select job, message from bi.job_warning join bi.job_run using (portfolio, run_id)
-where run_id = ({developed}) or run_id in (
+where run_id = %(developed)s or run_id in (
     select max(run_id) from bi.job_run
     where portfolio = %(portfolio)s and status = 'succeeded'
       and (job = 'capital' or version = %(version)s and job in (

@@ -13,7 +13,7 @@ from tests.books import GROUPED, MOTOR, grouped, motor
 from tests.files import program
 from tests.jobs import test_territory
 from tests.jobs.test_develop import AUTO, cells
-from tests.jobs.test_indicate import APPENDIX_A, COVERED, EXPENSES, TWO, YEARS
+from tests.jobs.test_indicate import APPENDIX_A, COVERED, EXPENSES, TOTALS, TWO, YEARS, indicate
 from tests.reports.books import EVERYTHING, SCRIPT, awkward_rows
 
 SECTIONS = [
@@ -172,3 +172,31 @@ def test_a_log_scale_has_round_numbers():
 def test_warnings_in_the_same_words_are_joined():
     said = ["a: thin", "late", "b: thin", "a: thin", "c: odd", "thin"]
     assert once_each(said) == ["a, b: thin", "late", "c: odd", "thin"]
+
+
+def test_a_change_since_the_review_is_on_the_first_screen(rating):
+    indicate(rating, MOTOR + EXPENSES + "[indication]\nselected = 0.1\n", motor(1000))
+    rating("run", "checks", "book")
+    assert "changes rates by +10.0%" in words(report(rating))
+    rating("run", "off-balance", "book")
+    said = words(report(rating))
+    assert "Its indication has been undone" in said
+    assert "changed since its checks were run" in said
+    assert "+10.0%" not in said
+    assert "It passes" not in said
+
+
+def test_the_triangles_are_those_of_the_price(rating):
+    rating.apply(TOTALS)
+    totals = {"year": YEARS, "exposure": 1000, "claims": 700}
+    rating.load(totals | {"losses": [AUTO[year][-1] for year in YEARS]})
+    rating.load(cells(AUTO, 15), table="triangle")
+    for job in ("develop", "refit"):
+        rating("run", job, "book")
+    for tail in (1.5, 2):
+        rating.apply(f"{TOTALS}\n[development]\ntail = {tail}")
+        rating("run", "develop", "book")
+        if tail == 1.5:
+            rating("run", "off-balance", "book")
+    oldest = [*AUTO[2011], 1.5 * AUTO[2011][-1]]
+    assert " ".join(f"{amount:,.0f}" for amount in oldest) in words(report(rating))

@@ -23,6 +23,25 @@ from rating_system.store.results import inspection
 
 
 @dataclass(frozen=True)
+class Runs:
+    """The last run that did each thing for a version, if any did."""
+
+    changed: int | None
+    indicated: int | None
+    levelled: int | None
+    checked: int | None
+    developed: int | None
+
+    @property
+    def is_indication_undone(self) -> bool:
+        return bool(self.indicated and self.levelled and self.levelled > self.indicated)
+
+    @property
+    def are_checks_stale(self) -> bool:
+        return bool(self.checked and self.changed and self.changed > self.checked)
+
+
+@dataclass(frozen=True)
 class Review:
     db: Database
     portfolio: str
@@ -60,8 +79,9 @@ class Review:
 
     @cached_property
     def impact(self) -> dict[str, Any] | None:
-        """Its latest comparison: with the live version if there is one such, else with any."""
-        return next(iter(self.db.dicts(statement("inspection.impact"), self.key)), None)
+        """Its latest comparison, with the live version if there is one such, as it now stands."""
+        found = self.db.dicts(statement("inspection.impact"), self.key)
+        return next((each for each in found if each["run_id"] > (self.runs.changed or 0)), None)
 
     def of_impact(self, view: str, order: str) -> pd.DataFrame:
         assert self.impact
@@ -87,8 +107,14 @@ class Review:
         return levels.drop(columns=["portfolio", "run_id"])
 
     @cached_property
+    def runs(self) -> Runs:
+        return Runs(**self.db.dicts(statement("inspection.version_runs"), self.key)[0])
+
+    @cached_property
     def indications(self) -> pd.DataFrame:
+        """None, if setting the level has undone them since."""
         rows = self.table("indication", "position")
+        rows = rows.head(0) if self.runs.is_indication_undone else rows
         return rows.astype(dict.fromkeys(("indicated_change", "selected_change"), float))
 
     @property
@@ -110,9 +136,9 @@ class Review:
         return factor is not None and not factor.is_category
 
     def developed(self, view: str, order: str) -> pd.DataFrame:
-        """From the last run of `develop` before the version was made."""
-        where = Sql(f"run_id = ({statement('inspection.developed_before')})")
-        return self.db.frame(_query(f"{view}_history", order, where), self.key)
+        """From the run of `develop` that the version's price rests on."""
+        query = _query(f"{view}_history", order, Sql("run_id = %s"))
+        return self.db.frame(query, [self.runs.developed])
 
     @cached_property
     def checks(self) -> pd.DataFrame:
@@ -120,12 +146,9 @@ class Review:
 
     @property
     def warnings(self) -> pd.DataFrame:
-        return self.db.frame(
-            statement(
-                "inspection.version_warnings", developed=statement("inspection.developed_before")
-            ),
-            self.key,
-        )
+        asked = self.key | {"developed": self.runs.developed}
+        rows = self.db.frame(statement("inspection.version_warnings"), asked)
+        return rows[rows["job"] != "indicate"] if self.runs.is_indication_undone else rows
 
 
 @contextmanager
