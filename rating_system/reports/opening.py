@@ -54,7 +54,7 @@ def _what(review: Review) -> Iterator[Block]:
         table = rows.rename(columns=names).filter(
             ["coverage", "current_rate", "indicated_rate", "indicated_change", "proposed_change"]
         )
-        yield _largest(table.assign(credibility=rows["credibility"]))
+        yield _folded_if_long(table.assign(credibility=rows["credibility"]))
         yield Text(
             "Rates are averages for a unit of exposure, projected to the period priced.", "note"
         )
@@ -65,13 +65,13 @@ def _what(review: Review) -> Iterator[Block]:
         yield Text("No indication has been found for it.", "note")
     if review.impact and len(moved := review.moved_levels.query("factor == 'coverage'")):
         table = moved.rename(columns={"level": "coverage"})
-        yield _largest(table[["coverage", "old_total", "new_total", "change"]])
+        yield _folded_if_long(table[["coverage", "old_total", "new_total", "change"]])
     else:
         models = review.listing("models")
-        yield _largest(models[models["in_plan"]][["model", "base_rate"]])
+        yield _folded_if_long(models[models["in_plan"]][["model", "base_rate"]])
 
 
-def _largest(rows: pd.DataFrame) -> Table:
+def _folded_if_long(rows: pd.DataFrame) -> Table:
     """A long table folds away, so that the first screen stays one."""
     is_long = len(rows) > _MOST_COVERAGES
     return Table(f"All {len(rows)} rows" if is_long else "", rows, folded=is_long)

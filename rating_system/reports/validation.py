@@ -75,10 +75,8 @@ def _against_expected(review: Review, points: pd.DataFrame) -> Iterator[Chart]:
     ratio, reach = points["actual_to_expected"].astype(float), 1.96 * points["std_error"]
     rows = pd.DataFrame({"level": points["level"], RATIO: ratio, "exposure": points["size"]})
     rows = rows.assign(lower=ratio - reach, upper=ratio + reach)
-    factors, title = (
-        points["factor"].where(points["chart"] == "level", "year"),
-        "Actual against expected",
-    )
+    factors = points["factor"].where(points["chart"] == "level", "year")
+    title = "Actual against expected"
     if len(rows) <= _MOST_IN_ONE_CHART:
         named = rows.assign(level=factors + " " + rows["level"])
         yield from level_charts(f"{title}, with 95% intervals", named)

@@ -54,6 +54,7 @@ class _Table:
 
     @property
     def detail(self) -> int:
+        """How many of its rows have exposure."""
         return sum(bool(rate.exposure) for rate in self.table.rates)
 
     def _levels(self, risk: Risk) -> tuple[str | float, ...]:

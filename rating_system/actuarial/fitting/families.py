@@ -71,6 +71,7 @@ class Family(ABC):
         return float(self.cell_pearsons(eta).sum())
 
     def cell_pearsons(self, eta: Array) -> Array:
+        """Not abstract, so that a released program's family, with `pearson` alone, still fits."""
         raise NotImplementedError
 
     @property

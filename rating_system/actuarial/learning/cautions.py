@@ -29,7 +29,7 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
     fit, cells = learned.indicated, learned.estimator.cells
     for cause, rows in cells.left_out.items():
         yield f"left out of the fit: {rows:,} {cause}"
-    for name in dict.fromkeys(cells.lacking) if recipe.automatic or recipe.criterion else ():
+    for name in cells.lacking if recipe.automatic or recipe.criterion else ():
         yield f"{name} stays in the model, so that a blank is referred; with bands, it is rated"
     if (
         "unsized" in cells.sums

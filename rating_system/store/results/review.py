@@ -144,7 +144,7 @@ class Review:
     def checks(self) -> pd.DataFrame:
         return self.listing("checks")
 
-    @property
+    @cached_property
     def warnings(self) -> pd.DataFrame:
         asked = self.key | {"developed": self.runs.developed}
         rows = self.db.frame(statement("inspection.version_warnings"), asked)

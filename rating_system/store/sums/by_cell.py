@@ -135,14 +135,13 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     for cause in causes:
         holds = kept & (found[keys[cause].name] > 0).to_numpy()
         kept, excluded[cause] = kept & ~holds, sums_of(found[holds])
-    unseen = left_out(sums_of(found), excluded, spec.target)
-    rows = sums_of(found)["rows"].to_numpy()
-    lacking = [
-        name
-        for name in model.factors
-        for cause in _lacks(book, name)
-        if rows @ (found[keys[cause].name] > 0).to_numpy() > NOTABLY_BLANK * rows.sum()
-    ]
+    whole = sums_of(found)
+    unseen, rows = left_out(whole, excluded, spec.target), whole["rows"].to_numpy()
+
+    def is_notable(cause: str) -> bool:
+        return bool(rows @ (found[keys[cause].name] > 0).to_numpy() > NOTABLY_BLANK * rows.sum())
+
+    lacking = [name for name in model.factors if any(map(is_notable, _lacks(book, name)))]
     found = found if kept.all() else found[kept]
     frame, sums = {name: found[key.name] for name, key in keys.items()}, sums_of(found)
     if not sums["observations"].any():
