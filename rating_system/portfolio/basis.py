@@ -18,7 +18,8 @@ def basis_of(
     """
     sizing = [model for model in models if model.target in ("severity", "pure_premium")]
     spans = [model.years for model in models if model.years]
-    first, last = max((s[0] for s in spans), default=0), min((s[1] for s in spans), default=9999)
+    first = max((s[0] for s in spans), default=0)
+    last = min((s[1] for s in spans), default=9999)
     if first > last:
         first, last = sizing[0].years or spans[0]
     basis = Basis(

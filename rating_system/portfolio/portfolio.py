@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff import terms
 from rating_system.actuarial.tariff.levels import MISSING
+from rating_system.actuarial.tariff.rates import declared
 from rating_system.actuarial.tariff.terms import COVERAGE as COVERAGE
 from rating_system.actuarial.tariff.terms import Term
 from rating_system.errors import RatingError, suggestion
@@ -201,9 +202,13 @@ class Portfolio(Section):
             numbers[name] += [x for x in self.all_factors[name].order or () if x != MISSING]
         return {n: numbers[n] + ([] if bases[n] is None else [str(bases[n])]) for n in named}
 
+    def model_of(self, name: str) -> Model:
+        """The section that a version's model comes from."""
+        return self.models[declared(name)]
+
     def filters(self, model: str) -> dict[str, Filter]:
         """Whom a model is for. A filter on the year is about its data, and not about a risk."""
-        where = self.models[model.split("[")[0]].where
+        where = self.model_of(model).where
         return {name: each for name, each in where.items() if name not in self.year_factors}
 
     def require_coverages(self, known: Collection[str]) -> None:
@@ -275,7 +280,8 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        self.formula_of(None)
+        # Parsed now, so that a bad formula is refused though nothing reads it.
+        _ = self.formulas
         for factor in self.factors.values():
             factor._formula = self.formula_of(factor.column)
         coherence.check(self)
@@ -284,7 +290,9 @@ class Portfolio(Section):
     def refuse_outcomes(self) -> None:
         """No model may be told its own answer. Versions that were made so must still open."""
         for name, model in self.models.items():
-            fields = ["claim_amount"] + ["claim_count"] * (model.target != "severity")
+            fields = (
+                ["claim_amount"] if model.target == "severity" else ["claim_amount", "claim_count"]
+            )
             mapped = [
                 getattr(each, f)
                 for each in (self.exposures, *self.coverages.values())

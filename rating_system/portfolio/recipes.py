@@ -62,18 +62,7 @@ def scoped_models(
             scopes = {f"{name}[{coverage}]": (coverage,) for coverage in covered}
         in_plan = name in portfolio.plan_models
         partners = portfolio.plan_models if in_plan and made_under >= rules.ONE_SCOPE else ()
-        terms, years = portfolio.terms_of(model), portfolio.year_factors
-        by_year = model.time and made_under >= rules.TIME_CONTROL
-        timed = by_year and portfolio.is_trended
-        if timed and not any(len(term.parts) > 1 and years & set(term.factors) for term in terms):
-            # A charged year would hide the trend, and has no rate for the year being priced.
-            terms = tuple(term for term in terms if not years & set(term.factors))
-        # As sums insured grow, a cap takes more of each year, which acts like a trend.
-        timed |= bool(by_year and model.large_loss_cap and (model.offset or model.fixed))
-        recipe = replace(_recipe(portfolio, model, terms, in_plan), timed=timed)
-        if portfolio.has_coverages and (each := portfolio.terms([COVERAGE])[0]) in terms:
-            recipe = replace(recipe, timed_within=each)
-        by_year &= not years & {factor for term in recipe.controls for factor in term.factors}
+        recipe, by_year = _in_time(portfolio, model, in_plan, made_under)
         fixed = tuple(
             RateTable(term, tuple(Rate((level,), x, x) for level, x in table.items()))
             for term, table in zip(portfolio.terms(model.fixed), model.fixed.values(), strict=True)
@@ -92,6 +81,25 @@ def scoped_models(
             yield ScopedModel(
                 scoped, model, scope, in_plan, recipe, by_year, partners, fixed, incidences
             )
+
+
+def _in_time(
+    portfolio: Portfolio, model: Model, in_plan: bool, made_under: int
+) -> tuple[Recipe, bool]:
+    """The recipe with any control for the year, and whether its cells are split by year."""
+    terms, years = portfolio.terms_of(model), portfolio.year_factors
+    by_year = model.time and made_under >= rules.TIME_CONTROL
+    timed = by_year and portfolio.is_trended
+    if timed and not any(len(term.parts) > 1 and years & set(term.factors) for term in terms):
+        # A charged year would hide the trend, and has no rate for the year being priced.
+        terms = tuple(term for term in terms if not years & set(term.factors))
+    # As sums insured grow, a cap takes more of each year, which acts like a trend.
+    timed |= bool(by_year and model.large_loss_cap and (model.offset or model.fixed))
+    recipe = replace(_recipe(portfolio, model, terms, in_plan), timed=timed)
+    if portfolio.has_coverages and (each := portfolio.terms([COVERAGE])[0]) in terms:
+        recipe = replace(recipe, timed_within=each)
+    controlled = {factor for term in recipe.controls for factor in term.factors}
+    return recipe, by_year and not years & controlled
 
 
 def _on_bands(selections: Mapping[Term, Selection]) -> dict[Term, Selection]:

@@ -24,7 +24,8 @@ NOTABLE = ODD_BASE_YEAR
 def factors_by_coverage(db: Database, pricing: Pricing, year: int) -> dict[str, float]:
     """Each coverage's own off-balance factor."""
     developed = pricing.book.portfolio.spec.development.of_amounts(year)
-    rows, rate = pricing.rows(pricing.book.rows_in(year)), pricing.unadjusted().pure_premium
+    rows = pricing.rows(pricing.book.rows_in(year))
+    rate = pricing.unadjusted().pure_premium
     ratios = db.pairs(statement("retired.by_coverage", rows=rows, pure_premium=rate))
     return {coverage: developed * ratio for coverage, ratio in ratios.items()}
 
@@ -49,10 +50,8 @@ def balanced_on(db: Database, version: Version) -> int | None:
 
 
 def periods(db: Database, book: Book, unfinished: Sequence[int]) -> Iterator[Periods]:
-    window, found = (
-        Window(unfinished, book.spec.trend.years),
-        ledgers(db, Losses.of(db, book, None)),
-    )
+    window = Window(unfinished, book.spec.trend.years)
+    found = ledgers(db, Losses.of(db, book, None))
     yield from window.periods_of(found.values())
 
 

@@ -58,5 +58,5 @@ def indication(gaps: Mapping[str, float | None], faults: Sequence[str], limit: f
     name = max(known, key=lambda name: abs(known[name]))
     whose = "the premium" if name == ALL else f"the premium of {name}"
     detail = f"{whose} is {known[name]:+.2%} on what is indicated or selected"
-    advice = "; run `indicate`" * (abs(known[name]) > limit)
+    advice = "; run `indicate`" if abs(known[name]) > limit else ""
     return Check.of("indication", abs(known[name]), limit, detail + advice)

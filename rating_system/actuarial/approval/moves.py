@@ -89,8 +89,7 @@ class _Table:
         if any(isinstance(value, str) for value in lines):
             return math.nan
         if term.smooth:
-            points = sorted((float(r.levels[0]), math.log(r.selected)) for r in self.table.rates)
-            return float(np.interp(float(lines[0]), *np.array(points).T))
+            return float(np.interp(float(lines[0]), *np.array(self.table.points).T))
         exponent = math.prod(p.of(self._number(p.factor, risk)) for p in term.powers)
         for rate in self._by_levels.get(self._levels(risk), ()):
             bands = zip(term.axes, rate.levels, strict=True)

@@ -177,7 +177,8 @@ def significant_trends(history: History) -> Iterator[tuple[str, float]]:
     sized = (history.claims > 0) & (history.amounts > 0)
     if (degrees := int(sized.sum()) - 2) < 1:
         return
-    claims, time = history.claims[sized], history.years[sized] - history.years[sized].mean()
+    claims = history.claims[sized]
+    time = history.years[sized] - history.years[sized].mean()
     for name, values in {
         "count": claims / history.volume[sized],
         "size": history.amounts[sized] / claims,

@@ -203,7 +203,8 @@ def distribution(
     sigma = math.sqrt(math.log1p(variance / mean**2))
     guess = mean * math.exp(sigma * special.ndtri(highest) - sigma**2 / 2)
     floor = max(mean - 7 * deviation, 0.0)
-    reach, span = max(mean + 1.5 * (guess - mean), 1.5 * mean - floor / 2 if sigma > 1 else 0), 2.0
+    reach = max(mean + 1.5 * (guess - mean), 1.5 * mean - floor / 2 if sigma > 1 else 0)
+    span = 2.0
     # Under a heavy tail, the quantiles lie in a small part of the window.
     points *= 8 if sigma > 0.6 else 1
     # The grid errs in the fourth moment by about mean × step³, which a narrow total would feel.
@@ -213,7 +214,8 @@ def distribution(
         # The grid starts a little early, to hold the ripples of the negative masses.
         grid = _Grid(step * (math.floor(floor / step) - 16 - points // 128), step, points, reach)
         found = _Inversion.of(book, nodes, grid, with_shares)
-        mean_miss, variance_miss = (found.mean - mean) / deviation, found.variance / variance - 1
+        mean_miss = (found.mean - mean) / deviation
+        variance_miss = found.variance / variance - 1
         wrapped = abs(mean_miss) > 1e-3 * (1 - highest) or abs(variance_miss) > MOMENT_TOLERANCE
         if found.quantiles([highest])[0] > reach - 2 * step:
             reach += reach - floor

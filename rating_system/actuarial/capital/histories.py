@@ -47,10 +47,8 @@ def histories(totals: pd.DataFrame, volume: str, warn: Callable[[str], None]) ->
 
 def _variances(coverage: str, rows: pd.DataFrame) -> np.ndarray:
     """A year with a single claim takes the others' pooled variance."""
-    spread, degrees = (
-        np.maximum(np.asarray(rows["spread"], float), 0),
-        np.asarray(rows["degrees"], float),
-    )
+    spread = np.maximum(np.asarray(rows["spread"], float), 0)
+    degrees = np.asarray(rows["degrees"], float)
     if not (degrees > 0).any():
         raise MethodError(
             f"{coverage}: yearly totals do not show how claim sizes vary; "

@@ -49,7 +49,8 @@ def _without_strays(days: list[date], entries: Mapping[date, int]) -> list[date]
 
     def shortfall(at: int) -> float:
         rate = median(entries[day] for day in days[:at]) * (at - 1) / (days[at - 1] - days[0]).days
-        expected, found = rate * (days[-1] - days[at - 1]).days, sum(entries[d] for d in days[at:])
+        expected = rate * (days[-1] - days[at - 1]).days
+        found = sum(entries[d] for d in days[at:])
         is_long = days[-1] - days[at - 1] > 2 * _longest_gap(days[:at])
         return (expected - found / _TRICKLE) * (expected >= _TELLING and is_long)
 

@@ -57,7 +57,8 @@ class Ladder:
         own = Pattern.of_links(dict(zip(map(float, ages), self._indicated, strict=False)))
         grid = range(min(self.by_age), max(*self.by_age, label(ages[-1])) + 1, 12)
         plain = {a: own.at(lag_of(a + 12)) / own.at(lag_of(a)) * max(12 / a, 1) for a in grid}
-        before, after = Pattern.of_links(plain), Pattern.of_links(plain | dict(self.by_age))
+        before = Pattern.of_links(plain)
+        after = Pattern.of_links(plain | dict(self.by_age))
         moves = np.array([*(after.at(lag_of(age)) / before.at(lag_of(age)) for age in ages), 1.0])
         return np.asarray(found * moves[1:] / moves[:-1])
 
@@ -122,7 +123,8 @@ class Ladder:
         first, start = 1.0, column
         if not column and (triangle.ages[0] < 12 - 1e-6 or (not len(before) and not self.by_age)):
             # The link from a part of a year takes in the rest of it, and the months' does not.
-            first, start = months.by_losses.link(year, 0) / math.prod(self._indicated[:1]), 1
+            first = months.by_losses.link(year, 0) / math.prod(self._indicated[:1])
+            start = 1
         later = [k for k in range(start, len(before)) if not self._is_selected(k)]
 
         def unlike_others(months: Months) -> float:
@@ -170,14 +172,15 @@ class Ladder:
         process, estimation, joint = np.zeros(len(totals)), np.zeros(len(totals)), 0.0
         for k, link in enumerate(self._selected[:-1]):
             if (ahead := columns <= k).any():
-                own, sigma, error = totals[ahead], self.links.sigmas[k], self.links.std_errors[k]
+                own = totals[ahead]
+                sigma = self.links.sigmas[k]
+                error = self.links.std_errors[k]
                 process[ahead] = link**2 * process[ahead] + sigma**2 * own**self.links.power
                 estimation[ahead] = link**2 * estimation[ahead] + (own * error) ** 2
                 joint = link**2 * joint + (own.sum() * error) ** 2
                 totals[ahead] *= link
-        return self.tail * np.sqrt(process + estimation), self.tail * math.sqrt(
-            process.sum() + joint
-        )
+        in_total = math.sqrt(process.sum() + joint)
+        return self.tail * np.sqrt(process + estimation), self.tail * in_total
 
     @property
     def pattern(self) -> Pattern:

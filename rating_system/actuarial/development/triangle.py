@@ -38,7 +38,8 @@ class Triangle:
     @staticmethod
     def table(cells: pd.DataFrame, value: str) -> pd.DataFrame:
         """From rows of `year`, `age` and a value, with no year or age left out between."""
-        first, years = cells["age"].min(), range(cells["year"].min(), cells["year"].max() + 1)
+        first = cells["age"].min()
+        years = range(cells["year"].min(), cells["year"].max() + 1)
         steps = ((cells["age"] - first) / 12).round().astype(int)
         table = cells.assign(step=steps).pivot(index="year", columns="step", values=value)
         table = table.reindex(index=years, columns=range(steps.max() + 1)).astype(float)

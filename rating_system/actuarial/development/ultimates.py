@@ -60,7 +60,8 @@ def _line(years: pd.DataFrame) -> tuple[float, float, float]:
     if len(years) < 3:
         return 0.0, 0.0, 0.0
     used = np.asarray(years["base"] / years["to_ultimate"])
-    times, logs = np.asarray(years.index - years.index[-1], float), np.log(years["reported"] / used)
+    times = np.asarray(years.index - years.index[-1], float)
+    logs = np.log(years["reported"] / used)
     line, covariance = np.polyfit(times, logs, 1, w=np.sqrt(used), cov=True)
     margin = special.stdtrit(len(years) - 2, 1 - _SIGNIFICANT / 2) * math.sqrt(covariance[0, 0])
     scatter = np.average((logs - np.polyval(line, times)) ** 2, weights=used)

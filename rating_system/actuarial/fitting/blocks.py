@@ -145,19 +145,7 @@ def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) 
     if term.smooth:
         return _curve(term, numbers_of(cells, term.smooth), cells, coding)
     if (placed := places_of(term, cells)) is not None:
-        size = len(placed.names)
-        own = coding.surfaces.get(term.factors[0]) or Surface(np.zeros(size))
-        names, none = list(zip(placed.names, strict=True)), sparse.csr_array((size, 0))
-        return Block(
-            term,
-            [*names],
-            placed.codes,
-            none,
-            own.table,
-            tiers=own.zones,
-            surface_degrees=own.degrees,
-        )
-
+        return _surface(term, placed, coding)
     axes = [axis_of(part, cells, coding, len(term.parts) > 1) for part in term.axes]
     shape = [len(axis.levels.names) for axis in axes]
     if math.prod(shape) > MOST_ROWS:
@@ -173,40 +161,70 @@ def block_of(term: Term, cells: Cells, model: Collection[Term], coding: Coding) 
     listed = np.ones_like(seen) if shrunk else seen
     positions = np.argwhere(listed.reshape(shape)) if axes else np.zeros((1, 0), dtype=int)
 
+    at_base = _at_base(term, axes, positions, model)
     group = np.zeros(len(positions), dtype=np.int64)
     for axis, position in zip(axes, positions.T, strict=True):
         group = group * axis.groups + axis.group[position]
-    is_main = len(term.parts) == 1
-    if not shrunk:
-        basis, penalty = _one_each(group, ~_at_base(term, axes, positions, model))[0], None
-    elif is_main and axes:
-        basis, free = _one_each(group, ~_at_base(term, axes, positions, model))
-        has_prior = coding.has_priors and len(free) > 0
-        penalty = (
-            axes[0].prior(cells).penalty(free) if has_prior else _towards_others(axes[0], free)
-        )
-    elif coding.has_priors:
-        patterns = Patterns.crossing([axis.prior(cells).patterns() for axis in axes])
-        basis, penalty = sparse.csr_array(patterns.basis[group]), np.diag(1 / patterns.variances)
-    else:
-        basis, free = _one_each(group, np.isin(group, group[seen]))
-        penalty = np.eye(len(free))
 
-    multiplier = None
-    for part in term.powers:
-        numbers = numbers_of(cells, part.factor)
-        power = part.of(numbers.transformed(numbers.values))
-        multiplier = power if multiplier is None else multiplier * power
+    is_main = len(term.parts) == 1 and bool(axes)
+    if not shrunk:
+        basis, penalty = _one_each(group, ~at_base)[0], None
+    elif is_main:
+        basis, penalty = _shrunken_main(axes[0], group, at_base, cells, coding)
+    else:
+        basis, penalty = _shrunken_interaction(axes, group, seen, cells, coding)
     return Block(
         term,
         [tuple(a.levels.names[i] for a, i in zip(axes, row, strict=True)) for row in positions],
         entry if listed.all() else (np.cumsum(listed, dtype=np.int32) - 1)[entry],
         basis,
         np.zeros(len(positions)),
-        multiplier,
+        _multiplier(term, cells),
         penalty=penalty if basis.shape[1] else None,
-        tiers=coding.tiers.get(term.factors[0]) if is_main and axes else None,
+        tiers=coding.tiers.get(term.factors[0]) if is_main else None,
     )
+
+
+def _surface(term: Term, placed: Levels, coding: Coding) -> Block:
+    size = len(placed.names)
+    own = coding.surfaces.get(term.factors[0]) or Surface(np.zeros(size))
+    return Block(
+        term,
+        [(name,) for name in placed.names],
+        placed.codes,
+        sparse.csr_array((size, 0)),
+        own.table,
+        tiers=own.zones,
+        surface_degrees=own.degrees,
+    )
+
+
+def _shrunken_main(
+    axis: Axis, group: Indexes, at_base: Mask, cells: Cells, coding: Coding
+) -> tuple[sparse.csr_array, Array]:
+    basis, free = _one_each(group, ~at_base)
+    if coding.has_priors and len(free):
+        return basis, axis.prior(cells).penalty(free)
+    return basis, _towards_others(axis, free)
+
+
+def _shrunken_interaction(
+    axes: list[Axis], group: Indexes, seen: Mask, cells: Cells, coding: Coding
+) -> tuple[sparse.csr_array, Array]:
+    if coding.has_priors:
+        patterns = Patterns.crossing([axis.prior(cells).patterns() for axis in axes])
+        return sparse.csr_array(patterns.basis[group]), np.diag(1 / patterns.variances)
+    basis, free = _one_each(group, np.isin(group, group[seen]))
+    return basis, np.eye(len(free))
+
+
+def _multiplier(term: Term, cells: Cells) -> Array | None:
+    multiplier = None
+    for part in term.powers:
+        numbers = numbers_of(cells, part.factor)
+        power = part.of(numbers.transformed(numbers.values))
+        multiplier = power if multiplier is None else multiplier * power
+    return multiplier
 
 
 def _one_each(group: Indexes, is_free: Mask) -> tuple[sparse.csr_array, Indexes]:

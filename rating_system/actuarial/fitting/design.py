@@ -86,7 +86,8 @@ def _columns(block: Block, cells: Indexes) -> Any:
     cell = np.arange(len(cells))
     if block.fraction is not None:
         values = np.concatenate([1 - block.fraction[cells], block.fraction[cells]])
-        cell, rows = np.tile(cell, 2), np.concatenate([rows, np.minimum(rows + 1, size - 1)])
+        cell = np.tile(cell, 2)
+        rows = np.concatenate([rows, np.minimum(rows + 1, size - 1)])
     return tabmat.SparseMatrix(sparse.csc_matrix((values, (cell, rows)), (len(cells), size)))
 
 

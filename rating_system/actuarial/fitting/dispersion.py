@@ -39,7 +39,8 @@ def double_glm(estimator: Estimator, mean: Fit, terms: Sequence[Term]) -> tuple[
         sums |= {"observations": cells["observations"], "total": shape, "weight": cost}
         precision = glm.fit(blocks, Poisson(sums), precision)
         relative = np.exp(precision.eta - precision.table(INTERCEPT))
-        before, mean = mean, glm.fit(mean.blocks, family.reweighted(relative), mean, mean.strengths)
+        before = mean
+        mean = glm.fit(mean.blocks, family.reweighted(relative), mean, mean.strengths)
         if np.abs(mean.eta - before.eta).max() < 1e-8:
             at_base = float(np.exp(-precision.table(INTERCEPT)[0]))
             return replace(mean, pearson_dispersion=at_base), precision

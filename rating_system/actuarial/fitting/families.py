@@ -31,6 +31,11 @@ class Family(ABC):
     # Whether some means are impossible.
     is_bounded: ClassVar[bool] = False
 
+    @property
+    def observed(self) -> Indexes:
+        """The cells that have anything in them to fit."""
+        return np.flatnonzero(self.sums["observations"] > 0)
+
     def on(self, rows: Indexes) -> Self:
         """The family on some of its cells, given in rising order."""
         sums, is_whole = self.sums, len(rows) == len(self.sums["observations"])
@@ -66,6 +71,10 @@ class Family(ABC):
     def information(self, eta: Array) -> Array | None:
         """Expected curvature, on which standard errors rest; None where it is the observed."""
         return None
+
+    def expected_curvature(self, eta: Array) -> Array:
+        expected = self.information(eta)
+        return self.derivatives(eta)[1] if expected is None else expected
 
     def pearson(self, eta: Array) -> float:
         return float(self.cell_pearsons(eta).sum())

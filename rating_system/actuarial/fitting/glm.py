@@ -94,7 +94,7 @@ def fit(
     A `tolerance` above the default asks for a rough fit, good for comparing deviances. Its
     covariances rest on the observed curvature, and not on the expected.
     """
-    observed = np.flatnonzero(family.sums["observations"] > 0)
+    observed = family.observed
     with threads.suited_to(len(observed), sum(block.size for block in blocks)):
         design = Design(blocks, observed, offset)
         penalties = Penalties(
@@ -140,7 +140,10 @@ class _Newton:
     """The iteration. Its costly part, the Gram matrix, is kept while the curvature holds still."""
 
     def __init__(self, design: Design, family: Family, penalties: Penalties, beta: Array) -> None:
-        self.design, self.family, self.penalties, self.beta = design, family, penalties, beta
+        self.design = design
+        self.family = family
+        self.penalties = penalties
+        self.beta = beta
         self.eta = design.times(beta) + design.offset
         self._curvature: Array | None = None
 
@@ -184,7 +187,8 @@ class _Newton:
             scale = 1.0
             if family.estimates_dispersion:
                 scale = family.pearson(self.eta) / family.sum("observations")
-            response, tolerance = self._gram @ self.beta + gradient, 0.05 if is_rough else 0.005
+            response = self._gram @ self.beta + gradient
+            tolerance = 0.05 if is_rough else 0.005
             settled = self.penalties.retune(self._gram, response, scale, tolerance)
             if (settled and iteration > 1) or iteration == MOST_REML_ROUNDS:
                 self.penalties.free.clear()

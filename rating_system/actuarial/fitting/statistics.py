@@ -89,7 +89,8 @@ def _counts(row: Row[Q], is_overdispersed: bool) -> Statistics[Q]:
 def _chances(row: Row[Q]) -> Statistics[Q]:
     """The binomial's: each policy is a trial, with at most one event."""
     w, span = row.weight, row.earned * row.offset
-    trials, events = row.policies.where_positive(row.policies), row.claims.at_most(row.policies)
+    trials = row.policies.where_positive(row.policies)
+    events = row.claims.at_most(row.policies)
     rest = trials - events
     hits, misses = ((k * (k / trials).ln()).where_positive(k).or_zero() for k in (events, rest))
     ways = events.perfect() + rest.perfect() - trials.perfect()
@@ -135,7 +136,8 @@ def _sizes(row: Row[Q]) -> Statistics[Q]:
 def _costs(row: Row[Q], power: float) -> Statistics[Q]:
     """The Tweedie's. An offset divides the response, and weights it by offset^(2 − power)."""
     volume = row.earned * row.offset
-    weight, y = row.weight * row.earned * row.offset ** (2 - power), row.sizes["capped"] / volume
+    weight = row.weight * row.earned * row.offset ** (2 - power)
+    y = row.sizes["capped"] / volume
     sums = {
         "volume": volume,
         "weight": weight,

@@ -226,7 +226,9 @@ def _coarsened(estimator: Estimator, mains: Fit) -> Coding:
     edges: dict[str, tuple[float, ...]] = {}
     tiers: dict[str, Indexes] = {}
     for term in (term for term in mains.terms[1:] if term not in estimator.controls):
-        factor, effect, weight = term.factors[0], mains.table(term), information_by_row(mains, term)
+        factor = term.factors[0]
+        effect = mains.table(term)
+        weight = information_by_row(mains, term)
         if (fine := coding.edges.get(factor)) is not None:
             breaks = {fine[start - 1] for start in best_runs(effect, weight, count // 2 + 1)}
             values = numbers_of(cells, factor).values

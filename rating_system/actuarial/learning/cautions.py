@@ -87,7 +87,7 @@ def _about_noise(learned: Learned) -> Iterator[str]:
         remedy = "set large_loss_cap" if fit.family.estimates_dispersion else "list the terms"
         yield f"a few rows make the noise {swelling:,.1f} times the others', {effect}; {remedy}"
     elif not fit.family.estimates_dispersion and residuals.noise > OVERDISPERSED:
-        other = ', or try family = "negative_binomial"' * isinstance(fit.family, Poisson)
+        other = ', or try family = "negative_binomial"' if isinstance(fit.family, Poisson) else ""
         yield (
             f"the counts vary {residuals.noise:,.1f} times as much as chance allows, {effect}; "
             f"if the differences are real, list the terms{other}"

@@ -103,7 +103,8 @@ def _moves(
         least = np.fmax(LEAST_MOVE, LEAST_MOVE_IN_ERRORS * span * fit.errors(block.term))
         if (move := move * (np.abs(move) > least)).any():
             row = int(np.abs(move).argmax())
-            change, error = float(np.expm1(move[row])), span * other.errors(block.term)[row]
+            change = float(np.expm1(move[row]))
+            error = span * other.errors(block.term)[row]
             yield _row_name(block, row), change, 0.0 if abs(move[row]) < 2 * error else change
 
 
@@ -139,7 +140,8 @@ def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
     """A fit of sizes takes a claim that cost nothing for a usual one, and sees no recovery."""
     cells, fit = learned.estimator.cells, learned.indicated
     if isinstance(fit.family, Tweedie):
-        size, nil = np.full(len(cells), cells["actual"].sum() / cells["claims"].sum()), 0.0
+        size = np.full(len(cells), cells["actual"].sum() / cells["claims"].sum())
+        nil = 0.0
     else:
         size = np.exp(fit.eta) * cells["actual"].sum() / (cells["claims"] @ np.exp(fit.eta))
         nil = size * cells["unsized"]
@@ -170,10 +172,8 @@ def _uneven(
             whole, noise = spread[own].sum(), squares[own].sum()
             if whole**2 <= LEAST_CLAIMS * noise or not fitted[own].any():
                 continue
-            share, taken = (
-                block.by_row(fitted * own) / fitted[own].sum(),
-                block.by_row(spread * own),
-            )
+            share = block.by_row(fitted * own) / fitted[own].sum()
+            taken = block.by_row(spread * own)
             chance = np.sqrt(np.maximum(noise * share, block.by_row(squares * own)) * (1 - share))
             is_real = np.abs(taken - share * whole) > BEYOND_CHANCE * chance
             cost = share * fitted[own].sum() + taken

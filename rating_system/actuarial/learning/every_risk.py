@@ -68,11 +68,10 @@ def require_held(
             if not (
                 part.is_axis and related & set(term.factors) == {part.factor} and part in term.parts
             ):
+                other = f", or limit s({part.factor})" if part.form == "power" else ""
                 raise MethodError(
                     f"what is selected for {own} would not hold, since {term} charges for the same "
-                    "thing; drop one of the two"
-                    + f", or limit s({part.factor})"
-                    * (part.form == "power")
+                    f"thing; drop one of the two{other}"
                 )
         is_judged = part.is_axis and (others or rule.pins)
         if is_judged and (broken := next(_broken(fit, estimator, part, rule, others), None)):

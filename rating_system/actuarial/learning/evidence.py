@@ -90,11 +90,11 @@ class Residuals:
         self._folds = cells["fold"][self.seen].astype(int)
         family, eta = fit.family.on(self.seen), fit.eta[self.seen]
         self.score, self.curvature = family.derivatives(eta)
-        expected = family.information(eta)
         # Weighted, since a claim on a day's exposure would swamp the plain Pearson statistic.
-        weights = self.curvature if expected is None else expected
+        weights = family.expected_curvature(eta)
         self._parts = family.cell_pearsons(eta) / family.counted * weights / weights.sum()
-        count, guesses = float(family.counted.sum()), 0 if isinstance(family, Tweedie) else _GUESSES
+        count = float(family.counted.sum())
+        guesses = 0 if isinstance(family, Tweedie) else _GUESSES
         found = (self._parts.sum() * count + guesses) / max(count - fit.edf + guesses, 1)
         dispersion = max(float(found), 1e-9)
         self.noise = max(dispersion, self._scatter(fit, dispersion))

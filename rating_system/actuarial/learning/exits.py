@@ -20,9 +20,8 @@ def ends_exposure(exponential: Estimator, terms: Sequence[Term]) -> bool:
     if np.ptp(span) <= 1e-9 * span.max():
         return False
     mains = [term for term in terms if len(term.parts) == 1]
-    fitted = (cells["weight"] * np.exp(exponential.fit(mains, tolerance=SEARCH_TOLERANCE).eta))[
-        seen
-    ]
+    eta = exponential.fit(mains, tolerance=SEARCH_TOLERANCE).eta
+    fitted = (cells["weight"] * np.exp(eta))[seen]
     found, usual = np.average(span, weights=events), np.average(span, weights=fitted)
     error = np.sqrt(np.average((span - usual) ** 2, weights=fitted) / events.sum())
     return bool(found < _SHORTER * usual and usual - found > _BEYOND_CHANCE * error)

@@ -31,7 +31,8 @@ def one_ways(learned: Learned) -> list[Observed]:
 
 
 def _of_factor(learned: Learned, part: Part) -> Iterator[Observed]:
-    cells, factor = learned.estimator.cells, learned.estimator.cells.factors[part.factor]
+    cells = learned.estimator.cells
+    factor = learned.estimator.cells.factors[part.factor]
     banded = part if part.is_axis else Part(part.factor, "bands")
     levels = axis_of(banded, cells, learned.estimator.coding, interacts=False).levels
     size, seen = len(levels.names), cells["observations"] > 0

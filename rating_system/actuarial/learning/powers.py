@@ -29,7 +29,8 @@ def conditioned(terms: Sequence[Term], cells: Cells, spared: Collection[Term]) -
     }
     frames = {}
     for name in {part.factor for part in parts} - left:
-        numbers, degree = numbers_of(cells, name), max(p.power for p in parts if p.factor == name)
+        numbers = numbers_of(cells, name)
+        degree = max(p.power for p in parts if p.factor == name)
         low, high = numbers.transformed(np.array([numbers.values.min(), numbers.values.max()]))
         frames[name] = _frame(float(low), float(high), degree, _has_margins(name, terms))
 

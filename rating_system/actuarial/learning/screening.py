@@ -96,7 +96,8 @@ class Screen:
         score, curvature = (each / residuals.noise for each in sums)
 
         patterns = Patterns.crossing([self._patterns[part] for part in term.parts])
-        whole, weight = patterns.basis * np.sqrt(patterns.variances), curvature.sum(axis=1)
+        whole = patterns.basis * np.sqrt(patterns.variances)
+        weight = curvature.sum(axis=1)
         margins = np.hstack(
             [np.eye(size)[at.ravel()] for size, at in zip(shape, np.indices(shape), strict=True)]
         )

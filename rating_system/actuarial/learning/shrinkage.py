@@ -89,7 +89,7 @@ def credible_effects(
 
 
 def information_by_row(fit: Fit, term: Term) -> Array:
-    observed = np.flatnonzero(fit.family.sums["observations"] > 0)
+    observed = fit.family.observed
     curvature = np.zeros(len(fit.eta))
     curvature[observed] = fit.family.on(observed).derivatives(fit.eta[observed])[1]
     return fit.block(term).by_row(curvature)

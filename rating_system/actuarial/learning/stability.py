@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.fitting.blocks import Block
 from rating_system.actuarial.fitting.cells import Levels
 from rating_system.actuarial.fitting.families import Lognormal
@@ -44,34 +45,20 @@ def by_year(learned: Learned) -> list[Yearly]:
 
 
 def _of_table(learned: Learned, block: Block, years: Levels) -> Iterator[Yearly]:
-    fit, cells, shape = (
-        learned.indicated,
-        learned.estimator.cells,
-        (len(block.levels), len(years.names)),
-    )
+    fit, cells = learned.indicated, learned.estimator.cells
+    shape = len(block.levels), len(years.names)
     seen = np.flatnonzero(cells["observations"] > 0)
     family, entry = fit.family.on(seen), block.row_of_cell * shape[1] + years.codes
-    score, curvature = family.derivatives(fit.eta[seen])
-    expected = family.information(fit.eta[seen])
     pull, weight = (
         np.bincount(entry[seen], each, np.prod(shape)).reshape(shape)
-        for each in (score, curvature if expected is None else expected)
+        for each in (family.derivatives(fit.eta[seen])[0], family.expected_curvature(fit.eta[seen]))
     )
     exposure, claims = (
         np.bincount(entry, cells[name], np.prod(shape)).reshape(shape)
         for name in ("exposure", "claim_count")
     )
-    table = fit.table(block.term)
-    base = int(np.argmax(np.where(table == 0, weight.sum(axis=1), -1)))
-    for other in (
-        b
-        for b in fit.blocks
-        if b.term.contains(block.term) and b.term not in learned.estimator.controls
-    ):
-        # A level has its interactions at their mean over its own rows.
-        added = block.by_row(cells["volume"] * other.effect(fit.table(other.term)))
-        added /= np.maximum(block.by_row(cells["volume"]), 1e-300)
-        table = table + added - added[base]
+    base = int(np.argmax(np.where(fit.table(block.term) == 0, weight.sum(axis=1), -1)))
+    table = _with_interactions(learned, block, base)
     with np.errstate(all="ignore"):
         step = pull / weight
         moves = step if isinstance(family, Lognormal) else np.log1p(step.clip(-1))
@@ -94,6 +81,18 @@ def _of_table(learned: Learned, block: Block, years: Levels) -> Iterator[Yearly]
             float(errors[row, at]) if is_known and np.isfinite(logs[row, at]) else None,
             bool(is_reversed[row, at]),
         )
+
+
+def _with_interactions(learned: Learned, block: Block, base: int) -> Array:
+    """The table, with each level's interactions at their mean over its own rows."""
+    fit, volume = learned.indicated, learned.estimator.cells["volume"]
+    table = fit.table(block.term)
+    for other in fit.blocks:
+        if other.term.contains(block.term) and other.term not in learned.estimator.controls:
+            added = block.by_row(volume * other.effect(fit.table(other.term)))
+            added /= np.maximum(block.by_row(volume), 1e-300)
+            table = table + added - added[base]
+    return table
 
 
 def cautions(yearly: Sequence[Yearly]) -> Iterator[str]:

@@ -107,7 +107,8 @@ class Trial:
     def between(cls, term: Term, current: Fit, fit: Fit, criterion: Criterion) -> "Trial":
         contrast = Contrast.of(fit, current) if term in current.terms else Contrast.of(current, fit)
         rows = fit.observations
-        merit, verdict = criterion.merit(contrast, rows), criterion.verdict(term, contrast, rows)
+        merit = criterion.merit(contrast, rows)
+        verdict = criterion.verdict(term, contrast, rows)
         return cls(term, fit, contrast, merit, verdict)
 
     @property

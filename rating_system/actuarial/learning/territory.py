@@ -38,11 +38,9 @@ def surface_of(
     assert levels is not None and levels.places is not None
     if len(np.unique(levels.places[~np.isnan(levels.places).any(axis=1)], axis=0)) < _LEAST_PLACES:
         raise MethodError(f"{name} has coordinates for under {_LEAST_PLACES} places")
-    basis, surface, fit = (
-        thin_plate.basis(levels.places),
-        Surface(np.zeros(len(levels.names))),
-        None,
-    )
+    basis = thin_plate.basis(levels.places)
+    surface = Surface(np.zeros(len(levels.names)))
+    fit = None
     for step in range(_STEPS):
         surfaces = {**estimator.coding.surfaces, name: surface}
         fit = estimator.recoded(replace(estimator.coding, surfaces=surfaces)).fit(terms, fit)
@@ -84,11 +82,10 @@ class _Working:
 
     @classmethod
     def of(cls, fit: Fit, own: Term, basis: Array) -> "_Working":
-        seen = np.flatnonzero(fit.family.sums["observations"] > 0)
+        seen = fit.family.observed
         family, scale = fit.family.on(seen), fit.dispersion or 1.0
-        score, curvature = family.derivatives(fit.eta[seen])
-        expected = family.information(fit.eta[seen])
-        weights = sparse.diags_array((curvature if expected is None else expected) / scale)
+        score = family.derivatives(fit.eta[seen])[0]
+        weights = sparse.diags_array(family.expected_curvature(fit.eta[seen]) / scale)
         free = [block for block in fit.blocks if block.size]
         design = sparse.csr_array(sparse.hstack([b.picker(seen) @ b.basis for b in free]))
         penalty = linalg.block_diag(
@@ -100,10 +97,8 @@ class _Working:
             )
         )
         by_place, table = fit.block(own).picker(seen).T, fit.table(own)
-        weight, shared = (
-            by_place @ weights.diagonal(),
-            sparse.csr_array(by_place @ weights @ design),
-        )
+        weight = by_place @ weights.diagonal()
+        shared = sparse.csr_array(by_place @ weights @ design)
         others = (design.T @ weights @ design).toarray() + penalty / scale
         pull = by_place @ score / scale + weight * table
         return cls(basis, weight, pull, shared, others, shared.T @ table)

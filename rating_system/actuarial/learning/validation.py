@@ -73,7 +73,8 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
             learned = learn(cells.keeping(~held), training, learned.indicated)
             judged = observed & held
         except MethodError as error:
-            basis, caution = "fitted", f"validated on the fitted rows, not on a holdout: {error}"
+            basis = "fitted"
+            caution = f"validated on the fitted rows, not on a holdout: {error}"
 
     rows = np.flatnonzero(judged)
     name = _JUDGES.get(family, family)
@@ -92,8 +93,7 @@ def _variances(judge: Family, expected: Array, load: float) -> Array:
     """Those of the cells' actual, at the dispersion that they show together."""
     eta = np.log(expected / (judge.sums["volume"] * load))
     with np.errstate(all="ignore"):
-        information = judge.information(eta)
-        information = judge.derivatives(eta)[1] if information is None else information
+        information = judge.expected_curvature(eta)
         pearsons = judge.cell_pearsons(eta) / judge.counted
         return np.asarray(information @ pearsons / information.sum() * expected**2 / information)
 
@@ -130,7 +130,8 @@ def _ranks(values: Array) -> Indexes:
 def gini(rate: Array, size: Array, actual: Array) -> float:
     """One minus twice the area under the Lorenz curve of actual against size, ordered by rate."""
     rank = _ranks(rate)
-    width, rise = np.bincount(rank, size) / size.sum(), np.bincount(rank, actual) / actual.sum()
+    width = np.bincount(rank, size) / size.sum()
+    rise = np.bincount(rank, actual) / actual.sum()
     return float(1 - 2 * width @ (np.cumsum(rise) - rise / 2))
 
 

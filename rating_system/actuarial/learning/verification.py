@@ -30,7 +30,8 @@ def retraced(
     cells: Cells, recipe: Recipe, stored: RateModel, family: str, strengths: Mapping[str, float]
 ) -> Learned:
     """The model fitted again at its stored terms, bands, tiers and strengths."""
-    cells, terms = _at_stored_bases(cells, stored), [table.term for table in stored.tables]
+    cells = _at_stored_bases(cells, stored)
+    terms = [table.term for table in stored.tables]
     fixed = {term: strengths[str(term)] for term in terms if str(term) in strengths}
     edges: tuple[dict[str, tuple[float, ...]], ...] = ({}, {})
     tiers, interaction_tiers = {}, {}
@@ -90,7 +91,7 @@ def _alike(factor: str, cells: Cells, stored: RateModel) -> Indexes:
 
 def independent(fit: Fit, theta: float | None) -> Fit:
     """The fit with its parameters as statsmodels finds them, at the given strengths and theta."""
-    rows = np.flatnonzero(fit.family.sums["observations"] > 0)
+    rows = fit.family.observed
     family = fit.family.on(rows)
     # A monotone curve's flat stretches stay flat; the check is of everything else.
     kept = {b.term: np.abs(fit.parameters[b.term]) > (1e-12 if b.sign else -1) for b in fit.blocks}

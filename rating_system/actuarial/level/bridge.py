@@ -48,7 +48,8 @@ def with_run_off(level: Level, loaded: Loaded) -> Level:
 def _starts_slowly(ledger: Ledger) -> bool:
     year = ledger.terms["year"].min()
     first = ledger.sizes[ledger.sizes["year"] == year].dropna(subset="quarter")
-    claims, early = first["claims"].sum(), first["claims"][first["quarter"] == year].sum()
+    claims = first["claims"].sum()
+    early = first["claims"][first["quarter"] == year].sum()
     return bool(early < min(claims / 8, claims / 4 - 3 * math.sqrt(claims * 3 / 16)))
 
 
@@ -67,7 +68,8 @@ class Bridge:
         """The losses after each step."""
         level, terms, used = self.level, self.level.ledger.terms, self.level.used
         matched = self.loaded.total - sum(self.loaded.unmatched.values())
-        charges, costs = self.charges, (self.charged / self.loading, used["exposure"].sum())
+        charges = self.charges
+        costs = (self.charged / self.loading, used["exposure"].sum())
         return {
             "loaded": self.loaded.total,
             "unmatched": matched,

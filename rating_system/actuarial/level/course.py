@@ -91,7 +91,8 @@ def course_of(
         )
     indexed = ahead = 0.0
     if priced_in is not None:
-        indexed, ahead = outlook.inflation or 0.0, outlook.inflation_from(priced_in, span)
+        indexed = outlook.inflation or 0.0
+        ahead = outlook.inflation_from(priced_in, span)
     prior = None if outlook.has_offset else outlook.inflation
     prior = prior if outlook.prior is None else math.log1p(outlook.prior)
     if trend is None and prior is None and outlook.selected is None:
@@ -103,10 +104,8 @@ def course_of(
     source: Source = "measured" if trend else "prior"
     future = past + ahead
     if outlook.selected is not None:
-        source, future = (
-            "imported" if outlook.is_imported else "selected",
-            math.log1p(outlook.selected),
-        )
+        source = "imported" if outlook.is_imported else "selected"
+        future = math.log1p(outlook.selected)
         if outlook.past is not None:
             past = math.log1p(outlook.past) - indexed
         elif priced_in is None:

@@ -216,7 +216,7 @@ class Indication:
                 "rates, which only the version's own factors and offsets can bring about"
             )
         if abs(self.adequacy) >= _FAR:
-            cause = f", at a credibility of {self.credibility:.0%}" * (self.credibility < 1)
+            cause = f", at a credibility of {self.credibility:.0%}" if self.credibility < 1 else ""
             yield f"its premium is {self.adequacy:+.1%} on what its own costs call for{cause}"
 
 

@@ -123,11 +123,7 @@ class Ledger:
         if not self.basis.cap:
             return self
         table = self.years[self.years.index.isin(years) & (self.years["amount"] > 0)]
-        table = (
-            table[[not self.basis.is_growing(year) for year in table.index]]
-            if len(table)
-            else table
-        )
+        table = table.loc[[year for year in table.index if not self.basis.is_growing(year)]]
         sizes = self.sizes[self.sizes["year"].isin(table.index)]
         at, year = table.index.get_indexer(pd.Index(sizes["year"])), sizes["year"]
         claims = np.asarray(sizes["claims"] * year.map(self.basis.counts))

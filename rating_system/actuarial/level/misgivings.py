@@ -78,7 +78,8 @@ def _drift(level: Level) -> Iterator[Doubt]:
             return
         trend, is_moving = step, abs(step.slope) > BEYOND_CHANCE * step.std_error
     if is_moving:
-        years, slope = level.years, trend.slope * credibility(trend.std_error, _PRIOR_SD)
+        years = level.years
+        slope = trend.slope * credibility(trend.std_error, _PRIOR_SD)
         growth = np.exp(slope * (years["time"].iloc[-1] + 1 - years["time"]))
         known = years["actual"] * years["maturity"]
         size = float(known @ growth / known.sum() - 1)
@@ -143,7 +144,8 @@ def _late_claims(level: Level) -> Iterator[Doubt]:
     """Where nothing is developed, the last months can show what a whole year hides."""
     years = level.years
     if (thin := seasons.thinning(level.ledger)) and years.index[-1] >= math.floor(thin.start) - 1:
-        weights, times = years["weight"], years["time"] - years["time"] @ years["weight"]
+        weights = years["weight"]
+        times = years["time"] - years["time"] @ years["weight"]
         weight = weights.iloc[-1]
         if level.course and level.is_measured and len(years) > 1:
             ahead = level.course.end - years["time"] @ weights
@@ -161,7 +163,8 @@ def _young_history(level: Level) -> Iterator[Doubt]:
     years = years[years["without_history"] > 0]
     if len(years) > 1 and years.index[0] < first:
         means = years["expected"] / years["without_history"]
-        size, advice = float(means.iloc[-1] / means.iloc[0] - 1), "lower its top band or its max"
+        size = float(means.iloc[-1] / means.iloc[0] - 1)
+        advice = "lower its top band or its max"
         if first <= years.index[-1]:
             advice += f", or start the years of the models and the trend in {math.ceil(first)}"
         yield Doubt(

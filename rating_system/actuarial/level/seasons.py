@@ -40,7 +40,8 @@ def _leans(
     years = quarters.assign(size=size).groupby("year")[[actual, "size"]].transform("sum")
     even = (size * years[actual] / years["size"]).groupby(quarters["season"]).sum()
     totals = quarters.groupby("season")[[*{actual, squares}]].sum()
-    lean, variance = excess @ (totals[actual] / even), excess**2 @ (totals[squares] / even**2)
+    lean = excess @ (totals[actual] / even)
+    variance = excess**2 @ (totals[squares] / even**2)
     return bool(abs(lean) > max(SLIGHT, BEYOND_CHANCE * math.sqrt(variance)))
 
 

@@ -96,10 +96,8 @@ def trends(periods: pd.DataFrame, by_quarter: bool) -> Iterator[Trend]:
 def cost_trend(periods: pd.DataFrame, by_quarter: bool) -> Trend:
     """The pure premium's. `squares`, the sum of the squared claims, tells what chance can do."""
     periods = as_evidence(periods)
-    amounts, size = (
-        np.maximum(periods["amount"].to_numpy(float), 0),
-        _at_one_mix(periods, "expected"),
-    )
+    amounts = np.maximum(periods["amount"].to_numpy(float), 0)
+    size = _at_one_mix(periods, "expected")
     squares = np.asarray(periods.get("squares", np.full(len(periods), math.nan)), float)
     return _regression(
         "pure_premium", periods.index.to_numpy(float), amounts, size, by_quarter, squares

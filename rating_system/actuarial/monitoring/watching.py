@@ -48,9 +48,8 @@ class Maturity:
     def limits(self, start: Array, end: Array) -> tuple[Array, Array]:
         """The least and the most that can have been reported, as shares of the ultimate."""
         if self.count_factor:
-            return np.full(len(start), 1 / self.count_factor), np.full(
-                len(start), 1 / self.count_factor
-            )
+            share = np.full(len(start), 1 / self.count_factor)
+            return share, share
         length = np.maximum(end - start, 1)
         # A term is known only to the month, so each limit gives half a month away.
         least = np.clip((self.month - self.delay_months - start - 1) / length, 0, 1)
@@ -74,16 +73,7 @@ def actual_against_expected(
     most that take a coverage's rates back from the date that they price to this year. Counts that
     follow their known `count_growth` are no news, nor are sizes that make up the rest.
     """
-    least, most = maturity.limits(np.asarray(sums["start_month"]), np.asarray(sums["end_month"]))
-    counted, costed = maturity.reported(sums)
-    sums = sums.assign(
-        least=least * counted * sums["expected_claims"],
-        expected_claims=most * counted * sums["expected_claims"],
-        expected_amount=costed / counted * sums["expected_amount"],
-        is_young=least * costed < 1 - tolerance * (least == 1),
-        reportable=costed * sums["expected_cost"] * (1 if maturity.count_factor else most),
-    )
-    table = sums.groupby(["coverage", "factor", "level"], as_index=False).sum()
+    table = _reportable(sums, maturity, tolerance)
     whole = table[table["factor"] == WHOLE].set_index("coverage")
     dispersion = table["coverage"].map(_dispersion(whole)).fillna(1)
     adjustments = np.array([adjustment(coverage) for coverage in table["coverage"]])
@@ -121,6 +111,20 @@ def actual_against_expected(
         size_alert=sizes < level,
         cost_alert=table["cost_p_value"] < level,
     )
+
+
+def _reportable(sums: pd.DataFrame, maturity: Maturity, tolerance: float) -> pd.DataFrame:
+    """The sums by level, with what is expected cut down to what can be known by now."""
+    least, most = maturity.limits(np.asarray(sums["start_month"]), np.asarray(sums["end_month"]))
+    counted, costed = maturity.reported(sums)
+    sums = sums.assign(
+        least=least * counted * sums["expected_claims"],
+        expected_claims=most * counted * sums["expected_claims"],
+        expected_amount=costed / counted * sums["expected_amount"],
+        is_young=least * costed < 1 - tolerance * (least == 1),
+        reportable=costed * sums["expected_cost"] * (1 if maturity.count_factor else most),
+    )
+    return sums.groupby(["coverage", "factor", "level"], as_index=False).sum()
 
 
 def _span(first: Array, second: Array) -> tuple[Array, Array]:

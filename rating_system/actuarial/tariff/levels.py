@@ -61,9 +61,8 @@ def value_in_band(name: str) -> float:
 
 def natural(level: str) -> tuple[list[str], str]:
     """A sort key that puts B2 before B10."""
-    return [
-        run.rjust(30, "0") if run.isdigit() else run for run in re.split(r"(\d+)", level)
-    ], level
+    runs = re.split(r"(\d+)", level)
+    return [run.rjust(30, "0") if run.isdigit() else run for run in runs], level
 
 
 def year_name(year: int) -> str:

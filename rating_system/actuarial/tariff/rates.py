@@ -4,6 +4,7 @@ rate = base × Π relativity(levels) × Π relativity(per unit) ^ value × offse
 pure premium = frequency × severity × base-rate adjustments
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -48,6 +49,11 @@ class Rate:
 class RateTable:
     term: Term
     rates: tuple[Rate, ...]
+
+    @property
+    def points(self) -> list[tuple[float, float]]:
+        """A curve's values in order, each with its log relativity."""
+        return sorted((float(rate.levels[0]), math.log(rate.selected)) for rate in self.rates)
 
     def at_base_of(self, other: "RateTable") -> float:
         """This table's relativity at the other's base level: dividing by it lines the two up."""
@@ -99,6 +105,11 @@ class RateModel:
         """A polynomial stays flat beyond its fitted range; only a straight line is extended."""
         powers = (p.power for t in self.tables for p in t.term.powers if p.factor == factor)
         return self.ranges.get(factor) if max(powers, default=1) > 1 else None
+
+    @property
+    def lines(self) -> set[str]:
+        """The numbers that it has in a straight line or a polynomial."""
+        return {part.factor for table in self.tables for part in table.term.powers}
 
     @property
     def measure(self) -> str:
@@ -293,6 +304,10 @@ class Tariff:
     def adjustment(self, coverage: str) -> float:
         return self.balance(coverage) * self.trend(coverage)
 
+    @property
+    def adjustment_by_coverage(self) -> dict[str, float]:
+        return {at: self.adjustment(at) for at in (ALL, *self.trends, *self.balances)}
+
     def adjustments(self, coverage: str) -> dict[str, float]:
         """Those that make a difference, by name."""
         both = {"off_balance": self.balance(coverage), "trend": self.trend(coverage)}
@@ -311,6 +326,11 @@ class Tariff:
         return bool(self.mean_claims) or any(m.measure != "frequency" for m in self.plan)
 
 
+def declared(model: str) -> str:
+    """A model's name in the portfolio file: `frequency` for `frequency[glass]`."""
+    return model.partition("[")[0]
+
+
 def measure_of(target: str) -> str:
     return "frequency" if target == "incidence" else target
 
@@ -321,10 +341,8 @@ def clash(models: Iterable[tuple[str, str, tuple[str, ...] | None]]) -> tuple[st
     for name, target, coverages in models:
         for other, other_target, others in earlier:
             overlap = coverages is None or others is None or set(coverages) & set(others)
-            if overlap and {measure_of(target), measure_of(other_target)} != {
-                "frequency",
-                "severity",
-            }:
+            measures = {measure_of(target), measure_of(other_target)}
+            if overlap and measures != {"frequency", "severity"}:
                 return other, name
         earlier.append((name, target, coverages))
     return None

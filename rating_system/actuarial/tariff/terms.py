@@ -57,7 +57,9 @@ class Part:
             return f"{'s' if self.form == 'smooth' else 'bands'}({self.factor})"
         origin = f"{'+' if self.origin < 0 else '-'} {number_name(abs(self.origin))}"
         base = f"(({self.factor} {origin}) / {number_name(self.unit)})"
-        return (self.factor if self.is_raw else base) + f"^{self.power}" * (self.power != 1)
+        return (self.factor if self.is_raw else base) + (
+            f"^{self.power}" if self.power != 1 else ""
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,11 @@ class Term:
     @property
     def factors(self) -> tuple[str, ...]:
         return tuple(part.factor for part in self.parts)
+
+    @property
+    def subject(self) -> str:
+        """The same for all terms of the same factors, in whatever form."""
+        return ":".join(sorted(self.factors))
 
     @property
     def axes(self) -> tuple[Part, ...]:

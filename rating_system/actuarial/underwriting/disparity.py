@@ -63,10 +63,7 @@ def _measures(own: Mapping[object, float], rest: Mapping[object, float]) -> dict
             "decline_rate": declined,
             "refer_rate": own["referred"] / own["policies"],
             "adverse_impact_ratio": (1 - declined) / (1 - others_declined),
-            "denial_odds_ratio": declined
-            / (1 - declined)
-            * (1 - others_declined)
-            / others_declined,
+            "denial_odds_ratio": _odds(declined) / _odds(others_declined),
             "actual_to_expected": own["actual"] / own["expected"],
         }
         if "squares" in own:
@@ -88,6 +85,10 @@ def _measures(own: Mapping[object, float], rest: Mapping[object, float]) -> dict
     return {name: float(value) for name, value in found.items() if math.isfinite(value)}
 
 
+def _odds(chance: float) -> float:
+    return chance / (1 - chance)
+
+
 def widest(found: Sequence[Disparity]) -> tuple[float, str] | None:
     """The largest share by which a group pays more, or is accepted less, than the others."""
     judged = {
@@ -97,7 +98,8 @@ def widest(found: Sequence[Disparity]) -> tuple[float, str] | None:
     }
     gaps = []
     for each in (x for x in found if (x.coverage, x.factor, x.level) in judged):
-        who = f"{each.factor} {each.level!r}" + f" in {each.coverage}" * (each.coverage != ALL)
+        where = "" if each.coverage == ALL else f" in {each.coverage}"
+        who = f"{each.factor} {each.level!r}{where}"
         if each.measure == "price_ratio":
             gaps.append((each.value - 1, f"{who} pays {each.value - 1:+z.1%} on the others"))
         elif each.measure == "adverse_impact_ratio":
