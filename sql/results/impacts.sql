@@ -25,7 +25,7 @@ where abs(ln(new / old)) > 1e-9
 order by round(1e9 * abs(ln(new / old))) desc, policy_id limit {most};
 
 -- name: most_moved_row
-select coverage, part, new / old as ratio from ({rows}) rows
+select coverage, risk_id, part, new / old as ratio from ({rows}) rows
 order by abs(new - old) desc limit 1;
 
 -- name: by_level

@@ -166,6 +166,16 @@ def test_each_risk_on_a_policy_has_its_own_claims_and_price(rating):
     assert "verifies" in rating("verify", "book").out
 
 
+@pytest.mark.parametrize("order", [1, -1], ids=["vans last", "vans first"])
+def test_a_move_is_put_down_to_the_risk_that_moved(rating, order):
+    rating.refit(FLEET, *(each[::order] for each in fleet()))
+    rates = rating.frame("export", "book")
+    rates.loc[rates.level == "van", "relativity"] *= 1.5
+    rating("import", "book", write(rates, "rates.csv"))
+    moves = rating.frame("compare", "book", 1, 2, "--table", "moves")
+    assert set(moves.drivers) == {"type ×1.50"}
+
+
 def test_without_risk_ids_the_claims_that_had_a_choice_are_counted(rating):
     assert (
         "6 claims could belong to any of several unlike rows"

@@ -10,14 +10,7 @@ import numpy as np
 from rating_system.actuarial.approval import capping
 from rating_system.actuarial.arrays import Array, Indexes
 from rating_system.database.connection import Database, Rows
-from rating_system.database.statements import (
-    NULL,
-    Sql,
-    listed,
-    literal,
-    positive,
-    statement,
-)
+from rating_system.database.statements import NULL, Sql, listed, literal, positive, statement
 from rating_system.errors import RatingError
 from rating_system.store.book import totals
 from rating_system.store.prices.charged import charged
@@ -185,10 +178,9 @@ def _moves(db: Database, rerating: Rerating) -> Iterator[dict[str, Any]]:
         row = db.dicts(statement("impacts.most_moved_row", rows=own.uncharged.rows))[0]
         ratios: dict[str, float] = {}
         for pricing, power in ((own.new, 1), (own.old, -1)):
-            rows = pricing.book.rows_in(rerating.year)
-            for _, term, _, relativity in pricing.multipliers(db, rows)[
-                row["coverage"], row["part"]
-            ]:
+            rows = pricing.book.of_risk(pricing.book.rows_in(rerating.year), row["risk_id"])
+            multipliers = pricing.multipliers(db, rows)[row["coverage"], row["part"]]
+            for _, term, _, relativity in multipliers:
                 ratios[term] = ratios.get(term, 1.0) * (relativity or 1.0) ** power
         for model in rerating.new.tariff.plan:
             for table in model.tables if model.prices(row["coverage"]) else ():
