@@ -113,6 +113,11 @@ def test_a_large_model_is_summarised_before_it_is_listed(rating):
     )
 
 
+def test_a_table_shows_a_time_in_years_as_a_year(rating):
+    shown = rating("sql", "select 2021.5::float8 as time, 2021.4::float8 as amount").out
+    assert shown.splitlines()[-1].split() == ["2021.50", "2,021"]
+
+
 def test_a_pipeline_gives_each_warning_once(rating):
     rows = motor(1500, years=range(2019, 2024), rate=0.5)
     rating.apply(MOTOR + '[review]\neffective = "1 month"')

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 _COUNTS = {"claim_count", "claims", "policies", "observations", "unmatched_claims"}
+# These are years with their fractions.
+_TIMES = {"time", "trended_from", "trended_to"}
 
 
 class Format(StrEnum):
@@ -92,6 +94,8 @@ def _table(rows: "Rows", keep_empty: bool) -> list[str]:
         is_label = name in ("year", "line", "version") or name.endswith("_id")
         if name in _COUNTS and all(v % 1 == 0 for v in values if isinstance(v, float)):
             values = tuple(int(v) if isinstance(v, float) else v for v in values)
+        if name in _TIMES:
+            values = tuple(f"{v:.2f}" if isinstance(v, float) else v for v in values)
         cells = [printable(name), *(_cell(value, is_label) for value in values)]
         width = max(map(cell_len, cells))
         cells.insert(1, "-" * min(width, 80))

@@ -64,7 +64,7 @@ def show(
         if table is None and form == Format.TABLE:
             version = inspection.version_number(db, portfolio, version)
             is_large = len(rows.values) > A_SCREEN
-            for name in ("models", "plan", *["summary"] * is_large):
+            for name in ("models", "plan", "summary") if is_large else ("models", "plan"):
                 if found := inspection.listing(db, name, portfolio, version):
                     printing.show(found, title=f"Version {version} of {portfolio}: {name}")
                     say("")
@@ -100,7 +100,8 @@ def compare(
         return printing.show(tables[table or "distribution"], form)
     tables["levels"] = Rows(tables["levels"].columns, tables["levels"].values[:10])
     for name, rows in tables.items():
-        printing.show(rows, title=f"\n{name.capitalize()}".removeprefix("\n" * (name == "summary")))
+        gap = "" if name == "summary" else "\n"
+        printing.show(rows, title=gap + name.capitalize())
     return None
 
 

@@ -30,8 +30,7 @@ def run(
         Literal["exact", "simulation"] | None, typer.Option(help="For capital.")
     ] = None,
     changed_only: Annotated[
-        bool,
-        typer.Option("--changed-only", help="For score and renew: only changed policies."),
+        bool, typer.Option("--changed-only", help="For score and renew: only changed policies.")
     ] = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="For a pipeline: go on from its failed step.")
