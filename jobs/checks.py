@@ -30,17 +30,12 @@ def checks(run: Run, version: int | None = None) -> str:
     candidate = run.working_on(version, "candidate")
     rules = run.portfolio.spec.checks or candidate.spec.checks or Checks()
     live = versions.find(run.db, run.portfolio, None, "live")
+    # Unlike the others, it is off by default, and is then not worth a line.
+    is_moot = rules.disparity is False and not run.portfolio.spec.protected
     results = []
-    for name, check in _CHECKS.items():
-        limit = getattr(rules, name, 0.0)
+    for name in (name for name in _CHECKS if not (is_moot and name == "disparity")):
         with run.step(name):
-            if name == "disparity" and not run.portfolio.spec.protected and limit is False:
-                continue
-            if limit is False:
-                results.append(Check.skipped(name, "it is turned off"))
-            elif name in _AGAINST_LIVE and not (live and live.number != candidate.number):
-                results.append(Check.skipped(name, "there is no other live version"))
-            elif result := check(run, candidate, live or candidate, rules):
+            if result := _judged(name, run, candidate, live, rules):
                 results.append(result)
     run.db.insert("rating.check_result", results, run_id=run.id, **candidate.key)
     failed = [result for result in results if result.outcome == "failed"]
@@ -49,6 +44,16 @@ def checks(run: Run, version: int | None = None) -> str:
     return f"version {candidate.number} " + (
         f"fails {len(failed)} of its checks" if failed else "passes its checks"
     )
+
+
+def _judged(
+    name: str, run: Run, candidate: Version, live: Version | None, rules: Checks
+) -> Check | None:
+    if getattr(rules, name, None) is False:
+        return Check.skipped(name, "it is turned off")
+    if name in _AGAINST_LIVE and not (live and live.number != candidate.number):
+        return Check.skipped(name, "there is no other live version")
+    return _CHECKS[name](run, candidate, live or candidate, rules)
 
 
 def _convergence(run: Run, candidate: Version, _live: Version, _rules: Checks) -> Check:
@@ -113,7 +118,8 @@ def _indication(run: Run, candidate: Version, _live: Version, rules: Checks) -> 
         found = Indications.of(run.db, candidate)
     except (MethodError, RatingError) as error:
         return Check("indication", "failed", f"it cannot be found: {error}")
-    doubted = [d.message for d in found.doubts() if abs(d.size or 0) > (rules.balance or math.inf)]
+    most = math.inf if rules.balance is False else rules.balance
+    doubted = [doubt.message for doubt in found.doubts() if abs(doubt.size or 0) > most]
     if not found.made_up.is_like(found.levels.pricing.tariff, rules.indication):
         doubted.append("its minimum, caps or make-up are not as they should be; run `indicate`")
     return indication(found.gaps(), [*found.stale, *doubted], rules.indication)

@@ -27,20 +27,13 @@ _NOUNS = {"claim_count": "counts", "claim_amount": "amounts"}
 def develop(run: Run) -> str:
     db, book = run.db, Book.of(run.portfolio)
     if book.years(db) or not book.valuation:
-        book.require_loaded(
-            db,
-            [
-                "claim_count",
-                "claim_amount",
-                "report_date",
-                "premium",
-                *book.filtered_on(book.spec.plan_models),
-            ],
-        )
+        fields = ("claim_count", "claim_amount", "report_date", "premium")
+        book.require_loaded(db, [*fields, *book.filtered_on(book.spec.plan_models)])
     book = totals.up_to_date(db, book).earned()
     assert book.valuation is not None
     at, triangles = book.valuation, Triangles(db, book, book.valuation)
-    coverages, stated = triangles.coverages or [ALL], valuing.stated(book.spec, at.cover)
+    coverages = triangles.coverages or [ALL]
+    stated = valuing.stated(book.spec, at.cover)
     for name in set(book.spec.development.coverages) - set(coverages):
         raise RatingError(
             f"development.coverages: no coverage {name!r}; {suggestion(name, coverages)}"
@@ -88,9 +81,10 @@ def _reserve(
     base = pd.DataFrame({name: triangles.base(coverage, name) for name in ("premium", "exposure")})
     if is_money and rules.expected_loss_ratio and not (base["premium"] > 0).any():
         raise MethodError("expected_loss_ratio needs each year's premium")
-    base = base[
-        ["exposure"] if not is_money else ["premium"] if rules.expected_loss_ratio else list(base)
-    ]
+    if not is_money:
+        base = base[["exposure"]]
+    elif rules.expected_loss_ratio:
+        base = base[["premium"]]
     expectation = Expectation(
         rules.method, rules.expected_loss_ratio if is_money else None, rules.trend
     )
@@ -114,21 +108,17 @@ def _reserve(
 def _about_the_sources(
     triangles: Triangles, coverages: list[str], found: dict[tuple[str, Measure], Reserve]
 ) -> Iterator[str]:
-    claims, sources = triangles.book.spec.claims, {each.triangle.source for each in found.values()}
+    claims = triangles.book.spec.claims
+    sources = {each.triangle.source for each in found.values()}
     if lacking := [name for name in coverages if not any((name, m) in found for m in MEASURES)]:
         yield f"{listing(lacking)} has no triangle, so its claims are taken as complete"
-    if strangers := set(coverages) - set(
-        triangles.totals["coverage"] if len(triangles.totals) else coverages
-    ):
+    held = set(triangles.totals["coverage"])
+    if held and (strangers := set(coverages) - held):
         yield f"the triangle has {listing(sorted(strangers))}, which the book has not"
     if claims and claims.amount and not claims.transaction_date and "claims" in sources:
         yield "amounts have no dates of their own, so each reported claim's is taken as final"
-    if (
-        claims
-        and claims.report_date
-        and claims.transaction_date
-        and triangles.hides_unpaid_claims()
-    ):
+    has_both_dates = claims and claims.report_date and claims.transaction_date
+    if has_both_dates and triangles.hides_unpaid_claims():
         yield "claims appear only once paid, so counts are too low; add the unpaid ones, at 0"
     has_moved = any(each.outstanding for each in found.values())
     if "loads" in sources and has_moved and "cover" in {v.source for v in triangles.loads.values()}:

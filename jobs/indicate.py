@@ -35,4 +35,4 @@ def _told(some: list[Indication], whose: str) -> str:
         return f"a rate of {some[0].indicated_rate:,.2f}{whose}"
     indicated, moved = f"{change:+.1%}", f"{in_total(some, 'selected_change'):+.1%}"
     how = "selected" if some[0].judged.is_followed else "at cost"
-    return indicated + whose + f" ({how} {moved})" * (moved != indicated)
+    return indicated + whose + ("" if moved == indicated else f" ({how} {moved})")

@@ -100,14 +100,12 @@ def _fit(run: Run, book: Book, model: ScopedModel, rival: Pricing | None) -> fit
         validation = validate(learned, model.recipe, "fitted" if holdout == "none" else holdout)
         step.rows = validation.scores.observations
     doubted, yearly = list(doubts(learned, model.recipe)), stability.by_year(learned)
-    for caution in filter(
-        None,
-        [
-            *(doubt.message for doubt in doubted),
-            *cautions(learned, model.recipe),
-            *stability.cautions(yearly),
-            validation.caution,
-        ],
-    ):
+    told = [
+        *(doubt.message for doubt in doubted),
+        *cautions(learned, model.recipe),
+        *stability.cautions(yearly),
+        validation.caution,
+    ]
+    for caution in filter(None, told):
         run.warn(f"{model.name}: {caution}")
     return fits.Fitted.of(rates, learned, validation, doubted if model.in_plan else (), yearly)

@@ -2,13 +2,12 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from rating_system.errors import RatingError, listing
 from rating_system.runs.run import Run
 from rating_system.store.book import changes, editions
 from rating_system.store.prices import renewals
-from rating_system.store.prices.renewals import Renewals, Renewing
+from rating_system.store.prices.renewals import Renewals, Renewing, Totals
 from rating_system.store.rates import governance, periods, versions
 from rating_system.store.rates.periods import Period
 
@@ -68,17 +67,17 @@ def _basis(run: Run, parts: Sequence[Renewals]) -> str | None:
     return hashlib.sha256(repr(whole).encode()).hexdigest()
 
 
-def _told(used: Sequence[Renewals], totals: dict[str, Any]) -> str:
+def _told(used: Sequence[Renewals], totals: Totals) -> str:
     if not used:
         return ""
     aged = (n for x in used for n in x.terms.ageing.among(x.book.spec, x.scoring.pricing.needs))
     told = f" with version {' and '.join(str(part.period.version) for part in used)}"
-    if totals["change"] is not None:
-        told += f", {totals['change']:+z.1%} on the expiring premium"
+    if totals.change is not None:
+        told += f", {totals.change:+z.1%} on the expiring premium"
     return told + (f"; aged: {names}" if (names := listing(dict.fromkeys(aged))) else "")
 
 
-def _cautions(used: Sequence[Renewals], totals: dict[str, Any], is_whole: bool) -> Iterator[str]:
+def _cautions(used: Sequence[Renewals], totals: Totals, is_whole: bool) -> Iterator[str]:
     for part in used:
         pricing = part.scoring.pricing
         yield from pricing.about_remapping()
@@ -88,16 +87,16 @@ def _cautions(used: Sequence[Renewals], totals: dict[str, Any], is_whole: bool) 
             yield f"version {part.period.version} has no premium, so nothing is charged"
     if is_whole and not used:
         yield "no policy is in force"
-    if totals["referred"]:
-        yield f"{totals['referred']:,} renewals are referred, such as: {totals['example']}"
-    if totals["partial"]:
+    if totals.referred:
+        yield f"{totals.referred:,} renewals are referred, such as: {totals.example}"
+    if totals.partial:
         yield (
-            f"{totals['partial']:,} renewals are for part of a policy, as their rows have less "
+            f"{totals.partial:,} renewals are for part of a policy, as their rows have less "
             "exposure than days; a cancelled row should end on its day"
         )
-    if totals["without_expiring"] and any(part.tariff.has_caps for part in used):
-        yield f"{totals['without_expiring']:,} renewals have no expiring premium, and so no cap"
-    gap = (totals["charged"] or 0) - (indicated := totals["indicated"] or 0)
+    if totals.without_expiring and any(part.tariff.has_caps for part in used):
+        yield f"{totals.without_expiring:,} renewals have no expiring premium, and so no cap"
+    gap = (totals.charged or 0) - (indicated := totals.indicated or 0)
     if is_whole and abs(gap) > _NOTABLE * indicated:
         yield (
             f"the renewals are charged {gap / indicated:+.1%} on their indicated premium: "

@@ -52,16 +52,7 @@ def score(
         ]
         step.rows = scored = slices.write(db, run.server.connect, inserts, run.check)
     with run.step("publish"):
-        if not mends:
-            editions.index(db, portfolio.id, edition.edition)
-            editions.prepare(db, portfolio.id, portfolio.name, edition.edition + 1)
-        decisions = editions.decisions(db, portfolio.id, edition.edition, book.only)
-        if sum(rows for rows, _ in decisions.values()) != scored:
-            raise TransientError("an earlier run was still writing its scores; run it again")
-        editions.publish(db, portfolio.name, replace(edition, rows=edition.rows + scored), run.id)
-        editions.forget_changes(db, portfolio.name)
-        editions.drop_old(db, portfolio.id, portfolio.name, portfolio.spec.schedule.keep_scores)
-
+        decisions = _published(run, book, edition, scored, is_new=not mends)
     if before and not mends and scored < THIN * before.rows:
         run.warn(
             f"the scores shrink from {before.rows:,} rows of {year_name(before.year)} "
@@ -76,6 +67,23 @@ def score(
     )
 
 
+def _published(
+    run: Run, book: Book, edition: Edition, scored: int, is_new: bool
+) -> dict[str, tuple[int, str]]:
+    """Publish the edition, and give the decisions on the rows that were just scored."""
+    db, portfolio = run.db, run.portfolio
+    if is_new:
+        editions.index(db, portfolio.id, edition.edition)
+        editions.prepare(db, portfolio.id, portfolio.name, edition.edition + 1)
+    decisions = editions.decisions(db, portfolio.id, edition.edition, book.only)
+    if sum(rows for rows, _ in decisions.values()) != scored:
+        raise TransientError("an earlier run was still writing its scores; run it again")
+    editions.publish(db, portfolio.name, replace(edition, rows=edition.rows + scored), run.id)
+    editions.forget_changes(db, portfolio.name)
+    editions.drop_old(db, portfolio.id, portfolio.name, portfolio.spec.schedule.keep_scores)
+    return decisions
+
+
 def _year(
     run: Run, book: Book, wanted: int | None, published: Edition | None, is_unattended: bool
 ) -> int:
@@ -87,7 +95,8 @@ def _year(
         run.warn(
             f"no whole term starts in {last}, so {latest} is scored; --year {last} scores its rows"
         )
-    rows, year = totals.rows_by_year(run.db, book.spec.name), totals.full_year(run.db, book)
+    rows = totals.rows_by_year(run.db, book.spec.name)
+    year = totals.full_year(run.db, book)
     if published and is_unattended:
         least = THIN * rows.get(published.year, 0)
         year = max((y for y in rows if y >= published.year and rows[y] >= least), default=latest)

@@ -22,7 +22,8 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
     chosen = run.working_on(version, "candidate")
     pricing = Pricing(chosen.book().earned(), versions.tariff(db, chosen))
     pricing.book.require_loaded(db, [*pricing.needs, "premium"])
-    year, factors = run.settled_year(pricing.book, year), _class_factors(run, pricing, rules)
+    year = run.settled_year(pricing.book, year)
+    factors = _class_factors(run, pricing, rules)
     key = chosen.key | {"run_id": run.id}
 
     # A barred factor has no say, unless the premium charged would otherwise give it one.

@@ -27,7 +27,8 @@ def compare(
     with server.session() as db:
         tables = {name: inspection.impact(db, name, run_id) for name in inspection.IMPACTS}
         if each_policy:
-            found, registered = tables["summary"].dicts()[0], portfolios.get(db, portfolio)
+            found = tables["summary"].dicts()[0]
+            registered = portfolios.get(db, portfolio)
             old, new = (
                 versions.get(db, registered, found[name]) for name in ("baseline", "version")
             )

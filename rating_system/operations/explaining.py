@@ -17,16 +17,8 @@ from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates import governance, versions
 
 COLUMNS = (
-    "version",
-    "coverage",
-    "year",
-    "start_date",
-    "model",
-    "factor",
-    "level",
-    "relativity",
-    "value",
-)
+    "version", "coverage", "year", "start_date", "model", "factor", "level", "relativity", "value",
+)  # fmt: skip
 
 
 def explain(
@@ -62,7 +54,8 @@ def explain(
             )
         rows, expiring = book.rows_in(years[-1] if year is None else year), None
         if renewal:
-            rows, expiring = Renewals.of(db, chosen).of_only(book.only).rows, EXPIRING_PREMIUM
+            rows = Renewals.of(db, chosen).of_only(book.only).rows
+            expiring = EXPIRING_PREMIUM
         scores = sorted(scoring.scores(db, rows, expiring), key=lambda x: x["risk_id"] or "")
         if not scores and renewal:
             raise RatingError(f"policy {policy_id!r} is not in force, so it has no renewal")
@@ -71,13 +64,13 @@ def explain(
             risk: scoring.pricing.multipliers(db, book.of_risk(rows, risk)) for risk in risks
         }
 
-    lines, has_risks = [], bool(book.spec.exposures.risk_id)
+    lines, more = [], ["risk_id"] if book.spec.exposures.risk_id else []
     for score in scores:
         row = (chosen.number, score["coverage"], score["year"], score["start_date"])
         own = multipliers[score["risk_id"]][score["coverage"], score["part"]]
         found = (*_running(own), *_results(scoring.pricing, score))
-        lines += [(*row, *line, *[score["risk_id"]] * has_risks) for line in found]
-    return Rows((*COLUMNS, *["risk_id"] * has_risks), lines)
+        lines += [(*row, *line, *(score[name] for name in more)) for line in found]
+    return Rows((*COLUMNS, *more), lines)
 
 
 def _running(multipliers: list[Multiplier]) -> Iterator[tuple[Any, ...]]:

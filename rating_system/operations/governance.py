@@ -48,7 +48,8 @@ def reject(server: Server, portfolio: str, version: int, reason: str) -> str:
 def accept(server: Server, portfolio: str, reason: str, dry_run: bool = False) -> str:
     """Stand behind the portfolio's file as it was last applied, and put its checks in force."""
     with server.session() as db, db.connection.transaction(force_rollback=dry_run):
-        before, source = portfolios.get(db, portfolio), portfolios.source_of(db, portfolio)
+        before = portfolios.get(db, portfolio)
+        source = portfolios.source_of(db, portfolio)
         spec = stored(source, portfolio)
         governance.accept(db, portfolio, source, portfolios.proposal(before, spec), reason)
         schedules.replace(db, spec)

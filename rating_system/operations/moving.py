@@ -45,11 +45,9 @@ def import_file(server: Server, portfolio: str, path: Path) -> Outcome:
     if path.is_file():
         with path.open("rb") as file:
             start = file.read(256)
-    if (
-        not start.replace(b"\x00", b"")
-        .lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        .startswith((b"[", b"{"))
-    ):
+    # In any encoding, and behind any byte-order mark.
+    start = start.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if not start.startswith((b"[", b"{")):
         return rate_tables.import_rates(server, portfolio, path)
 
     def work(run: Run) -> str:

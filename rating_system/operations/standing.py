@@ -64,7 +64,7 @@ class _Standing:
         if self.alerts:
             # A candidate may be the answer to them.
             command = None if self.candidate else f"show {name} --table alerts"
-            yield f"the monitor has {self.alerts} alert{'s' * (self.alerts > 1)}", command
+            yield f"the monitor has {self.alerts} alert{'s' if self.alerts > 1 else ''}", command
 
     def _candidate(self, name: str) -> tuple[str, str]:
         number, failed = self.candidate, ", ".join(self.failed_checks)

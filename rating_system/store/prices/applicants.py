@@ -10,14 +10,9 @@ from typing import Any
 import pyarrow as pa
 
 from rating_system.actuarial.tariff.levels import NEW, value_in_band
-from rating_system.actuarial.tariff.rates import ALL, Tariff
+from rating_system.actuarial.tariff.rates import ALL, Tariff, declared
 from rating_system.database.connection import Database, Rows, as_csv
-from rating_system.database.statements import (
-    Sql,
-    identifier,
-    literal,
-    statement,
-)
+from rating_system.database.statements import Sql, identifier, literal, statement
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.batch import Blank, Column, Kind
 from rating_system.ingest.columns import factor_column, field_columns
@@ -26,7 +21,8 @@ from rating_system.portfolio import COVERAGE, MEASURES
 from rating_system.portfolio.models import Grid
 from rating_system.store.book.lookups import Standing
 from rating_system.store.book.rows import Book
-from rating_system.store.prices.pricing import OUTSIDE, Pricing
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.prices.referrals import OUTSIDE
 from rating_system.store.prices.scoring import Scoring
 
 MOST_GRID_POINTS = 100_000
@@ -120,7 +116,7 @@ def expected_values(
 ) -> Iterator[dict[str, Any]]:
     """The grid's risks with their rates. A factor that it does not list stands at its base."""
     if grid.models:
-        models = [replace(m, in_plan=m.name.split("[")[0] in grid.models) for m in tariff.models]
+        models = [replace(m, in_plan=declared(m.name) in grid.models) for m in tariff.models]
         tariff = Tariff(tuple(models), is_scoped=tariff.is_scoped)
     values = {
         factor: list(listed) or _levels(tariff, factor) for factor, listed in grid.values.items()

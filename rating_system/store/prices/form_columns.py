@@ -75,7 +75,8 @@ def _tree(formula: Formula, kind: str, keeps_case: bool) -> Described:
     source, *rest = formula.parts
     if len(rest) % 2:
         node["default"] = _tree(rest.pop(), wanted[-1], keeps_case)
-    key, pairs = Spellings((), keeps_case).key, list(zip(rest[::2], rest[1::2], strict=True))
+    key = Spellings((), keeps_case).key
+    pairs = list(zip(rest[::2], rest[1::2], strict=True))
     return node | {
         "parts": [_tree(source, "text", keeps_case)],
         "map": {key(_text(x)): _tree(value, wanted[-1], keeps_case) for x, value in pairs[::-1]},

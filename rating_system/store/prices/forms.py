@@ -123,9 +123,8 @@ def _factors(pricing: Pricing) -> Iterator[tuple[str, Form]]:
 
 def _model(pricing: Pricing, model: RateModel, places: Places) -> Form:
     spec, offset = pricing.book.spec, model.offset
-    lines = {part.factor for table in model.tables for part in table.term.powers}
     ranges = [
-        {"name": name, "low": low, "high": high, "is_line": name in lines}
+        {"name": name, "low": low, "high": high, "is_line": name in model.lines}
         | {"limits": f"{number_name(low)} to {number_name(high)}"}
         for name, (low, high) in model.ranges.items()
     ]
@@ -167,7 +166,7 @@ def _table(pricing: Pricing, model: RateModel, table: RateTable, places: Places)
         measure=model.measure,
         term=str(term),
         key=f"{model.name} {term}",
-        name=":".join(sorted(set(term.factors))),
+        name=term.subject,
         factors=term.factors,
         is_placed=Lookup(pricing.book, model, table).is_placed,
         first=first,

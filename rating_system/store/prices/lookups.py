@@ -169,9 +169,7 @@ class Lookup:
 
     def _curve(self, factor: str) -> Sql:
         """Log-linear between the table's points, and flat beyond them."""
-        points = sorted(
-            (float(rate.levels[0]), math.log(rate.selected)) for rate in self.table.rates
-        )
+        points = self.table.points
         slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(points)]
         slopes = [0.0, *slopes, 0.0]
         starts = [y - slope * x for (x, y), slope in zip([points[0], *points], slopes, strict=True)]

@@ -1,4 +1,4 @@
-"""A tariff as SQL: the rates of a row, and the reasons why a row may have none."""
+"""A tariff as SQL: the rates of a row."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -7,7 +7,6 @@ from datetime import date
 from functools import cached_property
 
 from rating_system.actuarial.development.unreported import POISSON
-from rating_system.actuarial.tariff.levels import number_name
 from rating_system.actuarial.tariff.rates import ALL, LARGEST_LOG, Proneness, RateModel, Tariff
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
@@ -22,7 +21,6 @@ from rating_system.database.statements import (
     listed,
     literal,
     product,
-    sentence,
     statement,
     when,
 )
@@ -30,11 +28,11 @@ from rating_system.errors import listing
 from rating_system.ingest.columns import remapped
 from rating_system.portfolio.models import Filter
 from rating_system.store.book.rows import Book
-from rating_system.store.prices.lookups import Lookup, unseen
+from rating_system.store.prices.charged import POSTGRESQL
+from rating_system.store.prices.lookups import Lookup
+from rating_system.store.prices.referrals import Referrals, applies
 from rating_system.store.prices.unreported import Reporting
 
-OUTSIDE = "outside the rows that this version was fitted on"
-BORROWED = "had no exposure, and has the rate of the places around it"
 UNREPORTED = "(unreported history)"
 # A model, a factor, its level and its relativity.
 Multiplier = tuple[str, str, str | None, float | None]
@@ -172,7 +170,7 @@ class Pricing:
         return found
 
     def applies(self, model: RateModel) -> Sql:
-        return TRUE if model.coverages is None else among(Sql("coverage"), model.coverages)
+        return applies(model)
 
     def rate(self, model: RateModel) -> Sql:
         """The model's rate with its offset, or null."""
@@ -190,9 +188,7 @@ class Pricing:
         """Frequency before credibility, severity, or pure premium as a model gives it directly."""
         cases = [(self.applies(m), self.rate(m)) for m in self.tariff.plan if m.measure == name]
         if name == "severity":
-            means = self.tariff.mean_claims
-            cases += [(covering(at), literal(means[at])) for at in means if at != ALL]
-            cases += [(TRUE, literal(means[ALL]))] if ALL in means else []
+            return first_of(cases, POSTGRESQL.by_coverage(self.tariff.mean_claims, literal))
         return first_of(cases)
 
     @property
@@ -221,17 +217,7 @@ class Pricing:
 
     @property
     def adjustment(self) -> Sql:
-        tariff = self.tariff
-        cases = (
-            (covering(at), literal(tariff.adjustment(at)))
-            for at in {**tariff.trends, **tariff.balances}
-        )
-        return first_of(cases, literal(tariff.adjustment(ALL)))
-
-    @property
-    def uplift(self) -> Sql:
-        """What off-balance, trend and a loading multiply the models' own cost by."""
-        return product(self.adjustment, literal(self.tariff.loading or 1.0))
+        return POSTGRESQL.by_coverage(self.tariff.adjustment_by_coverage, literal)
 
     def pure_premium_from(self, frequency: Sql, severity: Sql, direct: Sql) -> Sql:
         return Sql(f"(coalesce({direct}, {frequency} * {severity}) * {self.adjustment})")
@@ -254,14 +240,9 @@ class Pricing:
         tariff = self.tariff
         if not tariff.charges:
             return product(pure_premium, literal(tariff.loading)) if tariff.loading else None
-        # That of any other coverage comes last.
-        cases = [
-            (TRUE if at == ALL else covering(at), own)
-            for at in sorted(tariff.charges, key=lambda at: at == ALL)
-            if (own := tariff.charges_of(at))
-        ]
-        slope = first_of((holds, literal(own.slope)) for holds, own in cases)
-        flat = first_of((holds, literal(own.flat)) for holds, own in cases)
+        charges = {at: own for at in tariff.charges if (own := tariff.charges_of(at))}
+        slope = POSTGRESQL.by_coverage(charges, lambda own: literal(own.slope))
+        flat = POSTGRESQL.by_coverage(charges, lambda own: literal(own.flat))
         return Sql(f"({pure_premium} * {slope} + {flat})")
 
     @cached_property
@@ -336,41 +317,7 @@ class Pricing:
         return any_of(lacks)
 
     def why_unpriced(self) -> Sql:
-        single = [
-            (lookup.model, condition, message)
-            for lookup in self.lookups
-            for condition, message in lookup.problems()
-        ]
-        single += [
-            (
-                m,
-                Sql(f"{self.book.offset(m.offset)} is null"),
-                literal(f"{m.offset} is blank or not above zero"),
-            )
-            for m in self.tariff.plan
-            if m.offset
-        ]
-        joint = [
-            (k.model, Sql(f"{k.log_relativity} = 'NaN'"), unseen(str(k.table.term), k.level))
-            for k in self.lookups
-            if len(k.table.term.axes) > 1
-        ]
-        otherwise = sentence("coverage '", Sql("coverage"), "' is not priced by this version")
-        outside = [
-            (
-                model,
-                Sql(f"{self.book.passing({name: each})} is not true"),
-                sentence(f"{name} '", self._shown(name), f"' is {OUTSIDE}"),
-            )
-            for model in self.tariff.plan
-            for name, each in self.filters(model).items()
-        ]
-        reasons = listed(map(self._joined, (outside, single, joint)))
-        return Sql(f"coalesce({reasons}, {otherwise})")
-
-    def _shown(self, factor: str) -> Sql:
-        blank = literal(self.book.blank_level(factor))
-        return Sql(f"coalesce({self.book.alias(factor)}::text, {blank})")
+        return self._referrals.why_unpriced
 
     def beyond_range(self, flat: bool) -> tuple[Sql, Sql]:
         """Whether a number is outside its fitted range, and the message.
@@ -378,37 +325,12 @@ class Pricing:
         With `flat`, the numbers in curves and bands, which are meant to stay flat out there;
         without, those in lines and polynomials, whose price out there is a guess.
         """
-        found = list(self._ranges(flat))
-        condition = any_of(all_of([self.applies(model), outside]) for model, outside, _ in found)
-        return Sql(f"coalesce({condition}, false)"), self._joined(found)
+        return self._referrals.beyond_range(flat)
 
-    def _ranges(self, flat: bool) -> Iterator[tuple[RateModel, Sql, Sql]]:
-        for model in self.tariff.plan:
-            lines = {part.factor for table in model.tables for part in table.term.powers}
-            for factor, (low, high) in model.ranges.items():
-                if (factor not in lines) == flat:
-                    value = self.book.alias(factor)
-                    limits = f"{number_name(low)} to {number_name(high)}"
-                    yield (
-                        model,
-                        Sql(f"{value} not between {literal(low)} and {literal(high)}"),
-                        sentence(f"{factor} ", value, f" is outside the fitted range {limits}"),
-                    )
-            for lookup in (each for each in self.lookups if flat and each.model is model):
-                if places := lookup.unexposed:
-                    value = self.book.alias(factor := lookup.table.term.factors[0])
-                    yield (
-                        model,
-                        among(value, places),
-                        sentence(f"{factor} '", value, f"' {BORROWED}"),
-                    )
-
-    def _joined(self, problems: Iterable[tuple[RateModel, Sql, Sql]]) -> Sql:
-        """The messages whose conditions hold, each once; null if there are none."""
-        conditions: dict[Sql, list[Sql]] = {}
-        for model, condition, message in problems:
-            conditions.setdefault(message, []).append(all_of([self.applies(model), condition]))
-        return joined(when(any_of(found), text) for text, found in conditions.items())
+    @property
+    def _referrals(self) -> Referrals:
+        filters = {model.name: self.filters(model) for model in self.tariff.plan}
+        return Referrals(self.book, self.tariff.plan, self.lookups, filters)
 
 
 def exp(log: Sql) -> Sql:
@@ -416,13 +338,6 @@ def exp(log: Sql) -> Sql:
     return Sql(
         f"exp(float8smaller(float8larger(nullif({log}, 'NaN'), -{LARGEST_LOG}), {LARGEST_LOG}))"
     )
-
-
-def joined(messages: Iterable[Sql], separator: str = "; ") -> Sql:
-    """The texts that are not null, joined; null if all are."""
-    if not (items := listed(messages)):
-        return NO_TEXT
-    return Sql(f"nullif(array_to_string(array[{items}]::text[], {literal(separator)}), '')")
 
 
 def covering(coverage: str) -> Sql:

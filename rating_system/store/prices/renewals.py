@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Any
 
 from rating_system.actuarial.tariff.rates import Tariff
 from rating_system.database.connection import Database
@@ -63,7 +62,8 @@ class Renewals:
         def some(scoring: Scoring) -> Scoring:
             return scoring.on(replace(scoring.pricing.book, only=policies))
 
-        own, earlier = some(self.scoring), [(period, some(each)) for period, each in self.earlier]
+        own = some(self.scoring)
+        earlier = [(period, some(each)) for period, each in self.earlier]
         return Renewals(own, self.terms.on(own.pricing.book), self.period, earlier)
 
     @property
@@ -162,8 +162,21 @@ def forget_lapsed(db: Database, portfolio: str, day: date) -> int:
     return forget(db, portfolio, Sql(f"start_date < {literal(day)}"))
 
 
-def totals(db: Database, book: Book) -> dict[str, Any]:
-    """A renewal is `partial` if it is for clearly less than one policy's term."""
-    least, name = 0.9 * book.portfolio.spec.review.term_months / 12, literal(book.spec.name)
+@dataclass(frozen=True)
+class Totals:
+    referred: int
+    # One of the reasons for those.
+    example: str | None
+    without_expiring: int
+    change: float | None
+    # Those that are for clearly less than one policy's term.
+    partial: int
+    indicated: float | None
+    charged: float | None
+
+
+def totals(db: Database, book: Book) -> Totals:
+    least = 0.9 * book.portfolio.spec.review.term_months / 12
+    name = literal(book.spec.name)
     query = statement("renewals.totals", portfolio=name, condition=book.only, least=least)
-    return db.dicts(query)[0]
+    return Totals(**db.dicts(query)[0])

@@ -9,9 +9,10 @@ from rating_system.actuarial.development.pattern import MONTH_DAYS, Pattern
 from rating_system.actuarial.development.unreported import LEAST_MEAN, STEP, Allowances, steps_of
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.actuarial.tariff import rules
-from rating_system.actuarial.tariff.rates import ALL, Proneness
-from rating_system.database.statements import Sql, first_of, floats, literal, statement
+from rating_system.actuarial.tariff.rates import Proneness
+from rating_system.database.statements import Sql, floats, literal, statement
 from rating_system.store.book.rows import Book
+from rating_system.store.prices.charged import POSTGRESQL
 from rating_system.store.prices.lookups import Lookup
 
 _MOST_HALF_MONTHS, _NEGLIGIBLE = 480, 0.0005
@@ -61,12 +62,11 @@ class Reporting:
         lag = statement(
             "past.half_months", start=start, end=end, cut=literal(self.cut), month=MONTH_DAYS
         )
-        known = {
-            name: Sql(f"coalesce({floats(table)}[{lag} + 1], 1)") if table else literal(1.0)
-            for name, table in self.shares.items()
-        }
-        usual = known.pop(ALL, literal(1.0))
-        return first_of(((Sql(f"coverage = {literal(n)}"), x) for n, x in known.items()), usual)
+
+        def known(table: list[float]) -> Sql:
+            return Sql(f"coalesce({floats(table)}[{lag} + 1], 1)") if table else literal(1.0)
+
+        return POSTGRESQL.by_coverage(self.shares, known, literal(1.0))
 
     def allowance(self, lookup: Lookup, frequency: Sql, proneness: Proneness) -> Sql | None:
         """What a table of history is multiplied by, where `frequency` is without any history."""
