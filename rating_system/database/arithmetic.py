@@ -48,10 +48,8 @@ class Number:
 
     def perfect(self) -> "Number":
         """PostgreSQL before 18 has no log gamma: so a table up to 20, then Stirling's series."""
-        n, exact = (
-            self.sql,
-            floats(k * math.log(k or 1) - k - math.lgamma(k + 1) for k in range(20)),
-        )
+        n = self.sql
+        exact = floats(k * math.log(k or 1) - k - math.lgamma(k + 1) for k in range(20))
         series = Sql(f"-ln(2 * pi() * {n}) / 2 - 1 / (12 * {n}) + 1 / (360 * {n} ^ 3)")
         return Number(Sql(f"(case when {n} < 20 then {exact}[{n}::int + 1] else {series} end)"))
 

@@ -1,13 +1,7 @@
 """Citus: row-level tables are distributed by policy, and rate tables are replicated."""
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    Sql,
-    listed,
-    literal,
-    of_server,
-    statement,
-)
+from rating_system.database.statements import Sql, listed, literal, of_server, statement
 
 DISTRIBUTED = ("book.score", "book.change", "book.unmatched_claim", "book.renewal")
 REPLICATED = (

@@ -10,9 +10,7 @@ import psycopg
 
 from rating_system.database.connection import Database
 from rating_system.database.secrets import redact
-from rating_system.database.statements import (
-    statement,
-)
+from rating_system.database.statements import statement
 from rating_system.errors import RatingError
 
 OLDEST_SERVER = 150000

@@ -10,11 +10,7 @@ from typing import TYPE_CHECKING, Any
 import psycopg
 from psycopg.rows import dict_row
 
-from rating_system.database.statements import (
-    identifier,
-    literal,
-    statement,
-)
+from rating_system.database.statements import identifier, literal, statement
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -153,8 +149,7 @@ class Database:
     def insert(self, table: str, records: Iterable[Any], **shared: Any) -> None:
         """Store dataclasses or mappings by field name, numbered in `position` if there is one."""
         self.execute(
-            statement("schema.insert", table=identifier(table)),
-            [as_json(records, **shared)],
+            statement("schema.insert", table=identifier(table)), [as_json(records, **shared)]
         )
 
 

@@ -251,7 +251,7 @@ class Embedded:
         sockets = (*self.sockets.iterdir(), *self.data.glob(f"{_SOCKET}*"))
         for stale in (self.data / "postmaster.pid", *sockets):
             stale.unlink(missing_ok=True)
-        folders = [self.sockets, *[self.data.resolve()] * self._fits_a_socket()]
+        folders = [self.sockets, self.data.resolve()] if self._fits_a_socket() else [self.sockets]
         (self.data / "rating.conf").write_text(sizing.configuration(folders))
         self._hand_over(self.data / "rating.conf")
         (self.data / "running").write_text(_tmp_identity())

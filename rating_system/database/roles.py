@@ -107,10 +107,13 @@ def _cautions(db: Database, before: Sequence[str], now: Sequence[str]) -> Iterat
             "upgrade that too, and take its owner out of them"
         )
     if list(now) != list(before or ROLES):
-        yield f"this server has another rating database, so the roles here are {listing(now)}" + (
-            ". Every login of the earlier roles is in them: see `rating db roles`, and revoke "
-            "those that do not belong"
-        ) * bool(before)
+        said = f"this server has another rating database, so the roles here are {listing(now)}"
+        if before:
+            said += (
+                ". Every login of the earlier roles is in them: see `rating db roles`, "
+                "and revoke those that do not belong"
+            )
+        yield said
     for place in db.column(statement("access.open_places"), {"roles": list(now)}):
         yield f"the roles may create things in {place}; revoke CREATE there, from PUBLIC too"
 

@@ -10,9 +10,7 @@ import psycopg
 from rating_system.database import citus, roles, views
 from rating_system.database.connecting import connect, translated, translated_errors
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    statement,
-)
+from rating_system.database.statements import statement
 from rating_system.errors import RatingError, listing
 
 PATIENCE_SECONDS = 60
@@ -64,9 +62,12 @@ def upgrade(url: str) -> list[str]:
 def changing(db: Database) -> Iterator[list[str]]:
     """A transaction of the schema's owner, with a list for things to note."""
     notes: list[str] = []
-    db.connection.add_notice_handler(
-        lambda notice: notes.extend([notice.message_primary or ""] * (notice.sqlstate == _NOTE))
-    )
+
+    def keep(notice: psycopg.errors.Diagnostic) -> None:
+        if notice.sqlstate == _NOTE:
+            notes.append(notice.message_primary or "")
+
+    db.connection.add_notice_handler(keep)
     db.execute(statement("schema.lock"))
     _refuse_newer(revision(db) or "")
     if (encoding := db.value("show server_encoding")) != "UTF8":

@@ -12,9 +12,7 @@ from rating_system.database.connecting import connect, translated_errors
 from rating_system.database.connection import Database
 from rating_system.database.embedded import Embedded
 from rating_system.database.secrets import redact
-from rating_system.database.statements import (
-    statement,
-)
+from rating_system.database.statements import statement
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,7 @@ from importlib.resources.abc import Traversable
 from typing import cast
 
 from rating_system.database.connection import Database, Rows
-from rating_system.database.statements import (
-    Sql,
-    identifier,
-    literal,
-    statement,
-)
+from rating_system.database.statements import Sql, identifier, literal, statement
 
 _FOLDER = resources.files("rating_system.sql") / "views"
 _FUNCTIONS = resources.files("rating_system.sql") / "functions"

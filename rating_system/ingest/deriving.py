@@ -20,7 +20,8 @@ from rating_system.ingest.values.evaluation import (
 from rating_system.ingest.values.kinds import is_date_or_number, kind_of
 from rating_system.ingest.values.spellings import narrowed
 
-_TRUE, _FALSE = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
+_TRUE = ("true", "t", "yes", "y", "1", "1.0")
+_FALSE = ("false", "f", "no", "n", "0", "0.0")
 _NO_DAY = "is not a day from 1850 to 2199"
 _NO_ANSWER = "has no answer: it divides by zero, or meets a level or a number that it cannot take"
 
@@ -75,7 +76,8 @@ class Deriver:
             is_bad = pc.and_(is_bad, evaluation.inputs[key].is_valid())
         is_bad = pc.and_(is_bad, cells.is_null())
         if column.is_numeric:
-            is_bad, cells = pc.or_kleene(is_bad, pc.invert(pc.is_finite(cells))), rounded_off(cells)
+            is_bad = pc.or_kleene(is_bad, pc.invert(pc.is_finite(cells)))
+            cells = rounded_off(cells)
         elif column.kind != "date":
             is_bad = pc.or_kleene(is_bad, pc.match_substring(cells, NO_ANSWER))
         batch.flag(is_bad, column.name, _NO_DAY if column.kind == "date" else _NO_ANSWER)

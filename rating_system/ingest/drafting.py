@@ -59,7 +59,8 @@ def draft(
     path: Path, settings: Files, name: str | None = None, claims: Path | None = None
 ) -> Draft:
     sources: dict[Table, Source] = {"exposures": open_source(path, settings, table="exposures")}
-    exposures, of_claims = mapping.of_exposures(profiles(sources["exposures"], settings)), None
+    exposures = mapping.of_exposures(profiles(sources["exposures"], settings))
+    of_claims = None
     if claims:
         own = settings.model_copy(update={"sheet": None})
         sources["claims"] = open_source(claims, own, table="claims")
@@ -242,7 +243,8 @@ def _add_models(
         if family:
             result.section(f"models.{target}")
             result.lines += [f'target = "{target}"', f'family = "{family}"']
-            result.lines.append(f"terms = {_quoted(['coverage'] * ('coverage' in fields) + terms)}")
+            rated = ["coverage", *terms] if "coverage" in fields else terms
+            result.lines.append(f"terms = {_quoted(rated)}")
             result.lines += ["per_coverage = true"] if has_perils else []
             if wide:
                 result.lines.append(f"shrink = {_quoted(wide)}  # many levels, some of them thin")

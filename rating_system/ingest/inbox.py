@@ -12,18 +12,9 @@ from rating_system.portfolio import Portfolio
 
 DONE = "loaded"
 _UNFINISHED = (
-    ".tmp",
-    ".temp",
-    ".part",
-    ".partial",
-    ".filepart",
-    ".crdownload",
-    ".swp",
-    ".lock",
-    "thumbs.db",
-    "desktop.ini",
-    "~",
-)
+    ".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", ".lock", "thumbs.db",
+    "desktop.ini", "~",
+)  # fmt: skip
 
 
 def waiting(folder: Path, settle_seconds: float) -> tuple[list[Path], list[Path]]:
@@ -36,9 +27,8 @@ def waiting(folder: Path, settle_seconds: float) -> tuple[list[Path], list[Path]
     for file in sorted(files, key=lambda file: (file.stat().st_mtime_ns, file.name)):
         # A copy keeps the original's modification time, but not its change time.
         quiet = time.time() - max(file.stat().st_mtime, file.stat().st_ctime) >= settle_seconds
-        (ready if quiet and not file.name.lower().endswith(_UNFINISHED) else unfinished).append(
-            file
-        )
+        is_ready = quiet and not file.name.lower().endswith(_UNFINISHED)
+        (ready if is_ready else unfinished).append(file)
     return ready, unfinished
 
 

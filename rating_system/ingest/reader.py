@@ -37,7 +37,9 @@ class Reader:
         known_levels: Mapping[str, Iterable[str]] | None = None,
         others: Sequence[Source] = (),
     ) -> None:
-        self.source, self._sources, known = source, (source, *others), known_levels or {}
+        self.source = source
+        self._sources = (source, *others)
+        known = known_levels or {}
         located = [_locate(each, columns) for each in self._sources]
         self.columns = [c for c in columns if all(c.name in each for each in located)]
         self.positions = {c.name: located[0][c.name] for c in self.columns}

@@ -150,7 +150,8 @@ class Subtotals:
                     suspects.append(
                         self._suspect(raw, row, label, figures[row], above[row], counts[row])
                     )
-            whole, rows = whole + figures[~is_suspect].sum(0), rows + int((~is_suspect).sum())
+            whole = whole + figures[~is_suspect].sum(0)
+            rows = rows + int((~is_suspect).sum())
         return [each for each in suspects if seen[each.label] <= _MOST_SUSPECTS], whole, rows
 
     def _suspect(

@@ -4,7 +4,7 @@ Formulas refer to cells and never hold users' text. Levels are matched with EXAC
 and VLOOKUP take `*` and `?` for wildcards.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,6 +37,12 @@ def add_calculator(book: Any, spec: Portfolio, tariff: Tariff, formats: dict[str
     sheet.set_column(1, 2, 20)
     sheet.hide_gridlines(2)
     tables.set_column(0, 8, 18)
+
+
+def _write(sheet: Any, row: int, column: int, value: str | float, look: Any = None) -> None:
+    """The library's own `write` would take a text that starts with `=` for a formula."""
+    write = sheet.write_string if isinstance(value, str) else sheet.write_number
+    write(row, column, value, look)
 
 
 def _as_rated(factor: Factor | None, cell: str) -> str:
@@ -72,9 +78,7 @@ class _Rates:
         for at, (name, values) in enumerate(columns):
             self.sheet.write_string(first - 1, at, name, self.formats["header"])
             for row, value in enumerate(values, first):
-                (self.sheet.write_string if isinstance(value, str) else self.sheet.write_number)(
-                    row, at, value
-                )
+                _write(self.sheet, row, at, value)
         self.row = last + 2
         return [f"Rates!{xl_range_abs(first, at, last, at)}" for at in range(len(columns))]
 
@@ -158,8 +162,7 @@ class _Calculator:
                 (choices,) = self.rates.add(f"Levels of {name}", [("level", levels)])
                 self.sheet.data_validation(*at, *at, {"validate": "list", "source": f"={choices}"})
         else:
-            write = self.sheet.write_string if isinstance(value, str) else self.sheet.write_number
-            write(*at, value, self.formats["input"])
+            _write(self.sheet, *at, value, self.formats["input"])
         return str(xl_rowcol_to_cell(*at))
 
     def _levels(self, factor: str) -> list[str]:
@@ -230,7 +233,8 @@ class _Calculator:
         columns: list[tuple[str, list[Any]]] = [("relativity", [rate.selected for rate in rates])]
         tests = []
         for axis, part in enumerate(table.term.axes):
-            names, value = [rate.levels[axis] for rate in rates], self.values[part.factor]
+            names = [rate.levels[axis] for rate in rates]
+            value = self.values[part.factor]
             columns.append((part.factor, names))
             if self.spec.all_factors[part.factor].is_category:
                 tests.append(f"EXACT({{{len(columns) - 1}}},{value})")
@@ -317,25 +321,14 @@ class _Calculator:
         return self._line("after the rounding", f"IF({step}>0,{rounded},{amount})")
 
     def _results(self, rates: dict[str, list[tuple[str, str]]], at: int) -> None:
+        """They stand from the row `at`, near the top, and their working goes at the end."""
         tariff = self.tariff
         self._header("Plan", "Factor")
-        trend = self._by_coverage("trend", tariff.trends, "1") if tariff.trends else 1.0
-        balance: str | float = tariff.off_balance
-        if tariff.balances:
-            balance = self._by_coverage("off-balance", tariff.balances, repr(tariff.off_balance))
-        adjustment = f"{self._line('off-balance', balance)}*{self._line('trend', trend)}"
+        adjustment = self._adjustment()
         loading = self._line("loading", tariff.loading) if tariff.loading else None
-        credibility = "1"
-        if rule := tariff.credibility:
-            claims, expected = self.values["(past claims)"], self.values["(past expected claims)"]
-            ratio = f"({claims}+{rule.k!r})/({expected}+{rule.k!r})"
-            credibility = self._line(
-                "credibility", f"MEDIAN({ratio},{rule.floor!r},{rule.cap!r})*{rule.balance!r}"
-            )
-        if tariff.mean_claims:
-            mean = self._line(
-                "mean claim", self._by_coverage("mean claim", tariff.mean_claims, "0")
-            )
+        credibility = self._credibility()
+        if means := tariff.mean_claims:
+            mean = self._line("mean claim", self._by_coverage("mean claim", means, "0"))
             rates["severity"].append((f"{mean}>0", mean))
 
         def chosen(measure: str, otherwise: str = "NA()") -> str:
@@ -345,32 +338,42 @@ class _Calculator:
 
         end, self.row = self.row, at
         self._header("Per unit of exposure, and for the term", "Result")
-        frequency = (
-            self._line("frequency", f"{chosen('frequency')}*{credibility}", "result")
-            if rates["frequency"]
-            else None
-        )
-        severity = (
-            self._line("severity", chosen("severity"), "result") if rates["severity"] else None
-        )
-        if rates["pure_premium"] or (frequency and severity):
-            product = f"{frequency}*{severity}" if frequency and severity else "NA()"
-            price = self._line(
-                "pure_premium", f"{chosen('pure_premium', product)}*{adjustment}", "result"
-            )
+        formulas = {
+            "frequency": f"{chosen('frequency')}*{credibility}",
+            "severity": chosen("severity"),
+        }
+        parts = [self._line(name, each, "result") for name, each in formulas.items() if rates[name]]
+        if rates["pure_premium"] or len(parts) == 2:
+            cost = chosen("pure_premium", "*".join(parts) if len(parts) == 2 else "NA()")
+            price = self._line("pure_premium", f"{cost}*{adjustment}", "result")
             if tariff.has_premium:
                 at, self.row = self.row, end
                 premium = self._premium(price, loading) if tariff.charges else f"{price}*{loading}"
                 charged, self.row = self._charged(f"$B${at + 1}"), at
                 self._line("premium", premium, "result")
                 self._line("charged", charged, "result")
-        outside = [
-            f"IF(ISNUMBER({self.values[factor]}),OR({self.values[factor]}<{low!r},{self.values[factor]}>{high!r}),FALSE)"
-            for factor, low, high in dict.fromkeys(
-                (f, *r) for m in tariff.plan for f, r in m.ranges.items() if f in self.values
-            )
-        ]
-        if outside:
-            self._line(
-                "outside the fitted range", f'IF(OR({",".join(outside)}),"yes","no")', "result"
-            )
+        if outside := ",".join(dict.fromkeys(self._beyond_ranges())):
+            self._line("outside the fitted range", f'IF(OR({outside}),"yes","no")', "result")
+
+    def _adjustment(self) -> str:
+        tariff = self.tariff
+        trend = self._by_coverage("trend", tariff.trends, "1") if tariff.trends else 1.0
+        balance: str | float = tariff.off_balance
+        if tariff.balances:
+            balance = self._by_coverage("off-balance", tariff.balances, repr(tariff.off_balance))
+        return f"{self._line('off-balance', balance)}*{self._line('trend', trend)}"
+
+    def _credibility(self) -> str:
+        if not (rule := self.tariff.credibility):
+            return "1"
+        claims = self.values["(past claims)"]
+        expected = self.values["(past expected claims)"]
+        ratio = f"({claims}+{rule.k!r})/({expected}+{rule.k!r})"
+        held = f"MEDIAN({ratio},{rule.floor!r},{rule.cap!r})"
+        return self._line("credibility", f"{held}*{rule.balance!r}")
+
+    def _beyond_ranges(self) -> Iterator[str]:
+        for model in self.tariff.plan:
+            for factor, (low, high) in model.ranges.items():
+                if value := self.values.get(factor):
+                    yield f"IF(ISNUMBER({value}),OR({value}<{low!r},{value}>{high!r}),FALSE)"

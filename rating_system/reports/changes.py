@@ -32,7 +32,8 @@ def in_short(review: Review) -> Iterator[Block]:
             f"{shown(row['change'], 'change')} for {row['factor']} {row['level']}"
             for row in (large.iloc[0], large.iloc[-1])
         )
-        said += f" Groups range from {least} to {most}." * int(np.ptp(large["change"]) >= 0.001)
+        if np.ptp(large["change"]) >= 0.001:
+            said += f" Groups range from {least} to {most}."
     yield Text(said)
     if impact["unpriced"]:
         yield Text(f"{impact['unpriced']:,} more have no price under one of the two.", "caution")
@@ -45,7 +46,9 @@ def _no_comparison(review: Review) -> Text:
         return Text(
             f"As it stands, it has not been compared with version {live}: {advice}.", "caution"
         )
-    advice = " Import and approve the rates in use, to see whose prices change." * (live is None)
+    advice = (
+        " Import and approve the rates in use, to see whose prices change." if live is None else ""
+    )
     return Text(f"No other version is live to compare it with.{advice}", "note")
 
 

@@ -15,16 +15,8 @@ Style = Literal[
 _PERCENTS = {"premium_share", "share", "gain", "confidence", "cap", "credibility"}
 _PERCENTS |= {"decline_rate", "refer_rate", "adequacy"}
 _LABELS = {
-    "year",
-    "version",
-    "baseline",
-    "live_version",
-    "run_id",
-    "load_id",
-    "age",
-    "rank",
-    "tier",
-}
+    "year", "version", "baseline", "live_version", "run_id", "load_id", "age", "rank", "tier",
+}  # fmt: skip
 _RATIOS = {"observed", "current", "indicated", "selected", "relativity", "lowest", "highest"}
 _RATIOS |= {"lower", "upper", "to_ultimate", "on_level", "premium_trend", "loss_trend", "trend"}
 _RATIOS |= {"price_ratio", "adverse_impact_ratio", "actual_to_expected"}

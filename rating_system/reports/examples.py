@@ -72,8 +72,7 @@ def _held(spec: Portfolio, name: str, value: str | float) -> str | float:
 def relativity(spec: Portfolio, model: RateModel, table: RateTable, risk: Risk) -> float | None:
     """None where the table has no row for the risk."""
     if factor := table.term.smooth:
-        points = sorted((float(rate.levels[0]), math.log(rate.selected)) for rate in table.rates)
-        values, effects = zip(*points, strict=True)
+        values, effects = zip(*table.points, strict=True)
         return math.exp(np.interp(risk[factor], values, effects))
     exponent = math.prod(
         p.of(transformed(spec, p.factor, risk[p.factor])) for p in table.term.powers

@@ -22,18 +22,12 @@ def _own(frame: pd.DataFrame, model: RateModel) -> pd.DataFrame:
 def specifications(review: Review) -> Iterator[Block]:
     yield Table("Summary", review.listing("models"))
     plan = review.listing("plan")
-    yield Table(
-        "Plan factors",
-        plan,
-        folded=len(plan) > 12,
-    )
+    yield Table("Plan factors", plan, folded=len(plan) > 12)
     tables = {
         name: review.listing(name) for name in ("comparisons", "steps", "terms", "coefficients")
     }
-    fitted, summary = (
-        review.table("model", "position").set_index("model"),
-        review.listing("summary"),
-    )
+    fitted = review.table("model", "position").set_index("model")
+    summary = review.listing("summary")
     for model in review.tariff.models:
         yield Heading(model.name)
         yield Text(_described(review, model, fitted.loc[model.name]))
@@ -46,7 +40,7 @@ def specifications(review: Review) -> Iterator[Block]:
 
 
 def _described(review: Review, model: RateModel, fitted: Any) -> str:
-    spec = review.spec.models[model.name.split("[")[0]]
+    spec = review.spec.model_of(model.name)
     family = "imported" if pd.isna(fitted["family"]) else fitted["family"]
     said = [f"{family} {model.target}".replace("_", " ").capitalize()]
     if spec.years:

@@ -30,7 +30,8 @@ def _proposal(review: Review) -> str:
         against = ", as indicated" if moved == needed else f", where {needed} is indicated"
         return f"{name} changes rates by {moved}{against}."
     if impact := review.impact:
-        measure, change = impact["measure"].replace("_", " "), shown(impact["change"], "change")
+        measure = impact["measure"].replace("_", " ")
+        change = shown(impact["change"], "change")
         return f"{name} changes the {measure} by {change} on version {impact['baseline']}."
     return f"{name} sets the first rates." if review.version == 1 else f"{name} sets new rates."
 

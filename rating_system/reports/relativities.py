@@ -99,7 +99,7 @@ def level_charts(title: str, frame: pd.DataFrame, ordered: bool = False) -> Iter
     for start in range(0, len(frame), _LEVELS_A_CHART):
         part = frame.iloc[start : start + _LEVELS_A_CHART]
         is_wide = len(part) > charts.LEVELS_A_PANEL
-        yield Chart(title + ", continued" * (start > 0), charts.levels(part), is_wide)
+        yield Chart(f"{title}, continued" if start else title, charts.levels(part), is_wide)
 
 
 def _grid(table: RateTable) -> pd.DataFrame:

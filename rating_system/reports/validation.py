@@ -21,7 +21,8 @@ _MOST_LIFTS, _MOST_LINES, _MOST_IN_ONE_CHART = 12, 5, 30
 
 
 def validation(review: Review) -> Iterator[Block]:
-    scores, points = review.listing("validation"), review.table("validation_point", "position")
+    scores = review.listing("validation")
+    points = review.table("validation_point", "position")
     points = points.astype({"live": float, "std_error": float})
     yield Table("Summary", scores)
     if points["std_error"].notna().any():
@@ -72,7 +73,8 @@ def _lorenz(model: RateModel, points: pd.DataFrame, gini: float) -> Chart:
 def _against_expected(review: Review, points: pd.DataFrame) -> Iterator[Chart]:
     """An interval holds 1 where chance explains the gap."""
     points = points[points["chart"].isin(["level", "year"])]
-    ratio, reach = points["actual_to_expected"].astype(float), 1.96 * points["std_error"]
+    ratio = points["actual_to_expected"].astype(float)
+    reach = 1.96 * points["std_error"]
     rows = pd.DataFrame({"level": points["level"], RATIO: ratio, "exposure": points["size"]})
     rows = rows.assign(lower=ratio - reach, upper=ratio + reach)
     factors = points["factor"].where(points["chart"] == "level", "year")

@@ -26,9 +26,7 @@ def disparities(
     for name in factors:
         if book.spec.factors[name].is_number:
             raise RatingError(f"{name} is a number in version {version.number}, and has no groups")
-        priced, losses = (
-            by_group.priced(db, scoring, name, year),
-            by_group.losses(db, scoring, name),
-        )
+        priced = by_group.priced(db, scoring, name, year)
+        losses = by_group.losses(db, scoring, name)
         found += disparity.of_factor(name, priced, losses)
     return found

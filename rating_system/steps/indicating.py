@@ -36,7 +36,8 @@ class Indications:
 
     @classmethod
     def of(cls, db: Database, version: Version) -> "Indications":
-        spec, live = version.portfolio.spec, versions.find(db, version.portfolio, None, "live")
+        spec = version.portfolio.spec
+        live = versions.find(db, version.portfolio, None, "live")
         levels = leveling.as_it_stands(db, version, spec.is_trended)
         if not (levels and levels.losses.is_money and levels.priced):
             raise RatingError("an indication needs claim amounts, in the book and in the plan")
@@ -135,7 +136,7 @@ def _capital(db: Database, version: Version, levels: Levels) -> tuple[dict[str, 
     is_detrended = spec.is_trended and "detrended" in methods
     method = spec.capital.method or ("detrended" if is_detrended else "meyers_schenker_nominal")
     if method not in methods:
-        others = f", or set capital.method to {listing(sorted(methods))}" * bool(methods)
+        others = f", or set capital.method to {listing(sorted(methods))}" if methods else ""
         raise RatingError(
             f"expenses.cost_of_capital: there is no multiplier by {method}; run `capital`{others}"
         )
@@ -144,7 +145,7 @@ def _capital(db: Database, version: Version, levels: Levels) -> tuple[dict[str, 
     own = (shares["contribution"] / shares["expected_loss"]).to_dict()
     costs = {name: rate * max(float(own.get(name, whole)) - 1, 0.0) for name in levels.priced}
     stale = "the capital was found before the loads that the version saw; run `capital`"
-    return costs, [stale] * bool(shares["is_stale"].any())
+    return costs, [stale] if shares["is_stale"].any() else []
 
 
 def _complements_to_keep(

@@ -47,7 +47,8 @@ class Levels:
     ) -> "Levels":
         pricing = pricing.earned()
         spec, losses = pricing.book.portfolio.spec, Losses.of(db, pricing.book, pricing)
-        found, loaded = ledgers.ledgers(db, losses, pricing), ledgers.control_totals(db, losses)
+        found = ledgers.ledgers(db, losses, pricing)
+        loaded = ledgers.control_totals(db, losses)
         for name in spec.trend.selected if isinstance(spec.trend.selected, dict) else ():
             if name not in found:
                 raise RatingError(
@@ -122,7 +123,9 @@ def _about(level: Level, tariff: Tariff) -> Iterator[str]:
 
 def _outlook(pricing: Pricing, coverage: str, years: list[int]) -> Outlook | None:
     """The portfolio's, or else the one that an imported trend came with."""
-    spec, tariff, at = pricing.book.portfolio.spec, pricing.tariff, pricing.book.valuation
+    spec = pricing.book.portfolio.spec
+    tariff = pricing.tariff
+    at = pricing.book.valuation
     rules, since = spec.trend, min(years[0], years[-1] - _INDEX_YEARS + 1)
     index = {year: level for year, level in spec.price_index.items() if year >= since}
     if to := at.priced_for if at else rules.to:
@@ -144,7 +147,8 @@ def window_of(db: Database, book: Book) -> Window:
 
 def base_year_of(db: Database, version: Version) -> BaseYear | None:
     """The one that the version was balanced on, unless the portfolio now asks for another."""
-    settings, last = version.portfolio.spec.off_balance, stored.last_setting(db, version)
+    settings = version.portfolio.spec.off_balance
+    last = stored.last_setting(db, version)
     if last and last.base and last.spec.off_balance == settings:
         return last.base
     if not settings.has_base_year:
@@ -160,7 +164,9 @@ def set_level(db: Database, version: Version, found: Levels, run_id: int) -> lis
     versions.write_plan_factors(db, version, tariff)
     stored.store_levels(db, version, list(found.priced.values()), run_id)
     stored.store_bridges(db, version, found.bridges(tariff), run_id)
-    undone = ["setting the level has undone the indication; run `indicate` again"] * is_undone
+    undone = (
+        ["setting the level has undone the indication; run `indicate` again"] if is_undone else []
+    )
     restated = (doubt.message for doubt in restatements(db, version, found))
     return [*found.cautions(), *restated, *undone]
 

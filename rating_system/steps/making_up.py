@@ -23,7 +23,8 @@ class MadeUp:
         cls, db: Database, version: Version, tariff: Tariff, selected: Mapping[str, float]
     ) -> "MadeUp":
         """The minimum is made up for by everyone, and then the caps by the renewals alone."""
-        tariff, how = version.limited(tariff), (version.portfolio.spec.premium or Premium()).make_up
+        tariff = version.limited(tariff)
+        how = (version.portfolio.spec.premium or Premium()).make_up
         has_minimum = any(each.minimum for each in tariff.chargings.values())
         if not (version.is_open and (has_minimum or tariff.has_caps)):
             return cls(tariff)

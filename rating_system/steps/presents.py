@@ -41,7 +41,8 @@ class Presents:
 
     @classmethod
     def of(cls, db: Database, version: Version, live: Version | None, found: Levels) -> "Presents":
-        spec, pricing = version.portfolio.spec, Pricing(version.book(), found.pricing.tariff)
+        spec = version.portfolio.spec
+        pricing = Pricing(version.book(), found.pricing.tariff)
         rules = spec.indication or Indication()
         old = _rerating(db, live) if live and rules.rate_changes is None else None
         if not (old or spec.exposures.premium):

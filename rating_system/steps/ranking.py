@@ -28,7 +28,8 @@ def rank(
 ) -> Ranked:
     """By expected loss over the premium charged or, without premiums, by relativity."""
     book, costs = pricing.book, costs or Costs.of(db, pricing)
-    classes, tilt = risk_classes(db, pricing, factors, coverage, year, costs=costs), None
+    classes = risk_classes(db, pricing, factors, coverage, year, costs=costs)
+    tilt = None
     if classes["its_premium"].sum() > 0 and classes.attrs.get("merged"):
         tilt = tilt_of(*premium_groups(db, pricing, factors, coverage, year, costs))
         classes = risk_classes(db, pricing, factors, coverage, year, tilt, costs)

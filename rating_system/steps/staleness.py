@@ -58,10 +58,7 @@ def _outdated(db: Database, spec: Portfolio, at: Valuation) -> Iterator[tuple[st
             continue
         since = f"as for version {each.version}, on data to {each.valuation.read_on}"
         if rules.is_by_year and rules == each.spec.development:
-            yield (
-                "development",
-                f"{_STALE_FACTORS}: they are {since}; {by_age}",
-            )
+            yield ("development", f"{_STALE_FACTORS}: they are {since}; {by_age}")
         for name, now in at.developed.items():
             then, tail = each.valuation.of(name).tail_age, rules.of(name).tail
             is_same = isinstance(tail, float) and tail == each.spec.development.of(name).tail
@@ -86,10 +83,7 @@ def _outdated(db: Database, spec: Portfolio, at: Valuation) -> Iterator[tuple[st
     spans = (spec.models[name].years or (0, 9999) for name in spec.plan_models)
     used = min((span[1] for span in spans), default=9999)
     if later := [year for year in at.cover.lags if last < year <= used and year not in at.unusable]:
-        yield (
-            "development",
-            f"{_STALE_FACTORS}: they end before {listing(later)}; {by_age}",
-        )
+        yield ("development", f"{_STALE_FACTORS}: they end before {listing(later)}; {by_age}")
 
 
 def doubts(at: Valuation) -> Iterator[Doubt]:

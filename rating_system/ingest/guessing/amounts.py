@@ -10,7 +10,8 @@ _AS_AT = re.compile(r"valuation|snapshot|aso[fn]|todate|cumul")
 
 def with_reserves(guess: Guess, name: str) -> None:
     """What has been paid is not yet the cost."""
-    amount, reserve = guess.fields.get(name), guess.named("reserve|outstanding|준비금", "number")
+    amount = guess.fields.get(name)
+    reserve = guess.named("reserve|outstanding|준비금", "number")
     if amount and reserve and "incurred" not in amount.heading.lower():
         if "paid" in amount.heading.lower() and "transaction_date" not in guess.fields:
             formula = "coalesce({}, 0) + coalesce({}, 0)"

@@ -8,16 +8,8 @@ import numpy as np
 
 from rating_system.actuarial.fitting.grouping import even_edges
 from rating_system.actuarial.tariff.levels import number_name
-from rating_system.ingest.guessing.contents import (
-    CLOSE,
-    closeness,
-    is_grouped,
-)
-from rating_system.ingest.guessing.guess import (
-    Guess,
-    is_number,
-    words,
-)
+from rating_system.ingest.guessing.contents import CLOSE, closeness, is_grouped
+from rating_system.ingest.guessing.guess import Guess, is_number, words
 from rating_system.ingest.guessing.names import OUTCOME
 from rating_system.ingest.profiling import Profile
 

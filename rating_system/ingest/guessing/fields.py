@@ -6,17 +6,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from rating_system.ingest.guessing import amounts
-from rating_system.ingest.guessing.contents import (
-    claims_by_content,
-    exposure_by_content,
-)
-from rating_system.ingest.guessing.guess import (
-    Guess,
-    is_key,
-    key_of,
-    repeats,
-    words,
-)
+from rating_system.ingest.guessing.contents import claims_by_content, exposure_by_content
+from rating_system.ingest.guessing.guess import Guess, is_key, key_of, repeats, words
 from rating_system.ingest.guessing.names import CLAIMS, EXPOSURES, by_name
 from rating_system.ingest.guessing.perils import wide_perils
 from rating_system.ingest.profiling import Profile

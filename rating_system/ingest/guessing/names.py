@@ -3,13 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 
-from rating_system.ingest.guessing.guess import (
-    Guess,
-    is_cost,
-    is_key,
-    is_number,
-    words,
-)
+from rating_system.ingest.guessing.guess import Guess, is_cost, is_key, is_number, words
 from rating_system.ingest.profiling import Profile
 
 Table = Mapping[str, tuple[Sequence[str], Callable[[Profile], bool]]]

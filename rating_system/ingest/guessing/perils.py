@@ -6,17 +6,8 @@ from rating_system.ingest.guessing.names import OUTCOME, PAST
 
 _COUNTING = {"n", "nb", "no", "num", "number", "count", "counts", "cnt", "freq"}
 _COSTING = {
-    "amount",
-    "amounts",
-    "amt",
-    "paid",
-    "cost",
-    "costs",
-    "incurred",
-    "loss",
-    "losses",
-    "total",
-}
+    "amount", "amounts", "amt", "paid", "cost", "costs", "incurred", "loss", "losses", "total",
+}  # fmt: skip
 _PERIL_WORDS = {
     "premium": {"premium", "prem"},
     "sum_insured": {"sum", "insured", "si"},

@@ -28,7 +28,9 @@ _ALPHABETS = (
 )  # fmt: skip
 _PUNCTUATION = "’‘“”–—´«»…°²³®™€"
 # Places among Hangul's initials, vowels and finals.
-_TENSE, _RARE_VOWELS, _USUAL_FINALS = {1, 4, 8, 10, 13}, {3, 10, 15}, {0, 1, 4, 8, 16, 17, 21}
+_TENSE = {1, 4, 8, 10, 13}
+_RARE_VOWELS = {3, 10, 15}
+_USUAL_FINALS = {0, 1, 4, 8, 16, 17, 21}
 
 
 def marked(start: bytes) -> str | None:

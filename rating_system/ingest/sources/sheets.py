@@ -18,10 +18,8 @@ from rating_system.ingest.sources.source import UNCALCULATED
 
 Cell = tuple[int, int]
 _CELL = re.compile(rb"<(?:\w+:)?c ([^>]*[^>/])>(.*?)</(?:\w+:)?c>", re.DOTALL)
-_PLACE, _VALUE = (
-    re.compile(rb'\br="([A-Z]+\d+)"'),
-    re.compile(rb"<(?:\w+:)?[vt](?: [^>]*)?>([^<]*)"),
-)
+_PLACE = re.compile(rb'\br="([A-Z]+\d+)"')
+_VALUE = re.compile(rb"<(?:\w+:)?[vt](?: [^>]*)?>([^<]*)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
@@ -69,7 +67,8 @@ def _of_xlsx(archive: zipfile.ZipFile, title: str) -> Hidden:
     for about, inner in (
         _CELL.findall(content) if b't="e"' in content or _FORMULA.search(content) else ()
     ):
-        value, place = (m[1] if (m := _VALUE.search(inner)) else None), _PLACE.search(about)
+        value = m[1] if (m := _VALUE.search(inner)) else None
+        place = _PLACE.search(about)
         if place and b't="e"' in about:
             found.cells[xl_cell_to_rowcol(place[1].decode())] = _error(value)
         elif (

@@ -22,20 +22,10 @@ from rating_system.ingest.values.spellings import Ids, Spellings, narrowed
 # Looking for these first spares almost every file a regular expression.
 MARKS_OF_TOTALS = tuple(mark.encode() for mark in ("ota", "OTA", "um", "UM", "esamt", "계"))
 _LARGEST_SHARE = 5
-_ERRORS = pa.array(
-    [
-        "#N/A",
-        "#REF!",
-        "#VALUE!",
-        "#DIV/0!",
-        "#NAME?",
-        "#NUM!",
-        "#NULL!",
-        "#SPILL!",
-        "#CALC!",
-        "#ERROR!",
-    ]
-)
+_ERRORS = pa.array([
+    "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!",
+    "#ERROR!",
+])  # fmt: skip
 
 
 @dataclass

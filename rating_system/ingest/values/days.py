@@ -70,7 +70,8 @@ class Days:
         """Stop at what the file cannot settle, and note what was taken for granted."""
         if column.name in self.notes or not (given := list(filter(None, texts))[:1000]):
             return
-        place, read = f"column {column.heading!r}", [x for x in given if self._known[x, form]]
+        place = f"column {column.heading!r}"
+        read = [x for x in given if self._known[x, form]]
         if not self._epoch:
             is_early = (
                 form == "serial"

@@ -155,7 +155,8 @@ class Evaluation:
             return pc.if_else(pc.is_finite(values), rounded_off(values), None)
         if not pa.types.is_string(values.type):
             return values
-        encoded, key = values.dictionary_encode(), Spellings((), self.case_sensitive).key
+        encoded = values.dictionary_encode()
+        key = Spellings((), self.case_sensitive).key
         return pa.array(map(key, encoded.dictionary.to_pylist()), pa.string()).take(encoded.indices)
 
     def _mapped(self, formula: Formula, kind: str) -> pa.Array:

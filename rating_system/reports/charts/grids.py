@@ -22,7 +22,8 @@ def heat(table: pd.DataFrame) -> Figure:
     rows = [canvas.short(name, 24) for name in table.index]
     columns = [canvas.short(name, 20) for name in table.columns]
     width = HALF if len(columns) <= MOST_COLUMNS_IN_HALF else FULL
-    left, widest = 0.4 + 0.066 * max(map(cell_len, rows)), 0.066 * max(map(cell_len, columns))
+    left = 0.4 + 0.066 * max(map(cell_len, rows))
+    widest = 0.066 * max(map(cell_len, columns))
     across = width - left - 0.75
     is_slanted = widest > 0.9 * across / len(columns)
     bottom = 0.5 + is_slanted * 0.7 * widest
@@ -84,9 +85,7 @@ def _colours(logs: Array) -> dict[str, Any]:
 
 
 def _key(figure: Figure, coloured: Any, bottom: float, tall: float) -> None:
-    box, (low, high) = (
-        _box(figure, figure.get_figwidth() - 0.62, bottom, 0.12, tall),
-        coloured.get_clim(),
-    )
+    box = _box(figure, figure.get_figwidth() - 0.62, bottom, 0.12, tall)
+    low, high = coloured.get_clim()
     bar = figure.colorbar(coloured, figure.add_axes(box))
     bar.set_ticks([low, 0, high], labels=[f"{math.exp(x):.2f}" for x in (low, 0, high)])

@@ -80,7 +80,7 @@ def waterfall(steps: Mapping[str, float]) -> Figure:
     axes.bar(at := np.arange(len(steps)), amounts, 0.7, starts, color=colours)
     axes.hlines((starts + amounts)[:-1], at[:-1] + 0.35, at[1:] - 0.35, GREY, linewidth=0.6)
     for place, (start, amount) in enumerate(zip(starts, amounts, strict=True)):
-        text = "+" * int(0 < place < at[-1] and amount > 0) + canvas.amount(amount, 3)
+        text = ("+" if 0 < place < at[-1] and amount > 0 else "") + canvas.amount(amount, 3)
         axes.text(place, start + max(amount, 0), text, ha="center", va="bottom", size=size)
     axes.set_xticks(at, [name.replace(" ", "\n", 1) for name in steps], fontsize=size)
     canvas.compact(axes.yaxis)
@@ -91,12 +91,11 @@ def waterfall(steps: Mapping[str, float]) -> Figure:
 def losses(quantiles: pd.DataFrame, tails: pd.DataFrame) -> Figure:
     """The density of the total loss, from its quantiles, with the mean, VaR and TVaR."""
     figure, axes = canvas.new_axes("total loss", "density")
-    loss, probability = quantiles["loss"].to_numpy(float), quantiles["probability"].to_numpy(float)
+    loss = quantiles["loss"].to_numpy(float)
+    probability = quantiles["probability"].to_numpy(float)
     rising = np.diff(loss) > 0
-    middles, density = (
-        ((loss[1:] + loss[:-1]) / 2)[rising],
-        np.diff(probability)[rising] / np.diff(loss)[rising],
-    )
+    middles = ((loss[1:] + loss[:-1]) / 2)[rising]
+    density = np.diff(probability)[rising] / np.diff(loss)[rising]
     axes.fill_between(middles, density, color=BLUE, alpha=0.25, linewidth=0)
     tail = tails.iloc[-1]
     for name, column, colour in (

@@ -4,11 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    Sql,
-    literal,
-    statement,
-)
+from rating_system.database.statements import Sql, literal, statement
 from rating_system.store.book import tables
 
 COLUMNS = Sql(

@@ -5,11 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    Sql,
-    identifier,
-    statement,
-)
+from rating_system.database.statements import Sql, identifier, statement
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.batch import Problem
 from rating_system.ingest.records import TABLES

@@ -50,11 +50,7 @@ class Pieces:
         is_long = Sql(f"(spread_to - e.start_date > {LONG_DAYS} or {self.is_unending})")
         is_long = TRUE if self.valuation.cover.is_long_term else is_long
         spread = days_between(_START, Sql("spread_to"))
-        whole = statement(
-            "pieces.of_whole",
-            unending=self.is_unending,
-            days=spread,
-        )
+        whole = statement("pieces.of_whole", unending=self.is_unending, days=spread)
         splits_all = (
             self.is_earned and self.valuation.cover.by_loss_year and self.derivation.has_days
         )

@@ -10,12 +10,7 @@ from pydantic import ValidationError
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.database import citus
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    Sql,
-    identifier,
-    literal,
-    statement,
-)
+from rating_system.database.statements import Sql, identifier, literal, statement
 from rating_system.errors import RatingError, suggestion
 from rating_system.ingest.columns import TABLES, key_columns
 from rating_system.portfolio import Portfolio

@@ -4,11 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    TRUE,
-    Sql,
-    statement,
-)
+from rating_system.database.statements import TRUE, Sql, statement
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.columns import key_columns, own_key_columns
 from rating_system.ingest.records import TABLES, factor_column, field_columns
@@ -56,9 +52,8 @@ def require(
             f"select true from {whole.table(kind)} t where source_load = {number} limit 1"
         )
         if missing and db.value(its_rows):
+            other = ", or a lookup that has it" if fields.lookups and kind == "exposures" else ""
             raise RatingError(
                 f"load {number} ({load['origin']}) did not read {listing(map(repr, missing))} "
-                "as it is now mapped; load that file again to fill it in"
-                + ", or a lookup that has it"
-                * bool(fields.lookups and kind == "exposures")
+                f"as it is now mapped; load that file again to fill it in{other}"
             )

@@ -108,7 +108,8 @@ class Renewable:
         if months % 12 and not spec.exposures.exposure:
             end = Sql(f"(renews_on + make_interval(months => {months}))::date")
             years = Sql(f"{days_between(NEXT, end)} / 365::float8")
-        pieces, start = Pieces((spec,), self.book.derivation(), at, False), Sql("e.start_date")
+        pieces = Pieces((spec,), self.book.derivation(), at, False)
+        start = Sql("e.start_date")
         runs_on = [Sql(f"e.end_date >= {literal(at.known_on)}")]
         if self.last_start:
             last, days = literal(self.last_start), months * MONTH_DAYS

@@ -77,10 +77,8 @@ class Change:
     def rewriting(self, values: Mapping[str, Sql]) -> Iterator[tuple[Sql, Sql]]:
         """A table to fill with rows that are to replace their like, and the columns of a row `t`
         with these values in place of its own."""
-        stage, values = (
-            self.portfolio.table("rewritten"),
-            {**values, "from_load": literal(self.load_id)},
-        )
+        stage = self.portfolio.table("rewritten")
+        values = {**values, "from_load": literal(self.load_id)}
         tables.create(self.db, stage, unlogged=True)
         yield stage, listed(values.get(name, identifier(f"t.{name}")) for name in self._columns)
         tables.analyze(self.db, stage)
@@ -126,7 +124,8 @@ class Change:
         """
         is_wide = self.kind == "exposures" and bool(self.portfolio.spec.coverages)
         own = key[:-1] if whole_years else key
-        group, given = _same(own), _same(name for name in own if not (is_wide and name == COVERAGE))
+        group = _same(own)
+        given = _same(name for name in own if not (is_wide and name == COVERAGE))
         builds_on = self._run("sources", condition=given, using=Sql(f", {stage} s"))
         # A row that was read under another mapping is restated even if its values are the same.
         stale = self.db.column(statement("loads.read_otherwise"), [builds_on, list(read)])

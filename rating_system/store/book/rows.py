@@ -184,7 +184,8 @@ class Book(Standing):
         """Whether a row passes the filters of those of the models that are for its coverage."""
         conditions = []
         for name in filter(self.spec.filters, models):
-            passes, own = self.passing(self.spec.filters(name)), self.spec.models[name].coverages
+            passes = self.passing(self.spec.filters(name))
+            own = self.spec.models[name].coverages
             conditions.append(
                 Sql(f"({passes} or not {among(Sql('coverage'), own)})") if own else passes
             )

@@ -12,14 +12,7 @@ import pyarrow as pa
 
 from rating_system.database import copying
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    Sql,
-    among,
-    identifier,
-    listed,
-    of_server,
-    statement,
-)
+from rating_system.database.statements import Sql, among, identifier, listed, of_server, statement
 from rating_system.ingest.batch import Problem
 from rating_system.ingest.records import Records
 from rating_system.portfolio import COVERAGE
@@ -44,7 +37,10 @@ class Staging:
         valued_on: date | None = None,
     ) -> None:
         self._valued_on = valued_on
-        self._db, self._portfolio, self._records, self._run_id = db, portfolio, records, run_id
+        self._db = db
+        self._portfolio = portfolio
+        self._records = records
+        self._run_id = run_id
         self._kind, self._reader = records.table, records.reader
         self._change = Change(db, portfolio, self._kind, loads.next_id(db))
         self._stage = portfolio.table(f"stage_{self._kind}")

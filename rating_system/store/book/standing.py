@@ -6,15 +6,7 @@ from typing import Self
 
 from rating_system.actuarial.development.valuation import Developed, Valuation
 from rating_system.actuarial.tariff import rules
-from rating_system.database.statements import (
-    NOTHING,
-    TRUE,
-    Sql,
-    among,
-    literal,
-    named,
-    statement,
-)
+from rating_system.database.statements import NOTHING, TRUE, Sql, among, literal, named, statement
 from rating_system.portfolio import Portfolio
 from rating_system.store.book import history
 from rating_system.store.book.costing import NO_COUNT, Costing
@@ -108,7 +100,8 @@ class Standing:
             )
         table, only = self.portfolio.table(kind), self.only
         if only != TRUE and not self.portfolio.is_distributed:
-            table, only = statement("book.of_some_policies", table=table, only=only), TRUE
+            table = statement("book.of_some_policies", table=table, only=only)
+            only = TRUE
         return Sql(f"(select * from {table} where {standing} and {only})")
 
     def transactions(self) -> Sql:
@@ -162,12 +155,11 @@ class Standing:
         join = NOTHING
         if wanted.has_claims_file:
             in_order = Sql("order by loss_date, amount") if wanted.matches_by_date else NOTHING
-            matched, key = self.matched_claims(), Sql("policy_id, coverage, risk_id, year, part")
+            matched = self.matched_claims()
+            key = Sql("policy_id, coverage, risk_id, year, part")
             if self._has_plain_years:
-                matched, key = (
-                    Sql(f"select * from {self.claims()} c"),
-                    Sql("policy_id, coverage, year"),
-                )
+                matched = Sql(f"select * from {self.claims()} c")
+                key = Sql("policy_id, coverage, year")
             join = statement("experience.join_claims", matched=matched, key=key, in_order=in_order)
             claims = claims if wanted.counts_on_rows else Sql("coalesce(c.claims, 0)")
         counted = statement(

@@ -10,14 +10,7 @@ import numpy as np
 
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    TRUE,
-    Sql,
-    identifier,
-    listed,
-    literal,
-    statement,
-)
+from rating_system.database.statements import TRUE, Sql, identifier, listed, literal, statement
 from rating_system.errors import listing
 from rating_system.ingest.columns import TABLES
 from rating_system.store.book import changes, experience, portfolios, tables, valuations, valuing
@@ -73,11 +66,8 @@ def up_to_date(db: Database, book: Book) -> Book:
 def _cutting(valuation: Valuation) -> tuple[object, ...]:
     """What the totals of unchanged policies depend on."""
     cover = valuation.cover
-    return cover.ends_inclusive, cover.has_long_rows and (
-        valuation.known_on,
-        cover.is_earned,
-        cover.is_long_term,
-    )
+    of_long_rows = valuation.known_on, cover.is_earned, cover.is_long_term
+    return cover.ends_inclusive, cover.has_long_rows and of_long_rows
 
 
 def _totalled(db: Database, book: Book, since: int | None, changed_rows: int) -> list[str]:
@@ -97,7 +87,7 @@ def _totalled(db: Database, book: Book, since: int | None, changed_rows: int) ->
         totals = _netted([(1, _totals(db, replace(book, only=whole.only)))])
     if parts and totals.keys() - {(row["coverage"], row["year"]) for row in stored if row["rows"]}:
         # The planner would take a new year or coverage to have no rows.
-        _analyze(db, book, *TABLES, *["experience"] * bool(book.portfolio.derivation))
+        _analyze(db, book, *TABLES, *(["experience"] if book.portfolio.derivation else []))
     for row in db.dicts(statement("book.unmatched_totals", portfolio=name)):
         totals.setdefault((row["coverage"], row["year"]), {"rows": 0, "exposure": 0}).update(row)
     rows = [total | {"coverage": key[0], "year": key[1]} for key, total in totals.items()]

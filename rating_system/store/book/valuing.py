@@ -54,7 +54,8 @@ def valuation_of(db: Database, book: Book, warn: Warn) -> Valuation | None:
     read_on, source = _as_given(db, book, *read)
     on, known_on = spec.review.valuation_date or read_on, read_on
     if spec.review.valuation_date:
-        known_on, source = on if source in ("cover", "load") else max(on, known_on), "stated"
+        known_on = on if source in ("cover", "load") else max(on, known_on)
+        source = "stated"
     if read[1] == "claims" and spans and (spans.last_day(on) - read[0]).days > _NOTABLE_DAYS:
         warn(f"the valuation date is {on}, and the claims' dates end on {read[0]}")
     earned_to = (
@@ -90,7 +91,8 @@ def spans_of(db: Database, book: Book, coverage: str | None = None) -> Spans | N
         spans = [(new_year(year), new_year(year + 1), *sums) for year, *sums in years]
         columns = list(np.array(spans, float).reshape(-1, 4).T)
     start, end, exposure, policies = columns
-    is_given, is_split = book.spec.exposures.exposure is not None, book.spec.is_by_loss_year
+    is_given = book.spec.exposures.exposure is not None
+    is_split = book.spec.is_by_loss_year
     return Spans(start, end, exposure, policies, is_given, is_split) if len(start) else None
 
 
@@ -142,7 +144,8 @@ def _as_given(db: Database, book: Book, read: date, source: Source) -> tuple[dat
 
 
 def _cover(db: Database, book: Book, spans: Spans, on: date, known_on: date, warn: Warn) -> Cover:
-    spec, (cut, known_cut) = book.spec, ((day + DAY).toordinal() for day in (on, known_on))
+    spec = book.spec
+    cut, known_cut = ((day + DAY).toordinal() for day in (on, known_on))
     is_earned, is_clear = spans.looks_earned(known_cut) if spans.is_given else (False, True)
     if spec.exposures.earned is not None and spans.is_given:
         is_earned = spec.exposures.earned

@@ -8,9 +8,7 @@ from typing import Any
 
 from rating_system.database.connection import Database
 from rating_system.database.secrets import redact
-from rating_system.database.statements import (
-    statement,
-)
+from rating_system.database.statements import statement
 
 
 @dataclass(frozen=True)

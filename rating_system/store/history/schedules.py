@@ -9,9 +9,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from rating_system.database.connection import Database, as_json
-from rating_system.database.statements import (
-    statement,
-)
+from rating_system.database.statements import statement
 from rating_system.portfolio import Portfolio, cron
 from rating_system.store.history.journal import Request
 

@@ -156,7 +156,9 @@ class Inputs:
 
     def _years(self, start_column: str, end_column: str) -> Sql:
         """As `ingest/values/periods.py` counts them. A far end date stands for none."""
-        start, end, extra = self.day(start_column), self.day(end_column), int(self.ends_inclusive)
+        start = self.day(start_column)
+        end = self.day(end_column)
+        extra = int(self.ends_inclusive)
         self._refuse(
             end_column,
             Sql(f"{_day_number(end)} + {extra} < {_day_number(start)}"),

@@ -71,7 +71,8 @@ def ladder(value: Sql, edges: Sequence[float], results: Sequence[Sql]) -> Sql:
 
 def step(name: str, source: Sql, columns: Mapping[str, Sql], keeps: bool = True) -> Sql:
     """A named subquery. It is materialized, or its columns would be copied into each use."""
-    lines = ["*"] * keeps + [f"{value} as {identifier(own)}" for own, value in columns.items()]
+    lines = ["*"] if keeps else []
+    lines += [f"{value} as {identifier(own)}" for own, value in columns.items()]
     body = _indented([",\n".join(lines)], 2)
     return cast(
         Sql, f"{identifier(name)} as materialized (\n    select\n{body}\n    from {source}\n)"

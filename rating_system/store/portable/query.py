@@ -27,7 +27,8 @@ from rating_system.store.portable.plain import (
 )
 from rating_system.store.portable.tables import Table
 from rating_system.store.prices.charged import charged
-from rating_system.store.prices.pricing import OUTSIDE, Pricing
+from rating_system.store.prices.pricing import Pricing
+from rating_system.store.prices.referrals import OUTSIDE
 
 PAST = ("past_claims", "past_expected_claims")
 EXPIRING = "expiring"
@@ -218,11 +219,8 @@ class Query:
 
     @property
     def _pure_premium(self) -> Sql:
-        tariff = self.tariff
-        factors = {at: tariff.adjustment(at) for at in (ALL, *tariff.trends, *tariff.balances)}
-        return Sql(
-            f"coalesce(direct, frequency * severity) * {DIALECT.by_coverage(factors, constant)}"
-        )
+        adjustment = DIALECT.by_coverage(self.tariff.adjustment_by_coverage, constant)
+        return Sql(f"coalesce(direct, frequency * severity) * {adjustment}")
 
     @property
     def _premium(self) -> Sql:
@@ -258,9 +256,8 @@ class Query:
         if model.offset:
             blank = constant(f"{model.offset} is blank or not above zero")
             yield Sql(f"{self._offset(model.offset)} is null"), blank
-        lines = {part.factor for table in model.tables for part in table.term.powers}
         for name, (low, high) in model.ranges.items():
-            if name in lines:
+            if name in model.lines:
                 limits = f"{number_name(low)} to {number_name(high)}"
                 is_beyond = Sql(
                     f"{self._values[name]} not between {constant(low)} and {constant(high)}"

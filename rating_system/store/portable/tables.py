@@ -64,7 +64,7 @@ class Table:
 
     def _curve(self, value: Sql) -> Sql:
         """Log-linear between the table's points, and flat beyond them."""
-        points = sorted((float(r.levels[0]), math.log(r.selected)) for r in self.table.rates)
+        points = self.table.points
         pieces = (
             Sql(f"{constant(y0)} + {constant((y1 - y0) / (x1 - x0))} * ({value} - {constant(x0)})")
             for (x0, y0), (x1, y1) in pairwise(points)
@@ -75,7 +75,8 @@ class Table:
     def problems(self, log: Sql) -> Iterator[tuple[Sql, Sql]]:
         """Why the column `log` may be null."""
         for name in self.table.term.factors:
-            value, is_text = self.values[name], self.inputs.spec.all_factors[name].is_category
+            value = self.values[name]
+            is_text = self.inputs.spec.all_factors[name].is_category
             is_blank = Sql(f"{value} = {constant(MISSING)}" if is_text else f"{value} is null")
             yield Sql(f"{log} is null and {is_blank}"), constant(f"{name} is blank")
         yield Sql(f"{log} is null"), constant(f"this version has no rate for its {self.table.term}")

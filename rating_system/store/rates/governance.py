@@ -3,9 +3,7 @@
 from datetime import date
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    statement,
-)
+from rating_system.database.statements import statement
 from rating_system.errors import RatingError
 
 

@@ -16,8 +16,9 @@ class Period:
     end: date = date.max
 
     def holds(self, day: Sql) -> Sql:
-        limits = [Sql(f"{day} >= {literal(self.start)}")] * (self.start > date.min)
-        return all_of(limits + [Sql(f"{day} < {literal(self.end)}")] * (self.end < date.max))
+        limits = [Sql(f"{day} >= {literal(self.start)}")] if self.start > date.min else []
+        limits += [Sql(f"{day} < {literal(self.end)}")] if self.end < date.max else []
+        return all_of(limits)
 
 
 def since(db: Database, portfolio: str, day: date, at_first: int | None) -> list[Period]:

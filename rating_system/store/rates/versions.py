@@ -14,12 +14,7 @@ from rating_system.actuarial.tariff.rates import Rate, RateModel, RateTable, Tar
 from rating_system.actuarial.tariff.scorecard import Scorecard, Tilt
 from rating_system.actuarial.tariff.terms import INTERCEPT
 from rating_system.database.connection import Database, as_json
-from rating_system.database.statements import (
-    Sql,
-    identifier,
-    listed,
-    statement,
-)
+from rating_system.database.statements import Sql, identifier, listed, statement
 from rating_system.errors import RatingError
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.file import stored

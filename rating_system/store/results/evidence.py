@@ -9,9 +9,7 @@ from rating_system.actuarial.learning.doubts import Doubt
 from rating_system.actuarial.level.trend import in_years
 from rating_system.actuarial.tariff.rates import ALL, Tariff
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    statement,
-)
+from rating_system.database.statements import statement
 from rating_system.errors import listing
 from rating_system.store.prices import forms
 from rating_system.store.rates import versions

@@ -50,7 +50,8 @@ def store(
 
 
 def _renewed(outcomes: list[Outcome]) -> dict[str, object]:
-    expiring, renewed = sum(x.expiring for x in outcomes), sum(x.renewed for x in outcomes)
+    expiring = sum(x.expiring for x in outcomes)
+    renewed = sum(x.renewed for x in outcomes)
     return {
         "renewal_change": renewed / expiring - 1 if expiring else None,
         "shortfall": sum(x.shortfall for x in outcomes) if outcomes else None,

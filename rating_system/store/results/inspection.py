@@ -4,13 +4,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from rating_system.database.connection import Database, Rows
-from rating_system.database.statements import (
-    Sql,
-    all_of,
-    identifier,
-    listed,
-    statement,
-)
+from rating_system.database.statements import Sql, all_of, identifier, listed, statement
 from rating_system.errors import RatingError, suggestion
 from rating_system.store.book import portfolios
 
@@ -85,9 +79,7 @@ LISTINGS = {
         "model",
     ),
     "grids": Listing(
-        "expected_value",
-        "grid, risk, frequency, severity, pure_premium",
-        "grid, position",
+        "expected_value", "grid, risk, frequency, severity, pure_premium", "grid, position"
     ),
     "screening": Listing(
         "coverage_screening",
@@ -108,9 +100,7 @@ LISTINGS = {
         "coverage, kind, cutoff, acceptance",
     ),
     "projection": Listing(
-        "projected_exposure",
-        "year, age, current, renewed, new, converted, projected",
-        "age",
+        "projected_exposure", "year, age, current, renewed, new, converted, projected", "age"
     ),
     "off-balance": Listing(
         "off_balance",
@@ -204,10 +194,7 @@ LISTINGS = {
         by_version=False,
     ),
     "audit": Listing(
-        "audit",
-        "logged_at, action, version, actor, login, reason",
-        "audit_id",
-        by_version=False,
+        "audit", "logged_at, action, version, actor, login, reason", "audit_id", by_version=False
     ),
     "checks": Listing("version_check", "name, outcome, value, threshold, detail", "position"),
     "experience": Listing(
@@ -250,9 +237,7 @@ IMPACTS = {
         "run_id",
     ),
     "distribution": Listing(
-        "impact_band",
-        "low, high, policies, old_total, new_total, policies_when_capped",
-        "position",
+        "impact_band", "low, high, policies, old_total, new_total, policies_when_capped", "position"
     ),
     "moves": Listing("impact_move", "policy_id, old, new, change, drivers", "position"),
     "levels": Listing(

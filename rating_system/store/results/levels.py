@@ -12,9 +12,7 @@ from rating_system.actuarial.level.periods import Periods, Window
 from rating_system.actuarial.level.rate_level import BaseYear, Level
 from rating_system.actuarial.level.trend import Trend
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    statement,
-)
+from rating_system.database.statements import statement
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.file import stored
 from rating_system.store.book import valuations

@@ -10,11 +10,7 @@ import pandas as pd
 
 from rating_system.actuarial.tariff.rates import Tariff
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    Sql,
-    identifier,
-    statement,
-)
+from rating_system.database.statements import Sql, identifier, statement
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.file import stored
 from rating_system.store.book import portfolios

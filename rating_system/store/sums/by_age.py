@@ -7,12 +7,7 @@ import pandas as pd
 
 from rating_system.actuarial.level.projection import Year
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    Sql,
-    literal,
-    product,
-    statement,
-)
+from rating_system.database.statements import Sql, literal, product, statement
 from rating_system.errors import RatingError
 from rating_system.portfolio.pricing import OffBalance
 from rating_system.store.book.rows import Book
@@ -30,10 +25,7 @@ def by_year(db: Database, book: Book, settings: OffBalance) -> dict[int, Year]:
     is_first = Sql("year <= all(years)")
     first_time = book.passing(settings.first_time) if settings.first_time else is_first
     query = statement(
-        "ages.movements",
-        rows=book.rows(),
-        age=book.alias(settings.factor),
-        first_time=first_time,
+        "ages.movements", rows=book.rows(), age=book.alias(settings.factor), first_time=first_time
     )
     frame = db.frame(query)
     if frame.empty:

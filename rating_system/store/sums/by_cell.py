@@ -196,7 +196,8 @@ def _in_any_year(model: ScopedModel) -> ScopedModel:
 
 
 def _row(db: Database, book: Book, model: ScopedModel) -> Row[Number]:
-    spec, claims = model.spec, Sql("events" if model.spec.target == "incidence" else "claim_count")
+    spec = model.spec
+    claims = Sql("events" if model.spec.target == "incidence" else "claim_count")
     developed = {name: book.developed(name).counts for name in (ALL, *(model.coverages or ()))}
     development = Number(by_coverage(developed)) if any(developed.values()) else ONE
     scope = scope_of(book, _in_any_year(model))
@@ -289,7 +290,8 @@ def _spare_keys(db: Database, book: Book, model: ScopedModel) -> list[Key] | Non
         _key(book, name): size(name) for name in spec.all_factors if name not in model.factors
     }
     others[YEAR] = 1 if model.by_year else len(rows)
-    spare, room = [], min(sum(rows.values()) / ROWS_TO_A_CELL, _MOST_WITH_SPARES) / max(cells, 1)
+    spare = []
+    room = min(sum(rows.values()) / ROWS_TO_A_CELL, _MOST_WITH_SPARES) / max(cells, 1)
     for key in sorted(others, key=others.__getitem__):
         if (room := room / others[key]) >= 1 or others[key] == 1:
             spare.append(key)

@@ -9,15 +9,11 @@ import pandas as pd
 from rating_system.actuarial.tariff.rates import LARGEST_LOG
 from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    NULL,
-    Sql,
-    literal,
-    statement,
-)
+from rating_system.database.statements import NULL, Sql, literal, statement
 from rating_system.portfolio import COVERAGE
+from rating_system.store.prices.cards import class_levels, class_log, in_class, touches
 from rating_system.store.prices.pricing import Pricing, covering, exp
-from rating_system.store.prices.scoring import Scoring, class_levels, class_log, in_class, touches
+from rating_system.store.prices.scoring import Scoring
 from rating_system.store.sums.losses import Losses
 
 MOST_CLASSES = 20_000
@@ -36,7 +32,8 @@ class Costs:
     @classmethod
     def of(cls, db: Database, pricing: Pricing, ignoring: Sequence[str] = ()) -> "Costs":
         """The tables that touch the factors in `ignoring` have no say in what is expected."""
-        book, plain = pricing.book, replace(pricing.indicated.tariff.unadjusted(), credibility=None)
+        book = pricing.book
+        plain = replace(pricing.indicated.tariff.unadjusted(), credibility=None)
         actual = Sql("claim_count::float8")
         if book.spec.has_amounts:
             actual = Losses.of(db, book, Pricing(book, plain)).reported(db)
@@ -78,7 +75,8 @@ def premium_groups(
     db: Database, pricing: Pricing, factors: Sequence[str], coverage: str, year: int, costs: Costs
 ) -> tuple[pd.DataFrame, list[str]]:
     """For too many classes: groups of like risk, within the levels of the factors that have any."""
-    query, spec = _Classes(db, pricing, factors, coverage, year, None, costs), pricing.book.spec
+    query = _Classes(db, pricing, factors, coverage, year, None, costs)
+    spec = pricing.book.spec
     keys = [
         f for f in class_factors(pricing, factors, coverage) if not spec.all_factors[f].is_number
     ]

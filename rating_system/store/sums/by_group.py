@@ -5,7 +5,6 @@ import pandas as pd
 from rating_system.actuarial.underwriting.disparity import DRIVER
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, identifier, statement
-from rating_system.store.prices.lookups import Lookup
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.sums.losses import Losses
 
@@ -13,19 +12,13 @@ from rating_system.store.sums.losses import Losses
 def priced(db: Database, scoring: Scoring, factor: str, year: int) -> pd.DataFrame:
     """A driver is all the plan's tables on the same factors."""
     pricing, book = scoring.pricing, scoring.pricing.book
+    subjects = dict.fromkeys(lookup.table.term.subject for lookup in pricing.lookups)
+    names = {identifier(f"log{n}"): subject for n, subject in enumerate(subjects)}
 
-    def name_of(lookup: Lookup) -> str:
-        return ":".join(sorted(lookup.table.term.factors))
+    def log_of(subject: str) -> Sql:
+        return pricing.log_relativity(lambda lookup: lookup.table.term.subject == subject)
 
-    names = {
-        identifier(f"log{n}"): x for n, x in enumerate(dict.fromkeys(map(name_of, pricing.lookups)))
-    }
-    logs: dict[str, Sql] = {
-        alias: pricing.log_relativity(
-            [k for k in pricing.lookups if name_of(k) == name].__contains__
-        )
-        for alias, name in names.items()
-    }
+    logs: dict[str, Sql] = {alias: log_of(subject) for alias, subject in names.items()}
     groups = {"level": book.level(factor), "policies": Sql("policy_count")}
     query = statement(
         "groups.priced",

@@ -8,13 +8,7 @@ import pandas as pd
 from rating_system.actuarial.monitoring.watching import WHOLE, edges_of
 from rating_system.actuarial.tariff.levels import MISSING
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    Sql,
-    identifier,
-    listed,
-    literal,
-    statement,
-)
+from rating_system.database.statements import Sql, identifier, listed, literal, statement
 from rating_system.portfolio import COVERAGE
 from rating_system.store.book import changes
 from rating_system.store.prices.pricing import Pricing
@@ -104,7 +98,8 @@ class Watch:
     def _added_up(self, db: Database, pricing: Pricing) -> pd.DataFrame:
         levels = self._levels()
         aliases = {name: f"k{number}" for number, name in enumerate(levels)}
-        indicated, charged = pricing.indicated, Sql(f"exposure * {pricing.pure_premium}")
+        indicated = pricing.indicated
+        charged = Sql(f"exposure * {pricing.pure_premium}")
         if indicated.tariff == pricing.tariff:
             charged = Sql(f"coalesce(direct, expected * severity) * {pricing.adjustment}")
         query = statement(

@@ -191,7 +191,8 @@ def restated(db: Database, losses: Losses, since: int) -> dict[tuple[str, int], 
         )
         return db.frame(query).set_index(["coverage", "year", "band"])["amount"].astype(float)
 
-    changed, then = changes.from_rows(db, book, since), valuations.latest(db, book.spec.name, since)
+    changed = changes.from_rows(db, book, since)
+    then = valuations.latest(db, book.spec.name, since)
     years = replace(book, as_of=since).valued(then).years(db)
     moves = by_rate(changed).sub(by_rate(replace(changed, as_of=since)), fill_value=0).abs()
     totals = moves.groupby(["coverage", "year"]).sum().reset_index().values

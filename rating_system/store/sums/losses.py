@@ -33,7 +33,7 @@ class Losses:
         bases = {
             coverage: basis_of(
                 book.portfolio.spec,
-                [book.spec.models[m.name.split("[")[0]] for m in plan if m.prices(coverage)],
+                [book.spec.model_of(m.name) for m in plan if m.prices(coverage)],
                 years,
                 book.developed(coverage),
             )
@@ -61,7 +61,7 @@ class Losses:
             return self.pricing.in_scope if self.pricing else TRUE
         spec, conditions = self.book.spec, [self.pricing.in_scope]
         for model in self.pricing.tariff.plan:
-            where = spec.models[model.name.split("[")[0]].where
+            where = spec.model_of(model.name).where
             if years := {name: each for name, each in where.items() if name in spec.year_factors}:
                 conditions.append(
                     Sql(f"({self.book.passing(years)} or not {self.pricing.applies(model)})")

@@ -7,15 +7,7 @@ from rating_system.actuarial.learning.credibility import PolicySums, buhlmann_st
 from rating_system.actuarial.tariff.levels import MISSING
 from rating_system.actuarial.tariff.rates import ALL, Credibility, Proneness, RateModel, Tariff
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    TRUE,
-    Sql,
-    all_of,
-    any_of,
-    literal,
-    product,
-    statement,
-)
+from rating_system.database.statements import TRUE, Sql, all_of, any_of, literal, product, statement
 from rating_system.errors import RatingError, suggestion
 from rating_system.ingest.values.spellings import Spellings
 from rating_system.store.book import loads, totals
@@ -72,7 +64,7 @@ def mean_claims(db: Database, book: Book, models: tuple[RateModel, ...]) -> dict
     for coverage in coverages(db, book) if book.spec.has_coverages else [ALL]:
         plan = [m for m in models if m.in_plan and m.prices(coverage)]
         if [model.measure for model in plan] == ["frequency"]:
-            spec = book.spec.models[plan[0].name.split("[")[0]]
+            spec = book.spec.model_of(plan[0].name)
             counts = (developed := book.developed(coverage)).counts
             query = statement(
                 "book.mean_claim",

@@ -87,7 +87,8 @@ def _read(stored: dict[str, Any], wanted: Grouping) -> pd.DataFrame:
 
 
 def _keep(db: Database, about: dict[str, Any], cells: pd.DataFrame) -> None:
-    table, sink = pa.Table.from_pandas(cells, preserve_index=False), pa.BufferOutputStream()
+    table = pa.Table.from_pandas(cells, preserve_index=False)
+    sink = pa.BufferOutputStream()
     options = pa.ipc.IpcWriteOptions(compression="lz4")
     with pa.ipc.new_stream(sink, table.schema.remove_metadata(), options=options) as stream:
         stream.write_table(table.replace_schema_metadata())

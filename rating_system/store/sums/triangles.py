@@ -207,10 +207,8 @@ class Triangles:
             is_the_books=is_own,
         )
         if has_days and is_monthly and on == at.on:
-            cover, first = (
-                self._by_month(spans, years),
-                int(moves["known"][moves[measure] != 0].max()),
-            )
+            cover = self._by_month(spans, years)
+            first = int(moves["known"][moves[measure] != 0].max())
             return replace(found, months=Months(moves.assign(value=moves[measure]), cover, first))
         own_spans = spans if self._is_by_loss_year or not has_days else None
         earned = cells.assign(earned=list(_earned_then(own_spans, cells, on + DAY)))

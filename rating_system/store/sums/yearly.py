@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.database.connection import Database
-from rating_system.database.statements import (
-    statement,
-)
+from rating_system.database.statements import statement
 from rating_system.store.book.costing import Costing
 from rating_system.store.book.rows import Book
 
