@@ -38,6 +38,12 @@ def value(query: str) -> Any:
     return Rating().sql(query).iloc[0, 0]
 
 
+def deviance(portfolio: str) -> float:
+    """That of its newest version."""
+    models = f"bi.model where portfolio = '{portfolio}'"
+    return float(value(f"select deviance from {models} order by version desc"))
+
+
 def execute(statement: str) -> None:
     with Server.from_environment().connect() as db:
         db.execute(statement)

@@ -79,15 +79,16 @@ def french(path: Path) -> Path:
     return path
 
 
-FRENCH_TYPES = (
-    "id text, claims integer, exposure float8, area text, power integer, "
-    "vehicle_age integer, driver_age integer, bonus_malus integer, "
-    "brand text, fuel text, density float8, region text, area_code float8"
-)
-FRENCH_QUERY = (
-    "select claims, exposure, area_code, power, vehicle_age, driver_age, least(bonus_malus, "
-    "150)::float8 as bonus_malus, ln(density) as density, brand, fuel, region from peer.french"
-)
+FRENCH_TYPES = """
+id text, claims integer, exposure float8, area text, power integer, vehicle_age integer,
+driver_age integer, bonus_malus integer, brand text, fuel text, density float8, region text,
+area_code float8
+"""
+FRENCH_QUERY = """
+select claims, exposure, area_code, power, vehicle_age, driver_age,
+       least(bonus_malus, 150)::float8 as bonus_malus, ln(density) as density, brand, fuel, region
+from peer.french
+"""
 FRENCH_BANDS = {
     "power": (5, 6, 7, 8, 9),
     "vehicle_age": (1, 11),

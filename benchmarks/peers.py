@@ -88,10 +88,8 @@ def glum_script(query: str, bands: Bands, with_errors: bool) -> float:
         with adbc.connect(_url()) as db, db.cursor() as cursor:
             cursor.execute(query)
             rows = cursor.fetch_arrow_table().to_pandas(strings_to_categorical=True)
-        claims, exposure = (
-            rows.pop("claims").to_numpy(float),
-            rows.pop("exposure").to_numpy(copy=True),
-        )
+        claims = rows.pop("claims").to_numpy(float)
+        exposure = rows.pop("exposure").to_numpy(copy=True)
         for name, edges in bands.items():
             rows[name] = pd.Categorical.from_codes(
                 np.digitize(rows[name], edges), pd.RangeIndex(len(edges) + 1)

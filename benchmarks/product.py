@@ -7,6 +7,8 @@ from typing import Any
 from benchmarks.measuring import clock
 
 logging.getLogger("rating").setLevel(logging.ERROR)
+# Imports are not the work, so they come before the clock starts.
+_IMPORTED_FOR = {"nightly": ["inbox", "score", "monitor"], "annual": ["refit"]}
 
 
 def load(portfolio: str, exposures: Path, claims: Path | None = None) -> int:
@@ -25,9 +27,7 @@ def run(portfolio: str, *commands: tuple[str, dict[str, Any]]) -> int:
 
     rating, entries = Rating(), metadata.entry_points(group="rating_system.jobs")
     for job, _ in commands:
-        for name in {"nightly": ("inbox", "score", "monitor"), "annual": ("refit",)}.get(
-            job, [job]
-        ):
+        for name in _IMPORTED_FOR.get(job, [job]):
             entries[name].load()
     with clock():
         outcomes = [rating.run(job, portfolio, **options) for job, options in commands]

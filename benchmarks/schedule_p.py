@@ -68,7 +68,8 @@ def errors() -> Iterator[tuple[str, str, str, str]]:
                 spread = f"median {median:.1%}, 90th percentile {worst:.1%}"
                 yield work, method, spread, f"median bias {miss.median():+.1%}"
             told = own[np.isfinite(own["std_error"])]
-            gap, margin = told["outcome"] - told["chain_ladder"], Z * told["std_error"] + 1e-6
+            gap = told["outcome"] - told["chain_ladder"]
+            margin = Z * told["std_error"] + 1e-6
             sides = f"{(gap > margin).mean():.0%} above, {(gap < -margin).mean():.0%} below"
             held = f"{(gap.abs() <= margin).mean():.0%} of {len(told)} hold the outcome"
             yield work, "Mack's 95% interval", held, sides

@@ -34,7 +34,8 @@ def within(rows: pd.DataFrame, third: int = 0) -> pd.DataFrame:
 
 def french() -> pd.DataFrame:
     """As Wüthrich and Merz prepare and split it."""
-    rows, claims = _read("freMTPL2freq"), _read("freMTPL2sev").groupby("IDpol")["ClaimAmount"]
+    rows = _read("freMTPL2freq")
+    claims = _read("freMTPL2sev").groupby("IDpol")["ClaimAmount"]
     ids = rows.pop("IDpol")
     rows = rows.assign(
         policy=ids,
