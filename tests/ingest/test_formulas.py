@@ -61,11 +61,7 @@ WORKED = [
         "level",
         ["cold", "warm"],
     ),
-    (
-        '{ column = "days", map = { 73 = "short", "365.0" = "long" } }',
-        "level",
-        ["short", "long"],
-    ),
+    ('{ column = "days", map = { 73 = "short", "365.0" = "long" } }', "level", ["short", "long"]),
 ]
 
 

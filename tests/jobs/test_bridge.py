@@ -107,8 +107,7 @@ def test_the_bridge_by_hand(rating):
 
 
 @pytest.mark.parametrize(
-    ("section", "right"),
-    [("", 340 / 3), ("[off_balance]\nbase_year = 2023", 100 * 340 / 301)],
+    ("section", "right"), [("", 340 / 3), ("[off_balance]\nbase_year = 2023", 100 * 340 / 301)]
 )
 def test_balancing_keeps_the_large_loss_load(rating, section, right):
     rating.refit(CAPPED + section, *with_a_large_claim())

@@ -1,149 +1,21 @@
+"""Development from a book's own claims and loads, as far as its price."""
+
 import re
 from datetime import date
-from importlib import resources
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.books import GROUPED, grouped
-from tests.command_line import write
 from tests.timed_books import PAYMENTS, REPORTS, TERMS, TimedBook, load, months_on, price, review
+from tests.triangles import cells, sample, ultimates
 
 SLOW = TimedBook(delays=(0, 1, 3, 8), payments={1: 0.7, 5: 0.3})
-BARE = 'name = "book"\nexposures.year = "year"\n'
-# Werner and Modlin, appendix A, at 15 months and each year after.
-AUTO = {
-    2009: [705_088, 725_592, 738_686, 753_027, 732_239],
-    2010: [712_475, 753_295, 782_248, 800_258, 813_949],
-    2011: [714_196, 763_913, 855_150, 874_106, 856_495],
-    2012: [764_101, 861_114, 884_498, 867_184],
-    2013: [774_384, 846_167, 835_120],
-    2014: [785_068, 821_509],
-    2015: [797_866],
-}
-
-
-def sample(name):
-    with (resources.files("chainladder") / f"utils/data/{name}.csv").open() as file:
-        return pd.read_csv(file)
-
-
-def cells(years, first_age=12):
-    rows = [(y, first_age + 12 * n, x) for y, values in years.items() for n, x in enumerate(values)]
-    return pd.DataFrame(rows, columns=["year", "age", "claim_amount"])
-
-
-def taylor_and_ashe():
-    rows = sample("genins")
-    age = 12 * (rows.development - rows.origin + 1)
-    return pd.DataFrame({"year": rows.origin, "age": age, "claim_amount": rows["values"]})
-
-
-def develop(rating, triangle, keys=""):
-    rating.apply(BARE + "[development]\n" + keys)
-    rating.load(triangle, table="triangle")
-    return rating("run", "develop", "book")
-
-
-def ultimates(rating, column="ultimate"):
-    return rating.sql("select * from bi.ultimate").pivot(
-        index="year", columns="measure", values=column
-    )
 
 
 def assert_ultimates(rating, right, tolerance=0.005):
     np.testing.assert_allclose(ultimates(rating)[right.columns], right, rtol=tolerance)
-
-
-def test_taylor_and_ashe(rating):
-    assert "amounts 18,680,856 ± 2,447,095" in develop(rating, taylor_and_ashe()).out
-    assert round(rating.value("select sum(ultimate - reported) from bi.ultimate")) == 18_680_856
-    # Mack (1993), table 3, in thousands.
-    errors = [0, 76, 122, 134, 261, 411, 558, 875, 971, 1363]
-    assert list((ultimates(rating, "std_error").claim_amount / 1000).round()) == errors
-    assert rating.value("select count(*) from bi.triangle") == 55
-
-
-def test_werner_and_modlins_factors_drop_the_highest_and_lowest_links(rating):
-    develop(rating, cells(AUTO, 15), 'average = "medial"')
-    factors = ultimates(rating, "to_ultimate").claim_amount.loc[2011:]
-    np.testing.assert_allclose(factors, [1, 0.9799, 1.0003, 1.0282, 1.0966], atol=3e-4)
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    ("keys", "theirs"),
-    [
-        (
-            'method = "cape_cod"\ntrend = 0.05',
-            lambda cl: [cl.Development(), cl.CapeCod(trend=0.05)],
-        ),
-        (
-            'method = "bornhuetter-ferguson"\nexpected_loss_ratio = 0.6',
-            lambda cl: [cl.Development(), cl.BornhuetterFerguson(apriori=0.6)],
-        ),
-        ('tail = "fitted"', lambda cl: [cl.Development(), cl.TailCurve(), cl.Chainladder()]),
-        (
-            'average = "simple"\nperiods = 3\ntail = 1.05',
-            lambda cl: [cl.Development(3, "simple"), cl.TailConstant(1.05), cl.Chainladder()],
-        ),
-    ],
-)
-def test_each_method_gives_what_the_package_gives(rating, keys, theirs):
-    import chainladder
-
-    develop(rating, taylor_and_ashe().assign(premium=9e6), keys)
-    triangle, (*steps, method) = chainladder.load_sample("genins"), theirs(chainladder)
-    premium = triangle.latest_diagonal * 0 + 9e6
-    for step in steps:
-        triangle = step.fit_transform(triangle)
-    right = method.fit(triangle, sample_weight=premium).ultimate_.values.ravel()
-    np.testing.assert_allclose(ultimates(rating).claim_amount, right, rtol=1e-4)
-
-
-def test_selected_links_replace_their_own_and_may_run_past_the_triangle(rating):
-    triangle = cells({2021: [100, 150, 165], 2022: [100, 150], 2023: [100]})
-    develop(rating, triangle, "by_age = { 12 = 2, 36 = 1.02 }")
-    assert list(ultimates(rating).claim_amount) == pytest.approx([165 * 1.02] * 2 + [220 * 1.02])
-    factors = rating.frame("show", "book", "--table", "development")
-    assert list(factors.selected) == pytest.approx([2, 1.1, 1.02])
-
-
-@pytest.mark.parametrize(
-    ("years", "last", "warning"),
-    [
-        ({2021: [0, 60, 60], 2022: [40, 60], 2023: [10]}, 30, "too few years for Mack's"),
-        (
-            {2021: [0, 60, 60], 2022: [0, 60], 2023: [0]},
-            0,
-            "nothing was ever known at the age of 2023",
-        ),
-        ({2021: [0, 0, 9], 2022: [40, 60], 2023: [10]}, 15, "no year gives a link from 24"),
-        ({2021: [90, 60, 54], 2022: [90, 60], 2023: [90]}, 54, "still falls by 10.0%"),
-        ({2021: [-5, 60, 60], 2022: [40, 60], 2023: [10]}, 15, "below zero"),
-        ({2021: [50, 60, 66], 2022: [50, 60], 2023: [50]}, 66, "still grows by 10.0% up to 36"),
-        ({2021: [50, 51, 102], 2022: [50, 51], 2023: [50]}, 102, "above the one before it"),
-        ({2021: [80, 40, 10], 2022: [80, 40], 2023: [80]}, 10, "are its cells cumulative?"),
-    ],
-)
-def test_a_thin_or_odd_triangle_is_treated_as_stated(rating, years, last, warning):
-    assert warning in develop(rating, cells(years)).err
-    assert ultimates(rating).claim_amount[2023] == pytest.approx(last)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("year,age,claim_amount\n2020,1,5\n2020,2,6\n", "age is in months"),
-        ("year,age,claim_amount\n2020,12,5\n2020,12,6\n", "line 3: 2020 at 12 months is on line 2"),
-        ("year,age,claim_amount\n2020,12,5\n2020,24,six\n", "line 3, column 'claim_amount'"),
-        ("year,age,paid\n2020,12,5\n", "no column 'claim_amount'"),
-    ],
-)
-def test_a_bad_triangle_is_refused(rating, text, message):
-    rating.apply(BARE)
-    assert message in rating.refused("load", "book", "--triangle", write(text, "t.csv"))
 
 
 def test_prism_gives_the_packages_triangles(rating):

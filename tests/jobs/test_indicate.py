@@ -6,7 +6,7 @@ import pytest
 
 from tests.books import MOTOR, SEVERITY, motor, portfolio
 from tests.command_line import write
-from tests.jobs.test_develop import AUTO, cells
+from tests.triangles import AUTO, cells
 
 YEARS = range(2011, 2016)
 TOTALS = """

@@ -200,15 +200,9 @@ def test_the_log_of_zero_is_left_out_of_the_fit_and_referred(rating):
 def test_empty_amounts_and_exposures_are_left_out_counted_and_reported(rating):
     rows = ROWS.copy()
     single = rows.index[rows.claims == 1]
-    (
-        rows.loc[single[:2], "paid"],
-        rows.loc[single[2:5], "paid"],
-        rows.loc[single[5:9], "exposure"],
-    ) = (
-        0,
-        -50,
-        0,
-    )
+    rows.loc[single[:2], "paid"] = 0
+    rows.loc[single[2:5], "paid"] = -50
+    rows.loc[single[5:9], "exposure"] = 0
     rating.refit(MOTOR, rows)
     assert rating.sql(
         "select model, cause, rows from bi.exclusion order by 1, 2"

@@ -12,9 +12,9 @@ from rating_system.reports.document import Table, shown
 from tests.books import GROUPED, MOTOR, grouped, motor
 from tests.files import program
 from tests.jobs import test_territory
-from tests.jobs.test_develop import AUTO, cells
 from tests.jobs.test_indicate import APPENDIX_A, COVERED, EXPENSES, TOTALS, TWO, YEARS, indicate
 from tests.reports.books import EVERYTHING, SCRIPT, awkward_rows
+from tests.triangles import AUTO, cells
 
 SECTIONS = [
     "Checks", "Premium changes", "Rate level", "Relativities", "Validation", "Stability",
