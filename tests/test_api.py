@@ -25,9 +25,8 @@ def test_a_notebook_goes_from_a_frame_to_prices_as_the_commands_do(rating):
     quotes = api.quote("book", rows)
     assert quotes.policy_id[0] == "10000000000"
     assert list(quotes.pure_premium) == list(rating.quote(rows).pure_premium)
-    assert api.explain("book", "10000000000").relativity.prod() == pytest.approx(
-        quotes.pure_premium[0]
-    )
+    found = api.explain("book", "10000000000").relativity.prod()
+    assert found == pytest.approx(quotes.pure_premium[0])
     assert api.sql("select premium from bi.experience").premium.dtype == float
 
     table = api.export_rates("book")
@@ -74,9 +73,8 @@ def test_numpy_and_pandas_scalars_are_plain_ones(api):
         np.str_("book"), version, "why", effective_from=pd.Timestamp.now() + pd.Timedelta(days=9)
     )
     on = np.datetime64("2150-01-01")
-    assert api.quote("book", pd.DataFrame({"risk": ["a"]}), on=on).pure_premium[0] == pytest.approx(
-        100
-    )
+    found = api.quote("book", pd.DataFrame({"risk": ["a"]}), on=on).pure_premium[0]
+    assert found == pytest.approx(100)
     assert len(api.show("book", version=np.float64(1))) == len(api.show("book"))
     assert len(api.runs(limit=np.uint8(1))) == 1
     assert api.explain("book", np.int64(1), version=version).level.iloc[1] == "a"

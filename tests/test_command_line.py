@@ -81,9 +81,8 @@ def test_status_leads_from_an_empty_database_to_scored_rates(rating, switch):
     rating("approve", "book", 1, "--reason", "sound")
     assert then() == "rating run nightly book"
     rating("run", "nightly", "book")
-    assert rating("status").out == (
-        "book: version 1 is live, and the book is scored\n  next: nothing\n"
-    )
+    right = "book: version 1 is live, and the book is scored\n  next: nothing\n"
+    assert rating("status").out == right
 
     rating.load(motor(600).assign(claims=lambda r: r.claims + 2 * (r.area == "south"), paid=900))
     assert then() == "rating run nightly book"
@@ -108,9 +107,8 @@ def test_a_large_model_is_summarised_before_it_is_listed(rating):
     logs = np.log(rows.area.map(rating.relativities("area")))
     spread = np.cov(logs, aweights=rows.exposure, ddof=0) ** 0.5
     assert summary.levels.to_dict() == {"area": 3, "code": 50}
-    assert (summary.spread["area"], summary.highest["area"]) == pytest.approx(
-        (spread, np.exp(logs.max()))
-    )
+    found = (summary.spread["area"], summary.highest["area"])
+    assert found == pytest.approx((spread, np.exp(logs.max())))
 
 
 def test_a_table_shows_a_time_in_years_as_a_year(rating):

@@ -35,8 +35,6 @@ def test_rows_print_as_a_table_as_csv_and_as_json(rating):
         rating("sql", query, "--format", "json").out == '[{"money": 12345678901234567.89, "half": '
         '0.5, "text": "100%, ok", "none": null, "nan": null}]\n'
     )
-    assert (
-        rating("sql", query, "--format", "csv").out.splitlines()[1]
-        == '12345678901234567.89,0.5,"100%, ok",,nan'
-    )
+    found = rating("sql", query, "--format", "csv").out.splitlines()[1]
+    assert found == '12345678901234567.89,0.5,"100%, ok",,nan'
     assert "12,345,678,901,234,567.89" in rating("sql", query).out

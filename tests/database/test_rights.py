@@ -130,9 +130,8 @@ def test_one_login_with_both_roles_cannot_be_its_own_second_person(switch, appro
     monkeypatch.setenv("RATING_USER", "an alias")
     assert "a second person must accept" in rating.refused("accept", "book", "--reason", "mine")
     rating("run", "refit", "book")
-    assert "a second person must approve" in rating.refused(
-        "approve", "book", 2, "--reason", "mine"
-    )
+    refusal = rating.refused("approve", "book", 2, "--reason", "mine")
+    assert "a second person must approve" in refusal
     approver("accept", "book", "--reason", "we are a team of one now")
     rating("run", "refit", "book")
     rating("approve", "book", 3, "--reason", "mine")

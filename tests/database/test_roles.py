@@ -142,9 +142,8 @@ def test_every_kind_of_write_on_everything_in_the_catalogue(rating, login):
         with connect(login(role)) as db:
             expected = {name: set(ways.split(", ")) for name, ways in allowed.items()}
             assert writes(db, relations) == expected, role
-            assert {name for name, call in functions if is_let(db, call)} == set(
-                CALLS[role].split()
-            )
+            found = {name for name, call in functions if is_let(db, call)}
+            assert found == set(CALLS[role].split())
             making = [f"create table {name}.planted ()" for (name,) in schemas]
             making += [
                 f"create function {name}.planted() returns int return 1" for (name,) in schemas
@@ -155,9 +154,8 @@ def test_every_kind_of_write_on_everything_in_the_catalogue(rating, login):
         "select 'rating.' || relname from pg_trigger join pg_class c on c.oid = tgrelid "
         "where tgname ~ '^guard'"
     )
-    assert {*WRITES["operator"], *WRITES["approver"]} - {name for (name,) in guarded} == {
-        *UNGUARDED
-    }
+    found = {*WRITES["operator"], *WRITES["approver"]} - {name for (name,) in guarded}
+    assert found == {*UNGUARDED}
     assert (
         rating.execute(f"""
         select relname from pg_class
@@ -212,9 +210,8 @@ def test_a_limited_reader_finds_nothing_of_another_portfolio(rating, switch):
     owner, reader, unlimited = switch(), switch("reader"), switch("reader")
     name = reader.value("select session_user")
     assert "permission denied" in rating.refused("db", "limit", name, "book")
-    assert "no limit would hold" in owner.refused(
-        "db", "limit", rating.value("select user"), "book"
-    )
+    refusal = owner.refused("db", "limit", rating.value("select user"), "book")
+    assert "no limit would hold" in refusal
     owner("db", "limit", name, "book")
 
     def seen(who):
@@ -320,9 +317,8 @@ def test_released_logins_go_on_working_and_what_an_operator_planted_does_not(rel
     newest = reader.frame("versions", "motor").version.max()
     approver("approve", "motor", newest, "--reason", "after the upgrade", "--force")
     operator("run", "nightly", "motor")
-    assert (
-        reader.value("select max(version) from bi.policy_score where portfolio = 'motor'") == newest
-    )
+    found = reader.value("select max(version) from bi.policy_score where portfolio = 'motor'")
+    assert found == newest
     with connect(operator.url) as db:
         assert not is_let(db, "drop table book.exposures_1")
         assert not is_let(db, "update book.score set premium = 1")

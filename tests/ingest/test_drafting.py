@@ -67,9 +67,8 @@ def test_exposure_is_found_in_any_unit(rating, name, units):
     rows["claims"] = (rows.exposure == 1) * rows.claims
     rows[name] = (rows.pop("exposure") * units).round()
     drafted(rating, rows.drop(columns=["premium", "paid"]))
-    assert rating.value("select exposure from bi.experience") == pytest.approx(
-        rows[name].sum() / units
-    )
+    found = rating.value("select exposure from bi.experience")
+    assert found == pytest.approx(rows[name].sum() / units)
 
 
 def test_a_groups_size_and_cost_are_found_by_their_contents(rating):
@@ -109,12 +108,8 @@ def test_two_files_are_joined_by_the_values_that_they_share_and_by_vehicle(ratin
     rows = motor(1000).assign(id=np.arange(1000) // 2 + 5000, vehicle=np.resize([1, 2], 1000))
     claims = rows[rows.claims > 0][["id", "vehicle", "year", "paid"]].rename(columns={"id": "ref"})
     text, _ = drafted(rating, rows.drop(columns=["claims", "paid"]), claims)
-    assert text["claims"] == {
-        "policy_id": "ref",
-        "risk_id": "vehicle",
-        "year": "year",
-        "amount": "paid",
-    }
+    right = {"policy_id": "ref", "risk_id": "vehicle", "year": "year", "amount": "paid"}
+    assert text["claims"] == right
     assert rating.value("select claim_count from bi.experience") == len(claims)
 
 

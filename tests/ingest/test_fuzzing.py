@@ -219,7 +219,5 @@ def test_a_mangled_rate_table_is_refused_or_imported_with_its_own_figures(rating
         if not result.status:
             stored = rating.frame("export", "book").relativity.dropna()
             given = (re.split("[eE]", row.split(",")[-1])[0] for row in text.splitlines()[1:])
-            assert {digits(f"{x:.12e}"[:14]) for x in stored} - {"1"} == set(map(digits, given)) - {
-                "1",
-                "",
-            }
+            found = {digits(f"{x:.12e}"[:14]) for x in stored} - {"1"}
+            assert found == set(map(digits, given)) - {"1", ""}

@@ -169,9 +169,8 @@ def test_problems_keep_their_true_lines_whatever_comes_before(read, monkeypatch,
         + "3,x,2024-02-30,1\n4,x\n1.23457E+19,x,,1\n,x,,1\n5,x,,1e99\n6,a\x00b,,1\n".rjust(5000)
     )
     assert len(rows) == 21
-    assert [problem.split(",")[0].split(":")[0] for problem in read.problems] == [
-        f"line {n}" for n in range(26, 32)
-    ]
+    found = [problem.split(",")[0].split(":")[0] for problem in read.problems]
+    assert found == [f"line {n}" for n in range(26, 32)]
 
 
 def test_a_level_called_total_is_a_level_and_a_wrong_total_is_reported(read):
@@ -191,10 +190,8 @@ def test_a_spreadsheets_numbers_are_exact_and_its_mangled_ids_are_refused(read):
             ]
         )
     )
-    assert rows == [
-        ["12", "3", date(2024, 1, 31), Decimal("1.234")],
-        ["13", "3", date(2024, 1, 31), 2.5],
-    ]
+    right = [["12", "3", date(2024, 1, 31), Decimal("1.234")], ["13", "3", date(2024, 1, 31), 2.5]]
+    assert rows == right
     assert "line 3, column 'Policy No'" in read.problems[0]
 
 

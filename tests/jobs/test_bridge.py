@@ -83,9 +83,8 @@ def test_the_bridge_by_hand(rating):
     say = np.array([1, 1, 1 / 1.1])
     weighted = float(bridge.pop("weighted"))
     losses = 385_550 + weighted
-    assert weighted == pytest.approx(
-        385_550 * (say @ capped / capped.sum() / (say @ policies / policies.sum()) - 1), abs=20
-    )
+    right = 385_550 * (say @ capped / capped.sum() / (say @ policies / policies.sum()) - 1)
+    assert weighted == pytest.approx(right, abs=20)
     assert bridge == {
         "loaded": Decimal("340123.45"),
         "unmatched": Decimal("-123.45"),

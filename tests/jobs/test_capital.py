@@ -35,9 +35,8 @@ QUICK = "[capital]\nbootstrap = 0\n"
 @pytest.mark.long
 def test_the_korean_health_book(rating):
     load_reference(rating, "health", "korean_health_2006_2010.csv")
-    assert (
-        "makes the Meyers and Schenker figures too high" in rating("run", "capital", "health").err
-    )
+    warned = rating("run", "capital", "health").err
+    assert "makes the Meyers and Schenker figures too high" in warned
     parameters = rating.sql("select * from bi.uncertainty_parameter").set_index(
         ["method", "coverage"]
     )
@@ -56,9 +55,8 @@ def test_the_korean_health_book(rating):
         .sum()
     )
     assert shares.contribution.to_dict() == pytest.approx(results.tvar.to_dict())
-    assert (shares.stand_alone_tvar - results.tvar).to_dict() == pytest.approx(
-        results.diversification_benefit.to_dict()
-    )
+    found = (shares.stand_alone_tvar - results.tvar).to_dict()
+    assert found == pytest.approx(results.diversification_benefit.to_dict())
     assert (results.diversification_benefit > 0).all()
     assert (
         rating.value(
@@ -143,9 +141,8 @@ def test_awkward_years_and_coverages_get_a_stated_treatment(rating):
     text = EXPOSURES + 'coverage = "cover"\nseverity_sd = "sd"\n' + QUICK
     rating.apply(text)
     rating.load(rows("main", [2018, 2019], [900, 1100]))
-    assert "3 years of experience are needed, and there are 2" in rating.refused(
-        "run", "capital", "book"
-    )
+    refusal = rating.refused("run", "capital", "book")
+    assert "3 years of experience are needed, and there are 2" in refusal
 
     running = date.today().year
     more = [
@@ -165,9 +162,8 @@ def test_awkward_years_and_coverages_get_a_stated_treatment(rating):
         "young has under 3 years, so it takes the others' largest",
     ):
         assert treatment in warnings
-    assert rating.value("select expected_loss from bi.risk_multiplier limit 1") == pytest.approx(
-        35_000
-    )
+    found = rating.value("select expected_loss from bi.risk_multiplier limit 1")
+    assert found == pytest.approx(35_000)
 
     rating.apply(text.replace('severity_sd = "sd"', "").replace("book", "bare"))
     rating.load(rows("main", [2020, 2021, 2022], 100), name="bare")

@@ -153,9 +153,8 @@ def test_immature_quarters_do_not_bend_the_trend(rating):
     load(rating, book.rows(on), book.claims(on))
     rating("run", "annual", "book")
     trends = rating.sql("select * from bi.trend").set_index("measure").annual_change
-    assert trends.to_dict() == pytest.approx(
-        {"frequency": 0, "severity": 0.05, "pure_premium": 0.05}, abs=0.002
-    )
+    right = {"frequency": 0, "severity": 0.05, "pure_premium": 0.05}
+    assert trends.to_dict() == pytest.approx(right, abs=0.002)
     assert price(rating) == pytest.approx(book.price(date(2025, 1, 1)), rel=0.005)
 
 
@@ -188,9 +187,8 @@ def test_a_cap_is_not_fooled_by_large_claims_that_are_paid_last(rating):
             moves[is_large].assign(amount=0, moved=moves.told),
         ]
     )
-    assert developed_price(
-        rating, text + "[review]\neffective = 0", SLOW.rows(on), moves
-    ) == pytest.approx(100, rel=0.005)
+    found = developed_price(rating, text + "[review]\neffective = 0", SLOW.rows(on), moves)
+    assert found == pytest.approx(100, rel=0.005)
     rating("run", "trend", "book")
     assert price(rating) == pytest.approx(100, rel=0.01)
     assert "verifies" in rating("verify", "book").out
@@ -199,9 +197,8 @@ def test_a_cap_is_not_fooled_by_large_claims_that_are_paid_last(rating):
 def test_payments_brought_forward_from_an_older_system_are_no_development(rating):
     moves = SLOW.transactions("2023-12-31")
     moves["moved"] = moves.moved.clip(lower=pd.Timestamp("2021-07-01"))
-    assert developed_price(rating, PAYMENTS, SLOW.rows("2023-12-31"), moves) == pytest.approx(
-        100, rel=0.005
-    )
+    found = developed_price(rating, PAYMENTS, SLOW.rows("2023-12-31"), moves)
+    assert found == pytest.approx(100, rel=0.005)
 
 
 @pytest.mark.parametrize(("on", "tolerance"), [("2023-12-30", 0.005), ("2023-09-30", 0.02)])
@@ -224,9 +221,8 @@ def test_rows_outside_the_plan_have_no_say_in_its_pattern(rating):
         for part in ("rows", "transactions")
     )
     keys = 'factors.kind.column = "kind"\nmodels.frequency.where.kind = ["retail"]\n[exposures]'
-    assert developed_price(
-        rating, PAYMENTS.replace("[exposures]", keys), rows, moves
-    ) == pytest.approx(100, rel=0.003)
+    found = developed_price(rating, PAYMENTS.replace("[exposures]", keys), rows, moves)
+    assert found == pytest.approx(100, rel=0.003)
 
 
 def test_a_tail_holds_as_the_triangle_grows_only_with_its_age(rating):

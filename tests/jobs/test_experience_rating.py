@@ -107,9 +107,8 @@ def test_credibility_recovers_the_planted_constant_and_rates_each_policy_by_it(r
     scores = rating.sql("select * from bi.policy_score order by policy_id")
     np.testing.assert_allclose(scores.frequency, by_hand)
     assert scores.frequency @ scores.exposure == pytest.approx(rate * scores.exposure.sum())
-    assert rating.quote({"id": ["P00007"], "year": 2023}).frequency[0] == pytest.approx(
-        by_hand["P00007"]
-    )
+    found = rating.quote({"id": ["P00007"], "year": 2023}).frequency[0]
+    assert found == pytest.approx(by_hand["P00007"])
     assert "credibility" in set(rating.frame("explain", "book", "P00007").factor)
 
 

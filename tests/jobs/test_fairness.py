@@ -54,9 +54,8 @@ def test_each_group_is_set_against_the_others(rating):
     assert women["adverse_impact_ratio"] == pytest.approx((21 / 45) / (49 / 55))
     assert women["denial_odds_ratio"] == pytest.approx((24 / 21) / (6 / 49))
     within = 0.45 * smoke[0] * (1 - smoke[0]) + 0.55 * smoke[1] * (1 - smoke[1])
-    assert women["standardised_mean_difference"] == pytest.approx(
-        (smoke[0] - smoke[1]) / within**0.5
-    )
+    found = women["standardised_mean_difference"]
+    assert found == pytest.approx((smoke[0] - smoke[1]) / within**0.5)
     # They have 13,800 of the 19,900 claims, and 69 of the 130 parts of the price.
     assert women["actual_to_expected"] == pytest.approx(13_800 / 19_900 / (69 / 130))
     assert rating.check("disparity").outcome == "failed"
@@ -84,9 +83,8 @@ def test_a_barred_factor_is_tested_too(rating):
 
 def test_a_protected_factor_cannot_be_charged(rating):
     for old, new in (('["smoker"]', '["smoker:sex"]'), ('["smoker"]', '[], where.sex = ["F"]')):
-        assert "sex is protected" in rating.refused(
-            "apply", write(PROTECTED.replace(old, new), "p.toml")
-        )
+        refusal = rating.refused("apply", write(PROTECTED.replace(old, new), "p.toml"))
+        assert "sex is protected" in refusal
     hidden = """derived.k = "sex == 'M'"\nfactors.k.column = "k"\n"""
     text = PROTECTED.replace('["smoker"]', '["k"]') + hidden
     assert "reads a protected column" in rating.refused("apply", write(text, "p.toml"))

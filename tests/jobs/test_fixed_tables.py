@@ -64,7 +64,6 @@ def test_a_table_that_cannot_be_meant_is_refused(rating, old, new, message):
 def test_an_import_that_lacks_the_table_is_given_it(rating):
     rating.refit(TEXT, ROWS)
     rates = [x for x in rating("export", "book").out.splitlines() if ",excess," not in x]
-    assert (
-        "fixed table is charged" in rating("import", "book", write("\n".join(rates), "r.csv")).err
-    )
+    warned = rating("import", "book", write("\n".join(rates), "r.csv")).err
+    assert "fixed table is charged" in warned
     assert rating.prices(2, risk="bad", excess=[0, 2000], limit=1) == pytest.approx([200, 100])

@@ -119,9 +119,8 @@ def test_a_day_of_an_undated_year_is_no_claim_free_year(rating):
         {"id": list("abc"), "year": 2023, "exposure": [1 / 365, 1 / 365, 1], "n": [0, 1, 0]}
     )
     rating("import", "book", table(prior=PRIOR))
-    assert list(rating.quote({"id": list("abc")}, "--version", 1).frequency) == pytest.approx(
-        [0.3, 0.4, 0.2]
-    )
+    found = rating.quote({"id": list("abc")}, "--version", 1).frequency
+    assert list(found) == pytest.approx([0.3, 0.4, 0.2])
 
 
 def test_a_renewal_ahead_of_the_valuation_is_charged_for_the_claims_it_may_yet_have(rating):

@@ -141,9 +141,8 @@ def test_incidence_times_severity_is_the_cost_of_all_claims(rating):
     rows = counts().assign(paid=lambda r: (1000 + (-1) ** r.index.to_numpy()) * r.n)
     exposures = 'exposures = { year = 2024, claim_count = "n", claim_amount = "paid" }'
     rating.refit(INCIDENCE + SEVERITY + exposures, rows)
-    assert rating.prices(risk=["low", "high"]) == pytest.approx(
-        list(rows.groupby("risk", sort=False).paid.mean())
-    )
+    found = rating.prices(risk=["low", "high"])
+    assert found == pytest.approx(list(rows.groupby("risk", sort=False).paid.mean()))
     rating("verify", "book")
 
 
@@ -177,9 +176,8 @@ def test_exposure_that_ends_at_the_exit_gives_the_force(rating, ends_at_exit, fa
     assert rating.value("select family from bi.model") == family
     found = rating.quote({"risk": ["low", "high"]}, "--version", 1).frequency
     sums = rows.groupby("risk").sum().loc[["low", "high"]]
-    assert list(found) == pytest.approx(
-        list(sums.n / sums.years), rel=1e-6 if ends_at_exit else 0.01
-    )
+    right = list(sums.n / sums.years)
+    assert list(found) == pytest.approx(right, rel=1e-6 if ends_at_exit else 0.01)
     assert rating.check("balance").outcome == "passed"
     verified = finish(spawn("verify", "book"))
     assert (verified.status, verified.err) == (0, "")

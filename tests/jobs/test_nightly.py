@@ -90,10 +90,8 @@ def test_chance_raises_no_alert_and_a_real_change_does(live):
     assert alert.startswith("all, area 'south': ")
     south = live.frame("show", "book", "--table", "monitor").set_index("level").loc["south"]
     expected = live.quote(rows).frequency @ (rows.exposure * (rows.area == "south"))
-    assert (south.claims, south.expected_claims) == (
-        2 * rows.claims[rows.area == "south"].sum(),
-        pytest.approx(expected),
-    )
+    right = (2 * rows.claims[rows.area == "south"].sum(), pytest.approx(expected))
+    assert (south.claims, south.expected_claims) == right
 
     (alert,) = alerts(live, rows.assign(paid=1.5 * rows.paid))
     assert "in cost where" in alert
@@ -134,9 +132,8 @@ def test_total_cost_is_held_to_what_was_charged(rating):
     rating("approve", "book", 1, "--reason", "first")
     assert alerts(rating, grouped([2023], a=rising(0.1))) == []
     # Counts and sizes are each within what the trend allows, and together they are not.
-    assert alerts(rating, grouped([2023], a=rising(0.13))) == [
-        "all: 20,936,630 in total cost where the rates allow for 16,105,100"
-    ]
+    right = ["all: 20,936,630 in total cost where the rates allow for 16,105,100"]
+    assert alerts(rating, grouped([2023], a=rising(0.13))) == right
 
 
 def test_a_chosen_subsidy_is_reported_and_raises_no_alert(rating):

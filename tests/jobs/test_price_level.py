@@ -43,9 +43,8 @@ def test_a_year_that_is_not_over_sets_neither_the_balance_nor_the_trend(rating):
     assert f"{now} is not over, so {now - 1} is used" in balanced.err
     assert rating.quote({"cover": ["fire"]}, "--version", 1).pure_premium[0] == pytest.approx(1)
     rating("run", "trend", "book")
-    assert list(rating.sql("select * from bi.trend").annual_change) == pytest.approx(
-        [0, 0, 0], abs=1e-9
-    )
+    found = rating.sql("select * from bi.trend").annual_change
+    assert list(found) == pytest.approx([0, 0, 0], abs=1e-9)
 
 
 def test_the_mean_claim_comes_from_the_rows_that_the_model_saw(rating):

@@ -74,9 +74,8 @@ def test_a_projection_worked_by_hand(rating):
     assert factors.factor["age_curve", "current"] == pytest.approx(1)
     assert factors.factor["age_curve", "projected"] == pytest.approx(1850 / projected_loss)
     assert factors.factor["plan", "projected"] == pytest.approx(1850 / (5 * rows.paid.mean()))
-    assert factors.factor_with_projected_losses["plan", "projected"] == pytest.approx(
-        projected_loss / (5 * rows.paid.mean())
-    )
+    found = factors.factor_with_projected_losses["plan", "projected"]
+    assert found == pytest.approx(projected_loss / (5 * rows.paid.mean()))
 
 
 def test_the_factor_sets_the_base_rate_so_that_scored_premium_balances(rating):
@@ -102,12 +101,10 @@ def test_the_factor_sets_the_base_rate_so_that_scored_premium_balances(rating):
 
 def test_too_little_data_says_what_is_missing_and_one_year_can_state_its_rates(rating):
     rating.refit(MOTOR + BY_AGE, motor(500))
-    assert "no renewals into 2023; load 2022, or state renewal_rates" in rating.refused(
-        "run", "off-balance", "book"
-    )
-    assert "needs claims in 3 years, and there are claims in 1" in rating.refused(
-        "run", "trend", "book"
-    )
+    refusal = rating.refused("run", "off-balance", "book")
+    assert "no renewals into 2023; load 2022, or state renewal_rates" in refusal
+    refusal = rating.refused("run", "trend", "book")
+    assert "needs claims in 3 years, and there are claims in 1" in refusal
     rating.apply(MOTOR + BY_AGE + "renewal_rates = [0.75]\nfirst_time_share = 0.1")
     rating("run", "off-balance", "book")
     sums = rating.sql("select * from bi.projected_exposure")[["renewed", "new", "converted"]].sum()
@@ -146,9 +143,8 @@ def test_yearly_trends_move_the_base_rate_whichever_job_runs_first(rating):
         assert price == pytest.approx(0.09261 * 1331 * 1.155**2)
         rating("run", "refit", "book")
     trends = rating.frame("show", "book", "--table", "trend").set_index("measure")
-    assert trends.annual_change.to_dict() == pytest.approx(
-        {"frequency": 0.05, "severity": 0.1, "pure_premium": 0.155}
-    )
+    right = {"frequency": 0.05, "severity": 0.1, "pure_premium": 0.155}
+    assert trends.annual_change.to_dict() == pytest.approx(right)
     assert trends.lower["frequency"] < 0.05 < trends.upper["frequency"]
 
 
@@ -193,12 +189,10 @@ def test_a_cap_a_price_index_and_development_adjust_what_is_fitted(rating):
     adjusted = claims.amount * 1.25
     capped = adjusted.clip(upper=10000)
     quoted = rating.quote({"body": ["car", "van"]}, "--version", 1)
-    assert list(quoted.severity) == pytest.approx(
-        list(capped.groupby(claims.body).mean() * adjusted.sum() / capped.sum())
-    )
-    assert quoted.frequency[0] == pytest.approx(
-        rows.claims.sum() / (rows.exposure / np.where(rows.year == 2023, 1.2, 1)).sum()
-    )
+    right = list(capped.groupby(claims.body).mean() * adjusted.sum() / capped.sum())
+    assert list(quoted.severity) == pytest.approx(right)
+    right = rows.claims.sum() / (rows.exposure / np.where(rows.year == 2023, 1.2, 1)).sum()
+    assert quoted.frequency[0] == pytest.approx(right)
 
 
 def test_compare_rerates_the_book_and_a_cap_keeps_the_total(rating):
@@ -218,12 +212,10 @@ def test_compare_rerates_the_book_and_a_cap_keeps_the_total(rating):
     assert abs(np.log1p(largest["change"])) == pytest.approx(np.abs(np.log(new / old)).max())
     assert largest["drivers"].startswith("area ×")
     levels = rating.frame("compare", "book", 1, 2, "--table", "levels").set_index("level").change
-    assert levels["north"] == pytest.approx(
-        new[rows.area == "north"].sum() / old[rows.area == "north"].sum() - 1
-    )
+    right = new[rows.area == "north"].sum() / old[rows.area == "north"].sum() - 1
+    assert levels["north"] == pytest.approx(right)
     assert "Distribution" in rating("compare", "book", 1, 2).out
 
     rating.refit(MOTOR, rows.assign(paid=2 * rows.paid))
-    assert "which a cap of 10.0% on each policy cannot hold" in rating.refused(
-        "compare", "book", 1, 3, "--cap", 0.1
-    )
+    refusal = rating.refused("compare", "book", 1, 3, "--cap", 0.1)
+    assert "which a cap of 10.0% on each policy cannot hold" in refusal

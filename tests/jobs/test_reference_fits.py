@@ -43,10 +43,8 @@ def assert_matches_r(rating, portfolio, model):
     answer = expected(portfolio, model)
     where = f"where portfolio = '{portfolio}' and model = '{model}'"
     (ours,) = rating.rows("sql", f"select * from bi.model {where}")
-    assert (ours["observations"], ours["parameters"]) == (
-        answer["observations"],
-        answer["parameters"],
-    )
+    right = (answer["observations"], answer["parameters"])
+    assert (ours["observations"], ours["parameters"]) == right
     for figure, tolerance in {
         "deviance": 1e-5,
         "aic": 1e-5,
@@ -58,9 +56,8 @@ def assert_matches_r(rating, portfolio, model):
     coefficients = rating.rows("sql", f"select * from bi.coefficient {where}")
     for figure, tolerance in {"estimate": 1e-5, "std_error": 1e-4}.items():
         found = {r_name(row): row[figure] for row in coefficients}
-        assert found == pytest.approx(
-            answer[figure], rel=tolerance, abs=tolerance * (figure == "estimate")
-        )
+        right = answer[figure]
+        assert found == pytest.approx(right, rel=tolerance, abs=tolerance * (figure == "estimate"))
 
 
 def test_grouped_cells(rating):
@@ -104,12 +101,10 @@ def test_property_with_its_claims_file_and_history(rating):
 
     without, with_history = expected("property", "a_priori"), expected("property", "frequency")
     compared = rating.sql("select * from bi.model_comparison").set_index("candidate")
-    assert compared.aic.to_dict() == pytest.approx(
-        {"without": without["aic"], "with": with_history["aic"]}
-    )
-    assert compared.statistic["with"] == pytest.approx(
-        without["deviance"] - with_history["deviance"]
-    )
+    right = {"without": without["aic"], "with": with_history["aic"]}
+    assert compared.aic.to_dict() == pytest.approx(right)
+    right = without["deviance"] - with_history["deviance"]
+    assert compared.statistic["with"] == pytest.approx(right)
 
 
 @pytest.mark.slow

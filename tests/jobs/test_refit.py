@@ -87,9 +87,8 @@ def test_offsets_weights_and_filters(rating):
         fit = model.fit(tol=1e-12)
         ours = rating.sql(f"select * from bi.coefficient where model = '{name}' order by position")
         np.testing.assert_allclose([ours.estimate, ours.std_error], [fit.params, fit.bse], 1e-6)
-        assert rating.value(
-            f"select deviance from bi.model where model = '{name}'"
-        ) == pytest.approx(fit.deviance)
+        found = rating.value(f"select deviance from bi.model where model = '{name}'")
+        assert found == pytest.approx(fit.deviance)
     quoted = rating.quote({"area": ["east", "east", "south"], "age": [20, 40, 40]}, "--version", 1)
     assert quoted.frequency[1] == pytest.approx(2 * quoted.frequency[0])
     assert quoted.decision[2] == "refer"
@@ -133,16 +132,13 @@ def test_auto_picks_the_planted_families_and_stores_the_comparison(rating, count
     density = stats.lognorm.logpdf(
         claims.amount, np.sqrt(logs.ssr / len(claims)), scale=np.exp(logs.fittedvalues)
     )
-    assert rating.value(
-        "select aic from bi.model_comparison where candidate = 'lognormal'"
-    ) == pytest.approx(6 - 2 * density.sum())
+    found = rating.value("select aic from bi.model_comparison where candidate = 'lognormal'")
+    assert found == pytest.approx(6 - 2 * density.sum())
     if sizes == "lognormal":
-        assert rating.quote(
-            claims.assign(area="east"), "--version", 1
-        ).severity.sum() == pytest.approx(claims.amount.sum())
-        assert rating.value(
-            "select rescaling from bi.model where model = 'severity'"
-        ) == pytest.approx(np.exp(1.2**2 / 2), 0.15)
+        found = rating.quote(claims.assign(area="east"), "--version", 1).severity.sum()
+        assert found == pytest.approx(claims.amount.sum())
+        found = rating.value("select rescaling from bi.model where model = 'severity'")
+        assert found == pytest.approx(np.exp(1.2**2 / 2), 0.15)
 
 
 def test_the_double_glm_recovers_a_planted_dispersion(rating):
@@ -175,9 +171,8 @@ def test_a_smooth_follows_a_planted_curve_within_its_band(rating):
     assert np.abs(np.log(table.selected / truth)).max() < 0.12
     assert 2 < rating.value("select edf from bi.term") < 8
     rating.go_live()
-    assert rating.value("select sum(frequency * exposure) from bi.policy_score") == pytest.approx(
-        rows.claims.sum()
-    )
+    found = rating.value("select sum(frequency * exposure) from bi.policy_score")
+    assert found == pytest.approx(rows.claims.sum())
 
 
 def test_a_smooth_of_a_straight_line_is_straight_and_a_monotone_one_never_turns(rating):
@@ -190,9 +185,8 @@ def test_a_smooth_of_a_straight_line_is_straight_and_a_monotone_one_never_turns(
     assert steps.max() <= 1e-12
     assert steps.sum() < -1
     rating.go_live(2)
-    assert rating.value("select sum(frequency * exposure) from bi.policy_score") == pytest.approx(
-        rows.claims.sum()
-    )
+    found = rating.value("select sum(frequency * exposure) from bi.policy_score")
+    assert found == pytest.approx(rows.claims.sum())
 
 
 def planted_interaction():
@@ -214,12 +208,8 @@ NOISE = 'noise = { column = "noise" }'
 def test_stepwise_recovers_the_planted_terms_in_their_hierarchy(rating, setting):
     rows = planted_interaction()
     rating.refit(portfolio(CANDIDATES, f"stepwise = {setting}", NOISE), rows)
-    assert set(rating.sql("select term from bi.term").term) == {
-        "area",
-        "age_band",
-        "body",
-        "age_band:body",
-    }
+    right = {"area", "age_band", "body", "age_band:body"}
+    assert set(rating.sql("select term from bi.term").term) == right
     steps = rating.frame("show", "book", "--table", "steps").set_index("term")
     assert list(steps.index[steps.action == "add"])[-1] == "age_band:body"
     assert set(steps.index[steps.action == "leave out"]) == {"noise", "area:body"}
@@ -231,9 +221,8 @@ def test_stepwise_recovers_the_planted_terms_in_their_hierarchy(rating, setting)
         ).fit()
         for join in "+*"
     )
-    assert steps.statistic["age_band:body"] == pytest.approx(
-        small.deviance - large.deviance, rel=1e-5
-    )
+    found = steps.statistic["age_band:body"]
+    assert found == pytest.approx(small.deviance - large.deviance, rel=1e-5)
 
 
 def test_a_significant_interaction_with_too_little_gain_is_left_out(rating):
@@ -242,10 +231,8 @@ def test_a_significant_interaction_with_too_little_gain_is_left_out(rating):
         planted_interaction(),
     )
     assert set(rating.sql("select term from bi.term").term) == {"noise", "area", "age_band", "body"}
-    assert (
-        rating.value("select reason from bi.selection_step where term = 'age_band:body'")
-        == "too little gain"
-    )
+    found = rating.value("select reason from bi.selection_step where term = 'age_band:body'")
+    assert found == "too little gain"
 
 
 def test_planted_tiers_are_recovered_and_stored(rating):
@@ -282,12 +269,8 @@ def test_automatic_mode_finds_the_planted_interaction_as_plain_tables(rating):
         portfolio(["noise", "area", "age", "body"], "automatic = true", NOISE),
         planted_interaction(),
     )
-    assert set(rating.sql("select term from bi.term").term) == {
-        "area",
-        "bands(age)",
-        "body",
-        "bands(age):body",
-    }
+    right = {"area", "bands(age)", "body", "bands(age):body"}
+    assert set(rating.sql("select term from bi.term").term) == right
     quoted = rating.quote(
         {"area": "east", "age": [24, 24, 50, 50], "body": ["car", "van"] * 2}, "--version", 1
     )
@@ -305,17 +288,14 @@ def test_others_refit_around_a_pin_and_both_values_are_kept(rating):
         tol=1e-12
     )
     assert rating.relativities("area")["north"] == 1.25
-    assert rating.relativities("area")["south"] == pytest.approx(
-        np.exp(around.params["south[T.True]"])
-    )
-    assert rating.relativities("area", column="indicated")["north"] == pytest.approx(
-        np.exp(free.params["area[T.north]"])
-    )
+    right = np.exp(around.params["south[T.True]"])
+    assert rating.relativities("area")["south"] == pytest.approx(right)
+    found = rating.relativities("area", column="indicated")["north"]
+    assert found == pytest.approx(np.exp(free.params["area[T.north]"]))
 
     rating.apply(portfolio(model="selected.area = { pin = { nroth = 1.25 } }"))
-    assert "cannot pin area at 'nroth': its levels are east, north, south" in rating.refused(
-        "run", "refit", "book"
-    )
+    refusal = rating.refused("run", "refit", "book")
+    assert "cannot pin area at 'nroth': its levels are east, north, south" in refusal
 
 
 def test_caps_and_rounding_hold_and_the_book_still_balances(rating):
@@ -330,9 +310,8 @@ def test_caps_and_rounding_hold_and_the_book_still_balances(rating):
         value == round(round(value / 0.05) * 0.05, 2) for value in rating.relativities("age_band")
     )
     rating.go_live()
-    assert rating.value("select sum(frequency * exposure) from bi.policy_score") == pytest.approx(
-        ROWS.claims.sum()
-    )
+    found = rating.value("select sum(frequency * exposure) from bi.policy_score")
+    assert found == pytest.approx(ROWS.claims.sum())
 
 
 def test_validation_judges_a_fit_that_never_saw_the_holdout_year(rating):
@@ -371,9 +350,8 @@ def test_validation_judges_a_fit_that_never_saw_the_holdout_year(rating):
     )
     assert set(points.chart) == {"lift", "double_lift", "lorenz", "level", "year"}
     for _, chart in points.groupby("chart"):
-        assert [chart.actual.sum(), chart.live.sum()] == pytest.approx(
-            [held.claims.sum(), held.live.sum()]
-        )
+        found = [chart.actual.sum(), chart.live.sum()]
+        assert found == pytest.approx([held.claims.sum(), held.live.sum()])
 
 
 def test_a_holdout_by_policy_keeps_each_policys_years_together(rating):

@@ -190,10 +190,8 @@ def test_without_premiums_the_version_before_gives_the_expiring_one(rating):
     tariff(rating, 120)
     rating("approve", "book", 2, "--reason", "for a test")
     rating("run", "renew", "book")
-    assert renewals(rating, "expiring", "uncapped", "charged") == [
-        ("P0", 300, 240, 270),
-        ("P1", 200, 240, 230),
-    ]
+    found = renewals(rating, "expiring", "uncapped", "charged")
+    assert found == [("P0", 300, 240, 270), ("P1", 200, 240, 230)]
 
 
 def test_on_a_simulated_book_the_renewals_add_up_to_the_selected_change(rating):

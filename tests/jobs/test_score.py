@@ -47,9 +47,8 @@ def test_stored_rates_and_scores_equal_an_independent_fit(live):
         (severity, ("severity", "van"), "body[T.van]"),
     ):
         assert table.selected[key] == pytest.approx(np.exp(fit.params[name]))
-        assert [table.lower[key], table.upper[key]] == pytest.approx(
-            list(np.exp(fit.conf_int().loc[name]))
-        )
+        right = list(np.exp(fit.conf_int().loc[name]))
+        assert [table.lower[key], table.upper[key]] == pytest.approx(right)
         p_value = live.value(f"select p_value from bi.coefficient where level = '{key[1]}'")
         assert p_value == pytest.approx(fit.pvalues[name], rel=1e-5, abs=0)
     assert table.exposure["frequency", "north"] == rows.exposure[rows.area == "north"].sum()
@@ -90,9 +89,8 @@ def test_an_applicant_who_cannot_be_priced_is_referred_and_the_batch_goes_on(liv
         "2 fields where the header has 3",
     ]
     assert quoted.pure_premium[5] == quoted.pure_premium[0]
-    assert "no column 'body'" in live.refused(
-        "quote", "book", write("area,age\neast,40\n", "short.csv")
-    )
+    refusal = live.refused("quote", "book", write("area,age\neast,40\n", "short.csv"))
+    assert "no column 'body'" in refusal
 
 
 def test_a_new_level_in_the_book_is_referred_with_a_warning(live):
@@ -139,11 +137,8 @@ def test_the_mean_claim_stands_in_for_a_severity_model_and_no_amounts_leave_null
 
     rating.refit(portfolio().replace('claim_amount = "paid"', ""), ROWS)
     quoted = rating.quote(ROWS.head(1), "--version", 2)
-    assert (quoted.severity[0], quoted.pure_premium[0], quoted.decision[0]) == (
-        None,
-        None,
-        "accept",
-    )
+    found = (quoted.severity[0], quoted.pure_premium[0], quoted.decision[0])
+    assert found == (None, None, "accept")
 
 
 def test_each_missing_step_says_what_comes_first(rating):
@@ -157,9 +152,8 @@ def test_each_missing_step_says_what_comes_first(rating):
     assert "no live version" in rating.refused("run", "score", "book")
     assert "no version 7" in rating.refused("approve", "book", 7, "--reason", "x")
     rating.apply(MOTOR.replace('base = "east"', 'base = "eats"'))
-    assert "factors.area.base: no row has the level 'eats'; did you mean 'east'?" in rating.refused(
-        "run", "refit", "book"
-    )
+    refusal = rating.refused("run", "refit", "book")
+    assert "factors.area.base: no row has the level 'eats'; did you mean 'east'?" in refusal
     rating.apply(EXPOSURES)
     assert "has no [models]" in rating.refused("run", "refit", "book")
     for wrong in (

@@ -18,9 +18,8 @@ def test_a_relativity_that_turns_round_is_warned_of(rating):
         usual=lambda year: (20_000, 0.1 * 1.1 ** (year - 2020), 1000),
         fickle=lambda year: (10_000, (0.07 if year == 2023 else 0.15) * 1.1 ** (year - 2020), 1000),
     )
-    assert (
-        "does not hold its direction: 'fickle' is 0.70 in 2023" in rating.refit(GROUPED, rows).err
-    )
+    warned = rating.refit(GROUPED, rows).err
+    assert "does not hold its direction: 'fickle' is 0.70 in 2023" in warned
     found = rating.frame("show", "book", "--table", "stability").set_index("level")
     assert list(found.relativity["fickle"]) == pytest.approx([1.5, 1.5, 1.5, 0.7], rel=1e-3)
     assert list(found.relativity["usual"]) == [1] * 4

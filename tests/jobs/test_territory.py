@@ -64,9 +64,8 @@ def test_zones_are_few_and_follow_the_surface(rating):
     places, rows = planted(300, 300)
     rating.refit(TEXT + "tiers = 5", rows)
     zones = rating.relativities("place", column="tier")
-    assert rating.relativities("place").groupby(zones).nunique().to_dict() == dict.fromkeys(
-        range(1, 6), 1
-    )
+    found = rating.relativities("place").groupby(zones).nunique().to_dict()
+    assert found == dict.fromkeys(range(1, 6), 1)
     assert rms(errors(rating, places)) < 0.08
     rating("verify", "book")
 
@@ -85,9 +84,8 @@ def test_a_place_without_exposure_has_its_neighbours_rate_and_says_so(rating):
         rating, [{"postcode": x, "body": "car"} for x in ("ab1", "AB 31", "Z")]
     )
     assert list(quoted.decision) == ["accept", "accept", "refer"]
-    assert (
-        quoted.reason[0] == "place 'AB 1' had no exposure, and has the rate of the places around it"
-    )
+    right = "place 'AB 1' had no exposure, and has the rate of the places around it"
+    assert quoted.reason[0] == right
     assert pd.isna(quoted.reason[1])
 
     rating(

@@ -27,9 +27,8 @@ def test_a_territory_without_claims_is_pooled_and_named(rating):
         assert f"{model}: area 'island': no claims to fit, so pooled with the base" in warnings
     quoted = rating.quote({"area": ["island", "east"]}, "--version", 1)
     pooled = with_claimless_area().query("area in ('east', 'island')")
-    assert list(quoted.frequency) == pytest.approx(
-        [pooled.claims.sum() / pooled.exposure.sum()] * 2
-    )
+    right = [pooled.claims.sum() / pooled.exposure.sum()] * 2
+    assert list(quoted.frequency) == pytest.approx(right)
     assert quoted.pure_premium[0] == quoted.pure_premium[1]
 
 
@@ -45,10 +44,8 @@ def test_a_base_level_without_claims_does_not_make_the_others_infinite(rating):
 def test_no_cell_of_an_interaction_comes_out_free(rating, area, body):
     rows = ROWS.copy()
     rows.loc[(rows.area == area) & (rows.body == body), ["claims", "paid"]] = 0
-    assert (
-        f"'{area}:{body}': no claims"
-        in rating.refit(portfolio(["area", "body", "area:body"]), rows).err
-    )
+    warned = rating.refit(portfolio(["area", "body", "area:body"]), rows).err
+    assert f"'{area}:{body}': no claims" in warned
     assert rating.quote({"area": [area], "body": [body]}, "--version", 1).frequency[0] > 0.01
 
 
@@ -127,13 +124,10 @@ def test_the_log_binomial_keeps_a_nearly_certain_cell_below_one(rating, claims):
 
 def test_a_negative_binomial_without_overdispersion_is_the_poisson(rating):
     rows = ROWS.assign(claims=ROWS.claims.clip(upper=1))
-    assert (
-        "no overdispersion"
-        in rating.refit(portfolio(["area"], 'family = "negative_binomial"'), rows).err
-    )
-    assert rating.rows("sql", "select family, theta from bi.model") == [
-        {"family": "poisson", "theta": None}
-    ]
+    warned = rating.refit(portfolio(["area"], 'family = "negative_binomial"'), rows).err
+    assert "no overdispersion" in warned
+    found = rating.rows("sql", "select family, theta from bi.model")
+    assert found == [{"family": "poisson", "theta": None}]
     totals = rows.groupby("area")[["claims", "exposure"]].sum()
     rates = totals.claims / totals.exposure
     np.testing.assert_allclose(rating.relativities("area"), rates / rates["east"])
@@ -190,11 +184,8 @@ def test_the_log_of_zero_is_left_out_of_the_fit_and_referred(rating):
     warnings = rating.refit(text, ROWS.assign(age=np.where(ROWS.index < 3, 0, ROWS.age))).err
     assert "3 rows with a size that has no log" in warnings
     quoted = rating.quote({"age": [0, 40]}, "--version", 1)
-    assert (quoted.decision[0], quoted.reason[0], quoted.decision[1]) == (
-        "refer",
-        "size 0 has no log",
-        "accept",
-    )
+    found = (quoted.decision[0], quoted.reason[0], quoted.decision[1])
+    assert found == ("refer", "size 0 has no log", "accept")
 
 
 def test_empty_amounts_and_exposures_are_left_out_counted_and_reported(rating):

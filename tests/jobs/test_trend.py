@@ -27,9 +27,8 @@ def test_a_shift_in_the_mix_is_no_trend(rating):
     rows = grouped(YEARS, a=lambda _: (1e5, 0.1, 1000), b=lambda y: (1e4 * (y - 2018), 0.3, 1000))
     trended(rating, GROUPED + TO, rows)
     assert rating.prices(risk=["a", "b"]) == pytest.approx([100, 300])
-    assert list(rating.sql("select * from bi.trend").annual_change) == pytest.approx(
-        [0] * 3, abs=1e-9
-    )
+    found = rating.sql("select * from bi.trend").annual_change
+    assert list(found) == pytest.approx([0] * 3, abs=1e-9)
 
 
 def test_growing_sums_insured_are_no_trend(rating):

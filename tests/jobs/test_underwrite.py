@@ -29,12 +29,10 @@ def test_the_disability_book_gives_the_papers_scores_and_the_corrected_scenarios
     rating("run", "refit", "disability")
     rating("run", "underwrite", "disability")
     classes = rating.sql("select * from bi.risk_class order by rank")
-    assert list(classes.relativity.iloc[[0, 1, 2, -1]]) == pytest.approx(
-        [6.2171, 4.5722, 2.8965, 0.0391], abs=5e-5
-    )
-    assert list(classes.score.iloc[[0, 1, 2, -1]]) == pytest.approx(
-        [0.88, 2.14, 14.71, 100], abs=5e-3
-    )
+    found = classes.relativity.iloc[[0, 1, 2, -1]]
+    assert list(found) == pytest.approx([6.2171, 4.5722, 2.8965, 0.0391], abs=5e-5)
+    found = classes.score.iloc[[0, 1, 2, -1]]
+    assert list(found) == pytest.approx([0.88, 2.14, 14.71, 100], abs=5e-3)
     table = rating.frame("show", "disability", "--table", "scenarios").drop(columns="coverage")
     printed = np.array(
         [
@@ -95,9 +93,8 @@ def test_scores_are_shares_of_premium_and_an_acceptance_rate_is_a_stable_draw(ra
 
     draw = scores.id.map(lambda text: int(hashlib.md5(text.encode()).hexdigest()[:8], 16) / 2**32)
     declined = (scores.score <= 30) & (draw >= 0.4)
-    assert list(scores.decision) == list(
-        np.select([declined, scores.score <= 50], ["decline", "refer"], "accept")
-    )
+    right = list(np.select([declined, scores.score <= 50], ["decline", "refer"], "accept"))
+    assert list(scores.decision) == right
     assert (
         scores.reason[declined & (scores.area == "north")]
         .str.contains("driven by area north ×1.")
@@ -114,9 +111,8 @@ def test_the_mildest_rule_reaches_the_target_and_no_milder_one_does(rating):
     assert 0.9 * ratio - 1e-4 < rule.loss_ratio <= 0.9 * ratio
     assert (frontier.loss_ratio[frontier.cutoff < rule.cutoff] > 0.9 * ratio).all()
     assert frontier[frontier.kind == "frontier"].loss_ratio.is_monotonic_decreasing
-    assert scores.exposure[
-        scores.decision == "decline"
-    ].sum() / scores.exposure.sum() == pytest.approx(-rule.premium_change, abs=0.02)
+    found = scores.exposure[scores.decision == "decline"].sum() / scores.exposure.sum()
+    assert found == pytest.approx(-rule.premium_change, abs=0.02)
 
     rating.apply(MOTOR + "[underwriting]\ntarget_loss_ratio = 0.01")
     assert "no rule reaches the target" in rating("run", "underwrite", "book", "--version", 1).err
@@ -144,14 +140,11 @@ def test_the_default_threshold_is_each_coverages_average_and_a_mandatory_one_is_
         rating, 'threshold = "average"\nmandatory = ["liability"]', *two_coverages()
     )
     own, liability = (scores[scores.coverage == name] for name in ("own", "liability"))
-    assert list(own.decision == "decline") == list(
-        own.pure_premium > np.average(own.pure_premium, weights=own.exposure)
-    )
+    right = list(own.pure_premium > np.average(own.pure_premium, weights=own.exposure))
+    assert list(own.decision == "decline") == right
     assert set(liability.decision) == {"accept"}
-    assert (
-        liability.reason.str.contains("cannot be refused").sum()
-        == (own.decision == "decline").sum()
-    )
+    found = liability.reason.str.contains("cannot be refused").sum()
+    assert found == (own.decision == "decline").sum()
 
 
 def test_a_threshold_for_the_policy_sums_its_coverages(rating):

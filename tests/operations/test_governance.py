@@ -35,9 +35,8 @@ def test_a_failed_check_refuses_approval_unless_it_is_forced_and_recorded(rating
     )
     with pytest.raises(psycopg.errors.RaiseException, match="the checks have not been run"):
         rating.execute("select rating.approve('book', 3, 'around the checks')")
-    assert "largest_move (frequency area 'north' moves by -" in rating.refused(
-        "approve", "book", 3, "--reason", "cheap"
-    )
+    refusal = rating.refused("approve", "book", 3, "--reason", "cheap")
+    assert "largest_move (frequency area 'north' moves by -" in refusal
     assert outcomes(rating, 3) == {
         "convergence": "passed",
         "complete": "passed",
@@ -65,9 +64,8 @@ def test_under_the_owners_login_a_second_person_is_a_second_name(switch, monkeyp
     rating = switch()
     rating.refit(MOTOR + "[checks]\nsecond_person = true", ROWS)
     rating.apply(MOTOR)
-    assert "a second person must approve" in rating.refused(
-        "approve", "book", 1, "--reason", "mine", "--force"
-    )
+    refusal = rating.refused("approve", "book", 1, "--reason", "mine", "--force")
+    assert "a second person must approve" in refusal
     monkeypatch.setenv("RATING_USER", "reviewer")
     rating("approve", "book", 1, "--reason", "reviewed")
     assert rating.value("select approved_by from bi.version") == "reviewer"
@@ -85,9 +83,8 @@ def test_versions_take_effect_on_their_dates_and_can_be_rolled_back_and_retraced
     rating("reject", "book", 4, "--reason", "too dear")
     assert statuses(rating) == ["retired", "live", "candidate", "rejected"]
     days = ("2019-12-31", "2020-01-01", TODAY, TODAY + timedelta(30))
-    assert [
-        rating.value(f"select max(version) from bi.rates_on('book', '{day}')") for day in days
-    ] == [None, 1, 2, 3]
+    found = [rating.value(f"select max(version) from bi.rates_on('book', '{day}')") for day in days]
+    assert found == [None, 1, 2, 3]
 
     def price(*options):
         lines = rating.frame("explain", "book", "P00001", *options)
@@ -99,10 +96,8 @@ def test_versions_take_effect_on_their_dates_and_can_be_rolled_back_and_retraced
     assert price("--version", 1) != price("--version", 1, "--as-of", 1) == first
 
     assert "only a retired version" in rating.refused("rollback", "book", 4, "--reason", "x")
-    assert (
-        "version 1 of book is live again"
-        in rating("rollback", "book", "--reason", "complaints").out
-    )
+    printed = rating("rollback", "book", "--reason", "complaints").out
+    assert "version 1 of book is live again" in printed
     assert "no earlier version" in rating.refused("rollback", "book", "--reason", "further")
     # The day comes: any command finds the approved version due.
     rating.execute("update rating.activation set effective_from = effective_from - 30")

@@ -59,9 +59,8 @@ def test_an_erased_policy_leaves_no_trace_and_old_versions_verify_and_say_so(rat
     others = rating.sql("select * from bi.policy_score where policy_id <> 'KIM-1234' order by 3")
 
     for role in ("operator", "approver"):
-        assert "both an operator and" in switch(role).refused(
-            "erase", "book", "P00001", "--reason", "x"
-        )
+        refusal = switch(role).refused("erase", "book", "P00001", "--reason", "x")
+        assert "both an operator and" in refusal
     erased = rating("erase", "book", "KIM-1234", "--reason", "request 17, of KIM-1234").out
     assert "5 exposures" in erased
     assert "1 rejected rows" in erased
@@ -126,10 +125,8 @@ def test_a_removed_portfolio_does_nothing_keeps_its_history_and_can_come_back(ra
 
     rating("accept", "book", "--reason", "bought back")
     rating("run", "nightly", "book")
-    assert (len(rating.rows("schedule")), rating.value("select count(*) from bi.policy_score")) == (
-        1,
-        400,
-    )
+    found = (len(rating.rows("schedule")), rating.value("select count(*) from bi.policy_score"))
+    assert found == (1, 400)
 
 
 @pytest.mark.long

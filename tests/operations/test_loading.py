@@ -60,14 +60,10 @@ def test_dates_give_exposure_ages_and_the_row_in_force(rating, ends):
             "born": ["1990-07-01", "1990-07-01", "2000-03-01"],
         }
     )
-    assert book_rows(rating, "year, round(365 * exposure), x0, claim_count, claim_amount") == [
-        (2024, 181, 33, 1, 1),
-        (2024, 184, 34, 2, 320),
-        (2024, 365, 23, 1, 5),
-    ]
-    assert rating.sql("select policy_id, amount from bi.unmatched_claim").to_numpy().tolist() == [
-        ["A", 4000]
-    ]
+    found = book_rows(rating, "year, round(365 * exposure), x0, claim_count, claim_amount")
+    assert found == [(2024, 181, 33, 1, 1), (2024, 184, 34, 2, 320), (2024, 365, 23, 1, 5)]
+    found = rating.sql("select policy_id, amount from bi.unmatched_claim").to_numpy().tolist()
+    assert found == [["A", 4000]]
     assert rating.value("select exposure from bi.experience where year = 2024") == 2
 
     rating.load({"id": ["A"], "from": "2025-01-01", "to": "2025-03-17", "born": "1990-07-01"})
@@ -117,10 +113,8 @@ def test_claims_with_ids_are_restated_and_those_without_replace_their_years(rati
     rating.apply(PLAIN + claims)
     rating.load("id,year,exposure\nA,2020,1\nA,2021,1\n")
     rating.load("id,year,amount\nA,2020,5\nA,2020,5\nA,2021,7\n", table="claims")
-    assert (
-        "the 1 loaded for these years were replaced"
-        in rating.load("id,year,amount\nA,2021,8\n", table="claims").err
-    )
+    warned = rating.load("id,year,amount\nA,2021,8\n", table="claims").err
+    assert "the 1 loaded for these years were replaced" in warned
     assert book_rows(rating, "claim_count, claim_amount") == [(2, 10), (1, 8)]
 
     Path("keyed.toml").write_text(PLAIN + claims + 'claim_id = "no"')
@@ -136,9 +130,8 @@ def test_claims_with_ids_are_restated_and_those_without_replace_their_years(rati
 def test_a_repeated_key_is_refused_unless_each_row_has_its_own_exposure(rating):
     rating.apply(PLAIN.replace('exposure = "exposure"', ""))
     file = write("id,year\nA,2020\nB,2020\nA,2020\n", "twice.csv")
-    assert "line 4: policy 'A' has this year on line 2 too" in rating.refused(
-        "load", "book", "--exposures", file
-    )
+    refusal = rating.refused("load", "book", "--exposures", file)
+    assert "line 4: policy 'A' has this year on line 2 too" in refusal
     rating("load", "book", "--exposures", file, "--skip-bad-rows")
     assert counts(rating) == (3, 2, 0, 1)
 
@@ -164,9 +157,8 @@ def test_a_bad_row_refuses_the_whole_load_or_is_set_aside_with_its_reason(rating
     assert counts(rating) == (100, 87, 0, 13)
     first = rating.rows("sql", "select * from bi.rejected_row order by line")[0]
     assert (first["line"], first["column_name"], first["cells"]["id"]) == (5, "claims", "P00003")
-    assert "no rows below the header" in rating.refused(
-        "load", "book", "--exposures", write(rows.head(0), "none.csv")
-    )
+    refusal = rating.refused("load", "book", "--exposures", write(rows.head(0), "none.csv"))
+    assert "no rows below the header" in refusal
     assert "No such file" in rating.refused("load", "book", "--exposures", "absent.csv")
 
 

@@ -41,10 +41,8 @@ def test_a_lookup_joins_whenever_it_is_loaded(rating, order):
     assert frequencies(rating, 1, postcode=["777", "0100"]) == pytest.approx([0.1, 0.3])
     assert frequencies(rating, 1, zone=["city"]) == pytest.approx([0.3])
     stranger = rating.quote({"postcode": ["555"]}, "--version", 1).iloc[0]
-    assert (stranger.decision, stranger.reason) == (
-        "refer",
-        "postcode '555' is not in the lookup places",
-    )
+    right = ("refer", "postcode '555' is not in the lookup places")
+    assert (stranger.decision, stranger.reason) == right
 
 
 def test_old_versions_retrace_after_a_lookup_changes_and_after_its_revert(rating):
@@ -53,9 +51,8 @@ def test_old_versions_retrace_after_a_lookup_changes_and_after_its_revert(rating
     rating.load(ROWS)
     rating("run", "refit", "book")
     rating.go_live()
-    assert (
-        "1 rows take new values" in look_up(rating, PLACES.replace("\n100,city", "\n100,land")).err
-    )
+    warned = look_up(rating, PLACES.replace("\n100,city", "\n100,land")).err
+    assert "1 rows take new values" in warned
     rating("run", "nightly", "book")
     assert scores(rating) == pytest.approx([0.1, 0.1, 0.3, 0.1])
     assert rating.frame("explain", "book", "d", "--as-of", 2).level.tolist().count("city") == 1
@@ -87,9 +84,8 @@ def test_a_key_of_two_columns_may_be_derived_and_named_otherwise(rating):
     look_up(rating, "Outward,Kind,zone\nA,1.0,land\nA,2,city\n0,1,city\n1,1,city")
     rating.load(ROWS)
     rating("run", "refit", "book")
-    assert frequencies(rating, 1, postcode=["AX", "AX"], years=[100, 200]) == pytest.approx(
-        [0.1, 0.3]
-    )
+    found = frequencies(rating, 1, postcode=["AX", "AX"], years=[100, 200])
+    assert found == pytest.approx([0.1, 0.3])
 
 
 def test_rows_that_are_not_in_a_lookup_are_counted(rating):
@@ -126,10 +122,8 @@ def test_a_changed_key_needs_the_table_again_and_is_told_while_rates_are_live(ra
     rating.load(ROWS)
     rating("run", "refit", "book")
     rating.go_live()
-    assert (
-        "the key of the lookup places"
-        in rating.apply(TEXT + 'lookups.places.own_key = "unused"').err
-    )
+    warned = rating.apply(TEXT + 'lookups.places.own_key = "unused"').err
+    assert "the key of the lookup places" in warned
     assert "a lookup that has it" in rating.refused("run", "refit", "book")
 
 

@@ -34,18 +34,15 @@ def test_a_version_moves_with_its_scorecard_level_and_provenance(rating, product
     production.apply(TEXT.replace('"book"', '"motor"') + "[checks]\nbacktest = false")
     production.load(ROWS, name="motor")
     production("run", "refit", "motor")
-    assert (
-        "version 2 is a new candidate: version 1 of book"
-        in production("import", "motor", "version.json").out
-    )
+    printed = production("import", "motor", "version.json").out
+    assert "version 2 is a new candidate: version 1 of book" in printed
     moved = production.rows("sql", "select * from bi.version where version = 2")[0]
     assert (moved["status"], moved["approved_by"]) == ("candidate", None)
     origin = moved["provenance"]
     assert (origin["approved_by"], origin["reason"]) == ("analyst", "for a test")
     assert origin["loads"][0]["digest"] == rating.value("select digest from bi.load")
-    assert production.rows("show", "motor", "--table", "coefficients") == rating.rows(
-        "show", "book", "--table", "coefficients"
-    )
+    found = production.rows("show", "motor", "--table", "coefficients")
+    assert found == rating.rows("show", "book", "--table", "coefficients")
 
     production.go_live(2, "motor")
     scores = f"select {COLUMNS} from bi.policy_score order by 1"

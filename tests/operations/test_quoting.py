@@ -85,9 +85,8 @@ def test_every_way_to_a_price_agrees_on_a_random_plan(rating, login, seed):
     for policy in quoted.dropna(subset="charged").policy_id[:2]:
         steps = rating.frame("explain", "book", policy)
         lines = steps[steps.factor == "charged"]
-        assert dict(zip(lines.coverage, lines.value, strict=True)) == pytest.approx(
-            scores.loc[policy].charged.dropna().to_dict()
-        )
+        found = zip(lines.coverage, lines.value, strict=True)
+        assert dict(found) == pytest.approx(scores.loc[policy].charged.dropna().to_dict())
         before = steps.value.shift()[steps.factor == "charged"]
         assert list(before) == pytest.approx(list(lines.value))
 

@@ -78,10 +78,8 @@ def test_a_companys_tariff_becomes_version_one_with_its_own_bands(rating):
     rating.load(motor(200))
     rating("run", "score", "book")
     unpriced = (motor(200).area == "south") | (motor(200).age >= 70)
-    assert (
-        rating.value("select count(*) from bi.policy_score where decision = 'refer'")
-        == unpriced.sum()
-    )
+    found = rating.value("select count(*) from bi.policy_score where decision = 'refer'")
+    assert found == unpriced.sum()
 
 
 @pytest.mark.parametrize(
@@ -99,7 +97,6 @@ def test_a_companys_tariff_becomes_version_one_with_its_own_bands(rating):
 )
 def test_a_faulty_rate_table_is_refused(rating, old, new, message):
     rating.apply(MOTOR)
-    assert message in rating.refused(
-        "import", "book", write(TARIFF.replace(old, new), "tariff.csv")
-    )
+    refusal = rating.refused("import", "book", write(TARIFF.replace(old, new), "tariff.csv"))
+    assert message in refusal
     assert rating.rows("versions", "book") == []

@@ -49,9 +49,8 @@ def test_derived_columns_are_fitted_quoted_and_retraced(rating):
         "id,days,written,own,third,zip\na,365000,2023-05-01,100,200,010\nb,73000,2023-06-01,5,15,10"
     )
     rating.refit(text, rows)
-    assert list(rating.quote({"zip": ["020", "20"]}, "--version", 1).frequency) == pytest.approx(
-        [0.3, 0.1]
-    )
+    found = rating.quote({"zip": ["020", "20"]}, "--version", 1).frequency
+    assert list(found) == pytest.approx([0.3, 0.1])
     assert list(rating.quote({"area": ["city"]}, "--version", 1).frequency) == pytest.approx([0.3])
     rating.go_live()
 
@@ -177,10 +176,8 @@ def test_a_move_is_put_down_to_the_risk_that_moved(rating, order):
 
 
 def test_without_risk_ids_the_claims_that_had_a_choice_are_counted(rating):
-    assert (
-        "6 claims could belong to any of several unlike rows"
-        in rating.refit(FLEET.replace('risk_id = "car", ', ""), *fleet()).err
-    )
+    warned = rating.refit(FLEET.replace('risk_id = "car", ', ""), *fleet()).err
+    assert "6 claims could belong to any of several unlike rows" in warned
 
 
 @pytest.mark.parametrize("is_dated", [False, True])

@@ -161,14 +161,12 @@ def test_a_query_on_another_database_loads_exactly_and_changes_nothing_there(
     rating.apply(TEXT + 'claims = { policy_id = "id", year = 2023 }')
     monkeypatch.setenv("RATING_SOURCE_URL", url)
     rating("load", "book", "--exposures-query", query)
-    assert rating.execute("select rows, exposure, claim_amount from bi.experience") == [
-        (25_000, 3125, 1250)
-    ]
+    found = rating.execute("select rows, exposure, claim_amount from bi.experience")
+    assert found == [(25_000, 3125, 1250)]
     assert rating.load("id\n24999", table="claims").err == ""
 
-    assert "the source database" in rating.refused(
-        "load", "book", "--exposures-query", "delete from policy"
-    )
+    refusal = rating.refused("load", "book", "--exposures-query", "delete from policy")
+    assert "the source database" in refusal
     assert "polisy" in rating.refused("load", "book", "--exposures-query", "select * from polisy")
     monkeypatch.delenv("RATING_SOURCE_URL")
     done = Rating(rating.url).load("book", exposures_query=query + " ", source=engine)

@@ -92,17 +92,10 @@ def test_the_page_shows_every_section_offline_with_users_text_as_text(rating):
 def test_sections_without_data_are_left_out(rating):
     rating.refit(MOTOR, motor(300))
     titles = re.findall("<h2>(.*)</h2>", report(rating))
-    assert titles == [
-        "Relativities",
-        "Validation",
-        "Models",
-        "Worked examples",
-        "Data",
-        "Provenance",
-    ]
-    assert "must end in .html or .xlsx" in rating.refused(
-        "report", "book", "--output", "report.pdf"
-    )
+    right = ["Relativities", "Validation", "Models", "Worked examples", "Data", "Provenance"]
+    assert titles == right
+    refusal = rating.refused("report", "book", "--output", "report.pdf")
+    assert "must end in .html or .xlsx" in refusal
     assert "No such file" in rating.refused("report", "book", "--output", "nowhere/report.html")
 
 

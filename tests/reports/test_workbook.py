@@ -81,9 +81,8 @@ def test_the_workbook_has_real_numbers_no_users_formulas_and_a_calculator_that_r
             name: [steps[f"frequency: {term}"][at]]
             for name, term in zip(risks, [*TERMS[:5], "size"], strict=True)
         }
-        assert steps["= premium"][at + 1] == pytest.approx(
-            rating.quote(risk, "--version", 1).premium[0]
-        )
+        right = rating.quote(risk, "--version", 1).premium[0]
+        assert steps["= premium"][at + 1] == pytest.approx(right)
 
 
 def test_the_calculator_follows_coverages_mean_claims_and_credibility(rating):

@@ -190,11 +190,8 @@ def test_a_lost_connection_is_retried_with_backoff(rating, monkeypatch):
     monkeypatch.setattr(editions, "publish", flaky)
     jobs.run_job(Server(rating.url), Request("book", "score", {"version": 1}), pauses.append)
     assert pauses == [2, 4]
-    assert rating.frame("runs")[["trigger", "status"]][-3:].to_numpy().tolist() == [
-        ["manual", "failed"],
-        ["retry", "failed"],
-        ["retry", "succeeded"],
-    ]
+    found = rating.frame("runs")[["trigger", "status"]][-3:].to_numpy().tolist()
+    assert found == [["manual", "failed"], ["retry", "failed"], ["retry", "succeeded"]]
 
 
 @pytest.mark.long
@@ -209,15 +206,8 @@ def test_a_failed_pipeline_resumes_at_its_failed_step_and_nothing_goes_live_by_i
         "select job from bi.job_run "
         "where parent_id is not null and status = 'succeeded' order by run_id"
     )
-    assert list(steps.job) == [
-        "refit",
-        "trend",
-        "underwrite",
-        "off-balance",
-        "capital",
-        "checks",
-        "report",
-    ]
+    right = ["refit", "trend", "underwrite", "off-balance", "capital", "checks", "report"]
+    assert list(steps.job) == right
     assert list(rating.frame("versions", "book").status) == ["candidate"]
     assert Path("reports/book-v1.html").exists()
 

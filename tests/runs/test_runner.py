@@ -20,17 +20,13 @@ def test_a_run_records_who_when_what_and_its_steps(rating):
     rating("run", "score", "book", "--version", 1)
     history = rating.frame("runs")
     assert list(history.job) == ["apply", "load", "refit", "score"]
-    assert set(zip(history.actor, history.trigger, history.status, strict=True)) == {
-        ("analyst", "manual", "succeeded")
-    }
+    found = zip(history.actor, history.trigger, history.status, strict=True)
+    assert set(found) == {("analyst", "manual", "succeeded")}
     assert (history.started_at < history.finished_at).all()
 
     (refit,), (score,) = (rating.rows("runs", run_id) for run_id in history.run_id[2:])
-    assert refit["steps"][0] | {"seconds": 0} == {
-        "step": "aggregate frequency",
-        "rows": 499,
-        "seconds": 0,
-    }
+    right = {"step": "aggregate frequency", "rows": 499, "seconds": 0}
+    assert refit["steps"][0] | {"seconds": 0} == right
     assert all(step["seconds"] > 0 for step in refit["steps"])
     assert (
         "frequency: left out of the fit: 1 rows with zero or negative exposure" in refit["warnings"]

@@ -69,9 +69,8 @@ def test_of_two_schedulers_that_both_find_a_slot_owed_only_one_claims_it(
     with connect(rating.url) as one, connect(rating.url) as other:
         owed = other.dicts(schedules.statement("schedules.owed"), {"stale": at("2030-01-01T00:00")})
         monkeypatch.setattr(other, "dicts", lambda *_: owed)
-        assert [
-            len(list(schedules.queue_due(db, at("2030-01-01T01:00")))) for db in (one, other)
-        ] == [1, 0]
+        found = [len(list(schedules.queue_due(db, at("2030-01-01T01:00")))) for db in (one, other)]
+        assert found == [1, 0]
 
 
 @pytest.mark.parametrize(
@@ -91,11 +90,8 @@ def test_a_daily_job_runs_once_a_day_when_the_clocks_change(clock, zone, day, ti
     start = (change - timedelta(hours=1)).astimezone(UTC)
     tick = clock(f"{time} * * *", start, zone)
     slots = [slot for step in range(2 * 56) for slot in tick(start + timedelta(minutes=30 * step))]
-    assert [(slot.astimezone(ZoneInfo(zone)).date() - change.date()).days for slot in slots] == [
-        0,
-        1,
-        2,
-    ]
+    found = [(slot.astimezone(ZoneInfo(zone)).date() - change.date()).days for slot in slots]
+    assert found == [0, 1, 2]
 
 
 def test_pausing_and_changing_a_schedule_take_effect_at_the_next_tick(clock, rating):

@@ -68,10 +68,8 @@ def test_slack_gets_escaped_text_and_teams_an_adaptive_card(monkeypatch):
     monkeypatch.setenv("RATING_WEBHOOK_FORMAT", "teams")
     assert webhook.format_of("https://relay.example/x") == "teams"
     start = "book, nightly (run 7), failure: "
-    assert webhook.body(NOTICE, "slack") == {
-        "text": start + "'&lt;!channel&gt; &amp; [x](y)' is not a number",
-        "mrkdwn": False,
-    }
+    right = {"text": start + "'&lt;!channel&gt; &amp; [x](y)' is not a number", "mrkdwn": False}
+    assert webhook.body(NOTICE, "slack") == right
     message = webhook.body(NOTICE, "teams")
     (attachment,) = message["attachments"]
     assert message["type"] == "message"

@@ -20,9 +20,8 @@ def test_a_new_base_level_is_no_move():
 
 
 def test_a_move_is_against_the_tables_mean():
-    assert moves(tariff(a=1, b=1), tariff(a=1, b=4)) == pytest.approx(
-        {"frequency area 'a'": -0.5, "frequency area 'b'": 1}
-    )
+    right = {"frequency area 'a'": -0.5, "frequency area 'b'": 1}
+    assert moves(tariff(a=1, b=1), tariff(a=1, b=4)) == pytest.approx(right)
 
 
 def with_age(term, *rates, **more):

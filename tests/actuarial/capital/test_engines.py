@@ -47,9 +47,8 @@ def test_a_vast_book_has_the_gamma_tail_of_its_one_uncertainty(contagion, mixing
     (tail,) = exact.distribution([Coverage("all", 1e10, 1, 1, contagion, mixing)], [0.995]).tails
     gamma = stats.gamma(1 / max(contagion, mixing), scale=max(contagion, mixing))
     assert tail.var / 1e10 == pytest.approx(gamma.ppf(0.995), rel=2e-4)
-    assert tail.tvar / 1e10 == pytest.approx(
-        gamma.expect(lb=gamma.ppf(0.995), conditional=True), rel=2e-4
-    )
+    right = gamma.expect(lb=gamma.ppf(0.995), conditional=True)
+    assert tail.tvar / 1e10 == pytest.approx(right, rel=2e-4)
 
 
 BOOKS = {
@@ -76,9 +75,8 @@ def test_each_engine_holds_against_the_other(name):
     for ours, theirs in zip(computed.tails, drawn.tails, strict=True):
         assert ours.multiplier == pytest.approx(theirs.multiplier, abs=3.5 * theirs.std_error)
         assert sum(ours.shares) == pytest.approx(ours.tvar)
-        assert np.array(ours.shares) / ours.tvar == pytest.approx(
-            np.array(theirs.shares) / theirs.tvar, abs=0.02
-        )
+        right = np.array(theirs.shares) / theirs.tvar
+        assert np.array(ours.shares) / ours.tvar == pytest.approx(right, abs=0.02)
     assert computed.quantiles == pytest.approx(drawn.quantiles, rel=0.03)
 
 

@@ -14,9 +14,8 @@ def known(age, mean_delay):
 @pytest.mark.parametrize("age", [6, 9, 12, 15, 21, 30])
 def test_a_pattern_by_year_serves_at_any_age(mean_delay, age):
     links = {a: known(a + 12, mean_delay) / known(a, mean_delay) for a in range(12, 120, 12)}
-    assert Pattern.of_links(links).at(lag_of(age)) == pytest.approx(
-        known(age, mean_delay), abs=0.01
-    )
+    found = Pattern.of_links(links).at(lag_of(age))
+    assert found == pytest.approx(known(age, mean_delay), abs=0.01)
 
 
 def test_a_link_from_a_part_of_a_year_takes_in_the_rest_of_it():

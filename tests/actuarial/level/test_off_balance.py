@@ -28,9 +28,8 @@ def test_kim_and_jeons_inflow():
     assert (round(new.sum()), round(converted.sum())) == (10_720, 199_724)
     assert new == pytest.approx([4854, 3321, 1459, 692, 266, 128], abs=3)
     assert converted == pytest.approx([12108, 52098, 67576, 47674, 16131, 4137], abs=3)
-    assert RENEWED + new + converted == pytest.approx(
-        [56296, 225926, 307356, 235440, 85486, 22376], abs=3
-    )
+    right = [56296, 225926, 307356, 235440, 85486, 22376]
+    assert RENEWED + new + converted == pytest.approx(right, abs=3)
 
 
 def test_ageing_by_hand():
@@ -57,9 +56,8 @@ def test_off_balanced_premium_adds_up_to_the_loss_on_either_mix(table):
     rate, cost, current, projected = table
     now, then = off_balance.balances("plan", rate, cost, current, projected)
     assert now.factor * rate @ current == pytest.approx(cost @ current)
-    assert then.factor * rate @ projected / projected.sum() == pytest.approx(
-        cost @ current / current.sum()
-    )
+    found = then.factor * rate @ projected / projected.sum()
+    assert found == pytest.approx(cost @ current / current.sum())
     assert then.factor_with_projected_losses * rate @ projected == pytest.approx(cost @ projected)
 
 

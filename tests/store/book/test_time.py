@@ -37,9 +37,8 @@ def earned(rating):
 
 def test_the_date_is_stated_or_given_or_read_and_a_version_keeps_it(rating):
     rows, claims = BOOK.rows("2021-09-30"), BOOK.claims("2021-09-30")
-    assert (
-        "valued on 2021-09-30, where the claims' dates end" in rating.refit(TERMS, rows, claims).out
-    )
+    printed = rating.refit(TERMS, rows, claims).out
+    assert "valued on 2021-09-30, where the claims' dates end" in printed
     rating.load(claims, "--valued-on", "2021-10-15", table="claims")
     rating("run", "refit", "book")
     assert valuation(rating) == ("2021-10-15", "given")
@@ -104,9 +103,8 @@ def test_an_open_row_with_its_own_exposure_keeps_it(rating):
         "years": [1, 0.5],
     }
     rating.refit(ON_ROWS + 'exposure = "years"', rows)
-    assert rating.rows("sql", "select exposure, claim_count from bi.experience") == [
-        {"exposure": 1.5, "claim_count": 2}
-    ]
+    found = rating.rows("sql", "select exposure, claim_count from bi.experience")
+    assert found == [{"exposure": 1.5, "claim_count": 2}]
     assert rating.quote({"id": ["c"]}, "--version", 1).frequency[0] == pytest.approx(2 / 1.5)
 
 
@@ -138,10 +136,8 @@ def test_a_row_of_several_years_has_its_attained_age_in_the_fit_and_the_scores(r
     rating.go_live()
     scores = rating.sql("select year, exposure, frequency from bi.policy_score order by start_date")
     np.testing.assert_allclose(scores, [[2022, 4, 1], [2022, 6, 3]])
-    assert list(rating.frame("explain", "book", "a").query("factor == 'age'").level) == [
-        "<50",
-        "50+",
-    ]
+    found = rating.frame("explain", "book", "a").query("factor == 'age'").level
+    assert list(found) == ["<50", "50+"]
 
 
 @pytest.mark.parametrize(
@@ -180,9 +176,8 @@ def test_a_part_of_a_year_is_left_out_where_losses_follow_the_seasons(rating):
     )
     rating.apply(TERMS + "[review]\neffective = 0")
     load(rating, book.rows("2023-03-31"), book.claims("2023-03-31"))
-    assert (
-        "follow the seasons, and 2023 has not had them all" in rating("run", "annual", "book").err
-    )
+    warned = rating("run", "annual", "book").err
+    assert "follow the seasons, and 2023 has not had them all" in warned
     assert price(rating) == pytest.approx(100, rel=0.005)
 
 
@@ -209,9 +204,8 @@ def test_payments_add_up_over_loads_and_a_days_are_restated_together(rating):
     early = write(
         "id,no,lost,told,moved,amount\nP1,8,2019-05-01,2019-04-01,2019-06-01,1\n", "early.csv"
     )
-    assert "'told': '2019-04-01' is before the loss" in rating.refused(
-        "load", "book", "--claims", early
-    )
+    refusal = rating.refused("load", "book", "--claims", early)
+    assert "'told': '2019-04-01' is before the loss" in refusal
 
 
 def as_known(last):
@@ -231,13 +225,10 @@ def test_the_period_priced_and_factors_by_age_move_on_by_themselves(rating, effe
     for version, last in ((1, 2024), (2, 2025)):
         rating.load(as_known(last))
         assert "is live" in rating("run", "annual", "book").out
-        assert rating.prices(version, risk=["a"])[0] == pytest.approx(
-            1000 * 1.05 ** (last - 2018), rel=1e-4
-        )
-    assert list(rating.sql("select priced_for from bi.version order by 1").priced_for) == [
-        "2026-07-01",
-        "2027-07-01",
-    ]
+        found = rating.prices(version, risk=["a"])[0]
+        assert found == pytest.approx(1000 * 1.05 ** (last - 2018), rel=1e-4)
+    found = rating.sql("select priced_for from bi.version order by 1").priced_for
+    assert list(found) == ["2026-07-01", "2027-07-01"]
 
 
 @pytest.mark.parametrize(
