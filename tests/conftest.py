@@ -21,6 +21,8 @@ from rating_system.database.connecting import connect
 from rating_system.database.embedded import Embedded
 from tests.command_line import As, Rating
 
+pytest.register_assert_rewrite("tests.quotes")
+
 SERVER = "RATING_TEST_DATABASE_URL"
 CITUS = "RATING_TEST_CITUS_URL"
 PASSWORD = "s3cr3t-Pa55"

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy.stats import poisson
 
 from tests.command_line import finish, spawn, write
-from tests.operations.test_quoting import assert_quoted_alike, assert_same, on_sqlite
+from tests.quotes import assert_quoted_alike, assert_same, on_sqlite
 
 TOTALS = """
 name = "book"

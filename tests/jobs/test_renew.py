@@ -8,7 +8,7 @@ import pytest
 
 from tests.books import MOTOR, motor
 from tests.command_line import write
-from tests.jobs.test_indicate import COVERED, EXPENSES, ROWS, TWO, indicate, indication
+from tests.premiums import COVERED, EXPENSES, ROWS, TWO, indicate, indication
 from tests.shared_data import ROOT
 
 BOOK = """

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.command_line import write
-from tests.operations.test_quoting import assert_quoted_alike
+from tests.quotes import assert_quoted_alike
 
 TEXT = """
 name = "book"

@@ -9,8 +9,8 @@ import pytest
 
 from rating_system.database.server import Server
 from rating_system.runs.scheduler import work_through_queue
+from tests import quotes
 from tests.command_line import As, Rating
-from tests.operations import test_quoting as quoting
 from tests.release import books, outputs
 
 RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
@@ -119,4 +119,4 @@ def test_its_versions_are_quoted_from_sql_as_from_a_file(rating, release):
         applicants = pd.read_csv(release / f"{name}.csv", dtype=str).head(8)
         quoted = rating.quote(applicants, "--version", version, name=name)
         records = json.loads(applicants.to_json(orient="records"))
-        quoting.assert_same(quoting.from_sql(rating.url, records, name, version), quoted)
+        quotes.assert_same(quotes.from_sql(rating.url, records, name, version), quoted)

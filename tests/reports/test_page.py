@@ -12,7 +12,16 @@ from rating_system.reports.document import Table, shown
 from tests.books import GROUPED, MOTOR, grouped, motor
 from tests.files import program
 from tests.jobs import test_territory
-from tests.jobs.test_indicate import APPENDIX_A, COVERED, EXPENSES, TOTALS, TWO, YEARS, indicate
+from tests.premiums import (
+    APPENDIX_A,
+    COVERED,
+    EXPENSES,
+    TOTALS,
+    TWO,
+    YEARS,
+    indicate,
+    load_appendix_a,
+)
 from tests.reports.books import EVERYTHING, SCRIPT, awkward_rows
 from tests.triangles import AUTO, cells
 
@@ -101,15 +110,7 @@ def test_sections_without_data_are_left_out(rating):
 
 def test_the_first_screen_gives_werner_and_modlins_change_and_the_triangle_follows(rating):
     rating.apply(APPENDIX_A + "\n[schedule]\nreports = '.'")
-    book = {
-        "year": YEARS,
-        "exposure": [12_900, 13_020, 13_130, 13_258, 13_380],
-        "premium": [1_122_372, 1_154_508, 1_280_545, 1_369_976, 1_397_750],
-        "claims": 722,
-        "losses": [AUTO[year][-1] for year in YEARS],
-    }
-    rating.load(book)
-    rating.load(cells(AUTO, 15), table="triangle")
+    load_appendix_a(rating)
     rating("run", "annual", "book")
     said = words(Path("book-v1.html").read_text("utf-8"))
     assert "Version 1 changes rates by -6.2%, as indicated. It awaits a decision." in said

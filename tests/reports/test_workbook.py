@@ -8,7 +8,7 @@ import pytest
 
 from tests.books import motor, portfolio
 from tests.files import program
-from tests.jobs.test_indicate import COVERED, EXPENSES, TWO, indicate
+from tests.premiums import COVERED, EXPENSES, TWO, indicate
 from tests.reports.books import EVERYTHING, FORMULA, SCRIPT, TERMS, awkward_rows
 
 
