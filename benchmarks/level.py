@@ -76,7 +76,8 @@ def ours(claims: list[np.ndarray]) -> float:
     steps = pd.DataFrame(each).assign(
         step=np.floor(np.log(amounts) / COARSE_STEP), claims=1, entries=1
     )
-    sizes = steps.groupby(["year", "step"], as_index=False).sum()
+    undated = {"quarter": math.nan, "last": math.nan}
+    sizes = steps.groupby(["year", "step"], as_index=False).sum().assign(**undated)
     terms = (
         sizes.groupby("year", as_index=False)[["claims", "amount"]]
         .sum()
