@@ -1,11 +1,14 @@
 """Find by how much each coverage's rates should change, and set the candidate's premium."""
 
 from rating_system.actuarial.level.indication import Indication, in_total
-from rating_system.actuarial.tariff.rates import ALL
+from rating_system.actuarial.tariff.rates import ALL, Tariff
 from rating_system.runs.run import Run
 from rating_system.steps.indicating import Indications
+from rating_system.store.prices.renewals import Renewals
 from rating_system.store.rates import versions
+from rating_system.store.rates.versions import Version
 from rating_system.store.results import indications, levels
+from rating_system.store.sums import renewed
 
 
 def indicate(run: Run, version: int | None = None) -> str:
@@ -18,6 +21,7 @@ def indicate(run: Run, version: int | None = None) -> str:
     if chosen.is_open:
         versions.write_plan_factors(db, chosen, tariff)
         levels.store_bridges(db, chosen, found.levels.bridges(tariff), run.id)
+        _store_first_spread(run, chosen, tariff)
     else:
         run.warn(f"version {chosen.number} is no longer open, so its premium stays as it was")
 
@@ -28,6 +32,15 @@ def indicate(run: Run, version: int | None = None) -> str:
     if len(each) > 1 and all(own.present for own in each):
         parts.append(_told(each, " in all"))
     return f"version {chosen.number}: indicated {', '.join(parts)}"
+
+
+def _store_first_spread(run: Run, chosen: Version, tariff: Tariff) -> None:
+    """With no live version to compare it with, the book's own premiums show whose prices move."""
+    db, portfolio = run.db, run.portfolio
+    if portfolio.spec.exposures.premium and not versions.find(db, portfolio, None, "live"):
+        with run.step("band the renewals' changes"):
+            bands = renewed.bands(db, Renewals.of(db, chosen).under(tariff))
+        db.insert("rating.renewal_band", bands, run_id=run.id, **chosen.key)
 
 
 def _told(some: list[Indication], whose: str) -> str:

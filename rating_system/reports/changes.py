@@ -12,14 +12,12 @@ from rating_system.store.results.review import Review
 
 # A level with less of its factor's exposure is not named on the first screen.
 _LEAST_SHARE = 0.01
+_ENDS = {"low": "from_change", "high": "below_change"}
 
 
 def in_short(review: Review) -> Iterator[Block]:
     if (impact := review.impact) is None:
-        whole = review.whole_indication
-        if whole is not None and pd.notna(renewed := whole["renewal_change"]):
-            yield Text(f"Renewals move by {shown(renewed, 'change')} on their expiring premium.")
-        yield _no_comparison(review)
+        yield from _renewals_in_short(review)
         return
     said = (
         f"The {impact['policies']:,} policies of {year_name(impact['year'])} change by "
@@ -37,7 +35,20 @@ def in_short(review: Review) -> Iterator[Block]:
     yield Text(said)
     if impact["unpriced"]:
         yield Text(f"{impact['unpriced']:,} more have no price under one of the two.", "caution")
-    yield _spread(review, impact["measure"], impact["cap"])
+    yield _spread(_bands(review), impact["measure"], impact["cap"])
+
+
+def _renewals_in_short(review: Review) -> Iterator[Block]:
+    if len(bands := review.renewal_bands):
+        change = shown(bands["charged"].sum() / bands["expiring"].sum() - 1, "change")
+        count = bands["policies"].sum()
+        yield Text(f"The {count:,} policies that renew move by {change} on their expiring premium.")
+        yield _spread(bands, "premium")
+    elif (whole := review.whole_indication) is not None and pd.notna(whole["renewal_change"]):
+        change = shown(whole["renewal_change"], "change")
+        yield Text(f"Renewals move by {change} on their expiring premium.")
+    if bands.empty or review.live_version not in (None, review.version):
+        yield _no_comparison(review)
 
 
 def _no_comparison(review: Review) -> Text:
@@ -63,9 +74,8 @@ def _bands(review: Review) -> pd.DataFrame:
     return review.of_impact("impact_band", "position").astype({"low": float, "high": float})
 
 
-def _spread(review: Review, measure: str, cap: float | None) -> Chart:
+def _spread(bands: pd.DataFrame, measure: str, cap: float | None = None) -> Chart:
     """From the band below the first that has policies, to the one above the last."""
-    bands = _bands(review)
     series = {"as rated": "policies"}
     series |= {} if cap is None else {f"capped at {cap:.0%}": "policies_when_capped"}
     filled = bands.index[bands[list(series.values())].sum(axis=1) > 0]
@@ -83,6 +93,9 @@ def _band_name(low: float, high: float) -> str:
 
 
 def premium_changes(review: Review) -> Iterator[Block]:
+    renewing = review.renewal_bands.query("policies > 0").rename(columns=_ENDS)
+    columns = [*_ENDS.values(), "policies", "expiring", "charged"]
+    yield Table("Renewals against their expiring premium", renewing[columns])
     if (impact := review.impact) is None:
         return
     if impact["cap"] is not None:
@@ -90,7 +103,7 @@ def premium_changes(review: Review) -> Iterator[Block]:
             f"With the cap, prices are first multiplied by {impact['rebalancing']:.4f}, "
             "which keeps the total."
         )
-    bands = _bands(review).rename(columns={"low": "from_change", "high": "below_change"})
+    bands = _bands(review).rename(columns=_ENDS)
     yield Table(
         f"Changes from version {impact['baseline']}",
         bands[bands["policies"] + bands["policies_when_capped"].astype(float).fillna(0) > 0].drop(

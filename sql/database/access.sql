@@ -36,7 +36,8 @@ grant insert on
     rating.uncertainty_parameter, rating.risk_multiplier, rating.capital_share, rating.loss_quantile,
     rating.monitor_level, rating.drift, rating.alert, rating.notice, rating.reserve, rating.triangle,
     rating.development_factor, rating.ultimate, rating.indication, rating.indication_year,
-    rating.renewing, rating.quote_form, rating.relativity_year, rating.one_way, rating.disparity
+    rating.renewing, rating.quote_form, rating.relativity_year, rating.one_way, rating.disparity,
+    rating.renewal_band
     to {operator};
 grant insert, delete on
     rating.level, rating.experience, rating.monitor_sum, rating.derivation, rating.scheduler,

@@ -20,6 +20,18 @@ from ({scores}) scores
 where charged is not null
 group by coverage;
 
+-- name: by_band
+-- Band 0 is below the first edge. A change is rounded, so that one at its cap is in one band.
+select width_bucket(round(1e9 * (charged / expiring - 1)) / 1e9, {edges}) as band,
+       sum(policies)::bigint as policies, sum(expiring) as expiring, sum(charged) as charged
+from (
+    select max(policies) as policies, sum(expiring) as expiring, sum(charged) as charged
+    from ({scores}) scores
+    where expiring > 0 and charged is not null
+    group by policy_id
+) policies
+group by 1;
+
 -- name: dislocated
 -- A renewal without an expiring premium is set against what the live version would charge it.
 select sum(policies * (charged is null or abs(charged / before - 1) > {change} + 1e-9)::int)::float8

@@ -55,6 +55,20 @@ from rating.indication_year;
 create or replace view bi.indication_year as
 select * from bi.indication_year_history where run_id in (select run_id from bi.indication);
 
+-- How far renewals move from their expiring premium, by band: found by `indicate` while no version is live.
+create or replace view bi.renewal_band as
+select
+    portfolio,
+    version,
+    run_id,
+    low,  -- The least change in the band, as a fraction.
+    high,  -- The change at which the next band starts.
+    policies,  -- The policies in it, each by those of its rows that have both premiums.
+    expiring,  -- Their expiring premium.
+    charged,  -- What they are charged to renew.
+    position
+from rating.renewal_band where run_id in (select run_id from bi.indication);
+
 -- The next term of each policy in force, as `renew` last priced it.
 create or replace view bi.renewal as
 select

@@ -27,7 +27,7 @@ RESULTS = """
     underwriting_backtest projected_exposure projection_backtest off_balance trend trend_point
     level_setting rate_level level_trend uncertainty_parameter risk_multiplier capital_share
     loss_quantile monitor_level drift alert reserve triangle development_factor ultimate
-    indication indication_year renewing quote_form relativity_year one_way disparity
+    indication indication_year renewing quote_form relativity_year one_way disparity renewal_band
 """
 # These take rows at any time: `verify` holds the book's to the loads, and the rest are derived.
 UNGUARDED = {

@@ -194,3 +194,28 @@ def test_the_triangles_are_those_of_the_price(rating):
             rating("run", "off-balance", "book")
     oldest = [*AUTO[2011], 1.5 * AUTO[2011][-1]]
     assert " ".join(f"{amount:,.0f}" for amount in oldest) in words(report(rating))
+
+
+@pytest.mark.parametrize(
+    ("limits", "right", "change"),
+    [
+        ("", [(-0.5, 30), (-0.01, 20), (0.2, 10)], "-21.1%"),
+        (
+            "[premium]\nmax_decrease = 0.25\nmake_up = 'none'",
+            [(-0.3, 30), (-0.01, 20), (0.2, 10)],
+            "-13.2%",
+        ),
+    ],
+)
+def test_a_first_review_spreads_the_changes_on_the_premiums_paid(rating, limits, right, change):
+    """Every policy costs 100, and they pay 160, 100 and 80."""
+    paying = [160] * 30 + [100] * 20 + [80] * 10
+    rows = {"year": 2023, "exposure": 1, "claims": 1, "losses": 100, "premium": paying}
+    indicate(rating, f"{TOTALS}premium = 'premium'\n[expenses]\n{limits}", rows)
+    bands = rating.sql("select low, policies from bi.renewal_band where policies > 0 order by low")
+    assert list(bands.itertuples(index=False)) == right
+    said = words(report(rating))
+    assert f"The 60 policies that renew move by {change} on their expiring premium" in said
+    assert "Changes in the premium charged" in said
+    rating("run", "off-balance", "book")
+    assert "expiring premium" not in words(report(rating))

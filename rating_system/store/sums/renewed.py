@@ -1,13 +1,15 @@
-"""The renewals, added up for the make-up and for the check of dislocation."""
+"""The renewals, added up for the make-up and for how far they move."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
+from rating_system.actuarial.approval.capping import CHANGES
 from rating_system.actuarial.level.make_up import Limited, Outcome
 from rating_system.actuarial.tariff.charging import Charging
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.database.connection import Database
-from rating_system.database.statements import NULL, TRUE, Sql, literal, statement
+from rating_system.database.statements import NULL, TRUE, Sql, floats, literal, statement
 from rating_system.store.prices.charged import POSTGRESQL, Term
 from rating_system.store.prices.renewals import EXPIRING_PREMIUM, Renewals
 
@@ -20,6 +22,17 @@ class Held:
     # What they would be charged with no cap, and what they pay now.
     uncapped: float
     expiring: float
+
+
+@dataclass(frozen=True)
+class Band:
+    """The policies whose premium changes by at least `low`, and by less than `high`."""
+
+    low: float | None
+    high: float | None
+    policies: int = 0
+    expiring: float = 0.0
+    charged: float = 0.0
 
 
 def held(db: Database, renewals: Renewals, by_caps: bool) -> dict[str, Held]:
@@ -53,6 +66,14 @@ def held(db: Database, renewals: Renewals, by_caps: bool) -> dict[str, Held]:
 def outcomes(db: Database, renewals: Renewals) -> dict[str, Outcome]:
     sums = db.dicts(statement("renewed.outcomes", scores=_priced(renewals)))
     return {row.pop("coverage"): Outcome(**row) for row in sums}
+
+
+def bands(db: Database, renewals: Renewals) -> list[Band]:
+    """Every band, or none if no renewal has an expiring premium."""
+    query = statement("renewed.by_band", scores=_priced(renewals), edges=floats(CHANGES))
+    sums = {row.pop("band"): row for row in db.dicts(query)}
+    ends = pairwise((None, *CHANGES, None)) if sums else ()
+    return [Band(low, high, **sums.get(at, {})) for at, (low, high) in enumerate(ends)]
 
 
 def share_moved_by_over(
