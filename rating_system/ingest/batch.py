@@ -15,6 +15,8 @@ from rating_system.portfolio.formulas import Formula
 Kind = Literal["id", "text", "level", "number", "money", "count", "date"]
 Blank = Literal["refuse", "zero", "keep"]
 
+OUTCOMES = ("claim_count", "claim_amount")
+
 
 @dataclass(frozen=True)
 class Column:

@@ -1,5 +1,8 @@
 """A pandas frame as a Parquet file, so that it goes through the one reader with its types."""
 
+import re
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from rating_system.ingest.sources import parquet
+
+_NUMBERS = ("decimal", "floating", "mixed-integer-float")
 
 
 def write(frame: pd.DataFrame, path: Path) -> None:
@@ -34,10 +39,16 @@ def _array(values: pd.Series) -> pa.Array:
     )
     if not is_printed and not pd.api.types.is_object_dtype(values):
         return pa.array(values, from_pandas=True)
+    if pd.api.types.infer_dtype(values) in _NUMBERS:
+        with suppress(pa.ArrowException, TypeError, OverflowError):
+            return pa.array(values, from_pandas=True)
     return pa.array(map(_text, values, values.isna()), pa.string())
 
 
 def _text(value: object, is_blank: bool) -> str | None:
     if isinstance(value, bytes):
         return parquet.text_of(value)
+    if isinstance(value, float | Decimal) and re.fullmatch(r"-?\d+\.\d{3}", str(value)):
+        # With a fourth decimal, it cannot be taken for thousands beside a decimal comma.
+        return f"{value}0"
     return None if is_blank else str(value).encode(errors="replace").decode()

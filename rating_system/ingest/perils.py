@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.actuarial.arrays import Mask
+from rating_system.ingest.batch import OUTCOMES
 
-_OUTCOMES = ("claim_count", "claim_amount")
 # The first of these that a coverage has a column for shows whether a row holds it.
 SIGNS_OF_COVER = ("exposure", "premium", "sum_insured")
 
@@ -17,7 +17,7 @@ def of_coverage(rows: pa.Table, coverage: str) -> pa.Table:
     """The rows with that coverage's own columns under their fields' names."""
     shared = {name: rows[name] for name in rows.column_names if "@" not in name}
     own = _own(rows, coverage)
-    for name in {*_OUTCOMES, "exposure"} & set(own):
+    for name in {*OUTCOMES, "exposure"} & set(own):
         own[name] = own[name].fill_null(pa.scalar(0).cast(own[name].type))
     return pa.table(shared | own | {"coverage": pa.repeat(coverage, len(rows))})
 
@@ -50,6 +50,6 @@ def _is_held(rows: pa.Table, coverage: str) -> Mask:
     own = _own(rows, coverage)
     signs = [name for name in SIGNS_OF_COVER if name in own][:1]
     found = np.full(len(rows), not signs)
-    for name in {*signs, *_OUTCOMES} & set(own):
+    for name in {*signs, *OUTCOMES} & set(own):
         found |= np.asarray(own[name].cast(pa.float64(), safe=False).fill_null(0)) != 0
     return found

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from rating_system.ingest.batch import Batch
+from rating_system.ingest.batch import OUTCOMES, Batch
 
-_OUTCOMES = ("claim_count", "claim_amount")
 # More bad rows than this are not slips, and have something in common.
 _FEW_ROWS, _FEW_SHARE = 2, 0.02
 
@@ -22,10 +21,8 @@ class Skipping:
     unknown: int = 0
 
     def see(self, batch: Batch) -> None:
-        names = [name for name in batch.columns if name.partition("@")[0] in _OUTCOMES]
-        values = (
-            batch.columns[name].cast(pa.float64(), safe=False).fill_null(0) for name in names[:20]
-        )
+        names = [name for name in batch.columns if name.partition("@")[0] in OUTCOMES]
+        values = (batch.columns[name].cast(pa.float64(), safe=False).fill_null(0) for name in names)
         claims = np.any([np.asarray(each) != 0 for each in values] or [np.zeros(len(batch))], 0)
         self.claiming += int(claims.sum())
         self.bad_claiming += int((claims & batch.bad).sum())

@@ -62,7 +62,8 @@ def left_out(lines: list[int]) -> str:
 def _rows(raw: RawBatch, rows: slice) -> RawBatch:
     columns = {at: cells[rows] for at, cells in raw.columns.items()}
     merged = {at: each[rows] for at, each in raw.merged.items()}
-    return replace(raw, lines=raw.lines[rows], columns=columns, merged=merged)
+    numbers = {at: cells[rows] for at, cells in raw.numbers.items()}
+    return replace(raw, lines=raw.lines[rows], columns=columns, merged=merged, numbers=numbers)
 
 
 def _sums(raw: RawBatch, converter: Converter) -> Mapping[str, float]:

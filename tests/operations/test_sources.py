@@ -30,6 +30,15 @@ def parts():
     write("", "parts/_SUCCESS")
 
 
+def test_a_folders_uncommitted_output_is_passed_over(rating):
+    parts()
+    Path("parts/_temporary/0").mkdir(parents=True)
+    write(HEADER + "z,2023,N,1,9", "parts/_temporary/0/3.csv")
+    rating.apply(TEXT)
+    rating("load", "book", "--exposures", "parts")
+    assert rating.execute(TOTALS) == [(3, 1.75, "0.7")]
+
+
 @pytest.mark.parametrize("text", [TEXT, TEXT.replace('policy_id = "id", ', "")])
 @pytest.mark.parametrize(
     "words",

@@ -61,6 +61,7 @@ def files_of(paths: Iterable[Path]) -> list[Path]:
             pattern = f"{glob.escape(str(path))}/**" if path.is_dir() else str(path)
             matches = (Path(each) for each in sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
             own = [each for each in matches if each.is_file() and not _is_aside(each)]
+            own = [each for each in own if not (path.is_dir() and _is_unfinished(each, path))]
             if not own:
                 raise RatingError(f"{path}: there are no files there")
         found |= {each.resolve(): each for each in own}
@@ -75,3 +76,9 @@ def _is_aside(path: Path) -> bool:
         "thumbs.db",
         "desktop.ini",
     )
+
+
+def _is_unfinished(file: Path, folder: Path) -> bool:
+    """Spark keeps uncommitted output in `_temporary`. A folder such as `_year=2024` has data."""
+    within = file.parent.relative_to(folder).parts
+    return any(name.startswith("_") and "=" not in name for name in within)

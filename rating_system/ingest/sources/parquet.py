@@ -45,8 +45,13 @@ class Parquet:
                     columns = {
                         at: self._cells(batch, self._names[at], at in numeric) for at in positions
                     }
+                    numbers = {
+                        at: self._cells(batch, name, numeric=True)
+                        for at, name in zip(positions, names, strict=True)
+                        if at not in numeric and _has_fractions(batch[name].type)
+                    }
                     lines = np.arange(read + 1, (read := read + len(batch)) + 1)
-                    yield RawBatch(lines, columns, read / file.metadata.num_rows)
+                    yield RawBatch(lines, columns, read / file.metadata.num_rows, numbers=numbers)
         except (pa.ArrowException, OSError) as error:
             raise RatingError(f"{self.name}: cannot be read as Parquet ({error})") from None
 
@@ -83,6 +88,13 @@ def text_of(value: object) -> str | None:
     return None if value is None else str(value)
 
 
+def _has_fractions(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        return _has_fractions(kind.value_type)
+    tests = pa.types.is_floating, pa.types.is_decimal, pa.types.is_duration
+    return any(test(kind) for test in tests)
+
+
 def _plain(column: pa.Array, numeric: bool) -> pa.Array:
     """Numbers that are wanted as numbers stay typed, and a duration is days; the rest is text."""
     if pa.types.is_dictionary(column.type):
@@ -101,8 +113,7 @@ def _plain(column: pa.Array, numeric: bool) -> pa.Array:
             exact = 2**53 if column.type == pa.float64() else 2**24
             whole = [f"{v:.0f}" if v and v % 1 == 0 and abs(v) < exact else None for v in values]
             return pc.coalesce(pa.array(whole, pa.string()), column.cast(pa.string()))
-    is_number = pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)
-    if numeric and is_number:
+    if numeric and _has_fractions(column.type):
         return column
     if pa.types.is_nested(column.type) or "binary" in str(column.type):
         return pa.array(map(text_of, column.to_pylist()), pa.string())

@@ -45,6 +45,9 @@ class RawBatch:
     ragged: Sequence[Ragged] = field(default_factory=list)
     # By position: the cells that only repeat the one above, with which they are merged.
     merged: Mapping[int, Mask] = field(default_factory=dict)
+    # By position: a column that has true numbers and was asked for as text, as it is when asked
+    # for as numbers. Its text would be misread by a decimal comma.
+    numbers: Mapping[int, pa.Array] = field(default_factory=dict)
 
     def kept(self, rows: Mask) -> "RawBatch":
         return replace(
@@ -52,6 +55,7 @@ class RawBatch:
             lines=self.lines[rows],
             columns={at: cells.filter(rows) for at, cells in self.columns.items()},
             merged={at: each[rows] for at, each in self.merged.items()},
+            numbers={at: cells.filter(rows) for at, cells in self.numbers.items()},
         )
 
 

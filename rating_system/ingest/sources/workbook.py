@@ -99,9 +99,12 @@ class Workbook:
     def batches(self, positions: Sequence[int], numeric: Collection[int]) -> Iterator[RawBatch]:
         rows = self._rows()
         while batch := list(islice(rows, _BATCH_ROWS)):
-            columns = {
-                at: pa.array([_text(row[at], at in numeric) for _, row in batch], pa.string())
-                for at in positions
+            cells = {at: [row[at] for _, row in batch] for at in positions}
+            columns = {at: _texts(own, at in numeric) for at, own in cells.items()}
+            fractions = {
+                at: _texts(own, numeric=True)
+                for at, own in cells.items()
+                if at not in numeric and any(isinstance(x, float) and x % 1 for x in own)
             }
             numbers = [number for number, _ in batch]
             merged = {
@@ -109,7 +112,7 @@ class Workbook:
                 for at in (positions if self._merged else ())
             }
             progress = numbers[-1] / (self._sheet.total_height + 1)
-            yield RawBatch(np.array(numbers) + 1, columns, progress, merged=merged)
+            yield RawBatch(np.array(numbers) + 1, columns, progress, (), merged, fractions)
 
     def _rows(self) -> Iterator[tuple[int, list[Any]]]:
         """Those below the header that are not blank. A merged cell holds for all of its rows."""
@@ -161,6 +164,10 @@ def _check_size(path: Path, name: str) -> None:
         packed = path.stat().st_size * limits.MOST_PACKING_RATIO
         if size > min(limits.MOST_WORKBOOK_BYTES, max(packed, limits.PACKING_RATIO_FROM_BYTES)):
             raise RatingError(f"{name}: unpacks to {size:,} bytes, over the limit; save it as CSV")
+
+
+def _texts(cells: Sequence[Any], numeric: bool) -> pa.Array:
+    return pa.array([_text(cell, numeric) for cell in cells], pa.string())
 
 
 def _text(cell: Any, numeric: bool = False) -> str:

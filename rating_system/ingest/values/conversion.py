@@ -64,6 +64,8 @@ class Converter:
         return batch
 
     def add(self, batch: Batch, column: Column, cells: pa.Array) -> None:
+        if column.is_numeric:
+            cells = batch.raw.numbers.get(self.positions[column.name], cells)
         if pa.types.is_string(cells.type):
             cells = self.without_errors(batch, column, cells)
         if (
