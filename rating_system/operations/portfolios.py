@@ -15,6 +15,8 @@ from rating_system.store.history.journal import Request
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.rates import versions
 
+_DOUBTFUL_LOADING = 3
+
 
 def apply(server: Server, path: Path) -> Outcome:
     source = read_text(path)
@@ -38,6 +40,8 @@ def apply(server: Server, path: Path) -> Outcome:
             if live := versions.find(run.db, run.portfolio, None, "live"):
                 notes = Pricing(live.book(), versions.tariff(run.db, live)).about_remapping()
                 run.warn(*(f"version {live.number}: {note}" for note in notes))
+        if (loading := spec.off_balance.expense_loading or 0) > _DOUBTFUL_LOADING:
+            run.warn(f"off_balance.expense_loading adds {loading:,.0%}; for 25%, write 0.25")
         if portfolios.is_waiting(run.db, spec.name):
             run.warn(
                 f"the change to [checks] waits for an approver's `rating accept {spec.name}`; "

@@ -135,10 +135,6 @@ class Indication(Section):
             raise ValueError(f"complement: {value:g} is no {kind.replace('_', ' ')}")
         return kind, value
 
-    def latest_premium_of(self, coverage: str) -> float | Literal["earned"] | None:
-        stated = self.latest_premium
-        return stated.get(coverage) if isinstance(stated, dict) else stated
-
     def changes_of(self, coverage: str) -> list[RateChange]:
         own = (each for each in self.rate_changes or () if each.coverage in (None, coverage))
         return sorted(own, key=lambda each: each.date)

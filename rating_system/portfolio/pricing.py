@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from rating_system.portfolio.models import Filter
 from rating_system.portfolio.section import (
     Level,
+    LossRatio,
     Percent,
     Positive,
     Section,
@@ -37,13 +38,13 @@ class Underwriting(Section):
     barred: tuple[str, ...] = ()
     mandatory: tuple[Level, ...] = ()
     scenarios: Scenarios = Scenarios()
-    target_loss_ratio: Positive | None = None
+    target_loss_ratio: LossRatio | None = None
     cutoff: Percent | Literal["target"] | None = None
     acceptance: Percent = 0
     refer_cutoff: Percent | None = None
     threshold: Literal["average"] | Positive | dict[str, Positive] | None = None
     threshold_basis: Literal["coverage", "policy"] = "coverage"
-    max_loss_ratio: Positive | None = None
+    max_loss_ratio: LossRatio | None = None
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -74,7 +75,7 @@ class OffBalance(Section):
     growth: Annotated[float, Field(gt=-1)] = 0.0
     pooled_ages: Annotated[int, Field(ge=1)] | None = None
     basis: Literal["current", "projected", "projected_losses"] = "current"
-    target_loss_ratio: Positive | None = None
+    target_loss_ratio: LossRatio | None = None
     expense_loading: Annotated[float, Field(ge=0)] | None = None
 
     @model_validator(mode="after")

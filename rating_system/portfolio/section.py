@@ -1,5 +1,6 @@
 """What every section of the portfolio file has in common."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -38,9 +39,9 @@ class Section(BaseModel):
 Value = TypeVar("Value")
 
 
-def for_coverage(stated: Value | dict[str, Value] | None, coverage: str) -> Value | None:
+def for_coverage(stated: Value | Mapping[str, Value] | None, coverage: str) -> Value | None:
     """Many keys take one value for every coverage, or a table of them by coverage."""
-    return stated.get(coverage) if isinstance(stated, dict) else stated
+    return stated.get(coverage) if isinstance(stated, Mapping) else stated
 
 
 def _as_text(value: Any) -> Any:
@@ -60,6 +61,7 @@ def as_fraction(value: float) -> float:
 
 
 STORED = {"is_stored": True}
+_SURELY_PER_CENT = 10
 
 
 def zone(name: str) -> ZoneInfo:
@@ -75,12 +77,19 @@ def _zone(name: str, info: ValidationInfo) -> str:
     return name
 
 
+def _loss_ratio(value: float, info: ValidationInfo) -> float:
+    if value >= _SURELY_PER_CENT and info.context != STORED:
+        raise ValueError("should be a fraction: write 0.65 for 65%")
+    return value
+
+
 Zone = Annotated[str, AfterValidator(_zone)]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 Level = Annotated[Name, BeforeValidator(_as_text)]
 Year = Annotated[int, Field(ge=0, le=9999)]
 Years = Annotated[tuple[Year, Year], AfterValidator(_in_order)]
 Positive = Annotated[float, Field(gt=0)]
+LossRatio = Annotated[Positive, AfterValidator(_loss_ratio)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 YearlyRate = Annotated[float, Field(strict=True), AfterValidator(as_fraction)]

@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from rating_system.portfolio.section import Positive, Section, Year, YearlyRate
+from rating_system.portfolio.section import LossRatio, Positive, Section, Year, YearlyRate
 
+_BY_RATIO = "bornhuetter_ferguson"
 _MONTHS_IN = {"day": 12 / 365.25, "week": 84 / 365.25, "month": 1, "year": 12}
 
 
@@ -65,13 +66,11 @@ class Selections(Section):
     tail: Annotated[float, Field(ge=0.5, le=10)] | Literal["fitted"] | None = None
     tail_from: Annotated[int, Field(ge=12, le=1200)] | None = None
     by_age: Links | ByAge = Field(default_factory=dict)
-    expected_loss_ratio: Positive | None = None
+    expected_loss_ratio: LossRatio | None = None
     trend: YearlyRate | None = None
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        if self.expected_loss_ratio and self.method != "bornhuetter_ferguson":
-            raise ValueError('expected_loss_ratio needs method = "bornhuetter_ferguson"')
         for measure in ("claim_count", "claim_amount"):
             if len({age % 12 for age in self.links(measure, has_triangle=False)}) > 1:
                 raise ValueError("by_age: each link ratio spans a year, so space the ages by 12")
@@ -98,13 +97,25 @@ class Development(Selections):
             raise ValueError(f"factors by year leave nothing for {min(rest)} to do; drop them")
         return self
 
+    @model_validator(mode="after")
+    def _uses_each_ratio(self) -> Self:
+        own = (self.of(name) for name, each in self.coverages.items() if each.expected_loss_ratio)
+        if any(each.method != _BY_RATIO for each in own) or (
+            self.expected_loss_ratio and self.method != _BY_RATIO
+        ):
+            raise ValueError(f'expected_loss_ratio needs method = "{_BY_RATIO}"')
+        return self
+
     @property
     def is_by_year(self) -> bool:
         return bool(self.claim_count or self.claim_amount)
 
     def of(self, coverage: str) -> Selections:
         own = self.coverages.get(coverage, Selections())
-        return self.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+        keys = {key: getattr(own, key) for key in own.model_fields_set}
+        if keys.get("method", self.method) != _BY_RATIO:
+            keys["expected_loss_ratio"] = None
+        return self.model_copy(update=keys)
 
     def of_counts(self, year: int) -> float:
         return self.claim_count.get(year, 1.0)

@@ -40,7 +40,9 @@ class Indications:
         live = versions.find(db, version.portfolio, None, "live")
         levels = leveling.as_it_stands(db, version, spec.is_trended)
         if not (levels and levels.losses.is_money and levels.priced):
-            raise RatingError("an indication needs claim amounts, in the book and in the plan")
+            raise RatingError(
+                "an indication needs claim amounts, in the book and the plan; map them, and refit"
+            )
         spec.require_coverages(levels.levels)
         tariff = levels.pricing.tariff
         if not (spec.is_indicated or spec.off_balance.loading or tariff.has_premium):
@@ -114,7 +116,7 @@ def _judgements(version: Version, tariff: Tariff, name: str, capital: float | No
         in_years(at.priced_for) if at and at.priced_for else None,
         spec.review.term_months / 12,
         for_coverage(rules.premium_trend, name) or 0.0,
-        rules.latest_premium_of(name),
+        for_coverage(rules.latest_premium, name),
         rules.full_credibility if spec.has_counts else None,
         rules.complement_of(name),
         for_coverage(rules.selected, name),

@@ -242,6 +242,18 @@ def test_a_tail_holds_as_the_triangle_grows_only_with_its_age(rating):
     assert rating.prices(3, risk=["a"]) == pytest.approx([100])
 
 
+def test_a_fitted_tail_starts_at_the_last_age_whatever_tail_from_says(rating):
+    """What is left to grow halves each year, so the tail is the product of the later links."""
+    paid = 1000 * np.cumprod([1, *(1 + 0.4 / 2 ** np.arange(4))])
+    years = {year: list(paid[: 2024 - year]) for year in range(2019, 2024)}
+    rating.apply(GROUPED + '[development]\ntail = "fitted"\ntail_from = 24')
+    rating.load(grouped(years, a=lambda year: (1e4, 0.1, years[year][-1])))
+    rating.load(cells(years), table="triangle")
+    rating("run", "develop", "book")
+    right = paid[-1] * np.prod(1 + 0.4 / 2 ** np.arange(4, 40))
+    assert ultimates(rating).claim_amount[2019] == pytest.approx(right, rel=1e-4)
+
+
 def test_a_rise_in_rates_does_not_raise_what_cape_cod_expects(rating):
     rows = grouped(range(2019, 2024), a=lambda year: (1e4, 0.1, 500 if year == 2023 else 1000))
     rating.apply(

@@ -56,6 +56,20 @@ def test_a_pin_holds_for_every_risk(rating, keys):
     rating("verify", "book")
 
 
+@pytest.mark.parametrize(("term", "cell"), [("area:last", "B:C"), ("last:area", "C:B")])
+def test_a_pin_names_its_levels_in_the_order_of_its_own_term(rating, term, cell):
+    text = TOTALS.replace("[factors]", '[factors]\nlast = { column = "last", base = "A" }')
+    keys = f'terms = ["area", "last", "area:last"]\nselected."{term}".pin."{cell}" = 2'
+    cells = pd.DataFrame(
+        [(area, last) for area in "ABC" for last in "ABC"], columns=["area", "last"]
+    )
+    rating.refit(text + keys, cells.assign(age=40, x=0, policies=1000, n=100))
+    table = rating.relativities("area:last")
+    assert table["B:C"] == pytest.approx(2)
+    assert table["C:B"] < 1.5
+    rating("verify", "book")
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

@@ -2,6 +2,7 @@ import pytest
 
 from rating_system.errors import RatingError
 from rating_system.portfolio import parse, read_text
+from rating_system.portfolio.file import stored
 from tests.books import MOTOR, portfolio
 
 
@@ -52,6 +53,9 @@ from tests.books import MOTOR, portfolio
             "schedule.nightly: '61 * * * *' is not a cron time",
         ),
         (MOTOR + '[schedule]\ntimezone = "Mars/Olympus"', "is not a time zone"),
+        (MOTOR + "[off_balance]\ntarget_loss_ratio = 65", "write 0.65 for 65%"),
+        (MOTOR + "[underwriting]\nmax_loss_ratio = 120", "max_loss_ratio: should be a fraction"),
+        (MOTOR + "[development.coverages.all]\nexpected_loss_ratio = 0.6", "needs method"),
     ],
     ids=lambda value: "" if "\n" in value else value,
 )
@@ -73,3 +77,24 @@ def test_the_file_reads_as_editors_save_it(tmp_path, encoding):
         MOTOR.replace("book", "자동차").replace("\n", "\r\n").encode(encoding)
     )
     assert parse(read_text(tmp_path / "p.toml")).name == "자동차"
+
+
+def test_a_stored_file_opens_though_it_would_now_be_refused():
+    text = MOTOR + "[off_balance]\ntarget_loss_ratio = 65"
+    assert stored(text, "book").off_balance.target_loss_ratio == 65
+
+
+def test_a_loading_that_looks_like_a_percentage_is_told(rating):
+    assert "adds 2,500%" in rating.apply(MOTOR + "[off_balance]\nexpense_loading = 25").err
+
+
+def test_a_loss_ratio_goes_only_to_the_coverages_whose_method_takes_one():
+    keys = """[development]
+    method = "bornhuetter_ferguson"
+    expected_loss_ratio = 0.7
+    coverages.glass.method = "cape_cod"
+    coverages.theft.expected_loss_ratio = 0.6
+    """
+    development = parse(MOTOR + keys).development
+    ratios = [development.of(name).expected_loss_ratio for name in ("fire", "glass", "theft")]
+    assert ratios == [0.7, None, 0.6]

@@ -8,7 +8,7 @@ from scipy import special
 
 from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.capital.model import FLOOR, Coverage
-from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.errors import MethodError, lacking_prices
 
 LEAST_YEARS = 3
 SIGNIFICANT = 0.05
@@ -39,7 +39,7 @@ class Setting:
         if missing := [
             f"{year:.0f}" for year in history.years if int(year) not in self.price_index
         ]:
-            raise MethodError(f"[price_index] lacks {', '.join(missing)}")
+            raise lacking_prices(missing)
         levels = np.array([self.price_index[int(year)] for year in history.years])
         return np.asarray(levels / levels[-1])
 

@@ -47,8 +47,9 @@ class Ladder:
     def _selected(self) -> Array:
         """The links and then the tail. Selections at other ages move the pattern about them."""
         ages, tail = self.triangle.ages, self.asked_tail
-        tail = self._fitted_tail if isinstance(tail, str) else tail
-        if tail and self.tail_from:
+        if isinstance(tail, str):
+            tail = self._fitted_tail
+        elif tail and self.tail_from:
             rest = tail / self._indicated[ages[:-1] > self.tail_from - 6].prod()
             tail = max(rest, 1.0) if tail > 1 else min(rest, 1.0)
         found = np.append(self._indicated, tail or 1.0)

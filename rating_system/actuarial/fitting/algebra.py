@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from rating_system.actuarial.arrays import Array
-from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.errors import unconverged
 
 
 class Cholesky:
@@ -22,7 +22,7 @@ class Cholesky:
             # The transpose is the same matrix, in the order that spares LAPACK a copy.
             self._factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
         if failed:
-            raise MethodError("the fit did not converge: its terms are too nearly alike")
+            raise unconverged(": its terms are too nearly alike")
 
     def solve(self, vector: Array) -> Array:
         return np.asarray(self._scale * lapack.dpotrs(self._factor, self._scale * vector)[0])

@@ -44,4 +44,6 @@ def double_glm(estimator: Estimator, mean: Fit, terms: Sequence[Term]) -> tuple[
         if np.abs(mean.eta - before.eta).max() < 1e-8:
             at_base = float(np.exp(-precision.table(INTERCEPT)[0]))
             return replace(mean, pearson_dispersion=at_base), precision
-    raise MethodError(f"the dispersion model did not converge in {MOST_ROUNDS} rounds")
+    raise MethodError(
+        f"the dispersion model did not converge in {MOST_ROUNDS} rounds; drop a term of it"
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from rating_system.actuarial.arrays import Array
-from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.errors import unconverged
 from rating_system.actuarial.fitting import threads
 from rating_system.actuarial.fitting.algebra import Cholesky
 from rating_system.actuarial.fitting.blocks import Block
@@ -168,7 +168,7 @@ class _Newton:
                 if (refined := self.family.refined(self.eta)) is None:
                     return iteration
                 self.family = refined
-        raise MethodError(f"the fit did not converge in {MOST_ITERATIONS} iterations")
+        raise unconverged(f" in {MOST_ITERATIONS} iterations")
 
     def information(self) -> Cholesky:
         if (expected := self.family.information(self.eta)) is None:
@@ -229,7 +229,7 @@ class _Newton:
             if after <= before or (math.isfinite(after) and length * reach < 1e-5):
                 return length
             length /= 2
-        raise MethodError("the fit did not converge: no step improves it")
+        raise unconverged(": no step improves it")
 
 
 def _starting_point(

@@ -14,7 +14,7 @@ from rating_system.actuarial.fitting.families import Exponential, Lognormal
 from rating_system.actuarial.fitting.glm import Fit
 from rating_system.actuarial.learning import controls, every_risk, exits, powers
 from rating_system.actuarial.learning.automatic import automatic, main_effects
-from rating_system.actuarial.learning.selection import Scale, Selection, selected
+from rating_system.actuarial.learning.selection import Scale, Selection, in_order_of, selected
 from rating_system.actuarial.learning.shrinkage import (
     Strength,
     at_multiple,
@@ -216,6 +216,7 @@ def finish(estimator: Estimator, fit: Fit, recipe: Recipe) -> Learned:
         return Learned(
             estimator, fit, selected(fit, estimator.cells, rules, scale, False), precision=precision
         )
+    rules = {term: in_order_of(fit.block(term), term, rule) for term, rule in rules.items()}
     chosen = selected(every_risk.tied(fit, estimator, rules), estimator.cells, rules, scale)
     every_risk.require_held(chosen, estimator, rules, scale, recipe.kin)
     return Learned(estimator, fit, chosen, precision=precision)

@@ -69,7 +69,7 @@ def selected(
         if (first := next(changes, None)) is None:
             return _with_total_of(indicated, fit, cells) if scale else fit
         fit = holding(fit, first[0], *first[1])
-    raise MethodError("the selected relativities did not settle")
+    raise MethodError("the selected relativities did not settle; loosen a min, a max or a round")
 
 
 def _with_total_of(indicated: Fit, fit: Fit, cells: Cells) -> Fit:
@@ -105,6 +105,17 @@ def _recentred(fit: Fit, term: Term, rows: Mask, table: Array) -> Fit:
 
 def _names(block: Block) -> list[str]:
     return [":".join(levels) or "per unit" for levels in block.levels]
+
+
+def in_order_of(block: Block, term: Term, rule: Selection) -> Selection:
+    """A pin on `b:a` names its levels in that order, though the table is `a:b`."""
+    if term.axes == block.term.axes:
+        return rule
+    order = [block.term.axes.index(part) for part in term.axes]
+    names = {":".join(each[at] for at in order): ":".join(each) for each in block.levels}
+    if not set(rule.pins) <= set(names):
+        return rule
+    return replace(rule, pins={names[level]: pin for level, pin in rule.pins.items()})
 
 
 def _pins(block: Block, rule: Selection) -> tuple[Mask, Array]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.errors import lacking_prices
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,4 +89,4 @@ class Basis:
         needed = (year for year in years if self.holds(year) or year == self.priced_in)
         missing = [str(year) for year in needed if year not in self.price_index]
         if missing and self.priced_in is not None:
-            raise MethodError(f"[price_index] lacks {', '.join(missing)}")
+            raise lacking_prices(missing)

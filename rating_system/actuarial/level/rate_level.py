@@ -13,7 +13,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.errors import MethodError, lacking_prices
 from rating_system.actuarial.level.course import Course, Outlook, course_of, credibility
 from rating_system.actuarial.level.ledger import Ledger
 from rating_system.actuarial.level.periods import Window
@@ -52,7 +52,7 @@ class Level:
         ledger = window.with_moving_cap(ledger, base.year if base else None)
         level = cls(ledger, window, base)
         if base and level.used["amount"].isna().any():
-            raise MethodError(f"[price_index] lacks {base.year}")
+            raise lacking_prices([base.year])
         if outlook is None or ledger.years.empty:
             return level
         times, priced_in = ledger.years["time"], ledger.basis.priced_in
