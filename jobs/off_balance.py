@@ -41,7 +41,7 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
         run.warn(f"version {chosen.number} is no longer open, so its base rate stays as it was")
 
     with run.step("find the level"):
-        window = leveling.window_of(db, pricing.book)
+        window = leveling.window_of(pricing.book)
         found = Levels.of(db, pricing, window, base, trended=bool(pricing.tariff.trends))
     if chosen.is_open:
         run.warn(*leveling.set_level(db, chosen, found, run.id))

@@ -26,7 +26,7 @@ def trend(run: Run, version: int | None = None) -> str:
     if not (book.spec.has_counts or book.spec.has_amounts):
         raise RatingError("a trend needs claims: map their counts or their amounts")
     chosen = run.working_on(version, "candidate") if to or version else None
-    pricing, window = _expecting(run, chosen), leveling.window_of(db, book)
+    pricing, window = _expecting(run, chosen), leveling.window_of(book)
 
     if not (to and chosen and chosen.is_open):
         with run.step("total the periods"):

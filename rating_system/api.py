@@ -1,6 +1,5 @@
 """The Python API: the commands' operations, with DataFrames in and out."""
 
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from datetime import date
@@ -11,6 +10,7 @@ import pandas as pd
 
 from rating_system.arguments import Data, as_file, as_path, checked, plain
 from rating_system.database import queries
+from rating_system.database.connecting import is_foreign
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
 from rating_system.operations import (
@@ -44,7 +44,7 @@ class Rating:
     def __init__(self, url: "str | URL | Engine | None" = None) -> None:
         """Of a SQLAlchemy engine, the URL is taken."""
         text = _as_text(getattr(url, "url", url)) if url else ""
-        if re.match(r"(?!postgres)[\w+]+://", text):
+        if is_foreign(text):
             raise RatingError(
                 "the rating database is PostgreSQL; give any other to `load`, as its source"
             )

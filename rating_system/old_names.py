@@ -94,7 +94,7 @@ MOVED = {
     "store.monitoring": "store.sums.by_level",
     "store.periods": "retired.level store.results.levels",
     "store.plans": "store.sums.of_plan",
-    "store.portfolios": "store.book.portfolios",
+    "store.portfolios": "store.book.portfolios retired.tables",
     "store.pricing": "store.prices.pricing store.prices.referrals",
     "store.queries": "database.queries",
     "store.restating": "store.book.restating",

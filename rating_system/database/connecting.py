@@ -26,6 +26,11 @@ def actor() -> str:
     return f"uid {os.getuid()}"
 
 
+def is_foreign(url: str) -> bool:
+    """Whether it is SQLAlchemy's URL for a database other than PostgreSQL."""
+    return bool(re.match(r"(?!postgres)[\w+]+://", url))
+
+
 def conninfo(url: str) -> str:
     """The URL as libpq takes it. Its own complaints quote the text, password and all."""
     url = re.sub(r"^postgres(ql)?\+\w+://", "postgresql://", url)

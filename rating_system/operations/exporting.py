@@ -25,7 +25,8 @@ def as_query(
         registered = portfolios.get(db, portfolio)
         chosen = versions.get(db, registered, version, "live or newest")
         scoring = Scoring.of(db, chosen)
-        inclusive = chosen.spec.exposures.end_inclusive or loads.end_inclusive(db, registered)
+        stated = chosen.spec.exposures.end_inclusive
+        inclusive = loads.applicants_end_inclusive(db, registered, stated)
     has_rules = any(card.has_rules for card in scoring.cards)
     if has_rules:
         log.warning("the query does not apply the underwriting rules; `bi.quote` does")

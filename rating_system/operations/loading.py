@@ -1,7 +1,6 @@
 """Loading files and queries into a portfolio's book, and reverting a load."""
 
 import os
-import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from rating_system.database import citus, queries
+from rating_system.database.connecting import is_foreign
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.reader import Reader, headings_of, position_of
@@ -192,7 +192,7 @@ def _refuse_a_shared_sheet(spec: Portfolio, path: Path, wanted: list[str]) -> No
 
 def _dump(run: Run, query: Query, write: Callable[[bytes], object]) -> None:
     source = query.source or os.environ.get("RATING_SOURCE_URL") or run.server.address()
-    if isinstance(source, str) and not re.match(r"(?!postgres)[\w+]+://", source):
+    if isinstance(source, str) and not is_foreign(source):
         return watching.aside(run, partial(queries.dump, source, query.text, write))
     from rating_system.database import foreign
 

@@ -51,7 +51,8 @@ def quote(
         columns = _one_source_an_age(scoring, _columns(scoring), header)
         columns, joined = _left_to_lookups(registered.spec, columns, joined, header)
         reader = Reader(source, columns, settings, loads.known_levels(db, registered))
-        inclusive = chosen.spec.exposures.end_inclusive or loads.end_inclusive(db, registered)
+        stated = chosen.spec.exposures.end_inclusive
+        inclusive = loads.applicants_end_inclusive(db, registered, stated)
         today = on or portfolios.today(db, portfolio)
         batches = (_with_histories(scoring, _born(chosen.spec, each, today)) for each in reader)
         batches = (_with_terms(batch, bool(inclusive)) for batch in batches)

@@ -1,6 +1,7 @@
 """A tariff being put together from the rows of a rate table."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -175,13 +176,15 @@ class Draft:
         # Published tables often leave out the base level.
         factor = self._spec.all_factors[term.factors[0]]
         is_plain = [part.form for part in term.parts] == ["levels"] and factor.is_category
-        if (
-            is_plain
-            and factor.base is not None
-            and all(rate.indicated != 1 for rate in rates.values())
-        ):
+        if is_plain and factor.base is not None:
             base = (self._level(term.parts[0], str(factor.base)),)
-            rates = {base: Rate(base, 1.0, 1.0)} | rates
+            if all(rate.indicated != 1 for rate in rates.values()):
+                rates = {base: Rate(base, 1.0, 1.0)} | rates
+            elif base not in rates:
+                self.notes.append(
+                    f"{model}, {term}: another level is at 1, so the base {base[0]!r} is not "
+                    "taken to be, and will be referred; give it a row"
+                )
         return RateTable(term, tuple(rates.values()))
 
 
@@ -204,6 +207,8 @@ def _amount(row: dict[str, Any]) -> float:
 
 
 def _number(text: str) -> float:
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+        raise RatingError(f"{text!r} reads as two different numbers; write it without the comma")
     try:
         if math.isfinite(value := float(text.replace(",", "."))):
             return value

@@ -25,7 +25,10 @@ def disparities(
     found: list[Disparity] = []
     for name in factors:
         if book.spec.factors[name].is_number:
-            raise RatingError(f"{name} is a number in version {version.number}, and has no groups")
+            raise RatingError(
+                f"{name} is a number in version {version.number}, and has no groups; "
+                "give it bands, and refit"
+            )
         priced = by_group.priced(db, scoring, name, year)
         losses = by_group.losses(db, scoring, name)
         found += disparity.of_factor(name, priced, losses)

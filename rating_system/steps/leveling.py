@@ -141,7 +141,7 @@ def _outlook(pricing: Pricing, coverage: str, years: list[int]) -> Outlook | Non
     return None
 
 
-def window_of(db: Database, book: Book) -> Window:
+def window_of(book: Book) -> Window:
     return Window(maturity.unusable_years(book), book.portfolio.spec.trend.years)
 
 
@@ -159,7 +159,10 @@ def base_year_of(db: Database, version: Version) -> BaseYear | None:
 def set_level(db: Database, version: Version, found: Levels, run_id: int) -> list[str]:
     """Write the base-rate adjustments, with their exhibit and bridge, and give the warnings."""
     if not any(level.is_known for level in found.levels.values()):
-        raise RatingError("no priced row of the usable years has a loss to set the level by")
+        raise RatingError(
+            "no priced row of the usable years has a loss to set the level by; "
+            "load claims, or widen the years"
+        )
     tariff, is_undone = _with_expenses(version, found)
     versions.write_plan_factors(db, version, tariff)
     stored.store_levels(db, version, list(found.priced.values()), run_id)
@@ -198,7 +201,7 @@ def as_it_stands(db: Database, version: Version, trended: bool = False) -> Level
         return None
     book.require_loaded(db, [*pricing.needs, "claim_count", "claim_amount"])
     trended = trended or bool(tariff.trends)
-    found = Levels.of(db, pricing, window_of(db, book), base_year_of(db, version), trended)
+    found = Levels.of(db, pricing, window_of(book), base_year_of(db, version), trended)
     return replace(found, levels={n: _as_trended(each, tariff) for n, each in found.levels.items()})
 
 

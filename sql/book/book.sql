@@ -1,4 +1,4 @@
--- Reading a portfolio's rows. Every join, group and window includes policy_id, so that Citus can
+-- Reading a portfolio's rows. Every join and window includes policy_id, so that Citus can
 -- do it on the workers. PostgreSQL drops the left joins here when nothing reads their columns.
 
 -- name: changed

@@ -104,10 +104,10 @@ begin
             if wanted @> '{"is_birth": true}' and (cells ->> (wanted ->> 'name'))::date > coalesce(start, today) then
                 perform rating.refuse_cell(wanted ->> 'heading', cells ->> (wanted ->> 'name'), 'is a birth after the start');
             elsif wanted ->> 'name' = 'end_date' then
-                finish := (cells ->> 'end_date')::date + (form @> '{"end_inclusive": true}' or coalesce((
+                finish := (cells ->> 'end_date')::date + coalesce((form ->> 'stated_end_inclusive')::boolean, (
                     select end_inclusive from rating.standing_load
                     where portfolio = form ->> 'portfolio' and end_inclusive is not null order by load_id desc limit 1
-                ), false))::integer;
+                ), false)::integer;
                 if finish < start then
                     perform rating.refuse_cell(wanted ->> 'heading', cells ->> 'end_date', 'is before the start date');
                 end if;

@@ -9,7 +9,7 @@ import pytest
 from rating_system.ingest.batch import Column
 from rating_system.portfolio import parse
 from rating_system.store.prices import form_columns
-from tests.books import MOTOR, motor, portfolio
+from tests.books import EXPOSURES, MOTOR, motor, portfolio
 from tests.command_line import write
 from tests.ingest.test_formulas import WITHOUT_AN_ANSWER, WORKED
 from tests.jobs.test_experience_rating import HISTORY, unequal_book
@@ -214,3 +214,30 @@ def test_the_exported_query_caps_renewals(rating):
     ran = rating("export", "book", "--format", "sql", "--table", 'rates.my "book"')
     assert 'from "rates"."my ""book""" a' in ran.out
     assert "with --renewals" in ran.err
+
+
+def test_the_exported_query_charges_at_least_one_step(rating):
+    rows = yearly(("P", 2023, 40, 0.005, None, 0))
+    live(rating, YEARLY + CAPS + "round = 5", rows)
+    query = rating("export", "book", "--format", "sql", "--renewals").out
+    assert list(on_sqlite(query, rows.assign(expiring=None, past=0)).charged) == [5]
+
+
+def test_a_stated_end_of_terms_overrules_the_books_own(rating):
+    dated = EXPOSURES.replace(
+        'year = "year"\nexposure = "exposure"', 'start_date = "from"\nend_date = "to"'
+    )
+    model = '[models.frequency]\ntarget = "frequency"\n[off_balance]\nexpense_loading = 0'
+    term = {"id": "a", "from": "2023-01-01", "to": "2023-12-31"}
+    rating.apply(dated + model)
+    rating.load([term | {"premium": 1, "claims": 1, "paid": 365}])
+    rating.apply(f"{dated}end_inclusive = false\n{model}")
+    for job in ("refit", "off-balance"):
+        rating("run", job, "book")
+    rating("approve", "book", 1, "--reason", "for a test")
+    year = [term | {"id": "new", "to": "2024-01-01"}]
+    assert list(assert_quoted_alike(rating, year).charged) == pytest.approx([365])
+    query = rating("export", "book", "--format", "sql").out
+    assert list(on_postgresql(rating.url, query, pd.DataFrame(year)).charged) == pytest.approx(
+        [365]
+    )

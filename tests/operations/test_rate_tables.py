@@ -100,3 +100,25 @@ def test_a_faulty_rate_table_is_refused(rating, old, new, message):
     refusal = rating.refused("import", "book", write(TARIFF.replace(old, new), "tariff.csv"))
     assert message in refusal
     assert rating.rows("versions", "book") == []
+
+
+RATES = "model,factor,level,level_2,relativity\nfrequency,(Intercept),,,0.1\n"
+
+
+def test_a_limit_that_reads_two_ways_is_refused(rating):
+    rating.apply(portfolio(["age"]))
+    table = RATES + 'frequency,age,,,1.01\nfrequency,range(age),"1,000","50,000",'
+    assert "two different numbers" in rating.refused("import", "book", write(table, "rates.csv"))
+
+
+def test_a_base_level_that_is_not_restored_is_told(rating):
+    rating.apply(portfolio(["area"]))
+    table = RATES + "frequency,area,north,,1\nfrequency,area,south,,2"
+    assert "the base 'east'" in rating("import", "book", write(table, "rates.csv")).err
+
+
+def test_an_imports_grid_is_before_the_level_and_takes_large_codes(rating):
+    rating.apply(portfolio(["area"], more=f"{SEVERITY}[grids.areas]\nvalues.area = [1234567]"))
+    rows = "frequency,area,1234567,,2\nseverity,(Intercept),,,1000\n(plan),off_balance,all,,1.5"
+    rating("import", "book", write(RATES + rows, "rates.csv"))
+    assert rating.value("select pure_premium from bi.expected_value") == pytest.approx(200)

@@ -116,6 +116,11 @@ def end_inclusive(db: Database, portfolio: Registered) -> bool | None:
     return found
 
 
+def applicants_end_inclusive(db: Database, portfolio: Registered, stated: bool | None) -> bool:
+    """As the version's file states it, either way, or else as the book's own dates are."""
+    return bool(end_inclusive(db, portfolio) if stated is None else stated)
+
+
 def revert(db: Database, portfolio: Registered, load_id: int, run_id: int) -> Load:
     """Make the book what it would be had a load never happened. The revert is a load itself."""
     loads = {row["load_id"]: row for row in db.dicts(statement("loads.standing"), [portfolio.name])}
@@ -144,11 +149,11 @@ def revert(db: Database, portfolio: Registered, load_id: int, run_id: int) -> Lo
         change.load_id, kind, f"revert of load {load_id}", restored, restored, 0, 0, removed
     )
     record(db, portfolio, load, run_id, reverts=load_id)
-    _forget_levels(db, portfolio, change.table, load_id)
+    _forget_levels(db, change.table, load_id)
     return load
 
 
-def _forget_levels(db: Database, portfolio: Registered, table: Sql, load_id: int) -> None:
+def _forget_levels(db: Database, table: Sql, load_id: int) -> None:
     """A spelling that only the reverted load had must not be forced on later ones."""
     for column in db.column(statement("loads.columns_with_levels"), [load_id]):
         in_use = db.column(statement("loads.levels_in_use", column=identifier(column), table=table))

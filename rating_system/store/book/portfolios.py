@@ -131,11 +131,6 @@ def is_waiting(db: Database, name: str) -> bool:
     return bool(db.value(statement("portfolios.is_waiting"), [name]))
 
 
-def create_like(db: Database, table: Sql, shape: Sql, unlogged: bool = False) -> None:
-    """The table's name settles its shape."""
-    tables.create(db, table, unlogged)
-
-
 def _add_factor_columns(db: Database, portfolio: Registered) -> None:
     spec = portfolio.spec
     factors: dict[str, str] = {f.stored_as: f.storage for f in spec.stored_factors}

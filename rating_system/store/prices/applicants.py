@@ -115,6 +115,7 @@ def expected_values(
     db: Database, book: Book, tariff: Tariff, name: str, grid: Grid
 ) -> Iterator[dict[str, Any]]:
     """The grid's risks with their rates. A factor that it does not list stands at its base."""
+    tariff = tariff.unadjusted()
     if grid.models:
         models = [replace(m, in_plan=declared(m.name) in grid.models) for m in tariff.models]
         tariff = Tariff(tuple(models), is_scoped=tariff.is_scoped)
@@ -170,7 +171,7 @@ def _cell(book: Book, name: str, value: Any) -> tuple[str, Any]:
     if factor is None or (name in MEASURES and getattr(book.spec.exposures, name)):
         return name, float(value)
     if factor.is_category:
-        text = value if isinstance(value, str) else f"{value:g}"
+        text = value if isinstance(value, str) else f"{value:.15g}"
         return book.spec.column_of(name), text
     if value == book.blank_level(name):
         value = -1 if value == NEW else None

@@ -65,8 +65,9 @@ class Term:
     @property
     def floor(self) -> Sql | None:
         """The least that it can be charged, but for a lower `ceiling`."""
-        floors = [self._rounded_up(each) for each in (self._minimum, self._low) if each]
-        floors += [self.dialect.constant(self.rules.round)] if self.rules.round else []
+        # The step comes first, since in a portable query only the second of two may be null.
+        floors = [self.dialect.constant(self.rules.round)] if self.rules.round else []
+        floors += [self._rounded_up(each) for each in (self._minimum, self._low) if each]
         return reduce(self.dialect.larger, floors) if floors else None
 
     @property

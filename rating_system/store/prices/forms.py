@@ -79,7 +79,7 @@ def _form(db: Database, version: Version) -> Form:
     counts = any(model.measure == "frequency" for model in tariff.plan)
     return {
         "case_sensitive": spec.files.case_sensitive,
-        "end_inclusive": bool(spec.exposures.end_inclusive),
+        "stated_end_inclusive": spec.exposures.end_inclusive,
         "is_dated": spec.is_dated,
         "usual_exposure": spec.usual_exposure,
         "needs_amounts": tariff.has_amounts and counts,
@@ -161,14 +161,15 @@ def _table(pricing: Pricing, model: RateModel, table: RateTable, places: Places)
         is_run = factors[term.factors[0]].history == "claim_free_years"
         found = {at: _allowance(table, each, is_run) for at, each in pronenesses.items()}
         allowances = {at: each for at, each in found.items() if each}
+    lookup = Lookup(pricing.book, model, table)
     return _given(
         model=model.name,
         measure=model.measure,
         term=str(term),
-        key=f"{model.name} {term}",
+        key=lookup.key,
         name=term.subject,
         factors=term.factors,
-        is_placed=Lookup(pricing.book, model, table).is_placed,
+        is_placed=lookup.is_placed,
         first=first,
         last=last,
         parts=[_given(**vars(p), bands=bands.get(p), held=held.get(p)) for p in term.parts],

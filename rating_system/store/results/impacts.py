@@ -122,7 +122,10 @@ def compare(
     )
     priced = groups[groups["step"].notna()]
     if priced.empty:
-        raise RatingError("no policy has a price under both versions")
+        raise RatingError(
+            f"no policy has a price under both versions {baseline.number} and {version.number}; "
+            "`rating explain` says why one is referred"
+        )
     policies, old, new = (np.asarray(priced[name]) for name in ("policies", "old", "new"))
     k = None if cap is None else capping.rebalancing(old, new, cap)
     capped = new if cap is None or k is None else capping.capped(old, new, cap, k)

@@ -29,9 +29,12 @@ def by_year(db: Database, book: Book, settings: OffBalance) -> dict[int, Year]:
     )
     frame = db.frame(query)
     if frame.empty:
-        raise RatingError(f"no row has both an exposure and {settings.factor}")
+        raise RatingError(f"off_balance.factor: no row has both an exposure and {settings.factor}")
     if frame["age"].max() - frame["age"].min() > MOST_AGES:
-        raise RatingError(f"{settings.factor} spans over {MOST_AGES} years, so it is not an age")
+        raise RatingError(
+            f"off_balance.factor: {settings.factor} spans over {MOST_AGES} years, "
+            "so it is not an age"
+        )
     ages = np.arange(frame["age"].min(), frame["age"].max() + 1, dtype=float)
     years = {}
     for year in frame["year"].unique():

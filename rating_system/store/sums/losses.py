@@ -136,5 +136,8 @@ class Losses:
 
 def require_amounts(db: Database, pricing: Pricing) -> None:
     if not (pricing.book.spec.has_amounts and pricing.tariff.has_amounts):
-        raise RatingError("balancing needs claim amounts, in the book and in the version's plan")
+        raise RatingError(
+            "balancing needs claim amounts, in the book and in the version's plan; "
+            "map them, and refit"
+        )
     pricing.book.require_loaded(db, [*pricing.needs, "claim_amount"])
