@@ -1,7 +1,10 @@
 """Small made-up books with known truth."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
+import pytest
 
 AREAS = {"east": 1.0, "north": 1.5, "south": 0.7}
 
@@ -87,3 +90,7 @@ def portfolio(terms=("area", "age_band"), model="", factors="", more=""):
 
 
 MOTOR = portfolio(more=SEVERITY)
+
+within_a_year = pytest.mark.skipif(
+    f"{date.today():%m%d}" == "1231", reason="on its last day, this year is over"
+)

@@ -161,3 +161,7 @@ def write(rows, name):
     text = rows if isinstance(rows, str) else pd.DataFrame(rows).to_csv(index=False)
     Path(name).write_text(text, "utf-8")
     return name
+
+
+def statuses(rating):
+    return list(rating.frame("versions", "book").status)

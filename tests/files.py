@@ -4,6 +4,7 @@ import io
 import os
 import shutil
 import subprocess
+import zipfile
 
 import openpyxl
 import pyarrow as pa
@@ -49,3 +50,10 @@ def resaved(content, ending, folder):
     ]
     subprocess.run(command, check=True, capture_output=True)
     return (folder / f"saved/made.{ending}").read_bytes()
+
+
+def zipped(content, names=("book.csv", "__MACOSX/._book.csv")):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in names:
+            archive.writestr(name, content)
+    return packed.getvalue()

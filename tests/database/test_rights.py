@@ -12,7 +12,7 @@ from rating_system.database.server import Server
 from rating_system.runs.scheduler import work_through_queue
 from rating_system.store.history import schedules
 from tests.books import MOTOR, motor
-from tests.command_line import write
+from tests.command_line import statuses, write
 
 ROWS = motor(500, years=(2021, 2022, 2023))
 STRICT = MOTOR + "[checks]\nsecond_person = true"
@@ -33,10 +33,6 @@ def approver(switch):
 
 def schedule(who):
     work_through_queue(Server(who.url), "book", lambda: False)
-
-
-def statuses(rating):
-    return list(rating.frame("versions", "book").status)
 
 
 def import_a_tenth(who):

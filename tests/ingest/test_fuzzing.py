@@ -1,12 +1,10 @@
 """Seeded fuzzing of the project's own parsers: no traceback, and no value changed in silence."""
 
 import gzip
-import io
 import math
 import operator
 import random
 import re
-import zipfile
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
@@ -22,7 +20,7 @@ from rating_system.portfolio import formulas
 from tests.actuarial.rows import terms
 from tests.books import MOTOR
 from tests.command_line import write
-from tests.files import workbook
+from tests.files import workbook, zipped
 from tests.operations.test_rate_tables import TARIFF
 
 ODD = "0123456789.,-+eE%()$€' /:TZ\u00a0\uff11\u0663²年#NA"
@@ -172,16 +170,10 @@ def test_any_formula_gives_a_value_a_bad_row_or_a_refusal(read, text, edits, kin
         assert not any(isinstance(x, float) and not math.isfinite(x) for x in found)
 
 
-def zipped(text):
-    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("é.csv", text)
-    return saved.getvalue()
-
-
 @pytest.mark.parametrize(
     ("content", "step"),
     [
-        (zipped("x,n\na,1\n"), 1),
+        (zipped("x,n\na,1\n", ["é.csv"]), 1),
         (gzip.compress(b"x,n\na,1\n"), 1),
         (workbook([["x", "n"], ["a", 1]]), 7),
     ],
@@ -221,3 +213,4 @@ def test_a_mangled_rate_table_is_refused_or_imported_with_its_own_figures(rating
             given = (re.split("[eE]", row.split(",")[-1])[0] for row in text.splitlines()[1:])
             found = {digits(f"{x:.12e}"[:14]) for x in stored} - {"1"}
             assert found == set(map(digits, given)) - {"1", ""}
+    assert rating.rows("versions", "book")

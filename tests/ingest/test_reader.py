@@ -1,19 +1,15 @@
 """Files as people save them give what a clean file gives."""
 
 import gzip
-import io
-import zipfile
 from datetime import date
 from decimal import Decimal
 
-import pyarrow as pa
-import pyarrow.parquet
 import pytest
 
 from rating_system.errors import RatingError
 from rating_system.ingest import limits
 from rating_system.ingest.sources import packing
-from tests.files import workbook
+from tests.files import parquet_of, workbook, zipped
 
 HEADER = ["Policy No", "Area", "Start", "Premium"]
 TRUTH = [
@@ -40,18 +36,8 @@ def european(amount):
     return f"{amount:,.2f}".translate(str.maketrans(",.", ".,"))
 
 
-def zipped(content, names=("book.csv", "__MACOSX/._book.csv")):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name in names:
-            archive.writestr(name, content)
-    return packed.getvalue()
-
-
 def parquet():
-    pyarrow.parquet.write_table(
-        pa.table(list(zip(*TRUTH, strict=True)), HEADER), saved := io.BytesIO()
-    )
-    return saved.getvalue()
+    return parquet_of(dict(zip(HEADER, zip(*TRUTH, strict=True), strict=True)))
 
 
 FORMS = {

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.books import GROUPED, grouped
+from tests.books import GROUPED, grouped, within_a_year
 
 BOOK = """
 name = "book"
@@ -181,6 +181,7 @@ def test_losses_that_the_version_cannot_price_or_that_the_files_dispute_fail_the
     assert rating.check("balance").detail.startswith("20.0% of the losses are in row totals")
 
 
+@within_a_year
 def test_a_level_on_a_year_that_is_not_over_fails_the_check(rating):
     rating.refit(GROUPED, grouped([date.today().year], a=lambda _: (1e4, 0.1, 1000)))
     assert "which is not over" in rating.check("balance").detail

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.books import EXPOSURES, motor
+from tests.books import EXPOSURES, motor, within_a_year
 from tests.shared_data import REFERENCE, load_reference, needs_shared
 
 ORDER = [
@@ -131,6 +131,7 @@ def test_claims_policy_totals_and_yearly_totals_give_the_same_parameters(rating)
     np.testing.assert_allclose(calibration.simulated_sd, calibration.theoretical_sd, rtol=0.01)
 
 
+@within_a_year
 def test_awkward_years_and_coverages_get_a_stated_treatment(rating):
     def rows(cover, years, claims):
         table = pd.DataFrame({"year": years, "claims": claims})

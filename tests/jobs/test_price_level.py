@@ -5,7 +5,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from tests.books import MOTOR, SEVERITY, motor, portfolio
+from tests.books import MOTOR, SEVERITY, motor, portfolio, within_a_year
 
 YEARLY = """
 name = "book"
@@ -35,6 +35,7 @@ def test_each_coverage_takes_its_own_level_and_trend(rating):
     assert list(after) == pytest.approx([1.331, 0.729], rel=1e-3)
 
 
+@within_a_year
 def test_a_year_that_is_not_over_sets_neither_the_balance_nor_the_trend(rating):
     now = date.today().year
     rows = totals("fire", range(now - 3, now + 1), [1000, 1000, 1000, 200])

@@ -1,16 +1,12 @@
-from datetime import UTC, datetime, timedelta
+from datetime import date, timedelta
 
 import psycopg
 import pytest
 
 from tests.books import MOTOR, SEVERITY, motor, portfolio
+from tests.command_line import statuses
 
 ROWS = motor()
-TODAY = datetime.now(UTC).date()
-
-
-def statuses(rating):
-    return list(rating.frame("versions", "book").status)
 
 
 def outcomes(rating, version):
@@ -79,10 +75,13 @@ def test_versions_take_effect_on_their_dates_and_can_be_rolled_back_and_retraced
         "approve", "book", 2, "--reason", "x", "--effective-from", "2021-01-01"
     )
     rating("approve", "book", 2, "--reason", "now")
-    rating("approve", "book", 3, "--reason", "later", "--effective-from", TODAY + timedelta(30))
+    began = rating.value("select effective_from from bi.version where version = 2")
+    today = date.fromisoformat(began)
+    assert abs(today - date.today()) <= timedelta(1)
+    rating("approve", "book", 3, "--reason", "later", "--effective-from", today + timedelta(30))
     rating("reject", "book", 4, "--reason", "too dear")
     assert statuses(rating) == ["retired", "live", "candidate", "rejected"]
-    days = ("2019-12-31", "2020-01-01", TODAY, TODAY + timedelta(30))
+    days = ("2019-12-31", "2020-01-01", today, today + timedelta(30))
     found = [rating.value(f"select max(version) from bi.rates_on('book', '{day}')") for day in days]
     assert found == [None, 1, 2, 3]
 

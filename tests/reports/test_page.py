@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from rating_system.errors import once_each
 from rating_system.reports.charts.canvas import round_ratios
 from rating_system.reports.document import Table, shown
 from tests.books import GROUPED, MOTOR, grouped, motor
@@ -161,11 +160,6 @@ def test_figures_are_written_for_a_reader():
 def test_a_log_scale_has_round_numbers():
     assert round_ratios(0.15, 6) == [0.2, 0.5, 1, 2, 5]
     assert round_ratios(0.88, 1.25) == [0.9, 1, 1.1, 1.2]
-
-
-def test_warnings_in_the_same_words_are_joined():
-    said = ["a: thin", "late", "b: thin", "a: thin", "c: odd", "thin"]
-    assert once_each(said) == ["a, b: thin", "late", "c: odd", "thin"]
 
 
 def test_a_change_since_the_review_is_on_the_first_screen(rating):

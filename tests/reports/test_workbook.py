@@ -1,4 +1,4 @@
-import subprocess
+import io
 from pathlib import Path
 
 import numpy as np
@@ -7,18 +7,16 @@ import pandas as pd
 import pytest
 
 from tests.books import motor, portfolio
-from tests.files import program
+from tests.files import program, resaved
 from tests.premiums import COVERED, EXPENSES, TWO, indicate
 from tests.reports.books import EVERYTHING, FORMULA, SCRIPT, TERMS, awkward_rows
 
 
 def calculated(book):
     """A workbook's values, as LibreOffice computes them."""
-    book.save("filled.xlsx")
-    profile = f"-env:UserInstallation={Path('profile').resolve().as_uri()}"
-    converting = ["--headless", "--convert-to", "xlsx", "--outdir", "out", "filled.xlsx"]
-    subprocess.run([program("soffice"), profile, *converting], check=True, capture_output=True)
-    return openpyxl.load_workbook("out/filled.xlsx", data_only=True)
+    book.save(filled := io.BytesIO())
+    worked = resaved(filled.getvalue(), "xlsx", Path.cwd())
+    return openpyxl.load_workbook(io.BytesIO(worked), data_only=True)
 
 
 def recalculated(applicants):

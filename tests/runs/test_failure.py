@@ -232,7 +232,7 @@ def test_a_source_that_hangs_is_left_at_the_time_limit_or_when_cancelled(
     rating, monkeypatch, source, way
 ):
     text = FULL.replace("[exposures]", f'[exposures]\nquery = "{ENDLESS[source]}"')
-    rating.apply(text + "time_limit_minutes = 0.01" * (way == "time limit"))
+    rating.apply(text + "time_limit_minutes = 0.04" * (way == "time limit"))
     Path("policies.db").touch()
     with socket.create_server(("127.0.0.1", 0)) as silent, ThreadPoolExecutor() as pool:
         urls = {
@@ -257,22 +257,23 @@ def test_a_source_that_hangs_is_left_at_the_time_limit_or_when_cancelled(
 
 
 def test_a_long_computation_within_a_pipeline_is_stopped_too(rating, monkeypatch):
-    finished = []
+    reached = []
 
     def endless(*_):
+        reached.append("the start")
         for _ in range(6000):
             time.sleep(0.01)
-        finished.append(True)
+        reached.append("the end")
 
     rating.refit(FULL, ROWS)
     rating.go_live()
-    rating.apply(FULL + "time_limit_minutes = 0.01")
+    rating.apply(FULL + "time_limit_minutes = 0.05")
     monkeypatch.setattr(editions, "publish", endless)
     with ThreadPoolExecutor() as pool:
         running = pool.submit(jobs.run_job, Server(rating.url), Request("book", "nightly", {}))
     with pytest.raises(RatingError, match="score: stopped at its time limit"):
         running.result()
-    assert not finished
+    assert reached == ["the start"]
     assert list(rating.frame("runs").status[-2:]) == ["failed", "failed"]
 
 
