@@ -50,6 +50,19 @@ def health(years):
     return rows, claims[["id", "cover", "number", "day", "amount"]]
 
 
+def family(rows, claims):
+    """From `simulate health --dated --wide`: two people to a household, in 24 of 25 places."""
+
+    def housed(table):
+        number = table.pop("policy_id")
+        return table.assign(household=number // 2, member=number % 2)
+
+    rows, claims = housed(rows), housed(claims[claims.coverage != "inpatient"])
+    places = pd.DataFrame({"postcode": [f"Z{number}" for number in range(25)]})
+    places = places.assign(east=places.index % 5, north=50 + places.index // 5)
+    return rows.assign(postcode="Z" + (rows.household % 24).astype(str)), claims, places
+
+
 def interacting():
     """Vans claim more when young, and under even codes."""
     rows = plain_motor(2500).assign(code=lambda r: r.index * 7 % 31)

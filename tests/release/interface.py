@@ -5,7 +5,7 @@ import dataclasses
 import enum
 import importlib
 import inspect
-import pkgutil
+import re
 import typing
 from importlib import metadata
 
@@ -18,6 +18,15 @@ from rating_system.cli.app import app
 from rating_system.portfolio import Portfolio
 from rating_system.runs import pipelines
 from rating_system.store.results.inspection import LISTINGS
+
+_QUERIES = "execute|value|column|dicts|rows|frame|insert"
+# As docs/bi.md has them. The first release's fixture has every name of every module.
+PUBLIC = {
+    "rating_system.api": r"Rating(\..*)?",
+    "rating_system.runs.runner": r"Outcome\..*",
+    "rating_system.runs.run": r"Run\.(db|portfolio|id|version|working_on|step|warn)",
+    "rating_system.database.connection": rf"Database\.({_QUERIES})",
+}
 
 
 def described(url):
@@ -109,13 +118,11 @@ def arguments(function):
 
 
 def python_names():
-    """Each module's own public names, with the arguments of those that can be called."""
+    """The public names, with the arguments of those that can be called."""
     found = {"rating_system": dict.fromkeys(rating_system.__all__)}
-    for _, path, _ in pkgutil.walk_packages(rating_system.__path__, "rating_system."):
-        if not path.endswith("__main__"):
-            found[path] = dict(_names(importlib.import_module(path)))
-    for job in metadata.entry_points(group="rating_system.jobs"):
-        found[job.module] = dict(_names(importlib.import_module(job.module)))
+    for path, public in PUBLIC.items():
+        names = _names(importlib.import_module(path))
+        found[path] = {name: about for name, about in names if re.fullmatch(public, name)}
     return found
 
 

@@ -1,9 +1,12 @@
 """What users can read from a release's database: every view, quote, explanation and rate table."""
 
+from pathlib import Path
+
 import psycopg
 from psycopg.rows import dict_row
 
-POLICIES = {"motor": ("P00001", "P00015", "P00299"), "health": ("H005", "H077")}
+PORTFOLIOS = Path(__file__).with_name("portfolios")
+POLICIES = {"motor": ("P00001", "P00015", "P00299"), "health": ("H005", "H077"), "family": ("F70",)}
 
 
 def views(url):
@@ -17,17 +20,17 @@ def views(url):
         }
 
 
-def prices(rating, folder):
+def prices(rating):
     """The rows that each command prints, by its words."""
     found = {}
-    for name, policies in POLICIES.items():
+    for name in rating.sql("select portfolio from bi.portfolio").portfolio:
         for version in rating.frame("versions", name).version:
             chosen = ("--version", str(version))
             found[f"quote {name} {version}"] = rating.rows(
-                "quote", name, folder / f"{name}.csv", *chosen
+                "quote", name, PORTFOLIOS / f"{name}.csv", *chosen
             )
             found[f"export {name} {version}"] = rating.rows("export", name, *chosen)
-            for policy in policies:
+            for policy in POLICIES[name]:
                 found[f"explain {name} {policy} {version}"] = rating.rows(
                     "explain", name, policy, *chosen
                 )

@@ -1,7 +1,7 @@
-"""Makes a release's fixture: `python -m tests.release.record tests/release/0001`.
+"""Makes a release's fixture: `python -m tests.release.record tests/release/0002`.
 
-Run it with that release installed. The folder holds the portfolio files and the applicants, and
-gets the backups, what was read from the first, and the interface.
+Run it on that release's commit. The folder gets the backups, what was read from the first, and the
+interface. A file in `portfolios` is never changed, since earlier fixtures were made from it.
 """
 
 import gzip
@@ -13,21 +13,23 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
+import pandas as pd
+
 from rating_system.database.server import Server
 from tests.command_line import Rating, write
 from tests.conftest import new_home, remove_home
 from tests.release import books, interface, outputs
 
 
-def applied(rating, folder, name):
-    rating("apply", write((folder / f"{name}.toml").read_text(), f"{name}.toml"))
+def applied(rating, name):
+    rating("apply", write((outputs.PORTFOLIOS / f"{name}.toml").read_text(), f"{name}.toml"))
     # So that no path of this machine is stored.
     rating.execute("update rating.portfolio set folder = '.' where folder <> '.'")
 
 
-def motor(rating, folder):
+def motor(rating):
     """Version 1 is retired, 2 is imported and live, 3 is open, and 4 waits for its day."""
-    applied(rating, folder, "motor")
+    applied(rating, "motor")
     rows = books.motor(range(2020, 2024))
     rating.load(rows, name="motor")
     rating.load(rows.tail(20).assign(area="south"), name="motor")
@@ -54,9 +56,9 @@ def motor(rating, folder):
     rating("compare", "motor", 2, 3, "--cap", 0.9)
 
 
-def health(rating, folder):
+def health(rating):
     """Version 1 is live again after a rollback from 2, and 3 is rejected."""
-    applied(rating, folder, "health")
+    applied(rating, "health")
     rows, claims = books.health(range(2020, 2023))
     rating.load(rows, name="health")
     rating.load(claims, table="claims", name="health")
@@ -73,18 +75,35 @@ def health(rating, folder):
     rating("run", "score", "health", "--queue")
 
 
+def family(rating):
+    """Version 1 is live and renewed, with a policy erased since, and 2 is open."""
+    applied(rating, "family")
+    files = ("--output", "rows.csv", "--claims", "claims.csv")
+    rating("simulate", "health", "--dated", "--wide", "--policies", 150, "--years", 3, *files)
+    rows, claims, places = books.family(pd.read_csv("rows.csv"), pd.read_csv("claims.csv"))
+    rating("load", "family", "--lookup", f"places={write(places, 'places.csv')}")
+    rating.load(rows, name="family")
+    rating.load(claims, "--valued-on", "2024-12-31", table="claims", name="family")
+    rating("run", "annual", "family")
+    rating("approve", "family", 1, "--reason", "the first rates", "--effective-from", "2025-01-01")
+    rating("erase", "family", "F1", "--reason", "at their request")
+    rating("run", "nightly", "family")
+    rating("run", "annual", "family")
+
+
 def automatic(rating, folder):
     """In a backup of its own, since the others' outputs do not depend on it."""
-    applied(rating, folder, "automatic")
+    applied(rating, "automatic")
     rating.load(books.interacting(), name="automatic")
     rating("run", "refit", "automatic")
     rating("db", "backup", folder / "automatic.backup")
 
 
 def record(rating, folder):
-    motor(rating, folder)
-    health(rating, folder)
-    found = {"views": outputs.views(rating.url), "prices": outputs.prices(rating, folder)}
+    motor(rating)
+    health(rating)
+    family(rating)
+    found = {"views": outputs.views(rating.url), "prices": outputs.prices(rating)}
     (folder / "outputs.json.gz").write_bytes(gzip.compress(json.dumps(found).encode(), mtime=0))
     rating("db", "backup", folder / "database.backup")
     parts = interface.described(rating.url) | {"python": interface.python_names()}
@@ -113,5 +132,6 @@ def on_a_new_server(make, folder):
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]).resolve()
+    folder.mkdir(exist_ok=True)
     for make in (record, automatic):
         on_a_new_server(make, folder)

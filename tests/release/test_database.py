@@ -13,12 +13,13 @@ from tests import quotes
 from tests.command_line import As, Rating
 from tests.release import books, outputs
 
-RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
+# By release: the rules that it made versions under, and how many it made.
+VERSIONS = {"0001": (1, 7), "0002": (4, 9)}
 
 
-@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+@pytest.fixture(params=["0001", pytest.param("0002", marks=pytest.mark.long)])
 def release(request):
-    return request.param
+    return Path(__file__).with_name(request.param)
 
 
 @pytest.fixture
@@ -57,18 +58,21 @@ def test_the_fixture_leaves_no_view_empty(recorded):
     assert [view for view, rows in recorded["views"].items() if not rows] == []
 
 
-def test_every_view_quote_and_explanation_is_unchanged(rating, release, recorded):
+def test_every_view_quote_and_explanation_is_unchanged(rating, recorded):
     rating("db", "upgrade")
-    views, prices = outputs.views(rating.url), outputs.prices(rating, release)
+    views, prices = outputs.views(rating.url), outputs.prices(rating)
     for view, rows in recorded["views"].items():
         assert_same(views[view], rows, view, in_order=False)
     for command, rows in recorded["prices"].items():
         assert_same(prices[command], rows, command)
 
 
-def test_every_version_verifies_by_the_rules_that_made_it(rating):
-    versions = rating.rows("sql", "select portfolio, version from bi.version where rules = 1")
-    assert len(versions) == 7
+def test_every_version_verifies_by_the_rules_that_made_it(rating, release):
+    rules, count = VERSIONS[release.name]
+    versions = rating.rows(
+        "sql", f"select portfolio, version from bi.version where rules = {rules}"
+    )
+    assert len(versions) == count
     for row in versions:
         assert "verifies" in rating("verify", *row.values()).out
 
@@ -92,7 +96,7 @@ def test_scoring_again_gives_the_same_scores_and_the_queued_run_is_run(rating, r
     assert_same(outputs.views(rating.url)["policy_score"], before, "scores", in_order=False)
 
 
-def test_its_books_can_be_loaded_scored_and_refitted(rating, release, recorded):
+def test_its_books_can_be_loaded_scored_and_refitted(rating, recorded):
     motor, (health, claims) = books.motor([2024]), books.health([2023])
     rating.load(motor, name="motor")
     rating.load(health, name="health")
@@ -109,14 +113,21 @@ def test_its_books_can_be_loaded_scored_and_refitted(rating, release, recorded):
         assert "verifies" in rating("verify", name, 1).out
     cost = "select claim_amount from bi.experience where portfolio = 'motor' and year = 2024"
     assert float(rating.value(cost)) == pytest.approx(motor.paid.sum())
-    quoted = rating.rows("quote", "motor", release / "motor.csv", "--version", 1)
+    quoted = rating.rows("quote", "motor", outputs.PORTFOLIOS / "motor.csv", "--version", 1)
     assert_same(quoted, recorded["prices"]["quote motor 1"], "version 1")
 
 
-def test_its_versions_are_quoted_from_sql_as_from_a_file(rating, release):
+def test_its_versions_are_quoted_from_sql_as_from_a_file(rating):
     rating("run", "rebuild", "health")
     for name, version in rating.execute("select portfolio, version from bi.version"):
-        applicants = pd.read_csv(release / f"{name}.csv", dtype=str).head(8)
+        applicants = pd.read_csv(outputs.PORTFOLIOS / f"{name}.csv", dtype=str).head(8)
         quoted = rating.quote(applicants, "--version", version, name=name)
         records = json.loads(applicants.to_json(orient="records"))
         quotes.assert_same(quotes.from_sql(rating.url, records, name, version), quoted)
+
+
+@pytest.mark.parametrize("release", ["0002"], indirect=True)
+def test_renewing_again_gives_the_same_renewals(rating, recorded):
+    rating("run", "renew", "family")
+    found = outputs.views(rating.url)["renewal"]
+    assert_same(found, recorded["views"]["renewal"], "renewals", in_order=False)
