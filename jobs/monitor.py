@@ -61,7 +61,7 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
     db.insert("rating.alert", ({"message": message} for message in messages), **key)
     for message in messages:
         run.warn(f"alert: {message}")
-    found = f"{len(messages) or 'no'} alerts{_subsidy(table)}"
+    found = f"{len(messages) or 'no'} alert{'s' * (len(messages) != 1)}{_subsidy(table)}"
     return f"{year_name(year)} against version {chosen.number}: {found}"
 
 

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from rating_system.database.connection import Database
 from rating_system.database.server import Server
 from rating_system.portfolio.file import stored
 from rating_system.runs import jobs
@@ -32,7 +33,15 @@ def approve(
             else:
                 for omission in evidence.omissions(db, candidate):
                     log.warning(f"version {version}: {omission}")
-        return governance.approve(db, portfolio, version, reason, effective_from, force)
+        summary = governance.approve(db, portfolio, version, reason, effective_from, force)
+        _warn_of_pending(db, portfolio, but=version)
+        return summary
+
+
+def _warn_of_pending(db: Database, portfolio: str, but: int | None = None) -> None:
+    for number, day in governance.pending(db, portfolio).items():
+        if number != but:
+            log.warning(f"version {number} still goes live on {day}, unless it is rejected")
 
 
 def reject(server: Server, portfolio: str, version: int, reason: str) -> str:
@@ -72,6 +81,5 @@ def rollback(server: Server, portfolio: str, reason: str, version: int | None = 
         summary = governance.rollback(db, portfolio, version, reason)
         if editions.current(db, portfolio):
             log.warning("the published scores stay as they are until `rating run score`")
-        for number, day in governance.pending(db, portfolio).items():
-            log.warning(f"version {number} still goes live on {day}, unless it is rejected")
+        _warn_of_pending(db, portfolio)
         return summary

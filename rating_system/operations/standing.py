@@ -2,10 +2,10 @@
 
 import shlex
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
-from rating_system.database.connection import Rows
+from rating_system.database.connection import Database, Rows
 from rating_system.database.server import Server
 from rating_system.store.results import inspection
 
@@ -24,6 +24,7 @@ class _Standing:
     candidate: int | None
     is_behind: bool
     is_checked: bool
+    passed_over: int | None
     failed_checks: list[str]
     running: int | None
     failed_run: int | None
@@ -52,6 +53,9 @@ class _Standing:
             yield f"version {self.approved} is approved from {self.approved_from}", None
         if self.candidate:
             yield self._candidate(name)
+        if self.passed_over:
+            state = f"candidate {self.passed_over} is still open behind the imported rates"
+            yield state, f"report {name} --version {self.passed_over} --output review.html"
 
     def _live(self, name: str) -> Iterator[tuple[str, str | None]]:
         live = f"version {self.live_version} is live"
@@ -76,11 +80,16 @@ class _Standing:
         return f"{it} passes its checks", f"approve {name} {number} --reason REASON"
 
 
+def _as_it_stands(db: Database, found: _Standing) -> _Standing:
+    if found.candidate and inspection.changed_since_checks(db, found.portfolio, found.candidate):
+        return replace(found, is_checked=False)
+    return found
+
+
 def status(server: Server, portfolio: str | None) -> Rows:
     with server.session() as db:
-        standings = [
-            _Standing(**row) for row in inspection.history(db, "standing", portfolio).dicts()
-        ]
+        found = inspection.history(db, "standing", portfolio).dicts()
+        standings = [_as_it_stands(db, _Standing(**row)) for row in found]
     rows = []
     for each in standings:
         states, commands = zip(*each.findings(), strict=True)

@@ -99,7 +99,7 @@ class _Calculator:
         self.sheet.write_string(
             1,
             0,
-            "Type in the yellow cells. "
+            "Type in the yellow cells, and spell a level as its list does. "
             "#N/A means that the version has no rate for that risk, and refers it.",
         )
         self._header("Risk", "Value", "As rated")

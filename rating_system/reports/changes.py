@@ -1,13 +1,15 @@
 """Whose prices change, and by how much."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.tariff.levels import year_name
-from rating_system.reports import charts
-from rating_system.reports.document import Block, Chart, Table, Text, shown
+from rating_system.actuarial.tariff.rates import ALL
+from rating_system.reports import charts, examples
+from rating_system.reports.document import Block, Chart, Table, Text, joined, shown
 from rating_system.store.results.review import Review
 
 # A level with less of its factor's exposure is not named on the first screen.
@@ -16,11 +18,25 @@ _ENDS = {"low": "from_change", "high": "below_change"}
 
 
 def in_short(review: Review) -> Iterator[Block]:
-    if (impact := review.impact) is None:
+    if dropped := _dropped(review):
+        yield Text(
+            f"It does not price {joined(dropped)}, as version {review.baseline} does.", "bad"
+        )
+    if review.impact is None:
         yield from _renewals_in_short(review)
-        return
+    else:
+        yield from _compared_in_short(review, review.impact)
+
+
+def _dropped(review: Review) -> list[str]:
+    priced = examples.coverages(review.current) if review.baseline else []
+    own = review.tariff.plan
+    return [name for name in priced if name != ALL and not any(m.prices(name) for m in own)]
+
+
+def _compared_in_short(review: Review, impact: Mapping[str, Any]) -> Iterator[Block]:
     said = (
-        f"The {impact['policies']:,} policies of {year_name(impact['year'])} change by "
+        f"Rerated, the {impact['policies']:,} policies of {year_name(impact['year'])} change by "
         f"{shown(impact['change'], 'change')} on version {impact['baseline']}{_make_up(review)}."
     )
     levels = review.moved_levels.query("factor != 'coverage'").dropna(subset="change")
@@ -32,7 +48,7 @@ def in_short(review: Review) -> Iterator[Block]:
         )
         if np.ptp(large["change"]) >= 0.001:
             said += f" Groups range from {least} to {most}."
-    yield Text(said)
+    yield Text(f"{said} {_renewal_change(review)}".strip())
     if impact["unpriced"]:
         yield Text(f"{impact['unpriced']:,} more have no price under one of the two.", "caution")
     yield _spread(_bands(review), impact["measure"], impact["cap"])
@@ -44,16 +60,21 @@ def _renewals_in_short(review: Review) -> Iterator[Block]:
         count = bands["policies"].sum()
         yield Text(f"The {count:,} policies that renew move by {change} on their expiring premium.")
         yield _spread(bands, "premium")
-    elif (whole := review.whole_indication) is not None and pd.notna(whole["renewal_change"]):
-        change = shown(whole["renewal_change"], "change")
-        yield Text(f"Renewals move by {change} on their expiring premium.")
+    elif said := _renewal_change(review):
+        yield Text(said)
     if bands.empty or review.live_version not in (None, review.version):
         yield _no_comparison(review)
 
 
+def _renewal_change(review: Review) -> str:
+    if (whole := review.whole_indication) is None or pd.isna(whole["renewal_change"]):
+        return ""
+    return f"Renewals move by {shown(whole['renewal_change'], 'change')} on their expiring premium."
+
+
 def _no_comparison(review: Review) -> Text:
     if (live := review.live_version) not in (None, review.version):
-        advice = "`rating compare` does that"
+        advice = "`rating compare` does that, or says why it cannot"
         return Text(
             f"As it stands, it has not been compared with version {live}: {advice}.", "caution"
         )
@@ -67,7 +88,7 @@ def _make_up(review: Review) -> str:
     """Why the policies may move by more than the rates do."""
     factors = (each.make_up * each.renewal_make_up for each in review.tariff.chargings.values())
     most = max((factor - 1 for factor in factors), key=abs, default=0)
-    return f", with up to {most:+.1%} to make up for the limits" if abs(most) >= 0.001 else ""
+    return f", with up to ×{1 + most:.3f} to make up for the limits" if abs(most) >= 0.001 else ""
 
 
 def _bands(review: Review) -> pd.DataFrame:

@@ -153,6 +153,8 @@ def shown(value: Any, style: Style) -> str:
         return "<0.001" if value < 0.001 else f"{value:.3f}"
     if style == "number" and value and not 1e-3 <= math.fabs(value) < 1e9:
         return f"{value:.3g}"
+    if style == "number" and math.fabs(value) >= 1000:
+        style = "money"
     if style in ("percent", "change") and math.fabs(value) > _MOST_SHARE:
         return "over 999%" if value > 0 else "under -999%"
     return format(value, _PATTERNS[style])

@@ -41,7 +41,7 @@ def indication(review: Review) -> Iterator[Block]:
     yield Table("Year by year", years, folded=len(years) > 20)
     plan = review.listing("plan")
     lines = plan[plan["name"].isin([*LINES, *RULES])]
-    yield Table("What is added to the pure premium", _across(lines, "name", "value"), grid="number")
+    yield Table("The premium's lines and limits", _across(lines, "name", "value"), grid="number")
 
 
 def _across(rows: pd.DataFrame, line: str, figure: str) -> pd.DataFrame:

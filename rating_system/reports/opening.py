@@ -5,10 +5,16 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rating_system.reports import changes, charts, records
-from rating_system.reports.document import Block, Chart, Panel, Table, Text, shown
+from rating_system.reports.document import Block, Chart, Panel, Table, Text, joined, shown
 from rating_system.store.results.review import Review
 
 _MOST_COVERAGES = 8
+# By the indication's basis.
+_CURRENT = {
+    "rerated": " Current rates are those of the version that was live.",
+    "as loaded": " Current rates are the premiums in the book.",
+    "rate changes": " Current rates are the premiums in the book, with any later changes.",
+}
 
 
 def decision(review: Review) -> Iterator[Block]:
@@ -43,6 +49,8 @@ def _state(review: Review) -> str:
     if not about["approved_by"]:
         return "It awaits a decision."
     state = {"live": "It is live. ", "retired": "It is retired. "}.get(about["status"], "")
+    if about["status"] == "retired" and (why := review.rolled_back_for):
+        state = f"It was rolled back: “{why}” "
     approval = f"{about['approved_by']} approved it, in force from {about['effective_from']}"
     return f"{state}{approval}: “{about['reason']}”"
 
@@ -57,7 +65,9 @@ def _what(review: Review) -> Iterator[Block]:
         )
         yield _folded_if_long(table.assign(credibility=rows["credibility"]))
         yield Text(
-            "Rates are averages for a unit of exposure, projected to the period priced.", "note"
+            "Rates are averages for a unit of exposure, projected to the period priced."
+            + _CURRENT.get(rows["basis"].iloc[0], ""),
+            "note",
         )
         return
     if review.runs.is_indication_undone:
@@ -115,13 +125,19 @@ def _trust(review: Review) -> Iterator[Block]:
         yield Text("It was approved in spite of failed checks.", "bad")
     if checks.empty:
         yield Text("Its checks have not been run: `rating run checks` runs them.", "caution")
-    elif review.runs.are_checks_stale:
-        yield Text("It has been changed since its checks were run: run `checks` again.", "bad")
+    elif changed := review.changed_since_checks:
+        advice = "" if review.about["approved_by"] else ": run `checks` again"
+        what = joined(changed).capitalize()
+        yield Text(f"{what} changed since its checks were run{advice}.", "bad")
     elif failed.empty:
         passed = (checks["outcome"] == "passed").sum()
         yield Text(f"It passes the {passed} checks that apply.", "good")
     for name, detail in zip(failed["name"], failed["detail"], strict=True):
         yield Text(f"It fails the {name.replace('_', ' ')} check: {detail}.", "bad")
+    yield from records.rejections(review)
+    if review.about["status"] in ("candidate", "live"):
+        for number, day in review.pending.items():
+            yield Text(f"Version {number} goes live on {day}, unless it is rejected.", "caution")
 
     for warning in (warnings := records.warnings(review))[: records.FIRST_WARNINGS]:
         yield Text(warning, "warning")

@@ -5,19 +5,39 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rating_system.actuarial.development.valuation import SOURCES
-from rating_system.errors import once_each
+from rating_system.errors import listing, once_each
 from rating_system.reports.document import Block, Table, Text
 from rating_system.store.results.review import Review
 
 # The first screen has room for this many.
 FIRST_WARNINGS = 8
+_MOST_OPEN = 50
 
 
 def warnings(review: Review) -> list[str]:
     """Each once, and none that a failed check says too."""
     failures = review.checks.query("outcome == 'failed'")["detail"]
-    said = review.warnings["message"]
+    said = [*review.warnings["message"], *map(_without_folder, review.load_warnings)]
     return once_each(each for each in said if not any(each in detail for detail in failures))
+
+
+def _without_folder(warning: str) -> str:
+    """A load's warning starts with its file's path."""
+    path, colon, said = warning.partition(": ")
+    return path.rsplit("/", 1)[-1] + colon + said if colon else warning
+
+
+def rejections(review: Review) -> Iterator[Text]:
+    """No check can see the rows that never reached the book."""
+    loads = review.loads
+    standing = loads[~(loads["reverted_by"].astype(float) <= (review.about["load_id"] or 0))]
+    if len(some := standing[standing["rejected"] > 0]):
+        yield Text(
+            f"{some['rejected'].sum():,} of {some['rows_read'].sum():,} rows were set aside by "
+            f"load {listing(some['load_id'])}. Unless they were loaded again, their losses are in "
+            "no rate and no check: see `bi.rejected_row`.",
+            "bad",
+        )
 
 
 def checks(review: Review) -> Iterator[Block]:
@@ -27,7 +47,8 @@ def checks(review: Review) -> Iterator[Block]:
     yield Table(
         "", pd.DataFrame({"check": rows["name"], "outcome": rows["outcome"], "finding": detail})
     )
-    yield Table("More warnings", pd.DataFrame({"warning": warnings(review)[FIRST_WARNINGS:]}))
+    more = warnings(review)[FIRST_WARNINGS:]
+    yield Table("More warnings", pd.DataFrame({"warning": more}), folded=len(more) > _MOST_OPEN)
 
 
 def _valuation(review: Review) -> Iterator[Block]:
@@ -44,8 +65,7 @@ def _valuation(review: Review) -> Iterator[Block]:
 
 def data(review: Review) -> Iterator[Block]:
     yield from _valuation(review)
-    loads = review.table("load", "load_id", by_version=False)
-    loads = loads[loads["load_id"] <= (review.about["load_id"] or 0)]
+    loads = review.loads
     loads = loads.assign(origin=loads["origin"].map(lambda origin: origin.rsplit("/", 1)[-1]))
     counts = ["rows_read", "stored", "unchanged", "rejected", "superseded", "reverted_by"]
     yield Table(

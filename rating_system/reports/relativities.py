@@ -1,10 +1,12 @@
 """Each table of relativities as a chart, beside what was observed and what is charged today."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
 from rating_system.actuarial.tariff.rates import RateModel, RateTable
 from rating_system.reports import charts, examples
 from rating_system.reports.charts.grids import MOST_COLUMNS_IN_HALF
@@ -24,22 +26,23 @@ def relativities(review: Review) -> Iterator[Block]:
         f"A mark on a chart's edge is off its scale.{current}",
         "note",
     )
-    for model in review.tariff.models:
+    for model in (model for model in review.tariff.models if model.tables):
         yield Heading(model.name + ("" if model.in_plan else " (not in the plan)"))
         frames = {table.term: rates_of(review, model, table) for table in model.tables}
         for table in sorted(model.tables, key=lambda each: len(each.term.parts)):
             yield from _charts_of(review, model, table, frames[table.term])
         yield from _polynomials(review, model)
-        if frames:
-            every = pd.concat([frame.assign(factor=str(term)) for term, frame in frames.items()])
-            columns = [*_ORDER, *every.columns.drop(_ORDER)]
-            yield Table("Relativities", every[columns].reset_index(drop=True), folded=True)
+        every = pd.concat([frame.assign(factor=str(term)) for term, frame in frames.items()])
+        columns = [*_ORDER, *every.columns.drop(_ORDER)]
+        yield Table("Relativities", every[columns].reset_index(drop=True), folded=True)
 
 
 def rates_of(review: Review, model: RateModel, table: RateTable) -> pd.DataFrame:
     """A table's rows, with the current and the observed relativity where there is one."""
-    current = {}
+    current, is_one_way = {}, len(table.term.parts) == len(table.term.axes) == 1
     if earlier := review.current.table(model.name, table.term):
+        if is_one_way and review.is_ordered(table.term.factors[0]):
+            earlier = _on_bands_of(table, earlier)
         base = earlier.at_base_of(table)
         current = {rate.levels: rate.selected / base for rate in earlier.rates}
     rows = pd.DataFrame(
@@ -47,10 +50,24 @@ def rates_of(review: Review, model: RateModel, table: RateTable) -> pd.DataFrame
         for rate in table.rates
     ).drop(columns="levels")
     rows["observed"] = None
-    if len(table.term.parts) == len(table.term.axes) == 1:
+    if is_one_way:
         seen = review.one_way(model.name, table.term.factors[0]).reindex(rows["level"])
         rows["observed"] = _scaled(seen, rows["indicated"].to_numpy()).to_numpy()
     return rows.astype(dict.fromkeys(("observed", "current", "lower", "upper", "exposure"), float))
+
+
+def _on_bands_of(table: RateTable, earlier: RateTable) -> RateTable:
+    """The earlier rates, for each of this table's bands that lies within one of theirs."""
+
+    def holds(wide: str, narrow: str) -> bool:
+        if {wide, narrow} & {MISSING, NEW}:
+            return wide == narrow
+        (low, high), (start, end) = band_limits(wide), band_limits(narrow)
+        return low <= start and end <= high
+
+    pairs = ((old, new) for new in table.rates for old in earlier.rates)
+    rates = (replace(old, levels=new.levels) for old, new in pairs if holds(old.level, new.level))
+    return replace(earlier, rates=tuple(rates))
 
 
 def _scaled(seen: pd.DataFrame, indicated: np.ndarray) -> "pd.Series[float]":

@@ -21,11 +21,7 @@ select p.portfolio, p.removed_at is not null as is_removed, book.has_rows,
         where a.portfolio = p.portfolio and a.version = p.live_version) as alerts,
        approved.version as approved, approved.effective_from as approved_from,
        candidate.version as candidate, coalesce(candidate.load_id < book.load_id, false) as is_behind,
-       coalesce(checked.run_id > (
-           select max(run_id) from bi.job_run r
-           where r.portfolio = p.portfolio and r.version = candidate.version and r.status = 'succeeded'
-             and r.job in ('refit', 'import', 'trend', 'underwrite', 'off-balance', 'indicate')), false)
-           as is_checked,
+       checked.run_id is not null as is_checked, passed_over.version as passed_over,
        coalesce(checked.failed, array[]::text[]) as failed_checks,
        (select min(run_id) from bi.job_run r
         where r.portfolio = p.portfolio and r.status in ('waiting', 'running')) as running,
@@ -49,6 +45,12 @@ left join lateral (
     select version, load_id, approved_at from bi.version v
     where v.portfolio = p.portfolio and status <> 'rejected'
     order by version desc limit 1) candidate on candidate.approved_at is null
+-- But an import may be of the rates in use, and then the refit before it is still the proposal.
+left join lateral (
+    select version, approved_at from bi.version v
+    where v.portfolio = p.portfolio and status <> 'rejected' and origin = 'refit'
+    order by version desc limit 1) passed_over
+    on passed_over.approved_at is null and candidate.version is null
 left join lateral (
     select max(run_id) as run_id,
            array_agg(name::text order by position) filter (where outcome = 'failed') as failed
@@ -134,15 +136,46 @@ with own as (
             'refit', 'import', 'trend', 'underwrite', 'off-balance', 'indicate')) as changed,
         (select max(run_id) from own where was_open and job = 'indicate') as indicated,
         (select max(run_id) from bi.rate_level
-         where portfolio = %(portfolio)s and version = %(version)s) as levelled,
-        (select max(run_id) from bi.version_check
-         where portfolio = %(portfolio)s and version = %(version)s) as checked
+         where portfolio = %(portfolio)s and version = %(version)s) as levelled
 )
-select changed, indicated, levelled, checked, (
+select changed, indicated, levelled, (
     select max(r.run_id) from bi.job_run r join bi.version v using (portfolio)
     where portfolio = %(portfolio)s and v.version = %(version)s and r.job = 'develop'
       and r.status = 'succeeded' and r.run_id < greatest(v.run_id, levelled, indicated)) as developed
 from latest;
+
+-- name: changed_since_checks
+-- What its last checks did not see, up to its approval.
+select what from bi.version v
+cross join lateral (
+    select max(started_at) as at from bi.job_run r
+    where r.run_id in (select run_id from bi.version_check c
+                       where c.portfolio = v.portfolio and c.version = v.version)) checked
+cross join lateral (
+    select case action when 'write' then 'its rates' when 'go live' then 'the live version'
+                       else 'the portfolio''s file' end, logged_at
+    from bi.audit a
+    where a.portfolio = v.portfolio
+      and (action in ('apply', 'accept', 'go live') or action = 'write' and a.version = v.version)
+    union all
+    select 'the book', loaded_at from bi.load l
+    where l.portfolio = v.portfolio and (stored + superseded > 0 or reverts is not null)
+) changes (what, at)
+where v.portfolio = %(portfolio)s and v.version = %(version)s and v.status <> 'rejected'
+  and changes.at > checked.at and changes.at < coalesce(v.approved_at, 'infinity')
+group by what order by min(changes.at);
+
+-- name: load_warnings
+-- Those of the loads that it saw and that stood then, but for any that an earlier review signed for.
+select message from bi.version v
+join bi.load l on l.portfolio = v.portfolio and l.load_id <= v.load_id
+join bi.job_warning w on w.portfolio = l.portfolio and w.run_id = l.run_id
+where v.portfolio = %(portfolio)s and v.version = %(version)s and l.reverts is null
+  and coalesce(l.reverted_by > v.load_id, true) and l.load_id > (
+      select coalesce(max(load_id), 0) from bi.version earlier
+      where earlier.portfolio = v.portfolio and earlier.origin = 'refit' and earlier.version < v.version
+        and earlier.approved_at is not null and earlier.status <> 'rejected')
+group by message order by min(w.run_id), min(w.position);
 
 -- name: version_warnings
 -- A failed check is a warning too, and the report shows those by themselves.
@@ -154,6 +187,14 @@ where run_id = %(developed)s or run_id in (
           'refit', 'import', 'trend', 'underwrite', 'off-balance', 'indicate', 'fairness'))
     group by job)
 order by run_id, position;
+
+-- name: rolled_back_for
+-- The reason, if a rollback is what ended its last time in force.
+select case when action = 'rollback' then reason end from bi.audit
+where portfolio = %(portfolio)s and action in ('rollback', 'go live') and audit_id > (
+    select max(audit_id) from bi.audit
+    where portfolio = %(portfolio)s and version = %(version)s and action = 'go live')
+order by audit_id limit 1;
 
 -- name: pending
 select version, effective_from from bi.version

@@ -1,4 +1,3 @@
-import html
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -8,7 +7,8 @@ import pytest
 
 from rating_system.reports.charts.canvas import round_ratios
 from rating_system.reports.document import Table, shown
-from tests.books import GROUPED, MOTOR, grouped, motor
+from tests.books import GROUPED, MOTOR, grouped, motor, portfolio
+from tests.command_line import write
 from tests.files import program
 from tests.jobs import test_territory
 from tests.premiums import (
@@ -22,6 +22,7 @@ from tests.premiums import (
     load_appendix_a,
 )
 from tests.reports.books import EVERYTHING, SCRIPT, awkward_rows
+from tests.reports.pages import report, words
 from tests.triangles import AUTO, cells
 
 SECTIONS = [
@@ -35,17 +36,6 @@ CHARTS = [
     "Actual against expected", "frequency: prior", "The frontier", "The age mix",
     "Trend in severity", "Total loss: detrended",
 ]  # fmt: skip
-
-
-def report(rating, *more):
-    rating("report", "book", "--output", "report.html", *more)
-    return Path("report.html").read_text("utf-8")
-
-
-def words(page):
-    return " ".join(
-        html.unescape(re.sub(r"<style.*?</style>|<[^>]*>", " ", page, flags=re.S)).split()
-    )
 
 
 @pytest.mark.long
@@ -213,3 +203,14 @@ def test_a_first_review_spreads_the_changes_on_the_premiums_paid(rating, limits,
     assert "Changes in the premium charged" in said
     rating("run", "off-balance", "book")
     assert "expiring premium" not in words(report(rating))
+
+
+def test_a_band_within_a_wider_one_has_its_current_rate(rating):
+    rating.refit(portfolio(["age_band"]), motor(1000))
+    table = "model,factor,level,relativity\nfrequency,(Intercept),,0.2\n"
+    table += "frequency,age_band,<30,3\nfrequency,age_band,30+,2"
+    rating("import", "book", write(table, "rates.csv"))
+    rating("approve", "book", 2, "--reason", "in use")
+    said = words(report(rating, "--version", 1))
+    current = re.findall(r"age_band (?:<30|30 to <60|60\+) [\d.]+ ([\d.]+)", said)
+    assert current[:3] == ["1.500", "1.000", "1.000"]

@@ -101,10 +101,10 @@ def label(name: str) -> str:
     return "\u200b" + short(name, 18)
 
 
-def amount(value: float, digits: int = 4) -> str:
-    """Such as 12.5k or 3M."""
-    for least, size, unit in ((1e12, 1e12, "T"), (1e9, 1e9, "B"), (1e6, 1e6, "M"), (1e4, 1e3, "k")):
-        if abs(value) >= least:
+def amount(value: float, digits: int = 4, least: float = 1e4) -> str:
+    """Such as 12.5k or 3M. Below `least` it has no unit, since it may be a year."""
+    for size, unit in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= max(size, least):
             return f"{value / size:.{max(digits, 4 if abs(value / size) > 999 else 0)}g}{unit}"
     return f"{value:.0f}" if abs(value) >= 100 else f"{value:.{digits}g}"
 

@@ -80,7 +80,7 @@ def waterfall(steps: Mapping[str, float]) -> Figure:
     axes.bar(at := np.arange(len(steps)), amounts, 0.7, starts, color=colours)
     axes.hlines((starts + amounts)[:-1], at[:-1] + 0.35, at[1:] - 0.35, GREY, linewidth=0.6)
     for place, (start, amount) in enumerate(zip(starts, amounts, strict=True)):
-        text = ("+" if 0 < place < at[-1] and amount > 0 else "") + canvas.amount(amount, 3)
+        text = ("+" if 0 < place < at[-1] and amount > 0 else "") + canvas.amount(amount, 3, 1e3)
         axes.text(place, start + max(amount, 0), text, ha="center", va="bottom", size=size)
     axes.set_xticks(at, [name.replace(" ", "\n", 1) for name in steps], fontsize=size)
     canvas.compact(axes.yaxis)

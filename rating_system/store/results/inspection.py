@@ -259,6 +259,12 @@ def history(db: Database, name: str, portfolio: str | None, **more: Any) -> Rows
     return db.rows(statement(f"inspection.{name}"), {"portfolio": portfolio, **more})
 
 
+def changed_since_checks(db: Database, portfolio: str, version: int) -> list[str]:
+    """Such as `the book` and `the live version`; none if it has not been checked."""
+    key = {"portfolio": portfolio, "version": version}
+    return db.column(statement("inspection.changed_since_checks"), key)
+
+
 def run(db: Database, run_id: int) -> Rows:
     if not (found := db.rows(statement("inspection.run"), {"run_id": run_id})):
         raise RatingError(f"there is no run {run_id}")

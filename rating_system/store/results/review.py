@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any, cast
 
@@ -14,7 +15,7 @@ from rating_system.database.statements import Sql, identifier, statement
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.file import stored
 from rating_system.store.book import portfolios
-from rating_system.store.rates import versions
+from rating_system.store.rates import governance, versions
 from rating_system.store.results import inspection
 
 
@@ -25,16 +26,11 @@ class Runs:
     changed: int | None
     indicated: int | None
     levelled: int | None
-    checked: int | None
     developed: int | None
 
     @property
     def is_indication_undone(self) -> bool:
         return bool(self.indicated and self.levelled and self.levelled > self.indicated)
-
-    @property
-    def are_checks_stale(self) -> bool:
-        return bool(self.checked and self.changed and self.changed > self.checked)
 
 
 @dataclass(frozen=True)
@@ -145,6 +141,31 @@ class Review:
     @cached_property
     def checks(self) -> pd.DataFrame:
         return self.listing("checks")
+
+    @cached_property
+    def changed_since_checks(self) -> list[str]:
+        return inspection.changed_since_checks(self.db, self.portfolio, self.version)
+
+    @cached_property
+    def pending(self) -> dict[int, date]:
+        """The other versions that are approved for a later day."""
+        days = governance.pending(self.db, self.portfolio)
+        return {number: day for number, day in days.items() if number != self.version}
+
+    @property
+    def rolled_back_for(self) -> str | None:
+        reason: str | None = self.db.value(statement("inspection.rolled_back_for"), self.key)
+        return reason
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        """Those that it saw."""
+        rows = self.table("load", "load_id", by_version=False)
+        return rows[rows["load_id"] <= (self.about["load_id"] or 0)]
+
+    @cached_property
+    def load_warnings(self) -> list[str]:
+        return self.db.column(statement("inspection.load_warnings"), self.key)
 
     @cached_property
     def warnings(self) -> pd.DataFrame:
