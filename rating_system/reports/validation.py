@@ -27,7 +27,7 @@ def validation(review: Review) -> Iterator[Block]:
     yield Table("Summary", scores)
     if points["std_error"].notna().any():
         yield Text("Intervals take each row as independent, a policy's other years too.", "note")
-    if scores["live_gini"].notna().any():
+    if (scores["live_gini"].notna() & (scores["basis"] != "fitted")).any():
         yield Text(
             "This version is judged on rows that it was refitted without, and the live one has "
             "usually seen them. So the live Gini and the double lift favour the live version, even "

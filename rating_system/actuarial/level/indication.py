@@ -185,10 +185,11 @@ class Indication:
             return
         gap = self._moving_by(self.indicated_change).selection * self._growth - 1
         if abs(gap) >= _NOTABLE:
+            is_tried = self.judged.latest_premium == "earned"
             yield Doubt(
                 "the latest year's premium is out of line with the others', so on its policies "
                 f"the indicated change is off by {gap:+.1%}; list any change of rates in "
-                'rate_changes, or set latest_premium = "earned"',
+                "rate_changes" + ("" if is_tried else ', or set latest_premium = "earned"'),
                 gap,
             )
         if self.level.is_measured and abs(self._growth - 1) >= _NOTABLE:
