@@ -64,13 +64,25 @@ def quote(
             f"{source.name}: with no column {column!r}, every applicant is taken to be "
             "within the `where` of the models"
         )
-    for note in (*reader.notes, *_about_history(scoring, reader)):
+    for note in (*reader.notes, *_near_misses(columns, reader), *_about_history(scoring, reader)):
         log.warning(f"{source.name}: {note}")
     if not rows:
         raise RatingError(f"{source.name}: there are no rows below the header")
     if referred := sum(row[rows.columns.index("decision")] == "refer" for row in rows.values):
         log.warning(f"{referred:,} of {len(rows):,} are referred; the reason column says why")
     return rows
+
+
+def _near_misses(columns: list[Column], reader: Reader) -> Iterator[str]:
+    """A quote can do without its dates or its exposure, so a misspelt one would pass in silence."""
+
+    def letters(name: str) -> str:
+        return "".join(filter(str.isalnum, heading(name)))
+
+    own = {letters(name): name for name in reader.source.header}
+    for wanted in headings_of([c for c in columns if c.name not in reader.positions]):
+        if (found := own.get(letters(wanted))) and heading(found) != heading(wanted):
+            yield f"the column {found!r} is not used; if it is {wanted!r}, name it so"
 
 
 def _with_derived(spec: Portfolio, header: set[str]) -> set[str]:

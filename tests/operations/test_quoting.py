@@ -241,3 +241,12 @@ def test_a_stated_end_of_terms_overrules_the_books_own(rating):
     assert list(on_postgresql(rating.url, query, pd.DataFrame(year)).charged) == pytest.approx(
         [365]
     )
+
+
+def test_an_optional_column_that_is_nearly_named_is_told(rating):
+    text = MOTOR.replace('exposure = "exposure"', 'exposure = "car_years"')
+    rating.refit(text + "[off_balance]\nexpense_loading = 0.2", motor(300).assign(car_years=1))
+    rating("run", "off-balance", "book")
+    risk = write("area,age,body,Car Years\neast,40,car,0.5", "applicants.csv")
+    told = rating("quote", "book", risk, "--version", 1).err
+    assert "the column 'Car Years' is not used; if it is 'car_years', name it so" in told
