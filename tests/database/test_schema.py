@@ -6,7 +6,19 @@ from rating_system.database import schema
 from tests.command_line import Rating
 from tests.shared_data import ROOT
 
-RELEASED = {"0001": "a2aedaca08bbe207a50ce1676e85d1dd09aee224d57a6451fc774ac7b63f0e6c"}
+RELEASED = {
+    "0001": "a2aedaca08bbe207a50ce1676e85d1dd09aee224d57a6451fc774ac7b63f0e6c",
+    "0002": "9650da1858d2269ffd655ec2b7ba726ab96997c123d06e95022df43541bcd307",
+    "0003": "aff93a35b34deb62ea1cf7aa2147d4222cbaea8058c1fb7442d43b26131e0b28",
+    "0004": "ccce3c6640b5f527b40a2d8a6cb625b3bad3817fab098d009f3fb433c343735e",
+    "0005": "05217628456b5b8807da10db5f48aab0f00d87b25491a64838463e9ebc7aa401",
+    "0006": "f0d8ee26a4c188d7fa65673caeb433693ba04bb80361eecef73e355264b25ecb",
+    "0007": "073af54ed9f94b7644351fa97bbebe700252e401b0ef8aa372149174ffc99c96",
+    "0008": "83ca6c392151cc76b89af8981e345c3fc984417c3bd4b984a6c4ea3af6d3c639",
+    "0009": "e1908f98c7951a023f4869ab91065b4d2a7dfb8d7449a521d78abf292d90bffe",
+    "0010": "c0de8268e48f78a11f2075ba75d9cdb7ab7e1e134d77458ab4ebc5f2714c04aa",
+    "0011": "8b573ed9e7b2c7ae552e2218adf684400440c1e86f8a435bb88ca29c545dc08a",
+}
 
 # The fixed interface: columns may be added to these views, and none may go.
 PROMISED = {

@@ -30,6 +30,7 @@ def prices(rating):
                 "quote", name, PORTFOLIOS / f"{name}.csv", *chosen
             )
             found[f"export {name} {version}"] = rating.rows("export", name, *chosen)
+            found[f"export {name} {version}"][0].pop("whole_version")
             for policy in POLICIES[name]:
                 found[f"explain {name} {policy} {version}"] = rating.rows(
                     "explain", name, policy, *chosen

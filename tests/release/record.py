@@ -106,6 +106,7 @@ def record(rating, folder):
     found = {"views": outputs.views(rating.url), "prices": outputs.prices(rating)}
     (folder / "outputs.json.gz").write_bytes(gzip.compress(json.dumps(found).encode(), mtime=0))
     rating("db", "backup", folder / "database.backup")
+    rating("export", "family", 1, "--format", "json", "--output", folder / "family.json")
     parts = interface.described(rating.url) | {"python": interface.python_names()}
     lines = (
         json.dumps([part, name, about]) + "\n"

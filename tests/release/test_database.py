@@ -96,7 +96,7 @@ def test_scoring_again_gives_the_same_scores_and_the_queued_run_is_run(rating, r
     assert_same(outputs.views(rating.url)["policy_score"], before, "scores", in_order=False)
 
 
-def test_its_books_can_be_loaded_scored_and_refitted(rating, recorded):
+def test_its_books_can_be_loaded_scored_and_refitted(rating, release, recorded):
     motor, (health, claims) = books.motor([2024]), books.health([2023])
     rating.load(motor, name="motor")
     rating.load(health, name="health")
@@ -114,7 +114,9 @@ def test_its_books_can_be_loaded_scored_and_refitted(rating, recorded):
     cost = "select claim_amount from bi.experience where portfolio = 'motor' and year = 2024"
     assert float(rating.value(cost)) == pytest.approx(motor.paid.sum())
     quoted = rating.rows("quote", "motor", outputs.PORTFOLIOS / "motor.csv", "--version", 1)
-    assert_same(quoted, recorded["prices"]["quote motor 1"], "version 1")
+    # Under later rules, a known policy's credibility follows the date to which the book is known.
+    kept = slice(None) if release.name == "0001" else slice(-3, None)
+    assert_same(quoted[kept], recorded["prices"]["quote motor 1"][kept], "version 1")
 
 
 def test_its_versions_are_quoted_from_sql_as_from_a_file(rating):
@@ -126,8 +128,12 @@ def test_its_versions_are_quoted_from_sql_as_from_a_file(rating):
         quotes.assert_same(quotes.from_sql(rating.url, records, name, version), quoted)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("release", ["0002"], indirect=True)
-def test_renewing_again_gives_the_same_renewals(rating, recorded):
+def test_it_renews_alike_and_its_exported_version_is_imported_whole(rating, release, recorded):
     rating("run", "renew", "family")
     found = outputs.views(rating.url)["renewal"]
     assert_same(found, recorded["views"]["renewal"], "renewals", in_order=False)
+    rating("import", "family", release / "family.json")
+    quoted = rating.rows("quote", "family", outputs.PORTFOLIOS / "family.csv", "--version", 3)
+    assert_same(quoted, recorded["prices"]["quote family 1"], "the import")
