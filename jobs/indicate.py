@@ -39,8 +39,13 @@ def _store_first_spread(run: Run, chosen: Version, tariff: Tariff) -> None:
     db, portfolio = run.db, run.portfolio
     if portfolio.spec.exposures.premium and not versions.find(db, portfolio, None, "live"):
         with run.step("band the renewals' changes"):
-            bands = renewed.bands(db, Renewals.of(db, chosen).under(tariff))
+            bands, others = renewed.bands(db, Renewals.of(db, chosen).under(tariff))
         db.insert("rating.renewal_band", bands, run_id=run.id, **chosen.key)
+        if others:
+            run.warn(
+                f"{others:,} policies that renew have no new price or no expiring premium, so "
+                "they are not in the spread of changes"
+            )
 
 
 def _told(some: list[Indication], whose: str) -> str:

@@ -14,7 +14,6 @@ from rating_system.store.results.review import Review
 
 # A level with less of its factor's exposure is not named on the first screen.
 _LEAST_SHARE = 0.01
-_ENDS = {"low": "from_change", "high": "below_change"}
 
 
 def in_short(review: Review) -> Iterator[Block]:
@@ -58,7 +57,7 @@ def _renewals_in_short(review: Review) -> Iterator[Block]:
     if len(bands := review.renewal_bands):
         change = shown(bands["charged"].sum() / bands["expiring"].sum() - 1, "change")
         count = bands["policies"].sum()
-        yield Text(f"The {count:,} policies that renew move by {change} on their expiring premium.")
+        yield Text(f"On renewal, {count:,} policies move by {change} on their expiring premium.")
         yield _spread(bands, "premium")
     elif said := _renewal_change(review):
         yield Text(said)
@@ -78,9 +77,10 @@ def _no_comparison(review: Review) -> Text:
         return Text(
             f"As it stands, it has not been compared with version {live}: {advice}.", "caution"
         )
-    advice = (
-        " Import and approve the rates in use, to see whose prices change." if live is None else ""
-    )
+    advice = " Import and approve the rates in use, to see whose prices change."
+    if review.spec.exposures.premium:
+        advice = " `indicate` compares it with the premiums of any policies that are in force."
+    advice = advice if live is None else ""
     return Text(f"No other version is live to compare it with.{advice}", "note")
 
 
@@ -114,9 +114,10 @@ def _band_name(low: float, high: float) -> str:
 
 
 def premium_changes(review: Review) -> Iterator[Block]:
-    renewing = review.renewal_bands.query("policies > 0").rename(columns=_ENDS)
-    columns = [*_ENDS.values(), "policies", "expiring", "charged"]
-    yield Table("Renewals against their expiring premium", renewing[columns])
+    renewing = review.renewal_bands.query("policies > 0")
+    renewing = renewing[["low", "high", "policies", "expiring", "charged"]]
+    ends = {"low": "from_change", "high": "to_change"}
+    yield Table("Renewals against their expiring premium", renewing.rename(columns=ends))
     if (impact := review.impact) is None:
         return
     if impact["cap"] is not None:
@@ -124,7 +125,7 @@ def premium_changes(review: Review) -> Iterator[Block]:
             f"With the cap, prices are first multiplied by {impact['rebalancing']:.4f}, "
             "which keeps the total."
         )
-    bands = _bands(review).rename(columns=_ENDS)
+    bands = _bands(review).rename(columns={"low": "from_change", "high": "below_change"})
     yield Table(
         f"Changes from version {impact['baseline']}",
         bands[bands["policies"] + bands["policies_when_capped"].astype(float).fillna(0) > 0].drop(

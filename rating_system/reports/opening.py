@@ -50,7 +50,7 @@ def _state(review: Review) -> str:
         return "It awaits a decision."
     state = {"live": "It is live. ", "retired": "It is retired. "}.get(about["status"], "")
     if about["status"] == "retired" and (why := review.rolled_back_for):
-        state = f"It was rolled back: “{why}” "
+        return f"It was in force from {about['effective_from']}, and was rolled back: “{why}”"
     approval = f"{about['approved_by']} approved it, in force from {about['effective_from']}"
     return f"{state}{approval}: “{about['reason']}”"
 
@@ -135,6 +135,8 @@ def _trust(review: Review) -> Iterator[Block]:
     for name, detail in zip(failed["name"], failed["detail"], strict=True):
         yield Text(f"It fails the {name.replace('_', ' ')} check: {detail}.", "bad")
     yield from records.rejections(review)
+    if review.is_behind_the_book:
+        yield Text("The book has changed since its rates and its indication were found.", "caution")
     if review.about["status"] in ("candidate", "live"):
         for number, day in review.pending.items():
             yield Text(f"Version {number} goes live on {day}, unless it is rejected.", "caution")

@@ -21,13 +21,14 @@ where charged is not null
 group by coverage;
 
 -- name: by_band
--- Band 0 is below the first edge. A change is rounded, so that one at its cap is in one band.
-select width_bucket(round(1e9 * (charged / expiring - 1)) / 1e9, {edges}) as band,
+-- Band 0 is below the first edge, and null is for those that cannot be compared. A change that a cap
+-- holds on an edge is in the band nearer to zero.
+select width_bucket((charged / expiring - 1) * (1 - 1e-9), {edges}) as band,
        sum(policies)::bigint as policies, sum(expiring) as expiring, sum(charged) as charged
 from (
-    select max(policies) as policies, sum(expiring) as expiring, sum(charged) as charged
+    select max(policies) as policies, sum(expiring) filter (where expiring > 0 and charged is not null) as expiring,
+           sum(charged) filter (where expiring > 0) as charged
     from ({scores}) scores
-    where expiring > 0 and charged is not null
     group by policy_id
 ) policies
 group by 1;

@@ -55,14 +55,14 @@ from rating.indication_year;
 create or replace view bi.indication_year as
 select * from bi.indication_year_history where run_id in (select run_id from bi.indication);
 
--- How far renewals move from their expiring premium, by band: found by `indicate` while no version is live.
+-- How far renewals move from their expiring premium, by band, as `indicate` found it while no version was live.
 create or replace view bi.renewal_band as
 select
     portfolio,
     version,
     run_id,
-    low,  -- The least change in the band, as a fraction.
-    high,  -- The change at which the next band starts.
+    low,  -- The band's lower edge, as a fraction. A change on an edge is in the band nearer to zero.
+    high,  -- Its upper edge.
     policies,  -- The policies in it, each by those of its rows that have both premiums.
     expiring,  -- Their expiring premium.
     charged,  -- What they are charged to renew.

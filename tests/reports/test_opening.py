@@ -53,6 +53,14 @@ def test_checks_are_out_of_date_once_what_they_judged_has_changed(rating, what, 
     assert "next: rating approve" not in rating("status").out
 
 
+def test_fresh_checks_do_not_hide_that_the_rates_are_older_than_the_book(rating):
+    rating.refit(MOTOR, ROWS)
+    assert "The book has changed" not in words(report(rating))
+    rating.load(ROWS.assign(premium=2 * ROWS.premium))
+    rating("run", "checks", "book")
+    assert "The book has changed since its rates" in words(report(rating))
+
+
 def test_an_approved_versions_checks_stand_and_a_rollback_is_told(rating):
     for version in (1, 2):
         rating.refit(MOTOR, ROWS)
@@ -64,7 +72,7 @@ def test_an_approved_versions_checks_stand_and_a_rollback_is_told(rating):
     assert "the live Gini and the double lift favour the live version" in said
     assert "It is retired" in words(report(rating, "--version", 1))
     rating("rollback", "book", "--reason", "too soon")
-    assert "It was rolled back: “too soon”" in words(report(rating))
+    assert "and was rolled back: “too soon”" in words(report(rating))
 
 
 def test_a_refit_behind_imported_rates_is_still_open(rating):

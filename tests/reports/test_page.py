@@ -199,7 +199,7 @@ def test_a_first_review_spreads_the_changes_on_the_premiums_paid(rating, limits,
     bands = rating.sql("select low, policies from bi.renewal_band where policies > 0 order by low")
     assert list(bands.itertuples(index=False)) == right
     said = words(report(rating))
-    assert f"The 60 policies that renew move by {change} on their expiring premium" in said
+    assert f"On renewal, 60 policies move by {change} on their expiring premium" in said
     assert "Changes in the premium charged" in said
     rating("run", "off-balance", "book")
     assert "expiring premium" not in words(report(rating))
@@ -214,3 +214,14 @@ def test_a_band_within_a_wider_one_has_its_current_rate(rating):
     said = words(report(rating, "--version", 1))
     current = re.findall(r"age_band (?:<30|30 to <60|60\+) [\d.]+ ([\d.]+)", said)
     assert current[:3] == ["1.500", "1.000", "1.000"]
+
+
+def test_a_rise_at_its_cap_is_within_it_and_policies_left_out_are_counted(rating):
+    rows = {"year": 2023, "exposure": 1, "claims": 1, "losses": 100, "premium": [70] * 50 + [0] * 7}
+    text = (
+        f"{TOTALS}premium = 'premium'\n[expenses]\n[premium]\nmax_increase = 0.1\nmake_up = 'none'"
+    )
+    assert "7 policies that renew have no new price or no" in indicate(rating, text, rows).err
+    assert rating.execute("select high, policies from bi.renewal_band where policies > 0") == [
+        (0.1, 50)
+    ]

@@ -123,8 +123,8 @@ def compare(
     priced = groups[groups["step"].notna()]
     if priced.empty:
         raise RatingError(
-            f"no policy has a price under both versions {baseline.number} and {version.number}; "
-            "`rating explain` says why one is referred"
+            f"no policy has a price under both versions {baseline.number} and {version.number} "
+            "for all of its coverages; `rating explain` says why one is referred"
         )
     policies, old, new = (np.asarray(priced[name]) for name in ("policies", "old", "new"))
     k = None if cap is None else capping.rebalancing(old, new, cap)

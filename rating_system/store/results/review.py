@@ -163,6 +163,15 @@ class Review:
         rows = self.table("load", "load_id", by_version=False)
         return rows[rows["load_id"] <= (self.about["load_id"] or 0)]
 
+    @property
+    def is_behind_the_book(self) -> bool:
+        """Whether it awaits a decision, and a load has changed the book since its last job."""
+        if self.about["status"] != "candidate" or self.about["approved_by"]:
+            return False
+        loads = self.table("load", "load_id", by_version=False)
+        changing = loads[(loads["stored"] + loads["superseded"] > 0) | loads["reverts"].notna()]
+        return bool((changing["run_id"] > (self.runs.changed or self.about["run_id"])).any())
+
     @cached_property
     def load_warnings(self) -> list[str]:
         return self.db.column(statement("inspection.load_warnings"), self.key)

@@ -26,7 +26,7 @@ class Held:
 
 @dataclass(frozen=True)
 class Band:
-    """The policies whose premium changes by at least `low`, and by less than `high`."""
+    """The policies whose premium changes by from `low` to `high`."""
 
     low: float | None
     high: float | None
@@ -68,12 +68,13 @@ def outcomes(db: Database, renewals: Renewals) -> dict[str, Outcome]:
     return {row.pop("coverage"): Outcome(**row) for row in sums}
 
 
-def bands(db: Database, renewals: Renewals) -> list[Band]:
-    """Every band, or none if no renewal has an expiring premium."""
+def bands(db: Database, renewals: Renewals) -> tuple[list[Band], int]:
+    """Every band, or none if all are empty; and the policies that lack either premium."""
     query = statement("renewed.by_band", scores=_priced(renewals), edges=floats(CHANGES))
     sums = {row.pop("band"): row for row in db.dicts(query)}
+    others = sums.pop(None, {"policies": 0})["policies"]
     ends = pairwise((None, *CHANGES, None)) if sums else ()
-    return [Band(low, high, **sums.get(at, {})) for at, (low, high) in enumerate(ends)]
+    return [Band(low, high, **sums.get(at, {})) for at, (low, high) in enumerate(ends)], others
 
 
 def share_moved_by_over(
