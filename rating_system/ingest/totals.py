@@ -5,6 +5,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from rating_system.errors import listing
 from rating_system.ingest.sources.source import TOTAL, RawBatch, tidy
 from rating_system.ingest.values.conversion import Converter
@@ -30,11 +32,10 @@ def without_totals(raw: RawBatch, converter: Converter, rows: int) -> tuple[RawB
     if not labelled and (any(traits) or not traits):
         return raw, []
 
-    body = _rows(raw, slice(-1))
+    is_last = np.arange(len(raw.lines)) == len(raw.lines) - 1
+    body = raw.kept(~is_last)
     above = {name: total + converter.sums[name] for name, total in _sums(body, converter).items()}
-    stated = {
-        name: sum_ for name, sum_ in _sums(_rows(raw, slice(-1, None)), converter).items() if sum_
-    }
+    stated = {name: sum_ for name, sum_ in _sums(raw.kept(is_last), converter).items() if sum_}
     wrong = [n for n in stated if not math.isclose(stated[n], above[n], rel_tol=1e-4, abs_tol=0.01)]
     words = [texts[converter.positions[c.name]] for c in converter.columns if not c.is_numeric]
     # One row above proves nothing: any two like rows would pass.
@@ -57,13 +58,6 @@ def left_out(lines: list[int]) -> str:
         if len(lines) == 1
         else f"lines {listing(lines)} are totals, and were left out"
     )
-
-
-def _rows(raw: RawBatch, rows: slice) -> RawBatch:
-    columns = {at: cells[rows] for at, cells in raw.columns.items()}
-    merged = {at: each[rows] for at, each in raw.merged.items()}
-    numbers = {at: cells[rows] for at, cells in raw.numbers.items()}
-    return replace(raw, lines=raw.lines[rows], columns=columns, merged=merged, numbers=numbers)
 
 
 def _sums(raw: RawBatch, converter: Converter) -> Mapping[str, float]:

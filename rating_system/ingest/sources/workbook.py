@@ -111,8 +111,8 @@ class Workbook:
                 at: np.array([(number, at) in self._merged for number in numbers])
                 for at in (positions if self._merged else ())
             }
-            progress = numbers[-1] / (self._sheet.total_height + 1)
-            yield RawBatch(np.array(numbers) + 1, columns, progress, (), merged, fractions)
+            lines, progress = np.array(numbers) + 1, numbers[-1] / (self._sheet.total_height + 1)
+            yield RawBatch(lines, columns, progress, merged=merged, numbers=fractions)
 
     def _rows(self) -> Iterator[tuple[int, list[Any]]]:
         """Those below the header that are not blank. A merged cell holds for all of its rows."""
