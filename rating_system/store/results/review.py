@@ -158,9 +158,13 @@ class Review:
         return reason
 
     @cached_property
+    def _every_load(self) -> pd.DataFrame:
+        return self.table("load", "load_id", by_version=False)
+
+    @cached_property
     def loads(self) -> pd.DataFrame:
         """Those that it saw."""
-        rows = self.table("load", "load_id", by_version=False)
+        rows = self._every_load
         return rows[rows["load_id"] <= (self.about["load_id"] or 0)]
 
     @property
@@ -168,7 +172,7 @@ class Review:
         """Whether it awaits a decision, and a load has changed the book since its last job."""
         if self.about["status"] != "candidate" or self.about["approved_by"]:
             return False
-        loads = self.table("load", "load_id", by_version=False)
+        loads = self._every_load
         changing = loads[(loads["stored"] + loads["superseded"] > 0) | loads["reverts"].notna()]
         return bool((changing["run_id"] > (self.runs.changed or self.about["run_id"])).any())
 
