@@ -11,7 +11,7 @@ from rating_system.actuarial.development.valuation import DAY
 
 # How many of the claims' last days tell their rhythm.
 RECENT_DAYS = 60
-_LEAST_DAYS, _STRAY_DAYS = 5, 30
+_LEAST_DAYS, _STRAY_DAYS, _LAST_WORKING_DAYS = 5, 30, 3
 # A trickle is under this share of the flow, over days that should have had this many entries.
 _TRICKLE, _TELLING = 0.2, 20
 
@@ -40,8 +40,21 @@ def last_known(entries: Mapping[date, int], total: int, most: date) -> date:
     last, silence = days[-1], _longest_gap(days)
     if total < RECENT_DAYS:
         silence *= 2
-    ends = (most, date(last.year, 12, 31), months_after(last.replace(day=1), 1) - DAY)
+    ends = (most, date(last.year, 12, 31), _month_end(last))
     return max((end for end in ends if last <= end <= min(last + silence, most)), default=last)
+
+
+def last_booked(last: date, total: int, are_values: bool) -> date:
+    """The latest that a file of transactions can tell of, if its `last` day is a closing.
+
+    Valuations, and payments that are booked as a month ends, look back and never ahead.
+    """
+    is_closing = are_values or (_month_end(last) - last).days <= _LAST_WORKING_DAYS
+    return _month_end(last) if is_closing and total >= RECENT_DAYS else date.max
+
+
+def _month_end(day: date) -> date:
+    return day.replace(day=calendar.monthrange(day.year, day.month)[1])
 
 
 def _without_strays(days: list[date], entries: Mapping[date, int]) -> list[date]:

@@ -121,6 +121,8 @@ def _read(
         # Where the claims run past the day of the load, that day says nothing.
         limit = loaded_on if min(entries) <= loaded_on else date(2200, 1, 1)
         most = spans.last_day(limit) if spans else max(entries)
+        if (own := book.derivation()).has_transactions:
+            most = min(most, calendar.last_booked(max(entries), total, own.is_cumulative))
         return calendar.last_known(entries, total, most), "claims"
     end = loaded_triangles.end(db, book.spec.name)
     last_day = spans.last_day(loaded_on) if spans else None
