@@ -85,8 +85,9 @@ class ExactBook:
         rows["paid"] = rows.claims * self.mean_claim(rows)
         if self.developed:
             rows.loc[rows.year == LAST, ["claims", "paid"]] *= [0.5, 0.4]
-        day = "-07-02" if self.staggered else "-01-01"
-        rows["from"], rows["to"] = (rows.year.add(n).astype(str) + day for n in (0, 1))
+        # A staggered term has half of its claims in each year, so it must have half of its days.
+        days = enumerate(("-07-04", "-07-01") if self.staggered else ("-01-01", "-01-01"))
+        rows["from"], rows["to"] = (rows.year.add(n).astype(str) + day for n, day in days)
         return rows.astype({"claims": int}).round({"paid": 2})
 
     @property
