@@ -7,10 +7,11 @@ import pandas as pd
 
 from rating_system.actuarial.development.ladder import Ladder
 from rating_system.actuarial.development.links import links_of
+from rating_system.actuarial.development.pattern import Monthly
 from rating_system.actuarial.development.reserve import Reserve, developed_by
 from rating_system.actuarial.development.triangle import MEASURES, Measure
 from rating_system.actuarial.development.ultimates import Expectation
-from rating_system.actuarial.development.valuation import Developed
+from rating_system.actuarial.development.valuation import Developed, Tally
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.errors import RatingError, listing, suggestion
@@ -47,7 +48,8 @@ def develop(run: Run) -> str:
             counts, amounts = (_reserve(triangles, coverage, each, own) for each in MEASURES)
         found |= {(coverage, m): r for m, r in zip(MEASURES, (counts, amounts), strict=True) if r}
         if not book.spec.development.is_by_year:
-            developed[coverage] = developed_by(counts, amounts, at.cover)
+            by_month = dict(_by_month(triangles, coverage, counts, amounts))
+            developed[coverage] = developed_by(counts, amounts, by_month, at.cover)
     if not found and staleness.can_be_developed(db, book):
         run.warn("there are no claims to build a triangle from, so nothing is developed")
     elif not found:
@@ -105,6 +107,23 @@ def _reserve(
     return Reserve.stated(diagonal, factors, pattern, expectation, base) if diagonal else None
 
 
+def _by_month(
+    triangles: Triangles, coverage: str, counts: Reserve | None, amounts: Reserve | None
+) -> Iterator[tuple[Tally, Monthly]]:
+    """The claims' own months give the shape within a year, whichever triangle gives its factor."""
+    reserves: dict[Tally, Reserve | None] = {"claim_count": counts}
+    is_selected = triangles.book.spec.development.of(coverage).links("claim_amount", True)
+    is_final = amounts and amounts.triangle.source == "claims" and not is_selected
+    # Dates of report alone say nothing of amounts that move later.
+    if is_final or triangles.book.derivation().has_transactions:
+        reserves["claim_amount"], reserves["sized"] = amounts, None
+    for tally, reserve in reserves.items():
+        if reserve and reserve.triangle.months:
+            yield tally, replace(Monthly.of(reserve.triangle.months.pattern), leans=reserve.leans)
+        elif (course := triangles.moves.of(coverage, tally)) and (months := course.months):
+            yield tally, Monthly.of(months.pattern)
+
+
 def _about_the_sources(
     triangles: Triangles, coverages: list[str], found: dict[tuple[str, Measure], Reserve]
 ) -> Iterator[str]:
@@ -118,7 +137,7 @@ def _about_the_sources(
     if claims and claims.amount and not claims.transaction_date and "claims" in sources:
         yield "amounts have no dates of their own, so each reported claim's is taken as final"
     has_both_dates = claims and claims.report_date and claims.transaction_date
-    if has_both_dates and triangles.hides_unpaid_claims():
+    if has_both_dates and triangles.moves.hide_unpaid_claims():
         yield "claims appear only once paid, so counts are too low; add the unpaid ones, at 0"
     has_moved = any(each.outstanding for each in found.values())
     if "loads" in sources and has_moved and "cover" in {v.source for v in triangles.loads.values()}:

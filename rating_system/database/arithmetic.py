@@ -40,7 +40,7 @@ class Number:
         return Number(Sql(f"least({self.sql}, {limit.sql})"))
 
     def or_zero(self) -> "Number":
-        return Number(Sql(f"coalesce({self.sql}, 0)"))
+        return self if self == ZERO else Number(Sql(f"coalesce({self.sql}, 0)"))
 
     def where_positive(self, *tests: "Number") -> "Number":
         condition = all_of(Sql(f"{test.sql} > 0") for test in tests)

@@ -14,7 +14,7 @@ from rating_system.store.book.rows import Book
 from rating_system.store.history.journal import Request
 from rating_system.store.rates import attestations, versions
 from rating_system.store.rates.attestations import Attestation
-from rating_system.store.sums import triangles
+from rating_system.store.sums import moves, triangles
 
 KEPT_DAYS = 400
 
@@ -113,7 +113,7 @@ def purge(
 def _for_triangles(run: Run) -> Iterable[int]:
     """Claims without dates develop by the loads: those in use, and each month's last."""
     book, name = Book.of(run.portfolio), run.portfolio.name
-    if triangles.has_dates(book) or not (book.spec.has_counts or book.spec.has_amounts):
+    if moves.has_dates(book) or not (book.spec.has_counts or book.spec.has_amounts):
         return []
     snapshots = valuations.snapshots(run.db, name).items()
     monthly = {each.read_on.replace(day=1): load for load, each in snapshots}

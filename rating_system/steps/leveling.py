@@ -103,7 +103,18 @@ class Levels:
         for bridge in self.bridges():
             name, level = bridge.level.coverage, bridge.level
             found = [*(_about(level, tariff) if name in self.priced else ()), *bridge.cautions()]
+            found += self._about_the_mix(name) if name in self.priced else ()
             yield from (about(name, text, "the level") for text in found)
+
+    def _about_the_mix(self, coverage: str) -> Iterator[str]:
+        """Why a year's developed losses are not those that `develop` gave."""
+        developed, basis = self.losses.book.developed(coverage), self.losses.bases[coverage]
+        for year in filter(basis.holds, self.losses.years):
+            if more := basis.amounts(year) / developed.of_amounts(year) - 1:
+                yield (
+                    f"the cost of {year} falls unevenly over its months, so its losses are "
+                    f"taken to be {more:+.1%} on what its factor gives"
+                )
 
 
 def about(coverage: str, text: str, subject: str = "the book") -> str:

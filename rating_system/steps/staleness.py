@@ -11,7 +11,7 @@ from rating_system.errors import listing
 from rating_system.portfolio import Portfolio
 from rating_system.store.book import loaded_triangles, valuations
 from rating_system.store.book.rows import Book
-from rating_system.store.sums import triangles
+from rating_system.store.sums import moves, triangles
 
 # Data that are this many months newer make another review, and not a second try at the same one.
 _ANOTHER_REVIEW = 6
@@ -32,7 +32,7 @@ def can_be_developed(db: Database, book: Book) -> bool:
 
 
 def _has_triangles(db: Database, book: Book) -> bool:
-    return triangles.has_dates(book) or bool(loaded_triangles.cells(db, book.spec.name))
+    return moves.has_dates(book) or bool(loaded_triangles.cells(db, book.spec.name))
 
 
 def findings(db: Database, book: Book, at: Valuation) -> Iterator[str]:

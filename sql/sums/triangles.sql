@@ -3,7 +3,8 @@
 select coverage, year, {size} - width_bucket(loss_date, {edges}) as lost,
        {size} - width_bucket(day, {edges}) as known,
        round(({last} - day) / {month})::int as step,
-       sum(claims)::float8 as claim_count, sum(amount)::float8 as claim_amount
+       sum(claims)::float8 as claim_count, sum(amount)::float8 as claim_amount,
+       sum(sized)::float8 as sized
 from ({events}) events
 group by 1, 2, 3, 4, 5;
 
@@ -17,25 +18,33 @@ select min(transaction_date), max(transaction_date), count(distinct transaction_
 from {claims} c where amount <> 0;
 
 -- name: reports
-select coverage, year, loss_date, report_date as day, 1 as claims, amount from {claims} c;
+select coverage, year, loss_date, report_date as day, 1 as claims, amount,
+       (amount > 0)::int as sized
+from {claims} c;
 
 -- name: transactions
 -- A claim counts from its report or, without that, its first transaction. As in `book.claims`, the
--- latest transaction says when the loss was.
-select coverage, year, loss_date, day, claims, amount
+-- latest transaction says when the loss was. It is `sized` while its total is above zero.
+select coverage, year, loss_date, day, claims, amount, sized
 from (
     select coverage, first_value(year) over latest as year,
            first_value(loss_date) over latest as loss_date, transaction_date, {moved} as moved,
+           {total} as total,
            case when row_number() over latest = 1
                 then coalesce(report_date, min(transaction_date) over whole) end as reported
     from {claims} c
     window whole as (partition by policy_id, coverage, claim_id),
            latest as (whole order by transaction_date desc nulls last, source_load desc, line desc)
-) moves, lateral (values (reported, 1, 0), (transaction_date, 0, moved)) events (day, claims, amount)
+) moves, lateral (
+    values (reported, 1, 0, 0), (transaction_date, 0, moved, (total > 0)::int - (total > moved)::int)
+) events (day, claims, amount, sized)
 where day is not null;
 
 -- name: revaluation
 amount - coalesce(lead(amount) over latest, 0);
+
+-- name: paid_so_far
+sum(amount) over whole - sum(amount) over latest + amount;
 
 -- name: hidden_until_paid
 -- Whether claims wait for their first payment, and yet the file has none that is still waiting.

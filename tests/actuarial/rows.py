@@ -65,6 +65,7 @@ def cells_of(rows, factors, target="frequency", offset=None, cap=None, families=
             weight=one,
             offset=column(rows[offset]) if offset else one,
             development=one,
+            awaited=column(0),
             sizes=sizes | dict.fromkeys(("unsized", "uncounted", "unfitted"), column(0)),
         )
         found = statistics.statistics_of(row, target, families, 1.5)

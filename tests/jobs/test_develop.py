@@ -1,6 +1,5 @@
 """Development from a book's own claims and loads, as far as its price."""
 
-import re
 from datetime import date
 
 import numpy as np
@@ -201,12 +200,25 @@ def test_payments_brought_forward_from_an_older_system_are_no_development(rating
     assert found == pytest.approx(100, rel=0.005)
 
 
-@pytest.mark.parametrize(("on", "tolerance"), [("2023-12-30", 0.005), ("2023-09-30", 0.02)])
-def test_yearly_valuations_are_compared_at_like_ages(rating, on, tolerance):
+@pytest.mark.parametrize("on", ["2023-12-30", "2023-09-30"])
+def test_yearly_valuations_are_compared_at_like_ages(rating, on):
     days = ["2020-12-31", "2021-12-31", "2022-12-31", on]
     values = pd.concat(SLOW.claims(day).assign(moved=day) for day in days)
     found = developed_price(rating, PAYMENTS + "cumulative = true", SLOW.rows(on), values)
-    assert found == pytest.approx(100, rel=tolerance)
+    assert found == pytest.approx(100, rel=0.005)
+
+
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_a_book_whose_claims_close_each_quarter_is_valued_at_the_last_closing(rating, cumulative):
+    on, moves = "2023-09-30", SLOW.transactions("2023-09-30").sort_values("moved")
+    moves["moved"] += pd.offsets.QuarterEnd(0)
+    moves = moves.groupby(["id", "no", "lost", "told", "moved"], as_index=False).amount.sum()
+    if cumulative:
+        moves["amount"] = moves.groupby("no").amount.cumsum()
+    rating.apply(PAYMENTS + "cumulative = true" * cumulative)
+    load(rating, SLOW.rows(on), moves)
+    assert f"valued on {on}" in rating("run", "develop", "book").out
+    assert_ultimates(rating, SLOW.ultimates(on))
 
 
 def test_rows_outside_the_plan_have_no_say_in_its_pattern(rating):
@@ -263,25 +275,3 @@ def test_a_rise_in_rates_does_not_raise_what_cape_cod_expects(rating):
     rating.load(rows.assign(premium=np.where(rows.year == 2023, 2e6, 1.4e6)))
     rating("run", "develop", "book")
     assert ultimates(rating).claim_amount[2023] == pytest.approx(1e6)
-
-
-@pytest.mark.parametrize("target", ["frequency", "pure_premium"])
-def test_a_class_that_opened_late_in_a_young_year_does_not_look_cheap(rating, target):
-    on, delays = "2023-12-31", (0, 1, 2, 5)
-    books = {"old": TimedBook(delays=delays), "new": TimedBook("2023-08-01", delays=delays)}
-    rows, claims = (
-        pd.concat(
-            getattr(book, part)(on).assign(kind=kind, id=lambda r: r.kind + r.id)
-            for kind, book in books.items()
-        )
-        for part in ("rows", "claims")
-    )
-    keys = (
-        f'factors.kind.column = "kind"\nmodels.one = {{ target = "{target}", terms = ["kind"] }}\n'
-    )
-    rating.apply(re.sub("(models.*\n)+", keys, REPORTS))
-    load(rating, rows, claims)
-    rating("run", "develop", "book")
-    rating("run", "refit", "book")
-    # Under half of its claims are known, against five in six of the year's.
-    assert rating.relativities("kind", "one")["new"] == pytest.approx(1, abs=0.1)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from rating_system.actuarial.development.ladder import Ladder
-from rating_system.actuarial.development.pattern import Pattern
-from rating_system.actuarial.development.triangle import Triangle, label
+from rating_system.actuarial.development.pattern import Lean, Monthly, Pattern
+from rating_system.actuarial.development.triangle import MEASURES, Triangle, label
 from rating_system.actuarial.development.ultimates import Expectation
-from rating_system.actuarial.development.valuation import Cover, Developed
+from rating_system.actuarial.development.valuation import Cover, Developed, Tally
 from rating_system.actuarial.learning.doubts import Doubt
 
 
@@ -78,6 +78,19 @@ class Reserve:
     def outstanding(self) -> float:
         return float((self.years["ultimate"] - self.years["reported"]).sum())
 
+    @property
+    def is_own(self) -> bool:
+        """Whether its years' factors are found from the book's own years, as they stand."""
+        return self.triangle.is_the_books and self.triangle.source != "stated"
+
+    @property
+    def leans(self) -> dict[int, Lean]:
+        """What the timing of the book's years has allowed for their mix."""
+        months, timed = self.triangle.months, self.years.index[self.years["timing"] != 1]
+        if not (months and self.triangle.is_the_books):
+            return {}
+        return {int(year): months.lean(year) for year in timed}
+
     def of_the_book(self, cover: Cover) -> tuple[dict[int, float], dict[int, float]]:
         """By year: the factor to ultimate, and the share that should be known."""
         known = {year: self.pattern.at(lag) for year, lag in cover.lags.items()}
@@ -91,20 +104,27 @@ class Reserve:
         return factors, known
 
 
-def developed_by(counts: Reserve | None, amounts: Reserve | None, cover: Cover) -> Developed:
+def developed_by(
+    counts: Reserve | None, amounts: Reserve | None, by_month: Mapping[Tally, Monthly], cover: Cover
+) -> Developed:
     """A price rests on the amounts, so they decide what is doubted and what is too young."""
     main = amounts or counts
     if main is None:
         return Developed()
     of_counts, of_amounts = (each.pattern if each else Pattern() for each in (counts, amounts))
     found = Developed.of_patterns(of_counts, of_amounts, cover)
-    is_own = main.triangle.is_the_books and main.triangle.source != "stated"
     return replace(
         found,
         counts=counts.of_the_book(cover)[0] if counts else {},
         amounts=amounts.of_the_book(cover)[0] if amounts else {},
         known=main.of_the_book(cover)[1],
-        too_young=main.too_young if is_own else found.too_young,
+        too_young=main.too_young if main.is_own else found.too_young,
         doubts={doubt.message: doubt.size or 0.0 for doubt in main.doubts},
         tail_age=main.tail_age,
+        by_month=by_month,
+        own=tuple(
+            tally
+            for tally, each in zip(MEASURES, (counts, main), strict=True)
+            if each and each.is_own
+        ),
     )

@@ -5,6 +5,7 @@ only part of its cover, and a book's first has most of it late. The pattern by m
 what each year's own cover should give.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.arrays import Array
+from rating_system.actuarial.development.pattern import Lean, lean_of
 
 # A lag that fewer months of loss than this have reached is too thinly seen to have a say.
 _LEAST_MONTHS = 6
@@ -27,23 +29,34 @@ class Months:
 
     moves: pd.DataFrame
     cover: pd.DataFrame
-    # The first month with any move. What was known before it cannot be told.
-    first: int
+    # The months at whose end the claims' state is known: all since the first move, or a batch's.
+    seen: Sequence[int]
+
+    @property
+    def _step(self) -> int:
+        """The months from one valuation to the next, or a year if they are not regular."""
+        seen = set(self.seen)
+        return next((n for n in (1, 2, 3, 4, 6) if seen >= set(range(0, max(seen) + 1, n))), 12)
 
     @cached_property
     def pattern(self) -> Array:
         """The share that is known at each lag, by a chain ladder on months."""
-        size, lost = len(self.cover.columns), self.moves["lost"].to_numpy(int)
+        size, lost, step = len(self.cover.columns), self.moves["lost"].to_numpy(int), self._step
         lags = np.maximum(lost - self.moves["known"].to_numpy(int), 0)
         moves = np.zeros((size, size))
         np.add.at(moves, (lost, lags), self.moves["value"].to_numpy(float))
-        known, shares = moves.cumsum(1), np.ones(size)
-        seen = int(lost.max()) + 1
-        for lag in reversed(range(seen - min(_LEAST_MONTHS, seen // 2 + 1))):
-            before, after = known[lag + 1 : self.first + lag + 1, lag : lag + 2].sum(0)
-            is_told = after > 0 and (before > 0 or not known[:, lag].any())
-            shares[lag] = shares[lag + 1] * (before / after if is_told else 1)
-        return shares
+        known, shares, is_told = moves.cumsum(1), np.ones(size), np.zeros(size, bool)
+        starts = np.intersect1d(self.seen, np.add(self.seen, step))
+        months = int(lost.max()) + 1
+        for lag in reversed(range(min(months - min(_LEAST_MONTHS, months // 2 + 1), size - step))):
+            before, after = known[starts[starts + lag < size] + lag][:, [lag, lag + step]].sum(0)
+            shares[lag] = shares[lag + step]
+            if after > 0 and (before > 0 or not known[:, lag].any()):
+                shares[lag] *= before / after
+                is_told[[lag, lag + step]] = True
+        told = np.flatnonzero(is_told)
+        # A month of the year in which nothing was ever lost is like its nearest that had losses.
+        return shares[told[np.abs(told - np.c_[:size]).argmin(1)]] if len(told) else shares
 
     @cached_property
     def by_losses(self) -> "Months":
@@ -83,6 +96,20 @@ class Months:
         """The year's own link ratio from then; NaN if nothing would be known."""
         before = self.known(year, years_on)
         return self.known(year, years_on + 1) / before if before > 0 else np.nan
+
+    def lean(self, year: int) -> Lean:
+        def as_it_stood(earlier: int) -> tuple[float, float, float]:
+            start = 12 * (year - earlier)
+            losses, cover = (each._weights[earlier][start:] for each in (self.by_losses, self))
+            shares = self.pattern[: len(cover)]
+            return float(losses @ shares), losses.sum(), float(cover @ shares) / (cover.sum() or 1)
+
+        earlier = (as_it_stood(each) for each in self.cover.index if each < year)
+        return Lean(lean_of([as_it_stood(year)]), lean_of(earlier))
+
+    def of_even_year(self, age: int) -> float:
+        """The share that is known of a year of even cover, so many months after it began."""
+        return float(self.pattern[max(age - 12, 0) : age].mean())
 
 
 def _ratio(total: np.ndarray, size: np.ndarray, otherwise: float) -> Array:

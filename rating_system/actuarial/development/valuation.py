@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Literal
 
-from rating_system.actuarial.development.pattern import Pattern
+from rating_system.actuarial.development.pattern import Monthly, Pattern
 from rating_system.actuarial.tariff.rates import ALL
 
 DAY = timedelta(1)
 # A row of more days than this is one of several years.
 LONG_DAYS = 400
 Source = Literal["stated", "given", "claims", "triangle", "cover", "load"]
+# What can be added up over claims. One is `sized` once it has an amount above zero.
+Tally = Literal["claim_count", "claim_amount", "sized"]
 SOURCES: dict[Source, str] = {
     "stated": "as the portfolio states",
     "given": "as given with the load",
@@ -61,6 +63,10 @@ class Developed:
     doubts: Mapping[str, float] = field(default_factory=dict)
     # The age at which its triangle ended, where a tail was stated without one.
     tail_age: int | None = None
+    # The patterns that the claims' own dates show.
+    by_month: Mapping[Tally, Monthly] = field(default_factory=dict)
+    # The tallies whose factors are the years' own, and not a pattern's at each year's lag.
+    own: tuple[Tally, ...] = ()
 
     @classmethod
     def of_patterns(cls, counts: Pattern, amounts: Pattern, cover: Cover) -> "Developed":
@@ -100,7 +106,26 @@ class Developed:
     def at(self, cover: Cover) -> "Developed":
         """The same patterns, at another valuation's ages."""
         moved = Developed.of_patterns(self.count_pattern, self.amount_pattern, cover)
-        return replace(moved, doubts=self.doubts, tail_age=self.tail_age)
+        by_month = {tally: Monthly(each.shares) for tally, each in self.by_month.items()}
+        return replace(moved, doubts=self.doubts, tail_age=self.tail_age, by_month=by_month)
+
+    def monthly(self, tally: Tally) -> Monthly:
+        """Where the dates do not show otherwise, a claim is sized when it is reported."""
+        if tally in self.by_month:
+            return self.by_month[tally]
+        if tally == "claim_amount" and self.amount_pattern:
+            return Monthly.read_off(self.amount_pattern)
+        is_count = tally == "claim_count"
+        return Monthly.read_off(self.count_pattern) if is_count else self.monthly("claim_count")
+
+    def further(self, counts: Mapping[int, float], amounts: Mapping[int, float]) -> "Developed":
+        """With some years' factors multiplied by these."""
+        own = {year: self.of_amounts(year) * amounts.get(year, 1.0) for year in {*counts, *amounts}}
+        known = {year: x / amounts.get(year, 1.0) for year, x in self.known.items()}
+        counts = {year: self.of_counts(year) * more for year, more in counts.items()}
+        return replace(
+            self, counts={**self.counts, **counts}, amounts={**self.amounts, **own}, known=known
+        )
 
     def of_counts(self, year: int) -> float:
         return self.counts.get(year, 1.0)

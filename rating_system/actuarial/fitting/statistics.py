@@ -32,6 +32,8 @@ class Row(Generic[Q]):
     offset: Q
     # What the claims reported so far are multiplied by to give all that there will be.
     development: Q
+    # The share of its claims whose first amount is still to come.
+    awaited: Q
     # The sums of `claim_sizes` over the row's claims.
     sizes: Mapping[str, Q]
 
@@ -111,7 +113,8 @@ def _chances(row: Row[Q]) -> Statistics[Q]:
 def _amounts(row: Row[Q]) -> dict[str, Q]:
     names = ("capped", "excess_squares", "unsized", "uncounted", "unfitted")
     kept = {name: row.sizes[name] for name in names}
-    return kept | {"actual": row.sizes["cost"], "claims": row.sizes["sized"]}
+    nil = row.sizes["unsized"] - (row.claims * row.awaited).or_zero()
+    return kept | {"actual": row.sizes["cost"], "claims": row.sizes["sized"], "nil": nil}
 
 
 def _sizes(row: Row[Q]) -> Statistics[Q]:

@@ -23,6 +23,8 @@ from rating_system.actuarial.tariff.terms import Term
 FEW_CLAIMS, OUTLIERS = 5, 3
 OVERDISPERSED = 2.0
 NOTABLE_SHIFT = 0.02
+# A pattern that is guessed is told of once it moves a level of so many claims by this much.
+_LEAST_CLAIMS, _NOTABLE_GUESS = 10, 0.05
 
 
 def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
@@ -32,8 +34,8 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
     for name in cells.lacking if recipe.automatic or recipe.criterion else ():
         yield f"{name} stays in the model, so that a blank is referred; with bands, it is rated"
     if (
-        "unsized" in cells.sums
-        and (nil := cells["unsized"].sum() / cells["claims"].sum()) > 0.01
+        "nil" in cells.sums
+        and (nil := cells["nil"].sum() / cells["claims"].sum()) > 0.01
         and not isinstance(fit.family, Tweedie)
     ):
         yield (
@@ -43,6 +45,7 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
     for block in fit.blocks[1:]:
         if not controls.is_time(block.term):
             yield from _about_term(learned, block)
+            yield from _about_recency(learned, block)
     if recipe.timed and controls.YEAR in cells.factors:
         yield from _about_controls(learned, recipe)
     for name, factor in cells.factors.items():
@@ -75,6 +78,22 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
         yield (
             f"{beyond:,.0f} claims beyond one a policy do not count towards incidence, "
             "so the plan's severity is for all of a policy's claims together"
+        )
+
+
+def _about_recency(learned: Learned, block: Block) -> Iterator[str]:
+    """`raised` is each cell's losses, times a share of its year's development that is a guess."""
+    cells = learned.estimator.cells
+    if "raised" not in cells.sums or block.multiplier is not None:
+        return
+    actual, raised = (block.by_row(cells[name]) for name in ("actual", "raised"))
+    moves = np.divide(raised, actual, np.ones(len(actual)), where=actual > 0) - 1
+    moves *= block.by_row(cells["claims"]) >= _LEAST_CLAIMS
+    if abs(moves[row := np.abs(moves).argmax()]) > _NOTABLE_GUESS:
+        yield (
+            f"{named(block.term, block, np.arange(len(moves)) == row)} is moved by "
+            f"{moves[row]:+.0%} for where its cover lies in young years, by a pattern that is "
+            "guessed between whole years; the claims' own dates would show the real one"
         )
 
 

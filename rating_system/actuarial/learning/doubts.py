@@ -141,11 +141,11 @@ def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
     cells, fit = learned.estimator.cells, learned.indicated
     if isinstance(fit.family, Tweedie):
         size = np.full(len(cells), cells["actual"].sum() / cells["claims"].sum())
-        nil = 0.0
+        nil = noise = 0.0
     else:
         size = np.exp(fit.eta) * cells["actual"].sum() / (cells["claims"] @ np.exp(fit.eta))
-        nil = size * cells["unsized"]
-    squares = size * (nil + np.abs(cells["unfitted"]))
+        nil, noise = size * cells["nil"], size * cells["unsized"]
+    squares = size * (noise + np.abs(cells["unfitted"]))
     squares += cells["unfitted"] ** 2 / np.where(cells["unsized"] > 0, cells["unsized"], np.inf)
     for name, gap in _uneven(
         learned, recipe, cells["actual"] + nil, cells["unfitted"] - nil, squares

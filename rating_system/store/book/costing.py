@@ -29,9 +29,14 @@ class Costing:
     # Whether a row may come as one entry for each claim. That is quicker to add up, but serves
     # only sums that are linear in the sizes.
     is_linear: bool = False
+    # What a row's claims are scaled by, beside their year's.
+    within_year: Number = ONE
 
     def beside(self, experience: Sql, derivation: Derivation, has_counts: bool) -> Sql:
         """The experience's rows, with their `SIZES` and `ENTRY`."""
+        if self.within_year != ONE:
+            scale = named({"within_year": self.within_year.sql})
+            experience = Sql(f"select *, {scale} from ({experience}) e")
         year, whole = Sql("e.year"), {"once": ONE.sql, "counted": Sql("e.claims")}
         own = self.sums(Sql("e.claims") if has_counts else NO_COUNT, Sql("e.amount"), year)
         if not derivation.amounts_in_file:
@@ -53,6 +58,8 @@ class Costing:
         cost = Number(Sql(f"{amount}::float8"))
         if self.scale or any(self.scales.values()):
             cost *= Number(by_coverage({ALL: self.scale, **self.scales}, year))
+        if self.within_year != ONE:
+            cost *= Number(Sql("e.within_year"))
         cap = Number(literal(self.cap)) if self.cap else None
         sums = {name: n.sql for name, n in claim_sizes(ONE, Number(count), cost, cap).items()}
         unsized = Sql(f"{count} > 0 and not coalesce({amount} > 0, false)")

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_names
-from rating_system.database.connection import Database
+from rating_system.database.connection import Database, Rows
 from rating_system.database.statements import (
     Sql,
     all_of,
@@ -221,6 +221,14 @@ class Book(Standing):
             rows = db.pairs(statement("book.rows_by_year"), [self.spec.name])
             years = years[:-1] if 2 * rows.get(years[-1], 0) < rows.get(renewed, 0) else years
         return years[-1] if wanted is None else wanted
+
+    def answer(self, db: Database, query: Sql) -> Rows:
+        """A few sums, read once a run: the jobs of a pipeline often ask the same."""
+        key = query, self.last_load(db)
+        if key not in db.answers:
+            with db.favouring_hashes(few_groups=True):
+                db.answers[key] = db.rows(query)
+        return db.answers[key]
 
     def last_load(self, db: Database) -> int | None:
         return self.as_of or db.value(statement("loads.last"), [self.spec.name])

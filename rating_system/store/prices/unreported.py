@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
 
-from rating_system.actuarial.development.pattern import MONTH_DAYS, Pattern
+from rating_system.actuarial.development.pattern import MONTH_DAYS, MOST_MONTHS, NEGLIGIBLE, Pattern
 from rating_system.actuarial.development.unreported import LEAST_MEAN, STEP, Allowances, steps_of
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.actuarial.tariff import rules
@@ -15,8 +15,6 @@ from rating_system.store.book.rows import Book
 from rating_system.store.prices.charged import POSTGRESQL
 from rating_system.store.prices.lookups import Lookup
 
-_MOST_HALF_MONTHS, _NEGLIGIBLE = 480, 0.0005
-
 
 @dataclass(frozen=True)
 class Reporting:
@@ -25,7 +23,6 @@ class Reporting:
     book: Book
     made_at: Valuation
     cut: date
-    is_money: bool = False
 
     @classmethod
     def of(cls, book: Book) -> "Reporting | None":
@@ -38,7 +35,7 @@ class Reporting:
     def shares(self) -> dict[str, list[float]]:
         """By coverage, the share that is reported after each half month."""
         return {
-            name: _by_half_month(each.amount_pattern if self.is_money else each.count_pattern)
+            name: _by_half_month(each.count_pattern)
             for name, each in self.made_at.developed.items()
         }
 
@@ -112,10 +109,8 @@ class Reporting:
 @cache
 def _by_half_month(pattern: Pattern) -> list[float]:
     """Up to the lag from which all is known."""
-    shares = [
-        round(min(pattern.at(n / 2), 1.0), 5) for n in range(_MOST_HALF_MONTHS * bool(pattern))
-    ]
-    last = max((n for n, share in enumerate(shares) if share < 1 - _NEGLIGIBLE), default=-1)
+    shares = [round(min(pattern.at(n / 2), 1.0), 5) for n in range(2 * MOST_MONTHS * bool(pattern))]
+    last = max((n for n, share in enumerate(shares) if share < 1 - NEGLIGIBLE), default=-1)
     return shares[: last + 1]
 
 

@@ -47,7 +47,7 @@ from rating_system.store.prices.lookups import Lookup
 from rating_system.store.prices.pricing import Pricing, exp
 from rating_system.store.sums import places, stored_cells
 from rating_system.store.sums.grouped import YEAR, YEARS, Grouping, Key, name_of, total_of
-from rating_system.store.sums.recency import recency
+from rating_system.store.sums.recency import Recency
 from rating_system.store.sums.stored_cells import ROWS_TO_A_CELL
 
 # The same policy gets the same draw in every run and on every server.
@@ -114,7 +114,8 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     book.require_loaded(
         db, [*model.factors, *spec.where, *book.filtered_on(model.partners), *_fields(model)]
     )
-    row = _row(db, book, model)
+    recency = Recency(db, book, book.rows(), scope_of(book, _in_any_year(model)))
+    row = _row(book, model, recency)
     own = statistics_of(row, spec.target, spec.families, model.recipe.power)
     held = _holdout(book, model, years)
     rival = _rival(model, held, live, own.sums["volume"], row.offset) if live else Statistics({})
@@ -123,7 +124,9 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     keys |= {cause: Key(Sql(f"({holds})::int"), 2) for cause, holds in causes.items()}
     keys |= {"period": YEAR} if model.by_year and len(years) > 1 else {}
     terms = {name: number.sql for name, number in {**own.sums, **rival.sums}.items()}
-    found = _added_up(db, book, model, live, list(keys.values()), list(terms.values()))
+    if recency.is_guessed(measure := measure_of(spec.target), model.coverages or [ALL]):
+        terms["raised"] = (own.sums["actual"] * recency.of(measure)).sql
+    found = _added_up(recency, model, live, list(keys.values()), list(terms.values()))
 
     def sums_of(cells: pd.DataFrame) -> pd.DataFrame:
         # Several sums are often one expression, and then one column.
@@ -164,23 +167,24 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
 
 
 def _added_up(
-    db: Database,
-    book: Book,
+    recency: Recency,
     model: ScopedModel,
     live: Pricing | None,
     keys: Sequence[Key],
     sums: Sequence[Sql],
 ) -> pd.DataFrame:
+    db, book, target = recency.db, recency.book, model.spec.target
     costing, beside = None, live.book if live else None
-    if measure_of(model.spec.target) != "frequency":
+    if measure_of(target) != "frequency":
         costing = costing_of(book, model, book.years(db))
+    if costing and target == "severity":
         costing = replace(
-            costing, is_linear=model.spec.target == "severity" and not model.incidences
+            costing, within_year=recency.of("severity"), is_linear=not model.incidences
         )
     spare = _spare_keys(db, book, model)
     wanted = Grouping(
         lambda some: some.rows(costing, beside=beside),
-        scope_of(book, _in_any_year(model)),
+        recency.scope,
         keys,
         sums,
         model.spec.years or Grouping.years,
@@ -195,12 +199,11 @@ def _in_any_year(model: ScopedModel) -> ScopedModel:
     return replace(model, spec=model.spec.model_copy(update={"years": None}))
 
 
-def _row(db: Database, book: Book, model: ScopedModel) -> Row[Number]:
+def _row(book: Book, model: ScopedModel, recency: Recency) -> Row[Number]:
     spec = model.spec
     claims = Sql("events" if model.spec.target == "incidence" else "claim_count")
     developed = {name: book.developed(name).counts for name in (ALL, *(model.coverages or ()))}
     development = Number(by_coverage(developed)) if any(developed.values()) else ONE
-    scope = scope_of(book, _in_any_year(model))
     once = Number(Sql("once")) if spec.target == "severity" else ONE
     offsets = [book.offset(spec.offset)] if spec.offset else []
     return Row(
@@ -210,7 +213,8 @@ def _row(db: Database, book: Book, model: ScopedModel) -> Row[Number]:
         claims=once * Number(Sql(f"{claims}::float8")) if book.spec.has_counts else ZERO,
         weight=Number(positive(book.measure(spec.weight))) if spec.weight else ONE,
         offset=math.prod(map(Number, [*offsets, *_fixed(book, model).values()]), start=ONE),
-        development=development * recency(db, book, scope, measure_of(spec.target)),
+        development=development * recency.of(measure_of(spec.target)),
+        awaited=recency.unsized,
         sizes=_sizes(model),
     )
 

@@ -45,15 +45,6 @@ def _of(frame: pd.DataFrame, coverage: str) -> pd.DataFrame:
     return frame[frame["coverage"] == coverage].drop(columns="coverage")
 
 
-def _once(db: Database, book: Book, query: Sql) -> pd.DataFrame:
-    """`trend`, `off-balance` and `checks` ask the same, and a pipeline runs all three."""
-    key = query, book.last_load(db)
-    if key not in db.answers:
-        with db.favouring_hashes(few_groups=True):
-            db.answers[key] = db.rows(query)
-    return db.answers[key].frame()
-
-
 def _terms(db: Database, losses: Losses) -> pd.DataFrame:
     pricing, derivation = losses.pricing, losses.book.derivation()
     claims = pricing.counted_claims if pricing else Sql("claim_count")
@@ -81,7 +72,7 @@ def _terms(db: Database, losses: Losses) -> pd.DataFrame:
         fence=losses.book.fence if pricing else NOTHING,
         **places,
     )
-    terms = _once(db, losses.book, query).astype({"year": int})
+    terms = losses.book.answer(db, query).frame().astype({"year": int})
     starts, ends = terms.pop("start_date"), terms.pop("end_date")
     sums = terms.columns.drop(["coverage", "year", "status"])
     terms[sums] = terms[sums].astype(float).fillna(0)
@@ -101,8 +92,10 @@ def _sizes(db: Database, losses: Losses) -> pd.DataFrame:
         lowest=LOWEST_STEP,
         fence=losses.book.fence,
     )
-    sizes = _once(db, losses.book, query).astype(
-        {"year": int, "claims": float, "amount": float, "squares": float}
+    sizes = (
+        losses.book.answer(db, query)
+        .frame()
+        .astype({"year": int, "claims": float, "amount": float, "squares": float})
     )
     times = {name: _in_years(sizes[name]) for name in ("start", "quarter", "last")}
     return sizes.assign(**times).fillna({"start": sizes["year"], "amount": 0})
@@ -139,7 +132,7 @@ def control_totals(db: Database, losses: Losses) -> dict[str, Loaded]:
         queries.append(statement("ledger.on_rows", exposures=exposures, amount=row))
     totals: dict[str, float] = dict.fromkeys(losses.bases, 0.0)
     for query in queries:
-        for coverage, total in _once(db, book, query).fillna(0.0).values:
+        for coverage, total in book.answer(db, query).frame().fillna(0.0).values:
             totals[coverage] = totals.get(coverage, 0.0) + total
 
     strays = db.dicts(_unmatched(book, each)) if in_file else []

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from rating_system.portfolio.basis import basis_of
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.pricing import Pricing, covering
 from rating_system.store.sums import of_plan
+from rating_system.store.sums.recency import Factors, Recency
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,29 @@ class Losses:
         """The models are the version's, and development and the index are the portfolio's today."""
         book, pricing = book.earned(), pricing and pricing.earned()
         years, plan = book.years(db), pricing.tariff.plan if pricing else ()
+        losses = cls(book, pricing and pricing.unadjusted(), {}, years)
+        counts, amounts = losses._for_the_mix(db)
         bases = {
             coverage: basis_of(
                 book.portfolio.spec,
                 [book.spec.model_of(m.name) for m in plan if m.prices(coverage)],
                 years,
-                book.developed(coverage),
+                book.developed(coverage).further(
+                    counts.get(coverage, {}), amounts.get(coverage, {})
+                ),
             )
             for coverage in of_plan.coverages(db, book)
         }
-        return cls(book, pricing and pricing.unadjusted(), bases, years)
+        return replace(losses, bases=bases)
+
+    def _for_the_mix(self, db: Database) -> tuple[Factors, Factors]:
+        """Of counts and of amounts. A triangle cannot see that a year's last cover is dearer."""
+        if not self.pricing:
+            return {}, {}
+        indicated = self.pricing.indicated
+        rates = indicated.frequency, self.rate_of(indicated)
+        recency = Recency(db, self.book, self.rows, self.is_priced, *rates)
+        return recency.further("claim_count"), recency.further("claim_amount")
 
     @property
     def is_money(self) -> bool:

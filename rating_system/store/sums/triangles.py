@@ -1,35 +1,24 @@
 """The book's triangles: from a file, from its claims' dates, or from its dated loads."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.development.calendar import months_after, months_between
-from rating_system.actuarial.development.pattern import MONTH_DAYS
-from rating_system.actuarial.development.spans import Spans, new_year
-from rating_system.actuarial.development.timing import Months
+from rating_system.actuarial.development.spans import Spans
 from rating_system.actuarial.development.triangle import Measure, Triangle
 from rating_system.actuarial.development.valuation import DAY, Valuation
 from rating_system.database.connection import Database
-from rating_system.database.statements import Sql, literal, statement
-from rating_system.store.book import loaded_triangles, valuations, valuing
+from rating_system.database.statements import statement
+from rating_system.store.book import loaded_triangles, valuations
 from rating_system.store.book.rows import Book
+from rating_system.store.sums.moves import MOST_YEARS, Moves
 
 # A valuation within this many months of an anniversary stands for it.
 _NEAR = 0.6
-# Years further back than this are slips of the pen, and a triangle has no use for them.
-_MOST_YEARS = 60
-# Transactions come in batches if each day has this many, and are monthly from so many days a year.
-_BATCH, _MONTHLY = 10, 9
-
-
-def has_dates(book: Book) -> bool:
-    return bool(book.spec.claims and set(book.spec.claims.days) - {"loss_date"})
 
 
 def yearly_loads(db: Database, portfolio: str) -> dict[int, Valuation]:
@@ -123,131 +112,42 @@ class Triangles:
         return self.valuation.cover.by_loss_year or not self.book.spec.is_dated
 
     @cached_property
-    def _edges(self) -> list[date]:
-        """The first day of each month back from the valuation, oldest first."""
-        months = min(12 * _MOST_YEARS, 12 * (self.valuation.on.year - 2))
-        return [months_after(self.valuation.cut, -n) for n in range(months, 0, -1)]
-
-    @property
-    def _claims(self) -> Sql:
-        """Without those of the rows that the plan leaves out."""
-        book, models = self.book, self.book.spec.plan_models
-        if not book.filtered_on(models):
-            return book.transactions()
-        rows = replace(book, is_earned=False).rows()
-        places = {"claims": book.transactions(), "in_force": book.in_force()}
-        return statement("triangles.in_scope", rows=rows, in_scope=book.within(models), **places)
-
-    @cached_property
-    def _days(self) -> tuple[date | None, date, float]:
-        """The first and the last that amounts move on, and how many such days a year has if they
-        come in batches, as valuations do."""
-        first, last, days, moves = self.db.rows(
-            statement("triangles.days", claims=self._claims)
-        ).values[0]
-        if first is None:
-            return None, self.valuation.on, math.inf
-        is_in_batches = moves >= _BATCH * days
-        return first, last, days / max((last - first).days / 365, 1) if is_in_batches else math.inf
-
-    @cached_property
-    def _moves(self) -> pd.DataFrame:
-        claims = self._claims
-        events = statement("triangles.reports", claims=claims)
-        if (own := self.book.derivation()).has_transactions:
-            moved = statement("triangles.revaluation") if own.is_cumulative else Sql("amount")
-            events = statement("triangles.transactions", claims=claims, moved=moved)
-        edges = Sql(f"{literal(self._edges)}::date[]")
-        query = statement(
-            "triangles.moves",
-            events=events,
-            edges=edges,
-            size=len(self._edges),
-            last=literal(self._days[1]),
-            month=MONTH_DAYS,
-        )
-        moves = self.db.frame(query).astype({"lost": float, "claim_amount": float})
-        return moves[moves["year"].between(self._edges[0].year + 1, self.valuation.on.year)]
-
-    def hides_unpaid_claims(self) -> bool:
-        query = statement("triangles.hidden_until_paid", claims=self.book.transactions())
-        return bool(self.db.value(query))
+    def moves(self) -> Moves:
+        return Moves(self.db, self.book, self.valuation)
 
     def _of_claims(self, coverage: str, measure: Measure) -> Triangle | None:
-        if not has_dates(self.book):
+        if not (course := self.moves.of(coverage, measure)):
             return None
-        moves = self._moves[self._moves["coverage"] == coverage].dropna(subset=measure)
-        if not moves[measure].any():
-            return None
-        at, spans = self.valuation, valuing.spans_of(self.db, self.book, coverage)
-        spans = spans and spans.closed(at.to_date.cut.toordinal(), at.cover.is_earned)
-        moves, diagonals, is_monthly = self._diagonals(moves, measure)
-        on = months_after(at.cut, -diagonals[0]) - DAY
+        at, on, moves = self.valuation, course.on, course.moves
         held = self.totals["year"][self.totals["coverage"] == coverage]
         years = range(moves["year"].min(), min(max([moves["year"].max(), *held]), on.year) + 1)
         cells = pd.DataFrame(
             [
-                (year, (ago - diagonals[0]) // 12, own[measure][own["known"] >= ago].sum())
+                (year, ago // 12, own["value"][own["known"] >= ago].sum())
                 for year in years
                 for own in [moves[moves["year"] == year]]
-                for ago in diagonals
+                for ago in course.seen
+                if ago % 12 == 0
             ],
             columns=["year", "ago", measure],
         )
         cells = cells.assign(age=_ages(cells["year"], on) - 12 * cells["ago"]).query("age > 0")
         if cells.empty:
             return None
-        has_days = not moves["lost"].isna().any()
-        is_own = on == at.on and (self._is_by_loss_year or not has_days)
+        is_own = on == at.on and (self._is_by_loss_year or not course.has_days)
         found = Triangle(
             "claims",
             on,
             Triangle.table(cells, measure),
+            months=course.months,
             lags=at.cover.lags if is_own else {},
             is_the_books=is_own,
         )
-        if has_days and is_monthly and on == at.on:
-            cover = self._by_month(spans, years)
-            first = int(moves["known"][moves[measure] != 0].max())
-            return replace(found, months=Months(moves.assign(value=moves[measure]), cover, first))
-        own_spans = spans if self._is_by_loss_year or not has_days else None
-        earned = cells.assign(earned=list(_earned_then(own_spans, cells, on + DAY)))
+        if found.months:
+            return found
+        spans = course.spans if self._is_by_loss_year or not course.has_days else None
+        earned = cells.assign(earned=list(_earned_then(spans, cells, on + DAY)))
         return replace(found, earned=Triangle.table(earned, "earned"))
-
-    def _diagonals(
-        self, moves: pd.DataFrame, measure: Measure
-    ) -> tuple[pd.DataFrame, list[int], bool]:
-        """The moves; the months, a year apart, at which the claims' state is known; and whether it
-        is known in between. Before the first transaction, or between valuations, it is not."""
-        claims, (first, _, days_a_year) = self.book.spec.claims, self._days
-        every = list(range(0, 12 * _MOST_YEARS, 12))
-        if first is None or (measure == "claim_count" and claims and claims.report_date):
-            return moves, every, True
-        if days_a_year > 2 * _MONTHLY:
-            return (
-                moves,
-                [ago for ago in every if not ago or first < months_after(self.valuation.cut, -ago)],
-                True,
-            )
-        lag = moves["known"][moves["claim_amount"] != 0].min()
-        moves = moves.assign(known=moves["step"].clip(lower=0) + lag)
-        seen = set(moves["known"][moves["claim_amount"] != 0])
-        if days_a_year >= _MONTHLY:
-            return moves, [ago for ago in every if ago <= max(seen) or not ago], True
-        start = min((each for each in seen if each + 12 in seen), default=lag)
-        return moves, [start - lag + ago for ago in every if start + ago in seen], False
-
-    def _by_month(self, spans: Spans | None, years: range) -> pd.DataFrame:
-        """Each calendar year's cover by month. One that the book lacks is taken to be even."""
-        size = 12 * (self.valuation.on.year - years[0] + 2)
-        edges = np.array([day.toordinal() for day in (*self._edges[-size:], self.valuation.cut)])
-        rows = {}
-        for year in years:
-            days = edges.clip(new_year(year), new_year(year + 1))
-            totals = {day: spans.earned(day).sum() if spans else 0.0 for day in set(days)}
-            earned = np.diff([totals[day] for day in days]).clip(0)
-            rows[year] = (earned if earned.any() else np.diff(days))[::-1]
-        return pd.DataFrame.from_dict(rows, orient="index")
 
     @cached_property
     def loads(self) -> Mapping[int, Valuation]:
@@ -282,7 +182,7 @@ class Triangles:
         if len(parts) < 2:
             return None
         cells = pd.concat(parts)
-        cells = cells[cells["age"].between(0, 12 * _MOST_YEARS, "right")]
+        cells = cells[cells["age"].between(0, 12 * MOST_YEARS, "right")]
         values, earned = (Triangle.table(cells, name) for name in (measure, "exposure"))
         lags = (self.valuation if is_current else last).cover.lags
         return Triangle("loads", on, values, earned, lags=lags, is_the_books=is_current)

@@ -1,0 +1,184 @@
+"""A class that opened lately has most of its claims still to come, and is priced right anyway."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.seeds import long_after
+from tests.timed_books import PAYMENTS, TERMS, TimedBook, load
+
+PAID = {
+    "at once": {0: 1.0},
+    "in two parts": {1: 0.7, 5: 0.3},
+    "after a quarter": {3: 1.0},
+    "slowly": {0: 0.1, 2: 0.2, 8: 0.4, 16: 0.3},
+}
+APART, TOGETHER = ("frequency", "severity"), ("pure_premium",)
+
+
+@dataclass(frozen=True)
+class TwoClasses:
+    """Each is as large as the other, once it has had a year."""
+
+    opened: dict = field(default_factory=lambda: {"old": "2019-01-01", "new": "2023-08-01"})
+    delays: tuple = (0, 1, 3, 8)
+    paid: str = "at once"
+    # The months from one valuation of all claims to the next; 0 for single payments.
+    every: int = 0
+    on: str = "2023-12-31"
+    targets: tuple = APART
+    is_trended: bool = False
+    # What the new class's claims cost, against the old one's.
+    dearer: float = 1
+
+    def _both(self, part):
+        books = {k: TimedBook(d, 0, self.delays, PAID[self.paid]) for k, d in self.opened.items()}
+        both = pd.concat(part(book).assign(kind=kind) for kind, book in books.items())
+        both["id"] = both.kind + both.id
+        if "amount" in both:
+            both["amount"] *= np.where(both.kind == "new", self.dearer, 1)
+        return both
+
+    @property
+    def rows(self):
+        return self._both(lambda book: book.rows(self.on))
+
+    @property
+    def claims(self):
+        return self._both(lambda book: book.claims(self.on))
+
+    @property
+    def moves(self):
+        moves = self._both(lambda book: book.transactions(self.on))
+        if not self.every:
+            return moves
+        ends = pd.date_range(self.opened["old"], self.on, freq="ME")
+        claims = ["id", "no", "lost", "told"]
+        return pd.concat(
+            moves[moves.moved <= day].groupby(claims, as_index=False).amount.sum().assign(moved=day)
+            for day in ends[(ends.month % self.every == 0) | (ends == self.on)]
+        ).round({"amount": 2})
+
+    def text(self, layout):
+        models = (f'models.{t} = {{ target = "{t}", terms = ["kind"] }}\n' for t in self.targets)
+        keys = 'factors.kind = { column = "kind", base = "old" }\n' + "".join(models)
+        review = "\n[review]\neffective = 3" * self.is_trended
+        return re.sub("(models.*\n)+", keys, layout) + review + "\n[checks]\n"
+
+    def reviewed(self, rating):
+        rating.apply(self.text(PAYMENTS + "cumulative = true" * bool(self.every)))
+        load(rating, self.rows, self.moves, "--valued-on", self.on)
+        return rating("run", "annual", "book")
+
+    def assert_priced(self, rating, tolerance=0.01):
+        right = [100, 100 * self.dearer]
+        assert rating.prices(1, kind=["old", "new"]) == pytest.approx(right, rel=tolerance)
+
+
+@pytest.mark.parametrize(
+    "book",
+    [
+        TwoClasses(),
+        TwoClasses(targets=TOGETHER),
+        TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True),
+        TwoClasses({"old": "2019-01-01", "new": "2022-07-01"}, paid="after a quarter"),
+        TwoClasses({"old": "2020-07-01", "new": "2023-01-01"}, paid="in two parts", every=3),
+        TwoClasses(paid="in two parts", every=12, on="2024-06-30"),
+        TwoClasses(paid="after a quarter", on="2024-03-31", targets=TOGETHER),
+    ],
+    ids=[
+        "late reports",
+        "a pure premium",
+        "part payments",
+        "unpaid claims",
+        "quarterly valuations",
+        "yearly valuations",
+        "a year with nothing paid",
+    ],
+)
+def test_a_new_class_is_priced_right_and_passes_its_checks(rating, book):
+    assert "failed" not in book.reviewed(rating).err
+    book.assert_priced(rating)
+    assert "verifies" in rating("verify", "book", 1).out
+
+
+def test_a_dear_new_class_takes_its_year_further_than_the_triangle_does(rating):
+    book = TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True, dearer=3)
+    assert "the cost of 2023 falls unevenly" in book.reviewed(rating).err
+    book.assert_priced(rating)
+    assert "verifies" in rating("verify", "book", 1).out
+
+
+@pytest.mark.parametrize("opened", ["2023-08-01", "2019-01-01"])
+def test_a_guess_between_whole_years_is_told_where_it_moves_a_level(rating, opened):
+    book = TwoClasses({"old": "2019-01-01", "new": opened})
+    rating.apply(book.text(TERMS) + "[development]\nby_age.12 = 1.33")
+    load(rating, book.rows, book.claims, "--valued-on", book.on)
+    told = re.search(
+        r"kind 'new' is moved by \+\d+% .* guessed", rating("run", "refit", "book").err
+    )
+    assert bool(told) == (opened == "2023-08-01")
+
+
+def test_rows_with_their_own_totals_are_developed_by_their_days(rating):
+    """Delays are exponential, as a pattern by year is taken to be."""
+    starts = pd.Series(pd.date_range("2021-01-01", "2023-12-01", freq="MS"))
+    rows = pd.DataFrame({"from": starts, "to": starts + pd.DateOffset(months=1), "policies": 1e6})
+    days = (pd.Timestamp("2024-01-01") - rows[["from", "to"]]).apply(lambda each: each.dt.days)
+    unknown = 90 * (np.exp(-days["to"] / 90) - np.exp(-days["from"] / 90))
+    rows["claims"] = ((days["from"] - days["to"] - unknown) * 1e5 / 365).round().astype(int)
+    link = 1e5 / rows.claims[starts.dt.year == 2023].sum()
+    rows = pd.concat([rows.assign(kind="old"), rows[starts >= "2023-10"].assign(kind="new")])
+    rating.apply(f"""
+        name = "book"
+        validation.holdout = "none"
+        factors.kind = {{ column = "kind", base = "old" }}
+        models.frequency = {{ target = "frequency", terms = ["kind"] }}
+        development.by_age.12 = {link}
+        [exposures]
+        policy_id = "kind"
+        start_date = "from"
+        end_date = "to"
+        policy_count = "policies"
+        claim_count = "claims"
+    """)
+    rating.load(rows, "--valued-on", "2023-12-31")
+    rating("run", "refit", "book")
+    assert rating.relativities("kind", "frequency")["new"] == pytest.approx(1, abs=0.03)
+
+
+def drawn(seed):
+    random = np.random.default_rng(seed)
+
+    def one_of(*choices):
+        return choices[random.integers(len(choices))]
+
+    return TwoClasses(
+        {
+            "old": one_of("2019-01-01", "2020-07-01"),
+            "new": one_of("2022-07-01", "2023-01-01", "2023-08-01"),
+        },
+        one_of((0, 0, 0, 0), (0, 1, 2, 5), (0, 0, 6, 6), (0, 1, 3, 8)),
+        one_of(*PAID),
+        one_of(0, 0, 1, 3, 12),
+        one_of("2023-12-31", "2024-03-31", "2024-06-30"),
+        one_of(APART, APART, TOGETHER),
+        one_of(False, True),
+        one_of(1, 3),
+    )
+
+
+def pytest_generate_tests(metafunc):
+    if "seed" in metafunc.fixturenames:
+        seeds = range(100 if metafunc.config.getoption("--slow") else 4)
+        metafunc.parametrize("seed", long_after(0, seeds))
+
+
+def test_any_delays_and_valuations_give_a_new_class_its_price(rating, seed):
+    """The books' months are alike whatever their days, which alone moves a price by up to 1%."""
+    print(book := drawn(seed))
+    book.reviewed(rating)
+    book.assert_priced(rating, 0.015)
