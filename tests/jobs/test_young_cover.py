@@ -123,21 +123,41 @@ def test_a_guess_between_whole_years_is_told_where_it_moves_a_level(rating, open
     assert bool(told) == (opened == "2023-08-01")
 
 
-def test_rows_with_their_own_totals_are_developed_by_their_days(rating):
-    """Delays are exponential, as a pattern by year is taken to be."""
+def test_credibility_expects_of_a_young_policy_only_what_should_be_known(rating):
+    """Half of its claims take six months, and it claims just as the plan expects."""
+    book = TwoClasses(delays=(0, 0, 6, 6), targets=("frequency",))
+    rows, claims = book.rows, book.moves
+    # Two others differ, so that experience has weight.
+    rows["policies"] *= rows.id.map({"oldP1": 1.5, "oldP2": 0.5}).fillna(1)
+    text = book.text(PAYMENTS).replace('terms = ["kind"]', "terms = []")
+    rating.apply(text + '[experience]\nmethod = "credibility"')
+    load(rating, rows, claims, "--valued-on", book.on)
+    for job in ("develop", "refit"):
+        rating("run", job, "book")
+    quoted = rating.quote({"id": ["newP8", "oldP8"], "from": "2024-08-01"}, "--version", 1)
+    assert rating.value("select value from bi.plan_factor where name = 'credibility_k'") < 50
+    assert quoted.frequency[0] == pytest.approx(quoted.frequency[1], rel=0.02)
+
+
+@pytest.mark.parametrize(("key", "limit"), [("by_age.12", 0.03), ("claim_count.2023", 0.1)])
+def test_rows_with_their_own_totals_are_developed_by_their_days(rating, key, limit):
+    """Delays are exponential, as a pattern by year is taken to be. A third of the new class's
+    claims are known. An uneven year's own factor tells the delays less well than a link does."""
     starts = pd.Series(pd.date_range("2021-01-01", "2023-12-01", freq="MS"))
     rows = pd.DataFrame({"from": starts, "to": starts + pd.DateOffset(months=1), "policies": 1e6})
     days = (pd.Timestamp("2024-01-01") - rows[["from", "to"]]).apply(lambda each: each.dt.days)
     unknown = 90 * (np.exp(-days["to"] / 90) - np.exp(-days["from"] / 90))
     rows["claims"] = ((days["from"] - days["to"] - unknown) * 1e5 / 365).round().astype(int)
-    link = 1e5 / rows.claims[starts.dt.year == 2023].sum()
     rows = pd.concat([rows.assign(kind="old"), rows[starts >= "2023-10"].assign(kind="new")])
+    # A link is for an even year, and a year's own factor for all that it has.
+    last = rows[(rows["from"] >= "2023") & ((rows.kind == "old") | (key != "by_age.12"))]
+    factor = (last["to"] - last["from"]).dt.days.sum() * 1e5 / 365 / last.claims.sum()
     rating.apply(f"""
         name = "book"
         validation.holdout = "none"
         factors.kind = {{ column = "kind", base = "old" }}
         models.frequency = {{ target = "frequency", terms = ["kind"] }}
-        development.by_age.12 = {link}
+        development.{key} = {factor}
         [exposures]
         policy_id = "kind"
         start_date = "from"
@@ -146,8 +166,8 @@ def test_rows_with_their_own_totals_are_developed_by_their_days(rating):
         claim_count = "claims"
     """)
     rating.load(rows, "--valued-on", "2023-12-31")
-    rating("run", "refit", "book")
-    assert rating.relativities("kind", "frequency")["new"] == pytest.approx(1, abs=0.03)
+    assert "guessed between whole years" in rating("run", "refit", "book").err
+    assert rating.relativities("kind", "frequency")["new"] == pytest.approx(1, abs=limit)
 
 
 def drawn(seed):

@@ -187,7 +187,7 @@ class Ladder:
     def pattern(self) -> Pattern:
         """Through the years' own factors, and through the ages that no year is now at."""
         triangle, years = self.triangle, self.years
-        if triangle.months and not triangle.is_the_books:
+        if triangle.months:
             return self._pattern_by_month(triangle.months)
         points = [
             (triangle.lags.get(year, lag_of(age)), 1 / factor)
@@ -197,20 +197,21 @@ class Ladder:
         ]
         others = set(range(len(triangle.ages))) - set(triangle.latest.values())
         shares = self._earning / self._to_ultimate
-        others = {k for k in others if triangle.months is None or triangle.ages[k] >= 12}
         return Pattern.through([*((lag_of(triangle.ages[k]), shares[k]) for k in others), *points])
 
     def _pattern_by_month(self, months: Months) -> Pattern:
-        """For a book at other ages: the months' shape, brought to the years' factors."""
-        years = self.years.dropna(subset="to_ultimate").sort_values("age")
-        known = years["to_ultimate"] * years.index.map(months.by_losses.known)
-        years, ages = years[known > 0], range(1, label(self.triangle.ages[-1]) + 1)
-        scales = (
-            np.interp(ages, years["age"], known[known > 0]) if len(years) else np.ones(len(ages))
-        )
+        """The months' shape, brought to the years' factors with their selections and tail."""
+        scales = {
+            age: factor * (months if timing == 1 else months.by_losses).known(int(year))
+            for year, age, factor, timing in self.years[
+                ["age", "to_ultimate", "timing"]
+            ].itertuples()
+        }
+        told = sorted((age, scale) for age, scale in scales.items() if scale > 0) or [(0, 1.0)]
+        ages, known = np.array(told).T
         return Pattern.through(
-            (lag_of(age), months.of_even_year(age) / scale)
-            for age, scale in zip(ages, scales, strict=True)
+            (lag_of(age), round(months.of_even_year(age) / np.interp(age, ages, known), 9))
+            for age in range(1, label(self.triangle.ages[-1]) + 1)
         )
 
     def doubts(self) -> Iterator[Doubt]:

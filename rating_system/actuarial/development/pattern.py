@@ -9,7 +9,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import pairwise
+from itertools import accumulate, chain, pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -132,10 +132,13 @@ class Monthly:
     @staticmethod
     @cache
     def read_off(pattern: Pattern) -> "Monthly":
-        """A lag under six months is that of all the months so far, so each is what it adds."""
-        so_far = [months * pattern.at(months / 2) for months in range(13)]
-        later = (pattern.at(month + 0.5) for month in range(12, MOST_MONTHS))
-        return Monthly.of([*(after - before for before, after in pairwise(so_far)), *later])
+        """Up to its first point a share is that of all the months so far, so each month's is what
+        it adds. Later months are taken at their own lag, and as no less known than a newer one."""
+        first = min(int(2 * min(pattern.lags, default=0)), 12)
+        so_far = [months * pattern.at(months / 2) for months in range(first + 1)]
+        later = (pattern.at(month + 0.5) for month in range(first, MOST_MONTHS))
+        shares = chain((after - before for before, after in pairwise(so_far)), later)
+        return Monthly.of(accumulate(shares, lambda newer, own: max(own, min(newer, 1))))
 
 
 def _as_exponential(lag: float, at_lag: float, share: float) -> float:

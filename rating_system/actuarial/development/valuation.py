@@ -101,6 +101,7 @@ class Developed:
             {},
             pattern(counts),
             pattern(amounts),
+            own=("claim_count", "claim_amount"),
         )
 
     def at(self, cover: Cover) -> "Developed":

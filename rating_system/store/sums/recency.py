@@ -67,11 +67,13 @@ class Recency:
 
     def further(self, tally: Tally) -> Factors:
         """By coverage and year: what a chain ladder's factor is multiplied by, for the mix."""
-        methods = self.book.portfolio.spec.development
+        selected = self.book.portfolio.spec.development
+        if selected.is_by_year:
+            return {}
         return {
             coverage: _rounded(sharing.further)
             for coverage, sharing in self._sharings(tally)
-            if methods.of(coverage).method == "chain_ladder"
+            if selected.of(coverage).method == "chain_ladder"
         }
 
     @property
@@ -81,13 +83,11 @@ class Recency:
 
     @property
     def _developed(self) -> Mapping[str, Developed]:
-        """Nothing, where claims are dealt out evenly over their rows, or factors are by year."""
+        """Nothing, where claims are dealt out evenly over their rows."""
         at = self.book.valuation
         if not at or self.book.made_under < rules.BY_DATE or not self.book.spec.is_dated:
             return {}
-        has_patterns = any(each.known for each in at.developed.values())
-        has_places = at.cover.by_loss_year or not at.cover.has_long_rows
-        return at.developed if has_patterns and has_places else {}
+        return at.developed if at.cover.by_loss_year or not at.cover.has_long_rows else {}
 
     def _known(self, tally: Tally) -> Number:
         tables = {name: each.monthly(tally) for name, each in self._developed.items()}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rating_system.actuarial.development.pattern import Pattern, lag_of
+from rating_system.actuarial.development.pattern import Monthly, Pattern, lag_of
 
 
 def known(age, mean_delay):
@@ -20,3 +20,14 @@ def test_a_pattern_by_year_serves_at_any_age(mean_delay, age):
 
 def test_a_link_from_a_part_of_a_year_takes_in_the_rest_of_it():
     assert Pattern.of_links({9: 2.0}).at(lag_of(9)) == pytest.approx(1 / 1.5)
+
+
+@pytest.mark.parametrize("mean_delay", [1, 4, 12])
+@pytest.mark.parametrize("first_age", [3, 6, 10.2, 12])
+def test_a_pattern_by_month_is_read_off_one_by_year(mean_delay, first_age):
+    ages = np.arange(first_age, 120, 12)
+    pattern = Pattern.through((lag_of(age), known(age, mean_delay)) for age in ages)
+    found = [*Monthly.read_off(pattern).shares, *[1] * 36][:36]
+    right = 1 + mean_delay * np.diff(np.exp(-np.arange(37) / mean_delay))
+    assert found == pytest.approx(right, abs=0.06)
+    assert max(found) <= 1
