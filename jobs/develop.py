@@ -7,7 +7,7 @@ import pandas as pd
 
 from rating_system.actuarial.development.ladder import Ladder
 from rating_system.actuarial.development.links import links_of
-from rating_system.actuarial.development.pattern import Monthly
+from rating_system.actuarial.development.monthly import Monthly
 from rating_system.actuarial.development.reserve import Reserve, developed_by
 from rating_system.actuarial.development.triangle import MEASURES, Measure
 from rating_system.actuarial.development.ultimates import Expectation

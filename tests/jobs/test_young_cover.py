@@ -9,11 +9,13 @@ import pytest
 
 from tests.seeds import long_after
 from tests.timed_books import PAYMENTS, TERMS, TimedBook, load
+from tests.triangles import cells
 
 PAID = {
     "at once": {0: 1.0},
     "in two parts": {1: 0.7, 5: 0.3},
     "after a quarter": {3: 1.0},
+    "with recoveries": {1: 2.0, 7: -1.0},
     "slowly": {0: 0.1, 2: 0.2, 8: 0.4, 16: 0.3},
 }
 APART, TOGETHER = ("frequency", "severity"), ("pure_premium",)
@@ -88,6 +90,7 @@ class TwoClasses:
         TwoClasses({"old": "2020-07-01", "new": "2023-01-01"}, paid="in two parts", every=3),
         TwoClasses(paid="in two parts", every=12, on="2024-06-30"),
         TwoClasses(paid="after a quarter", on="2024-03-31", targets=TOGETHER),
+        TwoClasses(paid="with recoveries", is_trended=True),
     ],
     ids=[
         "late reports",
@@ -97,6 +100,7 @@ class TwoClasses:
         "quarterly valuations",
         "yearly valuations",
         "a year with nothing paid",
+        "recoveries",
     ],
 )
 def test_a_new_class_is_priced_right_and_passes_its_checks(rating, book):
@@ -105,11 +109,47 @@ def test_a_new_class_is_priced_right_and_passes_its_checks(rating, book):
     assert "verifies" in rating("verify", "book", 1).out
 
 
+def test_a_class_that_is_known_only_from_some_months_is_told_of(rating):
+    assert re.search(r"kind 'new' is moved by .* any seasons", TwoClasses().reviewed(rating).err)
+
+
 def test_a_dear_new_class_takes_its_year_further_than_the_triangle_does(rating):
     book = TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True, dearer=3)
     assert "the cost of 2023 falls unevenly" in book.reviewed(rating).err
     book.assert_priced(rating)
     assert "verifies" in rating("verify", "book", 1).out
+
+
+@pytest.mark.parametrize("source", ["triangle", "by_age"])
+def test_an_even_books_pattern_is_timed_for_one_that_grew(rating, source):
+    book = TwoClasses(paid="in two parts", is_trended=True)
+    moves = TimedBook("2015-01-01", 0, book.delays, PAID[book.paid]).transactions(book.on)
+    paid = moves.groupby([moves.lost.dt.year, moves.moved.dt.year]).amount.sum().unstack()
+    paid = paid.reindex(columns=range(2015, 2024)).fillna(0).cumsum(axis="columns")
+    years = {year: list(paid.loc[year, year:]) for year in range(2017, 2024)}
+    links = (f"by_age.{12 * n} = {years[2017][n] / years[2017][n - 1]}\n" for n in (1, 2))
+    selected = "[development]\n" + "".join(links) if source == "by_age" else ""
+    rating.apply(book.text(PAYMENTS) + selected)
+    load(rating, book.rows, book.moves)
+    if source == "triangle":
+        rating.load(cells(years), table="triangle")
+    assert "failed" not in rating("run", "annual", "book").err
+    book.assert_priced(rating)
+
+
+@pytest.mark.parametrize("way", ["given", "stated"])
+def test_a_date_between_two_valuations_of_claims_moves_back_to_the_earlier(rating, way):
+    book = TwoClasses(paid="in two parts", every=3, on="2024-03-31")
+    text, moves = book.text(PAYMENTS + "cumulative = true"), book.moves
+    if way == "given":
+        rating.apply(text)
+        loaded = load(rating, book.rows, moves[moves.moved < "2024"], "--valued-on", "2024-02-29")
+    else:
+        rating.apply(text + "[review]\nvaluation_date = 2024-02-29")
+        loaded = load(rating, book.rows, moves)
+    assert "last closed on 2023-12-31" in loaded.err
+    assert "valued on 2023-12-31" in rating("run", "annual", "book").out
+    book.assert_priced(rating)
 
 
 @pytest.mark.parametrize("opened", ["2023-08-01", "2019-01-01"])

@@ -11,7 +11,8 @@ from rating_system.actuarial.development.valuation import DAY
 
 # How many of the claims' last days tell their rhythm.
 RECENT_DAYS = 60
-_LEAST_DAYS, _STRAY_DAYS, _LAST_WORKING_DAYS = 5, 30, 3
+_LEAST_DAYS, _STRAY_DAYS = 5, 30
+_LAST_WORKING_DAYS, _SHORTEST_MONTH = 3, 28
 # A trickle is under this share of the flow, over days that should have had this many entries.
 _TRICKLE, _TELLING = 0.2, 20
 
@@ -49,8 +50,19 @@ def last_booked(last: date, total: int, are_values: bool) -> date:
 
     Valuations, and payments that are booked as a month ends, look back and never ahead.
     """
-    is_closing = are_values or (_month_end(last) - last).days <= _LAST_WORKING_DAYS
-    return _month_end(last) if is_closing and total >= RECENT_DAYS else date.max
+    if total < RECENT_DAYS:
+        return date.max
+    if (_month_end(last) - last).days <= _LAST_WORKING_DAYS:
+        return _month_end(last)
+    return last if are_values else date.max
+
+
+def closing_before(on: date, entries: Mapping[date, int], total: int, are_values: bool) -> date:
+    """`on`, or the last closing before it, if the claims are told of only at closings."""
+    days = sorted(day for day in entries if day <= on)
+    if len(days) < 2 or median((b - a).days for a, b in pairwise(days)) < _SHORTEST_MONTH:
+        return on
+    return min(on, last_booked(days[-1], total, are_values))
 
 
 def _month_end(day: date) -> date:

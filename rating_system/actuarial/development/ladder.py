@@ -15,6 +15,7 @@ import pandas as pd
 
 from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.development.links import Links, fitted_tail
+from rating_system.actuarial.development.monthly import Lean
 from rating_system.actuarial.development.pattern import Pattern, lag_of
 from rating_system.actuarial.development.timing import Months
 from rating_system.actuarial.development.triangle import Triangle, label
@@ -22,6 +23,8 @@ from rating_system.actuarial.learning.doubts import Doubt
 
 # Timing within this of 1 is left alone, so that an even book's factors are the plain ones.
 _EVEN = 0.0025
+# The same for selected links. Months of unlike lengths alone can give half of it.
+_SELECTED_EVEN = 0.01
 _STILL_MOVING, _LATE_RISE, _FEW_YEARS = 0.01, 0.05, 2
 
 
@@ -133,7 +136,17 @@ class Ladder:
             return float(math.prod(months.link(year, k - column) / usual[k] for k in later))
 
         rest = unlike_others(months.by_losses) if abs(unlike_others(months) - 1) > _EVEN else 1.0
+        rest *= self._unlike_an_even_year(months, year, start)
         return math.nan if is_blind[later].any() else float(first * rest)
+
+    def _unlike_an_even_year(self, months: Months, year: int, start: int) -> float:
+        """Selected links are for a year whose cover is even."""
+        found, ages, column = 1.0, self.triangle.ages, self.triangle.latest[year]
+        for k in filter(self._is_selected, range(start, len(ages))):
+            now, later = (months.of_even_year(label(ages[k]) + n) for n in (0, 12))
+            if min(now, later) > 0 and (own := months.link(year, k - column)) > 0:
+                found *= own * now / later
+        return found if abs(found - 1) > _SELECTED_EVEN else 1.0
 
     @cached_property
     def years(self) -> pd.DataFrame:
@@ -182,6 +195,19 @@ class Ladder:
                 totals[ahead] *= link
         in_total = math.sqrt(process.sum() + joint)
         return self.tail * np.sqrt(process + estimation), self.tail * in_total
+
+    @property
+    def leans(self) -> dict[int, Lean]:
+        """Of the years whose next link has its timing from their losses."""
+        triangle, timing = self.triangle, self.years["timing"].fillna(1)
+        if not (triangle.months and triangle.is_the_books):
+            return {}
+        return {
+            year: triangle.months.lean(year)
+            for year, column in triangle.latest.items()
+            if timing[year] != 1
+            and (triangle.ages[column] < 12 - 1e-6 or not self._is_selected(column))
+        }
 
     @property
     def pattern(self) -> Pattern:

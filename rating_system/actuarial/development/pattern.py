@@ -7,14 +7,8 @@ one pattern serve a valuation on any day. Cover that has not run yet is no part 
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import cache
-from itertools import accumulate, chain, pairwise
+from dataclasses import dataclass
 from typing import TypeVar
-
-import numpy as np
-
-from rating_system.actuarial.arrays import Array
 
 Age = TypeVar("Age", int, float)
 MONTH_DAYS = 365.25 / 12
@@ -24,8 +18,6 @@ _LEAST_UNKNOWN = 0.001
 _REACH = 0.9
 # A table of a pattern ends where what is unknown stays below this, or after so many months.
 NEGLIGIBLE, MOST_MONTHS = 0.0005, 240
-# A share that is divided by is taken to be at least this.
-LEAST_KNOWN = 1e-4
 
 
 def lag_of(age: float) -> float:
@@ -85,60 +77,6 @@ class Pattern:
             # All is known by the next point, which does not say how much sooner.
             found = min(found, second + 1 - _as_exponential(lag, lags[after - 1], 1 - first))
         return 1 - found
-
-
-@dataclass(frozen=True)
-class Lean:
-    """How much more is known of a year's losses than of its cover, for the months that they fell
-    in; and the same of the years before it, at its age."""
-
-    own: float = 1.0
-    usual: float = 1.0
-
-
-def lean_of(years: Iterable[tuple[float, float, float]]) -> float:
-    """From each one's known losses, all its losses, and the share known of its cover."""
-    known, due = np.sum([(0, 0), *((known, whole * share) for known, whole, share in years)], 0)
-    return float(known / due) if min(known, due) > 0 else 1.0
-
-
-@dataclass(frozen=True)
-class Monthly:
-    """The share that is known of each month's losses, from the latest month back."""
-
-    shares: tuple[float, ...] = ()
-    # Of the years whose timing has gone by their losses.
-    leans: Mapping[int, Lean] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, shares: Iterable[float]) -> "Monthly":
-        """Up to the month from which all is known."""
-        kept = [round(float(share), 6) for share in shares][:MOST_MONTHS]
-        while kept and abs(kept[-1] - 1) < NEGLIGIBLE:
-            kept.pop()
-        return cls(tuple(kept))
-
-    def over(self, newest: Array, oldest: Array) -> Array:
-        """The share that is known of losses which fell evenly between so many months ago."""
-        unknown = np.cumsum([0.0, *(1 - share for share in self.shares)])
-        late, early = (np.interp(ago, np.arange(len(unknown)), unknown) for ago in (newest, oldest))
-        shares = 1 - (early - late) / np.maximum(oldest - newest, 1e-9)
-        return np.asarray(np.maximum(shares, LEAST_KNOWN))
-
-    def at(self, lag: float) -> float:
-        """That of the even year, or part of one, whose average loss was so long ago."""
-        return float(self.over(np.array(max(lag - 6, 0)), np.array(min(2 * lag, lag + 6))))
-
-    @staticmethod
-    @cache
-    def read_off(pattern: Pattern) -> "Monthly":
-        """Up to its first point a share is that of all the months so far, so each month's is what
-        it adds. Later months are taken at their own lag, and as no less known than a newer one."""
-        first = min(int(2 * min(pattern.lags, default=0)), 12)
-        so_far = [months * pattern.at(months / 2) for months in range(first + 1)]
-        later = (pattern.at(month + 0.5) for month in range(first, MOST_MONTHS))
-        shares = chain((after - before for before, after in pairwise(so_far)), later)
-        return Monthly.of(accumulate(shares, lambda newer, own: max(own, min(newer, 1))))
 
 
 def _as_exponential(lag: float, at_lag: float, share: float) -> float:

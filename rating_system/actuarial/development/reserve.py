@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from rating_system.actuarial.development.ladder import Ladder
-from rating_system.actuarial.development.pattern import Lean, Monthly, Pattern
+from rating_system.actuarial.development.monthly import Lean, Monthly
+from rating_system.actuarial.development.pattern import Pattern
 from rating_system.actuarial.development.triangle import MEASURES, Triangle, label
 from rating_system.actuarial.development.ultimates import Expectation
 from rating_system.actuarial.development.valuation import Cover, Developed, Tally
@@ -29,6 +30,7 @@ class Reserve:
     doubts: Sequence[Doubt] = ()
     cautions: Sequence[str] = ()
     tail_age: int | None = None
+    leans: Mapping[int, Lean] = field(default_factory=dict)
 
     @classmethod
     def of(cls, ladder: Ladder, expectation: Expectation, bases: pd.DataFrame) -> "Reserve":
@@ -47,6 +49,7 @@ class Reserve:
             label(ladder.triangle.ages[-1])
             if isinstance(ladder.asked_tail, float) and not ladder.tail_from
             else None,
+            ladder.leans,
         )
 
     @classmethod
@@ -83,14 +86,6 @@ class Reserve:
         """Whether its years' factors are found from the book's own years, as they stand."""
         return self.triangle.is_the_books and self.triangle.source != "stated"
 
-    @property
-    def leans(self) -> dict[int, Lean]:
-        """What the timing of the book's years has allowed for their mix."""
-        months, timed = self.triangle.months, self.years.index[self.years["timing"] != 1]
-        if not (months and self.triangle.is_the_books):
-            return {}
-        return {int(year): months.lean(year) for year in timed}
-
     def of_the_book(self, cover: Cover) -> tuple[dict[int, float], dict[int, float]]:
         """By year: the factor to ultimate, and the share that should be known."""
         known = {year: self.pattern.at(lag) for year, lag in cover.lags.items()}
@@ -122,9 +117,9 @@ def developed_by(
         doubts={doubt.message: doubt.size or 0.0 for doubt in main.doubts},
         tail_age=main.tail_age,
         by_month=by_month,
-        own=tuple(
-            tally
+        peers={
+            tally: each.triangle.peers
             for tally, each in zip(MEASURES, (counts, main), strict=True)
             if each and each.is_own
-        ),
+        },
     )

@@ -1,12 +1,15 @@
 """Setting a year's factor against what the pattern by month says is known of its rows."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.development.pattern import Lean, Monthly, lean_of
-from rating_system.actuarial.development.valuation import Cover, Developed, Tally
+from rating_system.actuarial.development.calendar import months_between
+from rating_system.actuarial.development.monthly import Lean, Monthly, Stood, lean_of
+from rating_system.actuarial.development.pattern import lag_of
+from rating_system.actuarial.development.valuation import Developed, Tally, Valuation
 
 # A year's factor is left as it is, unless its mix of risks moves it by more than this.
 _SAME_MIX = 0.005
@@ -20,7 +23,7 @@ class Sharing:
     rows: pd.DataFrame
     developed: Developed
     tally: Tally
-    cover: Cover
+    at: Valuation
 
     @property
     def usual(self) -> dict[int, float]:
@@ -35,9 +38,9 @@ class Sharing:
         """
         found, years = {}, set(self.rows["year"])
         for year in set(self._young) - set(self.developed.too_young):
-            known, whole, _ = self._as_it_stood(year, 0)
+            now = self._as_it_stood(year, 0)
             usual = lean_of(self._as_it_stood(each, year - each) for each in years if each < year)
-            more = self._allowed(year) * usual * whole / known if known > 0 else 1.0
+            more = self._allowed(year) * usual * now.losses / now.known if now.known > 0 else 1.0
             if abs(more - 1) > _SAME_MIX:
                 found[year] = more * self._lean(year).own / self._lean(year).usual
         return found
@@ -60,15 +63,19 @@ class Sharing:
         own, tally = self.developed, self.tally
         if year in own.too_young:
             return 1 / (own.of_counts(year) if tally == "claim_count" else own.of_amounts(year))
-        if tally not in own.own and year in self.cover.lags:
-            return self._table.at(self.cover.lags[year])
-        return self._as_it_stood(year, 0)[2]
+        peers = own.peers.get(tally, {}).get(year)
+        if peers is None and year in self.at.cover.lags:
+            return self._table.at(self.at.cover.lags[year])
+        stood = [self._as_it_stood(each, year - each) for each in peers or ()]
+        if weight := sum(each.cover for each in stood):
+            return sum(each.cover * each.share for each in stood) / weight
+        if not self.at.cover.by_loss_year:
+            return self._as_it_stood(year, 0).share
+        return self._table.at(lag_of(months_between(date(year, 1, 1), self.at.cut)))
 
-    def _as_it_stood(self, year: int, years_ago: int) -> tuple[float, float, float]:
-        """What was expected to be known and in all, and the share known of its exposure."""
+    def _as_it_stood(self, year: int, years_ago: int) -> Stood:
         own = self.rows[self.rows["year"] == year]
         newest, oldest = (np.asarray(own[end] - 12 * years_ago) for end in ("newest", "oldest"))
         had_run = (oldest / (oldest - newest)).clip(0, 1)
         cost, cover = (np.asarray(own[name]) * had_run for name in ("expected", "exposure"))
-        shares = self._table.over(newest.clip(0), oldest.clip(0))
-        return float(cost @ shares), float(cost.sum()), float(cover @ shares / (cover.sum() or 1.0))
+        return Stood.of(cost, cover, self._table.over(newest.clip(0), oldest.clip(0)))

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.arrays import Array
-from rating_system.actuarial.development.pattern import Lean, lean_of
+from rating_system.actuarial.development.monthly import Lean, Stood, lean_of
 
 # A lag that fewer months of loss than this have reached is too thinly seen to have a say.
 _LEAST_MONTHS = 6
@@ -71,14 +71,14 @@ class Months:
             self.moves["lost"].to_numpy(int),
         )
         np.add.at(lost, places, self.moves["value"].to_numpy(float))
-        shares, ago = self.pattern.clip(0, 1), np.arange(cover.shape[1])
+        shares, ago = self.pattern.clip(0), np.arange(cover.shape[1])
         lost, used = lost.clip(0), cover * shares
         rates = _ratio(lost.sum(1), used.sum(1), 0.0)[:, None]
         quarter, is_old = ago // 3 % 4, ago >= 12
         actual, expected = (np.bincount(quarter, x.sum(0) * is_old) for x in (lost, used * rates))
         seasons = _ratio(actual, expected, 1.0)
         rates = _ratio(lost.sum(1), used @ seasons[quarter], 0.0)[:, None]
-        likely = lost + (cover - used) * seasons[quarter] * rates
+        likely = (lost + (cover - used) * seasons[quarter] * rates).clip(0)
         likely = np.where(likely.any(1, keepdims=True), likely, cover)
         return replace(self, cover=pd.DataFrame(likely, self.cover.index))
 
@@ -98,11 +98,10 @@ class Months:
         return self.known(year, years_on + 1) / before if before > 0 else np.nan
 
     def lean(self, year: int) -> Lean:
-        def as_it_stood(earlier: int) -> tuple[float, float, float]:
+        def as_it_stood(earlier: int) -> Stood:
             start = 12 * (year - earlier)
             losses, cover = (each._weights[earlier][start:] for each in (self.by_losses, self))
-            shares = self.pattern[: len(cover)]
-            return float(losses @ shares), losses.sum(), float(cover @ shares) / (cover.sum() or 1)
+            return Stood.of(losses, cover, self.pattern[: len(cover)])
 
         earlier = (as_it_stood(each) for each in self.cover.index if each < year)
         return Lean(lean_of([as_it_stood(year)]), lean_of(earlier))

@@ -34,6 +34,8 @@ class Triangle:
     lags: Mapping[int, float] = field(default_factory=dict)
     # Whether its years and its date are the book's, so that its factors apply as they are.
     is_the_books: bool = True
+    # Whether its totals show it to be of other risks, of whose cover nothing is known.
+    is_anothers: bool = False
 
     @staticmethod
     def table(cells: pd.DataFrame, value: str) -> pd.DataFrame:
@@ -65,6 +67,18 @@ class Triangle:
         seen = ~np.isnan(self.values)
         rows = zip(self.cells.index, seen, strict=True)
         return {int(year): int(np.flatnonzero(row)[-1]) for year, row in rows if row.any()}
+
+    @property
+    def peers(self) -> dict[int, tuple[int, ...]]:
+        """By year: those whose cover its factor takes its own to be like. Timing by month makes
+        that the year itself. Without it, they are the years that gave its next link."""
+        if self.months:
+            return {year: (year,) for year in self.latest}
+        pairs = np.c_[self.pairs & (not self.is_anothers), np.zeros(len(self.cells), bool)]
+        return {
+            year: tuple(map(int, self.cells.index[pairs[:, column]]))
+            for year, column in self.latest.items()
+        }
 
     def sums(self, table: pd.DataFrame) -> tuple[Array, Array]:
         """Over the pairs: the totals at the start of each link, and at its end."""

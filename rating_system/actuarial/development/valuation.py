@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Literal
 
-from rating_system.actuarial.development.pattern import Monthly, Pattern
+from rating_system.actuarial.development.monthly import Monthly
+from rating_system.actuarial.development.pattern import Pattern
 from rating_system.actuarial.tariff.rates import ALL
 
 DAY = timedelta(1)
@@ -65,8 +66,8 @@ class Developed:
     tail_age: int | None = None
     # The patterns that the claims' own dates show.
     by_month: Mapping[Tally, Monthly] = field(default_factory=dict)
-    # The tallies whose factors are the years' own, and not a pattern's at each year's lag.
-    own: tuple[Tally, ...] = ()
+    # `Triangle.peers`, for each factor that is not a pattern's at its year's lag.
+    peers: Mapping[Tally, Mapping[int, tuple[int, ...]]] = field(default_factory=dict)
 
     @classmethod
     def of_patterns(cls, counts: Pattern, amounts: Pattern, cover: Cover) -> "Developed":
@@ -94,14 +95,14 @@ class Developed:
             years = (year for year in cover.lags if year <= last)
             return Pattern.through((cover.lags[year], 1 / own.get(year, 1.0)) for year in years)
 
-        amounts = {**counts, **amounts}
+        amounts, own = {**counts, **amounts}, {year: (year,) for year in cover.lags}
         return cls(
             net(counts, cover.earned),
             net(amounts, cover.earned),
             {},
             pattern(counts),
             pattern(amounts),
-            own=("claim_count", "claim_amount"),
+            peers={"claim_count": own, "claim_amount": own},
         )
 
     def at(self, cover: Cover) -> "Developed":

@@ -23,8 +23,14 @@ from rating_system.actuarial.tariff.terms import Term
 FEW_CLAIMS, OUTLIERS = 5, 3
 OVERDISPERSED = 2.0
 NOTABLE_SHIFT = 0.02
-# A pattern that is guessed is told of once it moves a level of so many claims by this much.
-_LEAST_CLAIMS, _NOTABLE_GUESS = 10, 0.05
+# The sums of a cell's losses times their rows' own part of the development, and the risk in each.
+_RAISED = {
+    "raised": "so any seasons, or inflation within a year, go into its relativity",
+    "raised_by_guess": (
+        "by a pattern that is guessed between whole years; the claims' own dates would show it"
+    ),
+}
+_LEAST_CLAIMS, _NOTABLY_RAISED = 10, 0.05
 
 
 def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
@@ -82,19 +88,17 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
 
 
 def _about_recency(learned: Learned, block: Block) -> Iterator[str]:
-    """`raised` is each cell's losses, times a share of its year's development that is a guess."""
+    """A level whose cover lies early or late in the years that are still developing."""
     cells = learned.estimator.cells
-    if "raised" not in cells.sums or block.multiplier is not None:
-        return
-    actual, raised = (block.by_row(cells[name]) for name in ("actual", "raised"))
-    moves = np.divide(raised, actual, np.ones(len(actual)), where=actual > 0) - 1
-    moves *= block.by_row(cells["claims"]) >= _LEAST_CLAIMS
-    if abs(moves[row := np.abs(moves).argmax()]) > _NOTABLE_GUESS:
-        yield (
-            f"{named(block.term, block, np.arange(len(moves)) == row)} is moved by "
-            f"{moves[row]:+.0%} for where its cover lies in young years, by a pattern that is "
-            "guessed between whole years; the claims' own dates would show the real one"
-        )
+    for name in cells.sums.columns.intersection(list(_RAISED)) if block.multiplier is None else ():
+        actual, raised = block.by_row(cells["actual"]), block.by_row(cells[name])
+        moves = np.divide(raised, actual, np.ones(len(actual)), where=actual > 0) - 1
+        moves *= block.by_row(cells["claims"]) >= _LEAST_CLAIMS
+        if abs(moves[row := np.abs(moves).argmax()]) > _NOTABLY_RAISED:
+            yield (
+                f"{named(block.term, block, np.arange(len(moves)) == row)} is moved by "
+                f"{moves[row]:+.0%} for where its cover lies in young years, {_RAISED[name]}"
+            )
 
 
 def _about_noise(learned: Learned) -> Iterator[str]:

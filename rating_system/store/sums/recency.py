@@ -10,7 +10,8 @@ import numpy as np
 
 from rating_system.actuarial.arrays import Indexes
 from rating_system.actuarial.development.calendar import months_after
-from rating_system.actuarial.development.pattern import LEAST_KNOWN, MOST_MONTHS, Monthly
+from rating_system.actuarial.development.monthly import LEAST_KNOWN, Monthly
+from rating_system.actuarial.development.pattern import MOST_MONTHS
 from rating_system.actuarial.development.sharing import Sharing
 from rating_system.actuarial.development.valuation import Developed, Tally, Valuation
 from rating_system.actuarial.tariff import rules
@@ -131,7 +132,7 @@ class Recency:
         ends = {n: np.interp(found[n], days, np.arange(len(days))) for n in ("oldest", "newest")}
         found = found.assign(expected=found[tally].astype(float).fillna(0), **ends)
         for coverage, rows in found.groupby("coverage"):
-            yield str(coverage), Sharing(rows, self._at.of(str(coverage)), tally, self._at.cover)
+            yield str(coverage), Sharing(rows, self._at.of(str(coverage)), tally, self._at)
 
 
 def _rounded(factors: Mapping[int, float]) -> dict[int, float]:

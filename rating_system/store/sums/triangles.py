@@ -19,6 +19,8 @@ from rating_system.store.sums.moves import MOST_YEARS, Moves
 
 # A valuation within this many months of an anniversary stands for it.
 _NEAR = 0.6
+# A loaded triangle is of the book's own risks if its years keep this near in step with the book's.
+_SAME_BOOK = 1.2
 
 
 def yearly_loads(db: Database, portfolio: str) -> dict[int, Valuation]:
@@ -105,7 +107,12 @@ class Triangles:
         earned = Triangle.table(cells.assign(earned=cells["age"].clip(upper=12)), "earned")
         is_current = abs(months_between(on, self.valuation.on)) <= _NEAR
         is_own = is_current and self._is_by_loss_year
-        return Triangle("file", on, Triangle.table(cells, measure), earned, is_the_books=is_own)
+        found = Triangle("file", on, Triangle.table(cells, measure), earned, is_the_books=is_own)
+        books = self.totals[self.totals["coverage"] == coverage].set_index("year")[measure]
+        ratios = (
+            cells.sort_values("age").groupby("year")[measure].last() / books[books > 0]
+        ).dropna()
+        return replace(found, is_anothers=not ratios.max() <= _SAME_BOOK * ratios.min())
 
     @property
     def _is_by_loss_year(self) -> bool:

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from rating_system.actuarial.development.pattern import Monthly, Pattern, lag_of
+from rating_system.actuarial.development.monthly import Monthly
+from rating_system.actuarial.development.pattern import Pattern, lag_of
 
 
 def known(age, mean_delay):
