@@ -50,11 +50,8 @@ def last_booked(last: date, total: int, are_values: bool) -> date:
 
     Valuations, and payments that are booked as a month ends, look back and never ahead.
     """
-    if total < RECENT_DAYS:
-        return date.max
-    if (_month_end(last) - last).days <= _LAST_WORKING_DAYS:
-        return _month_end(last)
-    return last if are_values else date.max
+    is_closing = are_values or (_month_end(last) - last).days <= _LAST_WORKING_DAYS
+    return _month_end(last) if is_closing and total >= RECENT_DAYS else date.max
 
 
 def closing_before(on: date, entries: Mapping[date, int], total: int, are_values: bool) -> date:
