@@ -58,9 +58,11 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
     for year in maturity.unusable_years(book):
         if book.valuation and year > (book.valuation.last_year or year):
             yield f"{year_name(year)} begins after the valuation date, so it is left out"
+        elif not any(not m.years or m.years[0] <= year <= m.years[1] for m in spec.models.values()):
+            continue
         elif book.valuation and year not in book.valuation.unusable:
             yield f"{year_name(year)} is too young to be developed, so the level leaves it out"
-        elif any(not m.years or m.years[0] <= year <= m.years[1] for m in spec.models.values()):
+        else:
             yield (
                 f"{year_name(year)} is not over, so its claims are too few; "
                 f"{maturity.remedy(book)}, or end the models' years before it"

@@ -113,6 +113,11 @@ def test_a_class_that_is_known_only_from_some_months_is_told_of(rating):
     assert re.search(r"kind 'new' is moved by .* any seasons", TwoClasses().reviewed(rating).err)
 
 
+def test_a_year_of_which_nothing_is_paid_yet_is_called_too_young(rating):
+    book = TwoClasses(paid="after a quarter", on="2024-03-31")
+    assert "2024 is too young to be developed" in book.reviewed(rating).err
+
+
 def test_a_dear_new_class_takes_its_year_further_than_the_triangle_does(rating):
     book = TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True, dearer=3)
     assert "the cost of 2023 falls unevenly" in book.reviewed(rating).err

@@ -15,16 +15,12 @@ import pandas as pd
 
 from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.development.links import Links, fitted_tail
-from rating_system.actuarial.development.monthly import Lean
+from rating_system.actuarial.development.months import Months
 from rating_system.actuarial.development.pattern import Pattern, lag_of
-from rating_system.actuarial.development.timing import Months
+from rating_system.actuarial.development.timing import Timing
 from rating_system.actuarial.development.triangle import Triangle, label
 from rating_system.actuarial.learning.doubts import Doubt
 
-# Timing within this of 1 is left alone, so that an even book's factors are the plain ones.
-_EVEN = 0.0025
-# The same for selected links. Months of unlike lengths alone can give half of it.
-_SELECTED_EVEN = 0.01
 _STILL_MOVING, _LATE_RISE, _FEW_YEARS = 0.01, 0.05, 2
 
 
@@ -88,72 +84,16 @@ class Ladder:
             }
         )
 
-    def _is_selected(self, column: int) -> bool:
-        return any(abs(age - self.triangle.ages[column]) <= 6 for age in self.by_age)
-
     @cached_property
-    def _earning(self) -> Array:
-        """For each age: the factor by which the cover itself has still to grow."""
-        if self.triangle.earned is None:
-            return np.ones(len(self.triangle.ages))
-        before, after = self.triangle.sums(self.triangle.earned)
-        links = np.divide(after, before, np.ones(len(before)), where=(before > 0) & (after > 0))
-        return np.cumprod([1.0, *links[::-1]])[::-1]
-
-    def _usual_links(self, months: Months) -> Array:
-        """What the pattern by month expects of each link, on the years that gave it."""
-        triangle = self.triangle
-        expected, latest = triangle.cells.to_numpy(float, copy=True), triangle.latest
-        for row, column in zip(*np.nonzero(triangle.pairs), strict=True):
-            year = triangle.cells.index[row]
-            link = months.link(year, column - latest[year])
-            expected[row, column] *= link if math.isfinite(link) else 1
-        before = triangle.sums(triangle.cells)[0]
-        after = np.nansum(expected[:, :-1] * triangle.pairs, 0)
-        return np.asarray(np.divide(after, before, np.ones(len(before)), where=before > 0))
-
-    def _timing(self, year: int, column: int) -> float:
-        """NaN for a year that is too young to tell anything of."""
-        triangle, months = self.triangle, self.triangle.months
-        before, after = triangle.sums(triangle.cells)
-        is_blind = (np.cumsum(before) == 0) & (after > 0)
-        if months is None:
-            blind = (
-                k
-                for k in np.flatnonzero(is_blind).tolist()
-                if k >= column and not self._is_selected(k)
-            )
-            return math.nan if list(blind) else float(1 / self._earning[column])
-        first, start = 1.0, column
-        if not column and (triangle.ages[0] < 12 - 1e-6 or (not len(before) and not self.by_age)):
-            # The link from a part of a year takes in the rest of it, and the months' does not.
-            first = months.by_losses.link(year, 0) / math.prod(self._indicated[:1])
-            start = 1
-        later = [k for k in range(start, len(before)) if not self._is_selected(k)]
-
-        def unlike_others(months: Months) -> float:
-            usual = self._usual_links(months)
-            return float(math.prod(months.link(year, k - column) / usual[k] for k in later))
-
-        rest = unlike_others(months.by_losses) if abs(unlike_others(months) - 1) > _EVEN else 1.0
-        rest *= self._unlike_an_even_year(months, year, start)
-        return math.nan if is_blind[later].any() else float(first * rest)
-
-    def _unlike_an_even_year(self, months: Months, year: int, start: int) -> float:
-        """Selected links are for a year whose cover is even."""
-        found, ages, column = 1.0, self.triangle.ages, self.triangle.latest[year]
-        for k in filter(self._is_selected, range(start, len(ages))):
-            now, later = (months.of_even_year(label(ages[k]) + n) for n in (0, 12))
-            if min(now, later) > 0 and (own := months.link(year, k - column)) > 0:
-                found *= own * now / later
-        return found if abs(found - 1) > _SELECTED_EVEN else 1.0
+    def timing(self) -> Timing:
+        return Timing(self.triangle, self._indicated, self.by_age)
 
     @cached_property
     def years(self) -> pd.DataFrame:
         """By year: `age`, `reported`, `to_ultimate`, `timing` and `std_error`."""
         latest, ages = self.triangle.latest, self.triangle.ages
         columns = list(latest.values())
-        timing = np.array([self._timing(year, column) for year, column in latest.items()])
+        timing = np.array(list(self.timing.years.values()))
         return pd.DataFrame(
             {
                 "age": ages[columns],
@@ -197,19 +137,6 @@ class Ladder:
         return self.tail * np.sqrt(process + estimation), self.tail * in_total
 
     @property
-    def leans(self) -> dict[int, Lean]:
-        """Of the years whose next link has its timing from their losses."""
-        triangle, timing = self.triangle, self.years["timing"].fillna(1)
-        if not (triangle.months and triangle.is_the_books):
-            return {}
-        return {
-            year: triangle.months.lean(year)
-            for year, column in triangle.latest.items()
-            if timing[year] != 1
-            and (triangle.ages[column] < 12 - 1e-6 or not self._is_selected(column))
-        }
-
-    @property
     def pattern(self) -> Pattern:
         """Through the years' own factors, and through the ages that no year is now at."""
         triangle, years = self.triangle, self.years
@@ -222,18 +149,18 @@ class Ladder:
             )
         ]
         others = set(range(len(triangle.ages))) - set(triangle.latest.values())
-        shares = self._earning / self._to_ultimate
+        shares = self.timing.earning / self._to_ultimate
         return Pattern.through([*((lag_of(triangle.ages[k]), shares[k]) for k in others), *points])
 
     def _pattern_by_month(self, months: Months) -> Pattern:
         """The months' shape, brought to the years' factors with their selections and tail."""
-        scales = {
-            age: factor * (months if timing == 1 else months.by_losses).known(int(year))
-            for year, age, factor, timing in self.years[
-                ["age", "to_ultimate", "timing"]
-            ].itertuples()
-        }
-        told = sorted((age, scale) for age, scale in scales.items() if scale > 0) or [(0, 1.0)]
+        scales = (
+            (age, factor * (months if timing == 1 else months.by_losses).known(year))
+            for (year, timing), age, factor in zip(
+                self.timing.years.items(), self.years["age"], self.years["to_ultimate"], strict=True
+            )
+        )
+        told = sorted((age, scale) for age, scale in scales if scale > 0) or [(0, 1.0)]
         ages, known = np.array(told).T
         return Pattern.through(
             (lag_of(age), round(months.of_even_year(age) / np.interp(age, ages, known), 9))
@@ -243,17 +170,17 @@ class Ladder:
     def doubts(self) -> Iterator[Doubt]:
         """What could make a price wrong, with the share that is at stake."""
         ages, seen = self.triangle.ages, self.triangle.pairs.sum(0)
-        links = self._indicated * self._earning[1:] / self._earning[:-1]
+        links = self._indicated * self.timing.earning[1:] / self.timing.earning[:-1]
         for k in range(1, len(links)):
             rises = links[k] - 1 > max(_LATE_RISE, links[k - 1] - 1)
-            if rises and seen[k] <= _FEW_YEARS and not self._is_selected(k):
+            if rises and seen[k] <= _FEW_YEARS and not self.timing.is_selected(k):
                 yield Doubt(
                     f"the link from {label(ages[k])} months is {links[k]:.3f}, above the one "
                     "before it, on few years; if that will not recur, select it in by_age",
                     float(links[k] - 1),
                 )
         has_tail = isinstance(self.asked_tail, float) or self.tail != 1
-        if has_tail or (len(links) and self._is_selected(len(links) - 1)):
+        if has_tail or (len(links) and self.timing.is_selected(len(links) - 1)):
             return
         if abs(last := self._last_move(links)) > _STILL_MOVING:
             tail = self._fitted_tail if last > 0 else None
@@ -280,7 +207,7 @@ class Ladder:
         unseen = [
             label(a)
             for k, a in enumerate(triangle.ages[:-1])
-            if not triangle.sums(triangle.cells)[0][k] and not self._is_selected(k)
+            if not triangle.sums(triangle.cells)[0][k] and not self.timing.is_selected(k)
         ]
         if unseen:
             yield f"no year gives a link from {', '.join(map(str, unseen))} months, so it is 1"

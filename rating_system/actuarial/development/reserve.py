@@ -49,7 +49,7 @@ class Reserve:
             label(ladder.triangle.ages[-1])
             if isinstance(ladder.asked_tail, float) and not ladder.tail_from
             else None,
-            ladder.leans,
+            ladder.timing.leans,
         )
 
     @classmethod

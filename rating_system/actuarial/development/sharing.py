@@ -51,9 +51,8 @@ class Sharing:
 
     @property
     def _young(self) -> list[int]:
-        return sorted(
-            map(int, set(self.rows["year"][self.rows["newest"] < len(self._table.shares)]))
-        )
+        is_young = self.rows["newest"] < len(self._table.shares)
+        return sorted(map(int, set(self.rows["year"][is_young])))
 
     def _lean(self, year: int) -> Lean:
         return self._table.leans.get(year, Lean())

@@ -1,115 +1,105 @@
-"""Allowing for where in its year a year's cover falls, from the losses month by month.
+"""Allowing for where in its year a year's cover falls.
 
 Link ratios by year take every year to be like those before it. One that is still running has had
 only part of its cover, and a book's first has most of it late. The pattern by month of loss says
 what each year's own cover should give.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from rating_system.actuarial.arrays import Array
-from rating_system.actuarial.development.monthly import Lean, Stood, lean_of
+from rating_system.actuarial.development.monthly import Lean
+from rating_system.actuarial.development.months import Months
+from rating_system.actuarial.development.triangle import Triangle, label
 
-# A lag that fewer months of loss than this have reached is too thinly seen to have a say.
-_LEAST_MONTHS = 6
+# Timing within this of 1 is left alone, so that an even book's factors are the plain ones.
+_EVEN = 0.0025
+# The same for selected links. Months of unlike lengths alone can give half of it.
+_SELECTED_EVEN = 0.01
 
 
 @dataclass(frozen=True)
-class Months:
-    """Months count back from the valuation date, from 0.
+class Timing:
+    triangle: Triangle
+    # The triangle's own links, and the ages from which the portfolio selects others.
+    indicated: Array
+    selected: Collection[int]
 
-    `moves` has a `value` for each month `lost` and month `known`. `cover` has a row for each year,
-    with what it earned in each month.
-    """
+    def is_selected(self, column: int) -> bool:
+        return any(abs(age - self.triangle.ages[column]) <= 6 for age in self.selected)
 
-    moves: pd.DataFrame
-    cover: pd.DataFrame
-    # The months at whose end the claims' state is known: all since the first move, or a batch's.
-    seen: Sequence[int]
+    @cached_property
+    def earning(self) -> Array:
+        """For each age: the factor by which the cover itself has still to grow."""
+        if self.triangle.earned is None:
+            return np.ones(len(self.triangle.ages))
+        before, after = self.triangle.sums(self.triangle.earned)
+        links = np.divide(after, before, np.ones(len(before)), where=(before > 0) & (after > 0))
+        return np.cumprod([1.0, *links[::-1]])[::-1]
+
+    @cached_property
+    def years(self) -> dict[int, float]:
+        """NaN for a year that is too young to tell anything of."""
+        return {year: self._of(year, column) for year, column in self.triangle.latest.items()}
 
     @property
-    def _step(self) -> int:
-        """The months from one valuation to the next, or a year if they are not regular."""
-        seen = set(self.seen)
-        return next((n for n in (1, 2, 3, 4, 6) if seen >= set(range(0, max(seen) + 1, n))), 12)
+    def leans(self) -> dict[int, Lean]:
+        """Of the years whose next link has its timing from their losses."""
+        triangle = self.triangle
+        if not (triangle.months and triangle.is_the_books):
+            return {}
+        return {
+            year: triangle.months.lean(year)
+            for year, column in triangle.latest.items()
+            if abs(self.years[year] - 1) > 0
+            and (self._is_part(column) or not self.is_selected(column))
+        }
 
-    @cached_property
-    def pattern(self) -> Array:
-        """The share that is known at each lag, by a chain ladder on months."""
-        size, lost, step = len(self.cover.columns), self.moves["lost"].to_numpy(int), self._step
-        lags = np.maximum(lost - self.moves["known"].to_numpy(int), 0)
-        moves = np.zeros((size, size))
-        np.add.at(moves, (lost, lags), self.moves["value"].to_numpy(float))
-        known, shares, is_told = moves.cumsum(1), np.ones(size), np.zeros(size, bool)
-        starts = np.intersect1d(self.seen, np.add(self.seen, step))
-        months = int(lost.max()) + 1
-        for lag in reversed(range(min(months - min(_LEAST_MONTHS, months // 2 + 1), size - step))):
-            before, after = known[starts[starts + lag < size] + lag][:, [lag, lag + step]].sum(0)
-            shares[lag] = shares[lag + step]
-            if after > 0 and (before > 0 or not known[:, lag].any()):
-                shares[lag] *= before / after
-                is_told[[lag, lag + step]] = True
-        told = np.flatnonzero(is_told)
-        # A month of the year in which nothing was ever lost is like its nearest that had losses.
-        return shares[told[np.abs(told - np.c_[:size]).argmin(1)]] if len(told) else shares
+    def _is_part(self, column: int) -> bool:
+        return bool(self.triangle.ages[column] < 12 - 1e-6)
 
-    @cached_property
-    def by_losses(self) -> "Months":
-        """With each month's likely losses in place of its cover, so that the mix counts.
+    def _of(self, year: int, column: int) -> float:
+        months, (before, after) = self.triangle.months, self.triangle.sums(self.triangle.cells)
+        is_blind = (np.cumsum(before) == 0) & (after > 0)
+        later = [k for k in range(column, len(before)) if not self.is_selected(k)]
+        if months is None:
+            return math.nan if is_blind[later].any() else float(1 / self.earning[column])
+        first, start = 1.0, column
+        if self._is_part(column) or not (len(before) or self.selected):
+            # The link from a part of a year takes in the rest of it, and the months' does not.
+            first = months.by_losses.link(year, 0) / math.prod(self.indicated[:1])
+            start, later = 1, [k for k in later if k]
 
-        Those still unknown go by its cover, and by how its season has done in earlier years.
-        """
-        cover = self.cover.to_numpy(float)
-        lost = np.zeros(cover.shape)
-        places = (
-            self.cover.index.get_indexer(pd.Index(self.moves["year"])),
-            self.moves["lost"].to_numpy(int),
-        )
-        np.add.at(lost, places, self.moves["value"].to_numpy(float))
-        shares, ago = self.pattern.clip(0), np.arange(cover.shape[1])
-        lost, used = lost.clip(0), cover * shares
-        rates = _ratio(lost.sum(1), used.sum(1), 0.0)[:, None]
-        quarter, is_old = ago // 3 % 4, ago >= 12
-        actual, expected = (np.bincount(quarter, x.sum(0) * is_old) for x in (lost, used * rates))
-        seasons = _ratio(actual, expected, 1.0)
-        rates = _ratio(lost.sum(1), used @ seasons[quarter], 0.0)[:, None]
-        likely = (lost + (cover - used) * seasons[quarter] * rates).clip(0)
-        likely = np.where(likely.any(1, keepdims=True), likely, cover)
-        return replace(self, cover=pd.DataFrame(likely, self.cover.index))
+        def unlike_others(months: Months) -> float:
+            usual = self._usual_links(months)
+            return float(math.prod(months.link(year, k - column) / usual[k] for k in later))
 
-    @cached_property
-    def _weights(self) -> dict[int, Array]:
-        return dict(zip(self.cover.index, self.cover.to_numpy(float), strict=True))
+        rest = unlike_others(months.by_losses) if abs(unlike_others(months) - 1) > _EVEN else 1.0
+        rest *= self._unlike_an_even_year(months, year, start)
+        return math.nan if is_blind[later].any() else float(first * rest)
 
-    def known(self, year: int, years_on: int = 0) -> float:
-        """The share of a year's losses that should be known now, or so many years from now."""
-        lags = np.arange(len(self.pattern)) + 12 * years_on
-        shares = np.where(lags < 0, 0, self.pattern[lags.clip(0, len(self.pattern) - 1)])
-        return float(np.average(shares, weights=self._weights[year]))
+    def _usual_links(self, months: Months) -> Array:
+        """What the pattern by month expects of each link, on the years that gave it."""
+        triangle = self.triangle
+        expected, latest = triangle.cells.to_numpy(float, copy=True), triangle.latest
+        for row, column in zip(*np.nonzero(triangle.pairs), strict=True):
+            year = triangle.cells.index[row]
+            link = months.link(year, column - latest[year])
+            expected[row, column] *= link if math.isfinite(link) else 1
+        before = triangle.sums(triangle.cells)[0]
+        after = np.nansum(expected[:, :-1] * triangle.pairs, 0)
+        return np.asarray(np.divide(after, before, np.ones(len(before)), where=before > 0))
 
-    def link(self, year: int, years_on: int) -> float:
-        """The year's own link ratio from then; NaN if nothing would be known."""
-        before = self.known(year, years_on)
-        return self.known(year, years_on + 1) / before if before > 0 else np.nan
-
-    def lean(self, year: int) -> Lean:
-        def as_it_stood(earlier: int) -> Stood:
-            start = 12 * (year - earlier)
-            losses, cover = (each._weights[earlier][start:] for each in (self.by_losses, self))
-            return Stood.of(losses, cover, self.pattern[: len(cover)])
-
-        earlier = (as_it_stood(each) for each in self.cover.index if each < year)
-        return Lean(lean_of([as_it_stood(year)]), lean_of(earlier))
-
-    def of_even_year(self, age: int) -> float:
-        """The share that is known of a year of even cover, so many months after it began."""
-        return float(self.pattern[max(age - 12, 0) : age].mean())
-
-
-def _ratio(total: np.ndarray, size: np.ndarray, otherwise: float) -> Array:
-    return np.asarray(np.divide(total, size, np.full(len(total), otherwise), where=size > 0))
+    def _unlike_an_even_year(self, months: Months, year: int, start: int) -> float:
+        """Selected links are for a year whose cover is even."""
+        found, ages, column = 1.0, self.triangle.ages, self.triangle.latest[year]
+        for k in filter(self.is_selected, range(start, len(ages))):
+            now, later = (months.of_even_year(label(ages[k]) + n) for n in (0, 12))
+            if min(now, later) > 0 and (own := months.link(year, k - column)) > 0:
+                found *= own * now / later
+        return found if abs(found - 1) > _SELECTED_EVEN else 1.0

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.arrays import Array, Mask
-from rating_system.actuarial.development.timing import Months
+from rating_system.actuarial.development.months import Months
 
 Measure = Literal["claim_count", "claim_amount"]
 MEASURES: tuple[Measure, ...] = ("claim_count", "claim_amount")

@@ -57,9 +57,8 @@ def valuation_of(db: Database, book: Book, warn: Warn) -> Valuation | None:
         known_on = on if source in ("cover", "load") else max(on, known_on)
         source = "stated"
     own = book.derivation()
-    if own.has_transactions and on > (
-        closed := calendar.closing_before(on, entries, total, own.is_cumulative)
-    ):
+    closed = calendar.closing_before(on, entries, total, own.is_cumulative)
+    if own.has_transactions and closed < on:
         warn(f"the claims were last closed on {closed}, so the book is valued then, not on {on}")
         on, known_on, source = closed, closed if known_on == on else known_on, "claims"
     if read[1] == "claims" and spans and (spans.last_day(on) - read[0]).days > _NOTABLE_DAYS:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.development.calendar import months_after
+from rating_system.actuarial.development.months import Months
 from rating_system.actuarial.development.pattern import MONTH_DAYS
 from rating_system.actuarial.development.spans import Spans, new_year
-from rating_system.actuarial.development.timing import Months
 from rating_system.actuarial.development.valuation import DAY, Tally, Valuation
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, literal, statement
