@@ -24,11 +24,15 @@ select
     shortfall  -- What those leave the renewals short of what is wanted of them; a surplus is negative.
 from rating.indication;
 
--- By how much rates should change: the last indication that set each version's premium, or else its last.
+-- By how much rates should change: the last indication that set each version's premium, or else its last. None counts from before the level was last set.
 create or replace view bi.indication as
 select * from bi.indication_history where run_id in (
     select coalesce(max(run_id) filter (where is_applied), max(run_id))
-    from rating.indication group by portfolio, version);
+    from rating.indication i
+    where not exists (
+        select from rating.level_setting l
+        where l.portfolio = i.portfolio and l.version = i.version and l.run_id > i.run_id)
+    group by portfolio, version);
 
 -- The years behind each indication, from every run.
 create or replace view bi.indication_year_history as

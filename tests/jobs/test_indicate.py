@@ -238,6 +238,20 @@ def test_a_premium_that_no_longer_follows_from_the_book_or_the_file_is_caught(ra
     assert scores(rating, 1).raised.sum() == pytest.approx(raised * 1.15 / 1.1)
 
 
+def test_an_indication_that_is_undone_is_shown_only_as_history(rating):
+    indicate(rating, f"{MOTOR}{EXPENSES}[indication]\nselected = 0.1")
+    views = ("indication", "indication_year", "renewal_band")
+    assert all(len(rating.sql(f"select * from bi.{view}")) for view in views)
+
+    rating("run", "off-balance", "book")
+    assert not any(len(rating.sql(f"select * from bi.{view}")) for view in views)
+    assert list(rating.sql("select * from bi.indication_history").selected_change) == [
+        pytest.approx(0.1)
+    ]
+    rating("run", "indicate", "book")
+    assert indication(rating).selected_change == pytest.approx(0.1)
+
+
 def test_a_year_without_premiums_pays_as_its_neighbour_does(rating):
     rows = ROWS.assign(premium=ROWS.premium.where(ROWS.year == 2022))
     text = portfolio([], more=f"{EXPENSES}[indication]\nrate_changes = []")

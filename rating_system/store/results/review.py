@@ -106,14 +106,11 @@ class Review:
     def indications(self) -> pd.DataFrame:
         """Empty, if setting the level has undone them since."""
         rows = self.table("indication", "position")
-        rows = rows.head(0) if self.runs.is_indication_undone else rows
         return rows.astype(dict.fromkeys(("indicated_change", "selected_change"), float))
 
     @cached_property
     def renewal_bands(self) -> pd.DataFrame:
-        """Those of the indication, while it stands."""
-        rows = self.table("renewal_band", "position").astype({"low": float, "high": float})
-        return rows if len(self.indications) else rows.head(0)
+        return self.table("renewal_band", "position").astype({"low": float, "high": float})
 
     @property
     def whole_indication(self) -> "pd.Series[Any] | None":
