@@ -119,9 +119,9 @@ def _by_month(
         reserves["claim_amount"], reserves["sized"] = amounts, None
     for tally, reserve in reserves.items():
         if reserve and reserve.triangle.months:
-            yield tally, replace(Monthly.of(reserve.triangle.months.pattern), leans=reserve.leans)
+            yield tally, reserve.shared_by(reserve.triangle.months)
         elif (course := triangles.moves.of(coverage, tally)) and (months := course.months):
-            yield tally, Monthly.of(months.pattern)
+            yield tally, reserve.shared_by(months) if reserve else Monthly.of(months.pattern)
 
 
 def _about_the_sources(

@@ -4,7 +4,7 @@
 -- Days are Python's ordinals.
 select start_date - date '0001-01-01' + 1 as start, end_date - date '0001-01-01' + 1 as finish,
        sum(exposure) as exposure, sum(coalesce(policy_count, 1)) as policies
-from {exposures} e where {own}
+from {rows} e
 group by start_date, end_date;
 
 -- name: yearly

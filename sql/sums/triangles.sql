@@ -13,6 +13,9 @@ group by 1, 2, 3, 4, 5;
     select from (select * from ({rows}) r where not {in_scope}) e
     where e.policy_id = c.policy_id and e.coverage = c.coverage and {in_force}));
 
+-- name: rows_in_scope
+(select * from ({rows}) r where coverage = {coverage} and {in_scope} is not false);
+
 -- name: days
 select min(transaction_date), max(transaction_date), count(distinct transaction_date), count(*)
 from {claims} c where amount <> 0;
@@ -48,10 +51,16 @@ sum(amount) over whole - sum(amount) over latest + amount;
 
 -- name: hidden_until_paid
 -- Whether claims wait for their first payment, and yet the file has none that is still waiting.
-select bool_and(paid) and avg(wait) > 30 from (
-    select bool_and(amount <> 0) as paid, min(transaction_date) - min(report_date) as wait
+-- The wait runs from the first day on which the file could have shown the claim.
+select bool_and(paid) and avg(first_day - days[width_bucket(reported - 1, days) + 1]) > 30
+from (
+    select bool_and(amount <> 0) as paid, min(transaction_date) as first_day,
+           min(report_date) as reported
     from {claims} c group by policy_id, coverage, claim_id
-) claims;
+) claims, (
+    select array_agg(day order by day) as days
+    from (select distinct transaction_date as day from {claims} c where transaction_date is not null) d
+) booked;
 
 -- name: totals
 select coverage, year, sum(exposure) as exposure, sum(premium)::float8 as premium,

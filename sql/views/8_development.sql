@@ -27,7 +27,7 @@ select
     selected,  -- The link that is used.
     to_ultimate,  -- The product of the selected links from this age on, with the tail.
     sigma,  -- Mack's σ.
-    years  -- How many years gave a ratio.
+    years  -- How many years' ratios are in that average.
 from rating.development_factor join rating.reserve using (run_id, coverage, measure);
 
 -- Link ratios by age, of which the last is the tail, from each portfolio's latest run.

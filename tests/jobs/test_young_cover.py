@@ -1,83 +1,14 @@
 """A class that opened lately has most of its claims still to come, and is priced right anyway."""
 
 import re
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.seeds import long_after
-from tests.timed_books import PAYMENTS, TERMS, TimedBook, load
-from tests.triangles import cells
-
-PAID = {
-    "at once": {0: 1.0},
-    "in two parts": {1: 0.7, 5: 0.3},
-    "after a quarter": {3: 1.0},
-    "with recoveries": {1: 2.0, 7: -1.0},
-    "slowly": {0: 0.1, 2: 0.2, 8: 0.4, 16: 0.3},
-}
-APART, TOGETHER = ("frequency", "severity"), ("pure_premium",)
-
-
-@dataclass(frozen=True)
-class TwoClasses:
-    """Each is as large as the other, once it has had a year."""
-
-    opened: dict = field(default_factory=lambda: {"old": "2019-01-01", "new": "2023-08-01"})
-    delays: tuple = (0, 1, 3, 8)
-    paid: str = "at once"
-    # The months from one valuation of all claims to the next; 0 for single payments.
-    every: int = 0
-    on: str = "2023-12-31"
-    targets: tuple = APART
-    is_trended: bool = False
-    # What the new class's claims cost, against the old one's.
-    dearer: float = 1
-
-    def _both(self, part):
-        books = {k: TimedBook(d, 0, self.delays, PAID[self.paid]) for k, d in self.opened.items()}
-        both = pd.concat(part(book).assign(kind=kind) for kind, book in books.items())
-        both["id"] = both.kind + both.id
-        if "amount" in both:
-            both["amount"] *= np.where(both.kind == "new", self.dearer, 1)
-        return both
-
-    @property
-    def rows(self):
-        return self._both(lambda book: book.rows(self.on))
-
-    @property
-    def claims(self):
-        return self._both(lambda book: book.claims(self.on))
-
-    @property
-    def moves(self):
-        moves = self._both(lambda book: book.transactions(self.on))
-        if not self.every:
-            return moves
-        ends = pd.date_range(self.opened["old"], self.on, freq="ME")
-        claims = ["id", "no", "lost", "told"]
-        return pd.concat(
-            moves[moves.moved <= day].groupby(claims, as_index=False).amount.sum().assign(moved=day)
-            for day in ends[(ends.month % self.every == 0) | (ends == self.on)]
-        ).round({"amount": 2})
-
-    def text(self, layout):
-        models = (f'models.{t} = {{ target = "{t}", terms = ["kind"] }}\n' for t in self.targets)
-        keys = 'factors.kind = { column = "kind", base = "old" }\n' + "".join(models)
-        review = "\n[review]\neffective = 3" * self.is_trended
-        return re.sub("(models.*\n)+", keys, layout) + review + "\n[checks]\n"
-
-    def reviewed(self, rating):
-        rating.apply(self.text(PAYMENTS + "cumulative = true" * bool(self.every)))
-        load(rating, self.rows, self.moves, "--valued-on", self.on)
-        return rating("run", "annual", "book")
-
-    def assert_priced(self, rating, tolerance=0.01):
-        right = [100, 100 * self.dearer]
-        assert rating.prices(1, kind=["old", "new"]) == pytest.approx(right, rel=tolerance)
+from tests.timed_books import PAYMENTS, TERMS, load
+from tests.two_classes import APART, PAID, TOGETHER, TwoClasses
 
 
 @pytest.mark.parametrize(
@@ -125,23 +56,6 @@ def test_a_dear_new_class_takes_its_year_further_than_the_triangle_does(rating):
     assert "verifies" in rating("verify", "book", 1).out
 
 
-@pytest.mark.parametrize("source", ["triangle", "by_age"])
-def test_an_even_books_pattern_is_timed_for_one_that_grew(rating, source):
-    book = TwoClasses(paid="in two parts", is_trended=True)
-    moves = TimedBook("2015-01-01", 0, book.delays, PAID[book.paid]).transactions(book.on)
-    paid = moves.groupby([moves.lost.dt.year, moves.moved.dt.year]).amount.sum().unstack()
-    paid = paid.reindex(columns=range(2015, 2024)).fillna(0).cumsum(axis="columns")
-    years = {year: list(paid.loc[year, year:]) for year in range(2017, 2024)}
-    links = (f"by_age.{12 * n} = {years[2017][n] / years[2017][n - 1]}\n" for n in (1, 2))
-    selected = "[development]\n" + "".join(links) if source == "by_age" else ""
-    rating.apply(book.text(PAYMENTS) + selected)
-    load(rating, book.rows, book.moves)
-    if source == "triangle":
-        rating.load(cells(years), table="triangle")
-    assert "failed" not in rating("run", "annual", "book").err
-    book.assert_priced(rating)
-
-
 @pytest.mark.parametrize("way", ["given", "stated"])
 def test_a_date_between_two_valuations_of_claims_moves_back_to_the_earlier(rating, way):
     book = TwoClasses(paid="in two parts", every=3, on="2024-03-31")
@@ -166,6 +80,8 @@ def test_a_guess_between_whole_years_is_told_where_it_moves_a_level(rating, open
         r"kind 'new' is moved by \+\d+% .* guessed", rating("run", "refit", "book").err
     )
     assert bool(told) == (opened == "2023-08-01")
+    rating("run", "off-balance", "book")
+    assert rating.check("balance").outcome == ("failed" if told else "passed")
 
 
 def test_credibility_expects_of_a_young_policy_only_what_should_be_known(rating):

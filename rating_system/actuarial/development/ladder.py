@@ -80,13 +80,13 @@ class Ladder:
                 "selected": self._selected,
                 "to_ultimate": self._to_ultimate,
                 "sigma": [*self.links.sigmas, math.nan],
-                "years": [*self.triangle.pairs.sum(0), 0],
+                "years": [*self.links.averaging.used.sum(0), 0],
             }
         )
 
     @cached_property
     def timing(self) -> Timing:
-        return Timing(self.triangle, self._indicated, self.by_age)
+        return Timing(self.triangle, self._indicated, self.by_age, self.links.averaging)
 
     @cached_property
     def years(self) -> pd.DataFrame:
@@ -207,7 +207,7 @@ class Ladder:
         unseen = [
             label(a)
             for k, a in enumerate(triangle.ages[:-1])
-            if not triangle.sums(triangle.cells)[0][k] and not self.timing.is_selected(k)
+            if np.isnan(self.links.ratios[k]) and not self.timing.is_selected(k)
         ]
         if unseen:
             yield f"no year gives a link from {', '.join(map(str, unseen))} months, so it is 1"

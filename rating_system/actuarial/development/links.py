@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.arrays import Array
+from rating_system.actuarial.development.averaging import Averaging
 from rating_system.actuarial.development.triangle import Triangle
 
 # The package works on dates. Only their spacing matters here.
@@ -28,17 +29,22 @@ class Links:
     ratios: Array
     sigmas: Array
     std_errors: Array
-    # The power of a total that its next step's variance is in proportion to.
-    power: int = 1
+    averaging: Averaging
+
+    @property
+    def power(self) -> int:
+        """That of a total which its next step's variance is in proportion to."""
+        return 1 if self.averaging.is_by_volume else 2
 
 
 def links_of(triangle: Triangle, average: str, periods: int | None) -> Links:
     values = np.where(triangle.values >= 0, triangle.values, np.nan)
-    size, (before, after) = values.shape[1] - 1, triangle.sums(triangle.cells)
+    size, averaging = values.shape[1] - 1, Averaging.of(triangle, average, periods)
+    before = np.nansum(values[:, :-1] * averaging.used, 0)
     unknown = np.where(before > 0, 0.0, np.nan)
     is_still = ~(triangle.pairs & (values[:, :-1] != values[:, 1:])).any(0)
     if (is_still | (before <= 0)).all():
-        return Links(unknown + 1, unknown, unknown)
+        return Links(unknown + 1, unknown, unknown, averaging)
 
     def fitted(cells: Array) -> list[Array]:
         with _package() as package:
@@ -55,9 +61,9 @@ def links_of(triangle: Triangle, average: str, periods: int | None) -> Links:
     ratios, sigmas, errors = fitted(values)
     if average == "volume" and (values == 0).any():
         # The package takes a zero for a blank, and would pass over claims that came after none.
-        ratios = fitted(np.where(values == 0, 1e-15 * after.max(), values))[0]
+        ratios = fitted(np.where(values == 0, 1e-15 * np.nanmax(values), values))[0]
     sigmas = np.where(is_still, unknown, sigmas)
-    return Links(ratios, sigmas, np.nan_to_num(errors), 1 if average == "volume" else 2)
+    return Links(ratios, sigmas, np.nan_to_num(errors), averaging)
 
 
 def fitted_tail(ratios: Array) -> float | None:

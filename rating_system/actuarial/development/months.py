@@ -1,6 +1,6 @@
 """A chain ladder on months of loss, and what it expects of each year's own cover."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.actuarial.arrays import Array
-from rating_system.actuarial.development.monthly import Lean, Stood, lean_of
+from rating_system.actuarial.development.monthly import Stood, lean_of
 
 # A lag that fewer months of loss than this have reached is too thinly seen to have a say.
 _LEAST_MONTHS = 6
@@ -92,14 +92,15 @@ class Months:
         before = self.known(year, years_on)
         return self.known(year, years_on + 1) / before if before > 0 else np.nan
 
-    def lean(self, year: int) -> Lean:
+    def lean(self, year: int, of: Iterable[int]) -> float:
+        """That of some years' losses, as they stood at the age which `year` now has."""
+
         def as_it_stood(earlier: int) -> Stood:
             start = 12 * (year - earlier)
             losses, cover = (each._weights[earlier][start:] for each in (self.by_losses, self))
             return Stood.of(losses, cover, self.pattern[: len(cover)])
 
-        earlier = (as_it_stood(each) for each in self.cover.index if each < year)
-        return Lean(lean_of([as_it_stood(year)]), lean_of(earlier))
+        return lean_of(as_it_stood(each) for each in of if each in self._weights)
 
     def of_even_year(self, age: int) -> float:
         """The share that is known of a year of even cover, so many months after it began."""

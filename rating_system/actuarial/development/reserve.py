@@ -8,10 +8,11 @@ import pandas as pd
 
 from rating_system.actuarial.development.ladder import Ladder
 from rating_system.actuarial.development.monthly import Lean, Monthly
+from rating_system.actuarial.development.months import Months
 from rating_system.actuarial.development.pattern import Pattern
 from rating_system.actuarial.development.triangle import MEASURES, Triangle, label
 from rating_system.actuarial.development.ultimates import Expectation
-from rating_system.actuarial.development.valuation import Cover, Developed, Tally
+from rating_system.actuarial.development.valuation import Cover, Developed, Peers, Tally
 from rating_system.actuarial.learning.doubts import Doubt
 
 
@@ -31,6 +32,7 @@ class Reserve:
     cautions: Sequence[str] = ()
     tail_age: int | None = None
     leans: Mapping[int, Lean] = field(default_factory=dict)
+    peers: Mapping[int, Peers] = field(default_factory=dict)
 
     @classmethod
     def of(cls, ladder: Ladder, expectation: Expectation, bases: pd.DataFrame) -> "Reserve":
@@ -50,6 +52,7 @@ class Reserve:
             if isinstance(ladder.asked_tail, float) and not ladder.tail_from
             else None,
             ladder.timing.leans,
+            ladder.timing.peers,
         )
 
     @classmethod
@@ -86,6 +89,15 @@ class Reserve:
         """Whether its years' factors are found from the book's own years, as they stand."""
         return self.triangle.is_the_books and self.triangle.source != "stated"
 
+    def shared_by(self, months: Months) -> Monthly:
+        """A factor that was not timed by these months has the lean of the years that gave it."""
+        leans = dict(self.leans)
+        for year, peers in self.peers.items() if self.is_own and not self.triangle.months else ():
+            start, end = (months.lean(each, peers.years) for each in (year, year - 1))
+            lean = start / end * leans.get(year - 1, Lean()).own
+            leans[year] = Lean(lean, lean)
+        return replace(Monthly.of(months.pattern), leans=leans)
+
     def of_the_book(self, cover: Cover) -> tuple[dict[int, float], dict[int, float]]:
         """By year: the factor to ultimate, and the share that should be known."""
         known = {year: self.pattern.at(lag) for year, lag in cover.lags.items()}
@@ -118,7 +130,7 @@ def developed_by(
         tail_age=main.tail_age,
         by_month=by_month,
         peers={
-            tally: each.triangle.peers
+            tally: each.peers
             for tally, each in zip(MEASURES, (counts, main), strict=True)
             if each and each.is_own
         },

@@ -13,9 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from rating_system.actuarial.arrays import Array
+from rating_system.actuarial.development.averaging import Averaging
 from rating_system.actuarial.development.monthly import Lean
 from rating_system.actuarial.development.months import Months
 from rating_system.actuarial.development.triangle import Triangle, label
+from rating_system.actuarial.development.valuation import Peers
 
 # Timing within this of 1 is left alone, so that an even book's factors are the plain ones.
 _EVEN = 0.0025
@@ -29,6 +31,7 @@ class Timing:
     # The triangle's own links, and the ages from which the portfolio selects others.
     indicated: Array
     selected: Collection[int]
+    averaging: Averaging
 
     def is_selected(self, column: int) -> bool:
         return any(abs(age - self.triangle.ages[column]) <= 6 for age in self.selected)
@@ -38,9 +41,12 @@ class Timing:
         """For each age: the factor by which the cover itself has still to grow."""
         if self.triangle.earned is None:
             return np.ones(len(self.triangle.ages))
-        before, after = self.triangle.sums(self.triangle.earned)
-        links = np.divide(after, before, np.ones(len(before)), where=(before > 0) & (after > 0))
-        return np.cumprod([1.0, *links[::-1]])[::-1]
+        earned, totals = self.triangle.earned.to_numpy(float), self.triangle.values[:, 1:]
+        before, after = earned[:, :-1], earned[:, 1:]
+        had_run = np.divide(before, after, np.ones(before.shape), where=after > 0)
+        # Each year weighs as it does in the link. Where none has a loss, it weighs its cover.
+        sizes = np.where(np.nansum(totals * self.averaging.used, 0) > 0, totals, after)
+        return np.cumprod([1.0, *self.averaging.links(sizes * had_run, sizes)[::-1]])[::-1]
 
     @cached_property
     def years(self) -> dict[int, float]:
@@ -50,27 +56,40 @@ class Timing:
     @property
     def leans(self) -> dict[int, Lean]:
         """Of the years whose next link has its timing from their losses."""
-        triangle = self.triangle
-        if not (triangle.months and triangle.is_the_books):
+        triangle, months = self.triangle, self.triangle.months
+        if not (months and triangle.is_the_books):
             return {}
         return {
-            year: triangle.months.lean(year)
+            year: Lean(months.lean(year, [year]), months.lean(year, range(year)))
             for year, column in triangle.latest.items()
             if abs(self.years[year] - 1) > 0
             and (self._is_part(column) or not self.is_selected(column))
+        }
+
+    @property
+    def peers(self) -> dict[int, Peers]:
+        """Timing by month makes each year its own peer. A selected link has none."""
+        triangle = self.triangle
+        if triangle.months:
+            return {year: Peers((year,)) for year in triangle.latest}
+        used = np.c_[self.averaging.used, np.zeros(len(triangle.cells), bool)]
+        used &= [not (triangle.is_anothers or self.is_selected(k)) for k in range(used.shape[1])]
+        years, is_by_volume = triangle.cells.index, self.averaging.is_by_volume
+        return {
+            year: Peers(tuple(map(int, years[used[:, column]])), is_by_volume)
+            for year, column in triangle.latest.items()
         }
 
     def _is_part(self, column: int) -> bool:
         return bool(self.triangle.ages[column] < 12 - 1e-6)
 
     def _of(self, year: int, column: int) -> float:
-        months, (before, after) = self.triangle.months, self.triangle.sums(self.triangle.cells)
-        is_blind = (np.cumsum(before) == 0) & (after > 0)
-        later = [k for k in range(column, len(before)) if not self.is_selected(k)]
+        months, is_blind = self.triangle.months, self.triangle.is_blind
+        later = [k for k in range(column, len(is_blind)) if not self.is_selected(k)]
         if months is None:
             return math.nan if is_blind[later].any() else float(1 / self.earning[column])
         first, start = 1.0, column
-        if self._is_part(column) or not (len(before) or self.selected):
+        if self._is_part(column) or not (len(is_blind) or self.selected):
             # The link from a part of a year takes in the rest of it, and the months' does not.
             first = months.by_losses.link(year, 0) / math.prod(self.indicated[:1])
             start, later = 1, [k for k in later if k]
@@ -91,9 +110,7 @@ class Timing:
             year = triangle.cells.index[row]
             link = months.link(year, column - latest[year])
             expected[row, column] *= link if math.isfinite(link) else 1
-        before = triangle.sums(triangle.cells)[0]
-        after = np.nansum(expected[:, :-1] * triangle.pairs, 0)
-        return np.asarray(np.divide(after, before, np.ones(len(before)), where=before > 0))
+        return self.averaging.links(triangle.values[:, :-1], expected[:, :-1])
 
     def _unlike_an_even_year(self, months: Months, year: int, start: int) -> float:
         """Selected links are for a year whose cover is even."""

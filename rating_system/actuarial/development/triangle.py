@@ -69,24 +69,11 @@ class Triangle:
         return {int(year): int(np.flatnonzero(row)[-1]) for year, row in rows if row.any()}
 
     @property
-    def peers(self) -> dict[int, tuple[int, ...]]:
-        """By year: those whose cover its factor takes its own to be like. Timing by month makes
-        that the year itself. Without it, they are the years that gave its next link."""
-        if self.months:
-            return {year: (year,) for year in self.latest}
-        pairs = np.c_[self.pairs & (not self.is_anothers), np.zeros(len(self.cells), bool)]
-        return {
-            year: tuple(map(int, self.cells.index[pairs[:, column]]))
-            for year, column in self.latest.items()
-        }
-
-    def sums(self, table: pd.DataFrame) -> tuple[Array, Array]:
-        """Over the pairs: the totals at the start of each link, and at its end."""
-        values = table.to_numpy(float)
-        before, after = (
-            np.nansum(each * self.pairs, 0) for each in (values[:, :-1], values[:, 1:])
-        )
-        return before, after
+    def is_blind(self) -> Mask:
+        """For each link: whether nothing was ever known at its start, and something at its end."""
+        ends = self.values[:, :-1], self.values[:, 1:]
+        before, after = (np.nansum(each * self.pairs, 0) for each in ends)
+        return np.asarray((np.cumsum(before) == 0) & (after > 0))
 
 
 def label(age: float) -> int:

@@ -50,6 +50,14 @@ class Cover:
 
 
 @dataclass(frozen=True)
+class Peers:
+    """The years whose cover a year's factor takes its own to be like: those of its next link."""
+
+    years: tuple[int, ...] = ()
+    is_by_volume: bool = True
+
+
+@dataclass(frozen=True)
 class Developed:
     """One coverage's factors from reported to ultimate, by year; 1 for a year without one."""
 
@@ -66,8 +74,8 @@ class Developed:
     tail_age: int | None = None
     # The patterns that the claims' own dates show.
     by_month: Mapping[Tally, Monthly] = field(default_factory=dict)
-    # `Triangle.peers`, for each factor that is not a pattern's at its year's lag.
-    peers: Mapping[Tally, Mapping[int, tuple[int, ...]]] = field(default_factory=dict)
+    # For each factor that is not a pattern's at its year's lag.
+    peers: Mapping[Tally, Mapping[int, Peers]] = field(default_factory=dict)
 
     @classmethod
     def of_patterns(cls, counts: Pattern, amounts: Pattern, cover: Cover) -> "Developed":
@@ -95,7 +103,7 @@ class Developed:
             years = (year for year in cover.lags if year <= last)
             return Pattern.through((cover.lags[year], 1 / own.get(year, 1.0)) for year in years)
 
-        amounts, own = {**counts, **amounts}, {year: (year,) for year in cover.lags}
+        amounts, own = {**counts, **amounts}, {year: Peers((year,)) for year in cover.lags}
         return cls(
             net(counts, cover.earned),
             net(amounts, cover.earned),

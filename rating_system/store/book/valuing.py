@@ -12,7 +12,7 @@ from rating_system.actuarial.development.spans import Spans, new_year
 from rating_system.actuarial.development.valuation import DAY, Cover, Developed, Source, Valuation
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.database.connection import Database
-from rating_system.database.statements import TRUE, Sql, identifier, listed, literal, statement
+from rating_system.database.statements import Sql, identifier, listed, literal, statement
 from rating_system.ingest.columns import TABLES
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.timing import Selections
@@ -82,14 +82,11 @@ def valuation_of(db: Database, book: Book, warn: Warn) -> Valuation | None:
     return _with_period(db, spec, replace(valuation, unusable=_unusable(db, book, valuation, warn)))
 
 
-def spans_of(db: Database, book: Book, coverage: str | None = None) -> Spans | None:
-    """An undated row covers its calendar year."""
+def spans_of(db: Database, book: Book, rows: Sql | None = None) -> Spans | None:
+    """Of all the book, or of some of its dated rows. An undated row covers its calendar year."""
     if book.spec.is_dated:
         names = ["start", "finish", "exposure", "policies"]
-        own = TRUE if coverage is None else Sql(f"coverage = {literal(coverage)}")
-        found = db.columns(
-            statement("valuing.spans", exposures=book.table("exposures"), own=own), names
-        )
+        found = db.columns(statement("valuing.spans", rows=rows or book.table("exposures")), names)
         columns = [found[name].to_numpy() for name in names]
     else:
         years = db.rows(statement("valuing.yearly"), [book.spec.name]).values

@@ -15,7 +15,7 @@ from rating_system.actuarial.development.pattern import MONTH_DAYS
 from rating_system.actuarial.development.spans import Spans, new_year
 from rating_system.actuarial.development.valuation import DAY, Tally, Valuation
 from rating_system.database.connection import Database
-from rating_system.database.statements import Sql, literal, statement
+from rating_system.database.statements import TRUE, Sql, literal, statement
 from rating_system.store.book import valuing
 from rating_system.store.book.rows import Book
 
@@ -81,7 +81,7 @@ class Moves:
         moves = self._moves[self._moves["coverage"] == coverage].dropna(subset=tally)
         if not moves[tally].any():
             return None
-        at, spans = self.valuation, valuing.spans_of(self.db, self.book, coverage)
+        at = self.valuation
         moves, seen = self._seen(moves.assign(value=moves[tally]), tally)
         on = months_after(at.cut, -seen[0]) - DAY
         moves = moves.assign(lost=moves["lost"] - seen[0], known=moves["known"] - seen[0])
@@ -92,8 +92,16 @@ class Moves:
             on,
             moves[~is_later] if seen[0] else moves,
             [ago - seen[0] for ago in seen],
-            spans and spans.closed(at.to_date.cut.toordinal(), at.cover.is_earned),
+            self.spans(coverage),
         )
+
+    def spans(self, coverage: str) -> Spans | None:
+        """Closed, of the rows that the claims come from."""
+        whole = {"rows": Sql(f"select * from {self.book.table('exposures')} e"), "in_scope": TRUE}
+        places, at = self._scope or whole, self.valuation
+        rows = statement("triangles.rows_in_scope", coverage=literal(coverage), **places)
+        spans = valuing.spans_of(self.db, self.book, rows)
+        return spans and spans.closed(at.to_date.cut.toordinal(), at.cover.is_earned)
 
     def hide_unpaid_claims(self) -> bool:
         query = statement("triangles.hidden_until_paid", claims=self.book.transactions())
@@ -122,15 +130,21 @@ class Moves:
         months = min(12 * MOST_YEARS, 12 * (self.valuation.on.year - 2))
         return [months_after(self.valuation.cut, -n) for n in range(months, 0, -1)]
 
+    @cached_property
+    def _scope(self) -> dict[str, Sql]:
+        """The rows, and which of them the plan is for; nothing if that is all."""
+        book, models = self.book, self.book.spec.plan_models
+        if not book.filtered_on(models):
+            return {}
+        return {"rows": replace(book, is_earned=False).rows(), "in_scope": book.within(models)}
+
     @property
     def _claims(self) -> Sql:
         """Without those of the rows that the plan leaves out."""
-        book, models = self.book, self.book.spec.plan_models
-        if not book.filtered_on(models):
-            return book.transactions()
-        rows = replace(book, is_earned=False).rows()
-        places = {"claims": book.transactions(), "in_force": book.in_force()}
-        return statement("triangles.in_scope", rows=rows, in_scope=book.within(models), **places)
+        claims, in_force = self.book.transactions(), self.book.in_force()
+        if not self._scope:
+            return claims
+        return statement("triangles.in_scope", claims=claims, in_force=in_force, **self._scope)
 
     @cached_property
     def _days(self) -> tuple[date | None, date, float]:

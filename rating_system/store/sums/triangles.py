@@ -1,6 +1,6 @@
 """The book's triangles: from a file, from its claims' dates, or from its dated loads."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -104,15 +104,17 @@ class Triangles:
         last = linked.iloc[(12 * linked["year"] + linked["age"]).argmax()]
         cells = cells[(cells["age"] - last["age"]) % 12 == 0]
         on = loaded_triangles.valued_on(int(last["year"]), int(last["age"]))
-        earned = Triangle.table(cells.assign(earned=cells["age"].clip(upper=12)), "earned")
         is_current = abs(months_between(on, self.valuation.on)) <= _NEAR
         is_own = is_current and self._is_by_loss_year
-        found = Triangle("file", on, Triangle.table(cells, measure), earned, is_the_books=is_own)
         books = self.totals[self.totals["coverage"] == coverage].set_index("year")[measure]
         ratios = (
             cells.sort_values("age").groupby("year")[measure].last() / books[books > 0]
         ).dropna()
-        return replace(found, is_anothers=not ratios.max() <= _SAME_BOOK * ratios.min())
+        is_anothers = not ratios.max() <= _SAME_BOOK * ratios.min()
+        spans = self.moves.spans(coverage) if is_own and not is_anothers else None
+        cells = cells.assign(ago=((_ages(cells["year"], on) - cells["age"]) / 12).round())
+        values, earned = Triangle.table(cells, measure), _earned_then(spans, cells, on + DAY)
+        return Triangle("file", on, values, earned, is_the_books=is_own, is_anothers=is_anothers)
 
     @property
     def _is_by_loss_year(self) -> bool:
@@ -153,8 +155,7 @@ class Triangles:
         if found.months:
             return found
         spans = course.spans if self._is_by_loss_year or not course.has_days else None
-        earned = cells.assign(earned=list(_earned_then(spans, cells, on + DAY)))
-        return replace(found, earned=Triangle.table(earned, "earned"))
+        return replace(found, earned=_earned_then(spans, cells, on + DAY))
 
     @cached_property
     def loads(self) -> Mapping[int, Valuation]:
@@ -206,12 +207,15 @@ def _ages(years: "pd.Series[int]", on: date) -> "pd.Series[float]":
     return months_between(date(on.year, 1, 1), on + DAY) + 12.0 * (on.year - years)
 
 
-def _earned_then(spans: Spans | None, cells: pd.DataFrame, cut: date) -> Iterator[float]:
-    """The share of each cell's year that had been earned."""
+def _earned_then(spans: Spans | None, cells: pd.DataFrame, cut: date) -> pd.DataFrame:
+    """A table of the share of each cell's year that had been earned."""
     years = dict(spans.years(cut.toordinal())) if spans else {}
-    for year, ago, age in zip(cells["year"], cells["ago"], cells["age"], strict=True):
-        if own := years.get(year):
-            day = months_after(cut, -12 * ago).toordinal()
-            yield own.earned(day).sum() / own.exposure.sum()
-        else:
-            yield min(age / 12, 1)
+
+    def share(year: int, ago: float, age: float) -> float:
+        if not (own := years.get(year)):
+            return min(age / 12, 1)
+        day = months_after(cut, -12 * int(ago)).toordinal()
+        return float(own.earned(day).sum() / own.exposure.sum())
+
+    shares = list(map(share, cells["year"], cells["ago"], cells["age"]))
+    return Triangle.table(cells.assign(earned=shares), "earned")
