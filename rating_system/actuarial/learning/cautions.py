@@ -31,6 +31,8 @@ _RAISED = {
     ),
 }
 _LEAST_CLAIMS, _NOTABLY_RAISED = 10, 0.05
+# A guess that moves a level by more than this can leave it as far off again.
+_MOST_GUESSED = 0.15
 
 
 def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
@@ -51,7 +53,7 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
     for block in fit.blocks[1:]:
         if not controls.is_time(block.term):
             yield from _about_term(learned, block)
-            yield from _about_recency(learned, block)
+            yield from (told for told, at_stake in about_recency(learned, block) if not at_stake)
     if recipe.timed and controls.YEAR in cells.factors:
         yield from _about_controls(learned, recipe)
     for name, factor in cells.factors.items():
@@ -87,18 +89,21 @@ def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
         )
 
 
-def _about_recency(learned: Learned, block: Block) -> Iterator[str]:
-    """A level whose cover lies early or late in the years that are still developing."""
+def about_recency(learned: Learned, block: Block) -> Iterator[tuple[str, float]]:
+    """A level whose cover lies early or late in the years that are still developing, and the share
+    of its price that is then in doubt."""
     cells = learned.estimator.cells
     for name in cells.sums.columns.intersection(list(_RAISED)) if block.multiplier is None else ():
         actual, raised = block.by_row(cells["actual"]), block.by_row(cells[name])
         moves = np.divide(raised, actual, np.ones(len(actual)), where=actual > 0) - 1
         moves *= block.by_row(cells["claims"]) >= _LEAST_CLAIMS
         if abs(moves[row := np.abs(moves).argmax()]) > _NOTABLY_RAISED:
-            yield (
+            told = (
                 f"{named(block.term, block, np.arange(len(moves)) == row)} is moved by "
                 f"{moves[row]:+.0%} for where its cover lies in young years, {_RAISED[name]}"
             )
+            is_doubted = name == "raised_by_guess" and abs(moves[row]) > _MOST_GUESSED
+            yield told, float(moves[row]) if is_doubted else 0.0
 
 
 def _about_noise(learned: Learned) -> Iterator[str]:

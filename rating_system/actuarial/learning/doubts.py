@@ -12,7 +12,7 @@ from rating_system.actuarial.fitting.estimator import Estimator
 from rating_system.actuarial.fitting.families import Tweedie
 from rating_system.actuarial.fitting.glm import Fit
 from rating_system.actuarial.learning import controls
-from rating_system.actuarial.learning.cautions import named
+from rating_system.actuarial.learning.cautions import about_recency, named
 from rating_system.actuarial.learning.recipe import Learned, Recipe
 from rating_system.actuarial.learning.stepwise import SEARCH_TOLERANCE, Contrast
 from rating_system.actuarial.learning.territory import surface_of
@@ -43,6 +43,9 @@ def doubts(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
     if "excess_squares" in cells.sums:
         yield from _largest(_spared_by_cap(learned, recipe))
         yield from _largest(_left_out_unevenly(learned, recipe))
+    for block in fit.blocks[1:]:
+        if not controls.is_time(block.term):
+            yield from (Doubt(*each) for each in about_recency(learned, block) if each[1])
 
 
 def _largest(found: Iterator[Doubt]) -> list[Doubt]:
