@@ -88,10 +88,17 @@ class Spans:
             total = self.exposure[rows].sum()
             return math.log(total / years) if total > 0 and years > 0 else 0.0
 
+        if self._has_open_groups(cut):
+            return not is_running.any(), False
         usual = rate(has_ended, self.end)
         earned, written = (abs(rate(is_running, end) - usual) for end in (cut, self.end))
         is_earned = earned < written and (earned < _EXPLAINED or abs(usual) < _EXPLAINED)
         return is_earned, min(earned, written) < _EXPLAINED or abs(earned - written) < 1 - WHOLE
+
+    def _has_open_groups(self, cut: int) -> bool:
+        """Whether a young open row has more than a year's exposure, so that it shows no term."""
+        is_young = self.is_open & (self.start < cut) & (cut - self.start < 365 * WHOLE)
+        return bool((is_young & (365 * self.exposure > LONG_DAYS * self.policies)).any())
 
     def closed(self, cut: int, is_earned: bool) -> "Spans":
         """With an end for every row, over which its exposure is spread."""

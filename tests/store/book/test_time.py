@@ -108,6 +108,15 @@ def test_an_open_row_with_its_own_exposure_keeps_it(rating):
     assert rating.quote({"id": ["c"]}, "--version", 1).frequency[0] == pytest.approx(2 / 1.5)
 
 
+def test_an_open_row_of_many_policies_has_earned_all_of_its_exposure(rating):
+    rows = {"id": ["a", "b"], "from": ["2023-01-01", "2024-10-01"], "to": "", "n": [20, 5]}
+    rating.apply(ON_ROWS + 'exposure = "years"')
+    loaded = rating.load(rows | {"years": [200, 50]}, "--valued-on", "2024-12-31")
+    assert "taken as earned" in loaded.err
+    rating("run", "refit", "book")
+    assert rating.quote({"id": ["c"]}, "--version", 1).frequency[0] == pytest.approx(0.1)
+
+
 def test_a_row_of_several_years_has_its_attained_age_in_the_fit_and_the_scores(rating):
     text = TERMS.replace(
         "[exposures]",
