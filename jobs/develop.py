@@ -7,7 +7,7 @@ import pandas as pd
 
 from rating_system.actuarial.development.ladder import Ladder
 from rating_system.actuarial.development.links import links_of
-from rating_system.actuarial.development.monthly import Monthly
+from rating_system.actuarial.development.months import Months
 from rating_system.actuarial.development.reserve import Reserve, developed_by
 from rating_system.actuarial.development.triangle import MEASURES, Measure
 from rating_system.actuarial.development.ultimates import Expectation
@@ -109,7 +109,7 @@ def _reserve(
 
 def _by_month(
     triangles: Triangles, coverage: str, counts: Reserve | None, amounts: Reserve | None
-) -> Iterator[tuple[Tally, Monthly]]:
+) -> Iterator[tuple[Tally, Months]]:
     """The claims' own months give the shape within a year, whichever triangle gives its factor."""
     reserves: dict[Tally, Reserve | None] = {"claim_count": counts}
     is_selected = triangles.book.spec.development.of(coverage).links("claim_amount", True)
@@ -119,9 +119,9 @@ def _by_month(
         reserves["claim_amount"], reserves["sized"] = amounts, None
     for tally, reserve in reserves.items():
         if reserve and reserve.triangle.months:
-            yield tally, reserve.shared_by(reserve.triangle.months)
+            yield tally, reserve.triangle.months
         elif (course := triangles.moves.of(coverage, tally)) and (months := course.months):
-            yield tally, reserve.shared_by(months) if reserve else Monthly.of(months.pattern)
+            yield tally, months
 
 
 def _about_the_sources(

@@ -67,6 +67,11 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
                 f"{year_name(year)} is not over, so its claims are too few; "
                 f"{maturity.remedy(book)}, or end the models' years before it"
             )
+    for year in maturity.guessed_years(book):
+        yield (
+            f"the development of {year_name(year)} is a guess between ages a year apart, which can "
+            "move a price by 10%; map the claims' own dates, or give links at the book's ages"
+        )
     if spec.coverages and (dropped := set(of_plan.coverages(run.db, book)) - set(spec.coverages)):
         yield f"{listing(sorted(dropped))} is not in [coverages], and stays until a load drops it"
     if choices := totals.choices(run.db, book):

@@ -18,9 +18,10 @@ def paid_by_age(moves, years):
 
 
 @pytest.mark.parametrize("source", ["triangle", "by_age"])
-def test_an_even_books_pattern_is_timed_for_one_that_grew(rating, source):
-    book = TwoClasses(paid="in two parts", is_trended=True)
-    moves = TimedBook("2015-01-01", 0, book.delays, PAID[book.paid]).transactions(book.on)
+@pytest.mark.parametrize("on", ["2023-12-31", "2024-03-31", "2024-06-30"])
+def test_an_even_books_pattern_by_year_is_timed_for_one_that_grew(rating, source, on):
+    book = TwoClasses(paid="in two parts", is_trended=True, on=on)
+    moves = TimedBook("2015-01-01", 0, book.delays, PAID[book.paid]).transactions("2023-12-31")
     years = paid_by_age(moves, range(2017, 2024))
     links = (f"by_age.{12 * n} = {years[2017][n] / years[2017][n - 1]}\n" for n in (1, 2))
     selected = "[development]\n" + "".join(links) if source == "by_age" else ""
@@ -28,7 +29,27 @@ def test_an_even_books_pattern_is_timed_for_one_that_grew(rating, source):
     load(rating, book.rows, book.moves)
     if source == "triangle":
         rating.load(cells(years), table="triangle")
-    assert "failed" not in rating("run", "annual", "book").err
+    assert not re.search("failed|is a guess", rating("run", "annual", "book").err)
+    book.assert_priced(rating)
+
+
+@pytest.mark.parametrize(("on", "is_told"), [("2023-12-31", False), ("2024-03-31", True)])
+def test_a_factor_that_is_guessed_between_two_ages_is_told_of(rating, on, is_told):
+    book = TimedBook(delays=(0, 1, 3, 8))
+    rating.apply(TERMS + "[development]\nby_age.12 = 1.33")
+    load(rating, book.rows(on), book.claims(on), "--valued-on", on)
+    assert ("the development of 2023 is a guess" in rating("run", "refit", "book").err) == is_told
+
+
+@pytest.mark.parametrize("method", ["bornhuetter_ferguson", "cape_cod"])
+def test_what_is_expected_allows_for_a_dear_class_that_opened_late(rating, method):
+    book = TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True, dearer=3)
+    rows = book.rows
+    rows["premium"] = rows.policies * rows.kind.map({"old": 100, "new": 300})
+    text = book.text(PAYMENTS).replace("[exposures]", '[exposures]\npremium = "premium"')
+    rating.apply(f'{text}[development]\nmethod = "{method}"')
+    load(rating, rows, book.moves)
+    assert "the cost of 2023 falls unevenly" in rating("run", "annual", "book").err
     book.assert_priced(rating)
 
 

@@ -44,7 +44,7 @@ class Ladder:
 
     @cached_property
     def _selected(self) -> Array:
-        """The links and then the tail. Selections at other ages move the pattern about them."""
+        """The links and then the tail."""
         ages, tail = self.triangle.ages, self.asked_tail
         if isinstance(tail, str):
             tail = self._fitted_tail
@@ -52,15 +52,28 @@ class Ladder:
             rest = tail / self._indicated[ages[:-1] > self.tail_from - 6].prod()
             tail = max(rest, 1.0) if tail > 1 else min(rest, 1.0)
         found = np.append(self._indicated, tail or 1.0)
-        if not self.by_age:
-            return found
-        own = Pattern.of_links(dict(zip(map(float, ages), self._indicated, strict=False)))
+        return self._with_selections(found) if self.by_age else found
+
+    def _with_selections(self, links: Array) -> Array:
+        """Selections at other ages than the triangle's move its pattern about them."""
+        ages, months = self.triangle.ages, self.triangle.months
+        finer = months.even if months else Pattern()
+        own = finer or Pattern.of_links(dict(zip(map(float, ages), self._indicated, strict=False)))
+
+        def link(age: float) -> float:
+            return own.at(lag_of(age + 12)) / own.at(lag_of(age)) * max(12 / age, 1)
+
         grid = range(min(self.by_age), max(*self.by_age, label(ages[-1])) + 1, 12)
-        plain = {a: own.at(lag_of(a + 12)) / own.at(lag_of(a)) * max(12 / a, 1) for a in grid}
-        before = Pattern.of_links(plain)
-        after = Pattern.of_links(plain | dict(self.by_age))
+        plain = {age: link(age) for age in grid}
+        before, after = (
+            Pattern.of_links(each).shaped_like(finer) for each in (plain, plain | dict(self.by_age))
+        )
         moves = np.array([*(after.at(lag_of(age)) / before.at(lag_of(age)) for age in ages), 1.0])
-        return np.asarray(found * moves[1:] / moves[:-1])
+        # A selected link is for even cover, so it keeps none of the years' own timing.
+        even = [
+            link(age) if self.timing.is_even(k) else links[k] for k, age in enumerate(ages[:-1])
+        ]
+        return np.asarray([*even, links[-1]] * moves[1:] / moves[:-1])
 
     @property
     def tail(self) -> float:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rating_system.actuarial.arrays import Array
 from rating_system.actuarial.development.monthly import Stood, lean_of
+from rating_system.actuarial.development.pattern import Pattern, lag_of
 
 # A lag that fewer months of loss than this have reached is too thinly seen to have a say.
 _LEAST_MONTHS = 6
@@ -101,6 +102,12 @@ class Months:
             return Stood.of(losses, cover, self.pattern[: len(cover)])
 
         return lean_of(as_it_stood(each) for each in of if each in self._weights)
+
+    @cached_property
+    def even(self) -> Pattern:
+        """That of a year of even cover, at each month of age up to the oldest loss."""
+        ages = range(1, int(self.moves["lost"].max()) + 2)
+        return Pattern.through((lag_of(age), self.of_even_year(age)) for age in ages)
 
     def of_even_year(self, age: int) -> float:
         """The share that is known of a year of even cover, so many months after it began."""

@@ -89,6 +89,10 @@ class Reserve:
         """Whether its years' factors are found from the book's own years, as they stand."""
         return self.triangle.is_the_books and self.triangle.source != "stated"
 
+    def shaped_by(self, months: Months | None) -> "Reserve":
+        """A pattern by year gets the shape that the claims' own months show between its points."""
+        return replace(self, pattern=self.pattern.shaped_like(months.even)) if months else self
+
     def shared_by(self, months: Months) -> Monthly:
         """A factor that was not timed by these months has the lean of the years that gave it."""
         leans = dict(self.leans)
@@ -112,12 +116,18 @@ class Reserve:
 
 
 def developed_by(
-    counts: Reserve | None, amounts: Reserve | None, by_month: Mapping[Tally, Monthly], cover: Cover
+    counts: Reserve | None, amounts: Reserve | None, months: Mapping[Tally, Months], cover: Cover
 ) -> Developed:
     """A price rests on the amounts, so they decide what is doubted and what is too young."""
+    counts = counts and counts.shaped_by(months.get("claim_count"))
+    amounts = amounts and amounts.shaped_by(months.get("claim_amount"))
     main = amounts or counts
     if main is None:
         return Developed()
+    by_month = {tally: Monthly.of(each.pattern) for tally, each in months.items()}
+    for tally, each in zip(MEASURES, (counts, amounts), strict=True):
+        if each and tally in months:
+            by_month[tally] = each.shared_by(months[tally])
     of_counts, of_amounts = (each.pattern if each else Pattern() for each in (counts, amounts))
     found = Developed.of_patterns(of_counts, of_amounts, cover)
     return replace(

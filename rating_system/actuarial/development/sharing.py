@@ -54,6 +54,23 @@ class Sharing:
                 found[year] = more * self._lean(year).own / self._lean(year).usual
         return found
 
+    def further_when_expected(self, is_pooled: bool) -> dict[int, float]:
+        """The same, where what is unknown is taken at its expected cost: only that part grows.
+
+        A ratio that is pooled over the years, as Cape Cod's is, grows too.
+        """
+        further, taken = self.further, self.usual
+        if not further:
+            return {}
+        known = {year: taken.get(year, 1.0) for year in map(int, set(self.rows["year"]))}
+        truly = {year: share / further.get(year, 1.0) for year, share in known.items()}
+        cost = self.rows.groupby("year")["expected"].sum()
+        ratio = (cost @ pd.Series(known)) / (cost @ pd.Series(truly)) if is_pooled else 1.0
+        return {
+            year: float(1 + known[year] - truly[year] + (ratio - 1) * (1 - truly[year]))
+            for year in further
+        }
+
     @property
     def _table(self) -> Monthly:
         return self.developed.monthly(self.tally)

@@ -36,6 +36,10 @@ class Timing:
     def is_selected(self, column: int) -> bool:
         return any(abs(age - self.triangle.ages[column]) <= 6 for age in self.selected)
 
+    def is_even(self, column: int) -> bool:
+        """Whether a link is taken as an even year's. One from a part of a year is its own."""
+        return self.is_selected(column) and not self._is_part(column)
+
     @cached_property
     def earning(self) -> Array:
         """For each age: the factor by which the cover itself has still to grow."""
@@ -62,8 +66,7 @@ class Timing:
         return {
             year: Lean(months.lean(year, [year]), months.lean(year, range(year)))
             for year, column in triangle.latest.items()
-            if abs(self.years[year] - 1) > 0
-            and (self._is_part(column) or not self.is_selected(column))
+            if abs(self.years[year] - 1) > 0 and not self.is_even(column)
         }
 
     @property

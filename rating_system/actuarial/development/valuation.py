@@ -128,6 +128,12 @@ class Developed:
         is_count = tally == "claim_count"
         return Monthly.read_off(self.count_pattern) if is_count else self.monthly("claim_count")
 
+    def guessed(self, cover: Cover) -> set[int]:
+        """The years whose factors are read off far between the points of a pattern."""
+        pattern, own = self.amount_pattern or self.count_pattern, self.peers.values()
+        read_off = (year for year in cover.lags if not any(year in each for each in own))
+        return {year for year in read_off if pattern.is_guessed(cover.lags[year])}
+
     def further(self, counts: Mapping[int, float], amounts: Mapping[int, float]) -> "Developed":
         """With some years' factors multiplied by these."""
         own = {year: self.of_amounts(year) * amounts.get(year, 1.0) for year in {*counts, *amounts}}

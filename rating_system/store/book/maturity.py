@@ -23,6 +23,13 @@ def unusable_years(book: Book) -> list[int]:
     return sorted({*book.valuation.unusable, *young})
 
 
+def guessed_years(book: Book) -> list[int]:
+    """Those whose development, in some coverage, is a guess between the ages that are known."""
+    if (at := book.valuation) is None:
+        return []
+    return sorted({year for each in at.developed.values() for year in each.guessed(at.cover)})
+
+
 def remedy(book: Book) -> str:
     """What would let a level use a year that is not over."""
     if book.spec.is_dated:

@@ -67,15 +67,16 @@ class Recency:
         return ZERO if counts == sized else (ONE - sized / counts).where_positive(claims)
 
     def further(self, tally: Tally) -> Factors:
-        """By coverage and year: what a chain ladder's factor is multiplied by, for the mix."""
-        selected = self.book.portfolio.spec.development
-        if selected.is_by_year:
-            return {}
-        return {
-            coverage: _rounded(sharing.further)
-            for coverage, sharing in self._sharings(tally)
-            if selected.of(coverage).method == "chain_ladder"
-        }
+        """By coverage and year: what its factor is multiplied by, for the mix."""
+        selected, found = self.book.portfolio.spec.development, {}
+        for coverage, sharing in () if selected.is_by_year else self._sharings(tally):
+            method = selected.of(coverage).method
+            found[coverage] = _rounded(
+                sharing.further
+                if method == "chain_ladder"
+                else sharing.further_when_expected(is_pooled=method == "cape_cod")
+            )
+        return found
 
     @property
     def _at(self) -> Valuation:

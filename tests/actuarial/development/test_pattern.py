@@ -19,6 +19,15 @@ def test_a_pattern_by_year_serves_at_any_age(mean_delay, age):
     assert found == pytest.approx(known(age, mean_delay), abs=0.01)
 
 
+@pytest.mark.parametrize(("seen_to", "share"), [(18, 0.6), (12, None)])
+def test_a_finer_pattern_lends_its_shape_as_far_as_it_was_seen(seen_to, share):
+    """It is a quarter of the way from 6 to 18 months by 9."""
+    yearly, finer = Pattern((6, 18), (0.5, 0.9)), {6: 0.4, 9: 0.55, 12: 0.8, 18: 1.0}
+    shaped = yearly.shaped_like(Pattern.through(x for x in finer.items() if x[0] <= seen_to))
+    assert (shaped.at(6), shaped.at(18)) == (0.5, 0.9)
+    assert shaped.at(9) == pytest.approx(share or yearly.at(9))
+
+
 def test_a_link_from_a_part_of_a_year_takes_in_the_rest_of_it():
     assert Pattern.of_links({9: 2.0}).at(lag_of(9)) == pytest.approx(1 / 1.5)
 
