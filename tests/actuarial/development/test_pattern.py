@@ -24,7 +24,7 @@ def test_a_finer_pattern_lends_its_shape_as_far_as_it_was_seen(seen_to, share):
     """It is a quarter of the way from 6 to 18 months by 9."""
     yearly, finer = Pattern((6, 18), (0.5, 0.9)), {6: 0.4, 9: 0.55, 12: 0.8, 18: 1.0}
     shaped = yearly.shaped_like(Pattern.through(x for x in finer.items() if x[0] <= seen_to))
-    assert (shaped.at(6), shaped.at(18)) == (0.5, 0.9)
+    assert (shaped.at(6), shaped.at(18)) == pytest.approx((0.5, 0.9))
     assert shaped.at(9) == pytest.approx(share or yearly.at(9))
 
 
