@@ -9,6 +9,7 @@ from rating_system.actuarial.approval.judgements import Check, holdout_handicap
 from rating_system.actuarial.approval.moves import relativity_moves
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.actuarial.errors import MethodError
+from rating_system.actuarial.learning.evidence import LEAST_NOISE
 from rating_system.actuarial.tariff.levels import change_name
 from rating_system.actuarial.underwriting.disparity import widest
 from rating_system.errors import RatingError
@@ -83,7 +84,8 @@ def _holdout(run: Run, candidate: Version, live: Version, rules: Checks) -> Chec
     excess = {}
     for row in evidence.holdouts(run.db, candidate, live):
         handicap = holdout_handicap(row["edf"], row["share"], row["dispersion"])
-        excess[row["model"]] = (row["shared_deviance"] - handicap) / row["live_deviance"] - 1
+        behind = row["shared_deviance"] - handicap - row["live_deviance"]
+        excess[row["model"]] = behind / max(row["live_deviance"], LEAST_NOISE * row["observations"])
     if not excess:
         return Check.skipped(
             "holdout", f"it was not validated on a holdout beside version {live.number}"

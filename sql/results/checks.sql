@@ -3,13 +3,14 @@ select max(iterations) from rating.model where portfolio = %(portfolio)s and ver
 
 -- name: holdouts
 -- The dispersion is that of the family by which the holdout is judged.
-select model, shared_deviance, live_deviance, edf, v.observations::float8 / m.observations as share,
+select model, shared_deviance, live_deviance, edf, v.observations,
+       v.observations::float8 / m.observations as share,
        case target when 'pure_premium' then coalesce(dispersion, 1)
                    when 'severity' then v.deviance / v.observations
                    else greatest(1, v.deviance / v.observations) end as dispersion
 from rating.validation v join rating.model m using (portfolio, version, model)
 where portfolio = %(portfolio)s and version = %(version)s and live_version = %(live)s
-  and in_plan and basis <> 'fitted' and live_deviance > 0;
+  and in_plan and basis <> 'fitted' and live_deviance is not null;
 
 -- name: failed
 select name from bi.version_check

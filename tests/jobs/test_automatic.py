@@ -103,3 +103,12 @@ def test_a_long_tail_is_followed_and_its_bands_have_short_names(rating):
     quoted = rating.quote(top, "--version", 1).frequency
     assert quoted.mean() == pytest.approx(truth[top.index].mean(), rel=0.25)
     assert max(map(len, rating.relativities("bands(age)", "own").index)) <= 22
+
+
+@pytest.mark.long
+def test_a_fixed_benefit_needs_no_cap_for_a_few_cents(rating):
+    rows = motor(4000)
+    rows["paid"] = rows.claims * 500.0
+    rows.loc[rows.claims.eq(1).idxmax(), "paid"] = 500.5
+    text = portfolio(more='[models.severity]\ntarget = "severity"\nautomatic = true\n')
+    assert "flattens" not in rating.refit(text, rows).err

@@ -102,3 +102,24 @@ def test_versions_take_effect_on_their_dates_and_can_be_rolled_back_and_retraced
     rating.execute("update rating.activation set effective_from = effective_from - 30")
     assert statuses(rating) == ["retired", "retired", "live", "rejected"]
     assert "approved already" in rating.refused("approve", "book", 3, "--reason", "twice")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("benefit", [250, 733.17, 1000])
+def test_a_fixed_benefit_passes_the_holdout_unless_it_is_mispriced(rating, benefit):
+    rows = ROWS.assign(paid=(ROWS.claims * benefit).round(2))
+    text = portfolio(more='[models.severity]\ntarget = "severity"\nterms = ["area"]\n')
+    rating.refit(text, rows)
+    rating("approve", "book", 1, "--reason", "first")
+    for version, (more, outcome) in enumerate(
+        [
+            ("automatic = true", "passed"),
+            ("selected.area = { pin = { north = 1.0001 } }", "passed"),
+            ("selected.area = { pin = { north = 1.1 } }", "failed"),
+        ],
+        start=2,
+    ):
+        rating.apply(text + more)
+        assert "flattens" not in rating("run", "refit", "book").err
+        rating("run", "checks", "book")
+        assert outcomes(rating, version)["holdout"] == outcome

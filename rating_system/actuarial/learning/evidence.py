@@ -28,6 +28,9 @@ _ENOUGH = 5.0
 # Where the tables leave no rows over to measure it, the dispersion is taken to be 1. That counts
 # for this many rows. A Tweedie's has a unit, and so no usual value.
 _GUESSES = 2
+# Claims that vary by under 1%, as fixed benefits do, are judged as if they varied by that much.
+# Their own dispersion is rounding, and a ratio to it says nothing.
+LEAST_NOISE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,7 @@ class Residuals:
         """How many times larger the Pearson statistic is for its largest few cells."""
         if len(self._parts) < 10 * cells:
             return 1.0
-        return float(self._parts.sum() / max(np.sort(self._parts)[:-cells].sum(), 1e-300))
+        return float(self._parts.sum() / max(np.sort(self._parts)[:-cells].sum(), LEAST_NOISE))
 
     def by_fold(self, entry: Indexes, size: int) -> tuple[Array, Array]:
         """Their sums for each entry of a table, with a column for each fold of whole policies."""
