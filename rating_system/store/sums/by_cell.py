@@ -124,7 +124,7 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     keys |= {cause: Key(Sql(f"({holds})::int"), 2) for cause, holds in causes.items()}
     keys |= {"period": YEAR} if model.by_year and len(years) > 1 else {}
     terms = {name: number.sql for name, number in {**own.sums, **rival.sums}.items()}
-    if (raised := recency.of(measure := measure_of(spec.target))) != ONE:
+    if (raised := recency.beyond_an_even_row(measure := measure_of(spec.target))) != ONE:
         is_guessed = recency.is_guessed(measure, model.coverages or [ALL])
         terms["raised_by_guess" if is_guessed else "raised"] = (own.sums["actual"] * raised).sql
     found = _added_up(recency, model, live, list(keys.values()), list(terms.values()))

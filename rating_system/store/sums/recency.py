@@ -53,6 +53,18 @@ class Recency:
         sizes = self.of("pure_premium") * self._known("sized") / self._usual("claim_count")
         return ONE if sizes == ONE else sizes.at_most(_MOST_RAISED)
 
+    def beyond_an_even_row(self, measure: str) -> Number:
+        """A severity's has the share of claims that are sized in it, even where cover is even."""
+        if (own := self.of(measure)) == ONE or measure != "severity":
+            return own
+
+        def sized(developed: Developed) -> dict[int, float]:
+            some, every = developed.monthly("sized"), developed.monthly("claim_count")
+            return _rounded({y: some.at(x) / every.at(x) for y, x in self._at.cover.lags.items()})
+
+        even = {name: sized(each) for name, each in self._developed.items()}
+        return own / Number(by_coverage({ALL: {}} | even))
+
     def is_guessed(self, measure: str, coverages: Iterable[str]) -> bool:
         """Whether a pattern by month is read off one by year."""
         tally, own = _TALLIES[measure], map(self.book.developed, coverages)
