@@ -8,11 +8,10 @@ import pandas as pd
 from rating_system.actuarial.development.ladder import Ladder
 from rating_system.actuarial.development.links import links_of
 from rating_system.actuarial.development.months import Months
-from rating_system.actuarial.development.reserve import Reserve, developed_by
+from rating_system.actuarial.development.reserve import Experience, Reserve, developed_by
 from rating_system.actuarial.development.triangle import MEASURES, Measure
 from rating_system.actuarial.development.ultimates import Expectation
 from rating_system.actuarial.development.valuation import Developed, Tally
-from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.tariff.rates import ALL
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.runs.run import Run
@@ -23,6 +22,7 @@ from rating_system.store.results import reserves
 from rating_system.store.sums.triangles import Triangles
 
 _NOUNS = {"claim_count": "counts", "claim_amount": "amounts"}
+_CHAIN_LADDER = Expectation("chain_ladder")
 
 
 def develop(run: Run) -> str:
@@ -59,11 +59,13 @@ def develop(run: Run) -> str:
             "development.by_age"
         )
 
+    main = "claim_amount" if book.spec.has_amounts else "claim_count"
     for (coverage, measure), reserve in found.items():
         reserves.store(
             db, reserve, portfolio=book.spec.name, run_id=run.id, coverage=coverage, measure=measure
         )
         notes = [*reserve.cautions, *(doubt.message for doubt in reserve.doubts)]
+        notes += reserve.about_the_expected(at.cover) if measure == main else ()
         run.warn(*(f"{_named(coverage, measure)}: {note}" for note in notes))
     run.warn(*_about_the_sources(triangles, coverages, found))
     valuations.store(
@@ -80,31 +82,36 @@ def _reserve(
 ) -> Reserve | None:
     spec, is_money = triangles.book.spec, measure == "claim_amount"
     rules = spec.development.of(coverage)
-    base = pd.DataFrame({name: triangles.base(coverage, name) for name in ("premium", "exposure")})
-    if is_money and rules.expected_loss_ratio and not (base["premium"] > 0).any():
-        raise MethodError("expected_loss_ratio needs each year's premium")
-    if not is_money:
-        base = base[["exposure"]]
-    elif rules.expected_loss_ratio:
-        base = base[["premium"]]
     expectation = Expectation(
         rules.method, rules.expected_loss_ratio if is_money else None, rules.trend
     )
-    if not is_money and not (base["exposure"] > 0).any():
-        expectation = Expectation("chain_ladder")
+    bases = triangles.bases(coverage)[["premium", "exposure"] if is_money else ["exposure"]]
+    if not is_money and not (bases["exposure"] > 0).any():
+        expectation = _CHAIN_LADDER
 
     if triangle := None if spec.development.is_by_year else triangles.of(coverage, measure):
         links = links_of(triangle, rules.average, rules.periods)
         tail = rules.tail if is_money or not spec.has_amounts or rules.tail == "fitted" else None
-        return Reserve.of(
-            Ladder(triangle, links, rules.links(measure, True), tail, rules.tail_from),
-            expectation,
-            base,
-        )
+        ladder = Ladder(triangle, links, rules.links(measure, True), tail, rules.tail_from)
+        own = Experience(triangles.reported(coverage, measure), bases, expectation)
+        premiums = triangles.loaded_premiums(coverage)
+        return _beside_the_book(ladder, own, premiums if is_money else premiums[:0])
     factors = {**stated.counts, **stated.amounts} if is_money else stated.counts
     pattern = stated.amount_pattern if is_money else stated.count_pattern
     diagonal = triangles.diagonal(coverage, measure) if factors else None
-    return Reserve.stated(diagonal, factors, pattern, expectation, base) if diagonal else None
+    return Reserve.stated(diagonal, factors, pattern, expectation, bases) if diagonal else None
+
+
+def _beside_the_book(ladder: Ladder, own: Experience, premiums: "pd.Series[float]") -> Reserve:
+    """Losses are set only against their own base: a triangle's premiums, or the book's rows."""
+    triangle, expectation = ladder.triangle, own.expectation
+    is_alike = triangle.is_the_books and not triangle.is_unlike_the_book
+    if is_alike or expectation.method == _CHAIN_LADDER.method or not (own.reported > 0).any():
+        bases = {**own.bases, "premium": premiums} if len(premiums) else own.bases
+        return Reserve.of(ladder, expectation, pd.DataFrame(bases))
+    is_based = len(premiums) and triangle.source == "file"
+    found = Reserve.of(ladder, expectation if is_based else _CHAIN_LADDER, premiums.to_frame())
+    return replace(found, experience=own)
 
 
 def _by_month(

@@ -72,6 +72,11 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
             f"the development of {year_name(year)} is a guess between ages a year apart, which can "
             "move a price by 10%; map the claims' own dates, or give links at the book's ages"
         )
+    for year, factor in maturity.cut_factors(book).items():
+        yield (
+            f"the factor of {year_name(year)} is taken to make up for cover that has yet to run, "
+            f"which leaves {factor:.3f} for its claims; say which it is by development.earned"
+        )
     if spec.coverages and (dropped := set(of_plan.coverages(run.db, book)) - set(spec.coverages)):
         yield f"{listing(sorted(dropped))} is not in [coverages], and stays until a load drops it"
     if choices := totals.choices(run.db, book):

@@ -27,6 +27,12 @@ def cells(years, first_age=12):
     return pd.DataFrame(rows, columns=["year", "age", "claim_amount"])
 
 
+def paid_by_age(moves, years):
+    paid = moves.groupby([moves.lost.dt.year, moves.moved.dt.year]).amount.sum().unstack()
+    paid = paid.reindex(columns=years).fillna(0).cumsum(axis="columns")
+    return {year: list(paid.loc[year, year:]) for year in years}
+
+
 def develop(rating, triangle, keys=""):
     rating.apply(BARE + "[development]\n" + keys)
     rating.load(triangle, table="triangle")

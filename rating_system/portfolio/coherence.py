@@ -70,6 +70,8 @@ def _check_claims(spec: "Portfolio") -> None:
 
 
 def _check_period(spec: "Portfolio") -> None:
+    if spec.development.earned and not spec.is_dated:
+        raise ValueError("development.earned: undated rows are not cut, so drop it")
     if spec.trend.to and spec.review.effective is not None:
         raise ValueError("trend.to: it follows from review.effective, so give only that")
     if not spec.is_trended and (spec.trend.selected, spec.trend.prior) != (None, None):

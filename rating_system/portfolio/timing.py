@@ -89,12 +89,17 @@ class Development(Selections):
 
     claim_count: dict[Year, Positive] = Field(default_factory=dict)
     claim_amount: dict[Year, Positive] = Field(default_factory=dict)
+    # Whether they are for the cover that has run, and not for whole terms.
+    earned: bool | None = None
     coverages: dict[str, Selections] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        if self.is_by_year and (rest := self.model_fields_set - {"claim_count", "claim_amount"}):
+        rest = self.model_fields_set - {"claim_count", "claim_amount", "earned"}
+        if self.is_by_year and rest:
             raise ValueError(f"factors by year leave nothing for {min(rest)} to do; drop them")
+        if self.earned is not None and not self.is_by_year:
+            raise ValueError("earned is for factors by year, and there are none")
         return self
 
     @model_validator(mode="after")

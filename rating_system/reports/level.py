@@ -15,6 +15,11 @@ from rating_system.store.results.review import Review
 _MOST_CHARTS, _MOST_LINES, _MOST_OPEN = 12, 4, 3
 _KEYS = ["portfolio", "version", "run_id"]
 _MEASURES = {"claim_count": "Counts", "claim_amount": "Amounts"}
+_SOURCES = {"file": " in the loaded triangle"}
+_METHODS = {
+    "bornhuetter_ferguson": ", with Bornhuetter-Ferguson's ultimates",
+    "cape_cod": ", with Cape Cod's ultimates",
+}
 _CHANGES = ["indicated_change", "selected_change", "renewal_change"]
 
 
@@ -68,6 +73,7 @@ def development(review: Review) -> Iterator[Block]:
         drawn = charts.lines(series, "months since the year began", "of the ultimate", "y", True)
         yield Chart("How much of the cost is known", drawn)
     ultimates = review.developed("ultimate", "coverage, measure, year")
+    reserves = review.developed("reserve", "coverage, measure").set_index(["coverage", "measure"])
     for number, (coverage, own) in enumerate(triangles.groupby("coverage")):
         for measure, cells in own.groupby("measure"):
             name = _MEASURES[str(measure)] + ("" if coverage == ALL else f" of {coverage}")
@@ -79,7 +85,9 @@ def development(review: Review) -> Iterator[Block]:
                 for each in (ultimates, links)
             )
             grid = grid.rename(columns=str).join(ends.set_index("year")[["ultimate", "std_error"]])
-            yield Table(f"{name}, by age in months", grid.reset_index(), is_folded, "whole")
+            source, method = map(str, reserves.loc[(coverage, measure), ["source", "method"]])
+            title = f"{name}{_SOURCES.get(source, '')}, by age in months{_METHODS.get(method, '')}"
+            yield Table(title, grid.reset_index(), is_folded, "whole")
             ratios = ratios[["age", "indicated", "selected", "to_ultimate", "years"]]
             yield Table(f"{name}: link ratios", ratios, is_folded)
     factors = review.table("version_development", "coverage, year").drop(columns=_KEYS[:2])

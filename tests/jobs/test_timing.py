@@ -8,14 +8,8 @@ import pytest
 
 from tests.seeds import long_after
 from tests.timed_books import PAYMENTS, TERMS, TimedBook, load
-from tests.triangles import cells
+from tests.triangles import cells, paid_by_age
 from tests.two_classes import PAID, TwoClasses
-
-
-def paid_by_age(moves, years):
-    paid = moves.groupby([moves.lost.dt.year, moves.moved.dt.year]).amount.sum().unstack()
-    paid = paid.reindex(columns=years).fillna(0).cumsum(axis="columns")
-    return {year: list(paid.loc[year, year:]) for year in years}
 
 
 @pytest.mark.parametrize("source", ["triangle", "by_age"])

@@ -22,6 +22,7 @@ from rating_system.actuarial.development.triangle import Triangle, label
 from rating_system.actuarial.learning.doubts import Doubt
 
 _STILL_MOVING, _LATE_RISE, _FEW_YEARS = 0.01, 0.05, 2
+_BENT_BY_GROWTH = 0.03
 
 
 @dataclass(frozen=True)
@@ -182,6 +183,13 @@ class Ladder:
 
     def doubts(self) -> Iterator[Doubt]:
         """What could make a price wrong, with the share that is at stake."""
+        if abs(bent := self._bent_by_growth) > _BENT_BY_GROWTH:
+            yield Doubt(
+                f"the triangle's losses change by {math.expm1(self.triangle.growth):+.0%} a year, "
+                f"which moves its youngest factor by about {bent:+.0%}; load one of the plan's "
+                "own risks, or select by_age",
+                bent,
+            )
         ages, seen = self.triangle.ages, self.triangle.pairs.sum(0)
         links = self._indicated * self.timing.earning[1:] / self.timing.earning[:-1]
         for k in range(1, len(links)):
@@ -208,6 +216,16 @@ class Ladder:
                 tail - 1 if tail else last,
             )
 
+    @property
+    def _bent_by_growth(self) -> float:
+        """Another book's cover is taken to be even, but a growing one has most of it late."""
+        triangle, months = self.triangle, np.arange(12) + 0.5
+        if not triangle.is_anothers or self.timing.is_selected(0):
+            return 0.0
+        known = [self.pattern.at(lag) if lag > 0 else 0.0 for lag in triangle.ages[0] - months]
+        grown = np.average(known, weights=np.exp(triangle.growth * months / 12))
+        return float(np.mean(known) / grown - 1) if grown > 0 else 0.0
+
     def _last_move(self, links: Array) -> float:
         months = self.triangle.months
         if months and (len(links) == 0 or self.triangle.ages[-2] < 12 - 1e-6):
@@ -224,6 +242,12 @@ class Ladder:
         ]
         if unseen:
             yield f"no year gives a link from {', '.join(map(str, unseen))} months, so it is 1"
+        if triangle.is_unlike_the_book:
+            yield (
+                "the triangle's totals are not those of the plan's rows, so it lends only its "
+                "pattern; that is off if its risks report at another speed, or are written at "
+                "other times of year"
+            )
         if (triangle.values < 0).any():
             yield "some totals are below zero, and give no link"
         if np.count_nonzero(self._indicated < 0.9) > max(len(self._indicated) / 2, 1):

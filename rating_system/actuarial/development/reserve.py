@@ -1,7 +1,7 @@
 """What one measure of one coverage will come to, and what that means for the book's basis."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -17,11 +17,26 @@ from rating_system.actuarial.learning.doubts import Doubt
 
 
 @dataclass(frozen=True)
+class Experience:
+    """The book's own years, where its triangle has others: `reported`, and the bases."""
+
+    reported: "pd.Series[float]"
+    bases: pd.DataFrame
+    expectation: Expectation
+
+    def years(self, known: Mapping[int, float]) -> pd.DataFrame:
+        years = pd.DataFrame({"reported": self.reported, "to_ultimate": 1 / pd.Series(known)})
+        years = years.dropna().sort_index()
+        return years.assign(ultimate=self.expectation.ultimates(years, self.bases))
+
+
+@dataclass(frozen=True)
 class Reserve:
     """`years` is as a `Ladder` gives it, with each `ultimate`; `factors` is by age."""
 
     triangle: Triangle
-    method: str
+    expectation: Expectation
+    bases: pd.DataFrame
     years: pd.DataFrame
     pattern: Pattern
     factors: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -33,13 +48,15 @@ class Reserve:
     tail_age: int | None = None
     leans: Mapping[int, Lean] = field(default_factory=dict)
     peers: Mapping[int, Peers] = field(default_factory=dict)
+    experience: Experience | None = None
 
     @classmethod
     def of(cls, ladder: Ladder, expectation: Expectation, bases: pd.DataFrame) -> "Reserve":
         years = ladder.years.fillna({"to_ultimate": 1.0, "timing": 1.0})
         return cls(
             ladder.triangle,
-            expectation.method,
+            expectation,
+            bases,
             years.assign(ultimate=expectation.ultimates(years, bases)),
             ladder.pattern,
             ladder.factors,
@@ -78,7 +95,7 @@ class Reserve:
         by_age = years.sort_values("age")
         by_age["selected"] = by_age["to_ultimate"] / by_age["to_ultimate"].shift(-1, fill_value=1)
         by_age = by_age[["age", "selected", "to_ultimate"]].assign(years=0)
-        return cls(triangle, expectation.method, years, pattern, by_age)
+        return cls(triangle, expectation, bases, years, pattern, by_age)
 
     @property
     def outstanding(self) -> float:
@@ -104,15 +121,35 @@ class Reserve:
 
     def of_the_book(self, cover: Cover) -> tuple[dict[int, float], dict[int, float]]:
         """By year: the factor to ultimate, and the share that should be known."""
-        known = {year: self.pattern.at(lag) for year, lag in cover.lags.items()}
+        known = self._known(cover)
         factors = {year: 1 / share for year, share in known.items()}
-        own = self.years[self.years.index.isin(known) & self.triangle.is_the_books]
+        own = self._books_years(cover)
         for year, (reported, factor, ultimate) in zip(
             own.index, own[["reported", "to_ultimate", "ultimate"]].values, strict=True
         ):
-            known[year] = 1 / float(factor)
             factors[year] = float(ultimate / reported if min(ultimate, reported) > 0 else factor)
         return factors, known
+
+    def about_the_expected(self, cover: Cover) -> Iterator[str]:
+        """Of the book's own years, since the price rests on those."""
+        if own := self.experience:
+            yield from own.expectation.cautions(self._books_years(cover), own.bases)
+        else:
+            yield from self.expectation.cautions(self.years, self.bases)
+
+    def _known(self, cover: Cover) -> dict[int, float]:
+        own = self._shared_years(cover)["to_ultimate"].to_dict()
+        return {
+            year: 1 / own[year] if year in own else self.pattern.at(lag)
+            for year, lag in cover.lags.items()
+        }
+
+    def _shared_years(self, cover: Cover) -> pd.DataFrame:
+        return self.years[self.years.index.isin(cover.lags) & self.triangle.is_the_books]
+
+    def _books_years(self, cover: Cover) -> pd.DataFrame:
+        own = self.experience
+        return own.years(self._known(cover)) if own else self._shared_years(cover)
 
 
 def developed_by(

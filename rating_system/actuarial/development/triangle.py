@@ -36,6 +36,8 @@ class Triangle:
     is_the_books: bool = True
     # Whether its totals show it to be of other risks, of whose cover nothing is known.
     is_anothers: bool = False
+    # Whether it came from a file, with other totals than the book's rows in scope have.
+    is_unlike_the_book: bool = False
 
     @staticmethod
     def table(cells: pd.DataFrame, value: str) -> pd.DataFrame:
@@ -67,6 +69,13 @@ class Triangle:
         seen = ~np.isnan(self.values)
         rows = zip(self.cells.index, seen, strict=True)
         return {int(year): int(np.flatnonzero(row)[-1]) for year, row in rows if row.any()}
+
+    @property
+    def growth(self) -> float:
+        """The yearly rise in the logarithm of what is known at the first age."""
+        first = self.values[:, 0]
+        both = (first[:-1] > 0) & (first[1:] > 0)
+        return math.log(first[1:][both].sum() / first[:-1][both].sum()) if both.any() else 0.0
 
     @property
     def is_blind(self) -> Mask:

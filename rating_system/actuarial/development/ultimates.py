@@ -9,6 +9,7 @@ the one, and a change of mix the other. The ratio to it is trended from year to 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy import special
 from rating_system.actuarial.errors import MethodError
 
 _SIGNIFICANT = 0.05
+_DEPARTS, _MUCH_TO_COME = 0.03, 0.2
 
 
 @dataclass(frozen=True)
@@ -32,21 +34,50 @@ class Expectation:
         found = years["reported"] * years["to_ultimate"]
         if self.method == "chain_ladder":
             return found
-        each = [years.assign(base=bases[name]).query("base > 0") for name in bases]
-        own = min(each, key=lambda own: (-len(own), round(_scatter(own), 9)))
-        if own.empty:
-            raise MethodError(f"{self.method} needs the premium or the exposure of its years")
+        own = self._based(years, bases)
         expected = self._expected(own)
         return (own["reported"] + expected * (1 - 1 / own["to_ultimate"])).combine_first(found)
+
+    def cautions(self, years: pd.DataFrame, bases: pd.DataFrame) -> Iterator[str]:
+        """What the expected losses do to the years, where that is enough to move a price."""
+        if self.method == "chain_ladder":
+            return
+        # Mack's error is no test of a gap, since it counts the years' unlike timing as chance.
+        gaps = self.ultimates(years, bases) / (years["reported"] * years["to_ultimate"]) - 1
+        if len(far := gaps[(years["reported"] > 0) & (gaps.abs() > _DEPARTS)]):
+            told = ", ".join(f"{year} at {gap:+.0%}" for year, gap in far.items())
+            yield (
+                f"the expected losses put {told} on the chain ladder; if the mix of risks or "
+                "the cost of claims has changed, set development.trend or use the chain ladder"
+            )
+        to_come = 1 - 1 / years["to_ultimate"].max()
+        is_stated = self.loss_ratio or self.trend is not None
+        if to_come > _MUCH_TO_COME and not (is_stated or self._slope(self._based(years, bases))):
+            yield (
+                "the years show no trend beyond chance, so none is in what is expected, which is "
+                f"{to_come:.0%} of the youngest year; set development.trend"
+            )
+
+    def _based(self, years: pd.DataFrame, bases: pd.DataFrame) -> pd.DataFrame:
+        names = ["premium"] if self.loss_ratio else bases
+        each = [years.assign(base=bases[name]).query("base > 0") for name in names]
+        own = min(each, key=lambda own: (-len(own), round(_scatter(own), 9)))
+        if own.empty and self.loss_ratio:
+            raise MethodError("expected_loss_ratio needs each year's premium")
+        if own.empty:
+            raise MethodError(f"{self.method} needs the premium or the exposure of its years")
+        return own
+
+    def _slope(self, years: pd.DataFrame) -> float:
+        slope, margin, _ = _line(years)
+        return slope * (abs(slope) > margin) if self.trend is None else math.log1p(self.trend)
 
     def _expected(self, years: pd.DataFrame) -> "pd.Series[float]":
         if self.loss_ratio:
             return years["base"] * self.loss_ratio
         times = np.asarray(years.index - years.index[-1], float)
         used = years["base"] / years["to_ultimate"]
-        slope, margin, _ = _line(years)
-        slope = slope * (abs(slope) > margin) if self.trend is None else math.log1p(self.trend)
-        growth = np.exp(slope * times)
+        growth = np.exp(self._slope(years) * times)
         reported = years["reported"] / growth
         ratio = reported.sum() / used.sum()
         if self.method == "bornhuetter_ferguson":

@@ -88,25 +88,36 @@ class Developed:
 
     @classmethod
     def of_years(
-        cls, counts: Mapping[int, float], amounts: Mapping[int, float], cover: Cover
+        cls,
+        counts: Mapping[int, float],
+        amounts: Mapping[int, float],
+        cover: Cover,
+        is_earned: bool | None,
     ) -> "Developed":
-        """From stated factors, less any part of them that is for cover which has not run."""
+        """From stated factors, less any part of them that is for cover which has not run.
 
-        def net(factors: Mapping[int, float], earned: Mapping[int, float]) -> dict[int, float]:
-            shares = {year: earned.get(year, 1.0) for year in factors}
+        If that is not said, the year with least of its cover earned shows it for all.
+        """
+
+        def net(factors: Mapping[int, float]) -> dict[int, float]:
+            cut = {year: x * cover.earned.get(year, 1.0) for year, x in factors.items()}
+            if is_earned is not None:
+                return dict(factors) if is_earned else cut
+            youngest = min(factors, key=lambda year: cover.earned.get(year, 1.0), default=0)
+            is_whole = cut.get(youngest, 0) >= _MAKES_UP
             return {
-                y: x * shares[y] if x * shares[y] >= _MAKES_UP else x for y, x in factors.items()
+                y: cut[y] if is_whole and cut[y] >= _MAKES_UP else x for y, x in factors.items()
             }
 
         def pattern(factors: Mapping[int, float]) -> Pattern:
-            own, last = net(factors, cover.earned), max(factors, default=0)
+            own, last = net(factors), max(factors, default=0)
             years = (year for year in cover.lags if year <= last)
             return Pattern.through((cover.lags[year], 1 / own.get(year, 1.0)) for year in years)
 
         amounts, own = {**counts, **amounts}, {year: Peers((year,)) for year in cover.lags}
         return cls(
-            net(counts, cover.earned),
-            net(amounts, cover.earned),
+            net(counts),
+            net(amounts),
             {},
             pattern(counts),
             pattern(amounts),

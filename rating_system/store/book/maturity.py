@@ -1,8 +1,11 @@
 """Which years are not over, so that their claims so far are not taken for all there will be."""
 
 from rating_system.actuarial.tariff.levels import year_name
+from rating_system.actuarial.tariff.rates import ALL
 from rating_system.database.connection import Database
 from rating_system.store.book.rows import Book
+
+_NOTABLY_CUT = 0.995
 
 
 def unfinished_years(db: Database, book: Book) -> list[int]:
@@ -28,6 +31,19 @@ def guessed_years(book: Book) -> list[int]:
     if (at := book.valuation) is None:
         return []
     return sorted({year for each in at.developed.values() for year in each.guessed(at.cover)})
+
+
+def cut_factors(book: Book) -> dict[int, float]:
+    """What is left of the stated factors that were taken to make up for unearned cover too."""
+    rules, used = book.spec.development, book.developed(ALL)
+    if not rules.is_by_year or rules.earned is not None:
+        return {}
+    years = sorted({*rules.claim_count, *rules.claim_amount})
+    return {
+        year: used.of_amounts(year)
+        for year in years
+        if used.of_amounts(year) < _NOTABLY_CUT * rules.of_amounts(year)
+    }
 
 
 def remedy(book: Book) -> str:

@@ -177,7 +177,7 @@ def stated(spec: Portfolio, cover: Cover) -> dict[str, Developed]:
 
     if not rules.is_by_year:
         return {name: by_age(rules.of(name)) for name in (ALL, *rules.coverages)}
-    found = Developed.of_years(rules.claim_count, rules.claim_amount, cover)
+    found = Developed.of_years(rules.claim_count, rules.claim_amount, cover, rules.earned)
     # An undated row is not cut, so its factor has the rest of its year to make up.
     whole = replace(found, counts=rules.claim_count, amounts=rules.claim_amount)
     return {ALL: found if spec.is_dated else whole}

@@ -8,7 +8,11 @@ from rating_system.database.connection import Database
 def store(db: Database, reserve: Reserve, **key: object) -> None:
     triangle = reserve.triangle
     whole: dict[str, object] = {"source": triangle.source, "valued_on": triangle.valued_on}
-    whole |= {"method": reserve.method, "tail": reserve.tail, "std_error": reserve.std_error}
+    whole |= {
+        "method": reserve.expectation.method,
+        "tail": reserve.tail,
+        "std_error": reserve.std_error,
+    }
     db.insert("rating.reserve", [whole], **key)
     cells = triangle.cells.melt(var_name="age", ignore_index=False).dropna()
     tables = {"triangle": cells, "development_factor": reserve.factors, "ultimate": reserve.years}

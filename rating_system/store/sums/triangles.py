@@ -21,6 +21,8 @@ from rating_system.store.sums.moves import MOST_YEARS, Moves
 _NEAR = 0.6
 # A loaded triangle is of the book's own risks if its years keep this near in step with the book's.
 _SAME_BOOK = 1.2
+# It has the book's own losses if no year's total is further from the book's than this.
+_SAME_TOTALS = 0.02
 
 
 def yearly_loads(db: Database, portfolio: str) -> dict[int, Valuation]:
@@ -72,14 +74,21 @@ class Triangles:
             "stated", self.valuation.on, Triangle.table(cells[cells["age"] > 0], measure)
         )
 
-    def base(self, coverage: str, name: str) -> "pd.Series[float]":
-        """Each year's earned `premium` or `exposure`. A loaded triangle may have premiums."""
-        cells = self._own_cells(coverage)
-        if name == "premium" and cells["premium"].notna().any():
-            return cells.sort_values("age").groupby("year")["premium"].last()
-        own = self.totals[self.totals["coverage"] == coverage].set_index("year")[name]
+    def reported(self, coverage: str, measure: Measure) -> "pd.Series[float]":
+        return self._by_year(coverage)[measure]
+
+    def bases(self, coverage: str) -> pd.DataFrame:
+        """Each year's earned `premium` and `exposure`."""
+        own = self._by_year(coverage)[["premium", "exposure"]]
         earned = {} if self.book.spec.is_dated else self.valuation.cover.earned
-        return own * [earned.get(year, 1.0) for year in own.index]
+        return own.mul([earned.get(year, 1.0) for year in own.index], axis="index")
+
+    def loaded_premiums(self, coverage: str) -> "pd.Series[float]":
+        cells = self._own_cells(coverage).dropna(subset="premium")
+        return cells.sort_values("age").groupby("year")["premium"].last()
+
+    def _by_year(self, coverage: str) -> pd.DataFrame:
+        return self.totals[self.totals["coverage"] == coverage].set_index("year").sort_index()
 
     @cached_property
     def _cells(self) -> pd.DataFrame:
@@ -106,7 +115,7 @@ class Triangles:
         on = loaded_triangles.valued_on(int(last["year"]), int(last["age"]))
         is_current = abs(months_between(on, self.valuation.on)) <= _NEAR
         is_own = is_current and self._is_by_loss_year
-        books = self.totals[self.totals["coverage"] == coverage].set_index("year")[measure]
+        books = self.reported(coverage, measure)
         ratios = (
             cells.sort_values("age").groupby("year")[measure].last() / books[books > 0]
         ).dropna()
@@ -114,7 +123,15 @@ class Triangles:
         spans = self.moves.spans(coverage) if is_own and not is_anothers else None
         cells = cells.assign(ago=((_ages(cells["year"], on) - cells["age"]) / 12).round())
         values, earned = Triangle.table(cells, measure), _earned_then(spans, cells, on + DAY)
-        return Triangle("file", on, values, earned, is_the_books=is_own, is_anothers=is_anothers)
+        return Triangle(
+            "file",
+            on,
+            values,
+            earned,
+            is_the_books=is_own,
+            is_anothers=is_anothers,
+            is_unlike_the_book=is_own and bool(((ratios - 1).abs() > _SAME_TOTALS).any()),
+        )
 
     @property
     def _is_by_loss_year(self) -> bool:
