@@ -59,7 +59,7 @@ def pytest_generate_tests(metafunc):
     """Seed 65 is the first to pin a level beside both a scale and development. In 84 and 163 a
     class opens late and is paid in batches, and in 46 sums insured rise within each year."""
     seeds = range(200) if metafunc.config.getoption("--slow") else [65, 84, 163, 46, *range(20)]
-    metafunc.parametrize("seed", long_after(9, seeds))
+    metafunc.parametrize("seed", long_after(5, seeds))
 
 
 def test_each_price_is_within_1_per_cent_or_a_failed_check_names_the_cause(rating, seed):

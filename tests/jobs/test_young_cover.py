@@ -13,16 +13,19 @@ from tests.two_classes import APART, PAID, TOGETHER, TwoClasses
 
 @pytest.mark.parametrize(
     "book",
-    [
-        TwoClasses(),
-        TwoClasses(targets=TOGETHER),
-        TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True),
-        TwoClasses({"old": "2019-01-01", "new": "2022-07-01"}, paid="after a quarter"),
-        TwoClasses({"old": "2020-07-01", "new": "2023-01-01"}, paid="in two parts", every=3),
-        TwoClasses(paid="in two parts", every=12, on="2024-06-30"),
-        TwoClasses(paid="after a quarter", on="2024-03-31", targets=TOGETHER),
-        TwoClasses(paid="with recoveries", is_trended=True),
-    ],
+    long_after(
+        4,
+        [
+            TwoClasses(),
+            TwoClasses(targets=TOGETHER),
+            TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True),
+            TwoClasses({"old": "2019-01-01", "new": "2022-07-01"}, paid="after a quarter"),
+            TwoClasses({"old": "2020-07-01", "new": "2023-01-01"}, paid="in two parts", every=3),
+            TwoClasses(paid="in two parts", every=12, on="2024-06-30"),
+            TwoClasses(paid="after a quarter", on="2024-03-31", targets=TOGETHER),
+            TwoClasses(paid="with recoveries", is_trended=True),
+        ],
+    ),
     ids=[
         "late reports",
         "a pure premium",
