@@ -39,11 +39,11 @@ class Expectation:
         return (own["reported"] + expected * (1 - 1 / own["to_ultimate"])).combine_first(found)
 
     def cautions(self, years: pd.DataFrame, bases: pd.DataFrame) -> Iterator[str]:
-        """What the expected losses do to the years, where that is enough to move a price."""
+        """What the expected losses do to each `ultimate`, where that can move a price."""
         if self.method == "chain_ladder":
             return
         # Mack's error is no test of a gap, since it counts the years' unlike timing as chance.
-        gaps = self.ultimates(years, bases) / (years["reported"] * years["to_ultimate"]) - 1
+        gaps = years["ultimate"] / (years["reported"] * years["to_ultimate"]) - 1
         if len(far := gaps[(years["reported"] > 0) & (gaps.abs() > _DEPARTS)]):
             told = ", ".join(f"{year} at {gap:+.0%}" for year, gap in far.items())
             yield (

@@ -66,7 +66,7 @@ class Triangles:
 
     def diagonal(self, coverage: str, measure: Measure) -> Triangle | None:
         """The book as it stands."""
-        own = self.totals[self.totals["coverage"] == coverage].dropna(subset=measure)
+        own = self.reported(coverage, measure).dropna().reset_index()
         if own.empty:
             return None
         cells = own.assign(age=_ages(own["year"], self.valuation.on))
@@ -145,7 +145,7 @@ class Triangles:
         if not (course := self.moves.of(coverage, measure)):
             return None
         at, on, moves = self.valuation, course.on, course.moves
-        held = self.totals["year"][self.totals["coverage"] == coverage]
+        held = self._by_year(coverage).index
         years = range(moves["year"].min(), min(max([moves["year"].max(), *held]), on.year) + 1)
         cells = pd.DataFrame(
             [
