@@ -91,6 +91,26 @@ def test_factors_by_year_are_all_read_on_one_basis(rating, late, basis, earned):
     assert dict(used) == pytest.approx(dict(by_year.size() / known), rel=0.01)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("count", "amount", "is_whole"),
+    [(1.6, 2.2, False), (2.0, 1.8, True)],
+    ids=["amounts grow", "amounts fall"],
+)
+def test_counts_and_amounts_are_read_on_one_basis(rating, count, amount, is_whole):
+    """Every term starts at the new year, so 2023 has earned 182 days of 365."""
+    on = "2023-07-01"
+    rows, claims = (each.query("id == 'P1'") for each in (BOOK.rows(on), BOOK.claims(on)))
+    rating.apply(f"{TERMS}[development]\nclaim_count.2023 = {count}\nclaim_amount.2023 = {amount}")
+    load(rating, rows, claims, "--valued-on", on)
+
+    assert ("cover that has yet to run" in rating("run", "refit", "book").err) == is_whole
+    used = rating.sql("select * from bi.version_development where year = 2023").iloc[0]
+    share = 182 / 365 if is_whole else 1
+    expected = (count * share, amount * share)
+    assert (used.count_factor, used.amount_factor) == pytest.approx(expected, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [(TERMS, "", "there are none"), (MOTOR, "claim_count.2023 = 1.2", "undated rows are not cut")],

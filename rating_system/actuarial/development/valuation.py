@@ -48,6 +48,14 @@ class Cover:
     # Whether most cover is in long rows. A short one has then just ended early, and is cut alike.
     is_long_term: bool = False
 
+    def earned_of(self, year: int) -> float:
+        return self.earned.get(year, 1.0)
+
+    def made_up_by(self, factors: Mapping[int, float]) -> set[int]:
+        """The years whose factors make up for unearned cover, if the least earned one's does."""
+        years = {year for year, x in factors.items() if x * self.earned_of(year) >= _MAKES_UP}
+        return years if min(factors, key=self.earned_of, default=None) in years else set()
+
 
 @dataclass(frozen=True)
 class Peers:
@@ -96,25 +104,23 @@ class Developed:
     ) -> "Developed":
         """From stated factors, less any part of them that is for cover which has not run.
 
-        If that is not said, the year with least of its cover earned shows it for all.
+        If that is not said, counts show it for amounts too, which may grow or fall on their own.
         """
+        amounts = {**counts, **amounts}
+        if is_earned is None:
+            whole = cover.made_up_by({**amounts, **counts})
+        else:
+            whole = set() if is_earned else set(amounts)
 
         def net(factors: Mapping[int, float]) -> dict[int, float]:
-            cut = {year: x * cover.earned.get(year, 1.0) for year, x in factors.items()}
-            if is_earned is not None:
-                return dict(factors) if is_earned else cut
-            youngest = min(factors, key=lambda year: cover.earned.get(year, 1.0), default=0)
-            is_whole = cut.get(youngest, 0) >= _MAKES_UP
-            return {
-                y: cut[y] if is_whole and cut[y] >= _MAKES_UP else x for y, x in factors.items()
-            }
+            return {y: x * cover.earned_of(y) if y in whole else x for y, x in factors.items()}
 
         def pattern(factors: Mapping[int, float]) -> Pattern:
             own, last = net(factors), max(factors, default=0)
             years = (year for year in cover.lags if year <= last)
             return Pattern.through((cover.lags[year], 1 / own.get(year, 1.0)) for year in years)
 
-        amounts, own = {**counts, **amounts}, {year: Peers((year,)) for year in cover.lags}
+        own = {year: Peers((year,)) for year in cover.lags}
         return cls(
             net(counts),
             net(amounts),
