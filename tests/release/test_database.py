@@ -24,7 +24,12 @@ def release(request):
 
 @pytest.fixture
 def recorded(release):
-    return json.loads(gzip.decompress((release / "outputs.json.gz").read_bytes()))
+    """As it should read today. Only `is_overdue` follows the clock."""
+    found = json.loads(gzip.decompress((release / "outputs.json.gz").read_bytes()))
+    for row in found["views"]["schedule"]:
+        waited = pd.Timestamp.now("UTC") - pd.Timestamp(row["next_due"])
+        row["is_overdue"] = waited > pd.Timedelta(minutes=10)
+    return found
 
 
 @pytest.fixture
