@@ -65,7 +65,7 @@ def _jobs(bench: Bench, name: str, rows: int) -> dict[str, Measure]:
     columns = ["model", "factor", "level", "relativity"]
     truth = pd.DataFrame(made_up.truth(books.MOTOR), columns=columns)
     Rating().import_rates(name, truth[truth["factor"] != "prior_claims"])
-    Rating().approve(name, 1, "for the benchmark")
+    Rating().approve(name, 1, "for the benchmark", force=True)
     settle()
     found |= {job: medians(partial(perform, job))[0] for job in JOBS}
     discard(name)

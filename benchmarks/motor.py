@@ -54,7 +54,7 @@ def large_book(bench: Bench) -> Iterator[Row]:
     work = f"load, {bench.large:,} rows ({ours.result})"
     yield faster(work, ours, "COPY and index", theirs, 1 / 2)
     yield from _refits(bench)
-    Rating().approve("large", 1, "for the benchmark")
+    Rating().approve("large", 1, "for the benchmark", force=True)
     yield _score(bench)
     yield _night(bench)
     yield from _lookups()

@@ -43,7 +43,7 @@ def times(bench: Bench) -> Iterator[Row]:
             Rating().run(job, name)
         settle()
         yield f"`indicate` with a minimum and caps, {rows:,} rows", run(name, "indicate"), "", ""
-        Rating().approve(name, 1, "for the benchmark")
+        Rating().approve(name, 1, "for the benchmark", force=True)
         renewed = run(name, "renew")
         own = f"from bi.renewal where portfolio = '{name}'"
         require_equal("the change", value(f"select sum(charged) / sum(expiring) {own}"), 1.05, 1e-5)

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 
 from rating_system.actuarial.approval.backtest import backtest
-from rating_system.actuarial.approval.balance import balance, indication
+from rating_system.actuarial.approval.balance import balance, indication, renewal_parity
 from rating_system.actuarial.approval.judgements import Check, holdout_handicap
 from rating_system.actuarial.approval.moves import relativity_moves
+from rating_system.actuarial.approval.trend import trend
 from rating_system.actuarial.development.valuation import Valuation
 from rating_system.actuarial.errors import MethodError
 from rating_system.actuarial.learning.evidence import LEAST_NOISE
@@ -29,8 +30,7 @@ from rating_system.store.sums import renewed
 def checks(run: Run, version: int | None = None) -> str:
     """A failed check is a finding, and not a failure of the run: it stands in approval's way."""
     candidate = run.working_on(version, "candidate")
-    rules = run.portfolio.spec.checks or candidate.spec.checks or Checks()
-    live = versions.find(run.db, run.portfolio, None, "live")
+    rules, live = run.portfolio.spec.checks, versions.find(run.db, run.portfolio, None, "live")
     # Unlike the others, it is off by default, and is then not worth a line.
     is_moot = rules.disparity is False and not run.portfolio.spec.protected
     results = []
@@ -50,7 +50,7 @@ def checks(run: Run, version: int | None = None) -> str:
 def _judged(
     name: str, run: Run, candidate: Version, live: Version | None, rules: Checks
 ) -> Check | None:
-    if getattr(rules, name, None) is False:
+    if getattr(rules, name, None) is False and name != "renewal_parity":
         return Check.skipped(name, "it is turned off")
     if name in _AGAINST_LIVE and not (live and live.number != candidate.number):
         return Check.skipped(name, "there is no other live version")
@@ -110,6 +110,24 @@ def _balance(run: Run, candidate: Version, _live: Version, rules: Checks) -> Che
     doubts += leveling.restatements(run.db, candidate, found) if found else ()
     doubts += staleness.doubts(at) if (at := _valuation(run, candidate)) else ()
     return balance(bridges, doubts, rules.balance)
+
+
+def _trend(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
+    try:
+        found = leveling.as_it_stands(run.db, candidate)
+    except (MethodError, RatingError) as error:
+        return Check("trend", "failed", f"it cannot be measured: {error}")
+    stated = run.portfolio.spec.trend
+    priced = found.priced if found else {}
+    return trend({n: x for n, x in priced.items() if stated.selected_for(n) is None}, rules.trend)
+
+
+def _renewal_parity(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
+    """Only the portfolio's own file can choose to charge renewals more, and an import cannot."""
+    stated = run.portfolio.spec.premium
+    if stated and stated.makes_up_caps and not rules.renewal_parity:
+        return Check.skipped("renewal_parity", "premium.make_up lets renewals pay for the caps")
+    return renewal_parity(versions.tariff(run.db, candidate))
 
 
 def _indication(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
@@ -178,7 +196,9 @@ _CHECKS: dict[str, Callable[[Run, Version, Version, Checks], Check | None]] = {
     "complete": _complete,
     "holdout": _holdout,
     "balance": _balance,
+    "trend": _trend,
     "indication": _indication,
+    "renewal_parity": _renewal_parity,
     "largest_move": _largest_move,
     "dislocation": _dislocation,
     "backtest": _backtest,
@@ -188,8 +208,8 @@ _CHECKS: dict[str, Callable[[Run, Version, Version, Checks], Check | None]] = {
 
 def auto_approve(run: Run, version: int | None = None) -> str:
     """Approve a candidate that has just passed its checks, if only approvers had a hand in it."""
-    candidate, rules = run.working_on(version, "candidate"), run.portfolio.spec.checks
-    if not (rules and rules.auto_approve):
+    candidate = run.working_on(version, "candidate")
+    if not run.portfolio.spec.checks.auto_approve:
         raise RatingError("the portfolio has not opted in: set auto_approve = true under [checks]")
     obstacles = governance.obstacles(run.db, run.portfolio.name, candidate.number)
     if failed := evidence.failed(run.db, candidate):

@@ -45,7 +45,12 @@ def develop(run: Run) -> str:
     for coverage in coverages:
         with run.step(f"develop {coverage}"):
             own = stated.get(coverage) or stated[ALL]
-            counts, amounts = (_reserve(triangles, coverage, each, own) for each in MEASURES)
+            amounts = _reserve(triangles, coverage, "claim_amount", own)
+            is_selected = book.spec.development.of(coverage).links("claim_count", "claim_amount")
+            if amounts and amounts.triangle.source != "stated" and not is_selected:
+                # What is selected in a triangle of amounts says nothing of the counts.
+                own = Developed()
+            counts = _reserve(triangles, coverage, "claim_count", own)
         found |= {(coverage, m): r for m, r in zip(MEASURES, (counts, amounts), strict=True) if r}
         if not book.spec.development.is_by_year:
             by_month = dict(_by_month(triangles, coverage, counts, amounts))
@@ -92,7 +97,8 @@ def _reserve(
     if triangle := None if spec.development.is_by_year else triangles.of(coverage, measure):
         links = links_of(triangle, rules.average, rules.periods)
         tail = rules.tail if is_money or not spec.has_amounts or rules.tail == "fitted" else None
-        ladder = Ladder(triangle, links, rules.links(measure, True), tail, rules.tail_from)
+        selected = rules.links(measure, "claim_amount" if spec.has_amounts else measure)
+        ladder = Ladder(triangle, links, selected, tail, rules.tail_from)
         own = Experience(triangles.reported(coverage, measure), bases, expectation)
         premiums = triangles.loaded_premiums(coverage)
         return _beside_the_book(ladder, own, premiums if is_money else premiums[:0])
@@ -119,7 +125,7 @@ def _by_month(
 ) -> Iterator[tuple[Tally, Months]]:
     """The claims' own months give the shape within a year, whichever triangle gives its factor."""
     reserves: dict[Tally, Reserve | None] = {"claim_count": counts}
-    is_selected = triangles.book.spec.development.of(coverage).links("claim_amount", True)
+    is_selected = triangles.book.spec.development.of(coverage).links("claim_amount", "claim_amount")
     is_final = amounts and amounts.triangle.source == "claims" and not is_selected
     # Dates of report alone say nothing of amounts that move later.
     if is_final or triangles.book.derivation().has_transactions:

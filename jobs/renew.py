@@ -1,70 +1,57 @@
 """Price the next term of every policy in force, under the version in force when it starts."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 
 from rating_system.errors import RatingError, listing
 from rating_system.runs.run import Run
+from rating_system.steps import renewing
 from rating_system.store.book import changes, editions
 from rating_system.store.prices import renewals
-from rating_system.store.prices.renewals import Renewals, Renewing, Totals
-from rating_system.store.rates import governance, periods, versions
-from rating_system.store.rates.periods import Period
+from rating_system.store.prices.renewals import Renewals, Totals
 
 _NOTABLE = 0.01
 
 
 def renew(run: Run, version: int | None = None, changed_only: bool = False) -> str:
-    """With `version`, that one prices them all. `changed_only` mends them where that is enough."""
+    """With `changed_only`, they are mended where that is enough.
+
+    With `version`, that one prices them all: as a preview, unless it would have anyway.
+    """
     db, name = run.db, run.portfolio.name
-    parts = _by_period(run, version)
-    book, terms = parts[0].book, parts[0].terms
-    before = renewals.last(db, name)
-    now = Renewing(book.last_load(db) or 0, _basis(run, parts), terms.known_on)
-    mends = changed_only and before and before.can_become(now)
-    if mends and before:
-        book = changes.from_notes(db, book, before.load_id)
-        parts = [part.of_only(book.only) for part in parts]
-        if now.known_on != before.known_on:
-            renewals.forget_lapsed(db, name, terms.first_day)
-    with run.step("renew") as step:
-        renewals.forget(db, name, book.only)
-        written = [part.write(db) for part in parts]
-        step.rows = sum(written)
-    renewals.note(db, name, now, run.id)
-    editions.forget_changes(db, name)
-
-    used = [part for part, rows in zip(parts, written, strict=True) if rows]
-    totals = renewals.totals(db, book)
-    run.warn(*dict.fromkeys(_cautions(used, totals, is_whole=not mends)))
-    return f"renewed {step.rows:,}{' changed' if mends else ''} rows{_told(used, totals)}"
-
-
-def _by_period(run: Run, version: int | None) -> list[Renewals]:
-    """Before any version was in force, the live one stands in, or else the first that is to be."""
-    db, portfolio = run.db, run.portfolio
-    is_live = versions.find(db, portfolio, None, "live")
-    first = None if is_live else next(iter(governance.pending(db, portfolio.name)), None)
-    chosen = run.working_on(version or first, "live")
+    first = renewing.first_version(db, run.portfolio)
+    chosen = run.working_on(version or (first.number if first else None), "live")
     if chosen.status == "rejected":
         raise RatingError(f"version {chosen.number} is rejected, so it prices no renewals")
-    own = Renewals.of(db, chosen)
-    if version:
-        if chosen.status != "live":
-            run.warn(f"version {version} is not live, and its renewals are what BI readers now see")
-        return [own]
-    found = periods.since(db, portfolio.name, own.terms.first_day, chosen.number)
-    if found == [Period(chosen.number)]:
-        return [own]
-    return [Renewals.of(db, versions.get(db, portfolio, each.version), each) for each in found]
+    parts = renewing.by_period(db, first) if first and chosen.seal else []
+    if version and {part.period.version for part in parts} != {version}:
+        told = _written(run, [Renewals.of(db, chosen)], is_preview=True)
+        return f"{told}; it is not in force for them all, so they are in bi.renewal_preview"
+
+    before, now = renewals.last(db, name), renewing.standing_on(db, parts)
+    mends = bool(changed_only and before and before.holds_for(now) and not before.is_edited)
+    if mends and before:
+        only = changes.from_notes(db, parts[0].book, before.load_id).only
+        parts = [part.of_only(only) for part in parts]
+        if now.known_on != before.known_on:
+            renewals.forget_lapsed(db, name, parts[0].terms.first_day)
+    told = _written(run, parts, mends=mends)
+    renewals.note(db, name, now, run.id)
+    editions.forget_changes(db, name)
+    return told
 
 
-def _basis(run: Run, parts: Sequence[Renewals]) -> str | None:
-    numbers = (part.period.version for part in parts)
-    if not all(versions.get(run.db, run.portfolio, number).seal for number in numbers):
-        return None
-    whole = [part.basis for part in parts], run.portfolio.spec.exposures
-    return hashlib.sha256(repr(whole).encode()).hexdigest()
+def _written(
+    run: Run, parts: Sequence[Renewals], is_preview: bool = False, mends: bool = False
+) -> str:
+    db, book = run.db, parts[0].book
+    with run.step("renew") as step:
+        renewals.forget(db, book.spec.name, book.only, is_preview)
+        written = [part.write(db, is_preview) for part in parts]
+        step.rows = sum(written)
+    used = [part for part, rows in zip(parts, written, strict=True) if rows]
+    totals = renewals.totals(db, book, is_preview)
+    run.warn(*dict.fromkeys(_cautions(used, totals, is_whole=not mends)))
+    return f"renewed {step.rows:,}{' changed' if mends else ''} rows{_told(used, totals)}"
 
 
 def _told(used: Sequence[Renewals], totals: Totals) -> str:

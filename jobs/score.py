@@ -16,18 +16,19 @@ from rating_system.store.prices.scoring import Scoring
 def score(
     run: Run, version: int | None = None, year: int | None = None, changed_only: bool = False
 ) -> str:
-    """With `changed_only`, the published scores are mended in place where that is enough."""
+    """With `changed_only`, the published scores are mended in place where that is enough.
+
+    Those of a version that is not live are a preview, and leave the published ones alone.
+    """
     db, portfolio = run.db, run.portfolio
     chosen = run.working_on(version, "live")
     if chosen.status == "rejected":
         raise RatingError(f"version {chosen.number} is rejected, so its scores are not published")
-    if chosen.status != "live":
-        run.warn(f"version {chosen.number} is not live, and its scores are what BI readers now see")
-    scoring = Scoring.of(db, chosen)
+    scoring, is_live = Scoring.of(db, chosen), chosen.status == "live"
     book = scoring.pricing.book
     run.warn(*scoring.pricing.about_remapping())
     book.require_loaded(db, scoring.pricing.needs)
-    before = editions.current(db, portfolio.name)
+    before = editions.current(db, portfolio.name) if is_live else None
     year = _year(run, book, year, before, changed_only)
     last_load = book.last_load(db) or 0
 
@@ -64,6 +65,7 @@ def score(
     return (
         f"scored {scored:,}{' changed' if mends else ''} rows of {year_name(year)} "
         f"with version {chosen.number}{declined}"
+        + ("" if is_live else "; it is not live, so they are in bi.policy_score_preview")
     )
 
 

@@ -6,10 +6,11 @@ from rating_system.actuarial.tariff import rules
 from rating_system.errors import RatingError, listing
 from rating_system.operations.retracing import Part, parts_of
 from rating_system.runs.run import Run
-from rating_system.store.book import editions, erasure, experience, tallies, totals
+from rating_system.steps import renewing
+from rating_system.store.book import changes, editions, erasure, experience, tallies, totals
 from rating_system.store.book.editions import Edition
 from rating_system.store.book.rows import Book
-from rating_system.store.prices import forms, rescoring
+from rating_system.store.prices import forms, renewals, rescoring
 from rating_system.store.rates import attestations, versions
 
 SHOWN = 10
@@ -39,6 +40,8 @@ def verify(run: Run, version: int | None = None) -> str:
     if published and version in (None, published.version):
         with run.step("score again"):
             found += _of_scores(run, published)
+    with run.step("renew again"):
+        found += _of_renewals(run, version)
     if found:
         more = [f"and {len(found) - SHOWN:,} more"] if len(found) > SHOWN else []
         raise RatingError(
@@ -88,4 +91,28 @@ def _of_scores(run: Run, edition: Edition) -> Iterator[str]:
         yield (
             f"scores: {unlike:,} policies are not published as version {scorer.number} scores "
             "them; `rating run score` publishes them afresh"
+        )
+
+
+def _of_renewals(run: Run, version: int | None) -> Iterator[str]:
+    """Those of policies that have changed since they were priced are left for the next night."""
+    db, before = run.db, renewals.last(run.db, run.portfolio.name)
+    if not before or not (first := renewing.first_version(db, run.portfolio)):
+        return
+    try:
+        parts = renewing.by_period(db, first)
+    except RatingError as error:
+        run.warn(f"the published renewals cannot be priced again: {error}")
+        return
+    if version and version not in {part.period.version for part in parts}:
+        return
+    if not before.holds_for(now := renewing.standing_on(db, parts)):
+        run.warn("the published renewals are from other rates or dates; `renew` replaces them all")
+        return
+    is_behind = before.load_id != now.load_id
+    changed = changes.from_notes(db, parts[0].book, before.load_id).only if is_behind else None
+    if unlike := renewals.unlike(db, parts, changed):
+        yield (
+            f"renewals: {unlike:,} policies are not published as their versions price them; "
+            "`rating run renew` publishes them afresh"
         )

@@ -246,7 +246,7 @@ class Rating:
 
     @checked
     def accept(self, portfolio: str, *, reason: str) -> str:
-        """Accept the portfolio's file as last applied, and so put its checks in force."""
+        """Put in force what waits for an approver: looser checks, a file, or a lookup's values."""
         return governance.accept(self._server, portfolio, reason)
 
     @checked

@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
@@ -16,6 +15,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from rating_system.errors import RatingError
 from rating_system.ingest import frames
+from rating_system.ingest.scratch import scratch
 from rating_system.silence import quiet
 
 Data = str | Path | pd.DataFrame
@@ -87,10 +87,10 @@ def as_file(data: Data) -> Iterator[Path]:
     if not isinstance(data, pd.DataFrame):
         yield as_path(data)
         return
-    with tempfile.TemporaryDirectory(prefix="rating-") as folder:
-        path = Path(folder) / "DataFrame"
+    with scratch("DataFrame") as (file, path):
         try:
-            frames.write(data, path)
+            frames.write(data, file)
+            file.flush()
         except (ValueError, TypeError, NotImplementedError) as error:
             raise RatingError(f"the DataFrame cannot be read: {error}") from None
         yield path

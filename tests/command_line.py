@@ -127,8 +127,14 @@ class Rating:
             self.load(claims, table="claims")
         return self("run", "refit", "book")
 
+    def revise(self, text):
+        """Apply a file that moves approved prices, and accept it."""
+        assert "waits for an approver" in self.apply(text).out
+        return self("accept", "book", "--reason", "for a test")
+
     def go_live(self, version=1, name="book"):
-        self("approve", name, version, "--reason", "for a test")
+        """Whatever its checks say: most tests' books are too small or too odd to pass them."""
+        self("approve", name, version, "--reason", "for a test", "--force")
         return self("run", "score", name)
 
     def quote(self, rows, *options, name="book"):

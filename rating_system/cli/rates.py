@@ -143,7 +143,7 @@ def accept(
         bool, typer.Option("--dry-run", help="Only show what would change.")
     ] = False,
 ) -> None:
-    """Accept the portfolio's file as last applied, and so put its checks in force."""
+    """Put in force what waits for an approver: looser checks, a file, or a lookup's values."""
     from rating_system.operations import governance
 
     say(governance.accept(server(), portfolio, reason, dry_run))

@@ -59,7 +59,8 @@ def _one_moment(db: Database) -> Iterator[list[Table]]:
             db.connection.transaction(),
         ):
             db.execute("set transaction isolation level repeatable read, read only")
-            db.execute("set local row_security = off")
+            # The server leaves the schema out of any name that the search path would find.
+            db.execute("set local row_security = off; set local search_path = ''")
             # Waiting with some of the locks in hand could deadlock a load.
             db.execute(f"lock {listed(map(of_server, names))} in access share mode nowait")
             if db.column(statement("backups.names")) == names:
@@ -76,11 +77,14 @@ def replay(db: Database, path: Path) -> None:
         if contents["format"] > FORMAT or contents["revision"] not in schema.revisions():
             raise RatingError("a newer release of rating-system made it; install that")
         schema.migrate(db, contents["revision"])
+        # A backup of schema 0011 names the scores' table as its own search path did.
+        db.execute("set local search_path = book, rating, bi, public")
         made, tables = set(db.column(statement("backups.names"))), contents["tables"]
         for number in _in_order(db, tables):
             table = tables[number]
             with archive.open(f"{number}.tsv") as rows:
                 (_fill_made if table["name"] in made else _make)(db, table, rows)
+        db.execute("set local search_path to default")
     for command in db.column(statement("backups.counters")):
         db.execute(of_server(command))
 

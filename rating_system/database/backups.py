@@ -1,10 +1,13 @@
 """Backup and restore, over a connection like any other command's."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
+import psycopg
+
 from rating_system import damage
-from rating_system.database import archives, dumps, schema, views
+from rating_system.database import archives, dumps, roles, schema, views
 from rating_system.database.connecting import connect, translated_errors
 from rating_system.database.connection import Database
 from rating_system.database.statements import of_server, statement
@@ -20,6 +23,9 @@ def backup(url: str, path: Path) -> list[str]:
             raise RatingError("the database has no rating schema to back up")
         if path.exists():
             raise RatingError(f"{path} exists already; a backup never replaces a file")
+        # A standby cannot, and neither can an earlier schema.
+        with suppress(psycopg.errors.ReadOnlySqlTransaction, psycopg.errors.UndefinedFunction):
+            roles.follow(db)
         unfinished = path.with_name(f".{path.name}.{os.getpid()}.part")
         try:
             unfinished.touch(0o600)

@@ -33,6 +33,8 @@ def beside_replicas(db: Database) -> None:
 def distribute_schema(db: Database) -> None:
     if not is_citus(db):
         return
+    for command in db.column(statement("citus.unguard")):
+        db.execute(of_server(command))
     own = db.column(statement("citus.own_tables"))
     placed = db.column(statement("citus.placed"))
     for table in (*REPLICATED, *DISTRIBUTED, *own):

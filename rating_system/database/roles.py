@@ -33,6 +33,7 @@ def names(db: Database) -> list[str]:
 def grant(db: Database) -> list[str]:
     """Give the roles their rights. Without CREATEROLE, say what an administrator must run."""
     db.execute(statement("access.close_functions"))
+    follow(db)
     before = names(db)
     others = _sharing(db, before or ROLES)
     wanted, notes = _own_names(db) if others else before or list(ROLES), []
@@ -133,10 +134,17 @@ def limit(db: Database, role: str, portfolios: Sequence[str] | None) -> None:
     if portfolios is not None and reads_tables:
         raise RatingError(f"{role} reads the tables themselves, so no limit would hold")
     with db.connection.transaction():
+        follow(db)
         db.execute(statement("access.lift_limit"), [role])
         if portfolios is not None:
             db.execute(statement("access.limit"), [role, list(portfolios)])
+            follow(db)
         db.execute(statement("access.log_limit"), {"role": role, "portfolios": portfolios})
+
+
+def follow(db: Database) -> None:
+    """Tie each limit to its role's present name and number."""
+    db.execute(statement("access.follow_roles"))
 
 
 def adopt(db: Database, table: Sql) -> None:

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from decimal import Decimal
-from pathlib import Path
+from typing import IO
 
 import pandas as pd
 import pyarrow as pa
@@ -14,13 +14,13 @@ from rating_system.ingest.sources import parquet
 _NUMBERS = ("decimal", "floating", "mixed-integer-float")
 
 
-def write(frame: pd.DataFrame, path: Path) -> None:
+def write(frame: pd.DataFrame, file: IO[bytes]) -> None:
     """A named index is a column too, unless there is one of its name."""
     columns = [(_name(name), frame.iloc[:, at]) for at, name in enumerate(frame.columns)]
     index = [(at, name) for at, name in enumerate(frame.index.names) if name and name not in frame]
     columns += [(_name(name), frame.index.get_level_values(at).to_series()) for at, name in index]
     arrays = [_array(values) for _, values in columns]
-    pyarrow.parquet.write_table(pa.Table.from_arrays(arrays, [name for name, _ in columns]), path)
+    pyarrow.parquet.write_table(pa.Table.from_arrays(arrays, [name for name, _ in columns]), file)
 
 
 def _name(name: object) -> str:

@@ -1,10 +1,12 @@
 """A version as one plain query, for a policy system or a warehouse."""
 
 from rating_system.database.server import Server
+from rating_system.database.statements import Sql
 from rating_system.errors import RatingError
 from rating_system.runs.run import log
 from rating_system.store.book import loads, portfolios
 from rating_system.store.portable.inputs import Inputs
+from rating_system.store.portable.plain import quoted
 from rating_system.store.portable.query import Query
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates import versions
@@ -32,6 +34,7 @@ def as_query(
         log.warning("the query does not apply the underwriting rules; `bi.quote` does")
     if scoring.pricing.tariff.has_caps and not renewals:
         log.warning("the query prices new business; with --renewals it applies the caps too")
-    query = Query(scoring.pricing, Inputs(chosen.spec, bool(inclusive)), renewals, has_rules)
+    inputs = Inputs(chosen.spec, bool(inclusive), Sql(".".join(map(quoted, table.split(".")))))
+    query = Query(scoring.pricing, inputs, renewals, has_rules)
     state = f"sealed as {chosen.seal[:12]}" if chosen.seal else "which is not approved"
     return query.text(table, f"Version {chosen.number} of {portfolio}, {state}")

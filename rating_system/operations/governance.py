@@ -1,17 +1,23 @@
 """Deciding on a version."""
 
+import difflib
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 from rating_system.database.connection import Database
 from rating_system.database.server import Server
+from rating_system.errors import listing
+from rating_system.portfolio import Portfolio
 from rating_system.portfolio.file import stored
 from rating_system.runs import jobs
 from rating_system.runs.run import log
-from rating_system.store.book import editions, portfolios
+from rating_system.runs.runner import execute
+from rating_system.steps.repricing import repriced_by
+from rating_system.store.book import editions, portfolios, proposals
+from rating_system.store.book.portfolios import Registered
 from rating_system.store.history import schedules
 from rating_system.store.history.journal import Request
 from rating_system.store.rates import governance, versions
-from rating_system.store.results import evidence
 
 
 def approve(
@@ -22,17 +28,11 @@ def approve(
     effective_from: date | None = None,
     force: bool = False,
 ) -> str:
-    """Approve a candidate. Where the portfolio has checks, they are run afresh first."""
+    """Approve a candidate, once its checks have been run afresh."""
     with server.session() as db:
         candidate = versions.get(db, portfolios.get(db, portfolio), version)
-        if portfolios.is_waiting(db, portfolio):
-            log.warning("a change to [checks] waits for `rating accept`, so the earlier ones hold")
         if candidate.is_open and reason.strip():
-            if candidate.spec.checks or candidate.portfolio.spec.checks:
-                jobs.run_job(server, Request(portfolio, "checks", {"version": version}, "approval"))
-            else:
-                for omission in evidence.omissions(db, candidate):
-                    log.warning(f"version {version}: {omission}")
+            jobs.run_job(server, Request(portfolio, "checks", {"version": version}, "approval"))
         summary = governance.approve(db, portfolio, version, reason, effective_from, force)
         _warn_of_pending(db, portfolio, but=version)
         return summary
@@ -47,32 +47,40 @@ def _warn_of_pending(db: Database, portfolio: str, but: int | None = None) -> No
 def reject(server: Server, portfolio: str, version: int, reason: str) -> str:
     with server.session() as db:
         portfolios.require(db, portfolio)
-        published = editions.current(db, portfolio)
-        summary = governance.reject(db, portfolio, version, reason)
-        if published and published.version == version:
-            log.warning("its scores are withdrawn, and there are none until `rating run score`")
-        return summary
+        return governance.reject(db, portfolio, version, reason)
 
 
 def accept(server: Server, portfolio: str, reason: str, dry_run: bool = False) -> str:
-    """Stand behind the portfolio's file as it was last applied, and put its checks in force."""
-    with server.session() as db, db.connection.transaction(force_rollback=dry_run):
-        before = portfolios.get(db, portfolio)
-        source = portfolios.source_of(db, portfolio)
-        spec = stored(source, portfolio)
-        governance.accept(db, portfolio, source, portfolios.proposal(before, spec), reason)
-        schedules.replace(db, spec)
-    old, new = (dict(checks or {}) for checks in (before.spec.checks, spec.checks))
-    changes = [
-        f"\n  {key}: {_shown(old, key)} -> {_shown(new, key)}"
-        for key in old | new
-        if old.get(key) != new.get(key) or type(old.get(key)) is not type(new.get(key))
-    ]
-    return f"{portfolio} {'would be' if dry_run else 'is'} accepted" + "".join(changes)
+    """Stand behind the portfolio's file as it was last applied, and put all that waits in force."""
+    with server.session() as db:
+        with db.connection.transaction(force_rollback=dry_run):
+            before, source = portfolios.get(db, portfolio), portfolios.last_applied(db, portfolio)
+            spec, waiting = stored(source, portfolio), proposals.waiting(db, portfolio)
+            changes = "".join(f"\n  {each}" for each in _changes(db, before, spec, waiting))
+            portfolios.keep_identity(db, before, spec)
+            checks = portfolios.proposal(before, spec)
+            governance.accept(db, portfolio, source, checks, reason, [*waiting.values()])
+            schedules.replace(db, spec)
+        is_ours = not dry_run and portfolios.can_catch_up(db, portfolio)
+    if is_ours:
+        execute(server, Request(portfolio, "accept", {}), lambda _: "accepted")
+    return f"{portfolio} {'would be' if dry_run else 'is'} accepted{changes}"
 
 
-def _shown(checks: dict[str, object], key: str) -> str:
-    return str(checks.get(key, "none")).lower()
+def _changes(
+    db: Database, before: Registered, spec: Portfolio, lookups: Mapping[str, int]
+) -> Iterator[str]:
+    for (key, old), (_, new) in zip(before.spec.checks, spec.checks, strict=True):
+        if repr(old) != repr(new):
+            yield f"{key}: {old} -> {new}".lower()
+    if repriced := repriced_by(db, before, spec):
+        yield f"the file moves prices under approved rates, by its {listing(repriced, 12)}:"
+        was, becomes = portfolios.in_force(db, spec.name), portfolios.last_applied(db, spec.name)
+        lines = difflib.unified_diff(was.splitlines(), becomes.splitlines(), n=0)
+        yield from (f"  {line}" for line in list(lines)[2:] if not line.startswith("@@"))
+    for name, load_id in lookups.items():
+        changes = proposals.changes(db, before, name, load_id) or "no value that is now priced"
+        yield f"the lookup {name}: load {load_id} has {changes}"
 
 
 def rollback(server: Server, portfolio: str, reason: str, version: int | None = None) -> str:

@@ -46,6 +46,7 @@ def erase(server: Server, portfolio: str, policy_id: str, reason: str) -> Outcom
             rows = traces.erase(run.id, reason)
         with run.step("total the book"):
             totals.refresh(run.db, Book.of(run.portfolio))
+        erasure.forget_statistics(run.db, run.id)
         if not any(rows.values()):
             run.warn("no row has that policy id, so only messages were masked; is it spelt so?")
         if others := traces.lookalikes:
@@ -101,9 +102,11 @@ def purge(
     def work(run: Run) -> str:
         if everything:
             retiring.purge_everything(run.db, run.id, reason)
+            erasure.forget_statistics(run.db, run.id)
             return f"{portfolio} is purged; only its audit log stays"
         day = before or portfolios.today(run.db, portfolio) - timedelta(KEPT_DAYS)
         rows = retiring.purge(run.db, portfolio, run.id, day, _for_triangles(run), reason)
+        erasure.forget_statistics(run.db, run.id)
         return f"purged from before {day}: {_counted(rows)}"
 
     request = Request.of(portfolio, "purge", before=before, everything=everything)

@@ -1,7 +1,6 @@
 """Loading files and queries into a portfolio's book, and reverting a load."""
 
 import os
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.reader import Reader, headings_of, position_of
 from rating_system.ingest.records import Records, Table, columns_of
+from rating_system.ingest.scratch import scratch
 from rating_system.ingest.sources.files import files_of, open_source
 from rating_system.ingest.sources.source import Source
 from rating_system.operations import side_tables
@@ -91,7 +91,7 @@ def load_in(run: Run, inputs: Sequence[tuple[Table, Origin]], options: Options) 
     # A table's first rows are not noted one by one, so then nothing is mended.
     if any(loads.is_empty(run.db, run.portfolio, table) for table, _ in inputs):
         since = None
-    done = [side_tables.load_lookup(run, name, path) for name, path in options.lookups.items()]
+    done = [x for each in options.lookups.items() for x in side_tables.load_lookup(run, *each)]
     changed = sum(each.superseded for each in done)
     # Claims that name the coverages must come before the rows that are to have them.
     for table, origin in (
@@ -155,10 +155,10 @@ def _opened(
     settings = run.portfolio.spec.reading(table)
     if isinstance(origin, Query):
         exact = settings.model_copy(update={"encoding": "utf-8", "delimiter": ",", "decimal": "."})
-        with tempfile.NamedTemporaryFile(prefix="rating-") as file:
+        with scratch(f"the {table} query") as (file, extract):
             _dump(run, origin, file.write)
             file.flush()
-            yield [open_source(Path(file.name), exact, wanted, f"the {table} query")], exact
+            yield [open_source(extract, exact, wanted)], exact
         return
     paths = files_of(origin if isinstance(origin, tuple) else [origin])
     before = list(map(_stamp, paths))

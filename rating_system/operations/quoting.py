@@ -11,19 +11,20 @@ import pyarrow.compute as pc
 from rating_system.actuarial.tariff.levels import NEW
 from rating_system.database.connection import Database, Rows
 from rating_system.database.server import Server
-from rating_system.errors import RatingError
+from rating_system.errors import RatingError, listing
 from rating_system.ingest.batch import Batch, Column
 from rating_system.ingest.perils import holding, of_coverage
 from rating_system.ingest.reader import Reader, headings_of
 from rating_system.ingest.records import applicants as applicants_of
 from rating_system.ingest.sources.files import open_source
-from rating_system.ingest.sources.source import heading
+from rating_system.ingest.sources.source import heading, narrow
 from rating_system.ingest.values import periods
 from rating_system.portfolio import COVERAGE, Portfolio
 from rating_system.runs.run import log
 from rating_system.store.book import loads, lookups, portfolios
 from rating_system.store.book.lookups import Standing
 from rating_system.store.prices import applicants
+from rating_system.store.prices.pricing import Pricing
 from rating_system.store.prices.scoring import Scoring
 from rating_system.store.rates import governance, versions
 
@@ -51,6 +52,7 @@ def quote(
         columns = _one_source_an_age(scoring, _columns(scoring), header)
         columns, joined = _left_to_lookups(registered.spec, columns, joined, header)
         reader = Reader(source, columns, settings, loads.known_levels(db, registered))
+        _refuse_near_misses(scoring.pricing, columns, reader)
         stated = chosen.spec.exposures.end_inclusive
         inclusive = loads.applicants_end_inclusive(db, registered, stated)
         today = on or portfolios.today(db, portfolio)
@@ -64,7 +66,7 @@ def quote(
             f"{source.name}: with no column {column!r}, every applicant is taken to be "
             "within the `where` of the models"
         )
-    for note in (*reader.notes, *_near_misses(columns, reader), *_about_history(scoring, reader)):
+    for note in (*reader.notes, *_about_history(scoring, reader)):
         log.warning(f"{source.name}: {note}")
     if not rows:
         raise RatingError(f"{source.name}: there are no rows below the header")
@@ -73,16 +75,16 @@ def quote(
     return rows
 
 
-def _near_misses(columns: list[Column], reader: Reader) -> Iterator[str]:
-    """A quote can do without its dates or its exposure, so a misspelt one would pass in silence."""
-
-    def letters(name: str) -> str:
-        return "".join(filter(str.isalnum, heading(name)))
-
-    own = {letters(name): name for name in reader.source.header}
-    for wanted in headings_of([c for c in columns if c.name not in reader.positions]):
-        if (found := own.get(letters(wanted))) and heading(found) != heading(wanted):
-            yield f"the column {found!r} is not used; if it is {wanted!r}, name it so"
+def _refuse_near_misses(pricing: Pricing, columns: list[Column], reader: Reader) -> None:
+    known = applicants.known_headings(pricing.book.spec)
+    spare = [name for name in reader.source.header if heading(narrow(name)) not in known]
+    for column in (each for each in columns if each.name not in reader.positions):
+        near = applicants.near_names(pricing, column)
+        if found := next((name for name in spare if applicants.letters(name) in near), None):
+            raise RatingError(
+                f"{reader.name}: the column {found!r} would not be used, since the portfolio reads "
+                f"{listing(map(repr, headings_of([column])))}; name it so, or leave it out"
+            )
 
 
 def _with_derived(spec: Portfolio, header: set[str]) -> set[str]:

@@ -11,14 +11,14 @@ from rating_system.database.statements import Sql
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.ingest import triangles
 from rating_system.ingest.batch import Column
-from rating_system.ingest.columns import columns_of, key_columns, own_key_columns
+from rating_system.ingest.columns import columns_of, own_key_columns
 from rating_system.ingest.limits import MOST_LOOKUP_ROWS
 from rating_system.ingest.reader import Reader, headings_of, position_of
 from rating_system.ingest.records import SHOWN_PROBLEMS
 from rating_system.ingest.sources.files import open_source
 from rating_system.ingest.sources.source import Source, heading
 from rating_system.runs.run import Run
-from rating_system.store.book import loaded_triangles, loads, lookups, perils
+from rating_system.store.book import loaded_triangles, loads, lookups, perils, proposals
 from rating_system.store.book.loads import Load
 from rating_system.store.book.restating import Change
 from rating_system.store.rates import versions
@@ -32,8 +32,11 @@ def load_triangle(run: Run, path: Path, valued_on: date | None) -> Load:
     return loaded_triangles.store(db, portfolio, source, cells, run.id, valued_on)
 
 
-def load_lookup(run: Run, name: str, path: Path) -> Load:
-    """It replaces the last of its name. `superseded` counts the exposure rows that it changes."""
+def load_lookup(run: Run, name: str, path: Path) -> list[Load]:
+    """It replaces the last of its name. `superseded` counts the exposure rows that it changes.
+
+    One that would change an approved price is a proposal, and a second load has the rest of it.
+    """
     db, portfolio, spec = run.db, run.portfolio, run.portfolio.spec
     if name not in spec.lookups:
         raise RatingError(f"{spec.name} has no [lookups.{name}]; {suggestion(name, spec.lookups)}")
@@ -52,35 +55,27 @@ def load_lookup(run: Run, name: str, path: Path) -> Load:
 
     change = Change(db, portfolio, "exposures", loads.next_id(db))
     lookups.store(change, rows)
-    standing = lookups.Standing(
-        name, change.load_id, key_columns(spec, name), [c.name for c in factors]
-    )
-    changed = standing.restate(change)
-    load = Load(
-        change.load_id,
-        "lookup",
-        source.name,
-        reader.rows,
-        len(rows),
-        reader.rows - len(rows),
-        0,
-        changed,
-    )
     read = [column.reading for column in reader.columns]
-    loads.record(db, portfolio, load, run.id, digest=source.digest, lookup=name, columns=read)
+    repriced = proposals.changes(db, portfolio, name, change.load_id)
+    standing = lookups.Standing.of(spec, name, change.load_id, read)
+    counts = reader.rows, len(rows), reader.rows - len(rows), 0
+    if repriced:
+        done = [Load(change.load_id, "proposal", source.name, *counts, 0)]
+    else:
+        done = [Load(change.load_id, "lookup", source.name, *counts, standing.restate(change))]
+    loads.record(db, portfolio, done[0], run.id, digest=source.digest, lookup=name, columns=read)
     for column, spellings in reader.spellings.items():
-        loads.add_levels(db, portfolio, column, spellings.seen, load.load_id)
+        loads.add_levels(db, portfolio, column, spellings.seen, change.load_id)
     notes = [*reader.notes, *standing.strangers(db, change.table, Sql("t.to_load is null"))]
-    if (
-        changed
-        and live
-        and {live.spec.factors[f].stored_as for f in live.spec.factors} & set(standing.columns)
-    ):
+    if repriced:
+        proposal = proposals.Proposal(name, change.load_id, read, source.name)
+        done.append(proposals.load_harmless(db, portfolio, proposal, run.id))
         notes.append(
-            f"{changed:,} rows take new values, and the live rates will price them by those"
+            f"it has {repriced}. Approved rates use those, so they wait for an approver's "
+            f"`rating accept {spec.name}`; new keys apply at once"
         )
     run.warn(*(f"{source.name}: {note}" for note in notes))
-    return load
+    return done
 
 
 def _supplied(run: Run, name: str, source: Source, factors: Sequence[Column]) -> list[Column]:

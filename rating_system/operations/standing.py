@@ -15,7 +15,7 @@ class _Standing:
     portfolio: str
     is_removed: bool
     has_rows: bool
-    has_waiting_checks: bool
+    is_waiting: bool
     live_version: int | None
     is_scored: bool
     alerts: int
@@ -42,8 +42,8 @@ class _Standing:
             yield f"its last {self.failed_job} failed", f"runs {self.failed_run}"
         if not self.has_rows:
             yield "it has no rows", f"load {name} --exposures FILE"
-        if self.has_waiting_checks:
-            yield "a change to its checks awaits an approver", f"accept {name} --reason REASON"
+        if self.is_waiting:
+            yield "a change awaits an approver", f"accept {name} --reason REASON --dry-run"
         if self.live_version:
             yield from self._live(name)
         else:

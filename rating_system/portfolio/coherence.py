@@ -99,7 +99,7 @@ def _check_premium(spec: "Portfolio") -> None:
             )
     if rules.rate_changes is not None and not spec.exposures.premium:
         raise ValueError("indication.rate_changes: map exposures.premium first")
-    if rules.premium_trend is not None and not spec.is_trended:
+    if rules.premium_trend and not spec.is_trended:
         raise ValueError("indication.premium_trend: set review.effective, to trend up to")
 
 

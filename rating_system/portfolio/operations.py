@@ -44,7 +44,10 @@ _JOBS = (
     "fairness", "checks", "report", "score", "renew", "monitor",
 )  # fmt: skip
 
-Limit = Annotated[float, Field(ge=0, strict=True)] | Literal[False]
+# In that order, since 0 would otherwise match `false`, and turn the check off.
+Limit = Annotated[
+    Annotated[float, Field(ge=0, strict=True)] | Literal[False], Field(union_mode="left_to_right")
+]
 
 
 class Checks(Section):
@@ -60,12 +63,20 @@ class Checks(Section):
     backtest: Limit = 0.5
     indication: Limit = 0.01
     disparity: Limit = False
+    trend: Limit = 0.2
+    renewal_parity: bool = False
 
     @model_validator(mode="after")
     def _one_way_to_approve(self) -> Self:
         if self.second_person and self.auto_approve:
             raise ValueError("second_person and auto_approve exclude one another")
         return self
+
+    @property
+    def stated(self) -> dict[str, float]:
+        """Those that differ from their defaults. To Python, a limit of 0 equals `false`."""
+        usual = Checks()
+        return {key: x for key, x in self if repr(x) != repr(getattr(usual, key))}
 
 
 class Monitor(Section):

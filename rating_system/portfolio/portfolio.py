@@ -75,7 +75,7 @@ class Portfolio(Section):
     price_index: dict[Year, Positive] = Field(default_factory=dict)
     capital: Capital = Capital()
     schedule: Schedule = Schedule()
-    checks: Checks | None = None
+    checks: Checks = Checks()
     monitor: Monitor = Monitor()
     expenses: Expenses | None = None
     indication: Indication | None = None

@@ -135,6 +135,12 @@ class Indication(Section):
             raise ValueError(f"complement: {value:g} is no {kind.replace('_', ' ')}")
         return kind, value
 
+    def latest_premium_of(self, coverage: str) -> Literal["in_force", "earned"] | float | None:
+        """A stated premium trend is the actuary's own allowance for the mix."""
+        stated: Any = for_coverage(self.latest_premium, coverage)
+        is_trended = for_coverage(self.premium_trend, coverage) is not None
+        return stated or (None if is_trended else "in_force")
+
     def changes_of(self, coverage: str) -> list[RateChange]:
         own = (each for each in self.rate_changes or () if each.coverage in (None, coverage))
         return sorted(own, key=lambda each: each.date)
@@ -147,7 +153,11 @@ class Premium(Section):
     max_increase: Rise | dict[str, Rise] | None = None
     max_decrease: Ratio | dict[str, Ratio] | None = None
     round: Step | dict[str, Step] | None = None
-    make_up: Literal["selected", "limits", "none"] = "selected"
+    make_up: Literal["minimum", "selected", "limits", "none"] = "minimum"
+
+    @property
+    def makes_up_caps(self) -> bool:
+        return self.make_up in ("selected", "limits")
 
     @property
     def chargings(self) -> dict[str, Charging]:

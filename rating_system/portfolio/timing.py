@@ -72,16 +72,16 @@ class Selections(Section):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         for measure in ("claim_count", "claim_amount"):
-            if len({age % 12 for age in self.links(measure, has_triangle=False)}) > 1:
+            if len({age % 12 for age in self.links(measure)}) > 1:
                 raise ValueError("by_age: each link ratio spans a year, so space the ages by 12")
         return self
 
-    def links(self, measure: str, has_triangle: bool) -> dict[int, float]:
-        """A plain table is for amounts, and for counts that have no triangle of their own."""
+    def links(self, measure: str, main: str | None = None) -> dict[int, float]:
+        """Beside a triangle, a plain table is for the `main` measure. Alone, it is for both."""
         if isinstance(self.by_age, ByAge):
             own: dict[int, float] = getattr(self.by_age, measure)
-            return own or ({} if has_triangle else self.by_age.claim_count)
-        return {} if measure == "claim_count" and has_triangle else self.by_age
+            return own or ({} if main else self.by_age.claim_count)
+        return self.by_age if main in (None, measure) else {}
 
 
 class Development(Selections):

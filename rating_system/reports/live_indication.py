@@ -16,6 +16,7 @@ from rating_system.store.results.review import Review
 
 _INPUTS = (
     "exposure",
+    "mix",
     "ultimate",
     "loss_trend",
     "weight",
@@ -98,8 +99,8 @@ def _coverage(
     column = _years(sheet, years, cell["claims_handling"], has_premium)
 
     def mean(name: str) -> str:
-        scale = column["scale"]
-        return f"SUMPRODUCT({scale},{column[name]})/SUMPRODUCT({scale},{column['exposure']})"
+        scale, exposure = column["scale"], f"{column['exposure']},{column['mix']}"
+        return f"SUMPRODUCT({scale},{column[name]})/SUMPRODUCT({scale},{exposure})"
 
     own = sheet.line("pure_premium", mean("losses"))
     z = sheet.line("credibility", row["credibility"])

@@ -70,7 +70,7 @@ def _annual(run: Run) -> Steps:
     if spec.models:
         yield "checks", version
         yield "report", version
-        if spec.checks and spec.checks.auto_approve:
+        if spec.checks.auto_approve:
             yield "auto-approve", version
 
 

@@ -15,8 +15,9 @@ from rating_system.database.connecting import TransientError, translated, transl
 from rating_system.database.connection import Database
 from rating_system.database.secrets import redact
 from rating_system.database.server import Server
-from rating_system.errors import RatingError
+from rating_system.errors import RatingError, listing
 from rating_system.runs import watching
+from rating_system.runs.catching_up import catch_up
 from rating_system.runs.run import Run, StoppedError
 from rating_system.store.book import portfolios
 from rating_system.store.history import journal
@@ -56,6 +57,8 @@ def execute(
             _wait_for_portfolio(run)
             journal.serve(db, run.id)
             _look_at_portfolio(run)
+            if portfolios.can_catch_up(db, request.portfolio):
+                part(run, "catch-up", {}, catch_up)
         return _perform(run, work, time_limit, atomic)
 
 
@@ -111,6 +114,8 @@ def _look_at_portfolio(run: Run) -> None:
         portfolios.refuse_removed(run.db, name)
     if job != "apply":
         run.warn(*portfolios.about_zone(run.db, name))
+        if waiting := portfolios.waiting(run.db, name):
+            run.warn(f"not in force until an approver's `rating accept`: {listing(waiting)}")
 
 
 def _perform(run: Run, work: Work, time_limit: float | None, atomic: bool) -> Outcome:

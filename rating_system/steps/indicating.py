@@ -1,6 +1,6 @@
 """Finding each coverage's indication, and the premium that follows from it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from rating_system.actuarial.errors import MethodError
@@ -67,7 +67,7 @@ class Indications:
                 found[name].gap(judged.charges)
             except MethodError as error:
                 raise RatingError(about(name, str(error))) from None
-        stale += _taken_already(spec, earlier, live.number) if live else []
+        stale += _taken_already(spec, earlier, live, found) if live and version.is_open else []
         selected = {n: x.selected_change or 0.0 for n, x in found.items() if x.is_selected}
         made_up = MadeUp.of(db, version, _with_charges(spec, tariff, found), selected)
         return cls(levels, presents, found, tuple(stale), made_up)
@@ -116,7 +116,7 @@ def _judgements(version: Version, tariff: Tariff, name: str, capital: float | No
         in_years(at.priced_for) if at and at.priced_for else None,
         spec.review.term_months / 12,
         for_coverage(rules.premium_trend, name) or 0.0,
-        for_coverage(rules.latest_premium, name),
+        rules.latest_premium_of(name),
         rules.full_credibility if spec.has_counts else None,
         rules.complement_of(name),
         for_coverage(rules.selected, name),
@@ -164,16 +164,23 @@ def _complements_to_keep(
     }
 
 
-def _taken_already(spec: Portfolio, taken: Mapping[str, Applied], live: int) -> list[str]:
+def _taken_already(
+    spec: Portfolio, taken: Mapping[str, Applied], live: Version, coverages: Iterable[str]
+) -> list[str]:
     """Left in the file, a selection would be charged again on top of itself."""
     rules, found = spec.indication or premium.Indication(), []
-    if any(x.selected and x.selected == for_coverage(rules.selected, n) for n, x in taken.items()):
+    made = {name: each.selected for name, each in taken.items()}
+    if not made and live.provenance and (theirs := live.spec.indication):
+        # Its indication stayed in the database that made it.
+        made = {name: for_coverage(theirs.selected, name) for name in coverages}
+    if any(x and x == for_coverage(rules.selected, name) for name, x in made.items()):
         found.append(
-            f"indication.selected is stale: version {live} has made that change already, and this "
-            "one would make it again"
+            f"indication.selected is stale: version {live.number} has made that change already, "
+            "and this one would make it again"
         )
-    if taken and rules.rate_changes is not None:
+    if made and rules.rate_changes is not None:
         found.append(
-            f"indication.rate_changes is stale: drop it, and the rows are rerated by version {live}"
+            "indication.rate_changes is stale: drop it, and the rows are rerated by version "
+            f"{live.number}"
         )
     return found

@@ -43,7 +43,13 @@ class Levels:
 
     @classmethod
     def of(
-        cls, db: Database, pricing: Pricing, window: Window, base: BaseYear | None, trended: bool
+        cls,
+        db: Database,
+        pricing: Pricing,
+        window: Window,
+        base: BaseYear | None,
+        trended: bool,
+        has_shocks: bool = True,
     ) -> "Levels":
         pricing = pricing.earned()
         spec, losses = pricing.book.portfolio.spec, Losses.of(db, pricing.book, pricing)
@@ -57,6 +63,7 @@ class Levels:
         levels = {}
         for name in loaded:
             ledger = found.get(name) or ledgers.without_rows(next(iter(found.values())), name)
+            ledger = replace(ledger, has_shocks=has_shocks)
             outlook = _outlook(pricing, name, losses.years) if trended and losses.is_money else None
             levels[name] = with_run_off(Level.of(ledger, window, outlook, base), loaded[name])
         return cls(pricing, losses, levels, loaded)

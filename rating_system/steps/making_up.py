@@ -22,22 +22,22 @@ class MadeUp:
     def of(
         cls, db: Database, version: Version, tariff: Tariff, selected: Mapping[str, float]
     ) -> "MadeUp":
-        """The minimum is made up for by everyone, and then the caps by the renewals alone."""
+        """The minimum is made up for by everyone. Only on request do renewals pay for caps."""
         tariff = version.limited(tariff)
-        how = (version.portfolio.spec.premium or Premium()).make_up
+        stated = version.portfolio.spec.premium or Premium()
         has_minimum = any(each.minimum for each in tariff.chargings.values())
         if not (version.is_open and (has_minimum or tariff.has_caps)):
             return cls(tariff)
         renewals = Renewals.of(db, version)
-        if has_minimum and how != "none":
+        if has_minimum and stated.make_up != "none":
             found = renewed.held(db, renewals.under(tariff), by_caps=False)
             tariff = _with(tariff, "make_up", {at: x.limited.make_up for at, x in found.items()})
         held_to = {
             at: change
             for at, change in selected.items()
-            if how == "selected" and tariff.charging_of(at).has_caps
+            if stated.make_up == "selected" and tariff.charging_of(at).has_caps
         }
-        if tariff.has_caps and how != "none":
+        if tariff.has_caps and stated.makes_up_caps:
             factors = {
                 at: x.limited.factor_for(
                     (1 + held_to[at]) * x.expiring if at in held_to else x.uncapped

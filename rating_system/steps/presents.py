@@ -88,10 +88,11 @@ def _filled(years: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _in_force(terms: pd.DataFrame, years: pd.DataFrame) -> InForce:
-    """From the latest year's `terms` or, for what they lack, from the last of the `years`."""
-    last = years.iloc[-1]
-    own = terms.iloc[0] if len(terms) else last
-    rate = own["current"] / own["cost"] if own["current"] > 0 else last["current"] / last["cost"]
+    """From the latest `terms` or, for what they lack, from the last of the `years`."""
+    last, paying = years.iloc[-1:], terms[terms["current"] > 0]
+    own = (terms if len(terms) else last)[["exposure", "cost"]].sum()
+    paying = paying if len(paying) else last
+    rate = paying["current"].sum() / paying["cost"].sum()
     return InForce(
         float(own["exposure"]), float(own["cost"]), float(rate * own["cost"]), terms.empty
     )

@@ -24,7 +24,9 @@ def level_differences(
     portfolio = replace(version.portfolio, spec=setting.spec, valuation=setting.valuation)
     book = replace(version.book(setting.load_id), portfolio=portfolio).earned()
     pricing = Pricing(book, tariff)
-    found = Levels.of(db, pricing, setting.window, setting.base, setting.is_trended)
+    found = Levels.of(
+        db, pricing, setting.window, setting.base, setting.is_trended, setting.has_shocks
+    )
     yield from differences(_factors(tariff), _factors(found.tariff))
 
     exhibit = stored.exhibit(db, setting).to_dict("records")

@@ -123,8 +123,8 @@ select distinct year from rating.experience where portfolio = %s and rows > 0 or
 select load_id, kind, origin, columns, lookup,
        coalesce(load_id <= %(as_of)s, load_id = (
            select max(load_id) from rating.standing_load s
-           where s.portfolio = l.portfolio and s.lookup = l.lookup)) as is_standing
-from rating.load l where portfolio = %(portfolio)s and reverts is null;
+           where s.portfolio = l.portfolio and s.lookup = l.lookup and s.kind = 'lookup')) as is_standing
+from rating.load l where portfolio = %(portfolio)s and reverts is null and kind <> 'proposal';
 
 -- name: rows_by_year
 select year, sum(rows)::bigint from rating.experience where portfolio = %s and rows > 0 group by year;

@@ -33,6 +33,9 @@ select load_id from rating.load where portfolio = %s and lookup = any(%s);
 -- name: erase
 select rating.erase(%s, %s, %s, %s, %s, %s, %s);
 
+-- name: forget_statistics
+select rating.forget_statistics(%s);
+
 -- name: erasures
 select logged_at, actor, reason, details -> 'rows' as rows from rating.audit
 where portfolio = %s and action = 'erase' and (details -> 'run_id')::integer >= %s order by audit_id;

@@ -2,9 +2,7 @@
 -- A row that this same load wrote is changed in place, since a load ends only one row a key.
 
 -- name: lookups
-select distinct on (lookup) lookup, load_id, columns from rating.standing_load
-where portfolio = %s and kind = 'lookup'
-order by lookup, load_id desc;
+select lookup, load_id, columns from rating.lookup_in_force where portfolio = %s order by lookup;
 
 -- name: exposures_read
 select distinct unnest(columns) from rating.standing_load where portfolio = %s and kind = 'exposures';

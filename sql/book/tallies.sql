@@ -8,7 +8,7 @@ select count(*), sum({checksum}) from {table} t where {condition};
 select from_load, to_load, count(*) as rows, sum({checksum}) as checksum from {table} t group by 1, 2;
 
 -- name: lookup_loads
-select load_id from rating.load where portfolio = %s and kind = 'lookup';
+select load_id from rating.load where portfolio = %s and lookup is not null;
 
 -- name: of_lookups
 select load_id as from_load, null::integer as to_load, count(*) as rows, sum({checksum}) as checksum

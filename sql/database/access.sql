@@ -20,6 +20,7 @@ grant insert on
     to {operator}, {approver};
 grant execute on function
     rating.activate_due, rating.actor, rating.checksum_of, rating.close_run, rating.excess_of,
+    rating.follow_roles, rating.priced_columns, rating.repriced,
     rating.is_approver, rating.is_mine, rating.is_zone, rating.login, rating.mark_dead,
     rating.next_edition, rating.open_run, rating.seal_of, rating.served, rating.set_schedule,
     rating.start_run, rating.today, rating.total_of, rating.version_on, rating.zone_of
@@ -50,13 +51,13 @@ grant execute on function
     rating.claim_slot, rating.requeue_cut, rating.new_version, rating.write_rates,
     rating.create_rows, rating.drop_rows, rating.adopt_stage, rating.add_column, rating.index_rows,
     rating.analyze_rows, rating.forget_rows, rating.is_open, rating.prepare_edition, rating.publish,
-    rating.expire_editions, rating.drop_leftovers
+    rating.expire_editions, rating.drop_leftovers, rating.catch_up
     to {operator};
 
 grant insert on rating.attestation to {approver};
 grant execute on function
     rating.accept, rating.approve, rating.reject, rating.rollback, rating.erase, rating.remove,
-    rating.purge, rating.purge_everything
+    rating.purge, rating.purge_everything, rating.forget_statistics
     to {approver};
 
 -- name: own_tables
@@ -114,15 +115,17 @@ where has_database_privilege(role, current_database(), 'create');
 
 -- name: logins
 select role.rolname as role, login.rolname as login, (
-    select array_agg(distinct portfolio) from rating.reader_limit l
-    join pg_roles limited on limited.rolname = l.role and pg_has_role(login.oid, limited.oid, 'member'),
-    unnest(portfolios) portfolio) as limited_to
+    select array_agg(distinct portfolio) from rating.limited_role l, unnest(portfolios) portfolio
+    where pg_has_role(login.oid, l.id, 'member')) as limited_to
 from pg_roles role left join pg_roles login
   on login.rolcanlogin and not login.rolsuper and pg_has_role(login.oid, role.oid, 'usage')
 where role.rolname = any(%s) order by 1, 2;
 
 -- name: reads_tables
 select has_table_privilege(oid, 'rating.portfolio', 'select') from pg_roles where rolname = %s;
+
+-- name: follow_roles
+select rating.follow_roles();
 
 -- name: lift_limit
 delete from rating.reader_limit where role = %s;

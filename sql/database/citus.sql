@@ -6,7 +6,11 @@ select 'book.' || tablename from pg_tables
 where schemaname = 'book' and tablename ~ '^(exposures|claims|experience)_[0-9]+$';
 
 -- name: placed
-select logicalrelid::text from pg_dist_partition;
+select format('%s.%I', relnamespace::regnamespace, relname) from pg_dist_partition join pg_class c on c.oid = logicalrelid;
+
+-- name: unguard
+-- Citus distributes no table that has a trigger.
+select format('drop trigger guard_prices on %s', tgrelid::regclass) from pg_trigger where tgname = 'guard_prices';
 
 -- name: replicate
 select create_reference_table(%s);

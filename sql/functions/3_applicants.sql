@@ -16,6 +16,14 @@ begin
     return case when not wanted ? 'formula' then rating.shown(wanted ->> 'heading') end;
 end $$;
 
+-- A column of the applicant's that the portfolio has no use for, and that may be meant for this one.
+create or replace function rating.mistaken(form jsonb, wanted jsonb, given jsonb) returns text
+language plpgsql immutable as $$
+begin
+    return (select min(name) from jsonb_object_keys(given - array(select jsonb_array_elements_text(form -> 'known'))) name
+            where wanted -> 'near' ? regexp_replace(name collate "C", '[ -/:-@[-`{-~]', '', 'g'));
+end $$;
+
 -- A derived column is worked out if its inputs are all there, and is otherwise read as it is given.
 create or replace function rating.read_column(form jsonb, wanted jsonb, given jsonb) returns text
 language plpgsql stable as $$
@@ -30,7 +38,7 @@ create or replace function rating.looked_up(form jsonb, given jsonb, out cells j
 language plpgsql stable as $$
 declare
     own jsonb;
-    load rating.load;
+    load rating.lookup_in_force;
     names text[];
     keys text[];
     found_cells jsonb;
@@ -38,8 +46,8 @@ begin
     cells := '{}';
     for own in select jsonb_array_elements(form -> 'lookups') loop
         continue when exists (select from jsonb_array_elements(own -> 'keys') k where rating.lacking(k, given) is not null);
-        select l.* into load from rating.load l join rating.standing_load s using (load_id)
-        where l.portfolio = form ->> 'portfolio' and l.lookup = own ->> 'name' order by load_id desc limit 1;
+        select l.* into load from rating.lookup_in_force l
+        where l.portfolio = form ->> 'portfolio' and l.lookup = own ->> 'name';
         names := array(
             select c ->> 'name' from jsonb_array_elements(form -> 'columns') c
             where c ->> 'name' = any(load.columns) and (own @> '{"overrules": true}' or rating.lacking(c, given) is not null));
@@ -90,6 +98,10 @@ begin
             or wanted ? 'only_for' and wanted ->> 'only_for' <> all(uses);
         if rating.lacking(wanted, given) is not null then
             lack := rating.lacking(wanted, given);
+            if rating.mistaken(form, wanted, given) is not null then
+                raise exception 'the column % would not be used, since the portfolio reads %; name it so, or leave it out',
+                    rating.shown(rating.mistaken(form, wanted, given)), lack;
+            end if;
             continue when wanted @> '{"optional": true}' or given ? (wanted ->> 'stands_in');
             if not wanted @> '{"only_filters": true}' then
                 raise exception 'the applicant has no column %', lack;

@@ -3,7 +3,7 @@
 -- time limit, in place of the server's.
 select set_config('rating.actor', %(actor)s, false), set_config('jit', 'off', false),
        set_config('datestyle', 'ISO', false), set_config('extra_float_digits', '3', false),
-       set_config('standard_conforming_strings', 'on', false),
+       set_config('standard_conforming_strings', 'on', false), set_config('quote_all_identifiers', 'off', false),
        set_config('default_transaction_isolation', 'read committed', false),
        set_config('idle_in_transaction_session_timeout', '0', false),
        set_config('idle_session_timeout', '0', false), set_config('statement_timeout', '0', false),

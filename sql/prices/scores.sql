@@ -23,7 +23,7 @@ select decision, count(*) as rows, min(reason) as example
 from {table} where {policies} group by decision order by decision;
 
 -- name: current
-select edition, version, seal, year, load_id, rows, known_on, rates, valuation_id
+select edition, version, seal, year, load_id, rows, known_on, rates, valuation_id, is_edited
 from rating.edition where portfolio = %s and is_current;
 
 -- name: following

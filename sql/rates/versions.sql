@@ -32,7 +32,11 @@ select * from (select * from rating.version where portfolio = %s) v {which} limi
 select * from {table} where portfolio = %(portfolio)s and version = %(version)s order by {order};
 
 -- name: accept
-select rating.accept(%s, %s, %s, %s);
+select rating.accept(%s, %s, %s, %s, %s);
+
+-- name: approved_for_use
+select version from rating.version
+where portfolio = %s and approved_at is not null and status in ('live', 'candidate') order by effective_from, version;
 
 -- name: obstacles
 -- What keeps a version from being approved with no person's word.
@@ -44,6 +48,9 @@ where not rating.is_approver(session_user::text) and session_user <> rating.logi
 union all
 select 'the portfolio has changed since an approver last accepted it; see `rating accept`'
 from rating.portfolio where portfolio = %(portfolio)s and not is_accepted
+union all
+select 'a change to the lookup ' || lookup || ' waits; see `rating accept`'
+from rating.waiting_lookup where portfolio = %(portfolio)s
 union all
 select 'the portfolio''s file has been applied or accepted since it was made'
 from rating.version v join rating.portfolio p using (portfolio)
@@ -58,7 +65,7 @@ where portfolio = %(portfolio)s and version = %(version)s and action = 'write'
 -- name: whole
 select jsonb_build_object(
     'source', source, 'rules', rules, 'valuation', valuation, 'hash', rating.seal_of(portfolio, version),
-    'provenance', to_jsonb(v) - '{source,rules,valuation,needs_checks,needs_second_person}'::text[]
+    'provenance', to_jsonb(v) - '{source,rules,valuation,needs_second_person}'::text[]
         || jsonb_build_object(
             'database', current_database(), 'exported_at', now(), 'exported_by', rating.actor(),
             'loads', array(

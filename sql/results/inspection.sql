@@ -15,7 +15,8 @@ select portfolio from bi.portfolio;
 
 -- name: standing
 select p.portfolio, p.removed_at is not null as is_removed, book.has_rows,
-       p.waiting_checks is not null as has_waiting_checks, p.live_version,
+       p.waiting_checks is not null or p.has_waiting_file or p.waiting_lookups <> '{}' as is_waiting,
+       p.live_version,
        coalesce(scored.version = p.live_version and scored.run_id > book.run_id, false) as is_scored,
        (select count(*) from bi.alert a
         where a.portfolio = p.portfolio and a.version = p.live_version) as alerts,
@@ -33,9 +34,7 @@ cross join lateral (
            max(run_id) filter (where stored + superseded > 0 or reverts is not null) as run_id
     from bi.load l where l.portfolio = p.portfolio) book
 left join lateral (
-    select version, run_id from bi.job_run r
-    where r.portfolio = p.portfolio and job = 'score' and status = 'succeeded'
-    order by run_id desc limit 1) scored on true
+    select version, run_id from bi.policy_score s where s.portfolio = p.portfolio limit 1) scored on true
 left join lateral (
     select version, effective_from from bi.version v
     where v.portfolio = p.portfolio and status = 'candidate' and approved_at is not null

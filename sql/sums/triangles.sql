@@ -4,9 +4,20 @@ select coverage, year, {size} - width_bucket(loss_date, {edges}) as lost,
        {size} - width_bucket(day, {edges}) as known,
        round(({last} - day) / {month})::int as step,
        sum(claims)::float8 as claim_count, sum(amount)::float8 as claim_amount,
-       sum(sized)::float8 as sized
+       sum(sized)::float8 as sized, coalesce(sum(amount) filter (where cost > {shock}), 0)::float8 as shock
 from ({events}) events
 group by 1, 2, 3, 4, 5;
+
+-- name: yearly_largest
+-- By coverage, the cost that one claim a year exceeds.
+select coverage, cost::float8 from (
+    select coverage, cost, row_number() over (partition by coverage order by cost desc) as rank,
+           max(year) over own - min(year) over own + 1 as years
+    from (select coverage, max(year) as year, {cost} as cost from {claims} c group by coverage, {claim}) claims
+    where cost > 0
+    window own as (partition by coverage)
+) ranked
+where rank = years + 1;
 
 -- name: in_scope
 (select * from {claims} c where not exists (
@@ -22,17 +33,17 @@ from {claims} c where amount <> 0;
 
 -- name: reports
 select coverage, year, loss_date, report_date as day, 1 as claims, amount,
-       (amount > 0)::int as sized
+       (amount > 0)::int as sized, amount as cost
 from {claims} c;
 
 -- name: transactions
 -- A claim counts from its report or, without that, its first transaction. As in `book.claims`, the
 -- latest transaction says when the loss was. It is `sized` while its total is above zero.
-select coverage, year, loss_date, day, claims, amount, sized
+select coverage, year, loss_date, day, claims, amount, sized, cost
 from (
     select coverage, first_value(year) over latest as year,
            first_value(loss_date) over latest as loss_date, transaction_date, {moved} as moved,
-           {total} as total,
+           {total} as total, {cost} over whole as cost,
            case when row_number() over latest = 1
                 then coalesce(report_date, min(transaction_date) over whole) end as reported
     from {claims} c

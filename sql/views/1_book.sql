@@ -12,9 +12,13 @@ select
         as live_version,  -- The live version, if there is one.
     nullif(checks, 'null') as checks,  -- The `[checks]` in force, other than defaults.
     nullif(proposed_checks, checks)
-        as waiting_checks,  -- Those that wait for an approver; JSON's null if they are to go.
+        as waiting_checks,  -- Those of its file, where they are looser and wait for an approver.
     is_accepted,  -- Whether an approver has applied or accepted its file, as it now is.
-    removed_at  -- When it was removed, if it has been.
+    removed_at,  -- When it was removed, if it has been.
+    waiting_source is not null
+        as has_waiting_file,  -- Whether its last file would move approved prices, and waits for an approver.
+    array(select lookup from rating.waiting_lookup w where w.portfolio = p.portfolio order by 1)
+        as waiting_lookups  -- The lookups whose changed values wait for an approver.
 from rating.portfolio p;
 
 -- The book's totals by coverage and year, as it now stands.
@@ -39,7 +43,7 @@ select
     portfolio,
     load_id,  -- The load's number.
     run_id,
-    kind,  -- `exposures`, `claims`, `triangle` or `lookup`.
+    kind,  -- `exposures`, `claims`, `triangle`, `lookup`, or `proposal` for a lookup that had to wait for an approver.
     origin,  -- The file or the query.
     digest,  -- SHA-256 of the unpacked content.
     loaded_at,  -- When it was loaded.

@@ -259,13 +259,37 @@ select
     risk_id,  -- The vehicle, building or member within the policy, where the book names them.
     coalesce(charged, premium * exposure) as charged  -- The money for the row's term, after the minimum and rounding.
 from book.score s join rating.edition e using (portfolio, edition)
-where is_kept;
+where is_kept and not is_preview;
 
 -- The published scores: one row for each exposure row of the year that was scored.
 create or replace view bi.policy_score as
 select portfolio, version, policy_id, coverage, year, exposure, frequency, severity, pure_premium,
        score, decision, reason, premium, start_date, load_id, run_id, risk_id, charged
 from bi.policy_score_history where is_current;
+
+-- The last scores that were asked of a version which was not live. They price nobody.
+create or replace view bi.policy_score_preview as
+select
+    s.portfolio,
+    version,
+    policy_id,
+    coverage,
+    s.year,
+    exposure,
+    frequency,
+    severity,
+    pure_premium,
+    score,  -- The underwriting score, from 0 for the worst risks to 100.
+    decision,  -- `accept`, `refer` or `decline`.
+    reason,  -- Why, and the factors that drove it.
+    premium,  -- The indicated premium per unit of exposure, with its expenses or its loading.
+    start_date,  -- The row's start, in a dated book.
+    load_id,  -- The last load that the scores reflect.
+    run_id,
+    risk_id,  -- The vehicle, building or member within the policy, where the book names them.
+    charged  -- The money for the row's term, after the minimum and rounding.
+from book.score s join rating.edition e using (portfolio, edition)
+where is_kept and is_preview and (portfolio, version) in (select portfolio, version from rating.shown_version);
 
 -- The rate tables in force on a day, base rates included.
 create or replace function bi.rates_on(portfolio text, day date)

@@ -46,13 +46,14 @@ select
     claims,  -- Those reported.
     earned_premium,  -- As it was loaded.
     on_level,  -- What brings that to today's rates.
-    premium_trend,  -- What takes it on to the period that is priced.
+    premium_trend,  -- What takes it on to the mix of the policies in force or, if that is stated, by the premium trend.
     premium,  -- The projected premium at today's rates.
     ultimate,  -- Its losses: developed, indexed and capped, with the large-loss load.
     loss_trend,  -- What takes them to the period that is priced.
     losses,  -- The projected losses, with claims handling.
     losses / nullif(premium, 0) as loss_ratio,  -- Projected losses over projected premium.
-    weight  -- Its share of the loss ratio or, without premiums, of the pure premium.
+    weight,  -- Its share of the loss ratio or, without premiums, of the pure premium.
+    mix  -- Its average risk's expected cost over that of the policies in force; 1 where the mix is not restated.
 from rating.indication_year;
 
 -- The years behind each version's indication.
@@ -92,6 +93,25 @@ select
     uncapped,  -- What the same risk would be charged with no expiring premium.
     score  -- The underwriting score, from 0 for the worst risks to 100.
 from book.renewal
-where (portfolio, version) in (
-    select portfolio, version from rating.version join rating.portfolio using (portfolio)
-    where status <> 'rejected' and removed_at is null);
+where not is_preview and (portfolio, version) in (select portfolio, version from rating.shown_version);
+
+-- The last renewals that were asked of a version which is not the one in force for them. They price nobody.
+create or replace view bi.renewal_preview as
+select
+    portfolio,
+    version,
+    policy_id,
+    coverage,
+    start_date,  -- The renewal date.
+    expiring,  -- The expiring premium, for a whole term.
+    premium,  -- The indicated premium per unit of exposure, a year older and with the latest history.
+    charged,  -- The money for the term, after the minimum, the cap and rounding.
+    decision,  -- `accept`, `refer` or `decline`.
+    reason,  -- Why, and the factors that drove it.
+    risk_id,  -- The vehicle, building or member within the policy, where the book names them.
+    exposure,  -- That of the next term.
+    pure_premium,
+    uncapped,  -- What the same risk would be charged with no expiring premium.
+    score  -- The underwriting score, from 0 for the worst risks to 100.
+from book.renewal
+where is_preview and (portfolio, version) in (select portfolio, version from rating.shown_version);

@@ -216,3 +216,17 @@ def test_an_upgrade_that_a_reader_holds_up_lets_other_readers_by_and_names_it(fr
             assert fresh.execute("select count(*) from bi.version") == [(7,)]
         assert f"(process {reader.info.backend_pid})" in upgrading.result()
     fresh("db", "upgrade")
+
+
+def test_a_search_path_with_our_schemas_spoils_no_backup_new_or_old(rating, fresh):
+    name = rating.value("select current_database()")
+    rating.execute(f"alter database {name} set search_path = bi, rating, book, public")
+    rating.refit(MOTOR, ROWS)
+    rating.go_live()
+    rating("db", "backup", "new.zip")
+    with zipfile.ZipFile("new.zip") as new, zipfile.ZipFile("old.zip", "w") as old:
+        assert b"table book.score attach" in new.read("backup.json")
+        for member in new.namelist():
+            old.writestr(member, new.read(member).replace(b"book.score attach", b"score attach"))
+    fresh("db", "restore", "old.zip")
+    assert views(fresh.url) == views(rating.url)

@@ -212,13 +212,14 @@ def test_an_operator_cannot_bring_rates_forward_by_another_time_zone(rating, ope
     assert statuses(rating) == ["candidate"]
 
 
-def test_a_rejected_version_is_never_published_and_its_scores_are_withdrawn(rating):
+def test_a_rejected_version_is_never_published_and_its_preview_is_withdrawn(rating):
     rating.refit(MOTOR, ROWS)
     rating.go_live()
     rating("run", "refit", "book")
     rating("run", "score", "book", "--version", 2)
-    assert "its scores are withdrawn" in rating("reject", "book", 2, "--reason", "no").err
-    assert rating.value("select count(*) from bi.policy_score") == 0
+    assert rating.value("select count(*) from bi.policy_score_preview") == 500
+    rating("reject", "book", 2, "--reason", "no")
+    assert rating.value("select count(*) from bi.policy_score_preview") == 0
     assert "is rejected" in rating.refused("run", "score", "book", "--version", 2)
     rating("run", "nightly", "book")
     assert rating.execute("select version, count(*) from bi.policy_score group by 1") == [(1, 500)]
@@ -261,7 +262,8 @@ def test_verify_shows_any_edit_of_the_scores_or_the_loaded_rows(
 ):
     rating.refit(MOTOR, ROWS)
     rating.go_live()
-    switch(*kinds).execute(edit)
+    run = "rating.open_run('book', 'score', '{}', 'sql', '', null, null)"
+    switch(*kinds).execute(f"select set_config('rating.run', {run}::text, false); {edit}")
     assert finding in rating.refused("verify", "book")
     if finding.startswith("scores"):
         rating("run", "score", "book")

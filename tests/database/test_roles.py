@@ -59,14 +59,17 @@ READING = "schema_revision quote rates_on schedulers"
 WORKING = f"""{READING}
     activate_due actor checksum_of close_run excess_of is_approver is_mine is_zone login mark_dead
     next_edition open_run seal_of served set_schedule start_run today total_of version_on zone_of
+    follow_roles priced_columns repriced
 """
 CALLS = {
     "reader": READING,
-    "approver": f"{WORKING} accept approve reject rollback erase remove purge purge_everything",
+    "approver": f"""{WORKING}
+        accept approve reject rollback erase remove purge purge_everything forget_statistics
+    """,
     "operator": f"""{WORKING}
         apply enqueue cancel pause resume claim_run claim_slot requeue_cut new_version write_rates
         create_rows drop_rows adopt_stage add_column index_rows analyze_rows forget_rows is_open
-        prepare_edition publish expire_editions drop_leftovers
+        prepare_edition publish expire_editions drop_leftovers catch_up
     """,
 }
 TRIES = {

@@ -60,6 +60,35 @@ def test_each_method_gives_what_the_package_gives(rating, keys, theirs):
     np.testing.assert_allclose(ultimates(rating).claim_amount, right, rtol=1e-4)
 
 
+@pytest.mark.parametrize("age", [48, 108, 120])
+def test_a_selection_changes_no_other_factor_of_taylor_and_ashes(rating, age):
+    triangle = taylor_and_ashe()
+    wide = triangle.pivot(index="year", columns="age", values="claim_amount")
+    links = {a: wide[a + 12].sum() / wide[a][wide[a + 12].notna()].sum() for a in wide.columns[:-1]}
+    links = pd.Series(links | {120: 1.0, age: 1.03})
+    develop(rating, triangle, f"by_age = {{ {age} = 1.03 }}")
+    factors = rating.frame("show", "book", "--table", "development")
+    np.testing.assert_allclose(factors.selected, links, rtol=1e-9)
+    reserve = rating.value("select sum(ultimate - reported) from bi.ultimate")
+    assert age != 120 or reserve == pytest.approx(1.03 * 53_038_946 - 34_358_090, abs=1)
+
+
+@pytest.mark.parametrize("measure", ["claim_amount", "claim_count"])
+def test_a_late_selection_is_for_the_triangle_that_the_price_rests_on(rating, measure):
+    growth = [1000, 2000, 2500, 2750, 2805]
+    triangle = cells({2020 + n: growth[: 5 - n] for n in range(5)})
+    mapped = {"claim_count": "n"} | {measure: "total"}
+    keys = "".join(f'exposures.{key} = "{column}"\n' for key, column in mapped.items())
+    rating.apply(f"{BARE}{keys}development = {{ tail = 1, by_age = {{ 48 = 1.05 }} }}")
+    rating.load({"year": range(2020, 2025), "n": 20, "total": growth[::-1]})
+    rating.load(triangle.rename(columns={"claim_amount": measure}), table="triangle")
+    rating("run", "develop", "book")
+    factors = rating.frame("show", "book", "--table", "development")
+    assert set(factors.measure) == {measure}
+    assert list(factors.selected) == pytest.approx([2, 1.25, 1.1, 1.05, 1])
+    assert (ultimates(rating)[measure] - growth[::-1]).sum() == pytest.approx(3300)
+
+
 def test_selected_links_replace_their_own_and_may_run_past_the_triangle(rating):
     triangle = cells({2021: [100, 150, 165], 2022: [100, 150], 2023: [100]})
     develop(rating, triangle, "by_age = { 12 = 2, 36 = 1.02 }")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.books import MOTOR, SEVERITY, motor, portfolio
+from tests.books import GROUPED, MOTOR, SEVERITY, grouped, motor, portfolio
 from tests.command_line import write
 from tests.premiums import (
     APPENDIX_A,
@@ -41,6 +41,8 @@ profit = 0.05
 [indication]
 complement = 585.75
 """
+# The years' premiums stay as they are, and are not restated to the mix in force.
+TEXTBOOK = "[indication]\npremium_trend = 0\n"
 
 
 def at_cost(pure_premium, capital=0):
@@ -48,10 +50,9 @@ def at_cost(pure_premium, capital=0):
 
 
 def scores(rating, version):
-    rating("run", "score", "book", "--version", version)
-    return rating.sql("select * from bi.policy_score").assign(
-        raised=lambda s: s.exposure * s.premium
-    )
+    is_preview = "preview" in rating("run", "score", "book", "--version", version).out
+    found = rating.sql(f"select * from bi.policy_score{'_preview' * is_preview}")
+    return found.assign(raised=found.exposure * found.premium)
 
 
 def test_appendix_a_by_the_loss_ratio(rating):
@@ -107,8 +108,8 @@ def test_expenses_alone_price_each_risk_at_cost_on_every_path(rating):
     assert scores(rating, 1).raised.sum() == pytest.approx(before.raised.sum(), rel=1e-12)
     found, latest = indication(rating), ROWS[ROWS.year == 2023]
     needed = 1.1 * ROWS.paid.sum() + 25 * ROWS.exposure.sum()
-    assert found.indicated_change == pytest.approx(needed / 0.8 / ROWS.premium.sum() - 1)
-    assert found.selected_change == pytest.approx(before.raised.sum() / latest.premium.sum() - 1)
+    change = before.raised.sum() / latest.premium.sum() - 1
+    assert (found.indicated_change, found.selected_change) == pytest.approx((change, change))
 
     quoted = rating.quote(latest.head(1), "--version", 1).iloc[0]
     lines = rating.frame("explain", "book", "P00000", "--version", 1).set_index("factor").value
@@ -127,7 +128,7 @@ def test_a_selected_change_moves_the_book_from_the_live_rates_and_only_once(rati
     rating("approve", "book", 1, "--reason", "first")
     live = scores(rating, 1).raised.sum()
 
-    rating.apply(portfolio(["area"], more=SEVERITY + EXPENSES + "[indication]\nselected = 0.07"))
+    rating.apply(portfolio(["area"], more=f"{SEVERITY}{EXPENSES}{TEXTBOOK}selected = 0.07"))
     assert "(selected +7.0%)" in rating("run", "annual", "book").out
     found = indication(rating)
     # The live rates meet these losses and expenses, whatever premium the rows were loaded with.
@@ -146,7 +147,7 @@ def test_a_selected_change_moves_the_book_from_the_live_rates_and_only_once(rati
 
 def test_coverages_have_their_own_expenses_credibility_and_selections(rating):
     keys = "[expenses]\nvariable = 0.2\nfixed = { own = 30 }\n"
-    keys += "[indication]\nrate_changes = []\nselected = { own = 0.1 }\ncomplement = 0.02"
+    keys += TEXTBOOK + "rate_changes = []\nselected = { own = 0.1 }\ncomplement = 0.02"
     indicate(rating, COVERED + keys, TWO)
     glass, own = (TWO[TWO.cover == name] for name in ("glass", "own"))
     z, alone = (glass.claims.sum() / 1082) ** 0.5, glass.paid.sum() / 0.8 / glass.premium.sum() - 1
@@ -172,7 +173,7 @@ def test_coverages_have_their_own_expenses_credibility_and_selections(rating):
 
 
 def test_weights_are_of_the_latest_years_loss_ratios(rating):
-    keys = "[off_balance]\ntarget_loss_ratio = 0.65\n[indication]\nweights = [1, 3]"
+    keys = f"[off_balance]\ntarget_loss_ratio = 0.65\n{TEXTBOOK}weights = [1, 3]"
     indicate(rating, MOTOR + keys)
     years = ROWS.groupby("year")[["paid", "premium"]].sum()
     ratio = (years.paid / years.premium) @ [0, 0.25, 0.75]
@@ -195,7 +196,7 @@ def test_dated_rows_come_to_todays_rates_by_the_day_that_each_began(rating):
     rows["premium"] = np.where(rows.year == 2021, 400, 480)
     text = MOTOR.replace('year = "year"', 'start_date = "start"\nend_date = "end"')
     changes = "[{ date = 2022-11-01, change = 0.2 }, { date = 2024-06-01, change = -0.05 }]"
-    indicate(rating, f"{text}{EXPENSES}[indication]\nrate_changes = {changes}", rows)
+    indicate(rating, f"{text}{EXPENSES}{TEXTBOOK}rate_changes = {changes}", rows)
     years = rating.frame("show", "book", "--table", "indication-years")
     np.testing.assert_allclose(years.on_level, [1.14, 0.95, 0.95])
     change = indication(rating).indicated_change
@@ -203,14 +204,15 @@ def test_dated_rows_come_to_todays_rates_by_the_day_that_each_began(rating):
     assert scores(rating, 1).premium.mean() == pytest.approx(456 * (1 + change))
 
 
-def test_a_change_of_rates_that_is_not_listed_fails_the_check(rating):
+def test_a_change_of_rates_that_is_not_listed_matters_only_to_the_textbook_exhibit(rating):
     rows = ROWS.assign(premium=ROWS.premium * np.where(ROWS.year == 2023, 1.3, 1))
     text = f"{MOTOR}{EXPENSES}[indication]\n"
-    assert "out of line with the others'" in indicate(rating, text, rows).err
+    assert "out of line with the others'" in indicate(rating, MOTOR + EXPENSES + TEXTBOOK, rows).err
     assert rating.check("indication").outcome == "failed"
     for remedy in (
+        "",
         'latest_premium = "earned"',
-        "policy_years = true\nrate_changes.2023-01-01 = 0.3",
+        "premium_trend = 0\npolicy_years = true\nrate_changes.2023-01-01 = 0.3",
     ):
         rating.apply(text + remedy)
         rating("run", "indicate", "book")
@@ -340,3 +342,51 @@ def test_what_the_book_cannot_answer_is_refused(rating):
     }.items():
         rating.apply(MOTOR + keys)
         assert message in rating.refused("run", "indicate", "book")
+
+
+@pytest.mark.parametrize("selected", ["", "selected = 0.1"])
+def test_the_change_is_for_the_policies_in_force_after_their_mix_has_moved(rating, selected):
+    # Both classes pay 275. One costs 200, and the other, which is new, 300.
+    rows = grouped(
+        range(2020, 2024),
+        broker=lambda _: (9000, 0.2, 1000),
+        web=lambda year: (6000 * (year == 2023), 0.3, 1000),
+    )
+    text = GROUPED.replace("[exposures]", '[exposures]\npremium = "premium"')
+    keys = f"[expenses]\nfixed = 20\nvariable = 0.2\n[indication]\nrate_changes = []\n{selected}"
+    indicate(rating, text + keys, rows.assign(premium=275 * rows.policies))
+    change = (0.6 * 275 + 0.4 * 400) / 275 - 1
+    assert indication(rating).indicated_change == pytest.approx(change)
+    premiums = rating.quote({"risk": ["broker", "web"]}, "--version", 1).premium
+    scale = 1.1 / (1 + change) if selected else 1
+    assert list(premiums) == pytest.approx([275 * scale, 400 * scale])
+    assert rating.check("indication").outcome == "passed"
+
+
+def test_a_selection_that_another_database_has_made_is_stale_here(rating):
+    indicate(rating, f"{MOTOR}{EXPENSES}[indication]\nselected = 0.07")
+    rating("export", "book", "--format", "json", "--output", "theirs.json")
+    rating("import", "book", "theirs.json")
+    rating("approve", "book", 2, "--reason", "from the test database")
+    rating("run", "annual", "book")
+    assert "version 2 has made that change already" in rating.check("indication").detail
+
+
+def test_in_april_the_policies_in_force_are_those_of_the_last_twelve_months(rating):
+    starts = pd.Series(pd.date_range("2021-01-01", "2024-04-01", freq="MS"))
+    rows = pd.concat(
+        [
+            pd.DataFrame({"start": starts, "risk": "broker", "policies": 1000, "rate": 0.2}),
+            pd.DataFrame({"start": starts[36:], "risk": "web", "policies": 2000, "rate": 0.3}),
+        ]
+    )
+    earned = ((pd.Timestamp("2024-05-01") - rows.start).dt.days / 365).clip(upper=1)
+    rows = rows.assign(end=rows.start + pd.DateOffset(years=1), premium=200 * rows.policies)
+    rows = rows.assign(claims=(rows.policies * rows.rate * earned).round())
+    keys = 'start_date = "start"\nend_date = "end"\npremium = "premium"'
+    rating.apply(GROUPED.replace('year = "year"', keys) + "[expenses]\n[indication]")
+    rating.load(rows.assign(paid=1000 * rows.claims), "--valued-on", "2024-04-30")
+    for job in ("refit", "off-balance", "indicate"):
+        rating("run", job, "book")
+    change = (12_000 * 200 + 8000 * 300) / (20_000 * 200) - 1
+    assert indication(rating).indicated_change == pytest.approx(change, abs=0.005)

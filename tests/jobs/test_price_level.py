@@ -88,10 +88,7 @@ def test_a_field_mapped_to_another_column_must_be_loaded_again(rating):
 )
 def test_a_version_that_lacks_what_the_portfolio_asks_for_says_so(rating, section, lack):
     rating.refit(portfolio(more=SEVERITY + section), motor(500))
-    rating("run", "refit", "book")
-    assert lack in rating("approve", "book", 1, "--reason", "unchecked").err
-    rating.apply(portfolio(more=f"{SEVERITY}{section}\n[checks]"))
-    assert "complete" in rating.refused("approve", "book", 2, "--reason", "checked")
+    assert f"complete ({lack}" in rating.refused("approve", "book", 1, "--reason", "checked")
 
 
 def test_a_stray_year_does_not_displace_the_published_scores(rating):

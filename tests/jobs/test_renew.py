@@ -62,7 +62,7 @@ def live(rating, text, rows, *options):
     rating.apply(text)
     rating.load(rows, *options)
     tariff(rating)
-    rating("approve", "book", 1, "--reason", "for a test")
+    rating("approve", "book", 1, "--reason", "for a test", "--force")
 
 
 def test_the_minimum_is_pro_rata_and_rounding_keeps_above_it(rating):
@@ -110,7 +110,7 @@ def test_a_renewal_is_a_year_older_with_its_latest_history_and_capped(rating):
     assert list(lines["expiring":"charged"]) == pytest.approx([401, 360.9, 361, 361])
     assert "not in force" in rating.refused("explain", "book", "lapsed", "--renewal")
 
-    rating.apply(YEARLY.replace("[30] }", "[30], ages = false }"))
+    rating.revise(YEARLY.replace("[30] }", "[30], ages = false }"))
     rating("run", "renew", "book")
     assert renewals(rating, "premium")[0] == ("P0", 300)
 
@@ -118,7 +118,7 @@ def test_a_renewal_is_a_year_older_with_its_latest_history_and_capped(rating):
 def test_an_age_that_one_year_cannot_show_is_warned_of(rating):
     live(rating, YEARLY, yearly(("P0", 2023, 29, 1, 210, 0)))
     assert "age may be an age" in rating("run", "renew", "book").err
-    rating.apply(YEARLY.replace("[30] }", "[30], ages = true }"))
+    rating.revise(YEARLY.replace("[30] }", "[30], ages = true }"))
     assert "may be" not in rating("run", "renew", "book").err
     assert renewals(rating, "charged") == [("P0", 200)]
 
@@ -162,7 +162,9 @@ def test_each_renewal_has_the_version_of_its_day_and_the_night_keeps_up(rating, 
         rates = f"model,factor,level,relativity\ncost,(Intercept),,{base}\n(plan),loading,all,2"
         rating("import", "book", write(rates, "rates.csv"))
         day = date.today() + timedelta(start)
-        rating("approve", "book", number, "--reason", "for a test", "--effective-from", day)
+        rating(
+            "approve", "book", number, "--reason", "for a test", "--effective-from", day, "--force"
+        )
     assert "renewed 3 rows with version 1 and 2" in rating("run", "nightly", "book").out
     expected = [("gone", 2, 210), ("later", 2, 210), ("soon", 1, 200)]
     assert renewals(rating, "version", "charged") == expected
@@ -188,7 +190,7 @@ def test_without_premiums_the_version_before_gives_the_expiring_one(rating):
     live(rating, text + CAPS, yearly(("P0", 2023, 29, 1, 0, 0), ("P1", 2023, 40, 0.5, 0, 0)))
     assert "2 renewals have no expiring premium" in rating("run", "renew", "book").err
     tariff(rating, 120)
-    rating("approve", "book", 2, "--reason", "for a test")
+    rating("approve", "book", 2, "--reason", "for a test", "--force")
     rating("run", "renew", "book")
     found = renewals(rating, "expiring", "uncapped", "charged")
     assert found == [("P0", 300, 240, 270), ("P1", 200, 240, 230)]
@@ -198,6 +200,7 @@ def test_on_a_simulated_book_the_renewals_add_up_to_the_selected_change(rating):
     files = ("--output", "book.csv", "--claims", "claims.csv")
     rating("simulate", "motor", "--dated", "--policies", 3000, "--valued-on", "2024-09-30", *files)
     keys = "[indication]\nselected = 0.05\n" + CAPS + "minimum = 100\nround = 0.01\n"
+    keys += 'make_up = "selected"'
     text = (ROOT / "examples/motor_dated.toml").read_text("utf-8")
     rating.apply(f"{text}\n{keys}".replace('"motor_dated"', '"book"', 1))
     rating("load", "book", "--exposures", "book.csv", "--claims", "claims.csv")
@@ -205,7 +208,7 @@ def test_on_a_simulated_book_the_renewals_add_up_to_the_selected_change(rating):
         rating("run", job, "book")
     assert "+5.0% on the expiring premium" in rating("run", "renew", "book", "--version", 1).out
 
-    found, rows = rating.sql("select * from bi.renewal"), pd.read_csv("book.csv")
+    found, rows = rating.sql("select * from bi.renewal_preview"), pd.read_csv("book.csv")
     in_force = rows[rows.end_date >= "2024-09-30"].drop_duplicates("policy_id", keep="last")
     assert sorted(found.policy_id.astype(int)) == sorted(in_force.policy_id)
     assert found.charged.sum() / found.expiring.sum() == pytest.approx(1.05, abs=1e-5)
@@ -217,9 +220,9 @@ def test_on_a_simulated_book_the_renewals_add_up_to_the_selected_change(rating):
 
 def test_a_minimum_and_caps_are_made_up_within_each_coverage(rating):
     keys = CAPS.replace("0.15", "0.5").replace("0.1\n", "0.5\n") + "minimum = { own = 280 }"
-    indicate(rating, COVERED + EXPENSES + keys, TWO)
+    indicate(rating, f'{COVERED}{EXPENSES}{keys}\nmake_up = "limits"', TWO)
     rating("run", "renew", "book", "--version", 1)
-    for coverage, own in rating.sql("select * from bi.renewal").groupby("coverage"):
+    for coverage, own in rating.sql("select * from bi.renewal_preview").groupby("coverage"):
         assert (own.charged != own.uncapped).any()
         assert own.charged.sum() == pytest.approx(own.premium.sum(), rel=1e-6)
         assert own.uncapped.sum() == pytest.approx(own.premium.sum(), rel=1e-6)
@@ -231,7 +234,8 @@ def test_a_minimum_and_caps_are_made_up_within_each_coverage(rating):
 
 
 def test_what_cannot_be_made_up_is_shown(rating):
-    ran = indicate(rating, f"{MOTOR}{EXPENSES}[indication]\nselected = 0.25\n{CAPS}")
+    keys = f'[indication]\nselected = 0.25\n{CAPS}make_up = "selected"'
+    ran = indicate(rating, MOTOR + EXPENSES + keys)
     policies = ROWS.id.nunique()
     assert f"a shortfall of {400 * policies * 0.1:,.0f}" in ran.err
     found = indication(rating)
@@ -299,7 +303,7 @@ def test_renewals_that_no_cap_holds_are_judged_against_the_live_rates(rating):
 def test_rates_that_were_rolled_back_are_nobodys_expiring_premium(rating):
     live(rating, YEARLY.replace('premium = "premium"', "") + CAPS, yearly(("P", 2023, 40, 1, 0, 0)))
     tariff(rating, 1000)
-    rating("approve", "book", 2, "--reason", "a slip")
+    rating("approve", "book", 2, "--reason", "a slip", "--force")
     rating("rollback", "book", "--reason", "a slip")
     rating("run", "renew", "book")
     assert renewals(rating, "charged") == [("P", 200)]
@@ -338,6 +342,33 @@ def test_short_terms_gain_a_year_on_the_anniversary(rating):
     text = DATED.replace('"born", type = "age"', '"age", ages = true')
     live(rating, text, rows, "--valued-on", "2023-12-31")
     assert "set review.term_months" in rating("run", "renew", "book").err
-    rating.apply(text + "[review]\nterm_months = 6")
+    rating.revise(text + "[review]\nterm_months = 6")
     rating("run", "renew", "book")
     assert renewals(rating, "expiring", "premium") == [("first", 150, 300), ("second", 150, 200)]
+
+
+def test_no_renewal_pays_for_anothers_cap_unless_that_is_chosen_and_allowed(rating):
+    text = f"{MOTOR}{EXPENSES}[indication]\nrate_changes = []\n[premium]\nmax_increase = 0.05\n"
+
+    def renewed(keys):
+        rating.apply(text + keys)
+        rating("run", "indicate", "book")
+        rating("run", "renew", "book", "--version", 1)
+        return rating.sql("select * from bi.renewal_preview").set_index("policy_id")
+
+    indicate(rating, text)
+    found, latest = renewed(""), ROWS[ROWS.year == 2023]
+    new_business = rating.quote(latest.assign(age=latest.age + 1, exposure=1), "--version", 1)
+    right = new_business.set_index("policy_id").charged
+    np.testing.assert_allclose(found.charged[right.index], right.clip(upper=420))
+    assert indication(rating).shortfall == pytest.approx((right - 420).clip(lower=0).sum())
+    assert rating.check("renewal_parity").outcome == "passed"
+
+    found = renewed('make_up = "limits"')
+    assert found.charged.sum() == pytest.approx(right.sum(), rel=1e-6)
+    assert rating.check("renewal_parity").outcome == "skipped"
+    loading = (found.charged / right).max() - 1
+    for keys in ('make_up = "limits"\n[checks]\nrenewal_parity = true', ""):
+        rating.apply(text + keys)
+        failed = rating.check("renewal_parity")
+        assert (failed.outcome, failed.value) == ("failed", pytest.approx(loading))

@@ -68,8 +68,9 @@ def test_under_the_owners_login_a_second_person_is_a_second_name(switch, monkeyp
 
 
 def test_versions_take_effect_on_their_dates_and_can_be_rolled_back_and_retraced(rating):
+    unchecked = MOTOR + "[checks]\nbalance = false\nholdout = false\ndislocation = false"
     for scale in (1, 2, 3, 4):
-        rating.refit(MOTOR, ROWS.assign(paid=scale * ROWS.paid))
+        rating.refit(unchecked, ROWS.assign(paid=scale * ROWS.paid))
     rating("approve", "book", 1, "--reason", "in use since then", "--effective-from", "2020-01-01")
     assert "cannot start on 2021" in rating.refused(
         "approve", "book", 2, "--reason", "x", "--effective-from", "2021-01-01"

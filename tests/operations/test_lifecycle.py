@@ -219,7 +219,8 @@ def test_erasing_reaches_file_names_and_lookups_that_are_gone_and_names_a_lookal
     rating("run", "refit", "book")
     rating.go_live()
     rating("load", "book", "--exposures", write(ROWS[ROWS.id == "P00007"], "fix_P00007.csv"))
-    assert "the lookup people, which the portfolio no longer" in rating.apply(MOTOR).err
+    rating.apply(MOTOR)
+    assert "the lookup people, which the portfolio no longer" in rating("run", "score", "book").err
     rating.load(ROWS.head(1).assign(id="p00007"))
     assert "the book also has p00007" in rating("erase", "book", "P00007", "--reason", "asked").err
     rating("erase", "book", "p00007", "--reason", "asked")

@@ -51,15 +51,16 @@ def test_old_versions_retrace_after_a_lookup_changes_and_after_its_revert(rating
     rating.load(ROWS)
     rating("run", "refit", "book")
     rating.go_live()
-    warned = look_up(rating, PLACES.replace("\n100,city", "\n100,land")).err
-    assert "1 rows take new values" in warned
+    look_up(rating, PLACES.replace("\n100,city", "\n100,land"))
+    rating("accept", "book", "--reason", "rezoned")
     rating("run", "nightly", "book")
     assert scores(rating) == pytest.approx([0.1, 0.1, 0.3, 0.1])
     assert rating.frame("explain", "book", "d", "--as-of", 2).level.tolist().count("city") == 1
     rating("run", "refit", "book")
     assert frequencies(rating, 2, postcode=["100", "0100"]) == pytest.approx([0.4 / 3, 0.4])
 
-    rating("revert", "book", 3)
+    assert "by load 5; revert that first" in rating.refused("revert", "book", 3)
+    rating("revert", "book", 5)
     rating("run", "nightly", "book")
     assert scores(rating) == pytest.approx([0.1, 0.1, 0.3, 0.3])
     for version in (1, 2):
@@ -122,8 +123,7 @@ def test_a_changed_key_needs_the_table_again_and_is_told_while_rates_are_live(ra
     rating.load(ROWS)
     rating("run", "refit", "book")
     rating.go_live()
-    warned = rating.apply(TEXT + 'lookups.places.own_key = "unused"').err
-    assert "the key of the lookup places" in warned
+    assert "lookups.places" in rating.revise(TEXT + 'lookups.places.own_key = "unused"').out
     assert "a lookup that has it" in rating.refused("run", "refit", "book")
 
 

@@ -117,7 +117,7 @@ def test_history_that_is_not_all_reported_is_looked_up_alike(rating, method):
 def test_yearly_history_is_looked_up_alike(rating, text):
     rows = unequal_book(600).sample(frac=0.9, random_state=1)
     rating.refit(text + "\n[development]\nby_age.12 = 1.3", rows)
-    rating("approve", "book", 1, "--reason", "for a test")
+    rating("approve", "book", 1, "--reason", "for a test", "--force")
     ids = sorted(set(rows.id))[:25]
     applicants = [{"id": x, "area": "east", "year": y} for x in ids for y in (None, 2022, 2026)]
     assert assert_quoted_alike(rating, applicants).frequency.nunique() > 5
@@ -243,10 +243,76 @@ def test_a_stated_end_of_terms_overrules_the_books_own(rating):
     )
 
 
-def test_an_optional_column_that_is_nearly_named_is_told(rating):
+@pytest.mark.parametrize("name", ["Car Years", "exposure"])
+def test_an_optional_column_under_another_name_is_refused(rating, name):
     text = MOTOR.replace('exposure = "exposure"', 'exposure = "car_years"')
     rating.refit(text + "[off_balance]\nexpense_loading = 0.2", motor(300).assign(car_years=1))
     rating("run", "off-balance", "book")
-    risk = write("area,age,body,Car Years\neast,40,car,0.5", "applicants.csv")
-    told = rating("quote", "book", risk, "--version", 1).err
-    assert "the column 'Car Years' is not used; if it is 'car_years', name it so" in told
+    risk = {"area": "east", "age": 40, "body": "car", name: 0.5}
+    refusal = "would not be used, since the portfolio reads 'car_years'"
+    told = rating.refused("quote", "book", write([risk], "applicants.csv"), "--version", 1)
+    assert f"{name!r} {refusal}" in told
+    with pytest.raises(psycopg.errors.RaiseException, match=refusal):
+        from_sql(rating.url, [risk], "book", 1)
+
+
+DATED = """
+name = "book"
+validation.holdout = "none"
+off_balance.expense_loading = 0
+factors.size = { column = "size", bands = [30] }
+factors.age = { column = "born", type = "age", bands = [30] }
+factors.past = { history = "claim_count", bands = [1] }
+factors.job.column = "job"
+models.cost.target = "pure_premium"
+models.cost.terms = ["size", "age", "past"]
+models.cost.where.job.exclude = ["x"]
+exposures = { policy_id = "id", start_date = "from", end_date = "to", claim_count = "n" }
+"""
+TERM = {"id": "a", "from": "2027-07-01", "to": "2028-07-01", "born": "1980-01-01", "size": 40}
+TERM |= {"job": "clerk", "past": 0}
+
+
+@pytest.fixture
+def dated(rating):
+    """It charges 100 a year for the risk `TERM`."""
+    rating.apply(DATED.replace('"n" }', '"n", claim_amount = "n" }'))
+    rates = "model,factor,level,relativity\ncost,(Intercept),,100\n(plan),loading,all,1\n"
+    rates += "cost,size,<30,2\ncost,size,30+,1\ncost,age,<30,3\ncost,age,30+,1\n"
+    rates += "cost,past,0,1\ncost,past,1+,1.5\ncost,past,new,1.1"
+    rating.load([TERM | {"from": "2023-07-01", "to": "2024-07-01", "n": 0}])
+    rating("import", "book", write(rates, "rates.csv"))
+    rating.go_live()
+    return rating("export", "book", "--format", "sql").out
+
+
+def test_every_way_to_a_price_refers_a_cell_that_only_looks_right(rating, dated):
+    cells = {
+        "size": "18-70 1990-05-17 1.2.3 4e 4e+ e4 1e999 1e30 1e2e2 --4 +-4 4+ 1e2.5 .e1 4..",
+        "born": "1980-01-01x 1980-01-011 1980-13-01 1849-12-31",
+        "from": "2027-07-01/2028 2227-07-01",
+        "to": "2500-01-01 2028-07-01ish",
+        "past": "NA 1e0 0.5 -1 +1 1-2 9999999999",
+        "job": f"#REF! {'x' * 201}",
+    }
+    odd = [TERM | {name: cell} for name, each in cells.items() for cell in each.split()]
+    sound = [TERM | {"size": cell} for cell in ("+40", "40.", "4e1", "0.4E+2", "400e-1", " 40 ")]
+    sound += [TERM | {"born": "1980-01-01 00:00:00"}, TERM | {"to": "9999-12-31", "past": "0.0"}]
+    rows = pd.DataFrame([*odd, *sound], dtype=object)
+    for found in (
+        rating.quote(rows),
+        from_sql(rating.url, [*odd, *sound]),
+        on_sqlite(dated, rows),
+        on_postgresql(rating.url, dated, rows),
+    ):
+        assert list(found.decision) == ["refer"] * len(odd) + ["accept"] * len(sound)
+        assert list(found.charged.fillna(0)) == pytest.approx([0] * len(odd) + [100] * len(sound))
+
+
+def test_an_exposure_that_the_portfolio_does_not_map_is_honoured_or_refused(rating, dated):
+    terms = [TERM | {"exposure": each} for each in (1, 0.5, -0.5, None)]
+    assert list(assert_quoted_alike(rating, terms).charged) == pytest.approx([100, 50, -50, 100])
+    rows = pd.DataFrame(terms)
+    for exported in (on_sqlite(dated, rows), on_postgresql(rating.url, dated, rows)):
+        assert exported.charged.isna().all()
+        assert exported.reason.str.contains("column 'exposure'").all()

@@ -254,7 +254,7 @@ def test_a_new_mapping_that_moves_live_scores_is_told(rating):
     rows = "area,v,n\nN,10,1\nS,10,2"
     rating.refit(text + 'derived.si = "v"', rows)
     assert "no longer read" not in rating.go_live().err
-    assert "sum_insured is no longer read" in rating.apply(text + 'derived.si = "v * 1.08"').err
+    rating.revise(text + 'derived.si = "v * 1.08"')
     rating.load(rows)
     assert "sum_insured is no longer read" in rating("run", "nightly", "book").err
 

@@ -13,6 +13,8 @@ from tests.books import MOTOR, motor
 from tests.release import interface
 
 FILES = sorted(Path(__file__).parent.glob("[0-9]*/interface.jsonl"))
+# Each has its upgrade step in the changelog.
+NEW_DEFAULTS = {"premium.make_up": "minimum", "checks": None}
 
 
 def released(part):
@@ -62,6 +64,8 @@ def test_views_tables_and_sql_functions_keep_their_columns_in_order(now):
 
 def test_portfolio_keys_keep_their_defaults_and_no_new_one_is_required(now):
     keys = dict(released("keys"))
+    for key, default in NEW_DEFAULTS.items():
+        keys[key] |= {"default": default}
     for key, old in keys.items():
         assert_still_takes(now["keys"][key], old, key)
     for key, new in now["keys"].items():

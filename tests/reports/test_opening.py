@@ -13,7 +13,7 @@ RATES = "model,factor,level,relativity\nfrequency,(Intercept),,0.2\nseverity,(In
 
 def go_live_on_an_import(rating):
     rating("import", "book", write(RATES, "rates.csv"))
-    rating("approve", "book", 2, "--reason", "in use")
+    rating("approve", "book", 2, "--reason", "in use", "--force")
 
 
 def test_rows_that_were_set_aside_and_the_loads_warnings_are_told(rating):

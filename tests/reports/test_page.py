@@ -210,7 +210,7 @@ def test_a_band_within_a_wider_one_has_its_current_rate(rating):
     table = "model,factor,level,relativity\nfrequency,(Intercept),,0.2\n"
     table += "frequency,age_band,<30,3\nfrequency,age_band,30+,2"
     rating("import", "book", write(table, "rates.csv"))
-    rating("approve", "book", 2, "--reason", "in use")
+    rating("approve", "book", 2, "--reason", "in use", "--force")
     said = words(report(rating, "--version", 1))
     current = re.findall(r"age_band (?:<30|30 to <60|60\+) [\d.]+ ([\d.]+)", said)
     assert current[:3] == ["1.500", "1.000", "1.000"]

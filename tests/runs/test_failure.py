@@ -135,7 +135,7 @@ def test_a_polling_reader_never_sees_an_empty_or_mixed_set(rating):
         polling = pool.submit(poll)
         try:
             for version in (2, 3):
-                rating("approve", "book", version, "--reason", "dearer")
+                rating("approve", "book", version, "--reason", "dearer", "--force")
                 assert finish(spawn("run", "score", "book")).status == 0
                 rating("run", "score", "book")
         finally:

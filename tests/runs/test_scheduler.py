@@ -119,7 +119,7 @@ def test_queued_runs_fail_apart_are_posted_to_the_webhook_and_stop_on_sigterm(ra
 @pytest.mark.long
 def test_a_slot_whose_run_is_cut_short_is_run_again(rating, schedulers, way):
     rating.refit(MOTOR + '[schedule]\nnightly = "@yearly"', motor(300))
-    rating("approve", "book", 1, "--reason", "first")
+    rating("approve", "book", 1, "--reason", "first", "--force")
     rating.execute("update rating.schedule set owed_from = now() - interval '1 year'")
     with psycopg.connect(rating.url) as blocker:
         blocker.execute("lock rating.monitor_level")
@@ -134,7 +134,9 @@ def test_a_slot_whose_run_is_cut_short_is_run_again(rating, schedulers, way):
             assert "no scheduler is alive" in rating.refused("db", "status", "--scheduler")
     schedulers()
     wait_until(lambda: count(rating, "job = 'nightly' and status = 'succeeded'"))
-    runs = rating.sql("select * from bi.job_run where trigger <> 'manual' order by run_id")
+    runs = rating.sql(
+        "select * from bi.job_run where trigger not in ('manual', 'approval') order by run_id"
+    )
     bad = "cancelled" if way == "stopped" else "failed"
     assert runs[["job", "status"]].to_numpy().tolist() == [
         ["nightly", bad],

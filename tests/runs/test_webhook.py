@@ -114,7 +114,7 @@ def test_a_notice_that_is_refused_holds_up_no_other_and_is_tried_again(rating, h
 
 def test_a_retry_that_succeeds_is_posted_as_a_recovery_and_only_once(rating, hook, monkeypatch):
     rating.refit(MOTOR, motor(300))
-    rating("approve", "book", 1, "--reason", "first")
+    rating("approve", "book", 1, "--reason", "first", "--force")
     publish, failures = editions.publish, [True]
 
     def flaky(db, *arguments):

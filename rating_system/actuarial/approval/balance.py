@@ -8,7 +8,7 @@ from rating_system.actuarial.level import misgivings
 from rating_system.actuarial.level.bridge import Bridge
 from rating_system.actuarial.level.ledger import OUT_OF_SCOPE
 from rating_system.actuarial.level.rate_level import span
-from rating_system.actuarial.tariff.rates import ALL
+from rating_system.actuarial.tariff.rates import ALL, Tariff
 
 
 def balance(bridges: Sequence[Bridge], doubts: Sequence[Doubt], limit: float) -> Check:
@@ -60,3 +60,18 @@ def indication(gaps: Mapping[str, float | None], faults: Sequence[str], limit: f
     detail = f"{whose} is {known[name]:+.2%} on what is indicated or selected"
     advice = "; run `indicate`" if abs(known[name]) > limit else ""
     return Check.of("indication", abs(known[name]), limit, detail + advice)
+
+
+def renewal_parity(tariff: Tariff) -> Check | None:
+    """Whether a renewal can cost more than new business, other than by `max_decrease`."""
+    loadings = {at: each.renewal_make_up - 1 for at, each in tariff.chargings.items()}
+    at = max(loadings, key=loadings.__getitem__, default=ALL)
+    if (most := loadings.get(at, 0.0)) > 0:
+        whose = "renewals" if at == ALL else f"renewals of {at}"
+        detail = (
+            f"{whose} pay up to {most:.1%} more than the same risks as new business; leave "
+            "premium.make_up at its default, and run `indicate`"
+        )
+        return Check.of("renewal_parity", most, 0.0, detail)
+    detail = "no renewal pays for another's cap"
+    return Check.of("renewal_parity", 0.0, 0.0, detail) if tariff.has_caps else None

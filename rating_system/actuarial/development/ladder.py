@@ -69,7 +69,9 @@ class Ladder:
         before, after = (
             Pattern.of_links(each).shaped_like(finer) for each in (plain, plain | dict(self.by_age))
         )
-        moves = np.array([*(after.at(lag_of(age)) / before.at(lag_of(age)) for age in ages), 1.0])
+        # Up to the first selection, every age moves alike, and so no link changes.
+        lags = [lag_of(max(age, grid.start)) for age in ages]
+        moves = np.array([*(after.at(lag) / before.at(lag) for lag in lags), 1.0])
         # A selected link is for even cover, so it keeps none of the years' own timing.
         even = [
             link(age) if self.timing.is_even(k) else links[k] for k, age in enumerate(ages[:-1])
@@ -121,7 +123,7 @@ class Ladder:
 
     @property
     def _reported(self) -> Array:
-        cells = self.triangle.cells
+        cells = self.triangle.with_shocks
         return np.array(
             [cells.loc[year].iloc[at] for year, at in self.triangle.latest.items()], float
         )
@@ -247,6 +249,11 @@ class Ladder:
                 "the triangle's totals are not those of the plan's rows, so it lends only its "
                 "pattern; that is off if its risks report at another speed, or are written at "
                 "other times of year"
+            )
+        if triangle.shocks is not None and (held := triangle.shocks.max(axis=1)).any():
+            yield (
+                f"shock losses of {held.sum():,.0f}, in {', '.join(map(str, held.index[held > 0]))}"
+                ", are in the rate level and not in the age-to-age factors"
             )
         if (triangle.values < 0).any():
             yield "some totals are below zero, and give no link"

@@ -38,6 +38,8 @@ class Triangle:
     is_anothers: bool = False
     # Whether it came from a file, with other totals than the book's rows in scope have.
     is_unlike_the_book: bool = False
+    # What shock losses add to the cells. They have no say in the age-to-age factors.
+    shocks: pd.DataFrame | None = None
 
     @staticmethod
     def table(cells: pd.DataFrame, value: str) -> pd.DataFrame:
@@ -48,6 +50,10 @@ class Triangle:
         table = cells.assign(step=steps).pivot(index="year", columns="step", values=value)
         table = table.reindex(index=years, columns=range(steps.max() + 1)).astype(float)
         return table.set_axis(first + 12.0 * np.arange(table.shape[1]), axis="columns")
+
+    @property
+    def with_shocks(self) -> pd.DataFrame:
+        return self.cells if self.shocks is None else self.cells + self.shocks
 
     @property
     def ages(self) -> Array:

@@ -70,7 +70,8 @@ class Basis:
         self, whole: Mapping[int, float], capped: Mapping[int, float]
     ) -> dict[int, float]:
         """Large claims are often the last to be paid, so a growing year's own would mislead. The
-        cap is taken to leave it the same share as it does the settled years, or else the oldest."""
+        cap is taken to leave it the same share as it does the settled years, or else the oldest.
+        `whole` is without shock losses, which would move that share by chance."""
         years = sorted(year for year in whole if whole[year] > 0)
         settled = [year for year in years if not self.is_growing(year)] or years[:1]
         share = sum(capped[y] for y in settled) / (sum(whole[y] for y in settled) or 1.0)
@@ -82,8 +83,7 @@ class Basis:
         own = totals[totals["year"].map(self.holds)].set_index("year")
         whole = own["reported"] * own.index.map(self.in_all)
         capped = whole - own["excess"] * own.index.map(self.in_all)
-        kept = sum(self.capped_alike(dict(whole), dict(capped)).values())
-        return float(whole.sum() / kept) if kept > 0 else 1.0
+        return float(whole.sum() / capped.sum()) if capped.sum() > 0 else 1.0
 
     def require_prices(self, years: list[int]) -> None:
         needed = (year for year in years if self.holds(year) or year == self.priced_in)

@@ -47,8 +47,9 @@ class Judgements:
     priced_for: float | None = None
     term: float = 1.0
     premium_trend: float = 0.0
-    # The average that was written in the last year, or that year's own as it was earned.
-    latest_premium: float | Literal["earned"] | None = None
+    # What the years' premiums are brought to: that of the policies in force, the last year's own
+    # as it was earned, or an average that was written in it.
+    latest_premium: float | Literal["in_force", "earned"] | None = None
     # None for a book without claim counts.
     full_credibility: float | None = None
     complement: tuple[str, float] | None = None
@@ -59,11 +60,18 @@ class Judgements:
     earlier_complement: float | None = None
 
 
-def exhibit(level: Level, judged: Judgements, present: Present | None) -> pd.DataFrame:
-    """A year counts by its `weight` in a mean of ratios, and so by its `scale` in a total."""
+def exhibit(
+    level: Level, judged: Judgements, present: Present | None, adjustment: float
+) -> pd.DataFrame:
+    """A year counts by its `weight` in a mean of ratios, and so by its `scale` in a total.
+
+    `mix` turns its exposure into that of today's average risk. `adjustment` is what the pure
+    premium in force has beyond the level's `expected`.
+    """
     years = _chosen(level.years, judged)
     loss_trend = years["trend"] * (level.base.projection if level.base else 1.0)
     table = years[["exposure", "expected"]].assign(
+        mix=1.0,
         claims=years["claims"] / years.index.map(level.ledger.basis.counts),
         ultimate=years["actual"],
         loss_trend=loss_trend,
@@ -71,7 +79,13 @@ def exhibit(level: Level, judged: Judgements, present: Present | None) -> pd.Dat
     )
     if present:
         earned, current = (present.years[n].reindex(years.index) for n in ("earned", "current"))
-        trend = _premium_trend(years, current, judged)
+        if judged.latest_premium == "in_force":
+            book = present.in_force
+            books = years["expected"] * adjustment / book.pure_premium
+            table["mix"] = books * book.exposure / years["exposure"]
+            trend = books * book.premium / current
+        else:
+            trend = _premium_trend(years, current, judged)
         table = table.assign(
             earned_premium=earned,
             on_level=current / earned.where(earned > 0),
@@ -106,7 +120,7 @@ def _premium_trend(
     if judged.latest_premium is None:
         return spans.map(lambda span: math.pow(growth, span))
     latest, span_left = float(current.iloc[-1]), float(spans.iloc[-1])
-    if judged.latest_premium != "earned":
+    if not isinstance(judged.latest_premium, str):
         latest = judged.latest_premium * float(years["exposure"].iloc[-1])
         span_left -= judged.term / 2
     mix = years["expected"] / float(years["expected"].iloc[-1])

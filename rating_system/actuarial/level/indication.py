@@ -5,6 +5,7 @@
     indicated change = indicated rate / average premium at today's rates − 1
 
 The change is the loss ratio method's and the rate is the pure premium method's, on the same years.
+By default both are for the mix of the policies in force, which is the book that will pay them.
 """
 
 import math
@@ -34,12 +35,13 @@ class Indication:
 
     @cached_property
     def years(self) -> pd.DataFrame:
-        return exhibit(self.level, self.judged, self.present)
+        return exhibit(self.level, self.judged, self.present, self.adjustment)
 
     def _mean(self, column: str) -> float:
         """For a unit of exposure, over the years as they are weighted."""
         years = self.years
-        return float(years["scale"] @ years[column] / (years["scale"] @ years["exposure"]))
+        exposure = years["exposure"] * years["mix"]
+        return float(years["scale"] @ years[column] / (years["scale"] @ exposure))
 
     @property
     def claims(self) -> float:
@@ -177,7 +179,8 @@ class Indication:
     @property
     def _growth(self) -> float:
         """What premiums are expected to rise by at unchanged rates."""
-        return float(self.years["premium_trend"].iloc[-1]) if self.present else 1.0
+        is_trended = self.present and self.judged.latest_premium != "in_force"
+        return float(self.years["premium_trend"].iloc[-1]) if is_trended else 1.0
 
     def doubts(self) -> Iterator[Doubt]:
         """What may make the indicated change wrong, each with the share of a price."""
@@ -185,11 +188,10 @@ class Indication:
             return
         gap = self._moving_by(self.indicated_change).selection * self._growth - 1
         if abs(gap) >= _NOTABLE:
-            is_tried = self.judged.latest_premium == "earned"
             yield Doubt(
                 "the latest year's premium is out of line with the others', so on its policies "
                 f"the indicated change is off by {gap:+.1%}; list any change of rates in "
-                "rate_changes" + ("" if is_tried else ', or set latest_premium = "earned"'),
+                "rate_changes, or leave out premium_trend and latest_premium",
                 gap,
             )
         if self.level.is_measured and abs(self._growth - 1) >= _NOTABLE:

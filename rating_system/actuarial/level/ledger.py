@@ -52,6 +52,8 @@ class Ledger:
     cap_time: float = 0.0
     # Whether recoveries are left out, as they are where a cap serves only to steady a trend.
     is_gross: bool = False
+    # False only to retrace a level that was set without `shocks`.
+    has_shocks: bool = True
 
     @cached_property
     def _priced(self) -> pd.DataFrame:
@@ -92,6 +94,20 @@ class Ledger:
         )
 
     @cached_property
+    def shocks(self) -> "pd.Series[float]":
+        """Each year's cost above both the cap and the size that one claim a year reaches.
+
+        It says nothing of any other year, so it has no part in the share that the cap leaves.
+        """
+        years, sizes = self._totals.index, self._capped[self._capped["excess"] > 0]
+        if not (self.has_shocks and len(sizes)):
+            return pd.Series(0.0, years)
+        each = (sizes["excess"] / sizes["claims"]).sort_values(ascending=False)
+        usual = each[sizes["claims"][each.index].cumsum() > len(years)]
+        beyond = (each - (usual.max() if len(usual) else 0.0)).clip(lower=0) * sizes["claims"]
+        return beyond.groupby(sizes["year"]).sum().reindex(years, fill_value=0.0)
+
+    @cached_property
     def years(self) -> pd.DataFrame:
         """The priced rows by year: `reported`, `developed`, `indexed`, and capped as `amount`."""
         totals, basis = self._totals, self.basis
@@ -100,9 +116,8 @@ class Ledger:
         developed = totals["amount"] * np.array(totals.index.map(basis.amounts), float)
         indexed = developed * np.array(totals.index.map(basis.prices), float)
         counts = np.array(totals.index.map(basis.counts), float)
-        capped = pd.Series(
-            basis.capped_alike(dict(indexed), dict(indexed - sizes["excess"])), dtype=float
-        )
+        usual, own = dict(indexed - self.shocks), dict(indexed - sizes["excess"])
+        capped = pd.Series(basis.capped_alike(usual, own), dtype=float)
         return totals.assign(
             reported=totals["amount"],
             developed=developed,

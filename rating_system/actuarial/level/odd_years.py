@@ -50,13 +50,27 @@ def oddest(years: pd.DataFrame, slope: float, slope_sd: float) -> OddYear | None
     """
     years = years[years["indicated"] > 0]
     costs = {each.year: each for each in _against_the_others(years, slope, slope_sd)}
-    expected = years["expected_claims" if (years["expected_claims"] > 0).all() else "exposure"]
-    counted = years.assign(amount=years["claims"], squares=years["claims"], indicated=expected)
-    if few := _oddest_of(_against_the_others(counted[expected > 0], 0, slope_sd)):
+    if few := _oddest_of(_against_the_others(as_counts(years), 0, slope_sd)):
         own = costs.get(few.year)
         if own and few.gap < -NOTABLE and own.gap < -max(NOTABLE, own.error):
             return own
     return _oddest_of(costs.values())
+
+
+def as_counts(years: pd.DataFrame) -> pd.DataFrame:
+    """The years as they would be if each claim cost 1."""
+    expected = years["expected_claims" if (years["expected_claims"] > 0).all() else "exposure"]
+    counted = years.assign(amount=years["claims"], squares=years["claims"], indicated=expected)
+    return counted[expected > 0]
+
+
+def log_ratios(years: pd.DataFrame, trended: Array | float = 1.0) -> tuple[Array, Array]:
+    """Each year's actual over expected, and one over its variance by chance."""
+    amounts, sizes = (np.asarray(years[name], float) for name in ("amount", "indicated"))
+    ratios = amounts / sizes / trended * sizes.sum() / amounts.sum()
+    whole = years["squares"].sum(skipna=False) / amounts.sum() ** 2
+    weights = sizes / sizes.sum() / (whole if whole > 0 else _UNSEEN_ERROR**2 / len(years))
+    return np.log(np.maximum(ratios, _LEAST_RATIO)), weights
 
 
 def _oddest_of(years: Iterable[OddYear]) -> OddYear | None:
@@ -66,14 +80,11 @@ def _oddest_of(years: Iterable[OddYear]) -> OddYear | None:
 
 def _against_the_others(years: pd.DataFrame, slope: float, slope_sd: float) -> Iterator[OddYear]:
     """The error is what the claims give or, if more, the others' scatter about their line."""
-    amounts, sizes = (np.asarray(years[name], float) for name in ("amount", "indicated"))
+    amounts = np.asarray(years["amount"], float)
     if len(years) < 2 or amounts.sum() <= 0:
         return
     times = np.asarray(years["time"] - years["time"].mean())
-    ratios = amounts / sizes / np.exp(slope * times) * sizes.sum() / amounts.sum()
-    logs = np.log(np.maximum(ratios, _LEAST_RATIO))
-    whole = years["squares"].sum(skipna=False) / amounts.sum() ** 2
-    weights = sizes / sizes.sum() / (whole if whole > 0 else _UNSEEN_ERROR**2 / len(years))
+    logs, weights = log_ratios(years, np.exp(slope * times))
     design = np.column_stack([np.ones(len(times)), times])
 
     def covariance(weights: Array) -> Array:
@@ -87,5 +98,5 @@ def _against_the_others(years: pd.DataFrame, slope: float, slope_sd: float) -> I
             degrees = np.count_nonzero(others) - 2
             scatter = others @ (logs - line) ** 2 / degrees if degrees > 0 else 0.0
             variance = 1 / weights[at] + design[at] @ covariance(others) @ design[at]
-            gap = max(ratios[at], 0) / math.exp(line[at]) - 1
+            gap = math.expm1(logs[at] - line[at]) if amounts[at] > 0 else -1.0
             yield OddYear(year, gap, pulls[at], math.sqrt(variance * max(scatter, 1)))

@@ -11,7 +11,7 @@ def to_be_met(
 ) -> float:
     """From each year's losses as reported, their excess over its cap, and its premium.
 
-    The level gives only the years, their dates and the slopes: none of its sums or its factors.
+    The level gives only the years, their dates, their shock losses and the slopes.
     """
     basis, course = level.ledger.basis, level.course
     whole, capped = {}, {}
@@ -19,7 +19,7 @@ def to_be_met(
         reported, excess = totals.get(year, (0.0, 0.0))
         whole[year] = reported * basis.in_all(year)
         capped[year] = (reported - excess) * basis.in_all(year)
-    capped = basis.capped_alike(whole, capped)
+    capped = basis.capped_alike({y: x - level.ledger.shocks[y] for y, x in whole.items()}, capped)
     pooled = sum(capped[year] for year in level.usable.index)
     load = sum(whole[year] for year in level.usable.index) / pooled if pooled > 0 else 1.0
     load += level.run_off / sum(capped[year] for year in level.used.index)

@@ -22,10 +22,10 @@ from rating_system.ingest.values.spellings import Ids, Spellings, narrowed
 # Looking for these first spares almost every file a regular expression.
 MARKS_OF_TOTALS = tuple(mark.encode() for mark in ("ota", "OTA", "um", "UM", "esamt", "계"))
 _LARGEST_SHARE = 5
-_ERRORS = pa.array([
+SPREADSHEET_ERRORS = (
     "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!",
     "#ERROR!",
-])  # fmt: skip
+)  # fmt: skip
 
 
 @dataclass
@@ -89,7 +89,10 @@ class Converter:
         content = content_of(cells)
         if b"#" not in content or column.kind == "text":
             return cells
-        unknown, errors = pc.equal(cells, UNCALCULATED), pc.is_in(cells, _ERRORS)
+        unknown, errors = (
+            pc.equal(cells, UNCALCULATED),
+            pc.is_in(cells, pa.array(SPREADSHEET_ERRORS)),
+        )
         if column.kind in ("number", "money", "date") and column.blank == "keep":
             # A lookup that found nothing is how a sheet leaves a figure out.
             errors = pc.and_not(errors, pc.equal(cells, "#N/A"))

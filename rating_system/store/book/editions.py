@@ -26,11 +26,14 @@ class Edition:
     # As it was published: a hash of the version's rates, and the number of the book's valuation.
     rates: str | None = None
     valuation_id: int | None = None
+    # Whether its rows were written to outside any run.
+    is_edited: bool = False
 
     def can_become(self, other: "Edition") -> bool:
         """Whether rescoring changed policies is enough. Unsealed rates may have changed too."""
         same = (self.version, self.seal, self.year) == (other.version, other.seal, other.year)
-        return same and self.seal is not None and self.known_on == other.known_on
+        is_sound = self.seal is not None and not self.is_edited
+        return same and is_sound and self.known_on == other.known_on
 
 
 def table(portfolio_id: int, edition: int) -> Sql:

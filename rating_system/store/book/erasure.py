@@ -10,6 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from rating_system.database import citus
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, among, identifier, literal, statement
 from rating_system.errors import RatingError
@@ -146,3 +147,9 @@ class Traces:
 def since(db: Database, portfolio: str, run_id: int) -> list[dict[str, Any]]:
     """The erasures from that run on."""
     return db.dicts(statement("lifecycle.erasures"), [portfolio, run_id])
+
+
+def forget_statistics(db: Database, run_id: int) -> None:
+    """The planner's samples would still hold the values of rows that have been deleted."""
+    if not citus.is_citus(db):
+        db.execute(statement("lifecycle.forget_statistics"), [run_id])

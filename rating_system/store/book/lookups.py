@@ -33,13 +33,17 @@ KEY = "key"
 
 @dataclass(frozen=True)
 class Standing:
-    """A lookup as it was last loaded. Expressions call an exposure row `t`, and its own `l`."""
+    """A lookup as it is in force. Expressions call an exposure row `t`, and its own `l`."""
 
     name: str
     load_id: int
     keys: list[Column]
     # The book's columns that it fills.
     columns: list[str]
+
+    @classmethod
+    def of(cls, spec: Portfolio, name: str, load_id: int, read: Iterable[str]) -> "Standing":
+        return cls(name, load_id, key_columns(spec, name), [c for c in read if c.startswith("f_")])
 
     @property
     def _places(self) -> dict[str, Sql]:
@@ -128,11 +132,7 @@ def folded(key: Iterable[str]) -> str:
 
 def standing(db: Database, spec: Portfolio) -> list[Standing]:
     loads = db.rows(statement("shaping.lookups"), [spec.name]).values if spec.lookups else []
-    return [
-        Standing(name, load_id, key_columns(spec, name), [c for c in columns if c.startswith("f_")])
-        for name, load_id, columns in loads
-        if name in spec.lookups
-    ]
+    return [Standing.of(spec, *load) for load in loads if load[0] in spec.lookups]
 
 
 def read_from_exposures(db: Database, portfolio: str) -> list[str]:
@@ -144,6 +144,12 @@ def store(change: Change, rows: Mapping[str, Mapping[str, object]]) -> None:
     cells = [json.dumps(each, default=str) for each in rows.values()]
     table = pa.table({"load_id": pa.repeat(load_id, len(rows)), "key": list(rows), "cells": cells})
     db.copy(LOOKUPS, table.column_names, [as_csv(table)])
+    tally(change)
+
+
+def tally(change: Change) -> None:
+    """Note the count and the checksum of the rows that a load of a lookup has stored."""
+    db, load_id = change.db, change.load_id
     tables.analyze(db, LOOKUPS)
     stored = tallies.total(db, LOOKUPS, Sql(f"load_id = {load_id}"))
     stored.enter(db, change.portfolio.name, "lookup", load_id)

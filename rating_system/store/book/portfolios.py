@@ -1,5 +1,6 @@
 """Registered portfolios, and their own tables."""
 
+import json
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -88,47 +89,65 @@ def unknown(db: Database, name: str) -> RatingError:
     return RatingError(f"there is no portfolio {name!r}; {hint}")
 
 
-def apply(db: Database, spec: Portfolio, source: str, folder: Path) -> str:
-    """Register or revise a portfolio, and say which it was."""
+def apply(db: Database, spec: Portfolio, source: str, folder: Path, waits: bool = False) -> str:
+    """Register or revise a portfolio, and say which it was. One that `waits` is only proposed."""
     is_new = not db.value(statement("portfolios.exists"), [spec.name])
     if before := readable(db, spec.name):
-        _keep_identity(db, before, spec)
-    checks = proposal(before, spec)
-    fields = [spec.name, source, str(folder), spec.schedule.timezone, checks]
+        keep_identity(db, before, spec)
+    fields = [spec.name, source, str(folder), spec.schedule.timezone, proposal(before, spec), waits]
     changed = db.value(statement("portfolios.apply"), fields)
     portfolio = get(db, spec.name)
-    for kind in TABLES:
-        if is_new:
-            tables.create(db, portfolio.table(kind))
-        elif before and key_of(before.spec, kind) != (key := key_of(spec, kind)):
-            # Superseded rows were keyed the old way, so this index cannot be unique.
-            tables.index(db, portfolio.table(kind), key)
+    for kind in TABLES if is_new else ():
+        tables.create(db, portfolio.table(kind))
     editions.prepare(db, portfolio.id, portfolio.name, editions.following(db, spec.name))
-    _add_factor_columns(db, portfolio)
+    reshape(db, portfolio, before.spec if before else portfolio.spec)
     return "registered" if is_new else "revised" if changed else "unchanged"
 
 
-def checks_of(table: object) -> Checks | None:
+def reshape(db: Database, portfolio: Registered, before: Portfolio) -> None:
+    """Give its tables the keys and the columns that its file now needs."""
+    for kind in TABLES:
+        if key_of(before, kind) != (key := key_of(portfolio.spec, kind)):
+            # Superseded rows were keyed the old way, so this index cannot be unique.
+            tables.index(db, portfolio.table(kind), key)
+    _add_factor_columns(db, portfolio)
+
+
+def checks_of(table: object) -> Checks:
     try:
-        return None if table is None else Checks.model_validate(table)
+        return Checks.model_validate(table or {})
     except ValidationError:
         raise RatingError(f"the stored [checks] cannot be read: {table}") from None
 
 
 def proposal(before: Registered | None, spec: Portfolio) -> str | None:
     """The file's checks as JSON; None if they are those in force."""
-    if before and before.spec.checks == spec.checks:
-        return None
-    return spec.checks.model_dump_json(exclude_defaults=True) if spec.checks else "null"
+    stated = json.dumps(spec.checks.stated)
+    return None if before and json.dumps(before.spec.checks.stated) == stated else stated
 
 
-def source_of(db: Database, name: str) -> str:
+def in_force(db: Database, name: str) -> str:
     return str(db.dicts(statement("portfolios.find"), [name])[0]["source"])
 
 
-def is_waiting(db: Database, name: str) -> bool:
-    """Whether a change to its checks waits for an approver."""
-    return bool(db.value(statement("portfolios.is_waiting"), [name]))
+def last_applied(db: Database, name: str) -> str:
+    """The file that waits for an approver, or else the one in force."""
+    return str(db.value(statement("portfolios.last_applied"), [name]))
+
+
+def waiting(db: Database, name: str) -> list[str]:
+    """What waits for an approver."""
+    return db.column(statement("portfolios.waiting"), {"portfolio": name})
+
+
+def can_catch_up(db: Database, name: str) -> bool:
+    """Whether the book is behind what an approver has accepted, and this login may change it."""
+    return bool(db.value(statement("portfolios.can_catch_up"), [name]))
+
+
+def catch_up(db: Database, name: str, run_id: int) -> Portfolio:
+    """Note that this run brings the book up to date, and give the file that it was last under."""
+    return stored(db.value(statement("portfolios.catch_up"), [run_id]), name)
 
 
 def _add_factor_columns(db: Database, portfolio: Registered) -> None:
@@ -165,7 +184,7 @@ def _identity(spec: Portfolio, kind: str) -> dict[str, bool]:
     return {key: getattr(getattr(spec, kind), key, None) is not None for key in keys[kind]}
 
 
-def _keep_identity(db: Database, before: Registered, spec: Portfolio) -> None:
+def keep_identity(db: Database, before: Registered, spec: Portfolio) -> None:
     for kind in ("exposures", "claims"):
         old, new = _identity(before.spec, kind), _identity(spec, kind)
         if old == new:

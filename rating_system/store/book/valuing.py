@@ -169,7 +169,7 @@ def stated(spec: Portfolio, cover: Cover) -> dict[str, Developed]:
     rules = spec.development
 
     def by_age(own: Selections) -> Developed:
-        counts, amounts = (own.links(name, False) for name in ("claim_count", "claim_amount"))
+        counts, amounts = (own.links(name) for name in ("claim_count", "claim_amount"))
         tail = own.tail if isinstance(own.tail, float) and amounts else 1.0
         return Developed.of_patterns(
             Pattern.of_links(counts), Pattern.of_links(amounts, tail), cover

@@ -5,13 +5,18 @@ from dataclasses import dataclass, field
 
 from rating_system.actuarial.tariff.levels import MISSING, NEW
 from rating_system.database.statements import Sql, any_of, identifier, listed
+from rating_system.ingest.limits import MOST_TEXT_CHARACTERS
+from rating_system.ingest.values.conversion import SPREADSHEET_ERRORS
 from rating_system.ingest.values.numbers import NOT_AVAILABLE
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.shaping import BY_COVERAGE
 from rating_system.store.portable.plain import NULL, as_float, case, constant, quoted, within
+from rating_system.store.prices.applicants import has_spare_exposure
 
 _DAYS_BEFORE_MONTH = (0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334)
 _BLANKS = listed(map(constant, NOT_AVAILABLE))
+_DIGITS = constant("0123456789")
+_ERRORS = listed(map(constant, SPREADSHEET_ERRORS))
 _TODAY = Sql("cast(replace(cast(current_date as varchar), '-', '') as integer)")
 
 
@@ -21,6 +26,7 @@ class Inputs:
 
     spec: Portfolio
     ends_inclusive: bool
+    table: Sql
     # By the table's column: our name for it.
     names: dict[str, Sql] = field(default_factory=dict)
     typed: dict[str, Sql] = field(default_factory=dict)
@@ -51,13 +57,14 @@ class Inputs:
         return Sql(f"lower({self._text(column)}) not in ({_BLANKS}{also})")
 
     def number(self, column: str, *blanks: str) -> Sql:
-        """SQLite would make 0 of a word, and stop reading at a comma."""
-        text = self._text(column)
-        is_plain = Sql(f"ltrim({text}, '0123456789.eE+-') = '' and trim({text}, '.eE+-') <> ''")
+        """SQLite would cast a text as far as it looks like a number, and PostgreSQL would fail."""
+        is_plain = _is_number(Sql(f"lower({self._text(column)})"))
         value = self._typed(column, "number", case([(is_plain, as_float(self.given(column)))]))
         unread = Sql(f"{value} is null and {self._is_given(column, *blanks)}")
         self._refuse(column, unread, "is not a number")
-        return value
+        is_absurd = Sql(f"abs({value}) >= 1e18 or abs({value}) < 1e-36 and {value} <> 0")
+        self._refuse(column, is_absurd, "is too large or too small to be meant")
+        return case([(Sql(f"not ({is_absurd})"), value)])
 
     def amount(self, column: str, *blanks: str) -> Sql:
         value = self.number(column, *blanks)
@@ -70,23 +77,36 @@ class Inputs:
         return value
 
     def history(self, name: str) -> Sql:
-        return self.count(name, NEW)
+        text = Sql(f"lower({self._text(name)})")
+        is_count = Sql(
+            f"rtrim(ltrim({text}, {_DIGITS}), '0') in ('', '.') and {text} not like '.%' "
+            f"and {self.number(name, NEW)} < 1e9"
+        )
+        is_odd = Sql(f"{text} not in ('', {constant(NEW)}) and not coalesce({is_count}, 1 = 0)")
+        self._refuse(name, is_odd, f"is neither a count nor {NEW!r}")
+        return self.number(name, NEW)
 
-    def day(self, column: str) -> Sql:
+    def day(self, column: str, may_be_open: bool = False) -> Sql:
         digits = Sql(f"replace(substr({self._text(column)}, 1, 10), '-', '')")
+        rest = Sql(f"substr({self._text(column)}, 11)")
         is_iso = Sql(
             f"{self._text(column)} like '____-__-__%' and length({digits}) = 8 "
             f"and ltrim({digits}, '0123456789') = '' "
-            f"and substr({digits}, 5, 2) between '01' and '12'"
+            f"and substr({digits}, 5, 2) between '01' and '12' and ({rest} = '' "
+            f"or substr({rest}, 1, 1) in ('T', ' ') and {_is_time(Sql(f'substr({rest}, 2)'))})"
         )
         value = self._typed(column, "day", case([(is_iso, Sql(f"cast({digits} as integer)"))]))
         unread = Sql(f"{value} is null and {self._is_given(column)}")
-        self._refuse(column, any_of([unread, _is_no_day(value)]), "is not a date like 2024-12-31")
+        is_far = Sql(f"{value} between 22000000 and {29990000 if may_be_open else 99999999:d}")
+        is_odd = any_of([unread, is_far, _is_no_day(value)])
+        self._refuse(column, is_odd, "is not a date from 1850 to 2199, like 2024-12-31")
         return value
 
     def level(self, column: str) -> Sql:
         """As it is written, but that 7.0 is 7."""
         text = self._text(column)
+        self._refuse(column, Sql(f"length({text}) > {MOST_TEXT_CHARACTERS:d}"), "is too long")
+        self._refuse(column, Sql(f"{text} in ({_ERRORS})"), "is a spreadsheet's error")
         is_whole = Sql(f"ltrim({text}, '-0123456789') = '.0'")
         branches = [
             (Sql(f"coalesce({text}, '') = ''"), constant(MISSING)),
@@ -152,12 +172,23 @@ class Inputs:
         if mapping.start_date and mapping.end_date:
             years = Sql(f"coalesce({self._years(mapping.start_date, mapping.end_date)}, {years})")
         given = self.field("exposure") if mapping.exposure else NULL
+        if has_spare_exposure(self.spec):
+            # The inner name is the table's column if it has one, and otherwise the outer null.
+            self.problems[
+                Sql(
+                    f"(select exists (select 1 from {self.table} where exposure is not null) "
+                    "from (select null as exposure) absent)"
+                )
+            ] = constant(
+                "this query does not read the table's column 'exposure'; leave it out, or map "
+                "exposures.exposure"
+            )
         return Sql(f"coalesce({given}, {policies} * {years})")
 
     def _years(self, start_column: str, end_column: str) -> Sql:
         """As `ingest/values/periods.py` counts them. A far end date stands for none."""
         start = self.day(start_column)
-        end = self.day(end_column)
+        end = self.day(end_column, may_be_open=True)
         extra = int(self.ends_inclusive)
         self._refuse(
             end_column,
@@ -170,6 +201,24 @@ class Inputs:
         )
         days = Sql(f"{_day_number(end)} + {extra} - {_day_number(start)} + {leap}")
         return case([(Sql(f"{end} < 22000000"), Sql(f"{as_float(days)} / 365"))])
+
+
+def _is_number(text: Sql) -> Sql:
+    """A sign, digits with at most one point, and an exponent of up to two digits."""
+    bare = Sql(f"ltrim({text}, '+-')")
+    exponent = Sql(f"ltrim({bare}, '0123456789.')")
+    mantissa = Sql(f"substr({bare}, 1, length({bare}) - length({exponent}))")
+    mark = Sql(f"rtrim({exponent}, {_DIGITS})")
+    return Sql(
+        f"length({text}) - length({bare}) < 2 and length({text}) < 200 "
+        f"and {mantissa} not in ('', '.') and trim({mantissa}, {_DIGITS}) in ('', '.') "
+        f"and ({exponent} = '' or {mark} in ('e', 'e+', 'e-') "
+        f"and length({exponent}) - length({mark}) in (1, 2))"
+    )
+
+
+def _is_time(text: Sql) -> Sql:
+    return Sql(f"{text} like '__:__%' and ltrim({text}, '0123456789:.+-Z') = ''")
 
 
 def _is_no_day(day: Sql) -> Sql:

@@ -59,7 +59,7 @@ class Query:
             inputs.given(key)
         # These come first, since they tell `inputs` what to read.
         covered, risk = self._covered(), self._risk()
-        source = Sql(".".join(map(quoted, table.split("."))) + " a")
+        source = Sql(f"{inputs.table} a")
         steps = [
             step("given", source, inputs.read or {"one": Sql("1")}, keeps=False),
             step("typed", Sql("given"), inputs.typed),

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -15,9 +16,11 @@ from rating_system.database.connection import Database, Rows, as_csv
 from rating_system.database.statements import Sql, identifier, literal, statement
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.batch import Blank, Column, Kind
-from rating_system.ingest.columns import factor_column, field_columns
+from rating_system.ingest.columns import columns_of, factor_column, field_columns
 from rating_system.ingest.perils import SIGNS_OF_COVER
-from rating_system.portfolio import COVERAGE, MEASURES
+from rating_system.ingest.reader import headings_of
+from rating_system.ingest.sources.source import heading, narrow
+from rating_system.portfolio import COVERAGE, MEASURES, Portfolio
 from rating_system.portfolio.models import Grid
 from rating_system.store.book.lookups import Standing
 from rating_system.store.book.rows import Book
@@ -45,6 +48,8 @@ def columns(pricing: Pricing, has_premium: bool, has_loss_ratio_rule: bool) -> l
             is_optional = column.field not in needs or column.name == COVERAGE
             blank: Blank = "refuse" if column.name == COVERAGE else "keep"
             found.append(replace(column, optional=is_optional, blank=blank))
+    if "exposure" in useful and has_spare_exposure(book.spec):
+        found.append(Column("exposure", "exposure", "number", optional=True))
     if book.spec.is_wide:
         found.append(Column(COVERAGE, COVERAGE, "level", "refuse", optional=True))
     found += {f.stored_as: factor_column(f) for f in factors.values() if f.column}.values()
@@ -53,6 +58,36 @@ def columns(pricing: Pricing, has_premium: bool, has_loss_ratio_rule: bool) -> l
             kind: Kind = "text" if factor.history else "number"
             found.append(Column(book.stated(name), name, kind, negative=False, optional=True))
     return found
+
+
+def has_spare_exposure(spec: Portfolio) -> bool:
+    """Whether the portfolio maps no exposure, and has no other use for a column of that name."""
+    return not spec.exposures.exposure and "exposure" not in known_headings(spec)
+
+
+def known_headings(spec: Portfolio) -> set[str]:
+    """Every column that the portfolio has a use for."""
+    read = columns_of(spec, "exposures")
+    names = (*headings_of(read), *(column.heading for column in read), *spec.factors)
+    return {heading(narrow(name)) for name in names}
+
+
+def letters(name: str) -> str:
+    """A heading without its spaces and its punctuation, as `rating.mistaken` has it too."""
+    return re.sub(r"[ -/:-@\[-`{-~]", "", heading(narrow(name)))
+
+
+def near_names(pricing: Pricing, column: Column) -> set[str]:
+    """The `letters` of the columns that may be meant for one which a quote can do without.
+
+    To pass over such a column would charge for another term, coverage or history.
+    """
+    factors = (f for name, f in pricing.book.spec.factors.items() if name in pricing.needs)
+    looks_back = pricing.tariff.credibility or any(factor.history for factor in factors)
+    if not column.optional or (column.kind == "id" and not looks_back):
+        return set()
+    is_plain = column.field in (*_OF_THE_TERM, COVERAGE) or column.kind == "id"
+    return set(map(letters, [*headings_of([column]), *([column.field] if is_plain else [])]))
 
 
 def covered(tariff: Tariff) -> list[str]:

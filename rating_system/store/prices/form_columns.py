@@ -28,6 +28,7 @@ def of(pricing: Pricing) -> Iterator[Described]:
         own = described(spec, column)
         if column not in always:
             own["only_for"] = "term" if column in for_terms else "rule"
+        own["near"] = sorted(applicants.near_names(pricing, column))
         own["only_filters"] = column.name.startswith("f_") and column.name not in rated
         # An age comes from the birth date or, without one, from a column of its own name.
         for name, factor in births.items():

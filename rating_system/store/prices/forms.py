@@ -86,6 +86,7 @@ def _form(db: Database, version: Version) -> Form:
         "covered": applicants.covered(tariff),
         "signs": {at: [f"{sign}@{at}" for sign in SIGNS_OF_COVER] for at in spec.coverages},
         "columns": list(form_columns.of(pricing)),
+        "known": sorted(applicants.known_headings(spec)),
         "lookups": lookups,
         "factors": dict(_factors(pricing)),
         "models": [_model(pricing, model, places) for model in tariff.plan],

@@ -16,6 +16,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError
+from rating_system.store.book import tallies
 from rating_system.store.book.renewable import EXPIRING, NEXT, Renewable
 from rating_system.store.book.rows import ROW_FIELDS, Book
 from rating_system.store.prices.charged import charged
@@ -26,6 +27,7 @@ from rating_system.store.rates.versions import Version
 
 # The column of `Renewals.rows` that a cap is measured against.
 EXPIRING_PREMIUM = Sql("r.premium")
+_FIGURES = ("exposure", "pure_premium", "premium", "expiring", "uncapped", "charged", "score")
 
 
 @dataclass(frozen=True)
@@ -99,12 +101,18 @@ class Renewals:
             old=Sql(" union all ".join(old)),
         )
 
-    def write(self, db: Database) -> int:
+    @property
+    def priced(self) -> Sql:
+        """As `book.renewal` has them."""
         uncapped = charged(self.tariff, Sql("premium")) if self.tariff.has_premium else NULL
         places = {"portfolio": literal(self.book.spec.name), "uncapped": uncapped}
-        return db.execute(
-            statement("renewals.fill", version=self.period.version, scores=self.scores, **places)
+        return statement(
+            "renewals.priced", version=self.period.version, scores=self.scores, **places
         )
+
+    def write(self, db: Database, is_preview: bool) -> int:
+        places = {"priced": self.priced, "is_preview": literal(is_preview)}
+        return db.execute(statement("renewals.fill", **places))
 
 
 def _earlier(db: Database, version: Version, terms: Renewable) -> Iterator[tuple[Period, Scoring]]:
@@ -130,9 +138,11 @@ class Renewing:
     load_id: int
     basis: str | None
     known_on: date | None
+    # Whether the renewals were written to outside any run.
+    is_edited: bool = False
 
-    def can_become(self, other: "Renewing") -> bool:
-        """Whether it is enough to renew changed policies, and to drop those that have lapsed."""
+    def holds_for(self, other: "Renewing") -> bool:
+        """Whether the policies that have neither changed nor lapsed have the same renewals."""
         is_later = (other.known_on or date.min) >= (self.known_on or date.min)
         return self.basis is not None and self.basis == other.basis and is_later
 
@@ -152,10 +162,22 @@ def note(db: Database, portfolio: str, renewing: Renewing, run_id: int) -> None:
     db.insert("rating.renewing", [renewing], portfolio=portfolio, run_id=run_id)
 
 
-def forget(db: Database, portfolio: str, policies: Sql = TRUE) -> int:
-    return db.execute(
-        statement("renewals.forget", portfolio=literal(portfolio), condition=policies)
+def forget(db: Database, portfolio: str, policies: Sql = TRUE, is_preview: bool = False) -> int:
+    places = {"portfolio": literal(portfolio), "is_preview": literal(is_preview)}
+    return db.execute(statement("renewals.forget", condition=policies, **places))
+
+
+def unlike(db: Database, parts: Sequence[Renewals], but: Sql | None) -> int:
+    """How many policies in force, other than some, are not published as these price them."""
+    in_force = Sql(f"start_date >= {literal(parts[0].terms.first_day)}")
+    query = statement(
+        "renewals.unlike",
+        portfolio=literal(parts[0].book.spec.name),
+        afresh=Sql(" union all ".join(f"({part.priced})" for part in parts)),
+        condition=Sql(f"{in_force} and not {but}") if but else in_force,
+        figures_differ=tallies.differing(*_FIGURES),
     )
+    return int(db.value(query))
 
 
 def forget_lapsed(db: Database, portfolio: str, day: date) -> int:
@@ -175,8 +197,8 @@ class Totals:
     charged: float | None
 
 
-def totals(db: Database, book: Book) -> Totals:
+def totals(db: Database, book: Book, is_preview: bool) -> Totals:
     least = 0.9 * book.portfolio.spec.review.term_months / 12
-    name = literal(book.spec.name)
-    query = statement("renewals.totals", portfolio=name, condition=book.only, least=least)
+    places = {"portfolio": literal(book.spec.name), "is_preview": literal(is_preview)}
+    query = statement("renewals.totals", condition=book.only, least=least, **places)
     return Totals(**db.dicts(query)[0])

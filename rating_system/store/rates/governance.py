@@ -46,5 +46,7 @@ def obstacles(db: Database, portfolio: str, version: int) -> list[str]:
     return db.column(statement("versions.obstacles"), {"portfolio": portfolio, "version": version})
 
 
-def accept(db: Database, portfolio: str, source: str, checks: str | None, reason: str) -> None:
-    db.execute(statement("versions.accept"), [portfolio, source, checks, reason])
+def accept(
+    db: Database, portfolio: str, source: str, checks: str | None, reason: str, lookups: list[int]
+) -> None:
+    db.execute(statement("versions.accept"), [portfolio, source, checks, reason, lookups])

@@ -3,7 +3,7 @@
 import json
 import platform
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from importlib import metadata
 from itertools import groupby
 from typing import Any, Literal, TypeVar
@@ -45,6 +45,8 @@ class Version:
     seal: str | None
     rules: int = 1
     valuation: Valuation | None = None
+    # Where it came from, if another database made it.
+    provenance: Mapping[str, Any] | None = field(default=None, compare=False)
 
     @property
     def key(self) -> dict[str, Any]:
@@ -100,6 +102,12 @@ def get(
 
 def every(db: Database, portfolio: Registered) -> list[Version]:
     numbers = db.column(statement("lifecycle.versions"), [portfolio.name])
+    return [get(db, portfolio, number) for number in numbers]
+
+
+def approved_for_use(db: Database, portfolio: Registered) -> list[Version]:
+    """The live one, and any that are to go live."""
+    numbers = db.column(statement("versions.approved_for_use"), [portfolio.name])
     return [get(db, portfolio, number) for number in numbers]
 
 
@@ -216,4 +224,4 @@ def scorecards(db: Database, version: Version) -> Sequence[Scorecard]:
 
 
 def _built(kind: type[Record], row: Mapping[str, Any]) -> Record:
-    return kind(**{field.name: row[field.name] for field in fields(kind)})
+    return kind(**{each.name: row[each.name] for each in fields(kind)})

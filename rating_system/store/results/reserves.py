@@ -14,7 +14,7 @@ def store(db: Database, reserve: Reserve, **key: object) -> None:
         "std_error": reserve.std_error,
     }
     db.insert("rating.reserve", [whole], **key)
-    cells = triangle.cells.melt(var_name="age", ignore_index=False).dropna()
+    cells = triangle.with_shocks.melt(var_name="age", ignore_index=False).dropna()
     tables = {"triangle": cells, "development_factor": reserve.factors, "ultimate": reserve.years}
     for name, table in tables.items():
         rows = table.assign(year=table.index, age=table["age"].map(label))

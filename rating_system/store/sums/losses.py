@@ -136,15 +136,7 @@ class Losses:
             str(name): self.bases[str(name)].large_loss_load(each)
             for name, each in totals.groupby("coverage")
         }
-        own = {
-            (row["coverage"], row["year"]): row["reported"] / (row["reported"] - row["excess"])
-            for row in totals.to_dict("records")
-            if self.bases[row["coverage"]].is_growing(row["year"])
-            and row["reported"] > row["excess"]
-        }
-        load = self.by_row(
-            lambda coverage, year: own.get((coverage, year), loads.get(coverage, 1.0))
-        )
+        load = self.by_row(lambda coverage, _: loads.get(coverage, 1.0))
         return Sql(f"((claim_amount::float8 - {self.excess(self.caps())}) * {load})")
 
 

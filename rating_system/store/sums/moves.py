@@ -15,14 +15,17 @@ from rating_system.actuarial.development.pattern import MONTH_DAYS
 from rating_system.actuarial.development.spans import Spans, new_year
 from rating_system.actuarial.development.valuation import DAY, Tally, Valuation
 from rating_system.database.connection import Database
-from rating_system.database.statements import TRUE, Sql, literal, statement
+from rating_system.database.statements import TRUE, Sql, first_of, literal, statement
 from rating_system.store.book import valuing
 from rating_system.store.book.rows import Book
+from rating_system.store.prices.pricing import covering
 
 # Years further back than this are slips of the pen, and a triangle has no use for them.
 MOST_YEARS = 60
 # Transactions come in batches if each day has this many, and are monthly from so many days a year.
 _BATCH, _MONTHLY = 10, 9
+# A claim is a shock loss at so many times the cost that one claim a year exceeds.
+_SHOCK = 5
 
 
 def has_dates(book: Book) -> bool:
@@ -34,7 +37,8 @@ class Course:
     """One tally of one coverage up to `on`. Months count back from that day, from 0."""
 
     on: date
-    # A `value` for each `year` and month `lost`, and each month `known`.
+    # A `value` for each `year` and month `lost`, and each month `known`. It is without `shock`,
+    # since the day on which one vast claim was paid would otherwise set the pattern.
     moves: pd.DataFrame
     # The months at whose end the claims' state is known. Before the first transaction, or between
     # valuations, it is not.
@@ -82,7 +86,8 @@ class Moves:
         if not moves[tally].any():
             return None
         at = self.valuation
-        moves, seen = self._seen(moves.assign(value=moves[tally]), tally)
+        shock = moves["shock"] * (tally == "claim_amount")
+        moves, seen = self._seen(moves.assign(value=moves[tally] - shock, shock=shock), tally)
         on = months_after(at.cut, -seen[0]) - DAY
         moves = moves.assign(lost=moves["lost"] - seen[0], known=moves["known"] - seen[0])
         is_later = (moves["known"] < 0) | (moves["lost"] < 0) | (moves["year"] > on.year)
@@ -160,17 +165,23 @@ class Moves:
 
     @cached_property
     def _moves(self) -> pd.DataFrame:
-        claims = self._claims
+        claims, cost, claim = self._claims, Sql("sum(amount)"), Sql("policy_id, source_load, line")
         events = statement("triangles.reports", claims=claims)
         if (own := self.book.derivation()).has_transactions:
             moved, total = Sql("amount"), statement("triangles.paid_so_far")
             if own.is_cumulative:
                 moved, total = statement("triangles.revaluation"), Sql("amount")
-            events = statement("triangles.transactions", claims=claims, moved=moved, total=total)
+                cost = Sql("max(amount)")
+            places = {"moved": moved, "total": total, "cost": cost}
+            events = statement("triangles.transactions", claims=claims, **places)
+            claim = Sql("policy_id, claim_id")
+        largest = statement("triangles.yearly_largest", claims=claims, cost=cost, claim=claim)
+        shocks = ((covering(at), literal(_SHOCK * x)) for at, x in self.db.pairs(largest).items())
         edges = Sql(f"{literal(self._edges)}::date[]")
         query = statement(
             "triangles.moves",
             events=events,
+            shock=first_of(shocks),
             edges=edges,
             size=len(self._edges),
             last=literal(self._days[1]),

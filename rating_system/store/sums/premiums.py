@@ -6,6 +6,7 @@ from datetime import date
 
 import pandas as pd
 
+from rating_system.actuarial.development.calendar import months_after
 from rating_system.actuarial.level import parallelogram
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, first_of, floats, literal, statement
@@ -44,8 +45,14 @@ class Premiums:
         return sums.assign(current=sums["current"] / share, covered=sums["covered"].fillna(0))
 
     def in_force(self, db: Database, year: int) -> pd.DataFrame:
-        """A year's whole terms, as they are scored."""
-        return self.by_year(db, Sql(f"year = {year:d} and exposure > 0"))
+        """Whole terms: those of the last twelve months if the book is still being written on its
+        valuation date, and otherwise the year's, as they are scored."""
+        at, terms = self.pricing.book.valuation, Sql(f"year = {year:d}")
+        is_running = at and at.cover.last_start and at.cover.last_start >= months_after(at.on, -1)
+        if at and is_running and self.pricing.book.spec.is_dated and not at.cover.has_long_rows:
+            first = literal(months_after(at.cut, -12))
+            terms = Sql(f"start_date between {first} and {literal(at.on)}")
+        return self.by_year(db, Sql(f"{terms} and exposure > 0"))
 
     @property
     def _on_level(self) -> Sql:

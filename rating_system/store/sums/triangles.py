@@ -149,13 +149,13 @@ class Triangles:
         years = range(moves["year"].min(), min(max([moves["year"].max(), *held]), on.year) + 1)
         cells = pd.DataFrame(
             [
-                (year, ago // 12, own["value"][own["known"] >= ago].sum())
+                (year, ago // 12, *own[own["known"] >= ago][["value", "shock"]].sum())
                 for year in years
                 for own in [moves[moves["year"] == year]]
                 for ago in course.seen
                 if ago % 12 == 0
             ],
-            columns=["year", "ago", measure],
+            columns=["year", "ago", measure, "shock"],
         )
         cells = cells.assign(age=_ages(cells["year"], on) - 12 * cells["ago"]).query("age > 0")
         if cells.empty:
@@ -168,6 +168,7 @@ class Triangles:
             months=course.months,
             lags=at.cover.lags if is_own else {},
             is_the_books=is_own,
+            shocks=Triangle.table(cells, "shock"),
         )
         if found.months:
             return found
