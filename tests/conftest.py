@@ -196,6 +196,16 @@ def switch(workplace, database_url, login):
 
 
 @pytest.fixture
+def operator(switch):
+    return switch("operator")
+
+
+@pytest.fixture
+def approver(switch):
+    return switch("approver")
+
+
+@pytest.fixture
 def home(tmp_path, monkeypatch):
     """An unused RATING_HOME, for tests of the embedded server itself."""
     folder = new_home()

@@ -113,4 +113,5 @@ def review(rating):
 
 
 def price(rating):
-    return rating.prices(rating.value("select max(version) from bi.version"), id=["new"])[0]
+    version = rating.value("select max(version) from bi.version")
+    return rating.prices(version, id=["new"], kind=["retail"])[0]

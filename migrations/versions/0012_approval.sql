@@ -26,7 +26,8 @@ create function rating.stricter(held jsonb, asked jsonb) returns jsonb language 
          lateral (select case when case
              when key in ('renewal_parity', 'second_person') then wanted = 'true'
              when key = 'auto_approve' then wanted = 'false' or asked @> '{"second_person": true}'
-             else jsonb_typeof(wanted) = 'number' and wanted > '0' and (was = 'false' or wanted < was)
+             when key = 'dislocation_change' and wanted = '0' then false
+             else jsonb_typeof(wanted) = 'number' and wanted >= '0' and (was = 'false' or wanted < was)
          end then case when key = 'auto_approve' then 'false' else wanted end else was end) choice (chosen)
 $$;
 

@@ -27,13 +27,13 @@ select distinct on (portfolio, lookup) portfolio, lookup, load_id, columns, kind
 ) loads
 order by portfolio, lookup, kind = 'proposal' desc, load_id desc;
 
--- The book's columns that set a price under the live version, or under one that is to go live.
+-- The book's columns that set a price under an approved version. A retired one can be made live again.
 create function rating.priced_columns(name text) returns text[] language sql stable as $$
     select array(
         select distinct c ->> 'name'
         from rating.version v join rating.quote_form f using (portfolio, version),
              jsonb_array_elements(f.form -> 'columns') c
-        where portfolio = name and approved_at is not null and status in ('live', 'candidate'))
+        where portfolio = name and approved_at is not null and status <> 'rejected')
 $$;
 
 -- The priced values that one load of a lookup has, and another changes or lacks.

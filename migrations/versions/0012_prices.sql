@@ -40,6 +40,7 @@ alter function rating.seal_of set client_encoding = 'UTF8';
 
 -- `db upgrade` writes them again, with the columns that a quote now reads.
 delete from rating.quote_form;
+drop function if exists rating.read_applicant, rating.priced, rating.rated, rating.outside;
 
 alter table rating.level_setting add column has_shocks boolean not null default false;
 alter table rating.indication_year add column mix float8 not null default 1;

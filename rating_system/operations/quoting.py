@@ -42,13 +42,6 @@ def quote(
         source = open_source(path, settings, headings_of(_columns(scoring)))
         header = _with_derived(chosen.spec, set(map(heading, source.header)))
         joined = _joined(db, registered.spec, header)
-        given = {name for each in joined for name in each.columns}
-        unasked = {
-            name: column
-            for name, column in _unasked(scoring, header).items()
-            if chosen.spec.column_of(name) not in given
-        }
-        scoring = replace(scoring, pricing=replace(scoring.pricing, unasked=list(unasked)))
         columns = _one_source_an_age(scoring, _columns(scoring), header)
         columns, joined = _left_to_lookups(registered.spec, columns, joined, header)
         reader = Reader(source, columns, settings, loads.known_levels(db, registered))
@@ -61,11 +54,6 @@ def quote(
         tables = (_by_coverage(scoring, applicants_of(batch)) for batch in batches)
         rows = applicants.scored(db, scoring, tables, today, log.warning, joined)
 
-    for column in unasked.values():
-        log.warning(
-            f"{source.name}: with no column {column!r}, every applicant is taken to be "
-            "within the `where` of the models"
-        )
     for note in (*reader.notes, *_about_history(scoring, reader)):
         log.warning(f"{source.name}: {note}")
     if not rows:
@@ -123,19 +111,6 @@ def _born(spec: Portfolio, batch: Batch, today: date) -> Batch:
         is_unborn = pc.greater(batch.columns[name], start.fill_null(today))
         batch.flag(is_unborn, name, "is a birth after the start")
     return batch
-
-
-def _unasked(scoring: Scoring, header: set[str]) -> dict[str, str]:
-    """The factors that only a filter uses and that the file lacks, with their columns."""
-    pricing = scoring.pricing
-    return {
-        name: factor.column
-        for name, factor in pricing.book.spec.factors.items()
-        if name in set(pricing.filtered_on) - {*pricing.tariff.factors, COVERAGE}
-        and factor.column
-        and heading(factor.column) not in header
-        and not (factor.is_whole and heading(name) in header)
-    }
 
 
 def _columns(scoring: Scoring) -> list[Column]:

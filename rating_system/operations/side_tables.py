@@ -74,6 +74,8 @@ def load_lookup(run: Run, name: str, path: Path) -> list[Load]:
             f"it has {repriced}. Approved rates use those, so they wait for an approver's "
             f"`rating accept {spec.name}`; new keys apply at once"
         )
+    if live and (changed := done[-1].superseded):
+        notes.append(f"{changed:,} rows take values from its new keys or columns")
     run.warn(*(f"{source.name}: {note}" for note in notes))
     return done
 

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from rating_system.database.connection import Database
 from rating_system.store.book.portfolios import Registered
 from rating_system.store.prices.renewals import Renewals, Renewing
-from rating_system.store.rates import periods, versions
+from rating_system.store.rates import governance, periods, versions
 from rating_system.store.rates.periods import Period
 from rating_system.store.rates.versions import Version
 
 
 def first_version(db: Database, portfolio: Registered) -> Version | None:
     """The live one or, before there is any, the first that is to be."""
-    live = versions.find(db, portfolio, None, "live")
-    return live or next(iter(versions.approved_for_use(db, portfolio)), None)
+    coming = (versions.get(db, portfolio, n) for n in governance.pending(db, portfolio.name))
+    return versions.find(db, portfolio, None, "live") or next(coming, None)
 
 
 def by_period(db: Database, first: Version) -> list[Renewals]:

@@ -25,9 +25,9 @@ _OF_A_ROW = (
 
 
 def repriced_by(db: Database, portfolio: Registered, new: Portfolio) -> list[str]:
-    """The keys whose change would."""
+    """The keys whose change would. A retired version counts, since it can be made live again."""
     tables, found = lookups.standing(db, portfolio.spec), set()
-    for version in versions.approved_for_use(db, portfolio):
+    for version in (x for x in versions.every(db, portfolio) if x.seal and x.status != "rejected"):
         pricing = Pricing(version.book(), versions.tariff(db, version, check_seal=False))
         before, after = (dict(_settings(db, pricing, x, tables)) for x in (portfolio.spec, new))
         found |= {key for key in before | after if before.get(key) != after.get(key)}

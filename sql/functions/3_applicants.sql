@@ -75,10 +75,9 @@ return (365 * (date_part('year', finish) - date_part('year', start))
         + (date_part('month', start) = 2 and date_part('day', start) = 29
            and date_part('month', finish) = 2 and date_part('day', finish) = 28)::integer) / 365;
 
--- `cells` are by the book's names for its columns. `unasked` are those that only a filter uses, and
--- that the applicant does not give. `uses` names those of the optional ones that the version reads.
+-- `cells` are by the book's names for its columns. `uses` names those of the optional ones that the version reads.
 create or replace function rating.read_applicant(
-    form jsonb, applicant jsonb, uses text[], today date, out cells jsonb, out problem text, out unasked text[]
+    form jsonb, applicant jsonb, uses text[], today date, out cells jsonb, out problem text
 ) language plpgsql stable as $$
 declare
     given jsonb := (select coalesce(jsonb_object_agg(rating.heading(key), value), '{}') from jsonb_each(applicant));
@@ -92,7 +91,6 @@ begin
         raise exception 'two of the applicant''s columns have one name, but for its case or its spaces';
     end if;
     cells := lookups.cells;
-    unasked := '{}';
     for wanted in select jsonb_array_elements(form -> 'columns') loop
         continue when cells ? (wanted ->> 'name') or given ? (wanted ->> 'yields_to')
             or wanted ? 'only_for' and wanted ->> 'only_for' <> all(uses);
@@ -103,12 +101,7 @@ begin
                     rating.shown(rating.mistaken(form, wanted, given)), lack;
             end if;
             continue when wanted @> '{"optional": true}' or given ? (wanted ->> 'stands_in');
-            if not wanted @> '{"only_filters": true}' then
-                raise exception 'the applicant has no column %', lack;
-            end if;
-            raise warning 'with no column %, the applicant is taken to be within the `where` of the models', lack;
-            unasked := unasked || (wanted ->> 'name');
-            continue;
+            raise exception 'the applicant has no column %', lack;
         end if;
         begin
             cells := cells || jsonb_build_object(wanted ->> 'name', rating.read_column(form, wanted, given));

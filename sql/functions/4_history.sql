@@ -171,7 +171,7 @@ begin
             from jsonb_array_elements(rows) e, rating.known_part(form, e, valuation) known, lateral (
                 select case when is_by_date then (e ->> 'term_start')::date - '2000-01-01' else (e ->> 'year')::integer end as own_term,
                        (e ->> 'claims')::float8 as claims,
-                       known.exposure * (rating.rated(form, e, '{}', '{}') ->> 'frequency')::float8 as expected
+                       known.exposure * (rating.rated(form, e, '{}') ->> 'frequency')::float8 as expected
                 offset 0) terms
             where own_term < term and expected > 0
         ) earlier

@@ -116,13 +116,13 @@ begin
 end $$;
 
 -- The messages of the filters that a risk fails.
-create or replace function rating.outside(form jsonb, model jsonb, risk jsonb, unasked text[]) returns text[]
+create or replace function rating.outside(form jsonb, model jsonb, risk jsonb) returns text[]
 language plpgsql immutable as $$
 begin
     return array(
         select format('%s ''%s'' is outside the rows that this version was fitted on', name, rating.value_shown(form, risk, name))
         from jsonb_to_recordset(model -> 'filters') f (name text, levels text[], exclude text[], min float8, max float8)
-        where form -> 'factors' -> name ->> 'column' = any(unasked) is not true and case
+        where case
             when levels is not null then risk ->> name <> all(levels)
             when exclude is not null then risk ->> name = any(exclude)
             else ((min is null or (risk ->> name)::float8 >= min) and (max is null or (risk ->> name)::float8 <= max)) is not true end);
@@ -130,7 +130,7 @@ end $$;
 
 -- By measure, the rate of the model that applies. Beside them are the `tables` with their answers,
 -- and what there is to say against the price: `unpriced`, `doubtful` and `flat`.
-create or replace function rating.rated(form jsonb, cells jsonb, past jsonb, unasked text[]) returns jsonb
+create or replace function rating.rated(form jsonb, cells jsonb, past jsonb) returns jsonb
 language plpgsql stable as $$
 declare
     coverage text := cells ->> 'coverage';
@@ -152,7 +152,7 @@ declare
     borrowed text[];
 begin
     for own in select m from jsonb_array_elements(form -> 'models') m where (m -> 'coverages' ? coverage) is not false loop
-        outside := outside || rating.outside(form, own, risk, unasked);
+        outside := outside || rating.outside(form, own, risk);
         -- With its tables of history, and without.
         select array[ln(selected), ln(selected)] into logs from rating.relativity
         where (portfolio, version, model, position)

@@ -60,7 +60,7 @@ end $$;
 
 -- One coverage's prices, with all that its decision needs. `rows` are the policy's past.
 create or replace function rating.priced(
-    form jsonb, cells jsonb, unasked text[], rows jsonb, valuation jsonb, today date, has_lines boolean
+    form jsonb, cells jsonb, rows jsonb, valuation jsonb, today date, has_lines boolean
 ) returns jsonb language plpgsql stable as $$
 declare
     own text := form ->> 'portfolio';
@@ -88,7 +88,7 @@ begin
             || jsonb_build_object('cut', cut, 'is_looked_up', not exists (
                 select from jsonb_each(form -> 'factors') where value ? 'history' and cells ->> (value ->> 'stated') is not null));
     end if;
-    rated := rating.rated(form, cells, past, unasked);
+    rated := rating.rated(form, cells, past);
     frequency := rated ->> 'frequency';
     if plan ? 'credibility_k' then
         frequency := frequency * coalesce((plan ->> 'credibility_balance')::float8, 1) * rating.held(
@@ -169,7 +169,7 @@ begin
     with priced as materialized (
         select p.*, n, rating.card_of(form, c ->> 'coverage') as card
         from rating.covered_rows(form, own.cells) with ordinality covered (c, n),
-             jsonb_to_record(rating.priced(form, c, own.unasked, rows, valuation, today, 'selection' = any(lines))) p (
+             jsonb_to_record(rating.priced(form, c, rows, valuation, today, 'selection' = any(lines))) p (
                  cells jsonb, rated jsonb, scale float8, frequency float8, severity float8, pure_premium float8,
                  premium float8, charged float8, score float8, risk_premium float8)
     )

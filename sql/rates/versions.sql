@@ -34,10 +34,6 @@ select * from {table} where portfolio = %(portfolio)s and version = %(version)s 
 -- name: accept
 select rating.accept(%s, %s, %s, %s, %s);
 
--- name: approved_for_use
-select version from rating.version
-where portfolio = %s and approved_at is not null and status in ('live', 'candidate') order by effective_from, version;
-
 -- name: obstacles
 -- What keeps a version from being approved with no person's word.
 select rating.login() || ', who asked for this run, is no approver'

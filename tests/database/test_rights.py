@@ -21,16 +21,6 @@ LAX = AUTOMATIC + "\nholdout = false\nbalance = false\nlargest_move = false\ndis
 DENIED = psycopg.errors.InsufficientPrivilege
 
 
-@pytest.fixture
-def operator(switch):
-    return switch("operator")
-
-
-@pytest.fixture
-def approver(switch):
-    return switch("approver")
-
-
 def schedule(who):
     work_through_queue(Server(who.url), "book", lambda: False)
 

@@ -140,11 +140,6 @@ def test_rows_outside_a_filter_are_referred_and_in_no_fit_no_level_and_no_capita
     assert rating.check("balance").outcome == "passed"
     assert rating.value("select max(expected_loss) from bi.risk_multiplier") == pytest.approx(4.8e6)
 
-    rating.quote({"year": [2024]}, "--version", 1)
-    blind = rating("quote", "book", "applicants.csv", "--version", 1)
-    assert "with no column 'risk', every applicant is taken to be within" in blind.err
-    assert "accept" in blind.out
-
 
 def test_unmatched_claims_fail_the_check(rating):
     rows, claims = book()

@@ -27,9 +27,11 @@ def checked(rating, counts, sizes=None, policies=20_000, keys=TRENDED):
         ([1, 0.93, 0.52, 0.2], None, ""),
         ([1, 0.95, 0.85, 0.7], None, TRENDED),
         ([1, 1, 1, 0.97, 0.92, 0.8], None, TRENDED),
+        ([1, 1, 1, 0.7, 0.7], None, TRENDED),
+        ([0.95, 0.88, 0.8, 0.7, 0.58], None, TRENDED),
         ([1] * 5, [1, 1.05, 1.08, 1.0, 0.8], TRENDED),
     ],
-    ids=["steep", "untrended", "gentle", "long", "unpaid"],
+    ids=["steep", "untrended", "gentle", "long", "a step", "nearly straight", "unpaid"],
 )
 def test_undeveloped_years_are_refused(rating, counts, sizes, keys):
     assert "look undeveloped" in checked(rating, counts, sizes, keys=keys).detail
@@ -49,12 +51,13 @@ def test_a_steep_rise_fails_until_it_is_selected(rating):
 @pytest.mark.parametrize(
     ("counts", "sizes", "policies"),
     [
-        ([0.92**n for n in range(5)], None, 200_000),
+        ([0.85**n for n in range(5)], None, 200_000),
         ([1] * 5, [1.15**n for n in range(5)], 200_000),
         ([1, 1, 1, 1.3, 1], None, 200_000),
         ([1.5, 1, 0.75, 0.6], None, 40),
+        ([1] * 3, [1.3, 1, 0.7], 400),
     ],
-    ids=["a steady fall", "inflation", "a storm", "too few claims to tell"],
+    ids=["a steady fall", "inflation", "a storm", "too few claims to tell", "a few claims' total"],
 )
 def test_a_likely_trend_or_one_within_chance_passes(rating, counts, sizes, policies):
     assert checked(rating, counts, sizes, policies).outcome == "passed"

@@ -23,16 +23,6 @@ VALUES = "id,value,paid\na,10,150\nb,30,250"
 
 
 @pytest.fixture
-def operator(switch):
-    return switch("operator")
-
-
-@pytest.fixture
-def approver(switch):
-    return switch("approver")
-
-
-@pytest.fixture
 def zoned(rating, operator, approver):
     operator.apply(TEXT)
     look_up(operator)
@@ -95,8 +85,8 @@ def test_the_database_knows_every_check_and_its_default(rating):
             assert rating.execute(query) == [(chosen,)]
 
 
-def test_a_limit_of_nothing_is_not_taken_for_false(rating):
-    rating.apply(MOTOR + "[checks]\ndisparity = 0")
+def test_a_limit_of_nothing_is_not_taken_for_false(rating, operator):
+    operator.apply(MOTOR + "[checks]\ndisparity = 0")
     assert json.dumps(rating.value("select checks from bi.portfolio")) == '{"disparity": 0.0}'
 
 
@@ -142,6 +132,15 @@ def test_no_other_way_of_an_operators_changes_a_lookup(zoned, rating, operator):
     ):
         assert "waits for an approver" in operator.apply(text).out
     assert quoted(rating, "100", "0100") == [0.3, 0.3]
+
+
+def test_a_rollback_brings_back_no_value_that_was_not_accepted(zoned, rating, operator, approver):
+    operator.apply(TEXT.replace('["zone"]', "[]"))
+    operator("run", "refit", "book")
+    approver("approve", "book", 2, "--reason", "flat", "--force")
+    look_up(operator, MOVED)
+    approver("rollback", "book", "--reason", "zones again")
+    assert quoted(rating, "100") == [0.3]
 
 
 def test_whoever_loaded_a_lookup_is_not_its_second_person(zoned, rating, approver):

@@ -312,7 +312,14 @@ def test_every_way_to_a_price_refers_a_cell_that_only_looks_right(rating, dated)
 def test_an_exposure_that_the_portfolio_does_not_map_is_honoured_or_refused(rating, dated):
     terms = [TERM | {"exposure": each} for each in (1, 0.5, -0.5, None)]
     assert list(assert_quoted_alike(rating, terms).charged) == pytest.approx([100, 50, -50, 100])
-    rows = pd.DataFrame(terms)
+    rows = pd.DataFrame(terms).rename(columns={"exposure": "Exposure"})
     for exported in (on_sqlite(dated, rows), on_postgresql(rating.url, dated, rows)):
         assert exported.charged.isna().all()
         assert exported.reason.str.contains("column 'exposure'").all()
+
+
+def test_an_applicant_must_say_whether_it_is_within_a_filter(rating, dated):
+    unsaid = {name: cell for name, cell in TERM.items() if name != "job"}
+    assert "'job'" in rating.refused("quote", "book", write([unsaid], "applicants.csv"))
+    with pytest.raises(psycopg.errors.RaiseException, match="no column 'job'"):
+        from_sql(rating.url, [unsaid])

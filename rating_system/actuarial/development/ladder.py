@@ -123,7 +123,7 @@ class Ladder:
 
     @property
     def _reported(self) -> Array:
-        cells = self.triangle.with_shocks
+        cells = self.triangle.cells
         return np.array(
             [cells.loc[year].iloc[at] for year, at in self.triangle.latest.items()], float
         )

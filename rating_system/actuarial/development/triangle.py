@@ -38,7 +38,7 @@ class Triangle:
     is_anothers: bool = False
     # Whether it came from a file, with other totals than the book's rows in scope have.
     is_unlike_the_book: bool = False
-    # What shock losses add to the cells. They have no say in the age-to-age factors.
+    # What shock losses add to the cells. They are left out of every method, and not developed.
     shocks: pd.DataFrame | None = None
 
     @staticmethod
@@ -50,10 +50,6 @@ class Triangle:
         table = cells.assign(step=steps).pivot(index="year", columns="step", values=value)
         table = table.reindex(index=years, columns=range(steps.max() + 1)).astype(float)
         return table.set_axis(first + 12.0 * np.arange(table.shape[1]), axis="columns")
-
-    @property
-    def with_shocks(self) -> pd.DataFrame:
-        return self.cells if self.shocks is None else self.cells + self.shocks
 
     @property
     def ages(self) -> Array:

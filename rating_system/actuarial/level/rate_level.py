@@ -82,7 +82,10 @@ class Level:
 
     @cached_property
     def large_loss_load(self) -> float:
-        whole, capped = self.usable["indexed"].sum(), self.usable["amount"].sum()
+        """A young year's shock losses count as they stand, and not as its factor develops them."""
+        years = self.usable
+        overdone = (self.ledger.shocks * (1 - years["maturity"])).sum()
+        whole, capped = years["indexed"].sum() - overdone, years["amount"].sum()
         return float(whole / capped) if capped > 0 else 1.0
 
     @cached_property

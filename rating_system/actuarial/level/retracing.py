@@ -13,15 +13,16 @@ def to_be_met(
 
     The level gives only the years, their dates, their shock losses and the slopes.
     """
-    basis, course = level.ledger.basis, level.course
+    basis, course, shocks = level.ledger.basis, level.course, level.ledger.shocks
     whole, capped = {}, {}
     for year in level.ledger.years.index:
         reported, excess = totals.get(year, (0.0, 0.0))
         whole[year] = reported * basis.in_all(year)
         capped[year] = (reported - excess) * basis.in_all(year)
-    capped = basis.capped_alike({y: x - level.ledger.shocks[y] for y, x in whole.items()}, capped)
+    capped = basis.capped_alike({y: x - shocks[y] for y, x in whole.items()}, capped)
     pooled = sum(capped[year] for year in level.usable.index)
-    load = sum(whole[year] for year in level.usable.index) / pooled if pooled > 0 else 1.0
+    owed = (whole[y] - shocks[y] * (1 - basis.maturity(y)) for y in level.usable.index)
+    load = sum(owed) / pooled if pooled > 0 else 1.0
     load += level.run_off / sum(capped[year] for year in level.used.index)
 
     total = 0.0

@@ -173,13 +173,16 @@ class Inputs:
             years = Sql(f"coalesce({self._years(mapping.start_date, mapping.end_date)}, {years})")
         given = self.field("exposure") if mapping.exposure else NULL
         if has_spare_exposure(self.spec):
-            # The inner name is the table's column if it has one, and otherwise the outer null.
-            self.problems[
+            # Each inner name is the table's column if it has one, and otherwise the outer null.
+            names = map(quoted, ("exposure", "Exposure", "EXPOSURE"))
+            is_there = any_of(
                 Sql(
-                    f"(select exists (select 1 from {self.table} where exposure is not null) "
-                    "from (select null as exposure) absent)"
+                    f"(select exists (select 1 from {self.table} where {name} is not null) "
+                    f"from (select null as {name}) absent)"
                 )
-            ] = constant(
+                for name in names
+            )
+            self.problems[is_there] = constant(
                 "this query does not read the table's column 'exposure'; leave it out, or map "
                 "exposures.exposure"
             )

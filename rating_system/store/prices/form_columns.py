@@ -22,14 +22,11 @@ def of(pricing: Pricing) -> Iterator[Described]:
     always, for_terms = (applicants.columns(pricing, each, False) for each in (False, True))
     factors = {name: spec.factors[name] for name in pricing.needs if name in spec.factors}
     births = {name: f for name, f in factors.items() if f.type == "age"}
-    offsets = [model.offset for model in pricing.tariff.plan]
-    rated = {f.stored_as for n, f in factors.items() if n in (*pricing.tariff.factors, *offsets)}
     for column in applicants.columns(pricing, True, True):
         own = described(spec, column)
         if column not in always:
             own["only_for"] = "term" if column in for_terms else "rule"
         own["near"] = sorted(applicants.near_names(pricing, column))
-        own["only_filters"] = column.name.startswith("f_") and column.name not in rated
         # An age comes from the birth date or, without one, from a column of its own name.
         for name, factor in births.items():
             if column.name == factor.stored_as:

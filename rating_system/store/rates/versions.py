@@ -105,12 +105,6 @@ def every(db: Database, portfolio: Registered) -> list[Version]:
     return [get(db, portfolio, number) for number in numbers]
 
 
-def approved_for_use(db: Database, portfolio: Registered) -> list[Version]:
-    """The live one, and any that are to go live."""
-    numbers = db.column(statement("versions.approved_for_use"), [portfolio.name])
-    return [get(db, portfolio, number) for number in numbers]
-
-
 def create(db: Database, book: Book, origin: str, run_id: int) -> Version:
     software = {name: metadata.version(name) for name in _LIBRARIES}
     software |= {"python": platform.python_version(), "postgresql": db.value("show server_version")}

@@ -14,8 +14,12 @@ def store(db: Database, reserve: Reserve, **key: object) -> None:
         "std_error": reserve.std_error,
     }
     db.insert("rating.reserve", [whole], **key)
-    cells = triangle.with_shocks.melt(var_name="age", ignore_index=False).dropna()
-    tables = {"triangle": cells, "development_factor": reserve.factors, "ultimate": reserve.years}
+    cells, years = triangle.cells, reserve.years
+    if triangle.shocks is not None:
+        cells, latest = cells + triangle.shocks, triangle.shocks.ffill(axis="columns").iloc[:, -1]
+        years = years.assign(**{name: years[name] + latest for name in ("reported", "ultimate")})
+    cells = cells.melt(var_name="age", ignore_index=False).dropna()
+    tables = {"triangle": cells, "development_factor": reserve.factors, "ultimate": years}
     for name, table in tables.items():
         rows = table.assign(year=table.index, age=table["age"].map(label))
         db.insert(f"rating.{name}", rows.to_dict("records"), **key)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rating_system.actuarial.development.calendar import months_after, months_between
 from rating_system.actuarial.development.spans import Spans
-from rating_system.actuarial.development.triangle import Measure, Triangle
+from rating_system.actuarial.development.triangle import Measure, Triangle, label
 from rating_system.actuarial.development.valuation import DAY, Valuation
 from rating_system.database.connection import Database
 from rating_system.database.statements import statement
@@ -123,7 +123,7 @@ class Triangles:
         spans = self.moves.spans(coverage) if is_own and not is_anothers else None
         cells = cells.assign(ago=((_ages(cells["year"], on) - cells["age"]) / 12).round())
         values, earned = Triangle.table(cells, measure), _earned_then(spans, cells, on + DAY)
-        return Triangle(
+        found = Triangle(
             "file",
             on,
             values,
@@ -132,6 +132,8 @@ class Triangles:
             is_anothers=is_anothers,
             is_unlike_the_book=is_own and bool(((ratios - 1).abs() > _SAME_TOTALS).any()),
         )
+        is_ours = is_own and not found.is_unlike_the_book and measure == "claim_amount"
+        return _without_shocks(found, self._of_claims(coverage, measure)) if is_ours else found
 
     @property
     def _is_by_loss_year(self) -> bool:
@@ -212,6 +214,15 @@ class Triangles:
         values, earned = (Triangle.table(cells, name) for name in (measure, "exposure"))
         lags = (self.valuation if is_current else last).cover.lags
         return Triangle("loads", on, values, earned, lags=lags, is_the_books=is_current)
+
+
+def _without_shocks(loaded: Triangle, of_claims: Triangle | None) -> Triangle:
+    """A loaded triangle of the book's own losses has the shock losses that its claims show."""
+    if of_claims is None or of_claims.shocks is None:
+        return loaded
+    shocks = of_claims.shocks.rename(columns=lambda age: float(label(age)))
+    shocks = shocks.reindex_like(loaded.cells).fillna(0).where(loaded.cells.notna())
+    return replace(loaded, cells=loaded.cells - shocks, shocks=shocks)
 
 
 def _totals(db: Database, book: Book) -> pd.DataFrame:
