@@ -25,6 +25,8 @@ _SUMMED = [*_EXPECTED, "claims"]
 # A last quarter whose losses stop this long before its end is still running.
 _COMPLETE_WITHIN = 10 / 365
 _MOST_ROUNDS = 500
+# Shock losses begin at this many times the cost that one claim a year exceeds.
+_SHOCK = 2
 # Claims that grow more slowly than this leave the cap where it is stated.
 _LEAST_SLOPE = 0.01
 
@@ -95,17 +97,20 @@ class Ledger:
 
     @cached_property
     def shocks(self) -> "pd.Series[float]":
-        """Each year's cost above both the cap and the size that one claim a year reaches.
+        """What the cap takes from each year in claims that are far larger than most years see.
 
         It says nothing of any other year, so it has no part in the share that the cap leaves.
+        Claims are judged as reported, since a young year's factor would make shocks of many.
         """
-        years, sizes = self._totals.index, self._capped[self._capped["excess"] > 0]
-        if not (self.has_shocks and len(sizes)):
+        years, sizes = self._totals.index, self.sizes
+        each = (sizes["amount"] / sizes["claims"]).sort_values(ascending=False)
+        usual = each[sizes["claims"][each.index].cumsum() > len(years)].max()
+        if not (self.has_shocks and usual > 0):
             return pd.Series(0.0, years)
-        each = (sizes["excess"] / sizes["claims"]).sort_values(ascending=False)
-        usual = each[sizes["claims"][each.index].cumsum() > len(years)]
-        beyond = (each - (usual.max() if len(usual) else 0.0)).clip(lower=0) * sizes["claims"]
-        return beyond.groupby(sizes["year"]).sum().reindex(years, fill_value=0.0)
+        beyond = (each - _SHOCK * usual).clip(lower=0) * sizes["claims"]
+        beyond = (beyond * sizes["year"].map(self.basis.in_all)).clip(upper=self._capped["excess"])
+        by_year: pd.Series[float] = beyond.groupby(sizes["year"]).sum()
+        return by_year.reindex(years, fill_value=0.0)
 
     @cached_property
     def years(self) -> pd.DataFrame:
