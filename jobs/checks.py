@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 from rating_system.actuarial.approval.backtest import backtest
 from rating_system.actuarial.approval.balance import balance, indication, renewal_parity
@@ -27,16 +29,30 @@ from rating_system.store.results import evidence, impacts, indications, levels
 from rating_system.store.sums import renewed
 
 
+@dataclass(frozen=True)
+class _Case:
+    """What the checks judge. Where no version is live, `live` is the candidate."""
+
+    run: Run
+    candidate: Version
+    live: Version
+    rules: Checks
+
+    @cached_property
+    def levels(self) -> leveling.Levels | None:
+        return leveling.as_it_stands(self.run.db, self.candidate)
+
+
 def checks(run: Run, version: int | None = None) -> str:
     """A failed check is a finding, and not a failure of the run: it stands in approval's way."""
     candidate = run.working_on(version, "candidate")
     rules, live = run.portfolio.spec.checks, versions.find(run.db, run.portfolio, None, "live")
     # Unlike the others, it is off by default, and is then not worth a line.
     is_moot = rules.disparity is False and not run.portfolio.spec.protected
-    results = []
+    case, results = _Case(run, candidate, live or candidate, rules), []
     for name in (name for name in _CHECKS if not (is_moot and name == "disparity")):
         with run.step(name):
-            if result := _judged(name, run, candidate, live, rules):
+            if result := _judged(name, case):
                 results.append(result)
     run.db.insert("rating.check_result", results, run_id=run.id, **candidate.key)
     failed = [result for result in results if result.outcome == "failed"]
@@ -47,24 +63,24 @@ def checks(run: Run, version: int | None = None) -> str:
     )
 
 
-def _judged(
-    name: str, run: Run, candidate: Version, live: Version | None, rules: Checks
-) -> Check | None:
-    if getattr(rules, name, None) is False and name != "renewal_parity":
+def _judged(name: str, case: _Case) -> Check | None:
+    if getattr(case.rules, name, None) is False and name != "renewal_parity":
         return Check.skipped(name, "it is turned off")
-    if name in _AGAINST_LIVE and not (live and live.number != candidate.number):
+    if name in _AGAINST_LIVE and case.live.number == case.candidate.number:
         return Check.skipped(name, "there is no other live version")
-    return _CHECKS[name](run, candidate, live or candidate, rules)
+    return _CHECKS[name](case)
 
 
-def _convergence(run: Run, candidate: Version, _live: Version, _rules: Checks) -> Check:
+def _convergence(case: _Case) -> Check:
+    candidate = case.candidate
     if candidate.origin == "import":
         return Check.skipped("convergence", "the rates were imported")
-    most = evidence.most_iterations(run.db, candidate)
+    most = evidence.most_iterations(case.run.db, candidate)
     return Check("convergence", "passed", f"every fit converged, in at most {most} iterations")
 
 
-def _complete(run: Run, candidate: Version, _live: Version, _rules: Checks) -> Check:
+def _complete(case: _Case) -> Check:
+    run, candidate = case.run, case.candidate
     found = list(evidence.omissions(run.db, candidate))
     if at := _valuation(run, candidate):
         found += staleness.findings(run.db, Book.of(run.portfolio), at)
@@ -80,9 +96,9 @@ def _valuation(run: Run, candidate: Version) -> Valuation | None:
     return candidate.valuation if candidate.origin == "refit" else None
 
 
-def _holdout(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
-    excess = {}
-    for row in evidence.holdouts(run.db, candidate, live):
+def _holdout(case: _Case) -> Check:
+    live, excess = case.live, {}
+    for row in evidence.holdouts(case.run.db, case.candidate, live):
         handicap = holdout_handicap(row["edf"], row["share"], row["dispersion"])
         behind = row["shared_deviance"] - handicap - row["live_deviance"]
         excess[row["model"]] = behind / max(row["live_deviance"], LEAST_NOISE * row["observations"])
@@ -95,12 +111,13 @@ def _holdout(run: Run, candidate: Version, live: Version, rules: Checks) -> Chec
         f"the holdout deviance of {worst} is {excess[worst]:+.2%} on the live version's, "
         "allowing for chance"
     )
-    return Check.of("holdout", excess[worst], rules.holdout, detail)
+    return Check.of("holdout", excess[worst], case.rules.holdout, detail)
 
 
-def _balance(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check:
+def _balance(case: _Case) -> Check:
+    run, candidate = case.run, case.candidate
     try:
-        found = leveling.as_it_stands(run.db, candidate)
+        found = case.levels
     except (MethodError, RatingError) as error:
         return Check("balance", "failed", f"the losses cannot be put on its basis: {error}")
     bridges = found.bridges() if found else []
@@ -109,28 +126,30 @@ def _balance(run: Run, candidate: Version, _live: Version, rules: Checks) -> Che
     doubts = evidence.doubts(run.db, candidate)
     doubts += leveling.restatements(run.db, candidate, found) if found else ()
     doubts += staleness.doubts(at) if (at := _valuation(run, candidate)) else ()
-    return balance(bridges, doubts, rules.balance)
+    return balance(bridges, doubts, case.rules.balance)
 
 
-def _trend(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
+def _trend(case: _Case) -> Check | None:
     try:
-        found = leveling.as_it_stands(run.db, candidate)
+        found = case.levels
     except (MethodError, RatingError) as error:
         return Check("trend", "failed", f"it cannot be measured: {error}")
-    stated = run.portfolio.spec.trend
+    stated = case.run.portfolio.spec.trend
     priced = found.priced if found else {}
-    return trend({n: x for n, x in priced.items() if stated.selected_for(n) is None}, rules.trend)
+    measured = {name: each for name, each in priced.items() if stated.selected_for(name) is None}
+    return trend(measured, case.rules.trend)
 
 
-def _renewal_parity(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
+def _renewal_parity(case: _Case) -> Check | None:
     """Only the portfolio's own file can choose to charge renewals more, and an import cannot."""
-    stated = run.portfolio.spec.premium
-    if stated and stated.makes_up_caps and not rules.renewal_parity:
+    stated = case.run.portfolio.spec.premium
+    if stated and stated.makes_up_caps and not case.rules.renewal_parity:
         return Check.skipped("renewal_parity", "premium.make_up lets renewals pay for the caps")
-    return renewal_parity(versions.tariff(run.db, candidate))
+    return renewal_parity(versions.tariff(case.run.db, case.candidate))
 
 
-def _indication(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
+def _indication(case: _Case) -> Check | None:
+    run, candidate, rules = case.run, case.candidate, case.rules
     is_indicated = run.portfolio.spec.is_indicated or indications.applied(run.db, candidate)
     if not (candidate.is_open and is_indicated):
         return None
@@ -145,20 +164,22 @@ def _indication(run: Run, candidate: Version, _live: Version, rules: Checks) -> 
     return indication(found.gaps(), [*found.stale, *doubted], rules.indication)
 
 
-def _largest_move(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
-    old, new = (versions.tariff(run.db, each) for each in (live, candidate))
+def _largest_move(case: _Case) -> Check:
+    candidate, live = case.candidate, case.live
+    old, new = (versions.tariff(case.run.db, each) for each in (live, candidate))
     factors = live.spec.all_factors | candidate.spec.all_factors
     numbers = {name: factor.transform for name, factor in factors.items() if not factor.is_category}
     if not (moves := list(relativity_moves(old, new, numbers))):
         return Check.skipped("largest_move", "neither version has a table")
     move, place = max(moves, key=lambda each: abs(each[0]))
     return Check.of(
-        "largest_move", abs(move), rules.largest_move, f"{place} moves by {change_name(move)}"
+        "largest_move", abs(move), case.rules.largest_move, f"{place} moves by {change_name(move)}"
     )
 
 
-def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> Check:
+def _dislocation(case: _Case) -> Check:
     """Caps are against what each policy pays now, so under them the renewals are judged."""
+    run, candidate, live, rules = case.run, case.candidate, case.live, case.rules
     whose, change = "policies", rules.dislocation_change
     try:
         share = impacts.compare(run.db, live, candidate, run.id).share_moved_by_over(change)
@@ -172,26 +193,27 @@ def _dislocation(run: Run, candidate: Version, live: Version, rules: Checks) -> 
     return Check.of("dislocation", share, rules.dislocation, detail)
 
 
-def _disparity(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check:
+def _disparity(case: _Case) -> Check:
+    run = case.run
     if not (protected := run.portfolio.spec.protected):
         return Check("disparity", "failed", "no factor is listed as fairness.protected")
     try:
-        worst = widest(disparities(run.db, candidate, protected))
+        worst = widest(disparities(run.db, case.candidate, protected))
     except RatingError as error:
         return Check("disparity", "failed", f"the groups cannot be compared: {error}")
     if worst is None:
         return Check("disparity", "failed", "there are no two groups to compare")
-    return Check.of("disparity", worst[0], rules.disparity, worst[1])
+    return Check.of("disparity", worst[0], case.rules.disparity, worst[1])
 
 
-def _backtest(run: Run, candidate: Version, _live: Version, rules: Checks) -> Check | None:
-    tried = evidence.backtests(run.db, candidate)
-    return backtest(tried, rules.backtest) if tried else None
+def _backtest(case: _Case) -> Check | None:
+    tried = evidence.backtests(case.run.db, case.candidate)
+    return backtest(tried, case.rules.backtest) if tried else None
 
 
 _AGAINST_LIVE = ("holdout", "largest_move", "dislocation")
 # A check gives None where the version has nothing for it to judge.
-_CHECKS: dict[str, Callable[[Run, Version, Version, Checks], Check | None]] = {
+_CHECKS: dict[str, Callable[[_Case], Check | None]] = {
     "convergence": _convergence,
     "complete": _complete,
     "holdout": _holdout,

@@ -177,9 +177,8 @@ def _by_coverage(scoring: Scoring, rows: pa.Table) -> pa.Table:
 
 
 def _about_history(scoring: Scoring, reader: Reader) -> Iterator[str]:
-    looks_back = _histories(scoring) or scoring.pricing.tariff.credibility
     if (
-        looks_back
+        scoring.pricing.looks_back
         and scoring.pricing.book.spec.exposures.risk_id
         and "risk_id" not in reader.positions
     ):

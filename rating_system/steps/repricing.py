@@ -38,9 +38,7 @@ def _settings(
     db: Database, pricing: Pricing, spec: Portfolio, tables: list[Standing]
 ) -> Iterator[tuple[str, object]]:
     """By key, all that a version's prices take from a file other than its own."""
-    own = pricing.book.spec
-    factors = {name: own.factors[name] for name in pricing.needs if name in own.factors}
-    looks_back = pricing.tariff.credibility or any(each.history for each in factors.values())
+    factors, looks_back = pricing.factors, pricing.looks_back
     fields = {*_OF_A_ROW, *pricing.needs, *(["claim_count"] if looks_back else [])}
     for column in field_columns(spec, "exposures"):
         field, _, coverage = column.name.partition("@")

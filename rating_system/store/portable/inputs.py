@@ -66,25 +66,25 @@ class Inputs:
         self._refuse(column, is_absurd, "is too large or too small to be meant")
         return case([(Sql(f"not ({is_absurd})"), value)])
 
-    def amount(self, column: str, *blanks: str) -> Sql:
-        value = self.number(column, *blanks)
+    def amount(self, column: str) -> Sql:
+        value = self.number(column)
         self._refuse(column, Sql(f"{value} < 0"), "is negative")
         return value
 
-    def count(self, column: str, *blanks: str) -> Sql:
-        value = self.amount(column, *blanks)
+    def count(self, column: str) -> Sql:
+        value = self.amount(column)
         self._refuse(column, Sql(f"{value} <> floor({value})"), "is not a whole number")
         return value
 
     def history(self, name: str) -> Sql:
-        text = Sql(f"lower({self._text(name)})")
+        text, value = Sql(f"lower({self._text(name)})"), self.number(name, NEW)
         is_count = Sql(
             f"rtrim(ltrim({text}, {_DIGITS}), '0') in ('', '.') and {text} not like '.%' "
-            f"and {self.number(name, NEW)} < 1e9"
+            f"and {value} < 1e9"
         )
         is_odd = Sql(f"{text} not in ('', {constant(NEW)}) and not coalesce({is_count}, 1 = 0)")
         self._refuse(name, is_odd, f"is neither a count nor {NEW!r}")
-        return self.number(name, NEW)
+        return value
 
     def day(self, column: str, may_be_open: bool = False) -> Sql:
         digits = Sql(f"replace(substr({self._text(column)}, 1, 10), '-', '')")

@@ -35,8 +35,7 @@ _TYPES = {"text": "text", "number": "float8", "date": "date"}
 
 def columns(pricing: Pricing, has_premium: bool, has_loss_ratio_rule: bool) -> list[Column]:
     """The factors that the version rates on are needed. The rest are read only if they matter."""
-    book, needs, found = pricing.book, pricing.needs, []
-    factors = {name: book.spec.factors[name] for name in needs if name in book.spec.factors}
+    book, needs, factors, found = pricing.book, pricing.needs, pricing.factors, []
     useful = {"policy_id", "coverage", "risk_id"}
     if any(factor.is_whole for factor in factors.values()) or pricing.tariff.credibility:
         useful |= {"year", "start_date"}
@@ -82,9 +81,7 @@ def near_names(pricing: Pricing, column: Column) -> set[str]:
 
     To pass over such a column would charge for another term, coverage or history.
     """
-    factors = (f for name, f in pricing.book.spec.factors.items() if name in pricing.needs)
-    looks_back = pricing.tariff.credibility or any(factor.history for factor in factors)
-    if not column.optional or (column.kind == "id" and not looks_back):
+    if not column.optional or (column.kind == "id" and not pricing.looks_back):
         return set()
     is_plain = column.field in (*_OF_THE_TERM, COVERAGE) or column.kind == "id"
     return set(map(letters, [*headings_of([column]), *([column.field] if is_plain else [])]))

@@ -20,8 +20,7 @@ def of(pricing: Pricing) -> Iterator[Described]:
     """Some are read only if the version has a premium, or a rule on the loss ratio."""
     book, spec = pricing.book, pricing.book.spec
     always, for_terms = (applicants.columns(pricing, each, False) for each in (False, True))
-    factors = {name: spec.factors[name] for name in pricing.needs if name in spec.factors}
-    births = {name: f for name, f in factors.items() if f.type == "age"}
+    births = {name: f for name, f in pricing.factors.items() if f.type == "age"}
     for column in applicants.columns(pricing, True, True):
         own = described(spec, column)
         if column not in always:

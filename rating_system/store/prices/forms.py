@@ -190,8 +190,7 @@ def _allowance(table: RateTable, proneness: Proneness, is_run: bool) -> Form | N
 
 def _history(pricing: Pricing) -> Form:
     book, derivation = pricing.book, pricing.book.derivation()
-    looks_back = any(book.spec.factors[n].history for n in pricing.needs if n in book.spec.factors)
-    if not (looks_back or pricing.tariff.credibility):
+    if not pricing.looks_back:
         return {}
     kept = (*_MATCHING, *(("history", "term_months") if derivation.history == "by date" else ()))
     reporting = Reporting.of(book)

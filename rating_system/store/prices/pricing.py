@@ -26,6 +26,7 @@ from rating_system.database.statements import (
 )
 from rating_system.errors import listing
 from rating_system.ingest.columns import remapped
+from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.models import Filter
 from rating_system.store.book.rows import Book
 from rating_system.store.prices.charged import POSTGRESQL
@@ -56,6 +57,17 @@ class Pricing:
         """The factors and fields that a row must have been loaded with."""
         offsets = (model.offset for model in self.tariff.plan if model.offset)
         return list(dict.fromkeys([*self.tariff.factors, *self.filtered_on, *offsets]))
+
+    @property
+    def factors(self) -> dict[str, Factor]:
+        """Those of `needs` that are the portfolio's factors."""
+        stated = self.book.spec.factors
+        return {name: stated[name] for name in self.needs if name in stated}
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether a price depends on the policy's past."""
+        return bool(self.tariff.credibility) or any(f.history for f in self.factors.values())
 
     def about_remapping(self) -> Iterator[str]:
         if dropped := [
