@@ -4,7 +4,11 @@ alter table rating.portfolio
     -- A file that reads the book otherwise than approved rates need it waits here for an approver.
     add column waiting_source text,
     -- The file that the book was last valued under, from an acceptance until an operator's next run.
-    add column outdated_source text;
+    add column outdated_source text,
+    -- The file in force at the last approval or acceptance. Any later one must give the same prices.
+    add column agreed_source text;
+
+update rating.portfolio set agreed_source = source;
 
 -- JSON's null, which older files left, now stands for the default checks.
 update rating.portfolio set proposed_checks = '{}' where proposed_checks = 'null' and checks <> 'null';
@@ -100,6 +104,7 @@ create function rating.accept(
 #variable_conflict use_variable
 declare
     old rating.portfolio;
+    is_own_file boolean;
 begin
     perform rating.require_reason(reason), rating.require_approver(), rating.require_portfolio(portfolio);
     perform pg_advisory_xact_lock(hashtext('rating.governance'), hashtext(portfolio));
@@ -110,6 +115,10 @@ begin
     then
         raise exception 'what waits for % is not what its file says; have the file applied again', portfolio;
     end if;
+    is_own_file := old.needs_second_person and old.waiting_source is null and exists (
+        select from rating.audit a
+        where (a.portfolio, a.action, a.details ->> 'source') = (portfolio, 'apply', source)
+          and rating.is_same_person(a.login, a.actor));
     if old.needs_second_person and (
         (old.proposed_checks <> old.checks or old.waiting_source is not null)
             and rating.is_same_person(old.proposed_login, old.proposed_by)
@@ -123,6 +132,7 @@ begin
     insert into rating.accepted_lookup select unnest(lookups);
     update rating.portfolio p
     set source = source, waiting_source = null, checks = proposed_checks, is_accepted = true,
+        agreed_source = case when is_own_file then p.agreed_source else source end,
         removed_at = null, outdated_source = coalesce(
             p.outdated_source, case when p.source <> source or lookups <> '{}' then p.source end)
     where p.portfolio = portfolio;
@@ -208,7 +218,7 @@ begin
     from rating.check_result c where c.run_id = checked.run_id and c.outcome = 'failed';
     if checked.run_id is null or checked.started_at < (
         select max(a.logged_at) from rating.audit a where a.portfolio = portfolio
-           and (a.action in ('go live', 'accept') or (a.action = 'write' and a.version = version))
+           and (a.action in ('go live', 'apply', 'accept') or (a.action = 'write' and a.version = version))
     ) then
         failures := 'the checks have not been run by an approver since its rates, the live ones '
             'or the file changed';
@@ -222,6 +232,7 @@ begin
     set approved_at = now(), approved_by = rating.actor(), effective_from = starts,
         reason = reason, forced = failures is not null, seal = rating.seal_of(portfolio, version)
     where v.portfolio = portfolio and v.version = version;
+    update rating.portfolio p set agreed_source = p.source where p.portfolio = portfolio;
     insert into rating.activation (portfolio, version, effective_from)
     values (portfolio, version, starts);
     insert into rating.audit (portfolio, action, version, actor, reason, details)

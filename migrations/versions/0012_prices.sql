@@ -45,6 +45,12 @@ drop function if exists rating.read_applicant, rating.priced, rating.rated, rati
 alter table rating.level_setting add column has_shocks boolean not null default false;
 alter table rating.indication_year add column mix float8 not null default 1;
 
+-- An earlier indication did not note its ratio, which its version's fixed amount gives back.
+alter table rating.indication add column fixed_ratio float8;
+update rating.indication i set fixed_ratio = f.value / nullif(coalesce(average_premium, indicated_rate), 0)
+from rating.plan_factor f
+where (f.portfolio, f.version, f.coverage, f.name) = (i.portfolio, i.version, i.coverage, 'fixed');
+
 alter table rating.edition add column is_preview boolean not null default false;
 alter table book.renewal add column is_preview boolean not null default false;
 

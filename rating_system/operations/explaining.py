@@ -9,6 +9,7 @@ from rating_system.actuarial.tariff.levels import year_name
 from rating_system.database.connection import Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
+from rating_system.steps.repricing import require_agreed
 from rating_system.store.book import portfolios, retiring
 from rating_system.store.prices import renewals
 from rating_system.store.prices.pricing import Multiplier, Pricing
@@ -42,6 +43,7 @@ def explain(
         if renewal and number is None:
             number = renewals.version_of(db, portfolio, policy_id)
         chosen = versions.get(db, registered, number)
+        require_agreed(db, registered, chosen)
         scoring = Scoring.of(db, chosen, as_of).of_policies([policy_id])
         book = scoring.pricing.book
         years = book.years(db)

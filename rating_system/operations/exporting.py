@@ -29,12 +29,9 @@ def as_query(
         scoring = Scoring.of(db, chosen)
         stated = chosen.spec.exposures.end_inclusive
         inclusive = loads.applicants_end_inclusive(db, registered, stated)
-    has_rules = any(card.has_rules for card in scoring.cards)
-    if has_rules:
-        log.warning("the query does not apply the underwriting rules; `bi.quote` does")
     if scoring.pricing.tariff.has_caps and not renewals:
         log.warning("the query prices new business; with --renewals it applies the caps too")
     inputs = Inputs(chosen.spec, bool(inclusive), Sql(".".join(map(quoted, table.split(".")))))
-    query = Query(scoring.pricing, inputs, renewals, has_rules)
+    query = Query(scoring.pricing, inputs, renewals, scoring.cards)
     state = f"sealed as {chosen.seal[:12]}" if chosen.seal else "which is not approved"
     return query.text(table, f"Version {chosen.number} of {portfolio}, {state}")

@@ -75,7 +75,7 @@ def _changes(
             yield f"{key}: {old} -> {new}".lower()
     if repriced := repriced_by(db, before, spec):
         yield f"the file moves prices under approved rates, by its {listing(repriced, 12)}:"
-        was, becomes = portfolios.in_force(db, spec.name), portfolios.last_applied(db, spec.name)
+        was, becomes = portfolios.agreed(db, spec.name), portfolios.last_applied(db, spec.name)
         lines = difflib.unified_diff(was.splitlines(), becomes.splitlines(), n=0)
         yield from (f"  {line}" for line in list(lines)[2:] if not line.startswith("@@"))
     for name, load_id in lookups.items():

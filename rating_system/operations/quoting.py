@@ -21,6 +21,7 @@ from rating_system.ingest.sources.source import heading, narrow
 from rating_system.ingest.values import periods
 from rating_system.portfolio import COVERAGE, Portfolio
 from rating_system.runs.run import log
+from rating_system.steps.repricing import require_agreed
 from rating_system.store.book import loads, lookups, portfolios
 from rating_system.store.book.lookups import Standing
 from rating_system.store.prices import applicants
@@ -38,6 +39,7 @@ def quote(
         if version is None:
             portfolios.refuse_removed(db, portfolio)
         chosen = versions.get(db, registered, governance.version_for(db, portfolio, version, on))
+        require_agreed(db, registered, chosen)
         scoring, settings = Scoring.of(db, chosen), registered.spec.reading()
         source = open_source(path, settings, headings_of(_columns(scoring)))
         header = _with_derived(chosen.spec, set(map(heading, source.header)))
@@ -177,12 +179,6 @@ def _by_coverage(scoring: Scoring, rows: pa.Table) -> pa.Table:
 
 
 def _about_history(scoring: Scoring, reader: Reader) -> Iterator[str]:
-    if (
-        scoring.pricing.looks_back
-        and scoring.pricing.book.spec.exposures.risk_id
-        and "risk_id" not in reader.positions
-    ):
-        yield "with no risk id, no applicant's history can be looked up"
     for name, column in _histories(scoring).items():
         if column not in reader.positions and "policy_id" not in reader.positions:
             yield f"with no policy id and no column {name!r}, every applicant is rated as {NEW!r}"

@@ -4,7 +4,7 @@ Formulas refer to cells and never hold users' text. Levels are matched with EXAC
 and VLOOKUP take `*` and `?` for wildcards.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,12 +27,15 @@ _TRANSFORMS = {None: "{}", "log": "LN({})", "log1p": "LN(1+{})", "sqrt": "SQRT({
 # A band's open ends, and a band below them all in which a blank or "new" value falls.
 _FAR, _BLANK, _BLANK_BAND = 1e300, "-2E+300", (-3e300, -1e300)
 _EXPOSURE, _EXPIRING = "(exposure)", "(expiring premium, or 0)"
+_RULED = "refer: only a quote applies the underwriting rules"
 _NO_RULES = vars(Charging(max_increase=1e6, max_decrease=1.0)) | {"round": 0.0}
 
 
-def add_calculator(book: Any, spec: Portfolio, tariff: Tariff, formats: dict[str, Any]) -> None:
+def add_calculator(
+    book: Any, spec: Portfolio, tariff: Tariff, formats: dict[str, Any], ruled: Sequence[str] = ()
+) -> None:
     sheet, tables = book.add_worksheet("Calculator"), book.add_worksheet("Rates")
-    _Calculator(spec, tariff, sheet, _Rates(tables, formats), formats).write()
+    _Calculator(spec, tariff, ruled, sheet, _Rates(tables, formats), formats).write()
     sheet.set_column(0, 0, 40)
     sheet.set_column(1, 2, 20)
     sheet.hide_gridlines(2)
@@ -87,6 +90,8 @@ class _Rates:
 class _Calculator:
     spec: Portfolio
     tariff: Tariff
+    # The coverages that have underwriting rules.
+    ruled: Sequence[str]
     sheet: Any
     rates: _Rates
     formats: dict[str, Any]
@@ -104,7 +109,7 @@ class _Calculator:
         )
         self._header("Risk", "Value", "As rated")
         self._inputs()
-        results, self.row = self.row + 1, self.row + 9
+        results, self.row = self.row + 1, self.row + 10
         rates: dict[str, list[tuple[str, str]]] = {
             "frequency": [],
             "severity": [],
@@ -343,6 +348,7 @@ class _Calculator:
             "severity": chosen("severity"),
         }
         parts = [self._line(name, each, "result") for name, each in formulas.items() if rates[name]]
+        price = parts[-1] if parts else ""
         if rates["pure_premium"] or len(parts) == 2:
             cost = chosen("pure_premium", "*".join(parts) if len(parts) == 2 else "NA()")
             price = self._line("pure_premium", f"{cost}*{adjustment}", "result")
@@ -351,9 +357,25 @@ class _Calculator:
                 premium = self._premium(price, loading) if tariff.charges else f"{price}*{loading}"
                 charged, self.row = self._charged(f"$B${at + 1}"), at
                 self._line("premium", premium, "result")
-                self._line("charged", charged, "result")
-        if outside := ",".join(dict.fromkeys(self._beyond_ranges())):
+                price = self._line("charged", charged, "result")
+        self._line("decision", self._decision(price, rates), "result")
+        ranges = (self._is_beyond(model, name) for model in tariff.plan for name in model.ranges)
+        if outside := ",".join(dict.fromkeys(filter(None, ranges))):
             self._line("outside the fitted range", f'IF(OR({outside}),"yes","no")', "result")
+
+    def _decision(self, price: str, rates: dict[str, list[tuple[str, str]]]) -> str:
+        """Underwriting rules may need the whole policy, so a coverage that has any is referred."""
+        doubts = [f"ISERROR({price})"]
+        for measure, found in rates.items():
+            models = (model for model in self.tariff.plan if model.measure == measure)
+            for model, (applies, rate) in zip(models, found, strict=False):
+                own = [self._is_beyond(model, name) for name in sorted(model.lines)]
+                own += [f"{rate}>=1"] if model.target == "incidence" else []
+                doubts += [f"IFERROR(AND({applies},{each}),FALSE)" for each in own if each]
+        is_ruled = (
+            self._by_coverage("has rules", dict.fromkeys(self.ruled, 1), "0") if self.ruled else 0
+        )
+        return f'IF(OR({",".join(doubts)}),"refer",IF({is_ruled},"{_RULED}","accept"))'
 
     def _adjustment(self) -> str:
         tariff = self.tariff
@@ -372,8 +394,8 @@ class _Calculator:
         held = f"MEDIAN({ratio},{rule.floor!r},{rule.cap!r})"
         return self._line("credibility", f"{held}*{rule.balance!r}")
 
-    def _beyond_ranges(self) -> Iterator[str]:
-        for model in self.tariff.plan:
-            for factor, (low, high) in model.ranges.items():
-                if value := self.values.get(factor):
-                    yield f"IF(ISNUMBER({value}),OR({value}<{low!r},{value}>{high!r}),FALSE)"
+    def _is_beyond(self, model: RateModel, factor: str) -> str | None:
+        if not (factor in model.ranges and (value := self.values.get(factor))):
+            return None
+        low, high = model.ranges[factor]
+        return f"IF(ISNUMBER({value}),OR({value}<{low!r},{value}>{high!r}),FALSE)"

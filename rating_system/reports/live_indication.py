@@ -33,7 +33,7 @@ def add_indication(book: Any, review: Review, formats: dict[str, Any]) -> None:
     sheet.say("Type in the yellow cells to try other judgements. That changes no stored rate.")
     sheet.say(
         "The complement and the amounts stay as they were found. `indicate` moves a default "
-        "complement with the expenses and the trend, and a fixed ratio with the premium.",
+        "complement with the expenses and the trend, and a new fixed ratio with the premium.",
         "bold",
     )
     years = review.table("indication_year", "coverage, year")

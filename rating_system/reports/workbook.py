@@ -8,6 +8,7 @@ import pandas as pd
 import xlsxwriter
 from rich.cells import cell_len
 
+from rating_system.actuarial.tariff.scorecard import RULES
 from rating_system.reports.calculator import add_calculator
 from rating_system.reports.document import (
     Heading,
@@ -70,7 +71,8 @@ def workbook(review: Review, sections: Sequence[Section]) -> bytes:
             _add_section(book.add_worksheet(section.title), section, review, formats)
             if section.title == "Indication":
                 add_indication(book, review, formats)
-        add_calculator(book, review.spec, review.tariff, formats)
+        ruled = review.table("scorecard", "coverage").dropna(subset=list(RULES), how="all")
+        add_calculator(book, review.spec, review.tariff, formats, list(ruled["coverage"]))
     return content.getvalue()
 
 

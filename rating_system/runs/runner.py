@@ -19,6 +19,7 @@ from rating_system.errors import RatingError, listing
 from rating_system.runs import watching
 from rating_system.runs.catching_up import catch_up
 from rating_system.runs.run import Run, StoppedError
+from rating_system.steps.repricing import require_agreed
 from rating_system.store.book import portfolios
 from rating_system.store.history import journal
 from rating_system.store.history.journal import Request
@@ -26,7 +27,7 @@ from rating_system.store.history.journal import Request
 Work = Callable[[Run], str]
 Job = TypeVar("Job", bound=Callable[..., str])
 WATCH_SECONDS = watching.WATCH_SECONDS
-# What may still be done with a portfolio that has been removed.
+# What may still be done with a portfolio that has been removed, or whose file is not agreed.
 _AFTER_REMOVAL = ("apply", "compare", "erase", "purge", "report", "verify")
 
 
@@ -112,6 +113,8 @@ def _look_at_portfolio(run: Run) -> None:
     name, job = run.request.portfolio, run.request.job
     if job not in _AFTER_REMOVAL:
         portfolios.refuse_removed(run.db, name)
+        if portfolio := portfolios.find(run.db, name):
+            require_agreed(run.db, portfolio)
     if job != "apply":
         run.warn(*portfolios.about_zone(run.db, name))
         if waiting := portfolios.waiting(run.db, name):

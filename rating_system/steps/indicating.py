@@ -1,5 +1,6 @@
 """Finding each coverage's indication, and the premium that follows from it."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -54,12 +55,15 @@ class Indications:
                 "approve a version that has one"
             )
         capital, stale = _capital(db, version, levels)
-        earlier = indications.applied(db, live) if live and version.is_open else {}
-        complements = _complements_to_keep(version, live, earlier) if live else {}
+        earlier = indications.applied(db, live) if live else {}
+        complements = (
+            _complements_to_keep(version, live, earlier) if live and version.is_open else {}
+        )
         found = {}
         for name, level in levels.priced.items():
             judged = _judgements(version, tariff, name, capital.get(name))
-            judged = replace(judged, earlier_complement=complements.get(name))
+            fixed = _fixed_to_keep(db, live, earlier, name, judged.fixed_ratio) if live else None
+            judged = replace(judged, earlier_complement=complements.get(name), earlier_fixed=fixed)
             found[name] = Indication(
                 level, tariff.adjustment(name), judged, presents.by_coverage.get(name)
             )
@@ -162,6 +166,18 @@ def _complements_to_keep(
         for name, each in earlier.items()
         if each.credibility < 1 and not rules.complement_of(name)
     }
+
+
+def _fixed_to_keep(
+    db: Database, live: Version, earlier: Mapping[str, Applied], name: str, ratio: float
+) -> float | None:
+    """The live version's fixed expense, if it came from this same ratio."""
+    used = earlier[name].fixed_ratio if name in earlier else None
+    if not earlier and live.provenance and live.spec.expenses:
+        used = live.spec.expenses.of("fixed_ratio", name)
+    if not (used and math.isclose(used, ratio)):
+        return None
+    return (versions.tariff(db, live).charges_of(name) or Charges()).fixed
 
 
 def _taken_already(

@@ -7,6 +7,9 @@ select portfolio_id, source, folder, checks from rating.portfolio where portfoli
 -- name: last_applied
 select coalesce(waiting_source, source) from rating.portfolio where portfolio = %s;
 
+-- name: agreed
+select coalesce(agreed_source, source) from rating.portfolio where portfolio = %s;
+
 -- name: waiting
 select 'the looser [checks]' from rating.portfolio where portfolio = %(portfolio)s and proposed_checks <> checks
 union all

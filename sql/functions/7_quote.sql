@@ -74,6 +74,7 @@ declare
     cut date := coalesce((valuation ->> 'known_on')::date + 1, current_date);
     year integer := cells ->> 'year';
     past jsonb := '{}';
+    is_unnamed boolean := false;
     rated jsonb;
     frequency float8;
     severity float8;
@@ -81,6 +82,10 @@ declare
     premium float8;
 begin
     if form ? 'history' then
+        is_unnamed := cells ->> 'risk_id' is null
+            and (select min(e ->> 'risk_id') <> '' from jsonb_array_elements(rows) e where e ->> 'coverage' = covered)
+            and (plan ? 'credibility_k' or exists (
+                select from jsonb_each(form -> 'factors') where value ? 'history' and cells ->> (value ->> 'stated') is null));
         rows := (select coalesce(jsonb_agg(e), '[]') from jsonb_array_elements(rows) e
                  where e ->> 'coverage' = covered and e ->> 'risk_id' = coalesce(cells ->> 'risk_id', ''));
         past := case when form ->> 'history' = 'by date' then rating.past_by_date(rows, (cells ->> 'asked_for')::date, today, cut)
@@ -108,6 +113,11 @@ begin
     end if;
     if rated @> '{"is_chance": true}' and frequency >= 1 then
         rated := rated || jsonb_build_object('doubtful', concat_ws('; ', rated ->> 'doubtful', 'a claim is certain'));
+    end if;
+    if is_unnamed then
+        return jsonb_build_object(
+            'cells', cells, 'scale', scale, 'risk_premium', pure_premium * rating.without_barred(card, rated),
+            'rated', rated || '{"unpriced": "its policy is in the book, so its history needs the risk''s id"}');
     end if;
     return jsonb_build_object(
         'cells', cells, 'rated', rated, 'scale', scale, 'frequency', frequency, 'severity', severity,

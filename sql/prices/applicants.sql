@@ -10,7 +10,7 @@ create temporary table applicant (
 -- character keeps it from ever matching a real one.
 select coalesce(policy_id, chr(1) || line) as policy_id, covered.name as coverage,
        coalesce(year, date_part('year', start_date), {year})::integer as year,
-       covered.position::integer as part, line, problem,
+       covered.position::integer as part, line, coalesce(problem, {unnamed}) as problem,
        coalesce(start_date, case when year is null then {today}::date end) as start_date,
        start_date as asked_for, null::date as end_date,
        coalesce(exposure, coalesce(policy_count, 1) * {term}) as exposure, policy_count,
@@ -28,3 +28,11 @@ order by line, part, coverage;
 
 -- name: ids
 select distinct policy_id from applicant where policy_id is not null;
+
+-- name: with_risk_ids
+select policy_id || chr(1) || coverage from {exposures} e
+group by policy_id, coverage having min(risk_id) <> '';
+
+-- name: unnamed
+case when risk_id is null and {is_looked_up} and policy_id || chr(1) || covered.name = any({covers}::text[])
+     then 'its policy is in the book, so its history needs the risk''s id' end;

@@ -1,7 +1,7 @@
 -- name: applied
 -- A premium that is at cost gave no weight to a complement.
 select coverage, case when is_selected then selected_change end,
-       case when is_followed then credibility else 1 end, complement
+       case when is_followed then credibility else 1 end, complement, fixed_ratio
 from rating.indication
 where is_applied and run_id in (
     select run_id from bi.indication where portfolio = %(portfolio)s and version = %(version)s);

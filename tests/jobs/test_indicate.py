@@ -145,6 +145,30 @@ def test_a_selected_change_moves_the_book_from_the_live_rates_and_only_once(rati
     assert rating.check("indication").outcome == "failed"
 
 
+@pytest.mark.parametrize("trend", [0, 0.05])
+def test_a_change_of_rates_does_not_change_the_expense_that_a_fixed_ratio_stands_for(rating, trend):
+    def review(ratio, effective):
+        keys = f"[review]\neffective = {effective}-01-01\n[trend]\npast = 0\nselected = {trend}\n"
+        keys += f"[expenses]\nfixed_ratio = {ratio}\nvariable = 0.2\n[indication]\n"
+        rating.apply(MOTOR + keys)
+        rating("run", "annual", "book")
+        rates = rating.frame("export", "book", indication(rating).version)
+        return rates[rates.factor == "fixed"].relativity.item()
+
+    rating.apply(MOTOR)
+    rating.load(rows := ROWS.assign(premium=ROWS.premium / 2))
+    first = review(0.2, 2024)
+    latest = rows[rows.year == 2023]
+    assert first == pytest.approx(0.2 * latest.premium.sum() / latest.exposure.sum())
+    assert indication(rating).indicated_change > 0.3
+    for version, year in enumerate((2024, 2025, 2026), 1):
+        rating("approve", "book", version, "--reason", "reviewed", "--force")
+        assert review(0.2, year) == pytest.approx(first * (1 + trend) ** (year - 2024), rel=1e-3)
+        if year == 2024:
+            assert indication(rating).indicated_change == pytest.approx(0, abs=1e-9)
+    assert review(0.1, 2026) == pytest.approx(0.1 * indication(rating).average_premium)
+
+
 def test_coverages_have_their_own_expenses_credibility_and_selections(rating):
     keys = "[expenses]\nvariable = 0.2\nfixed = { own = 30 }\n"
     keys += TEXTBOOK + "rate_changes = []\nselected = { own = 0.1 }\ncomplement = 0.02"

@@ -172,3 +172,40 @@ def test_what_moves_no_approved_price_applies_at_once(insured, operator):
     assert operator.value("select has_waiting_file from bi.portfolio")
     operator.apply(text)
     assert not operator.value("select has_waiting_file from bi.portfolio")
+
+
+def by_sql(login, text):
+    login.execute(f"select rating.apply('book', $file${text}$file$, '.', 'UTC', null)")
+
+
+def test_a_file_that_was_stored_by_sql_prices_nothing_until_it_is_accepted(
+    insured, operator, approver
+):
+    halved = INSURED.replace("1000", "500")
+    by_sql(operator, halved)
+    for command in (
+        ("load", "book", "--exposures", write(VALUES, "values.csv")),
+        ("run", "nightly", "book"),
+        ("quote", "book", "values.csv"),
+        ("explain", "book", "a"),
+    ):
+        assert "by its exposures.sum_insured" in operator.refused(*command)
+    assert "waits" in operator.apply(halved).out
+    operator.apply(INSURED)
+    assert list(operator.quote(VALUES).pure_premium) == pytest.approx([100, 300])
+
+    by_sql(operator, halved)
+    assert '-derived.insured = "value * 1000"' in approver("accept", "book", "--reason", "ok").out
+    operator.load(VALUES)
+    operator("run", "nightly", "book")
+    assert operator.value("select sum(pure_premium) from bi.policy_score") == pytest.approx(200)
+
+
+def test_a_file_that_was_stored_by_sql_needs_a_second_person_too(insured, switch, approver):
+    both = switch("operator", "approver")
+    both.apply(text := INSURED + "checks.second_person = true")
+    by_sql(both, text.replace("1000", "500"))
+    both("accept", "book", "--reason", "mine")
+    assert "no approver has accepted it" in both.refused("run", "nightly", "book")
+    approver("accept", "book", "--reason", "reviewed")
+    assert list(both.quote(VALUES).pure_premium) == pytest.approx([100, 300])

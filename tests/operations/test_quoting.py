@@ -73,8 +73,9 @@ def test_every_way_to_a_price_agrees_on_a_random_plan(rating, login, seed):
     query, quoted = rating("export", "book", "--format", "sql").out, rating.quote(stated)
     for exported in (on_sqlite(query, stated), on_postgresql(reader, query, stated)):
         assert_same(exported, quoted, PRICES)
-        assert (exported.decision == "refer")[quoted.charged.isna()].all()
-        assert (quoted.decision == "refer")[exported.decision == "refer"].all()
+        is_drawn = exported.reason.fillna("").str.contains("can draw")
+        assert (quoted.score[is_drawn] <= 15).all()
+        assert_same(exported[~is_drawn], quoted[~is_drawn], ["decision"])
 
 
 @pytest.mark.parametrize("method", ["claim_count", "claim_free_years", "credibility"])
@@ -202,6 +203,57 @@ def test_sql_refuses_what_quote_refuses(rating, login):
         rating.execute("update rating.relativity set selected = 2 where level = 'north'")
         with pytest.raises(psycopg.Error, match="not those that were approved"):
             session.execute(*asked)
+
+
+RULED = """
+name = "book"
+validation.holdout = "none"
+factors.area.column = "area"
+factors.sex.column = "sex"
+models.cost = { target = "pure_premium", terms = ["area", "sex"] }
+
+[exposures]
+policy_id = "id"
+year = 2023
+coverage = "cover"
+premium = "premium"
+claim_amount = "paid"
+
+[underwriting]
+"""
+
+
+@pytest.mark.parametrize(
+    ("rules", "decisions"),
+    [
+        ('refer_cutoff = 40\nbarred = ["sex"]', "aaaarr"),
+        ('cutoff = 40\nrefer_cutoff = 70\nbarred = ["sex"]', "aarrdd"),
+        ("threshold = 700", "aaaaad"),
+        ('threshold = 700\nbarred = ["sex"]', "aaaaaa"),
+        ('threshold = 700\nthreshold_basis = "policy"', "aaaddd"),
+        ("max_loss_ratio = 1.1", "araddd"),
+    ],
+)
+def test_the_exported_query_applies_the_underwriting_rules(rating, rules, decisions):
+    # The six classes cost 100, 200, 200, 400, 400 and 800 for each of two coverages.
+    costs = {
+        (area, sex): x * y
+        for area, x in zip("abc", (100, 200, 400), strict=True)
+        for sex, y in (("f", 1), ("m", 2))
+    }
+    risks = pd.DataFrame([(*key, x) for key, x in costs.items()], columns=["area", "sex", "paid"])
+    risks = risks.assign(id=risks.area + risks.sex, premium=300)
+    rows = pd.concat([risks.assign(cover=name) for name in ("fire", "theft")], ignore_index=True)
+    rating.refit(RULED + rules, rows)
+    rating("run", "underwrite", "book")
+    rows.loc[rows.id == "am", "premium"] = None
+    query = rating("export", "book", "--format", "sql").out
+    for found in (
+        rating.quote(rows, "--version", 1).rename(columns={"policy_id": "id"}),
+        on_sqlite(query, rows),
+        on_postgresql(rating.url, query, rows),
+    ):
+        assert "".join(found.sort_values(["coverage", "id"]).decision.str[0]) == 2 * decisions
 
 
 def test_the_exported_query_caps_renewals(rating):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.command_line import write
+from tests.quotes import assert_quoted_alike
 
 FREQUENCY = """
 name = "book"
@@ -205,6 +206,15 @@ def test_a_history_is_a_risks_own(rating, is_dated):
         {"id": ["P0"] * 2, "car": [1, 2], "type": "car", "year": 2024, "start": "2024-01-01"}
     )
     np.testing.assert_allclose(quotes.frequency, [5 / 4, 2 / 26], rtol=1e-6)
+
+    # Without the risk's id its history is unknown, unless it is stated or the policy is new.
+    risk = {"id": "P0", "car": None, "prior": None, "year": 2024, "start": "2024-01-01"}
+    asked = [risk, risk | {"prior": 1}, risk | {"id": "P99"}, risk | {"car": 3}]
+    unnamed, stated, *new = assert_quoted_alike(rating, asked).itertuples()
+    assert (unnamed.decision, pd.isna(unnamed.frequency)) == ("refer", True)
+    assert "the risk's id" in unnamed.reason
+    assert stated.frequency == pytest.approx(5 / 4)
+    assert all("prior 'new'" in each.reason for each in new)
 
 
 def test_a_revert_does_not_bring_back_a_peril_that_a_later_load_dropped_too(rating):

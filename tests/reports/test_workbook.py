@@ -70,6 +70,7 @@ def test_the_workbook_has_real_numbers_no_users_formulas_and_a_calculator_that_r
     results = ["frequency", "severity", "pure_premium", "premium"]
     np.testing.assert_allclose(computed[results][:4].astype(float), quoted[results][:4], rtol=1e-10)
     assert (computed.premium[4], quoted.decision[4]) == ("#N/A", "refer")
+    assert list(computed.decision) == list(quoted.decision)
     assert list(computed["outside the fitted range"]) == ["no", "no", "yes", "yes", "no"]
 
     # The worked examples, too, are what a quote gives.
@@ -81,6 +82,14 @@ def test_the_workbook_has_real_numbers_no_users_formulas_and_a_calculator_that_r
         }
         right = rating.quote(risk, "--version", 1).premium[0]
         assert steps["= premium"][at + 1] == pytest.approx(right)
+
+
+def test_the_calculator_accepts_nothing_that_an_underwriting_rule_may_refer(rating):
+    program("soffice")
+    rating.refit(portfolio(["area"], more="[underwriting]\nrefer_cutoff = 50"), motor(500))
+    rating("run", "underwrite", "book")
+    rating("report", "book", "--output", "report.xlsx")
+    assert recalculated([{"area": "north"}]).decision[0].startswith("refer")
 
 
 def test_the_calculator_follows_coverages_mean_claims_and_credibility(rating):

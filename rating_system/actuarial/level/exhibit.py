@@ -58,6 +58,8 @@ class Judgements:
     is_followed: bool = True
     # That of today's rates, if they have given these same claims their credibility already.
     earlier_complement: float | None = None
+    # The fixed expense in today's rates, if `fixed_ratio` was stated before they were made.
+    earlier_fixed: float | None = None
 
 
 def exhibit(

@@ -66,10 +66,16 @@ class Indication:
 
     @cached_property
     def _expenses(self) -> Charges:
-        """A fixed ratio is of today's premium or, where there is none, of the indicated one."""
+        """A fixed ratio is of today's premium or, where there is none, of the indicated one.
+
+        A change of rates changes no expense, so an amount that the ratio has given is trended on.
+        """
         charges, ratio = self.judged.charges, self.judged.fixed_ratio
         if not ratio:
             return charges
+        if self.judged.earlier_fixed:
+            since = self.present.priced_for if self.present else None
+            return replace(charges, fixed=self.judged.earlier_fixed * self._loss_trend(since))
         premium = self.average_premium or charges.premium(self._loss_cost) / (
             1 - ratio * charges.mark_up
         )
@@ -97,11 +103,17 @@ class Indication:
     @property
     def _drift(self) -> float:
         """How far losses should outgrow premiums since the period last priced, or the last year."""
-        if not ((course := self.level.course) and self.present and self.judged.priced_for):
+        if not (self.level.course and self.present):
             return 0.0
         since = self.present.priced_for or float(self.level.years["time"].iloc[-1])
-        slope = course.future - math.log1p(self.judged.premium_trend)
-        return math.expm1(slope * max(self.judged.priced_for - since, 0))
+        return self._loss_trend(since, self.judged.premium_trend) - 1
+
+    def _loss_trend(self, since: float | None, net_of: float = 0.0) -> float:
+        """As a factor, to the period that is priced."""
+        if not ((course := self.level.course) and since and self.judged.priced_for):
+            return 1.0
+        slope = course.future - math.log1p(net_of)
+        return math.exp(slope * max(self.judged.priced_for - since, 0))
 
     @property
     def credibility(self) -> float:

@@ -1,10 +1,13 @@
 """A version's underwriting rules for one coverage."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 # Log relativities closer than this are one class, however their sums were rounded.
 TIE = 1e-9
+RULES = ("cutoff", "refer_cutoff", "threshold", "max_loss_ratio")
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,13 @@ class Tilt:
     shift: float = 0.0
     factors: Sequence[str] = ()
     shifts: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def by_levels(self) -> dict[tuple[str, ...], float]:
+        """The shifts, whose keys read `age=<21, area=north`."""
+        pattern = re.compile(", ".join(f"{re.escape(name)}=(.*)" for name in self.factors))
+        found = ((pattern.match(key), shift) for key, shift in self.shifts.items())
+        return {match.groups(): shift for match, shift in found if match}
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,11 @@ class Scorecard:
     max_loss_ratio: float | None = None
     tilt: Tilt | None = None
 
+    def worst_above(self, cutoff: float) -> float:
+        """The log relativity of the worst class that scores above a cutoff."""
+        classes = zip(self.log_relativities, self.scores, strict=True)
+        return max((log for log, score in classes if score > cutoff + TIE), default=-math.inf)
+
     @property
     def has_rules(self) -> bool:
-        rules = (self.cutoff, self.refer_cutoff, self.threshold, self.max_loss_ratio)
-        return any(rule is not None for rule in rules)
+        return any(getattr(self, rule) is not None for rule in RULES)

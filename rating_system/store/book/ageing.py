@@ -24,7 +24,7 @@ class Ageing:
     @classmethod
     def of(cls, db: Database, book: Book) -> "Ageing":
         """What the portfolio's file says today holds for an earlier version's factors too."""
-        stated = _stated(book.spec) | _stated(book.portfolio.spec)
+        stated = stated_ages(book.spec) | stated_ages(book.portfolio.spec)
         numbers = (f for f in book.spec.factors.values() if f.column and f.storage == "number")
         columns = sorted({factor.stored_as for factor in numbers} - set(stated))
         return cls(_measured(db, book, columns) | stated if columns else stated)
@@ -49,7 +49,7 @@ class Ageing:
                 yield f"{name} may be an age, and is renewed as it stands; {remedy} ages = false"
 
 
-def _stated(spec: Portfolio) -> dict[str, float]:
+def stated_ages(spec: Portfolio) -> dict[str, float]:
     age = spec.factors.get(spec.off_balance.factor or "")
     stated = {age.stored_as: 1.0} if age and age.column and age.storage == "number" else {}
     own = (factor for factor in spec.factors.values() if factor.ages is not None)

@@ -126,8 +126,9 @@ def proposal(before: Registered | None, spec: Portfolio) -> str | None:
     return None if before and json.dumps(before.spec.checks.stated) == stated else stated
 
 
-def in_force(db: Database, name: str) -> str:
-    return str(db.dicts(statement("portfolios.find"), [name])[0]["source"])
+def agreed(db: Database, name: str) -> str:
+    """The file that was in force at the last approval or acceptance."""
+    return str(db.value(statement("portfolios.agreed"), [name]))
 
 
 def last_applied(db: Database, name: str) -> str:

@@ -10,7 +10,15 @@ from rating_system.ingest.values.conversion import SPREADSHEET_ERRORS
 from rating_system.ingest.values.numbers import NOT_AVAILABLE
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.shaping import BY_COVERAGE
-from rating_system.store.portable.plain import NULL, as_float, case, constant, quoted, within
+from rating_system.store.portable.plain import (
+    NO_TEXT,
+    NULL,
+    as_float,
+    case,
+    constant,
+    quoted,
+    within,
+)
 from rating_system.store.prices.applicants import has_spare_exposure
 
 _DAYS_BEFORE_MONTH = (0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334)
@@ -153,6 +161,18 @@ class Inputs:
         is_shared = shared and not (own and all(own.values())) and shared != BY_COVERAGE
         branches = [(constant(at), self.number(column)) for at, column in own.items() if column]
         return case(branches, self.number(shared) if is_shared else None, of=Sql("coverage"))
+
+    def policy_keys(self) -> dict[str, Sql]:
+        """What rows are added up by. One without an id is a policy of its own."""
+        mapping, own = self.spec.exposures, Sql("'row ' || line")
+        if mapping.policy_id:
+            own = Sql(f"coalesce('id ' || nullif({self._text(mapping.policy_id)}, ''), {own})")
+        year = self.count(mapping.year) if isinstance(mapping.year, str) else NULL
+        if mapping.start_date:
+            year = Sql(f"coalesce({year}, {self.day(mapping.start_date)} / 10000)")
+        risk = self._text(mapping.risk_id) if mapping.risk_id else NO_TEXT
+        self.typed["line"] = Sql("row_number() over ()")
+        return {"policy_id": own, "year": year, "risk_id": risk}
 
     def held(self, signs: Iterable[str]) -> Iterator[tuple[str, Sql | None]]:
         """Each coverage of a wide table, with the amount that shows whether a row holds it."""

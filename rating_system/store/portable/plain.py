@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import cast
 
+from rating_system.actuarial.tariff.rates import LARGEST_LOG
 from rating_system.database.statements import Sql, identifier
 from rating_system.store.prices.charged import Dialect
 
 NULL, NO_TEXT = Sql("cast(null as double precision)"), Sql("cast(null as varchar)")
+ALWAYS, NEVER = Sql("1 = 1"), Sql("1 = 0")
 _ON_ONE_LINE, _IN_TURN = 100, 24
 
 
@@ -42,6 +44,10 @@ def within(value: Sql, low: float | None, high: float | None) -> Sql:
         (Sql(f"{value} {op} {constant(at)}"), constant(at)) for op, at in limits if at is not None
     ]
     return case(held, value) if held else value
+
+
+def exp(log: Sql) -> Sql:
+    return Sql(f"exp({within(log, -LARGEST_LOG, LARGEST_LOG)})")
 
 
 def case(

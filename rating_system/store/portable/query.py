@@ -1,32 +1,38 @@
-"""The exported query, step by step: inputs, factors, relativities, rates and the premium."""
+"""The exported query, step by step: inputs, factors, relativities, rates, premium and decision."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from rating_system.actuarial.tariff.levels import number_name
-from rating_system.actuarial.tariff.rates import ALL, LARGEST_LOG, RateModel, Tariff
+from rating_system.actuarial.tariff.rates import ALL, RateModel, Tariff
+from rating_system.actuarial.tariff.scorecard import Scorecard
 from rating_system.database.statements import Sql, all_of, any_of, identifier, listed
 from rating_system.ingest.perils import SIGNS_OF_COVER
 from rating_system.portfolio import COVERAGE, MEASURES
 from rating_system.portfolio.models import Except, Filter, Range
 from rating_system.store.portable.inputs import Inputs
 from rating_system.store.portable.plain import (
+    ALWAYS,
     DIALECT,
+    NEVER,
     NO_TEXT,
     NULL,
     as_float,
     case,
     comment,
     constant,
+    exp,
     quoted,
     smaller,
     step,
     within,
 )
 from rating_system.store.portable.tables import Table
+from rating_system.store.portable.underwriting import Underwriting
 from rating_system.store.prices.charged import charged
+from rating_system.store.prices.decisions import Rule
 from rating_system.store.prices.pricing import Pricing
 from rating_system.store.prices.referrals import OUTSIDE
 
@@ -36,7 +42,7 @@ RESULTS = (
     "coverage", "exposure", "frequency", "severity", "pure_premium", "premium", "charged",
     "decision", "reason",
 )  # fmt: skip
-_ALWAYS, _COVERAGE = Sql("1 = 1"), Sql("coverage")
+_COVERAGE = Sql("coverage")
 
 
 @dataclass(frozen=True)
@@ -45,12 +51,15 @@ class Query:
     inputs: Inputs
     # Whether the table has an expiring premium to cap against.
     is_capped: bool
-    # Whether the version has underwriting rules, which the query does not apply.
-    has_rules: bool
+    cards: Sequence[Scorecard]
 
     @property
     def tariff(self) -> Tariff:
         return self.pricing.tariff
+
+    @property
+    def _has_rules(self) -> bool:
+        return any(card.has_rules for card in self.cards)
 
     def text(self, table: str, title: str) -> Sql:
         spec, inputs = self.inputs.spec, self.inputs
@@ -59,6 +68,8 @@ class Query:
             inputs.given(key)
         # These come first, since they tell `inputs` what to read.
         covered, risk = self._covered(), self._risk()
+        underwriting = Underwriting(inputs, self._values, self.tariff, self.cards)
+        judged = underwriting.steps(Sql("prices")) if self._has_rules else []
         source = Sql(f"{inputs.table} a")
         steps = [
             step("given", source, inputs.read or {"one": Sql("1")}, keeps=False),
@@ -69,13 +80,17 @@ class Query:
             step("models", Sql("logs"), self._logs()),
             step("rates", Sql("models"), self._rates()),
             step("costs", Sql("rates"), {"pure_premium": self._pure_premium}),
-            step("prices", Sql("costs"), {"premium": self._premium, "reason": self._reason}),
+            step("prices", Sql("costs"), {"premium": self._premium, "referral": self._referral}),
+            *judged,
         ]
         expiring = identifier(EXPIRING) if self.is_capped else None
-        passes = NO_TEXT if self.has_rules else constant("accept")
+        rules = [Rule("refer", Sql("referral is not null"), Sql("referral")), *underwriting.rules()]
         worked = {
             "charged": charged(self.tariff, Sql("premium"), expiring, DIALECT),
-            "decision": case([(Sql("reason is not null"), constant("refer"))], passes),
+            "decision": case(
+                ((x.condition, constant(x.decision)) for x in rules), constant("accept")
+            ),
+            "reason": case((x.condition, x.reason) for x in rules),
         }
         kept = (x for x in inputs.names if x.casefold() not in RESULTS)
         columns = [Sql(f"{inputs.given(x)} as {quoted(x)}") for x in kept]
@@ -85,7 +100,8 @@ class Query:
         ]
         preface = Sql("\n".join(map(comment, self._preface(table, title))))
         body, results = Sql(",\n".join(steps)), Sql(",\n    ".join(columns))
-        return Sql(f"{preface}\nwith {body}\nselect\n    {results}\nfrom prices")
+        last = Sql("judged" if judged else "prices")
+        return Sql(f"{preface}\nwith {body}\nselect\n    {results}\nfrom {last}")
 
     def _preface(self, table: str, title: str) -> Iterator[str]:
         spec = self.inputs.spec
@@ -97,8 +113,6 @@ class Query:
             elif column in spec.factors and spec.factors[column].history:
                 note = f", the {spec.factors[column].history}, or null for a new policy"
             yield f"  {column}{note}"
-        if self.has_rules:
-            yield "Its underwriting rules are not here, so the decision is null unless it is refer."
         yield from (f"{name}: {t.model.name}, {t.table.term}" for name, t in self._tables.items())
 
     def _covered(self) -> tuple[Sql, dict[str, Sql]]:
@@ -111,7 +125,7 @@ class Query:
             spelt = case(((inputs.key(x), constant(x)) for x in named), own, inputs.folded(own))
             return Sql("typed"), {COVERAGE: spelt}
         signs = dict(inputs.held(SIGNS_OF_COVER))
-        holds = {at: Sql(f"coalesce({x}, 0) <> 0") if x else _ALWAYS for at, x in signs.items()}
+        holds = {at: Sql(f"coalesce({x}, 0) <> 0") if x else ALWAYS for at, x in signs.items()}
         rows = Sql(" union all ".join(f"select {constant(x)} as peril" for x in signs or named))
         own = any_of(Sql(f"peril = {constant(at)} and {test}") for at, test in holds.items())
         where = Sql(f" where {own} or not {any_of(holds.values())}" if holds else "")
@@ -137,7 +151,8 @@ class Query:
         own = (name for name, column in self._values.items() if column != _COVERAGE)
         columns: dict[str, Sql] = {self._values[name]: inputs.factor(name) for name in own}
         offsets = [model.offset for model in tariff.plan if model.offset]
-        needs_term = tariff.has_premium or "premium" in offsets
+        has_ratio_rule = any(card.max_loss_ratio is not None for card in self.cards)
+        needs_term = tariff.has_premium or "premium" in offsets or has_ratio_rule
         columns["exposure"] = inputs.exposure if needs_term else NULL
         columns |= {f"row_{name}": inputs.field(name) for name in offsets if self._is_field(name)}
         columns |= {name: inputs.amount(name) for name in PAST if tariff.credibility}
@@ -167,7 +182,7 @@ class Query:
 
     def _applies(self, model: RateModel) -> Sql:
         if model.coverages is None:
-            return _ALWAYS
+            return ALWAYS
         return Sql(f"coverage in ({listed(map(constant, model.coverages))})")
 
     def _fails(self, name: str, condition: Filter) -> Sql:
@@ -175,7 +190,7 @@ class Query:
         if isinstance(condition, Range):
             limits = ((Sql("<"), condition.min), (Sql(">"), condition.max))
             tests = [Sql(f"{value} {op} {constant(at)}") for op, at in limits if at is not None]
-            return any_of([Sql(f"{value} is null"), *tests]) if tests else Sql("1 = 0")
+            return any_of([Sql(f"{value} is null"), *tests]) if tests else NEVER
         levels = condition.exclude if isinstance(condition, Except) else condition
         keys = listed(map(self.inputs.key, levels)) or Sql("''")
         among = Sql("in" if isinstance(condition, Except) else "not in")
@@ -200,14 +215,14 @@ class Query:
         unread = [(Sql("problem is not null"), NULL)]
         found: dict[str, list[tuple[Sql, Sql]]] = {"frequency": [], "severity": [], "direct": []}
         for name, model in zip(self._logs(), self.tariff.plan, strict=True):
-            rate = Sql(f"exp({within(identifier(name), -LARGEST_LOG, LARGEST_LOG)})")
+            rate = exp(identifier(name))
             rate = Sql(f"{rate} * {self._offset(model.offset)}") if model.offset else rate
             rate = smaller(rate, constant(1)) if model.target == "incidence" else rate
             rate = case(((fails, NULL) for fails, _ in self._outside), rate)
             found.get(model.measure, found["direct"]).append((self._applies(model), rate))
         if self.tariff.mean_claims:
             found["severity"].append(
-                (_ALWAYS, DIALECT.by_coverage(self.tariff.mean_claims, constant, NULL))
+                (ALWAYS, DIALECT.by_coverage(self.tariff.mean_claims, constant, NULL))
             )
         rates = {name: as_float(case([*unread, *own])) for name, own in found.items()}
         if rule := self.tariff.credibility:
@@ -232,7 +247,7 @@ class Query:
         )
 
     @property
-    def _reason(self) -> Sql:
+    def _referral(self) -> Sql:
         """The first cause for a referral."""
         causes = [(Sql("problem is not null"), Sql("problem")), *self._outside]
         for name, table in self._tables.items():

@@ -1,12 +1,12 @@
 """A table of relativities as plain SQL: its logarithm for a row, or null."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
-from rating_system.actuarial.tariff.rates import Rate, RateModel, RateTable
+from rating_system.actuarial.tariff.rates import RateModel, RateTable
 from rating_system.actuarial.tariff.terms import Part
 from rating_system.database.statements import Sql
 from rating_system.store.portable.inputs import Inputs
@@ -27,27 +27,12 @@ class Table:
         if term.smooth:
             return self._curve(self.values[term.smooth])
         if term.axes:
-            log = Sql(f"ln({as_float(self._entry(self.table.rates, 0))})")
+            rates = {rate.levels: rate.selected for rate in self.table.rates}
+            entry = look_up(self.inputs, self.values, [x.factor for x in term.axes], rates)
+            log = Sql(f"ln({as_float(entry)})")
         else:
             log = constant(math.log(self.table.rates[0].selected))
         return Sql(" * ".join([log, *map(self._power, term.powers)]))
-
-    def _entry(self, rates: Sequence[Rate], at: int) -> Sql:
-        if at == len(self.table.term.axes):
-            return constant(rates[0].selected)
-        groups: dict[str, list[Rate]] = {}
-        for rate in rates:
-            groups.setdefault(rate.levels[at], []).append(rate)
-        entries = {level: self._entry(own, at + 1) for level, own in groups.items()}
-        name = self.table.term.axes[at].factor
-        value = self.values[name]
-        if self.inputs.spec.all_factors[name].is_category:
-            keys = {level: self.inputs.key(level) for level in entries}
-            # Levels that fold alike are told apart by their spelling.
-            is_clear = len(set(keys.values())) == len(keys)
-            branches = ((keys[x] if is_clear else constant(x), entries[x]) for x in entries)
-            return case(branches, of=self.inputs.folded(value) if is_clear else value)
-        return case((_in_band(value, level), entry) for level, entry in entries.items())
 
     def _power(self, part: Part) -> Sql:
         low, high = self.model.held_within(part.factor) or (None, None)
@@ -82,9 +67,35 @@ class Table:
         yield Sql(f"{log} is null"), constant(f"this version has no rate for its {self.table.term}")
 
 
-def _in_band(value: Sql, level: str) -> Sql:
+def look_up(
+    inputs: Inputs,
+    values: Mapping[str, Sql],
+    factors: Sequence[str],
+    table: Mapping[tuple[str, ...], float],
+    exact: Collection[str] = (),
+) -> Sql:
+    """The entry for a row's levels, or null. A number's levels are bands, unless it is `exact`."""
+    if not factors:
+        return constant(table[()])
+    groups: dict[str, dict[tuple[str, ...], float]] = {}
+    for levels, entry in table.items():
+        groups.setdefault(levels[0], {})[levels[1:]] = entry
+    name, value = factors[0], values[factors[0]]
+    entries = {x: look_up(inputs, values, factors[1:], own, exact) for x, own in groups.items()}
+    if not inputs.spec.all_factors[name].is_category:
+        return case((_is_at(value, x, name in exact), entry) for x, entry in entries.items())
+    keys = {level: inputs.key(level) for level in entries}
+    # Levels that fold alike are told apart by their spelling.
+    is_clear = len(set(keys.values())) == len(keys)
+    branches = ((keys[x] if is_clear else constant(x), entries[x]) for x in entries)
+    return case(branches, of=inputs.folded(value) if is_clear else value)
+
+
+def _is_at(value: Sql, level: str, is_exact: bool) -> Sql:
     if level in (MISSING, NEW):
         return Sql(f"{value} is null")
+    if is_exact:
+        return Sql(f"{value} = {constant(float(level))}")
     limits = zip((Sql(">="), Sql("<")), band_limits(level), strict=True)
     tests = [Sql(f"{value} {op} {constant(at)}") for op, at in limits if math.isfinite(at)]
     return Sql(" and ".join(tests) or f"{value} is not null")

@@ -13,7 +13,15 @@ import pyarrow as pa
 from rating_system.actuarial.tariff.levels import NEW, value_in_band
 from rating_system.actuarial.tariff.rates import ALL, Tariff, declared
 from rating_system.database.connection import Database, Rows, as_csv
-from rating_system.database.statements import Sql, identifier, literal, statement
+from rating_system.database.statements import (
+    NO_TEXT,
+    TRUE,
+    Sql,
+    any_of,
+    identifier,
+    literal,
+    statement,
+)
 from rating_system.errors import RatingError, listing
 from rating_system.ingest.batch import Blank, Column, Kind
 from rating_system.ingest.columns import columns_of, factor_column, field_columns
@@ -123,6 +131,7 @@ def scored(
             "applicants.rows",
             factors=Sql("".join(f", {identifier(name)}" for name in columns)),
             coverages=literal(covered(scoring.pricing.tariff)),
+            unnamed=_unnamed(db, scoring.pricing) if ids else NO_TEXT,
             today=literal(today),
             term=literal(book.spec.usual_exposure),
             year=(
@@ -141,6 +150,17 @@ def scored(
         scores = scoring.select(scoring.pricing.book.rows(applicants=rows), Sql("problem"))
         risk = Sql(", risk_id" if book.spec.exposures.risk_id else "")
         return db.rows(statement("applicants.in_order", scores=scores, risk=risk))
+
+
+def _unnamed(db: Database, pricing: Pricing) -> Sql:
+    """The problem of an applicant whose past is in the book, under a risk id that it lacks."""
+    book = pricing.book
+    if not (pricing.looks_back and book.spec.exposures.risk_id):
+        return NO_TEXT
+    covers = db.column(statement("applicants.with_risk_ids", exposures=book.table("exposures")))
+    unstated = (Sql(f"{book.stated(n)} is null") for n, f in pricing.factors.items() if f.history)
+    is_looked_up = TRUE if pricing.tariff.credibility else any_of(unstated)
+    return statement("applicants.unnamed", is_looked_up=is_looked_up, covers=literal(covers))
 
 
 def expected_values(

@@ -1,24 +1,17 @@
-"""A scorecard as SQL: a row's risk class, its score, and the rules that decide on it."""
+"""A scorecard as SQL: a row's risk class, its score, and the factors that drive it."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
-from rating_system.database.statements import (
-    Sql,
-    all_of,
-    any_of,
-    floats,
-    literal,
-    positive,
-    sentence,
-    when,
-)
+from rating_system.database.statements import Sql, floats, literal, sentence, when
 from rating_system.portfolio import COVERAGE
 from rating_system.store.book.rows import Book
+from rating_system.store.prices.charged import POSTGRESQL
+from rating_system.store.prices.decisions import Judged, Rule, rounded, rules_of, says
 from rating_system.store.prices.lookups import Lookup
-from rating_system.store.prices.pricing import Pricing, covering, exp
+from rating_system.store.prices.pricing import Pricing, exp
 from rating_system.store.prices.referrals import joined
 
 # A relativity this far above its table's average is named among the reasons for a decision.
@@ -62,13 +55,6 @@ def lottery(policy_id: Sql = _POLICY) -> Sql:
 
 
 @dataclass(frozen=True)
-class Rule:
-    decision: str
-    condition: Sql
-    reason: Sql
-
-
-@dataclass(frozen=True)
 class Card:
     """One coverage's scorecard, over rows that `pricing` rates."""
 
@@ -89,41 +75,9 @@ class Card:
         return Sql(f"{literal(self.card.barred_effect)} / {own}")
 
     def rules(self) -> Iterator[Rule]:
-        """In the order in which they apply."""
-        card = self.card
-        if declines := list(self._declines()):
-            reasons = [*(when(rule.condition, rule.reason) for rule in declines), self._drivers]
-            reasons += [literal("this coverage cannot be refused")] if card.mandatory else []
-            decision = "accept" if card.mandatory else "decline"
-            yield self._own(decision, any_of(rule.condition for rule in declines), joined(reasons))
-        if card.refer_cutoff is not None:
-            is_low, reason = _at_most(card.refer_cutoff)
-            yield self._own("refer", is_low, joined([reason, self._drivers]))
-        if card.max_loss_ratio is not None and not card.mandatory:
-            is_unknown = Sql(f"exposure > 0 and {positive(Sql('premium'))} is null")
-            yield self._own("refer", is_unknown, literal("the loss ratio rule needs a premium"))
-
-    def _own(self, decision: str, condition: Sql, reason: Sql) -> Rule:
-        return Rule(decision, all_of([covering(self.card.coverage), condition]), reason)
-
-    def _declines(self) -> Iterator[Rule]:
-        card = self.card
-        if card.cutoff is not None:
-            is_low, reason = _at_most(card.cutoff)
-            is_unlucky = Sql(f"{lottery()} >= {literal(card.acceptance)}")
-            yield Rule("decline", all_of([is_low, is_unlucky]), reason)
-        if (threshold := card.threshold) is not None:
-            # An average threshold moves with the base rate. A policy's was summed without it.
-            if card.threshold_is_average and card.threshold_basis == "coverage":
-                threshold *= self.pricing.tariff.adjustment(card.coverage)
-            premium = Sql("policy_premium" if card.threshold_basis == "policy" else "risk_premium")
-            is_high = Sql(f"{premium} > {literal(threshold * (1 + TIE))}")
-            reason = _says("risk premium", premium, f"is above {threshold:.2f}")
-            yield Rule("decline", is_high, reason)
-        if (limit := card.max_loss_ratio) is not None:
-            ratio = Sql(f"(risk_premium * exposure / {positive(Sql('premium::float8'))})")
-            reason = _says("expected loss ratio", ratio, f"is above {limit:g}")
-            yield Rule("decline", Sql(f"{ratio} > {literal(limit)}"), reason)
+        is_unlucky = Sql(f"{lottery()} >= {literal(self.card.acceptance)}")
+        judged = Judged(_at_most, is_unlucky, Sql("premium::float8"), self._drivers)
+        return rules_of(self.card, self.pricing.tariff, judged, POSTGRESQL)
 
     @property
     def _drivers(self) -> Sql:
@@ -140,19 +94,10 @@ class Card:
         gaps = (Sql(f"({each.log_relativity} - {literal(typical[each.key])})") for each in lookups)
         excess = Sql(" + ".join(gaps))
         level = sentence(f"{subject} ", lookups[0].level, " ×")
-        times = _rounded(exp(excess))
+        times = rounded(exp(excess))
         return when(Sql(f"{excess} > {_NOTABLE_LOG}"), Sql(f"{level} || {times}"))
 
 
 def _at_most(cutoff: float) -> tuple[Sql, Sql]:
-    """Whether the score is, and the words for that."""
     is_low = Sql(f"{_SCORE} <= {literal(cutoff + TIE)}")
-    return is_low, _says("score", _SCORE, f"is at most {cutoff:.4g}")
-
-
-def _rounded(value: Sql) -> Sql:
-    return Sql(f"round({value}::numeric, 2)")
-
-
-def _says(subject: str, value: Sql, predicate: str) -> Sql:
-    return sentence(f"{subject} ", _rounded(value), f" {predicate}")
+    return is_low, says("score", _SCORE, f"is at most {cutoff:.4g}")

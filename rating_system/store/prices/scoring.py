@@ -24,8 +24,9 @@ from rating_system.database.statements import (
 from rating_system.portfolio import Factor
 from rating_system.store.book import valuations
 from rating_system.store.book.rows import Book
-from rating_system.store.prices.cards import Card, Rule
+from rating_system.store.prices.cards import Card
 from rating_system.store.prices.charged import charged
+from rating_system.store.prices.decisions import Rule
 from rating_system.store.prices.pricing import Pricing, covering
 from rating_system.store.prices.referrals import joined
 from rating_system.store.rates import versions

@@ -22,6 +22,7 @@ class Applied:
     selected: float | None
     credibility: float
     complement: float | None
+    fixed_ratio: float | None
 
 
 def store(
@@ -61,7 +62,8 @@ def _renewed(outcomes: list[Outcome]) -> dict[str, object]:
 def _row(own: Indication) -> dict[str, object]:
     in_force = own.present.in_force.premium if own.present else None
     return {name: getattr(own, name) for name in (*_AVERAGED, *_OWN)} | {
-        "current_premium": in_force
+        "current_premium": in_force,
+        "fixed_ratio": own.judged.fixed_ratio,
     }
 
 
