@@ -1,7 +1,9 @@
 """Every way to a price gives the same one: `quote`, `bi.quote`, scores, the query and `explain`."""
 
 import json
+import re
 
+import numpy as np
 import pandas as pd
 import psycopg
 import pytest
@@ -254,6 +256,29 @@ def test_the_exported_query_applies_the_underwriting_rules(rating, rules, decisi
         on_postgresql(rating.url, query, rows),
     ):
         assert "".join(found.sort_values(["coverage", "id"]).decision.str[0]) == 2 * decisions
+
+
+def test_the_exported_query_tells_apart_the_classes_of_many_factors(rating):
+    names = [f"f{n}" for n in range(16)]
+    draw = np.random.default_rng(1)
+    rows = pd.DataFrame(draw.choice(["x", "y"], (300, 16)), columns=names)
+    # Every risk costs alike, so the worst classes are the tenth that pay the least.
+    rows = rows.assign(id=rows.index, cover="fire", paid=100, premium=200 + rows.index)
+    text = RULED.replace('["area", "sex"]', json.dumps(names))
+    factors = "".join(f'factors.{name}.column = "{name}"\n' for name in names)
+    rating.refit(
+        factors + re.sub("factors.*", "", text) + "refer_cutoff = 10",
+        rows := rows.drop_duplicates(names),
+    )
+    rating("run", "underwrite", "book")
+    query, quoted = (
+        rating("export", "book", "--format", "sql").out,
+        rating.quote(rows, "--version", 1),
+    )
+    referred = list(quoted.decision).count("refer")
+    assert 20 < referred < 45
+    for found in (quoted, on_sqlite(query, rows), on_postgresql(rating.url, query, rows)):
+        assert list(found.decision) == ["refer"] * referred + ["accept"] * (len(rows) - referred)
 
 
 def test_the_exported_query_caps_renewals(rating):

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 # Log relativities closer than this are one class, however their sums were rounded.
 TIE = 1e-9
@@ -22,7 +23,7 @@ class Tilt:
     factors: Sequence[str] = ()
     shifts: Mapping[str, float] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def by_levels(self) -> dict[tuple[str, ...], float]:
         """The shifts, whose keys read `age=<21, area=north`."""
         pattern = re.compile(", ".join(f"{re.escape(name)}=(.*)" for name in self.factors))

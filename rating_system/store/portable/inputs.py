@@ -162,16 +162,20 @@ class Inputs:
         branches = [(constant(at), self.number(column)) for at, column in own.items() if column]
         return case(branches, self.number(shared) if is_shared else None, of=Sql("coverage"))
 
+    @property
+    def line(self) -> Sql:
+        self.typed["line"] = Sql("row_number() over ()")
+        return Sql("line")
+
     def policy_keys(self) -> dict[str, Sql]:
         """What rows are added up by. One without an id is a policy of its own."""
-        mapping, own = self.spec.exposures, Sql("'row ' || line")
+        mapping, own = self.spec.exposures, Sql(f"'row ' || {self.line}")
         if mapping.policy_id:
             own = Sql(f"coalesce('id ' || nullif({self._text(mapping.policy_id)}, ''), {own})")
         year = self.count(mapping.year) if isinstance(mapping.year, str) else NULL
         if mapping.start_date:
             year = Sql(f"coalesce({year}, {self.day(mapping.start_date)} / 10000)")
         risk = self._text(mapping.risk_id) if mapping.risk_id else NO_TEXT
-        self.typed["line"] = Sql("row_number() over ()")
         return {"policy_id": own, "year": year, "risk_id": risk}
 
     def held(self, signs: Iterable[str]) -> Iterator[tuple[str, Sql | None]]:

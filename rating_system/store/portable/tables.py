@@ -1,7 +1,7 @@
 """A table of relativities as plain SQL: its logarithm for a row, or null."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -72,18 +72,18 @@ def look_up(
     values: Mapping[str, Sql],
     factors: Sequence[str],
     table: Mapping[tuple[str, ...], float],
-    exact: Collection[str] = (),
+    is_exact: bool = False,
 ) -> Sql:
-    """The entry for a row's levels, or null. A number's levels are bands, unless it is `exact`."""
+    """The entry for a row's levels, or null. A number's levels are bands, unless it `is_exact`."""
     if not factors:
         return constant(table[()])
     groups: dict[str, dict[tuple[str, ...], float]] = {}
     for levels, entry in table.items():
         groups.setdefault(levels[0], {})[levels[1:]] = entry
     name, value = factors[0], values[factors[0]]
-    entries = {x: look_up(inputs, values, factors[1:], own, exact) for x, own in groups.items()}
+    entries = {x: look_up(inputs, values, factors[1:], own, is_exact) for x, own in groups.items()}
     if not inputs.spec.all_factors[name].is_category:
-        return case((_is_at(value, x, name in exact), entry) for x, entry in entries.items())
+        return case((_is_at(value, x, is_exact), entry) for x, entry in entries.items())
     keys = {level: inputs.key(level) for level in entries}
     # Levels that fold alike are told apart by their spelling.
     is_clear = len(set(keys.values())) == len(keys)

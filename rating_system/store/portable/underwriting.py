@@ -1,13 +1,13 @@
 """What the exported query works out for the underwriting rules."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from rating_system.actuarial.tariff.rates import Tariff
-from rating_system.actuarial.tariff.scorecard import TIE, Scorecard
-from rating_system.database.statements import Sql, all_of, statement
+from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
+from rating_system.database.statements import NOTHING, Sql, all_of, statement
 from rating_system.portfolio import COVERAGE
 from rating_system.store.portable.inputs import Inputs
 from rating_system.store.portable.plain import (
@@ -37,23 +37,30 @@ class Underwriting:
 
     def steps(self, source: Sql) -> list[Sql]:
         """From the rows with their pure premiums, to the step `judged`."""
-        cards = {card.coverage: card for card in self.cards}
-        columns = {
-            "class_log": as_float(DIALECT.by_coverage(cards, self._class_log, NULL)),
-            "risk_premium": as_float(DIALECT.by_coverage(cards, self._risk_premium, NULL)),
+        ranked = [x for x in self.cards if x.cutoff is not None or x.refer_cutoff is not None]
+        tilts = {card.coverage: card.tilt for card in ranked if card.tilt}
+        classes = {
+            "plain_log": _by_coverage(ranked, self._class_log),
+            "barred_log": _by_coverage(self.cards, self._barred_log),
+            "class_key": DIALECT.by_coverage(tilts, self._class_key, NO_TEXT),
         }
         if any(card.max_loss_ratio is not None for card in self.cards):
             is_mapped = self.inputs.spec.exposures.premium
-            columns["own_premium"] = self.inputs.field("premium") if is_mapped else NULL
-        if not any(x.threshold is not None and x.threshold_basis == "policy" for x in self.cards):
-            return [step("judged", source, columns)]
-        adjustment = DIALECT.by_coverage(self.tariff.adjustment_by_coverage, constant)
-        scale = adjustment if self.cards[0].threshold_is_average else constant(1)
-        risks = Sql("select * from risks")
-        policies = statement("scores.with_policy_premium", rated=risks, scale=scale)
+            classes["own_premium"] = self.inputs.field("premium") if is_mapped else NULL
+        risks = {
+            "class_log": DIALECT.by_coverage(tilts, _tilted, Sql("plain_log")),
+            "risk_premium": _by_coverage(self.cards, _risk_premium),
+        }
+        rows = Sql("select * from risks")
+        if any(x.threshold is not None and x.threshold_basis == "policy" for x in self.cards):
+            classes |= self.inputs.policy_keys()
+            adjustment = DIALECT.by_coverage(self.tariff.adjustment_by_coverage, constant)
+            scale = adjustment if self.cards[0].threshold_is_average else constant(1)
+            rows = statement("scores.with_policy_premium", rated=rows, scale=scale)
         return [
-            step("risks", source, columns | self.inputs.policy_keys()),
-            step("judged", Sql(f"({policies}) policies order by line"), {}),
+            step("classes", source, classes),
+            step("risks", Sql(f"classes{_join_shifts(tilts)}"), risks),
+            step("judged", Sql(f"({rows}) risks order by {self.inputs.line}, coverage"), {}),
         ]
 
     def rules(self) -> Iterator[Rule]:
@@ -73,22 +80,55 @@ class Underwriting:
                 yield set(table.term.factors), Table(self.inputs, self.values, model, table)
 
     def _class_log(self, card: Scorecard) -> Sql:
-        if card.cutoff is None and card.refer_cutoff is None:
-            return NULL
         tables = self._tables(self.tariff.as_indicated(), card)
-        log = _total(x for on, x in tables if set() < on - {COVERAGE} <= set(card.factors))
-        if not (tilt := card.tilt):
-            return log
-        factors, shifts = self.inputs.spec.all_factors, tilt.by_levels
-        exact = [name for name in tilt.factors if not factors[name].bands]
-        own = look_up(self.inputs, self.values, tilt.factors, shifts, exact) if shifts else NULL
-        return Sql(f"{constant(tilt.slope)} * {log} + coalesce({own}, {constant(tilt.shift)})")
+        return _total(x for on, x in tables if set() < on - {COVERAGE} <= set(card.factors))
 
-    def _risk_premium(self, card: Scorecard) -> Sql:
-        """With the barred factors at their average."""
-        barred = [x for on, x in self._tables(self.tariff, card) if on & set(card.barred)]
-        own = Sql(f" / {exp(_total(barred))}" if barred else "")
-        return Sql(f"pure_premium * {constant(card.barred_effect)}{own}")
+    def _barred_log(self, card: Scorecard) -> Sql:
+        return _total(x for on, x in self._tables(self.tariff, card) if on & set(card.barred))
+
+    def _class_key(self, tilt: Tilt) -> Sql:
+        parts = [constant("")]
+        for name, codes in zip(tilt.factors, _codes(tilt), strict=False):
+            is_exact = not self.inputs.spec.all_factors[name].bands
+            table: dict[tuple[str, ...], float] = {(level,): code for level, code in codes.items()}
+            code = look_up(self.inputs, self.values, [name], table, is_exact)
+            parts.append(Sql(f"cast({code} as integer) || '.'"))
+        return Sql(" || ".join(parts))
+
+
+def _codes(tilt: Tilt) -> list[dict[str, int]]:
+    """For each factor, a number for each of its levels."""
+    columns = zip(*tilt.by_levels, strict=True)
+    return [{level: code for code, level in enumerate(sorted(set(each)))} for each in columns]
+
+
+def _join_shifts(tilts: Mapping[str, Tilt]) -> Sql:
+    """There may be thousands of classes, so they are rows: a coverage, a key and a shift."""
+    rows = []
+    for coverage, tilt in tilts.items():
+        codes = _codes(tilt)
+        for levels, shift in tilt.by_levels.items():
+            key = "".join(f"{own[level]}." for own, level in zip(codes, levels, strict=True))
+            rows.append(Sql(f"({constant(coverage)}, {constant(key)}, {constant(shift)})"))
+    values = Sql(",\n        ".join(rows))
+    joined = Sql(
+        f" left join (values {values}\n    ) shifts on column1 = coverage and column2 = class_key"
+    )
+    return joined if rows else NOTHING
+
+
+def _tilted(tilt: Tilt) -> Sql:
+    own = Sql("column3") if tilt.by_levels else NULL
+    return Sql(f"{constant(tilt.slope)} * plain_log + coalesce({own}, {constant(tilt.shift)})")
+
+
+def _risk_premium(card: Scorecard) -> Sql:
+    """With the barred factors at their average."""
+    return Sql(f"pure_premium * {constant(card.barred_effect)} / {exp(Sql('barred_log'))}")
+
+
+def _by_coverage(cards: Iterable[Scorecard], value: Callable[[Scorecard], Sql]) -> Sql:
+    return as_float(DIALECT.by_coverage({card.coverage: card for card in cards}, value, NULL))
 
 
 def _at_most(card: Scorecard, cutoff: float) -> tuple[Sql, Sql]:
