@@ -30,7 +30,7 @@ _OF_A_ROW = (
 def repriced_by(
     db: Database, portfolio: Registered, new: Portfolio, only: Version | None = None
 ) -> list[str]:
-    """The keys in which it would, beside the file that an approver last agreed to.
+    """The keys whose change would, since the file that an approver last agreed to.
 
     A retired version counts, since it can be made live again.
     """

@@ -262,23 +262,21 @@ def test_the_exported_query_tells_apart_the_classes_of_many_factors(rating):
     names = [f"f{n}" for n in range(16)]
     draw = np.random.default_rng(1)
     rows = pd.DataFrame(draw.choice(["x", "y"], (300, 16)), columns=names)
-    # Every risk costs alike, so the worst classes are the tenth that pay the least.
     rows = rows.assign(id=rows.index, cover="fire", paid=100, premium=200 + rows.index)
-    text = RULED.replace('["area", "sex"]', json.dumps(names))
+    rows = rows.drop_duplicates(names)
+    text = re.sub("factors.*", "", RULED.replace('["area", "sex"]', json.dumps(names)))
     factors = "".join(f'factors.{name}.column = "{name}"\n' for name in names)
-    rating.refit(
-        factors + re.sub("factors.*", "", text) + "refer_cutoff = 10",
-        rows := rows.drop_duplicates(names),
-    )
+    rating.refit(f"{factors}{text}refer_cutoff = 10", rows)
     rating("run", "underwrite", "book")
-    query, quoted = (
-        rating("export", "book", "--format", "sql").out,
+    # Every risk costs alike, so the worst tenth of the premium is from those that pay the least.
+    is_worst = rows.premium.cumsum() <= 0.1 * rows.premium.sum()
+    query = rating("export", "book", "--format", "sql").out
+    for found in (
         rating.quote(rows, "--version", 1),
-    )
-    referred = list(quoted.decision).count("refer")
-    assert 20 < referred < 45
-    for found in (quoted, on_sqlite(query, rows), on_postgresql(rating.url, query, rows)):
-        assert list(found.decision) == ["refer"] * referred + ["accept"] * (len(rows) - referred)
+        on_sqlite(query, rows),
+        on_postgresql(rating.url, query, rows),
+    ):
+        assert list(found.decision == "refer") == list(is_worst)
 
 
 def test_the_exported_query_caps_renewals(rating):

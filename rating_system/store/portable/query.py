@@ -85,11 +85,10 @@ class Query:
         ]
         expiring = identifier(EXPIRING) if self.is_capped else None
         rules = [Rule("refer", Sql("referral is not null"), Sql("referral")), *underwriting.rules()]
+        decisions = ((x.condition, constant(x.decision)) for x in rules)
         worked = {
             "charged": charged(self.tariff, Sql("premium"), expiring, DIALECT),
-            "decision": case(
-                ((x.condition, constant(x.decision)) for x in rules), constant("accept")
-            ),
+            "decision": case(decisions, constant("accept")),
             "reason": case((x.condition, x.reason) for x in rules),
         }
         kept = (x for x in inputs.names if x.casefold() not in RESULTS)
