@@ -209,3 +209,11 @@ def test_a_file_that_was_stored_by_sql_needs_a_second_person_too(insured, switch
     assert "no approver has accepted it" in both.refused("run", "nightly", "book")
     approver("accept", "book", "--reason", "reviewed")
     assert list(both.quote(VALUES).pure_premium) == pytest.approx([100, 300])
+
+
+def test_checks_do_not_outlast_the_file_that_they_ran_under(insured, operator, approver):
+    operator("run", "refit", "book")
+    approver("run", "checks", "book")
+    by_sql(operator, INSURED.replace("1000", "500"))
+    with pytest.raises(psycopg.errors.RaiseException, match="or the file changed"):
+        approver.execute("select rating.approve('book', 2, 'checked')")
