@@ -98,6 +98,8 @@ class _Calculator:
     row: int = 3
     # The cell that holds each input as it is rated.
     values: dict[str, str] = field(default_factory=dict)
+    # The conditions under which a price is a guess.
+    doubts: list[str] = field(default_factory=list)
 
     def write(self) -> None:
         self.sheet.write_string(0, 0, "Calculator", self.formats["title"])
@@ -199,12 +201,19 @@ class _Calculator:
             "rate", f"MIN({rate},1)" if model.target == "incidence" else rate, "result"
         )
         self.row += 1
+        applies = self._applies(model)
+        doubts = [self._is_beyond(model, name) for name in sorted(model.lines)]
+        doubts += [f"{rate}>=1"] if model.target == "incidence" else []
+        self.doubts += [f"IFERROR(AND({applies},{each}),FALSE)" for each in doubts if each]
+        return applies, rate
+
+    def _applies(self, model: RateModel) -> str:
         if model.coverages is None:
-            return "TRUE", rate
+            return "TRUE"
         (covered,) = self.rates.add(
             f"Coverages of {model.name}", [("coverage", list(model.coverages))]
         )
-        return f"SUMPRODUCT(--EXACT({covered},{self.values[COVERAGE]}))>0", rate
+        return f"SUMPRODUCT(--EXACT({covered},{self.values[COVERAGE]}))>0"
 
     def _filters(self, model: RateModel) -> dict[str, Filter]:
         return self.spec.filters(model.name) if self.tariff.is_scoped else {}
@@ -358,20 +367,14 @@ class _Calculator:
                 charged, self.row = self._charged(f"$B${at + 1}"), at
                 self._line("premium", premium, "result")
                 price = self._line("charged", charged, "result")
-        self._line("decision", self._decision(price, rates), "result")
+        self._line("decision", self._decision(price), "result")
         ranges = (self._is_beyond(model, name) for model in tariff.plan for name in model.ranges)
         if outside := ",".join(dict.fromkeys(filter(None, ranges))):
             self._line("outside the fitted range", f'IF(OR({outside}),"yes","no")', "result")
 
-    def _decision(self, price: str, rates: dict[str, list[tuple[str, str]]]) -> str:
+    def _decision(self, price: str) -> str:
         """Underwriting rules may need the whole policy, so a coverage that has any is referred."""
-        doubts = [f"ISERROR({price})"]
-        for measure, found in rates.items():
-            models = (model for model in self.tariff.plan if model.measure == measure)
-            for model, (applies, rate) in zip(models, found, strict=False):
-                own = [self._is_beyond(model, name) for name in sorted(model.lines)]
-                own += [f"{rate}>=1"] if model.target == "incidence" else []
-                doubts += [f"IFERROR(AND({applies},{each}),FALSE)" for each in own if each]
+        doubts = [f"ISERROR({price})", *self.doubts]
         is_ruled = (
             self._by_coverage("has rules", dict.fromkeys(self.ruled, 1), "0") if self.ruled else 0
         )

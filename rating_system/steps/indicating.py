@@ -59,11 +59,13 @@ class Indications:
         complements = (
             _complements_to_keep(version, live, earlier) if live and version.is_open else {}
         )
+        fixed = _fixed_to_keep(db, live, earlier, levels.priced) if live else {}
         found = {}
         for name, level in levels.priced.items():
             judged = _judgements(version, tariff, name, capital.get(name))
-            fixed = _fixed_to_keep(db, live, earlier, name, judged.fixed_ratio) if live else None
-            judged = replace(judged, earlier_complement=complements.get(name), earlier_fixed=fixed)
+            judged = replace(
+                judged, earlier_complement=complements.get(name), earlier_fixed=fixed.get(name)
+            )
             found[name] = Indication(
                 level, tariff.adjustment(name), judged, presents.by_coverage.get(name)
             )
@@ -169,15 +171,19 @@ def _complements_to_keep(
 
 
 def _fixed_to_keep(
-    db: Database, live: Version, earlier: Mapping[str, Applied], name: str, ratio: float
-) -> float | None:
-    """The live version's fixed expense, if it came from this same ratio."""
-    used = earlier[name].fixed_ratio if name in earlier else None
-    if not earlier and live.provenance and live.spec.expenses:
-        used = live.spec.expenses.of("fixed_ratio", name)
-    if not (used and math.isclose(used, ratio)):
-        return None
-    return (versions.tariff(db, live).charges_of(name) or Charges()).fixed
+    db: Database, live: Version, earlier: Mapping[str, Applied], coverages: Iterable[str]
+) -> dict[str, float]:
+    """The live version's fixed expenses that came from the ratios which the file still has."""
+    if not (expenses := live.portfolio.spec.expenses):
+        return {}
+    used = {name: each.fixed_ratio for name, each in earlier.items()}
+    if not used and live.provenance and (theirs := live.spec.expenses):
+        used = {name: theirs.of("fixed_ratio", name) for name in coverages}
+    kept = [n for n, x in used.items() if x and math.isclose(x, expenses.of("fixed_ratio", n))]
+    if not kept:
+        return {}
+    tariff = versions.tariff(db, live)
+    return {name: (tariff.charges_of(name) or Charges()).fixed for name in kept}
 
 
 def _taken_already(

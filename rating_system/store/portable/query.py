@@ -58,8 +58,8 @@ class Query:
         return self.pricing.tariff
 
     @property
-    def _has_rules(self) -> bool:
-        return any(card.has_rules for card in self.cards)
+    def _underwriting(self) -> Underwriting:
+        return Underwriting(self.inputs, self._values, self.pricing, self.cards)
 
     def text(self, table: str, title: str) -> Sql:
         spec, inputs = self.inputs.spec, self.inputs
@@ -68,8 +68,8 @@ class Query:
             inputs.given(key)
         # These come first, since they tell `inputs` what to read.
         covered, risk = self._covered(), self._risk()
-        underwriting = Underwriting(inputs, self._values, self.tariff, self.cards)
-        judged = underwriting.steps(Sql("prices")) if self._has_rules else []
+        underwriting, has_rules = self._underwriting, any(card.has_rules for card in self.cards)
+        judged = underwriting.steps(Sql("prices")) if has_rules else []
         source = Sql(f"{inputs.table} a")
         steps = [
             step("given", source, inputs.read or {"one": Sql("1")}, keeps=False),
@@ -150,8 +150,9 @@ class Query:
         own = (name for name, column in self._values.items() if column != _COVERAGE)
         columns: dict[str, Sql] = {self._values[name]: inputs.factor(name) for name in own}
         offsets = [model.offset for model in tariff.plan if model.offset]
-        has_ratio_rule = any(card.max_loss_ratio is not None for card in self.cards)
-        needs_term = tariff.has_premium or "premium" in offsets or has_ratio_rule
+        needs_term = (
+            tariff.has_premium or "premium" in offsets or self._underwriting.judges_loss_ratio
+        )
         columns["exposure"] = inputs.exposure if needs_term else NULL
         columns |= {f"row_{name}": inputs.field(name) for name in offsets if self._is_field(name)}
         columns |= {name: inputs.amount(name) for name in PAST if tariff.credibility}

@@ -5,10 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from rating_system.actuarial.tariff.rates import Tariff
 from rating_system.actuarial.tariff.scorecard import TIE, Scorecard, Tilt
 from rating_system.database.statements import NOTHING, Sql, all_of, statement
-from rating_system.portfolio import COVERAGE
 from rating_system.store.portable.inputs import Inputs
 from rating_system.store.portable.plain import (
     ALWAYS,
@@ -22,7 +20,10 @@ from rating_system.store.portable.plain import (
     step,
 )
 from rating_system.store.portable.tables import Table, look_up
+from rating_system.store.prices.cards import in_class, touches
 from rating_system.store.prices.decisions import Judged, Rule, rules_of
+from rating_system.store.prices.lookups import Lookup
+from rating_system.store.prices.pricing import Pricing
 
 _LOT = "; only `quote` can draw whether it is among those accepted"
 
@@ -32,8 +33,12 @@ class Underwriting:
     inputs: Inputs
     # By factor, the column of its value.
     values: Mapping[str, Sql]
-    tariff: Tariff
+    pricing: Pricing
     cards: Sequence[Scorecard]
+
+    @property
+    def judges_loss_ratio(self) -> bool:
+        return any(card.max_loss_ratio is not None for card in self.cards)
 
     def steps(self, source: Sql) -> list[Sql]:
         """From the rows with their pure premiums, to the step `judged`."""
@@ -44,7 +49,7 @@ class Underwriting:
             "barred_log": _by_coverage(self.cards, self._barred_log),
             "class_key": DIALECT.by_coverage(tilts, self._class_key, NO_TEXT),
         }
-        if any(card.max_loss_ratio is not None for card in self.cards):
+        if self.judges_loss_ratio:
             is_mapped = self.inputs.spec.exposures.premium
             classes["own_premium"] = self.inputs.field("premium") if is_mapped else NULL
         risks = {
@@ -54,7 +59,7 @@ class Underwriting:
         rows = Sql("select * from risks")
         if any(x.threshold is not None and x.threshold_basis == "policy" for x in self.cards):
             classes |= self.inputs.policy_keys()
-            adjustment = DIALECT.by_coverage(self.tariff.adjustment_by_coverage, constant)
+            adjustment = DIALECT.by_coverage(self.pricing.tariff.adjustment_by_coverage, constant)
             scale = adjustment if self.cards[0].threshold_is_average else constant(1)
             rows = statement("scores.with_policy_premium", rated=rows, scale=scale)
         return [
@@ -68,23 +73,22 @@ class Underwriting:
         for card in self.cards:
             is_unlucky = NEVER if card.acceptance else ALWAYS
             row = Judged(partial(_at_most, card), is_unlucky, Sql("own_premium"), NO_TEXT)
-            yield from rules_of(card, self.tariff, row, DIALECT)
+            yield from rules_of(card, self.pricing.tariff, row, DIALECT)
             if card.cutoff is not None and 0 < card.acceptance < 100 and not card.mandatory:
                 is_low, why = row.at_most(card.cutoff)
-                is_own = Sql(f"coverage = {constant(card.coverage)}")
+                is_own = DIALECT.covering(card.coverage)
                 yield Rule("refer", all_of([is_own, is_low]), Sql(f"{why} || {constant(_LOT)}"))
 
-    def _tables(self, tariff: Tariff, card: Scorecard) -> Iterator[tuple[set[str], Table]]:
-        for model in (each for each in tariff.plan if each.prices(card.coverage)):
-            for table in model.tables:
-                yield set(table.term.factors), Table(self.inputs, self.values, model, table)
-
     def _class_log(self, card: Scorecard) -> Sql:
-        tables = self._tables(self.tariff.as_indicated(), card)
-        return _total(x for on, x in tables if set() < on - {COVERAGE} <= set(card.factors))
+        return self._log(filter(in_class(card.factors), self.pricing.indicated.lookups), card)
 
     def _barred_log(self, card: Scorecard) -> Sql:
-        return _total(x for on, x in self._tables(self.tariff, card) if on & set(card.barred))
+        return self._log(filter(touches(card.barred), self.pricing.lookups), card)
+
+    def _log(self, lookups: Iterable[Lookup], card: Scorecard) -> Sql:
+        own = (each for each in lookups if each.model.prices(card.coverage))
+        logs = (Table(self.inputs, self.values, x.model, x.table).log_relativity for x in own)
+        return Sql("(" + (" + ".join(logs) or "0.0") + ")")
 
     def _class_key(self, tilt: Tilt) -> Sql:
         parts = [constant("")]
@@ -135,7 +139,3 @@ def _at_most(card: Scorecard, cutoff: float) -> tuple[Sql, Sql]:
     edge = card.worst_above(cutoff)
     is_low = Sql(f"class_log >= {constant(edge + TIE)}") if math.isfinite(edge) else ALWAYS
     return is_low, constant(f"score is at most {cutoff:.4g}")
-
-
-def _total(tables: Iterable[Table]) -> Sql:
-    return Sql("(" + (" + ".join(x.log_relativity for x in tables) or "0.0") + ")")

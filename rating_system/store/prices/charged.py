@@ -20,12 +20,15 @@ class Dialect:
     larger: Callable[[Sql, Sql], Sql] = lambda a, b: Sql(f"greatest({a}, {b})")
     smaller: Callable[[Sql, Sql], Sql] = lambda a, b: Sql(f"least({a}, {b})")
 
+    def covering(self, coverage: str) -> Sql:
+        return Sql(f"coverage = {self.constant(coverage)}")
+
     def by_coverage(
         self, table: Mapping[str, Rule], value: Callable[[Rule], Sql], otherwise: Sql = NULL
     ) -> Sql:
         """`ALL` stands for any coverage that the table does not name."""
         own = (at for at in table if at != ALL)
-        cases = ((Sql(f"coverage = {self.constant(at)}"), value(table[at])) for at in own)
+        cases = ((self.covering(at), value(table[at])) for at in own)
         return first_of(cases, value(table[ALL]) if ALL in table else otherwise)
 
 

@@ -1,12 +1,13 @@
 """The underwriting rules that accept, refer or decline a row, in SQL that any database reads."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from rating_system.actuarial.tariff.rates import Tariff
 from rating_system.actuarial.tariff.scorecard import TIE, Scorecard
 from rating_system.database.statements import Sql, all_of, any_of, literal, positive, sentence, when
 from rating_system.store.prices.charged import Dialect
+from rating_system.store.prices.referrals import joined
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,7 @@ def rules_of(card: Scorecard, tariff: Tariff, row: Judged, dialect: Dialect) -> 
     """In the order in which they apply."""
 
     def own(decision: str, condition: Sql, *reasons: Sql) -> Rule:
-        is_covered = Sql(f"coverage = {dialect.constant(card.coverage)}")
-        return Rule(decision, all_of([is_covered, condition]), _joined(reasons))
+        return Rule(decision, all_of([dialect.covering(card.coverage), condition]), joined(reasons))
 
     if declines := dict(_declines(card, tariff, row, dialect)):
         reasons = [*(when(*each) for each in declines.items()), row.drivers]
@@ -63,12 +63,6 @@ def _declines(
         ratio = Sql(f"(risk_premium * exposure / {positive(row.premium)})")
         is_high = Sql(f"{ratio} > {dialect.constant(limit)}")
         yield is_high, says("expected loss ratio", ratio, f"is above {limit:g}")
-
-
-def _joined(reasons: Iterable[Sql]) -> Sql:
-    """Those that are not null, of which there is at least one."""
-    parts = Sql(" || ".join(f"coalesce('; ' || {each}, '')" for each in reasons))
-    return Sql(f"substr({parts}, 3)")
 
 
 def rounded(value: Sql) -> Sql:

@@ -353,4 +353,4 @@ def exp(log: Sql) -> Sql:
 
 
 def covering(coverage: str) -> Sql:
-    return Sql(f"coverage = {literal(coverage)}")
+    return POSTGRESQL.covering(coverage)

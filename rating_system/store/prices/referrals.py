@@ -110,7 +110,7 @@ def _told(causes: Iterable[_Cause]) -> Sql:
 
 
 def joined(messages: Iterable[Sql], separator: str = "; ") -> Sql:
-    """The texts that are not null, joined; null if all are."""
-    if not (items := listed(messages)):
-        return NO_TEXT
-    return Sql(f"nullif(array_to_string(array[{items}]::text[], {literal(separator)}), '')")
+    """The texts that are not null, joined; null if all are. The exported query has it too."""
+    parts = [Sql(f"coalesce({literal(separator)} || {each}, '')") for each in messages]
+    text = Sql(" || ".join(parts))
+    return Sql(f"nullif(substr({text}, {len(separator) + 1:d}), '')") if parts else NO_TEXT
