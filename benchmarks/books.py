@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from rating_system.simulated import made_up
+from rating_system.simulated import annual
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
-MOTOR = made_up.LINES["motor"]
+MOTOR = annual.LINES["motor"]
 BANDS = {name: trait.edges for name, trait in MOTOR.traits.items() if trait.edges}
 FIVE = ["policy_id", "year", "exposure", *BANDS, "claim_count"]
 FIVE_TYPES = (
@@ -26,7 +26,7 @@ def write(
 ) -> Path:
     """A simulated motor book; with `every`, one row in so many, which the seed picks."""
     with path.open("wb") as file:
-        for frame, _ in made_up.book(MOTOR, rows // years, range(2025 - years, 2025), seed):
+        for frame, _ in annual.book(MOTOR, rows // years, range(2025 - years, 2025), seed):
             table = pa.Table.from_pandas(
                 frame[list(columns)][seed % every :: every], preserve_index=False
             )

@@ -11,8 +11,8 @@ from benchmarks.bench import Bench, Row, afresh, discard, steps, value, verdict
 from benchmarks.measuring import Measure, measure, medians
 from benchmarks.product import settle
 from rating_system import Rating
-from rating_system.operations.simulating import simulate_dated
-from rating_system.simulated import made_up
+from rating_system.simulated import annual
+from rating_system.simulated.book_files import simulate_dated
 from rating_system.simulated.dated import DatedBook
 
 JOBS = (
@@ -63,7 +63,7 @@ def _jobs(bench: Bench, name: str, rows: int) -> dict[str, Measure]:
 
     found = {"load": medians(load)[0]}
     columns = ["model", "factor", "level", "relativity"]
-    truth = pd.DataFrame(made_up.truth(books.MOTOR), columns=columns)
+    truth = pd.DataFrame(annual.truth(books.MOTOR), columns=columns)
     Rating().import_rates(name, truth[truth["factor"] != "prior_claims"])
     Rating().approve(name, 1, "for the benchmark", force=True)
     settle()

@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks import books, product
 from benchmarks.bench import Bench, Row, afresh, discard, faster, require_equal, steps, verdict
 from benchmarks.measuring import Measure, measure, medians
-from rating_system.operations.simulating import simulate
+from rating_system.simulated.book_files import simulate
 
 CHANGED_ROWS = 150
 # Three coverages in each of four years.

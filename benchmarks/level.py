@@ -15,11 +15,11 @@ import pandas as pd
 import statsmodels.api as sm
 
 from rating_system import Rating
-from rating_system.actuarial.level.basis import Basis
-from rating_system.actuarial.level.course import Outlook
-from rating_system.actuarial.level.ledger import COARSE_STEP, PRICED, Ledger
-from rating_system.actuarial.level.periods import Window
-from rating_system.actuarial.level.rate_level import Level
+from rating_system.ratemaking.loss_basis import Basis
+from rating_system.ratemaking.loss_ledger import COARSE_STEP, PRICED, Ledger
+from rating_system.ratemaking.rate_level import Level
+from rating_system.ratemaking.trend_periods import Window
+from rating_system.ratemaking.trend_selection import Outlook
 
 YEARS, PRICED_YEAR, EXPOSURE = np.arange(2019, 2024), 2025, 10_000.0
 BOOKS, THROUGH_THE_DATABASE = 1000, 2

@@ -56,8 +56,8 @@ def multipliers() -> list[float]:
     """The seconds that one exact multiplier takes, for books from the smallest to the largest."""
     import time
 
-    from rating_system.actuarial.capital import exact
-    from rating_system.actuarial.capital.model import Coverage
+    from rating_system.capital import exact_distribution
+    from rating_system.capital.collective_risk import Coverage
 
     books = [
         [Coverage("few", 5, 1e4, 1.5e5, 0.05, 0.02)],
@@ -67,6 +67,6 @@ def multipliers() -> list[float]:
     seconds = []
     for book in books:
         started = time.perf_counter()
-        exact.distribution(book, [0.99], [0.999], with_shares=True)
+        exact_distribution.distribution(book, [0.99], [0.999], with_shares=True)
         seconds.append(time.perf_counter() - started)
     return seconds

@@ -11,11 +11,11 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.development.ladder import Ladder
-from rating_system.actuarial.development.links import links_of
-from rating_system.actuarial.development.reserve import Reserve
-from rating_system.actuarial.development.triangle import Triangle
-from rating_system.actuarial.development.ultimates import Expectation
+from rating_system.development.age_to_age import links_of
+from rating_system.development.chain_ladder import Ladder
+from rating_system.development.reserve import Reserve
+from rating_system.development.triangle import Triangle
+from rating_system.development.ultimates import Expectation
 
 YEARS, Z = 10, 1.959964
 METHODS = ("chain_ladder", "bornhuetter_ferguson", "cape_cod")

@@ -5,20 +5,19 @@ from typing import Literal
 
 import pandas as pd
 
-from rating_system.actuarial.capital import bootstrap, estimation, exact, simulation
-from rating_system.actuarial.capital.bootstrap import Interval
-from rating_system.actuarial.capital.estimation import METHODS, History, Setting
-from rating_system.actuarial.capital.histories import histories
-from rating_system.actuarial.capital.model import Coverage, Distribution
-from rating_system.actuarial.errors import MethodError
-from rating_system.errors import RatingError, listing
-from rating_system.portfolio.pricing import Capital
+from rating_system.book.rows import Book
+from rating_system.book.totals import NOTABLY_UNMATCHED, unmatched_share
+from rating_system.capital import bootstrap, estimation, exact_distribution, simulation
+from rating_system.capital.bootstrap import Interval
+from rating_system.capital.collective_risk import Coverage, Distribution
+from rating_system.capital.estimation import METHODS, History, Setting
+from rating_system.capital.loss_histories import histories
+from rating_system.capital.queries import risk_multipliers
+from rating_system.capital.queries.yearly_losses import yearly_totals
+from rating_system.development.queries import maturity
+from rating_system.errors import MethodError, RatingError, listing
+from rating_system.portfolio.analyses import Capital
 from rating_system.runs.run import Run
-from rating_system.store.book import maturity
-from rating_system.store.book.rows import Book
-from rating_system.store.book.totals import NOTABLY_UNMATCHED, unmatched_share
-from rating_system.store.results import risk_multipliers
-from rating_system.store.sums.yearly import yearly_totals
 
 PROBABILITIES = (0.001, 0.005, *(n / 100 for n in range(1, 100)), 0.9925, 0.995, 0.9975, 0.999)
 
@@ -122,7 +121,11 @@ def _distributions(
         return simulation.distribution(
             book, rules.confidences, PROBABILITIES, rules.simulations, rules.seed
         )
-    whole = exact.distribution(book, rules.confidences, PROBABILITIES, with_shares=True)
+    whole = exact_distribution.distribution(
+        book, rules.confidences, PROBABILITIES, with_shares=True
+    )
     return whole, (
-        [whole] if len(book) == 1 else [exact.distribution([c], rules.confidences) for c in book]
+        [whole]
+        if len(book) == 1
+        else [exact_distribution.distribution([c], rules.confidences) for c in book]
     )

@@ -5,28 +5,27 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from rating_system.actuarial.approval.backtest import backtest
-from rating_system.actuarial.approval.balance import balance, indication, renewal_parity
-from rating_system.actuarial.approval.judgements import Check, holdout_handicap
-from rating_system.actuarial.approval.moves import relativity_moves
-from rating_system.actuarial.approval.trend import trend
-from rating_system.actuarial.development.valuation import Valuation
-from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.learning.evidence import LEAST_NOISE
-from rating_system.actuarial.tariff.levels import change_name
-from rating_system.actuarial.underwriting.disparity import widest
-from rating_system.errors import RatingError
-from rating_system.portfolio.operations import Checks
+from rating_system.book.rows import Book
+from rating_system.development.valuation import Valuation
+from rating_system.errors import MethodError, RatingError
+from rating_system.governance.checks.backtest import backtest
+from rating_system.governance.checks.balance import balance, indication, renewal_parity
+from rating_system.governance.checks.outcome import Check, holdout_handicap
+from rating_system.governance.checks.relativity_moves import relativity_moves
+from rating_system.governance.checks.trend import trend
+from rating_system.governance.operations import stale_settings
+from rating_system.governance.queries import approvals, evidence, impacts, versions
+from rating_system.governance.queries.versions import Version
+from rating_system.models.table_evidence import LEAST_NOISE
+from rating_system.portfolio.supervision import Checks
+from rating_system.ratemaking.operations import set_rate_level
+from rating_system.ratemaking.operations.indicate import Indications
+from rating_system.ratemaking.queries import indications, rate_levels, renewal_totals
+from rating_system.rating.factor_levels import change_name
+from rating_system.rating.queries.renewals import Renewals
 from rating_system.runs.run import Run
-from rating_system.steps import leveling, staleness
-from rating_system.steps.disparities import disparities
-from rating_system.steps.indicating import Indications
-from rating_system.store.book.rows import Book
-from rating_system.store.prices.renewals import Renewals
-from rating_system.store.rates import governance, versions
-from rating_system.store.rates.versions import Version
-from rating_system.store.results import evidence, impacts, indications, levels
-from rating_system.store.sums import renewed
+from rating_system.underwriting.disparity import widest
+from rating_system.underwriting.operations.disparities import disparities
 
 
 @dataclass(frozen=True)
@@ -39,8 +38,8 @@ class _Case:
     rules: Checks
 
     @cached_property
-    def levels(self) -> leveling.Levels | None:
-        return leveling.as_it_stands(self.run.db, self.candidate)
+    def levels(self) -> set_rate_level.Levels | None:
+        return set_rate_level.as_it_stands(self.run.db, self.candidate)
 
 
 def checks(run: Run, version: int | None = None) -> str:
@@ -83,7 +82,7 @@ def _complete(case: _Case) -> Check:
     run, candidate = case.run, case.candidate
     found = list(evidence.omissions(run.db, candidate))
     if at := _valuation(run, candidate):
-        found += staleness.findings(run.db, Book.of(run.portfolio), at)
+        found += stale_settings.findings(run.db, Book.of(run.portfolio), at)
     if found:
         return Check("complete", "failed", "; ".join(found))
     return Check("complete", "passed", "it has what the portfolio asks for, from loads that stand")
@@ -91,7 +90,7 @@ def _complete(case: _Case) -> Check:
 
 def _valuation(run: Run, candidate: Version) -> Valuation | None:
     """The one that its level rests on, if any of its rates come from the book."""
-    if setting := levels.last_setting(run.db, candidate):
+    if setting := rate_levels.last_setting(run.db, candidate):
         return setting.valuation
     return candidate.valuation if candidate.origin == "refit" else None
 
@@ -122,10 +121,10 @@ def _balance(case: _Case) -> Check:
         return Check("balance", "failed", f"the losses cannot be put on its basis: {error}")
     bridges = found.bridges() if found else []
     if found and found.losses.is_money and candidate.is_open:
-        levels.store_bridges(run.db, candidate, bridges, run.id)
+        rate_levels.store_bridges(run.db, candidate, bridges, run.id)
     doubts = evidence.doubts(run.db, candidate)
-    doubts += leveling.restatements(run.db, candidate, found) if found else ()
-    doubts += staleness.doubts(at) if (at := _valuation(run, candidate)) else ()
+    doubts += set_rate_level.restatements(run.db, candidate, found) if found else ()
+    doubts += stale_settings.doubts(at) if (at := _valuation(run, candidate)) else ()
     return balance(bridges, doubts, case.rules.balance)
 
 
@@ -185,7 +184,7 @@ def _dislocation(case: _Case) -> Check:
         share = impacts.compare(run.db, live, candidate, run.id).share_moved_by_over(change)
         if versions.tariff(run.db, candidate).has_caps:
             new, old = (Renewals.of(run.db, each) for each in (candidate, live))
-            own = renewed.share_moved_by_over(run.db, new, old, change)
+            own = renewal_totals.share_moved_by_over(run.db, new, old, change)
             whose, share = (whose, share) if own is None else ("renewals", own)
     except RatingError as error:
         return Check("dislocation", "failed", f"the book cannot be rerated: {error}")
@@ -233,12 +232,12 @@ def auto_approve(run: Run, version: int | None = None) -> str:
     candidate = run.working_on(version, "candidate")
     if not run.portfolio.spec.checks.auto_approve:
         raise RatingError("the portfolio has not opted in: set auto_approve = true under [checks]")
-    obstacles = governance.obstacles(run.db, run.portfolio.name, candidate.number)
+    obstacles = approvals.obstacles(run.db, run.portfolio.name, candidate.number)
     if failed := evidence.failed(run.db, candidate):
         obstacles.insert(0, f"it fails: {', '.join(failed)}")
     if obstacles:
         run.warn(f"version {candidate.number} awaits a person, because {'; '.join(obstacles)}")
         return f"version {candidate.number} was not approved"
-    return governance.approve(
+    return approvals.approve(
         run.db, run.portfolio.name, candidate.number, "automatic: it passed its checks", None, False
     )

@@ -1,8 +1,7 @@
 """Rerate a year of the book under two versions, and store who is affected."""
 
+from rating_system.governance.queries import impacts, versions
 from rating_system.runs.run import Run
-from rating_system.store.rates import versions
-from rating_system.store.results import impacts
 
 
 def compare(

@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import pandas as pd
 
-from rating_system.actuarial.development.ladder import Ladder
-from rating_system.actuarial.development.links import links_of
-from rating_system.actuarial.development.months import Months
-from rating_system.actuarial.development.reserve import Experience, Reserve, developed_by
-from rating_system.actuarial.development.triangle import MEASURES, Measure
-from rating_system.actuarial.development.ultimates import Expectation
-from rating_system.actuarial.development.valuation import Developed, Tally
-from rating_system.actuarial.tariff.rates import ALL
+from rating_system.book import totals
+from rating_system.book.rows import Book
+from rating_system.development.age_to_age import links_of
+from rating_system.development.chain_ladder import Ladder
+from rating_system.development.monthly_chain_ladder import Months
+from rating_system.development.queries import current_valuation, reserves, valuations
+from rating_system.development.queries.triangles import Triangles
+from rating_system.development.reserve import Experience, Reserve, developed_by
+from rating_system.development.triangle import MEASURES, Measure
+from rating_system.development.ultimates import Expectation
+from rating_system.development.valuation import Developed, Tally
 from rating_system.errors import RatingError, listing, suggestion
+from rating_system.governance.operations import stale_settings
+from rating_system.rating.tariff import ALL
 from rating_system.runs.run import Run
-from rating_system.steps import staleness
-from rating_system.store.book import totals, valuations, valuing
-from rating_system.store.book.rows import Book
-from rating_system.store.results import reserves
-from rating_system.store.sums.triangles import Triangles
 
 _NOUNS = {"claim_count": "counts", "claim_amount": "amounts"}
 _CHAIN_LADDER = Expectation("chain_ladder")
@@ -34,7 +34,7 @@ def develop(run: Run) -> str:
     assert book.valuation is not None
     at, triangles = book.valuation, Triangles(db, book, book.valuation)
     coverages = triangles.coverages or [ALL]
-    stated = valuing.stated(book.spec, at.cover)
+    stated = current_valuation.stated(book.spec, at.cover)
     for name in set(book.spec.development.coverages) - set(coverages):
         raise RatingError(
             f"development.coverages: no coverage {name!r}; {suggestion(name, coverages)}"
@@ -55,7 +55,7 @@ def develop(run: Run) -> str:
         if not book.spec.development.is_by_year:
             by_month = dict(_by_month(triangles, coverage, counts, amounts))
             developed[coverage] = developed_by(counts, amounts, by_month, at.cover)
-    if not found and staleness.can_be_developed(db, book):
+    if not found and stale_settings.can_be_developed(db, book):
         run.warn("there are no claims to build a triangle from, so nothing is developed")
     elif not found:
         raise RatingError(

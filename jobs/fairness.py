@@ -1,9 +1,9 @@
 """Show how each group of the protected and barred factors fares under a version."""
 
-from rating_system.actuarial.underwriting.disparity import widest
 from rating_system.errors import RatingError, listing
 from rating_system.runs.run import Run
-from rating_system.steps.disparities import disparities
+from rating_system.underwriting.disparity import widest
+from rating_system.underwriting.operations.disparities import disparities
 
 
 def fairness(run: Run, version: int | None = None, year: int | None = None) -> str:

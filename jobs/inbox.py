@@ -3,9 +3,9 @@
 import logging
 from functools import partial
 
+from rating_system.book.operations.loading import Options, Origin, inputs_of, load_in
+from rating_system.ingest.columns import Table
 from rating_system.ingest.inbox import put_away, table_of, waiting
-from rating_system.ingest.records import Table
-from rating_system.operations.loading import Options, Origin, inputs_of, load_in
 from rating_system.runs import runner
 from rating_system.runs.run import Run
 

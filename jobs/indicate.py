@@ -1,14 +1,13 @@
 """Find by how much each coverage's rates should change, and set the candidate's premium."""
 
-from rating_system.actuarial.level.indication import Indication, in_total
-from rating_system.actuarial.tariff.rates import ALL, Tariff
+from rating_system.governance.queries import versions
+from rating_system.governance.queries.versions import Version
+from rating_system.ratemaking.indication import Indication, in_total
+from rating_system.ratemaking.operations.indicate import Indications
+from rating_system.ratemaking.queries import indications, rate_levels, renewal_totals
+from rating_system.rating.queries.renewals import Renewals
+from rating_system.rating.tariff import ALL, Tariff
 from rating_system.runs.run import Run
-from rating_system.steps.indicating import Indications
-from rating_system.store.prices.renewals import Renewals
-from rating_system.store.rates import versions
-from rating_system.store.rates.versions import Version
-from rating_system.store.results import indications, levels
-from rating_system.store.sums import renewed
 
 
 def indicate(run: Run, version: int | None = None) -> str:
@@ -20,7 +19,7 @@ def indicate(run: Run, version: int | None = None) -> str:
     indications.store(db, chosen, found.by_coverage, outcomes, found.presents.basis, run.id)
     if chosen.is_open:
         versions.write_plan_factors(db, chosen, tariff)
-        levels.store_bridges(db, chosen, found.levels.bridges(tariff), run.id)
+        rate_levels.store_bridges(db, chosen, found.levels.bridges(tariff), run.id)
         _store_first_spread(run, chosen, tariff)
     else:
         run.warn(f"version {chosen.number} is no longer open, so its premium stays as it was")
@@ -39,7 +38,7 @@ def _store_first_spread(run: Run, chosen: Version, tariff: Tariff) -> None:
     db, portfolio = run.db, run.portfolio
     if portfolio.spec.exposures.premium and not versions.find(db, portfolio, None, "live"):
         with run.step("band the renewals' changes"):
-            bands, others = renewed.bands(db, Renewals.of(db, chosen).under(tariff))
+            bands, others = renewal_totals.bands(db, Renewals.of(db, chosen).under(tariff))
         db.insert("rating.renewal_band", bands, run_id=run.id, **chosen.key)
         if others:
             run.warn(

@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from rating_system.actuarial.development.valuation import Developed
-from rating_system.actuarial.level.trend import in_years
-from rating_system.actuarial.monitoring.watching import (
+from rating_system.book import portfolios
+from rating_system.development.valuation import Developed
+from rating_system.errors import RatingError
+from rating_system.governance.queries import versions
+from rating_system.monitoring.actual_vs_expected import (
     WHOLE,
     Drift,
     Maturity,
@@ -16,14 +18,12 @@ from rating_system.actuarial.monitoring.watching import (
     drifts,
     middle_of,
 )
-from rating_system.actuarial.tariff.levels import year_name
-from rating_system.errors import RatingError
+from rating_system.monitoring.queries.level_totals import Watch, fitted_mixes
+from rating_system.ratemaking.queries import rate_levels
+from rating_system.ratemaking.trend import in_years
+from rating_system.rating.factor_levels import year_name
+from rating_system.rating.queries.pricing import Pricing
 from rating_system.runs.run import Run
-from rating_system.store.book import portfolios
-from rating_system.store.prices.pricing import Pricing
-from rating_system.store.rates import versions
-from rating_system.store.results import levels
-from rating_system.store.sums.by_level import Watch, fitted_mixes
 
 NOTABLE_SUBSIDY = 0.05
 
@@ -49,7 +49,7 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
             rules.tolerance,
             rules.false_alarm_rate,
             partial(pricing.tariff.untrending, time=time),
-            levels.count_growth(db, chosen, time),
+            rate_levels.count_growth(db, chosen, time),
         )
         numbers = [name for name, factor in chosen.spec.factors.items() if factor.is_number]
         histories = [name for name, factor in chosen.spec.factors.items() if factor.history]

@@ -5,29 +5,23 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.level import off_balance as formulas
-from rating_system.actuarial.level.off_balance import Balance
-from rating_system.actuarial.level.projection import (
-    Projection,
-    Year,
-    distance,
-    project,
-    renewal_rates,
-)
-from rating_system.actuarial.level.rate_level import BaseYear, span
-from rating_system.actuarial.tariff.levels import year_name
-from rating_system.actuarial.tariff.rates import ALL
-from rating_system.portfolio.pricing import OffBalance
+from rating_system.book.rows import Book
+from rating_system.development.queries import maturity
+from rating_system.errors import MethodError
+from rating_system.governance.queries import versions
+from rating_system.governance.queries.versions import Version
+from rating_system.portfolio.analyses import OffBalance
+from rating_system.ratemaking import off_balance as formulas
+from rating_system.ratemaking.age_mix import Projection, Year, distance, project, renewal_rates
+from rating_system.ratemaking.off_balance import Balance
+from rating_system.ratemaking.operations import set_rate_level
+from rating_system.ratemaking.operations.set_rate_level import Levels
+from rating_system.ratemaking.queries import age_totals
+from rating_system.ratemaking.rate_level import BaseYear, span
+from rating_system.rating.factor_levels import year_name
+from rating_system.rating.queries.pricing import Pricing
+from rating_system.rating.tariff import ALL
 from rating_system.runs.run import Run
-from rating_system.steps import leveling
-from rating_system.steps.leveling import Levels
-from rating_system.store.book import maturity
-from rating_system.store.book.rows import Book
-from rating_system.store.prices.pricing import Pricing
-from rating_system.store.rates import versions
-from rating_system.store.rates.versions import Version
-from rating_system.store.sums import by_age
 
 
 def off_balance(run: Run, version: int | None = None, year: int | None = None) -> str:
@@ -41,10 +35,10 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
         run.warn(f"version {chosen.number} is no longer open, so its base rate stays as it was")
 
     with run.step("find the level"):
-        window = leveling.window_of(pricing.book)
+        window = set_rate_level.window_of(pricing.book)
         found = Levels.of(db, pricing, window, base, trended=bool(pricing.tariff.trends))
     if chosen.is_open:
-        run.warn(*leveling.set_level(db, chosen, found, run.id))
+        run.warn(*set_rate_level.set_level(db, chosen, found, run.id))
     factors = (
         f"{level.off_balance:.6f}" + ("" if name == ALL else f" for {name}")
         for name, level in found.priced.items()
@@ -63,14 +57,14 @@ def _on_one_year(run: Run, chosen: Version, pricing: Pricing, wanted: int | None
         run.warn(caution)
     with run.step(f"total {year}"):
         book.require_loaded(db, [*filter(None, [settings.factor]), *settings.first_time])
-        totals = by_age.totals(db, pricing, year, settings.factor)
+        totals = age_totals.totals(db, pricing, year, settings.factor)
         if totals["priced_loss"].sum() <= 0 and wanted is None and not settings.has_base_year:
             run.warn(f"{year_name(year)} has no losses, so it has no off-balance factor of its own")
             return BaseYear(year)
         balances = [formulas.current_balance(totals)]
     if settings.factor:
         with run.step("project the age mix"):
-            years = by_age.by_year(db, book, settings)
+            years = age_totals.by_year(db, book, settings)
             projection = _projection(years, year, settings, run)
             balances = _balances(totals, projection, balances[0])
             db.insert("rating.projected_exposure", projection.rows(), year=year + 1, **key)

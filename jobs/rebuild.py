@@ -1,14 +1,14 @@
 """Derive afresh all that is kept of the loaded rows, as after an edit that `verify` has shown."""
 
+from rating_system.book import experience, stored_cells, totals
+from rating_system.book.rows import Book
+from rating_system.monitoring.queries import level_totals
 from rating_system.runs.run import Run
-from rating_system.store.book import experience, totals
-from rating_system.store.book.rows import Book
-from rating_system.store.sums import by_level, stored_cells
 
 
 def rebuild(run: Run) -> str:
     experience.forget(run.db, run.request.portfolio)
-    by_level.forget(run.db, run.request.portfolio)
+    level_totals.forget(run.db, run.request.portfolio)
     stored_cells.forget(run.db, run.request.portfolio)
     with run.step("total the book"):
         run.warn(*totals.refresh(run.db, Book.of(run.portfolio)))

@@ -3,24 +3,24 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from rating_system.actuarial.learning import stability
-from rating_system.actuarial.learning.cautions import cautions
-from rating_system.actuarial.learning.doubts import doubts
-from rating_system.actuarial.learning.recipe import learn
-from rating_system.actuarial.learning.validation import validate
-from rating_system.actuarial.tariff.levels import year_name
-from rating_system.actuarial.tariff.rates import RateModel, Tariff
+from rating_system.book import totals
+from rating_system.book.rows import Book
+from rating_system.development.queries import maturity
 from rating_system.errors import RatingError, listing
-from rating_system.portfolio.recipes import ScopedModel, scoped_models
+from rating_system.governance.operations import stale_settings
+from rating_system.governance.queries import versions
+from rating_system.models import stability
+from rating_system.models.fit_findings import cautions
+from rating_system.models.price_findings import doubts
+from rating_system.models.queries import fits, plan_figures
+from rating_system.models.queries.model_cells import cells_of
+from rating_system.models.specification import learn
+from rating_system.models.validation import validate
+from rating_system.portfolio.specifications import ScopedModel, scoped_models
+from rating_system.rating.factor_levels import year_name
+from rating_system.rating.queries.pricing import Pricing
+from rating_system.rating.tariff import RateModel, Tariff
 from rating_system.runs.run import Run
-from rating_system.steps import staleness
-from rating_system.store.book import maturity, totals
-from rating_system.store.book.rows import Book
-from rating_system.store.prices.pricing import Pricing
-from rating_system.store.rates import versions
-from rating_system.store.results import fits
-from rating_system.store.sums import of_plan
-from rating_system.store.sums.by_cell import cells_of
 
 
 def refit(run: Run) -> str:
@@ -29,8 +29,8 @@ def refit(run: Run) -> str:
         raise RatingError(f"{book.spec.name} has no [models] to fit")
     book.require_loaded(db, ["claim_amount"])
     book = totals.up_to_date(db, book)
-    of_plan.require_levels(db, book)
-    book.spec.require_coverages(coverages := of_plan.coverages(db, book))
+    plan_figures.require_levels(db, book)
+    book.spec.require_coverages(coverages := plan_figures.coverages(db, book))
     live = versions.find(db, book.portfolio, None, "live")
     rival = fits.rival(db, live) if live else None
     version = versions.create(db, book, "refit", run.id)
@@ -39,10 +39,10 @@ def refit(run: Run) -> str:
     models = tuple(each.model for each in fitted)
     run.warn(*_about_the_book(run, book, models))
     with run.step("complete the plan"):
-        tariff = Tariff(models, of_plan.mean_claims(db, book, models), is_scoped=True)
-        tariff = replace(tariff, pronenesses=of_plan.pronenesses(db, book, tariff))
+        tariff = Tariff(models, plan_figures.mean_claims(db, book, models), is_scoped=True)
+        tariff = replace(tariff, pronenesses=plan_figures.pronenesses(db, book, tariff))
         if book.spec.experience and book.spec.experience.method == "credibility":
-            tariff = replace(tariff, credibility=of_plan.credibility(db, book, tariff))
+            tariff = replace(tariff, credibility=plan_figures.credibility(db, book, tariff))
             if tariff.credibility is None:
                 run.warn("policies differ by no more than chance, so their history gets no weight")
     with run.step("store the version"):
@@ -54,7 +54,7 @@ def refit(run: Run) -> str:
 
 def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterator[str]:
     spec = book.spec
-    yield from staleness.findings(run.db, book, book.valuation) if book.valuation else ()
+    yield from stale_settings.findings(run.db, book, book.valuation) if book.valuation else ()
     for year in maturity.unusable_years(book):
         if book.valuation and year > (book.valuation.last_year or year):
             yield f"{year_name(year)} begins after the valuation date, so it is left out"
@@ -77,7 +77,9 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
             f"the factor of {year_name(year)} is taken to make up for cover that has yet to run, "
             f"which leaves {factor:.3f} for its claims; say which it is by development.earned"
         )
-    if spec.coverages and (dropped := set(of_plan.coverages(run.db, book)) - set(spec.coverages)):
+    if spec.coverages and (
+        dropped := set(plan_figures.coverages(run.db, book)) - set(spec.coverages)
+    ):
         yield f"{listing(sorted(dropped))} is not in [coverages], and stays until a load drops it"
     if choices := totals.choices(run.db, book):
         yield f"{choices:,} {totals.CHOICES}"

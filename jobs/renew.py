@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from rating_system.book import changed_policies
 from rating_system.errors import RatingError, listing
+from rating_system.rating.operations import renewal_versions
+from rating_system.rating.queries import editions, renewals
+from rating_system.rating.queries.renewals import Renewals, Totals
 from rating_system.runs.run import Run
-from rating_system.steps import renewing
-from rating_system.store.book import changes, editions
-from rating_system.store.prices import renewals
-from rating_system.store.prices.renewals import Renewals, Totals
 
 _NOTABLE = 0.01
 
@@ -18,19 +18,19 @@ def renew(run: Run, version: int | None = None, changed_only: bool = False) -> s
     With `version`, that one prices them all: as a preview, unless it would have anyway.
     """
     db, name = run.db, run.portfolio.name
-    first = renewing.first_version(db, run.portfolio)
+    first = renewal_versions.first_version(db, run.portfolio)
     chosen = run.working_on(version or (first.number if first else None), "live")
     if chosen.status == "rejected":
         raise RatingError(f"version {chosen.number} is rejected, so it prices no renewals")
-    parts = renewing.by_period(db, first) if first and chosen.seal else []
+    parts = renewal_versions.by_period(db, first) if first and chosen.seal else []
     if version and {part.period.version for part in parts} != {version}:
         told = _written(run, [Renewals.of(db, chosen)], is_preview=True)
         return f"{told}; it is not in force for them all, so they are in bi.renewal_preview"
 
-    before, now = renewals.last(db, name), renewing.standing_on(db, parts)
+    before, now = renewals.last(db, name), renewal_versions.standing_on(db, parts)
     mends = bool(changed_only and before and before.holds_for(now) and not before.is_edited)
     if mends and before:
-        only = changes.from_notes(db, parts[0].book, before.load_id).only
+        only = changed_policies.from_notes(db, parts[0].book, before.load_id).only
         parts = [part.of_only(only) for part in parts]
         if now.known_on != before.known_on:
             renewals.forget_lapsed(db, name, parts[0].terms.first_day)

@@ -3,9 +3,9 @@
 import re
 
 from rating_system.database.embedded import Embedded
+from rating_system.reports.queries.review import Review
 from rating_system.reports.writing import write
 from rating_system.runs.run import Run
-from rating_system.store.results.review import Review
 
 
 def report(run: Run, version: int | None = None) -> str:

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
-from rating_system.actuarial.tariff.levels import year_name
+from rating_system.book import changed_policies, totals
+from rating_system.book.rows import Book
+from rating_system.book.totals import THIN
 from rating_system.database.connecting import TransientError
 from rating_system.errors import RatingError
+from rating_system.rating.factor_levels import year_name
+from rating_system.rating.queries import editions, parallel_scoring
+from rating_system.rating.queries.editions import Edition
+from rating_system.rating.queries.scoring import Scoring
 from rating_system.runs.run import Run
-from rating_system.store.book import changes, editions, slices, totals
-from rating_system.store.book.editions import Edition
-from rating_system.store.book.rows import Book
-from rating_system.store.book.totals import THIN
-from rating_system.store.prices.scoring import Scoring
 
 
 def score(
@@ -36,7 +37,7 @@ def score(
     edition = Edition(number, chosen.number, chosen.seal, year, last_load, 0, known_on)
     mends = changed_only and before and before.can_become(edition)
     if mends and before:
-        book = changes.from_notes(db, book, before.load_id)
+        book = changed_policies.from_notes(db, book, before.load_id)
         with run.step("remove changed policies") as step:
             step.rows = editions.forget(db, portfolio.id, before.edition, book.only)
         edition = replace(edition, edition=before.edition, rows=before.rows - step.rows)
@@ -44,14 +45,14 @@ def score(
     else:
         # It is empty, unless a run failed while filling it, or someone wrote to it by hand.
         editions.forget(db, portfolio.id, number, book.only)
-        parts = slices.of(db, book, year)
+        parts = parallel_scoring.of(db, book, year)
 
     with run.step("score") as step:
         scores = (scoring.on(part).select(part.rows_in(year)) for part in parts)
         inserts = [
             editions.filling(portfolio.id, portfolio.name, edition.edition, s) for s in scores
         ]
-        step.rows = scored = slices.write(db, run.server.connect, inserts, run.check)
+        step.rows = scored = parallel_scoring.write(db, run.server.connect, inserts, run.check)
     with run.step("publish"):
         decisions = _published(run, book, edition, scored, is_new=not mends)
     if before and not mends and scored < THIN * before.rows:
@@ -76,13 +77,13 @@ def _published(
     db, portfolio = run.db, run.portfolio
     if is_new:
         editions.index(db, portfolio.id, edition.edition)
-        editions.prepare(db, portfolio.id, portfolio.name, edition.edition + 1)
+        editions.prepare(db, portfolio.name, edition.edition + 1)
     decisions = editions.decisions(db, portfolio.id, edition.edition, book.only)
     if sum(rows for rows, _ in decisions.values()) != scored:
         raise TransientError("an earlier run was still writing its scores; run it again")
     editions.publish(db, portfolio.name, replace(edition, rows=edition.rows + scored), run.id)
     editions.forget_changes(db, portfolio.name)
-    editions.drop_old(db, portfolio.id, portfolio.name, portfolio.spec.schedule.keep_scores)
+    editions.drop_old(db, portfolio.name, portfolio.spec.schedule.keep_scores)
     return decisions
 
 

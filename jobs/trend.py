@@ -2,21 +2,20 @@
 
 from collections.abc import Collection, Mapping
 
-from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.level.ledger import Ledger
-from rating_system.actuarial.level.periods import Window
-from rating_system.actuarial.tariff.rates import ALL
-from rating_system.errors import RatingError, listing
+from rating_system.book.rows import Book
+from rating_system.errors import MethodError, RatingError, listing
+from rating_system.governance.queries import versions
+from rating_system.governance.queries.versions import Version
+from rating_system.ratemaking.loss_ledger import Ledger
+from rating_system.ratemaking.operations import set_rate_level
+from rating_system.ratemaking.operations.set_rate_level import Levels
+from rating_system.ratemaking.queries import rate_levels
+from rating_system.ratemaking.queries.ledgers import ledgers
+from rating_system.ratemaking.queries.losses import Losses
+from rating_system.ratemaking.trend_periods import Window
+from rating_system.rating.queries.pricing import Pricing
+from rating_system.rating.tariff import ALL
 from rating_system.runs.run import Run
-from rating_system.steps import leveling
-from rating_system.steps.leveling import Levels
-from rating_system.store.book.rows import Book
-from rating_system.store.prices.pricing import Pricing
-from rating_system.store.rates import versions
-from rating_system.store.rates.versions import Version
-from rating_system.store.results import levels
-from rating_system.store.sums.ledgers import ledgers
-from rating_system.store.sums.losses import Losses
 
 
 def trend(run: Run, version: int | None = None) -> str:
@@ -26,7 +25,7 @@ def trend(run: Run, version: int | None = None) -> str:
     if not (book.spec.has_counts or book.spec.has_amounts):
         raise RatingError("a trend needs claims: map their counts or their amounts")
     chosen = run.working_on(version, "candidate") if to or version else None
-    pricing, window = _expecting(run, chosen), leveling.window_of(book)
+    pricing, window = _expecting(run, chosen), set_rate_level.window_of(book)
 
     if not (to and chosen and chosen.is_open):
         with run.step("total the periods"):
@@ -44,14 +43,16 @@ def trend(run: Run, version: int | None = None) -> str:
     if not (pricing and pricing.tariff.has_amounts and book.spec.has_amounts):
         raise RatingError("the base rate cannot be trended without a trend in claim amounts")
     with run.step("find the level"):
-        level = Levels.of(db, pricing, window, leveling.base_year_of(db, chosen), trended=True)
+        level = Levels.of(
+            db, pricing, window, set_rate_level.base_year_of(db, chosen), trended=True
+        )
     priced = level.priced.values()
     summary = _measured(
         run, [each.ledger for each in priced], window, True, not level.tariff.trends
     )
     if not level.tariff.trends:
         raise RatingError("the base rate cannot be trended without a trend in claim amounts")
-    run.warn(*leveling.set_level(db, chosen, level, run.id))
+    run.warn(*set_rate_level.set_level(db, chosen, level, run.id))
     applied = (_named(at, f"{o.rate - 1:+.1%}") for at, o in level.tariff.origins.items())
     return f"{summary}; version {chosen.number} is trended to {to} at {', '.join(applied)} a year"
 
@@ -84,7 +85,7 @@ def _measured(
             try:
                 for fit in each.trends():
                     if is_money or fit.measure == "frequency":
-                        levels.store_trend(run.db, each, fit, **key)
+                        rate_levels.store_trend(run.db, each, fit, **key)
                         changes[each.coverage, fit.measure] = fit.annual_change
             except MethodError as error:
                 lacks.append(f"{each.coverage}: {error}")

@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 
-from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.tariff.levels import year_name
-from rating_system.actuarial.underwriting.ranked import Ranked
-from rating_system.errors import RatingError, listing, suggestion
+from rating_system.errors import MethodError, RatingError, listing, suggestion
+from rating_system.governance.queries import versions
+from rating_system.models.queries import plan_figures
 from rating_system.portfolio import COVERAGE
-from rating_system.portfolio.pricing import Underwriting
+from rating_system.portfolio.analyses import Underwriting
+from rating_system.rating.factor_levels import year_name
+from rating_system.rating.queries.pricing import Pricing
 from rating_system.runs.run import Run
-from rating_system.steps.ranking import blind_pricing, rank, store_backtest
-from rating_system.store.prices.pricing import Pricing
-from rating_system.store.rates import versions
-from rating_system.store.results.rankings import store_ranking
-from rating_system.store.sums import by_class, of_plan
-from rating_system.store.sums.by_class import Costs
+from rating_system.underwriting.operations.rank_classes import blind_pricing, rank, store_backtest
+from rating_system.underwriting.queries import class_totals
+from rating_system.underwriting.queries.class_totals import Costs
+from rating_system.underwriting.queries.rankings import store_ranking
+from rating_system.underwriting.ranked_classes import Ranked
 
 
 def underwrite(run: Run, version: int | None = None, year: int | None = None) -> str:
@@ -39,9 +39,9 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
     run.warn(*(caution for each in ranked for caution in each.cautions))
 
     with run.step("make the scorecard"):
-        cards = [by_class.with_averages(db, pricing, each.scorecard(), year) for each in ranked]
+        cards = [class_totals.with_averages(db, pricing, each.scorecard(), year) for each in ranked]
         if rules.threshold == "average":
-            averages = by_class.average_risk_premiums(db, pricing, cards, year)
+            averages = class_totals.average_risk_premiums(db, pricing, cards, year)
             cards = [replace(card, threshold=averages.get(card.coverage)) for card in cards]
         if chosen.is_open:
             versions.write(db, chosen, "scorecard", cards)
@@ -73,11 +73,11 @@ def _class_factors(run: Run, pricing: Pricing, rules: Underwriting) -> list[str]
 
 
 def _coverages(run: Run, pricing: Pricing, rules: Underwriting, year: int) -> list[str]:
-    known = of_plan.coverages(run.db, pricing.book)
+    known = plan_figures.coverages(run.db, pricing.book)
     for name in (*rules.mandatory, *(rules.threshold if isinstance(rules.threshold, dict) else ())):
         if name not in known:
             raise RatingError(f"underwriting: no coverage {name!r}; {suggestion(name, known)}")
-    held = of_plan.coverages(run.db, pricing.book, year)
+    held = plan_figures.coverages(run.db, pricing.book, year)
     priced = [c for c in held if any(model.prices(c) for model in pricing.tariff.plan)]
     if not priced:
         raise RatingError(f"the version prices none of the coverages of {year_name(year)}")

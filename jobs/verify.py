@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 
-from rating_system.actuarial.tariff import rules
+from rating_system.book import changed_policies, checksums, experience, totals
+from rating_system.book.rows import Book
 from rating_system.errors import RatingError, listing
-from rating_system.operations.retracing import Part, parts_of
+from rating_system.governance.operations.verify_fit import Part, parts_of
+from rating_system.governance.queries import attestations, erasure, versions
+from rating_system.rating import version_rules
+from rating_system.rating.operations import renewal_versions
+from rating_system.rating.queries import editions, quote_forms, renewals, rescoring
+from rating_system.rating.queries.editions import Edition
 from rating_system.runs.run import Run
-from rating_system.steps import renewing
-from rating_system.store.book import changes, editions, erasure, experience, tallies, totals
-from rating_system.store.book.editions import Edition
-from rating_system.store.book.rows import Book
-from rating_system.store.prices import forms, renewals, rescoring
-from rating_system.store.rates import attestations, versions
 
 SHOWN = 10
 
@@ -19,7 +19,7 @@ SHOWN = 10
 def verify(run: Run, version: int | None = None) -> str:
     db, chosen = run.db, run.working_on(version, "live or newest")
     found = [] if versions.is_intact(db, chosen) else ["its rates are not those that were approved"]
-    found += [] if found or forms.is_true(db, chosen) else [forms.UNTRUE]
+    found += [] if found or quote_forms.is_true(db, chosen) else [quote_forms.UNTRUE]
     tariff = versions.tariff(db, chosen, check_seal=False)
     parts = {part.name: part for part in parts_of(run, chosen, tariff)}
     if not parts and chosen.seal is None:
@@ -27,12 +27,12 @@ def verify(run: Run, version: int | None = None) -> str:
             f"version {chosen.number} is imported and unapproved: there is nothing to verify"
         )
     with run.step("check the loaded rows"):
-        found += [*tallies.differences(db, run.portfolio), *_of_derived(run)]
+        found += [*checksums.differences(db, run.portfolio), *_of_derived(run)]
     attested = {name: attestations.find(db, chosen, name, p.figures) for name, p in parts.items()}
     for name, part in parts.items():
         found += earlier.findings if (earlier := attested[name]) else part.differences()
     if list(parts) == ["fit"] and tariff.as_levelled() != tariff.unadjusted():
-        if chosen.rules >= rules.RECORDED_LEVEL:
+        if chosen.rules >= version_rules.RECORDED_LEVEL:
             found.append("level: it has factors that no run of trend or off-balance set")
         else:
             run.warn("its rules kept no record of how the level was set, so that is not retraced")
@@ -97,20 +97,22 @@ def _of_scores(run: Run, edition: Edition) -> Iterator[str]:
 def _of_renewals(run: Run, version: int | None) -> Iterator[str]:
     """Those of policies that have changed since they were priced are left for the next night."""
     db, before = run.db, renewals.last(run.db, run.portfolio.name)
-    if not before or not (first := renewing.first_version(db, run.portfolio)):
+    if not before or not (first := renewal_versions.first_version(db, run.portfolio)):
         return
     try:
-        parts = renewing.by_period(db, first)
+        parts = renewal_versions.by_period(db, first)
     except RatingError as error:
         run.warn(f"the published renewals cannot be priced again: {error}")
         return
     if version and version not in {part.period.version for part in parts}:
         return
-    if not before.holds_for(now := renewing.standing_on(db, parts)):
+    if not before.holds_for(now := renewal_versions.standing_on(db, parts)):
         run.warn("the published renewals are from other rates or dates; `renew` replaces them all")
         return
     is_behind = before.load_id != now.load_id
-    changed = changes.from_notes(db, parts[0].book, before.load_id).only if is_behind else None
+    changed = (
+        changed_policies.from_notes(db, parts[0].book, before.load_id).only if is_behind else None
+    )
     if unlike := renewals.unlike(db, parts, changed):
         yield (
             f"renewals: {unlike:,} policies are not published as their versions price them; "

@@ -2,15 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from rating_system import old_names
 from rating_system.errors import RatingError
 
 if TYPE_CHECKING:
     from rating_system.api import Rating
 
 __all__ = ["Rating", "RatingError"]
-
-old_names.install()
 
 
 def __getattr__(name: str) -> object:

@@ -8,28 +8,19 @@ from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
-from rating_system.arguments import Data, as_file, as_path, checked, plain
-from rating_system.database import queries
+from rating_system.api_arguments import Data, as_file, as_path, checked, plain
+from rating_system.book.operations import loading, registration
+from rating_system.database import user_queries
 from rating_system.database.connecting import is_foreign
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
-from rating_system.operations import (
-    comparing,
-    explaining,
-    exporting,
-    governance,
-    lifecycle,
-    loading,
-    moving,
-    portfolios,
-    quoting,
-    rate_tables,
-    standing,
-)
+from rating_system.governance.operations import approval, comparison, removal, version_files
+from rating_system.rating.operations import explanation, quotes, rate_tables, sql_export
+from rating_system.reports.operations import portfolio_status
+from rating_system.reports.queries import listings
 from rating_system.runs import jobs
+from rating_system.runs.queries.journal import Request
 from rating_system.runs.runner import Outcome
-from rating_system.store.history.journal import Request
-from rating_system.store.results import inspection
 
 if TYPE_CHECKING:
     from sqlalchemy import URL, Engine
@@ -53,7 +44,7 @@ class Rating:
     @checked
     def apply(self, file: str | Path) -> Outcome:
         """Register or revise a portfolio."""
-        return portfolios.apply(self._server, as_path(file))
+        return registration.apply(self._server, as_path(file))
 
     @checked
     def load(
@@ -125,15 +116,15 @@ class Rating:
         effective_from: date | None = None,
         force: bool = False,
     ) -> str:
-        return governance.approve(self._server, portfolio, version, reason, effective_from, force)
+        return approval.approve(self._server, portfolio, version, reason, effective_from, force)
 
     @checked
     def reject(self, portfolio: str, version: int, reason: str) -> str:
-        return governance.reject(self._server, portfolio, version, reason)
+        return approval.reject(self._server, portfolio, version, reason)
 
     @checked
     def rollback(self, portfolio: str, reason: str, version: int | None = None) -> str:
-        return governance.rollback(self._server, portfolio, reason, version)
+        return approval.rollback(self._server, portfolio, reason, version)
 
     @checked
     def verify(self, portfolio: str, version: int | None = None) -> Outcome:
@@ -150,10 +141,10 @@ class Rating:
     ) -> pd.DataFrame:
         """Rate applicants, in their order. Each row has its applicant's index."""
         with as_file(applicants) as path:
-            quotes = quoting.quote(self._server, portfolio, path, version, on).frame()
+            quoted = quotes.quote(self._server, portfolio, path, version, on).frame()
         if isinstance(applicants, pd.DataFrame):
-            quotes.index = applicants.index[quotes["line"].to_numpy() - 1]
-        return quotes
+            quoted.index = applicants.index[quoted["line"].to_numpy() - 1]
+        return quoted
 
     @checked
     def explain(
@@ -168,7 +159,7 @@ class Rating:
         renewal: bool = False,
     ) -> pd.DataFrame:
         """One policy's price, factor by factor."""
-        return explaining.explain(
+        return explanation.explain(
             self._server, portfolio, policy_id, version, year, on, as_of, renewal
         ).frame()
 
@@ -184,7 +175,7 @@ class Rating:
         each_policy: bool = False,
     ) -> dict[str, pd.DataFrame]:
         """The tables `summary`, `distribution`, `moves`, `levels` and, if asked for, `policies`."""
-        tables = comparing.compare(self._server, portfolio, old, new, year, cap, each_policy)
+        tables = comparison.compare(self._server, portfolio, old, new, year, cap, each_policy)
         return {name: rows.frame() for name, rows in tables.items()}
 
     @checked
@@ -193,28 +184,28 @@ class Rating:
     ) -> pd.DataFrame:
         """One of the tables of `rating show --table`; by default of the newest version."""
         with self._server.session() as db:
-            return inspection.listing(db, table, portfolio, version).frame()
+            return listings.listing(db, table, portfolio, version).frame()
 
     @checked
     def versions(self, portfolio: str) -> pd.DataFrame:
         with self._server.session() as db:
-            return inspection.history(db, "versions", portfolio).frame()
+            return listings.history(db, "versions", portfolio).frame()
 
     @checked
     def status(self, portfolio: str | None = None) -> pd.DataFrame:
         """Where each portfolio stands, and the command to run next."""
-        return standing.status(self._server, portfolio).frame()
+        return portfolio_status.status(self._server, portfolio).frame()
 
     @checked
     def runs(self, portfolio: str | None = None, *, limit: int = 50) -> pd.DataFrame:
         with self._server.session() as db:
-            return inspection.history(db, "runs", portfolio, limit=limit).frame()
+            return listings.history(db, "runs", portfolio, limit=limit).frame()
 
     @checked
     def sql(self, query: str) -> pd.DataFrame:
         """Run one read-only query."""
         with self._server.session() as db:
-            return queries.read(db, query).frame()
+            return user_queries.read(db, query).frame()
 
     @checked
     def export_rates(self, portfolio: str, version: int | None = None) -> pd.DataFrame:
@@ -223,14 +214,16 @@ class Rating:
     @checked
     def import_rates(self, portfolio: str, table: Data) -> Outcome:
         with as_file(table) as path:
-            return moving.import_file(self._server, portfolio, path)
+            return version_files.import_file(self._server, portfolio, path)
 
     @checked
     def export_version(
         self, portfolio: str, output: str | Path, version: int | None = None
     ) -> None:
         """Write a whole version as JSON, for `import_rates` in another database."""
-        as_path(output).write_text(moving.export(self._server, portfolio, version) + "\n", "utf-8")
+        as_path(output).write_text(
+            version_files.export(self._server, portfolio, version) + "\n", "utf-8"
+        )
 
     @checked
     def export_sql(
@@ -238,24 +231,24 @@ class Rating:
         portfolio: str,
         version: int | None = None,
         *,
-        table: str = exporting.TABLE,
+        table: str = sql_export.TABLE,
         renewals: bool = False,
     ) -> str:
         """A version's prices as one plain query on `table`."""
-        return exporting.as_query(self._server, portfolio, version, table, renewals)
+        return sql_export.as_query(self._server, portfolio, version, table, renewals)
 
     @checked
     def accept(self, portfolio: str, *, reason: str) -> str:
         """Put in force what waits for an approver: looser checks, a file, or a lookup's values."""
-        return governance.accept(self._server, portfolio, reason)
+        return approval.accept(self._server, portfolio, reason)
 
     @checked
     def erase(self, portfolio: str, policy_id: str, *, reason: str) -> Outcome:
-        return lifecycle.erase(self._server, portfolio, policy_id, reason)
+        return removal.erase(self._server, portfolio, policy_id, reason)
 
     @checked
     def remove(self, portfolio: str, *, reason: str | None = None) -> Outcome:
-        return lifecycle.remove(self._server, portfolio, reason)
+        return removal.remove(self._server, portfolio, reason)
 
     @checked
     def purge(
@@ -266,14 +259,14 @@ class Rating:
         everything: bool = False,
         reason: str | None = None,
     ) -> Outcome:
-        return lifecycle.purge(self._server, portfolio, before, everything, reason)
+        return removal.purge(self._server, portfolio, before, everything, reason)
 
     @checked
     def report(self, portfolio: str, output: str | Path, *, version: int | None = None) -> None:
         """Write a version's report, as .html or .xlsx."""
-        from rating_system.operations import reporting
+        from rating_system.reports.operations import version_report
 
-        reporting.report(self._server, portfolio, as_path(output), version)
+        version_report.report(self._server, portfolio, as_path(output), version)
 
 
 def _as_text(url: object) -> str:

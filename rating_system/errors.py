@@ -1,4 +1,4 @@
-"""The error that users are meant to read."""
+"""The errors that users are meant to read."""
 
 import difflib
 from collections.abc import Iterable
@@ -10,6 +10,18 @@ class RatingError(Exception):
     # The run that it ended, if any.
     run_id: int | None = None
     exit_status = 1
+
+
+class MethodError(ValueError):
+    """The data or the specification cannot support the method. The message is for users."""
+
+
+def unconverged(cause: str) -> MethodError:
+    return MethodError(f"the fit did not converge{cause}; drop or shrink a term, or give it bands")
+
+
+def lacking_prices(years: Iterable[object]) -> MethodError:
+    return MethodError(f"[price_index] lacks {', '.join(map(str, years))}, which the losses need")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -11,7 +11,7 @@ import sqlalchemy
 from psycopg.conninfo import conninfo_to_dict
 
 from rating_system import Rating, RatingError
-from rating_system.arguments import checked
+from rating_system.api_arguments import checked
 from tests.books import GROUPED, MOTOR, grouped, motor
 from tests.command_line import write
 

@@ -14,7 +14,7 @@ from rating_system import demo
 from rating_system.cli.app import app
 from rating_system.database.server import Server
 from rating_system.portfolio import Portfolio
-from rating_system.store.results.inspection import LISTINGS
+from rating_system.reports.queries.listings import LISTINGS
 from tests.dictionary import dictionary
 from tests.shared_data import ROOT
 

@@ -2,7 +2,7 @@
 
 import typer
 
-from rating_system.cli import book, database, lifecycle, rates, running, scheduling, starting
+from rating_system.cli import book, database, getting_started, lifecycle, rates, running, scheduling
 from rating_system.cli.guide import Guide
 
 app = typer.Typer(
@@ -13,6 +13,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (starting, book, running, rates, scheduling, lifecycle):
+for module in (getting_started, book, running, rates, scheduling, lifecycle):
     app.add_typer(module.commands)
 app.add_typer(database.commands, name="db", cls=Guide)

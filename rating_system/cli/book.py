@@ -17,9 +17,9 @@ commands = typer.Typer()
 @commands.command(epilog=example("apply book.toml"))
 def apply(file: Annotated[Path, typer.Argument(metavar="FILE.toml")]) -> None:
     """Register or revise a portfolio."""
-    from rating_system.operations import portfolios
+    from rating_system.book.operations import registration
 
-    say(portfolios.apply(server(), file).summary)
+    say(registration.apply(server(), file).summary)
 
 
 @commands.command(
@@ -60,7 +60,7 @@ def load(
     Files may be CSV or TSV (plain, gzip or zip), Excel or Parquet. Queries run on the database
     that RATING_SOURCE_URL names, or else on this one.
     """
-    from rating_system.operations import loading
+    from rating_system.book.operations import loading
 
     if (exposures and exposures_query) or (claims and claims_query):
         raise typer.BadParameter("give a file or a query for each table, not both")
@@ -92,10 +92,10 @@ def _origin(paths: Path | list[Path] | None) -> Path | tuple[Path, ...] | None:
 @commands.command(epilog=example("loads book"))
 def loads(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
     """List a portfolio's loads."""
-    from rating_system.store.results import inspection
+    from rating_system.reports.queries import listings
 
     with server().session() as db:
-        show(inspection.history(db, "loads", portfolio), form)
+        show(listings.history(db, "loads", portfolio), form)
 
 
 @commands.command(epilog=example("revert book 7"))
@@ -103,7 +103,7 @@ def revert(
     portfolio: Portfolio, load_id: Annotated[int, typer.Argument(metavar="LOAD", max=LARGEST)]
 ) -> None:
     """Undo a mistaken load. Versions that saw it can still be retraced."""
-    from rating_system.operations import loading
+    from rating_system.book.operations import loading
 
     say(loading.revert(server(), portfolio, load_id).summary)
 
@@ -111,7 +111,7 @@ def revert(
 @commands.command(epilog=example('sql "select * from bi.experience" --format csv'))
 def sql(query: Annotated[str, typer.Argument(metavar="QUERY")], form: Form = Format.TABLE) -> None:
     """Run one read-only query."""
-    from rating_system.database import queries
+    from rating_system.database import user_queries
 
     with server().session() as db:
-        show(queries.read(db, query), form, keep_empty=True)
+        show(user_queries.read(db, query), form, keep_empty=True)

@@ -15,7 +15,7 @@ def portfolios() -> list[str]:
         server = Server.from_environment()
         if server.url or Embedded().is_ready():
             with connect(server.address()) as db:
-                return [name for (name,) in db.rows(statement("inspection.portfolios")).values]
+                return [name for (name,) in db.rows(statement("listings.portfolios")).values]
     return []
 
 
@@ -26,6 +26,6 @@ def jobs() -> list[str]:
 
 
 def tables() -> list[str]:
-    from rating_system.store.results.inspection import LISTINGS
+    from rating_system.reports.queries.listings import LISTINGS
 
     return list(LISTINGS)

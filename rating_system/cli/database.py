@@ -20,17 +20,17 @@ commands = typer.Typer(
 @commands.command(epilog=example("db start"))
 def start() -> None:
     """Start the embedded server. Any command does this when it needs to."""
-    from rating_system.operations import upkeep
+    from rating_system.database.operations import maintenance
 
-    say(upkeep.start(server()))
+    say(maintenance.start(server()))
 
 
 @commands.command(epilog=example("db stop"))
 def stop() -> None:
     """Stop the embedded server."""
-    from rating_system.operations import upkeep
+    from rating_system.database.operations import maintenance
 
-    say(upkeep.stop(server()))
+    say(maintenance.stop(server()))
 
 
 @commands.command(epilog=example("db status --scheduler"))
@@ -42,19 +42,19 @@ def status(
     ] = False,
 ) -> None:
     """Check the database's health. The exit status is 1 unless it is up and its schema current."""
-    from rating_system.operations import upkeep
+    from rating_system.database.operations import maintenance
 
-    show(health := upkeep.status(server()), form)
+    show(health := maintenance.status(server()), form)
     if scheduler:
-        upkeep.require_scheduling(server(), health)
+        maintenance.require_scheduling(server(), health)
 
 
 @commands.command(epilog=example("db roles"))
 def roles(form: Form = Format.TABLE) -> None:
     """List this database's roles, the logins that have them, and their limits."""
-    from rating_system.operations import upkeep
+    from rating_system.database.operations import maintenance
 
-    show(upkeep.logins(server()), form)
+    show(maintenance.logins(server()), form)
 
 
 @commands.command(epilog=example("db limit analyst motor home"))
@@ -64,9 +64,9 @@ def limit(
     lift: Annotated[bool, typer.Option("--all", help="Lift its limit.")] = False,
 ) -> None:
     """Let a reader, or a role of readers, see only some portfolios."""
-    from rating_system.operations import upkeep
+    from rating_system.database.operations import maintenance
 
-    say(upkeep.limit(server(), login, portfolios or [], lift))
+    say(maintenance.limit(server(), login, portfolios or [], lift))
 
 
 @commands.command(epilog=example("db url"))
@@ -81,9 +81,9 @@ def url() -> None:
 def upgrade() -> None:
     """Create the schema, or bring it up to this release."""
     from rating_system.database import schema
-    from rating_system.operations import upkeep
+    from rating_system.database.operations import maintenance
 
-    for note in upkeep.upgrade(server()):
+    for note in maintenance.upgrade(server()):
         log.warning(note)
     say(f"the schema is at {schema.revisions()[-1]}")
 
@@ -101,8 +101,8 @@ def backup(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
 @commands.command(epilog=example("db restore rating.backup"))
 def restore(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Restore a backup into a database that has no portfolios."""
-    from rating_system.operations import upkeep
+    from rating_system.database.operations import maintenance
 
-    for note in upkeep.restore(server(), file):
+    for note in maintenance.restore(server(), file):
         log.warning(note)
     say(f"restored {file}")

@@ -20,17 +20,17 @@ def erase(
     reason: Reason,
 ) -> None:
     """Erase one policy from the book, the scores, rejected rows and messages."""
-    from rating_system.operations import lifecycle
+    from rating_system.governance.operations import removal
 
-    say(lifecycle.erase(server(), portfolio, policy_id, reason).summary)
+    say(removal.erase(server(), portfolio, policy_id, reason).summary)
 
 
 @commands.command(epilog=example('remove book --reason "Sold"'))
 def remove(portfolio: Portfolio, reason: Why = None) -> None:
     """Retire a portfolio. Its book, its versions and its history stay."""
-    from rating_system.operations import lifecycle
+    from rating_system.governance.operations import removal
 
-    say(lifecycle.remove(server(), portfolio, reason).summary)
+    say(removal.remove(server(), portfolio, reason).summary)
 
 
 @commands.command(epilog=example("purge book --before 2024-01-01"))
@@ -45,6 +45,6 @@ def purge(
     reason: Why = None,
 ) -> None:
     """Delete the superseded rows of old loads, and old runs, that no version needs."""
-    from rating_system.operations import lifecycle
+    from rating_system.governance.operations import removal
 
-    say(lifecycle.purge(server(), portfolio, day(before), everything, reason).summary)
+    say(removal.purge(server(), portfolio, day(before), everything, reason).summary)

@@ -50,7 +50,7 @@ def show(
         )
         print("[" + ",\n ".join(f"{{{fields}}}" for fields in objects) + "]")
     elif form == Format.CSV:
-        from rating_system.ingest.formulas import guarded
+        from rating_system.ingest.formula_guard import guarded
 
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(guarded, rows.columns))

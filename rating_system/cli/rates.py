@@ -32,10 +32,10 @@ OptionalVersion = Annotated[int | None, typer.Argument(metavar="[VERSION]", min=
 @commands.command(epilog=example("versions book"))
 def versions(portfolio: Portfolio, form: Form = Format.TABLE) -> None:
     """List a portfolio's rate versions."""
-    from rating_system.store.results import inspection
+    from rating_system.reports.queries import listings
 
     with server().session() as db:
-        printing.show(inspection.history(db, "versions", portfolio), form)
+        printing.show(listings.history(db, "versions", portfolio), form)
 
 
 @commands.command(epilog=example("show book", "show book 2 --table indication"))
@@ -56,16 +56,16 @@ def show(
 
     A large model is summarised first, table by table. At a terminal, only the summary is shown.
     """
-    from rating_system.store.results import inspection
+    from rating_system.reports.queries import listings
 
     version = number or version
     with server().session() as db:
-        rows = inspection.listing(db, table or "relativities", portfolio, version)
+        rows = listings.listing(db, table or "relativities", portfolio, version)
         if table is None and form == Format.TABLE:
-            version = inspection.version_number(db, portfolio, version)
+            version = listings.version_number(db, portfolio, version)
             is_large = len(rows.values) > A_SCREEN
             for name in ("models", "plan", "summary") if is_large else ("models", "plan"):
-                if found := inspection.listing(db, name, portfolio, version):
+                if found := listings.listing(db, name, portfolio, version):
                     printing.show(found, title=f"Version {version} of {portfolio}: {name}")
                     say("")
             if is_large and sys.stdout.isatty():
@@ -93,9 +93,9 @@ def compare(
 ) -> None:
     """Rerate the book under two versions; by default the live one and the newest."""
     from rating_system.database.connection import Rows
-    from rating_system.operations import comparing
+    from rating_system.governance.operations import comparison
 
-    tables = comparing.compare(server(), portfolio, old, new, year, cap, table == "policies")
+    tables = comparison.compare(server(), portfolio, old, new, year, cap, table == "policies")
     if table or form != Format.TABLE:
         return printing.show(tables[table or "distribution"], form)
     tables["levels"] = Rows(tables["levels"].columns, tables["levels"].values[:10])
@@ -109,7 +109,7 @@ def compare(
 def verify(portfolio: Portfolio, version: OptionalVersion = None) -> None:
     """Refit a version with statsmodels, on the book as it saw it, and fail on any difference."""
     from rating_system.runs import jobs
-    from rating_system.store.history.journal import Request
+    from rating_system.runs.queries.journal import Request
 
     say(jobs.run_job(server(), Request.of(portfolio, "verify", version=version)).summary)
 
@@ -130,9 +130,9 @@ def approve(
     ] = False,
 ) -> None:
     """Approve a candidate, and so make it the live version."""
-    from rating_system.operations import governance
+    from rating_system.governance.operations import approval
 
-    say(governance.approve(server(), portfolio, version, reason, day(effective_from), force))
+    say(approval.approve(server(), portfolio, version, reason, day(effective_from), force))
 
 
 @commands.command(epilog=example('accept book --reason "Tighter checks" --dry-run'))
@@ -144,25 +144,25 @@ def accept(
     ] = False,
 ) -> None:
     """Put in force what waits for an approver: looser checks, a file, or a lookup's values."""
-    from rating_system.operations import governance
+    from rating_system.governance.operations import approval
 
-    say(governance.accept(server(), portfolio, reason, dry_run))
+    say(approval.accept(server(), portfolio, reason, dry_run))
 
 
 @commands.command(epilog=example('reject book 2 --reason "Claims were incomplete"'))
 def reject(portfolio: Portfolio, version: Version, reason: Reason) -> None:
     """Reject a candidate."""
-    from rating_system.operations import governance
+    from rating_system.governance.operations import approval
 
-    say(governance.reject(server(), portfolio, version, reason))
+    say(approval.reject(server(), portfolio, version, reason))
 
 
 @commands.command(epilog=example('rollback book --reason "A wrong deductible table"'))
 def rollback(portfolio: Portfolio, reason: Reason, version: OptionalVersion = None) -> None:
     """Make an earlier version live again; by default the one before the live one."""
-    from rating_system.operations import governance
+    from rating_system.governance.operations import approval
 
-    say(governance.rollback(server(), portfolio, reason, version))
+    say(approval.rollback(server(), portfolio, reason, version))
 
 
 @commands.command(epilog=example("quote book applicants.csv --format csv"))
@@ -174,9 +174,9 @@ def quote(
     form: Form = Format.TABLE,
 ) -> None:
     """Rate the applicants in a file, in its order. It needs the factor columns only."""
-    from rating_system.operations import quoting
+    from rating_system.rating.operations import quotes
 
-    printing.show(quoting.quote(server(), portfolio, file, version, day(on)), form)
+    printing.show(quotes.quote(server(), portfolio, file, version, day(on)), form)
 
 
 @commands.command(epilog=example("explain book P00042 --renewal"))
@@ -194,10 +194,10 @@ def explain(
     renewal: Annotated[bool, typer.Option("--renewal", help="Explain its next term.")] = False,
 ) -> None:
     """Show one policy's price, factor by factor."""
-    from rating_system.operations import explaining
+    from rating_system.rating.operations import explanation
 
     asked = version, year, day(on), as_of, renewal
-    printing.show(explaining.explain(server(), portfolio, policy_id, *asked), form)
+    printing.show(explanation.explain(server(), portfolio, policy_id, *asked), form)
 
 
 @commands.command(
@@ -217,12 +217,17 @@ def export(
     ] = False,
 ) -> None:
     """Write a version's rate tables as CSV, all of it as JSON, or its prices as a query."""
-    from rating_system.operations import exporting, moving, rate_tables
+    from rating_system.governance.operations import version_files
+    from rating_system.rating.operations import rate_tables, sql_export
 
     if form in (Export.JSON, Export.SQL):
         asked = server(), portfolio, number or version
         is_query = form == Export.SQL
-        text = exporting.as_query(*asked, table, renewals) if is_query else moving.export(*asked)
+        text = (
+            sql_export.as_query(*asked, table, renewals)
+            if is_query
+            else version_files.export(*asked)
+        )
         if output:
             output.write_text(text + "\n", "utf-8")
         return None if output else print(text)
@@ -243,9 +248,9 @@ def import_rates(
     portfolio: Portfolio, file: Annotated[Path, typer.Argument(metavar="FILE")]
 ) -> None:
     """Make a candidate version from a rate table, or from another database's JSON export."""
-    from rating_system.operations import moving
+    from rating_system.governance.operations import version_files
 
-    say(moving.import_file(server(), portfolio, file).summary)
+    say(version_files.import_file(server(), portfolio, file).summary)
 
 
 @commands.command(epilog=example("report book --output review.html"))
@@ -255,6 +260,6 @@ def report(
     version: VersionOption = None,
 ) -> None:
     """Write a version's rate review; by default the newest version's."""
-    from rating_system.operations import reporting
+    from rating_system.reports.operations import version_report
 
-    say(f"wrote {output}, on version {reporting.report(server(), portfolio, output, version)}")
+    say(f"wrote {output}, on version {version_report.report(server(), portfolio, output, version)}")

@@ -43,7 +43,7 @@ def run(
     checks, report, score, renew and monitor. The pipelines are nightly and annual.
     """
     from rating_system.runs import jobs
-    from rating_system.store.history.journal import Request
+    from rating_system.runs.queries.journal import Request
 
     options = {"engine": engine, "changed_only": changed_only, "resume": resume}
     request = Request.of(portfolio, job, version=version, year=year, **options)
@@ -65,12 +65,12 @@ def runs(
 ) -> None:
     """List recent runs, or show one with its steps and warnings."""
     from rating_system.database.connection import Rows
-    from rating_system.store.results import inspection
+    from rating_system.reports.queries import listings
 
     with server().session() as db:
         if run_id is None:
-            return show(inspection.history(db, "runs", portfolio, limit=limit), form)
-        found = inspection.run(db, run_id)
+            return show(listings.history(db, "runs", portfolio, limit=limit), form)
+        found = listings.run(db, run_id)
     if form != Format.TABLE:
         return show(found, form)
     fields = found.dicts()[0]
@@ -90,9 +90,9 @@ def runs(
 @commands.command(epilog=example("status"))
 def status(portfolio: AnyPortfolio = None, form: Form = Format.TABLE) -> None:
     """Say where each portfolio stands, and what to do next."""
-    from rating_system.operations import standing
+    from rating_system.reports.operations import portfolio_status
 
-    rows = standing.status(server(), portfolio)
+    rows = portfolio_status.status(server(), portfolio)
     if form != Format.TABLE:
         return show(rows, form)
     if not rows.values:

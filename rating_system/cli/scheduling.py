@@ -50,10 +50,10 @@ def worker(portfolio: Portfolio, log_format: LogFormat = "text") -> None:
 @commands.command(epilog=example("schedule book"))
 def schedule(portfolio: AnyPortfolio = None, form: Form = Format.TABLE) -> None:
     """Show what is scheduled, and what is due next."""
-    from rating_system.store.results import inspection
+    from rating_system.reports.queries import listings
 
     with server().session() as db:
-        show(inspection.history(db, "schedule", portfolio), form)
+        show(listings.history(db, "schedule", portfolio), form)
 
 
 @commands.command(epilog=example("pause book nightly"))
@@ -69,7 +69,7 @@ def resume(portfolio: Portfolio, job: Job = None) -> None:
 
 
 def _set_paused(portfolio: str, job: str | None, paused: bool) -> None:
-    from rating_system.store.history import schedules
+    from rating_system.runs.queries import schedules
 
     with server().session() as db:
         schedules.pause(db, portfolio, job, paused)
@@ -79,7 +79,7 @@ def _set_paused(portfolio: str, job: str | None, paused: bool) -> None:
 @commands.command(epilog=example("cancel 42"))
 def cancel(run_id: Annotated[int, typer.Argument(metavar="RUN", min=1, max=LARGEST)]) -> None:
     """Cancel a queued run, or stop and roll back a running one."""
-    from rating_system.store.history import schedules
+    from rating_system.runs.queries import schedules
 
     with server().session() as db:
         say(f"run {run_id} is {schedules.cancel(db, run_id)}")

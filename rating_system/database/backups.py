@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psycopg
 
-from rating_system import damage
+from rating_system import unpacking_errors
 from rating_system.database import archives, dumps, roles, schema, views
 from rating_system.database.connecting import connect, translated_errors
 from rating_system.database.connection import Database
@@ -58,7 +58,7 @@ def restore(url: str, path: Path) -> list[str]:
                 (dumps if start == dumps.MARK else archives).replay(db, path)
                 schema.bring_up_to_date(db, notes)
                 _require_kept(db, before)
-        except (RatingError, *damage.UNPACKING) as error:
+        except (RatingError, *unpacking_errors.UNPACKING) as error:
             cause = error if isinstance(error, RatingError) else f"it is damaged ({error})"
             raise RatingError(f"{path} was not restored, and nothing changed: {cause}") from None
         # A backup holds no statistics, and without them the first jobs get very slow plans.

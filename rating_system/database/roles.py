@@ -145,8 +145,3 @@ def limit(db: Database, role: str, portfolios: Sequence[str] | None) -> None:
 def follow(db: Database) -> None:
     """Tie each limit to its role's present name and number."""
     db.execute(statement("access.follow_roles"))
-
-
-def adopt(db: Database, table: Sql) -> None:
-    """Let operators fill and empty a table that the owner has made for them."""
-    db.execute(statement("access.share"), [table, "stage"])

@@ -60,4 +60,4 @@ def _files(folder: Traversable = _FOLDER) -> list[Traversable]:
 
 def dictionary(db: Database) -> Rows:
     """Every view and column, with its comment."""
-    return db.rows(statement("inspection.dictionary"))
+    return db.rows(statement("listings.dictionary"))

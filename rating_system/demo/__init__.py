@@ -53,7 +53,7 @@ def script(server: Server) -> Iterator[str | list[str]]:
 def _free_name(server: Server) -> str:
     """A second demo leaves the first as it is, and any portfolio of the user's."""
     with server.session() as db:
-        taken = db.column(statement("inspection.every_portfolio"))
+        taken = db.column(statement("listings.every_portfolio"))
     names = ("demo" if number == 1 else f"demo_{number}" for number in count(1))
     return next(name for name in names if name not in taken)
 

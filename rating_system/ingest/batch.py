@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from rating_system.actuarial.arrays import Mask
+from rating_system.arrays import Mask
 from rating_system.ingest.sources.source import RawBatch, heading
 from rating_system.portfolio.formulas import Formula
 

@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 
 from rating_system.errors import RatingError
+from rating_system.ingest.columns import TABLES, Table, columns_of
 from rating_system.ingest.reader import headings_of
-from rating_system.ingest.records import TABLES, Table, columns_of
 from rating_system.ingest.sources.files import open_source
 from rating_system.ingest.sources.source import heading
 from rating_system.portfolio import Portfolio

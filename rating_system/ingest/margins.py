@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rating_system.actuarial.arrays import Array, Indexes, Mask
+from rating_system.arrays import Array, Indexes, Mask
 from rating_system.ingest.sources.source import TOTAL, RawBatch
 from rating_system.ingest.totals import left_out
 from rating_system.ingest.values.conversion import Converter

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rating_system.actuarial.arrays import Mask
+from rating_system.arrays import Mask
 from rating_system.ingest.batch import OUTCOMES
 
 # The first of these that a coverage has a column for shows whether a row holds it.

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.ingest.batch import Batch, Column, Problem
-from rating_system.ingest.deriving import Deriver, inputs, name_of
+from rating_system.ingest.derived_columns import Deriver, inputs, name_of
 from rating_system.ingest.margins import Margins
 from rating_system.ingest.sources.source import RawBatch, Source, heading, narrow
 from rating_system.ingest.subtotals import Subtotals

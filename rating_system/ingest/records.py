@@ -13,14 +13,10 @@ import pyarrow.compute as pc
 from rating_system.errors import RatingError
 from rating_system.ingest import perils
 from rating_system.ingest.batch import Batch, Problem
-from rating_system.ingest.columns import TABLES as TABLES
-from rating_system.ingest.columns import Table as Table
-from rating_system.ingest.columns import columns_of as columns_of
-from rating_system.ingest.columns import factor_column as factor_column
-from rating_system.ingest.columns import field_columns as field_columns
+from rating_system.ingest.columns import Table
 from rating_system.ingest.limits import MOST_SKIPPED_ROWS
 from rating_system.ingest.reader import Reader
-from rating_system.ingest.skipping import Skipping
+from rating_system.ingest.rejected_rows import Skipping
 from rating_system.ingest.values import periods
 from rating_system.ingest.values.spellings import plain_ids
 from rating_system.portfolio import Portfolio

@@ -13,12 +13,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rating_system.actuarial.arrays import Array, Mask
+from rating_system.arrays import Array, Mask
 from rating_system.errors import listing
 from rating_system.ingest.sources.source import TOTAL, RawBatch
 from rating_system.ingest.totals import left_out
+from rating_system.ingest.values.byte_search import content_of, has_any
 from rating_system.ingest.values.conversion import MARKS_OF_TOTALS, Converter
-from rating_system.ingest.values.glancing import content_of, has_any
 
 _LABEL = rf"(?i)^\s*(?:.*\s)?{TOTAL}\s*$|[소합총]계\s*$"
 _EVERYTHING = pa.array(["All", "ALL", "all", "(All)", "(all)", "전체"])

@@ -7,14 +7,10 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from rating_system.actuarial.errors import MethodError
-from rating_system.actuarial.tariff import terms
-from rating_system.actuarial.tariff.levels import MISSING
-from rating_system.actuarial.tariff.rates import declared
-from rating_system.actuarial.tariff.terms import COVERAGE as COVERAGE
-from rating_system.actuarial.tariff.terms import Term
-from rating_system.errors import RatingError, suggestion
-from rating_system.portfolio import coherence
+from rating_system.errors import MethodError, RatingError, suggestion
+from rating_system.portfolio import consistency
+from rating_system.portfolio.analyses import Capital, OffBalance, Trend, Underwriting
+from rating_system.portfolio.development import Development, Review
 from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.formulas import Formula
 from rating_system.portfolio.models import (
@@ -26,7 +22,6 @@ from rating_system.portfolio.models import (
     Plan,
     Validation,
 )
-from rating_system.portfolio.operations import Checks, Monitor, Schedule
 from rating_system.portfolio.premium import (
     PREMIUM_SECTIONS,
     Expenses,
@@ -34,7 +29,6 @@ from rating_system.portfolio.premium import (
     Premium,
     named_coverages,
 )
-from rating_system.portfolio.pricing import Capital, OffBalance, Trend, Underwriting
 from rating_system.portfolio.section import Name, Positive, Section, Year
 from rating_system.portfolio.shaping import (
     BY_COVERAGE,
@@ -48,7 +42,12 @@ from rating_system.portfolio.shaping import (
 )
 from rating_system.portfolio.sources import MEASURES as MEASURES
 from rating_system.portfolio.sources import Claims, Exposures, Files
-from rating_system.portfolio.timing import Development, Review
+from rating_system.portfolio.supervision import Checks, Monitor, Schedule
+from rating_system.rating import terms
+from rating_system.rating.factor_levels import MISSING
+from rating_system.rating.tariff import declared
+from rating_system.rating.terms import COVERAGE as COVERAGE
+from rating_system.rating.terms import Term
 
 
 class Portfolio(Section):
@@ -284,7 +283,7 @@ class Portfolio(Section):
         _ = self.formulas
         for factor in self.factors.values():
             factor._formula = self.formula_of(factor.column)
-        coherence.check(self)
+        consistency.check(self)
         return self
 
     def refuse_outcomes(self) -> None:

@@ -4,9 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from rating_system.actuarial.tariff.charging import LIMITS, Charging
-from rating_system.actuarial.tariff.premium import EXPENSES, Charges
-from rating_system.actuarial.tariff.rates import ALL
+from rating_system.portfolio.development import Day
 from rating_system.portfolio.section import (
     Level,
     Positive,
@@ -16,7 +14,9 @@ from rating_system.portfolio.section import (
     as_fraction,
     for_coverage,
 )
-from rating_system.portfolio.timing import Day
+from rating_system.rating.bill import LIMITS, Charging
+from rating_system.rating.expense_loads import EXPENSES, Charges
+from rating_system.rating.tariff import ALL
 
 # Between these sizes, a complement might be a change, a loss ratio or a pure premium.
 _SURELY_A_CHANGE, _SURELY_MONEY = 0.3, 3.0

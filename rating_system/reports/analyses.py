@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rating_system.reports import charts
 from rating_system.reports.document import Block, Chart, Table, Text
-from rating_system.store.results.review import Review
+from rating_system.reports.queries.review import Review
 
 WORST_CLASSES = 5
 

@@ -10,17 +10,12 @@ from typing import Any
 
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
-from rating_system.actuarial.tariff.charging import SLACK, Charging
-from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
-from rating_system.actuarial.tariff.premium import (
-    AMOUNTS,
-    LINES,
-    SHARES_OF_LOSSES,
-    SHARES_OF_PREMIUM,
-)
-from rating_system.actuarial.tariff.rates import ALL, RateModel, RateTable, Tariff
 from rating_system.portfolio import COVERAGE, Factor, Portfolio
 from rating_system.portfolio.models import Except, Filter, Range
+from rating_system.rating.bill import SLACK, Charging
+from rating_system.rating.expense_loads import AMOUNTS, LINES, SHARES_OF_LOSSES, SHARES_OF_PREMIUM
+from rating_system.rating.factor_levels import MISSING, NEW, band_limits
+from rating_system.rating.tariff import ALL, RateModel, RateTable, Tariff
 from rating_system.reports import examples
 
 _TRANSFORMS = {None: "{}", "log": "LN({})", "log1p": "LN(1+{})", "sqrt": "SQRT({})"}
@@ -32,7 +27,7 @@ _NO_RULES = vars(Charging(max_increase=1e6, max_decrease=1.0)) | {"round": 0.0}
 
 
 def add_calculator(
-    book: Any, spec: Portfolio, tariff: Tariff, formats: dict[str, Any], ruled: Sequence[str] = ()
+    book: Any, spec: Portfolio, tariff: Tariff, formats: dict[str, Any], ruled: Sequence[str]
 ) -> None:
     sheet, tables = book.add_worksheet("Calculator"), book.add_worksheet("Rates")
     _Calculator(spec, tariff, ruled, sheet, _Rates(tables, formats), formats).write()

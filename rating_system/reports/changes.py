@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.tariff.levels import year_name
-from rating_system.actuarial.tariff.rates import ALL
+from rating_system.rating.factor_levels import year_name
+from rating_system.rating.tariff import ALL
 from rating_system.reports import charts, examples
 from rating_system.reports.document import Block, Chart, Table, Text, joined, shown
-from rating_system.store.results.review import Review
+from rating_system.reports.queries.review import Review
 
 # A level with less of its factor's exposure is not named on the first screen.
 _LEAST_SHARE = 0.01

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits, value_in_band
-from rating_system.actuarial.tariff.rates import ALL, RateModel, RateTable, Tariff
 from rating_system.portfolio import COVERAGE, Portfolio
+from rating_system.rating.factor_levels import MISSING, NEW, band_limits, value_in_band
+from rating_system.rating.tariff import ALL, RateTable, Tariff
 
 Risk = Mapping[str, Any]
 _TRANSFORMS: dict[str | None, Callable[[float], float]] = {
@@ -69,7 +69,7 @@ def _held(spec: Portfolio, name: str, value: str | float) -> str | float:
     return value if factor.max is None else min(value, factor.max)
 
 
-def relativity(spec: Portfolio, model: RateModel, table: RateTable, risk: Risk) -> float | None:
+def relativity(spec: Portfolio, table: RateTable, risk: Risk) -> float | None:
     """None where the table has no row for the risk."""
     if factor := table.term.smooth:
         values, effects = zip(*table.points, strict=True)
@@ -108,7 +108,7 @@ def working(
             level = ":".join(
                 f"{v:g}" if isinstance(v := risk[f], float) else v for f in table.term.factors
             )
-            lines.append((str(table.term), level, relativity(spec, model, table, risk)))
+            lines.append((str(table.term), level, relativity(spec, table, risk)))
         if model.offset:
             lines.append((model.offset, "", risk[model.offset]))
         if tariff.credibility and model.measure == "frequency":

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 from xlsxwriter.utility import xl_col_to_name, xl_rowcol_to_cell
 
-from rating_system.actuarial.tariff.premium import AMOUNTS, EXPENSES, Charges
+from rating_system.rating.expense_loads import AMOUNTS, EXPENSES, Charges
 from rating_system.reports.document import heading_of
-from rating_system.store.results.review import Review
+from rating_system.reports.queries.review import Review
 
 _INPUTS = (
     "exposure",

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from rating_system.actuarial.tariff.levels import year_name
-from rating_system.actuarial.tariff.rates import RateModel
+from rating_system.rating.factor_levels import year_name
+from rating_system.rating.tariff import RateModel
 from rating_system.reports import charts, examples
 from rating_system.reports.document import Block, Chart, Heading, Table, Text, joined
+from rating_system.reports.queries.review import Review
 from rating_system.reports.relativities import rates_of
-from rating_system.store.results.review import Review
 
 MOST_EXAMPLE_COVERAGES = 3
 

@@ -8,7 +8,7 @@ import jinja2
 
 from rating_system.reports import document
 from rating_system.reports.document import Section
-from rating_system.store.results.review import Review
+from rating_system.reports.queries.review import Review
 
 MOST_ROWS = 1000
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from rating_system.actuarial.development.valuation import SOURCES
+from rating_system.development.valuation import SOURCES
 from rating_system.errors import listing, once_each
 from rating_system.reports.document import Block, Table, Text
-from rating_system.store.results.review import Review
+from rating_system.reports.queries.review import Review
 
 # The first screen has room for this many.
 FIRST_WARNINGS = 8

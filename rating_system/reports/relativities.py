@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.tariff.levels import MISSING, NEW, band_limits
-from rating_system.actuarial.tariff.rates import RateModel, RateTable
+from rating_system.rating.factor_levels import MISSING, NEW, band_limits
+from rating_system.rating.tariff import RateModel, RateTable
 from rating_system.reports import charts, examples
 from rating_system.reports.charts.grids import MOST_COLUMNS_IN_HALF
 from rating_system.reports.document import Block, Chart, Heading, Table, Text
-from rating_system.store.results.review import Review
+from rating_system.reports.queries.review import Review
 
 MOST_LEVELS_DRAWN = 400
 _LEVELS_A_CHART = 2 * charts.LEVELS_A_PANEL

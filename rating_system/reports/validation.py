@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.tariff.rates import RateModel
+from rating_system.rating.tariff import RateModel
 from rating_system.reports import charts
 from rating_system.reports.charts.tables import RATIO
 from rating_system.reports.document import Block, Chart, Heading, Table, Text, largest
+from rating_system.reports.queries.review import Review
 from rating_system.reports.relativities import level_charts
-from rating_system.store.results.review import Review
 
 _BASES = {
     "policy": "on a holdout of policies",

@@ -8,7 +8,7 @@ import pandas as pd
 import xlsxwriter
 from rich.cells import cell_len
 
-from rating_system.actuarial.tariff.scorecard import RULES
+from rating_system.rating.scorecard import RULES
 from rating_system.reports.calculator import add_calculator
 from rating_system.reports.document import (
     Heading,
@@ -21,7 +21,7 @@ from rating_system.reports.document import (
     shown,
 )
 from rating_system.reports.live_indication import add_indication
-from rating_system.store.results.review import Review
+from rating_system.reports.queries.review import Review
 
 _NUMBER_FORMATS = {
     "label": "0",

@@ -7,23 +7,23 @@ from rating_system.errors import RatingError
 from rating_system.reports import (
     analyses,
     changes,
-    level,
     models,
-    opening,
+    ratemaking,
     records,
     relativities,
+    summary,
     validation,
 )
 from rating_system.reports.document import Block, Section, Table
-from rating_system.store.results.review import Review
+from rating_system.reports.queries.review import Review
 
 _SECTIONS = {
-    "Decision": opening.decision,
+    "Decision": summary.decision,
     "Checks": records.checks,
-    "Indication": level.indication,
+    "Indication": ratemaking.indication,
     "Premium changes": changes.premium_changes,
-    "Rate level": level.rate_level,
-    "Development": level.development,
+    "Rate level": ratemaking.rate_level,
+    "Development": ratemaking.development,
     "Relativities": relativities.relativities,
     "Validation": validation.validation,
     "Stability": validation.stability,

@@ -15,15 +15,15 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from rating_system.book import portfolios
 from rating_system.database.connecting import TransientError
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, suggestion
 from rating_system.runs import pipelines, runner
+from rating_system.runs.queries import journal, schedules
+from rating_system.runs.queries.journal import Request
 from rating_system.runs.run import Run, log
 from rating_system.runs.runner import Outcome
-from rating_system.store.book import portfolios
-from rating_system.store.history import journal, schedules
-from rating_system.store.history.journal import Request
 
 FIRST_RETRY_SECONDS = 2.0
 
@@ -69,9 +69,7 @@ def _run_part(parent: Run, name: str, options: dict[str, Any]) -> Outcome:
     return runner.part(parent, name, options, work, minutes and 60 * minutes, is_atomic)
 
 
-def run_job(
-    server: Server, request: Request, sleep: Callable[[float], None] = time.sleep
-) -> Outcome:
+def run_job(server: Server, request: Request) -> Outcome:
     """Run a job or a pipeline. After a transient failure it is tried again, ever more slowly."""
     work, is_atomic = _bound(request.job, request.parameters)
     with server.session() as db:
@@ -90,7 +88,7 @@ def run_job(
                 raise
             failed, pause = error.run_id or failed, FIRST_RETRY_SECONDS * 2**attempt
             log.log(logging.WARNING, f"{error}; trying again in {pause:g} s")
-            sleep(pause)
+            time.sleep(pause)
             if failed:
                 resume = {"resume": True} if request.job in pipelines.PIPELINES else {}
                 request = replace(

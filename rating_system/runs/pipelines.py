@@ -4,15 +4,14 @@ import logging
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from rating_system.book.rows import Book
 from rating_system.errors import RatingError
+from rating_system.governance.operations import stale_settings
+from rating_system.governance.queries import versions
+from rating_system.rating.queries import editions, renewals
+from rating_system.runs.queries import journal
 from rating_system.runs.run import Run
 from rating_system.runs.runner import Outcome
-from rating_system.steps import staleness
-from rating_system.store.book import editions
-from rating_system.store.book.rows import Book
-from rating_system.store.history import journal
-from rating_system.store.prices import renewals
-from rating_system.store.rates import versions
 
 Steps = Iterator[tuple[str, dict[str, Any]]]
 
@@ -45,7 +44,7 @@ def _annual(run: Run) -> Steps:
             return False
         return True
 
-    if staleness.can_be_developed(run.db, Book.of(run.portfolio)):
+    if stale_settings.can_be_developed(run.db, Book.of(run.portfolio)):
         yield "develop", {}
     if spec.models:
         yield "refit", {}

@@ -7,16 +7,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from rating_system.actuarial.errors import MethodError
+from rating_system.book import experience, portfolios
+from rating_system.book.portfolios import Registered
+from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.database.server import Server
-from rating_system.errors import RatingError, once_each
-from rating_system.store.book import experience, maturity, portfolios, valuing
-from rating_system.store.book.portfolios import Registered
-from rating_system.store.book.rows import Book
-from rating_system.store.history import journal
-from rating_system.store.history.journal import Request
-from rating_system.store.rates import versions
+from rating_system.development.queries import current_valuation, maturity
+from rating_system.errors import MethodError, RatingError, once_each
+from rating_system.governance.queries import versions
+from rating_system.runs.queries import journal
+from rating_system.runs.queries.journal import Request
 
 log = logging.getLogger("rating")
 
@@ -62,7 +62,7 @@ class Run:
     @cached_property
     def portfolio(self) -> Registered:
         found = experience.checked(self.db, portfolios.get(self.db, self.request.portfolio))
-        return valuing.with_valuation(self.db, found)
+        return current_valuation.with_valuation(self.db, found)
 
     def working_on(self, number: int | None, default: versions.Default) -> versions.Version:
         """The version that the run is about, which its history then names."""

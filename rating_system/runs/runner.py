@@ -10,23 +10,21 @@ from typing import NoReturn, TypeVar
 
 import psycopg
 
-from rating_system.actuarial.errors import MethodError
+from rating_system.book import portfolios
 from rating_system.database.connecting import TransientError, translated, translated_errors
 from rating_system.database.connection import Database
 from rating_system.database.secrets import redact
 from rating_system.database.server import Server
-from rating_system.errors import RatingError, listing
-from rating_system.runs import watching
-from rating_system.runs.catching_up import catch_up
+from rating_system.errors import MethodError, RatingError, listing
+from rating_system.governance.operations.repricing import require_agreed
+from rating_system.runs import watchdog
+from rating_system.runs.accepted_changes import catch_up
+from rating_system.runs.queries import journal
+from rating_system.runs.queries.journal import Request
 from rating_system.runs.run import Run, StoppedError
-from rating_system.steps.repricing import require_agreed
-from rating_system.store.book import portfolios
-from rating_system.store.history import journal
-from rating_system.store.history.journal import Request
 
 Work = Callable[[Run], str]
 Job = TypeVar("Job", bound=Callable[..., str])
-WATCH_SECONDS = watching.WATCH_SECONDS
 # What may still be done with a portfolio that has been removed, or whose file is not agreed.
 _AFTER_REMOVAL = ("apply", "compare", "erase", "purge", "report", "verify")
 
@@ -76,7 +74,7 @@ def part(
     request = replace(
         parent.request, job=job, parameters=parameters, parent_id=parent.id, queued=None
     )
-    with watching.undisturbed():
+    with watchdog.undisturbed():
         run = _opened(request, parent.server, parent.db, parent.journal)
         run.told = {*parent.told, *parent.warnings}
         outcome = _perform(run, work, time_limit, atomic)
@@ -125,7 +123,7 @@ def _perform(run: Run, work: Work, time_limit: float | None, atomic: bool) -> Ou
     with _recorded(run):
         journal.start(run.journal, run.id)
         with run.db.connection.transaction() if atomic else nullcontext():
-            with watching.watched(run, time_limit):
+            with watchdog.watched(run, time_limit):
                 summary = work(run)
             run.check()
             # Success is written in the job's own transaction, so the two cannot disagree.

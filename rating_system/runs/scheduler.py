@@ -17,9 +17,9 @@ from datetime import UTC, datetime
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
 from rating_system.runs import jobs, webhook
+from rating_system.runs.queries import journal, schedules
 from rating_system.runs.run import log
 from rating_system.runs.runner import TakenError
-from rating_system.store.history import journal, schedules
 
 TICK_SECONDS = 1
 NOTICE_SECONDS = 5

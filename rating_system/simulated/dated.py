@@ -11,9 +11,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from rating_system.actuarial.tariff.rates import ALL
-from rating_system.simulated import made_up
-from rating_system.simulated.made_up import PLACES_AT_ONCE, PRIOR, SEVERITY_SHAPE, Line
+from rating_system.rating.tariff import ALL
+from rating_system.simulated import annual
+from rating_system.simulated.annual import PLACES_AT_ONCE, PRIOR, SEVERITY_SHAPE, Line
 
 ENDORSED, CANCELLED = 0.15, 0.05
 # Mean delays in days: from a loss to its report, and from then to each payment in turn.
@@ -72,7 +72,7 @@ class DatedBook:
             yield from [_side_by_side(extracts)] if self.wide else extracts.values()
 
             last = rows.drop_duplicates("place", keep="last").set_index("place").sort_index()
-            is_new = made_up.lapses(values["age"], random) | (last["end_date"].to_numpy() < end)
+            is_new = annual.lapses(values["age"], random) | (last["end_date"].to_numpy() < end)
             is_new |= prior[ALL] > 0 if line.is_life else False
             ids = np.where(is_new, places + 1 + (number + 1) * self.policies, ids)
             for name, trait in line.traits.items():
@@ -103,30 +103,26 @@ class DatedBook:
         start, end = (rows[name].to_numpy("datetime64[D]") for name in ("start_date", "end_date"))
         days = (end - start).astype(int)
         years = np.minimum(days / 365, 1)
-        expected = years * frequency * made_up.relativity(line, values, "frequency")
+        expected = years * frequency * annual.relativity(line, values, "frequency")
         counts = (
             random.binomial(1, expected) if line.is_life else random.poisson(expected * history)
         )
         owner = np.repeat(np.arange(len(rows)), counts)
         mean = severity * (
-            values["sum_insured"] if line.is_life else made_up.relativity(line, values, "severity")
+            values["sum_insured"] if line.is_life else annual.relativity(line, values, "severity")
         )
         losses = self._losses(
             rows.iloc[owner], start[owner] + random.integers(0, days[owner]), mean[owner], random
         )
 
         premium = (
-            years
-            * frequency
-            * made_up.charged_by_age(line, values)
-            * 1.2
-            / made_up.TARGET_LOSS_RATIO
+            years * frequency * annual.charged_by_age(line, values) * 1.2 / annual.TARGET_LOSS_RATIO
         )
         premium *= mean if line.is_life else severity
         covered = {} if coverage == ALL else {"coverage": coverage}
         exposures = pd.DataFrame(
             {"policy_id": rows["policy_id"], **covered, "start_date": start, "end_date": end}
-            | made_up.columns(line, values)
+            | annual.columns(line, values)
             | {"premium": premium.round(2)}
         )
         losses = losses.assign(**covered)

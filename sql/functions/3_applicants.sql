@@ -1,4 +1,4 @@
--- From an applicant's JSON to the row that is rated, as in `operations/quoting.py`.
+-- From an applicant's JSON to the row that is rated, as in `rating/operations/quotes.py`.
 
 -- The first name that a column needs and the applicant lacks; null if it can be read.
 create or replace function rating.lacking(wanted jsonb, given jsonb) returns text language plpgsql immutable as $$

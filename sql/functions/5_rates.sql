@@ -1,4 +1,4 @@
--- One row's rates, read from the sealed tables, as `store/prices` compiles them for many.
+-- One row's rates, read from the sealed tables, as `rating/queries` compiles them for many.
 
 -- The band that holds a number, among triples of a name and two limits.
 create or replace function rating.band_of(bands jsonb, number float8, blank text) returns text
@@ -207,7 +207,7 @@ begin
         'doubtful', rating.joined(doubtful), 'flat', rating.joined(flat));
 end $$;
 
--- From `plan`, a coverage's plan factors, as in `actuarial/tariff/premium.py` and `charging.py`.
+-- From `plan`, a coverage's plan factors, as in `rating/expense_loads.py` and `bill.py`.
 create or replace function rating.premium_of(plan jsonb, pure_premium float8) returns float8
 language plpgsql immutable as $$
 begin

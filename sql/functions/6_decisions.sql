@@ -1,4 +1,4 @@
--- One row's underwriting score and decision, as in `store/prices/scoring.py`. `rated` is `rating.rated`.
+-- One row's underwriting score and decision, as in `rating/queries/scoring.py`. `rated` is `rating.rated`.
 
 -- Without its classes, of which there may be tens of thousands.
 create or replace function rating.card_of(form jsonb, covered text) returns rating.scorecard language plpgsql stable as $$

@@ -18,7 +18,7 @@ from rating_system.database import backups, dumps, schema
 from rating_system.database.connecting import connect
 from rating_system.database.server import Server
 from rating_system.runs import jobs
-from rating_system.store.history.journal import Request
+from rating_system.runs.queries.journal import Request
 from tests.books import MOTOR, motor
 from tests.command_line import As, wait_until
 from tests.conftest import with_settings

@@ -9,8 +9,8 @@ import pytest
 
 from rating_system.database.connecting import connect
 from rating_system.database.server import Server
+from rating_system.runs.queries import schedules
 from rating_system.runs.scheduler import work_through_queue
-from rating_system.store.history import schedules
 from tests.books import MOTOR, motor
 from tests.command_line import statuses, write
 

@@ -25,9 +25,7 @@ def read(tmp_path):
         path = tmp_path / "file"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         files = Files(**settings)
-        reader = Reader(
-            open_source(path, files, headings_of(columns), "file"), columns, files, known
-        )
+        reader = Reader(open_source(path, files, headings_of(columns)), columns, files, known)
         rows, read.problems = [], []
         for batch in reader:
             read.problems += map(str, batch.problems())

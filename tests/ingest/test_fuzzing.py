@@ -13,15 +13,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rating_system.actuarial.errors import MethodError
-from rating_system.errors import RatingError
+from rating_system.errors import MethodError, RatingError
 from rating_system.ingest.batch import Column
 from rating_system.portfolio import formulas
-from tests.actuarial.rows import terms
 from tests.books import MOTOR
 from tests.command_line import write
 from tests.files import workbook, zipped
-from tests.operations.test_rate_tables import TARIFF
+from tests.models.rows import terms
+from tests.rating.test_rate_tables import TARIFF
 
 ODD = "0123456789.,-+eE%()$€' /:TZ\u00a0\uff11\u0663²年#NA"
 

@@ -223,7 +223,7 @@ def test_verify_retraces_the_level_as_it_was_set_and_shows_any_change(rating):
 
 
 def test_it_is_verifys_own_arithmetic_that_would_catch_a_fault_in_the_level(rating, monkeypatch):
-    monkeypatch.setattr("rating_system.actuarial.level.rate_level.Level.large_loss_load", 1.0)
+    monkeypatch.setattr("rating_system.ratemaking.rate_level.Level.large_loss_load", 1.0)
     rating.refit(CAPPED, *with_a_large_claim())
     rating("run", "off-balance", "book")
     assert "what the prices raise is stored as 301000" in rating.refused("verify", "book", 1)

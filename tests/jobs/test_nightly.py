@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rating_system.store.book import changes, totals
+from rating_system.book import changed_policies, totals
 from tests.books import GROUPED, MOTOR, SEVERITY, grouped, motor, portfolio
 from tests.command_line import write
 
@@ -23,7 +23,7 @@ VIEWS = {
 
 def test_mending_what_changed_equals_doing_it_all_again(rating, monkeypatch):
     monkeypatch.setattr(totals, "MENDED_BELOW", 1)
-    monkeypatch.setattr(changes, "FEW", 1)
+    monkeypatch.setattr(changed_policies, "FEW", 1)
     rows = motor(600, years=(2022, 2023))
     claims = rows.loc[rows.index.repeat(rows.claims), ["id", "year"]].assign(
         amount=700, no=lambda c: range(len(c))

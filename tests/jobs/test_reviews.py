@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rating_system.simulated import made_up
+from rating_system.simulated import annual
 from rating_system.simulated.dated import DatedBook
 from tests.command_line import write
 from tests.shared_data import ROOT
@@ -20,17 +20,15 @@ TEXT = (ROOT / "examples/motor_dated.toml").read_text().replace('"motor_dated"',
 def true_prices(line, risks, day):
     values = {name: risks[name].to_numpy() for name in line.traits}
     ((frequency, severity),) = line.coverages.values()
-    tables = [made_up.relativity(line, values, name) for name in ("frequency", "severity")]
+    tables = [annual.relativity(line, values, name) for name in ("frequency", "severity")]
     growth = (1 + TREND) ** ((day - date(LAST, 7, 2)).days / 365.25)
-    return (
-        frequency * severity * np.prod(tables, 0) * risks.prior_claims.map(made_up.PRIOR) * growth
-    )
+    return frequency * severity * np.prod(tables, 0) * risks.prior_claims.map(annual.PRIOR) * growth
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("month", [9, 12])
 def test_five_reviews_in_a_row_each_land_within_3_per_cent(rating, month):
-    line, policies = made_up.LINES["motor"], 200_000
+    line, policies = annual.LINES["motor"], 200_000
     book = DatedBook(line, policies, range(FIRST, LAST + 1), date(LAST, 12, 31), TREND)
     extracts = list(book.extracts(seed=0))
     rows, moves = (

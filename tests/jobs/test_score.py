@@ -10,7 +10,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from rating_system.database.connecting import TransientError
-from rating_system.store.book import editions, slices
+from rating_system.rating.queries import editions, parallel_scoring
 from tests.books import EXPOSURES, MOTOR, motor, portfolio
 from tests.command_line import write
 from tests.conftest import CITUS
@@ -189,7 +189,7 @@ def test_names_and_levels_that_look_like_sql_stay_text(rating):
 @pytest.fixture
 def sliced(rating, monkeypatch):
     """A book whose scores depend on each policy's other rows, and are written in three slices."""
-    monkeypatch.setattr(slices, "LEAST_ROWS", 100)
+    monkeypatch.setattr(parallel_scoring, "LEAST_ROWS", 100)
     monkeypatch.setenv("PGOPTIONS", "-c max_parallel_workers_per_gather=3")
     rows = motor(900, years=(2022, 2023))
     prior = 'prior = { history = "claim_count", bands = [1], base = 0 }'
@@ -217,7 +217,10 @@ def test_what_a_failed_run_had_written_is_neither_seen_nor_kept(rating, sliced, 
 
 
 def test_a_server_without_spare_connections_scores_on_one(rating, sliced, monkeypatch):
-    write, refusal = slices.write, mock.Mock(side_effect=TransientError("too many clients"))
-    monkeypatch.setattr(slices, "write", lambda db, _, *more: write(db, refusal, *more))
+    write, refusal = (
+        parallel_scoring.write,
+        mock.Mock(side_effect=TransientError("too many clients")),
+    )
+    monkeypatch.setattr(parallel_scoring, "write", lambda db, _, *more: write(db, refusal, *more))
     rating("run", "score", "book")
     assert rating.value("select count(distinct policy_id) from bi.policy_score") == 900

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rating_system.actuarial.fitting import glm
+from rating_system.models.glm import newton
 from tests.books import EXPOSURES, MOTOR, SEVERITY, motor, portfolio
 
 ROWS = motor()
@@ -207,7 +207,7 @@ def test_empty_amounts_and_exposures_are_left_out_counted_and_reported(rating):
 
 
 def test_a_fit_that_does_not_converge_never_becomes_a_version(rating, monkeypatch):
-    monkeypatch.setattr(glm, "MOST_ITERATIONS", 2)
+    monkeypatch.setattr(newton, "MOST_ITERATIONS", 2)
     rating.apply(MOTOR)
     rating.load(ROWS)
     assert "fit frequency: the fit did not converge" in rating.refused("run", "refit", "book")

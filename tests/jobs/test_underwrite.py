@@ -184,7 +184,7 @@ def test_the_loss_ratio_rule_uses_the_premium_charged(rating):
 def test_continuous_factors_work_ties_score_alike_and_exposure_stands_in_for_premium(
     rating, monkeypatch, most
 ):
-    monkeypatch.setattr("rating_system.store.sums.by_class.MOST_CLASSES", most)
+    monkeypatch.setattr("rating_system.underwriting.queries.class_totals.MOST_CLASSES", most)
     rows = ROWS.assign(age=ROWS.age + ROWS.index % 1000 / 1000)
     text = portfolio(["age"]).replace('premium = "premium"', "")
     scores = underwritten(rating, "", rows, text)
@@ -251,7 +251,7 @@ def test_a_rule_that_would_not_have_helped_fails_its_check(rating):
 
 @pytest.mark.parametrize("most", [20_000, 100])
 def test_a_premium_that_follows_a_number_leaves_it_no_say(rating, monkeypatch, most):
-    monkeypatch.setattr("rating_system.store.sums.by_class.MOST_CLASSES", most)
+    monkeypatch.setattr("rating_system.underwriting.queries.class_totals.MOST_CLASSES", most)
     rating.refit(portfolio(["age", "area"]), ROWS)
     cost = rating.quote(ROWS, "--version", 1).pure_premium * ROWS.exposure
     rating.load(ROWS.assign(premium=(cost * np.where(ROWS.area == "south", 0.8, 1.5)).round(6)))

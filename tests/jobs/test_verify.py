@@ -31,7 +31,7 @@ def test_it_passes_after_a_restatement_and_fails_after_any_tampering(rating):
 
 
 def test_it_is_statsmodels_that_would_catch_a_fault_in_our_own_engine(rating, monkeypatch):
-    from rating_system.actuarial.fitting.families import Poisson
+    from rating_system.models.glm.families import Poisson
 
     true = Poisson.derivatives
     monkeypatch.setattr(Poisson, "derivatives", lambda self, eta: true(self, eta + 0.01))

@@ -16,11 +16,11 @@ import typer
 import rating_system
 from rating_system.cli.app import app
 from rating_system.portfolio import Portfolio
+from rating_system.reports.queries.listings import LISTINGS
 from rating_system.runs import pipelines
-from rating_system.store.results.inspection import LISTINGS
 
 _QUERIES = "execute|value|column|dicts|rows|frame|insert"
-# As docs/bi.md has them. The first release's fixture has every name of every module.
+# As docs/bi.md has them.
 PUBLIC = {
     "rating_system.api": r"Rating(\..*)?",
     "rating_system.runs.runner": r"Outcome\..*",

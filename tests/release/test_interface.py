@@ -79,7 +79,7 @@ def test_jobs_keep_their_options(now):
 
 
 @pytest.mark.parametrize(("path", "names"), released("python"), ids=lambda x: str(x)[:50])
-def test_every_import_path_has_its_functions_classes_and_arguments(path, names):
+def test_the_public_classes_keep_their_members_and_arguments(path, names):
     module = importlib.import_module(path)
     for name, old in names.items():
         *owners, last = name.split(".")
@@ -91,25 +91,14 @@ def test_every_import_path_has_its_functions_classes_and_arguments(path, names):
 
 
 PLUG_IN = """
-from rating_system.runs.run import Run
-from rating_system.store import versions
-from rating_system.store.book import Book
-from rating_system.store.database import Database
-from rating_system.store.pricing import Pricing
-
-
-def total(run: Run, year: int | None = None) -> str:
-    assert isinstance(run.db, Database)
-    version = run.working_on(None, "newest")
-    pricing = Pricing(version.book(), versions.tariff(run.db, version))
-    year = run.settled_year(Book.of(run.portfolio), year)
+def total(run, year: int | None = None) -> str:
+    run.working_on(None, "newest")
     with run.step("add up") as step:
-        rows = pricing.book.rows_in(year)
-        found = run.db.dicts(f"select count(*), sum({pricing.expected_claims}) from ({rows}) r")[0]
-        step.rows = found["count"]
+        found = run.db.dicts("select * from bi.experience where year = %s", [year])[0]
+        step.rows = found["rows"]
     name = run.db.value("select portfolio from bi.job_run where run_id = %s", [run.id])
     run.warn(f"{name} is {run.portfolio.spec.name}")
-    return f"{found['sum']:.0f} claims in {year}"
+    return f"{found['claim_count']:.0f} claims in {year}"
 """
 
 

@@ -12,9 +12,9 @@ import sys
 import threading
 from importlib import metadata
 
+from rating_system.book.operations import loading  # noqa: F401
 from rating_system.cli import main
 from rating_system.database.connection import Database
-from rating_system.operations import loading  # noqa: F401
 
 
 def run(fatal, words, tally):

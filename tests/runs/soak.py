@@ -19,10 +19,10 @@ from importlib import metadata
 
 import psutil
 
+from rating_system.book.operations import loading  # noqa: F401
 from rating_system.cli import main
 from rating_system.database.embedded import Embedded
 from rating_system.database.server import Server
-from rating_system.operations import governance, loading  # noqa: F401
 from tests.books import MOTOR, motor
 from tests.command_line import Rating, kill, wait_until, write
 from tests.conftest import new_home, remove_home

@@ -17,9 +17,9 @@ from rating_system.database.connecting import connect
 from rating_system.database.embedded import Embedded
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
+from rating_system.rating.queries import editions
 from rating_system.runs import jobs
-from rating_system.store.book import editions
-from rating_system.store.history.journal import Request
+from rating_system.runs.queries.journal import Request
 from tests.books import MOTOR, motor
 from tests.command_line import Rating, finish, kill, spawn, wait_until, write
 

@@ -5,10 +5,10 @@ import pytest
 
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
-from rating_system.runs import runner, watching
+from rating_system.models.queries import fits
+from rating_system.runs import runner, watchdog
+from rating_system.runs.queries.journal import Request
 from rating_system.runs.runner import execute
-from rating_system.store.history.journal import Request
-from rating_system.store.results import fits
 from tests.books import MOTOR, motor
 from tests.command_line import wait_until
 
@@ -66,7 +66,7 @@ def test_a_database_error_is_put_plainly_and_recorded(rating):
 
 
 def test_a_long_step_says_where_it_has_got_to(rating, monkeypatch, caplog):
-    monkeypatch.setattr(watching, "PROGRESS_SECONDS", 0)
+    monkeypatch.setattr(watchdog, "PROGRESS_SECONDS", 0)
     rating.apply(MOTOR)
     monkeypatch.setattr(logging.getLogger("rating"), "handlers", [caplog.handler])
 

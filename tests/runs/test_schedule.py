@@ -8,7 +8,7 @@ import pytest
 
 from rating_system.database.connecting import connect
 from rating_system.portfolio import cron, section
-from rating_system.store.history import schedules
+from rating_system.runs.queries import schedules
 from tests.books import EXPOSURES, MOTOR, motor
 from tests.command_line import write
 

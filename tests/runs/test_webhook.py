@@ -11,11 +11,11 @@ import pytest
 from rating_system.database.connecting import connect
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
+from rating_system.rating.queries import editions
 from rating_system.runs import jobs, webhook
+from rating_system.runs.queries import schedules
+from rating_system.runs.queries.journal import Request
 from rating_system.runs.scheduler import Scheduler, work_through_queue
-from rating_system.store.book import editions
-from rating_system.store.history import schedules
-from rating_system.store.history.journal import Request
 from tests.books import MOTOR, motor
 
 NOTICE = {

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rating_system.actuarial.fitting.grouping import even_edges
-from rating_system.actuarial.tariff.levels import number_name
 from rating_system.ingest.guessing.contents import CLOSE, closeness, is_grouped
 from rating_system.ingest.guessing.guess import Guess, is_number, words
 from rating_system.ingest.guessing.names import OUTCOME
 from rating_system.ingest.profiling import Profile
+from rating_system.models.glm.banding import even_edges
+from rating_system.rating.factor_levels import number_name
 
 MOST_LEVELS = 500
 FEW_VALUES = 10

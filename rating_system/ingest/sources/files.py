@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from rating_system import damage
+from rating_system import unpacking_errors
 from rating_system.errors import RatingError
 from rating_system.ingest.limits import MOST_FILES
 from rating_system.ingest.sources.delimited import Delimited
@@ -21,11 +21,10 @@ def open_source(
     path: Path,
     settings: Files,
     wanted: Collection[str] = (),
-    name: str | None = None,
     table: str | None = None,
 ) -> Source:
     """The table in a file. `wanted` column names help to find its header and its sheet."""
-    name = name or str(path)
+    name = str(path)
     try:
         if path.exists() and not path.is_file():
             raise RatingError(f"{name}: not a regular file")
@@ -48,7 +47,7 @@ def _is_workbook(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
-    except damage.UNPACKING:
+    except unpacking_errors.UNPACKING:
         return False
 
 

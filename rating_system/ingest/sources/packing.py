@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from rating_system import damage
+from rating_system import unpacking_errors
 from rating_system.errors import RatingError, listing
 from rating_system.ingest import limits
 
@@ -32,7 +32,7 @@ def chunks(path: Path, name: str) -> Iterator[bytes]:
                 if (read := read + len(chunk)) > most:
                     raise RatingError(f"{name}: unpacks to over {most:,} bytes, which is the limit")
                 yield chunk
-    except damage.UNPACKING as error:
+    except unpacking_errors.UNPACKING as error:
         raise RatingError(f"{name}: cannot be unpacked; is it cut short? ({error})") from None
 
 

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from rating_system.actuarial.arrays import Indexes, Mask
+from rating_system.arrays import Indexes, Mask
 from rating_system.errors import RatingError
 from rating_system.ingest.limits import MOST_COLUMNS
 

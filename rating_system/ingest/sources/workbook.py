@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from rating_system import damage
+from rating_system import unpacking_errors
 from rating_system.errors import RatingError, listing, suggestion
 from rating_system.ingest import limits
 from rating_system.ingest.sources.sheets import hidden_in
@@ -71,7 +71,7 @@ class Workbook:
             self.notes.append(f"read the sheet {title!r}")
         try:
             self._sheet, hidden = sheets[title], hidden_in(path, title)
-        except damage.UNPACKING as error:
+        except unpacking_errors.UNPACKING as error:
             raise RatingError(f"{name}: cannot be read as a workbook ({error})") from None
         if not hidden.is_seen:
             self.notes.append("errors in its cells cannot be told from blanks; save it as .xlsx")

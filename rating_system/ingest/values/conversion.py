@@ -14,9 +14,9 @@ from rating_system.ingest import limits
 from rating_system.ingest.batch import Batch, Column
 from rating_system.ingest.sources.source import TOTAL, UNCALCULATED, RawBatch, Source
 from rating_system.ingest.values import numbers
+from rating_system.ingest.values.byte_search import content_of, has_any
 from rating_system.ingest.values.days import Days
 from rating_system.ingest.values.formats import Formats
-from rating_system.ingest.values.glancing import content_of, has_any
 from rating_system.ingest.values.spellings import Ids, Spellings, narrowed
 
 # Looking for these first spares almost every file a regular expression.

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.ingest.sources.source import narrow, tidy
-from rating_system.ingest.values.glancing import content_of, has_any
+from rating_system.ingest.values.byte_search import content_of, has_any
 
 # With a leading zero it is a code, and `007` is not `7`.
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+|,00?)?([eE][-+]?\d\d?)?", re.ASCII)

@@ -64,15 +64,14 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 def new_axes(
     x: str = "",
     y: str = "",
-    width: float = HALF,
     height: float = 2.8,
     bottom: float = 0.5,
     top: float = 0.3,
 ) -> tuple[Figure, Axes]:
     """Fixed margins, in inches: laying out by measurement takes longer than drawing."""
-    figure = Figure((width, height))
+    figure = Figure((HALF, height))
     axes = figure.add_axes(
-        (0.72 / width, bottom / height, 1 - 0.85 / width, 1 - (bottom + top) / height)
+        (0.72 / HALF, bottom / height, 1 - 0.85 / HALF, 1 - (bottom + top) / height)
     )
     axes.set(xlabel=x, ylabel=y)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=STEPS))

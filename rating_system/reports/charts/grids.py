@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from rich.cells import cell_len
 
-from rating_system.actuarial.arrays import Array
+from rating_system.arrays import Array
 from rating_system.reports.charts import canvas
 from rating_system.reports.charts.canvas import FULL, HALF, INK, chart
 

@@ -11,7 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from rich.cells import cell_len
 
-from rating_system.actuarial.arrays import Array
+from rating_system.arrays import Array
 from rating_system.reports.charts import canvas
 from rating_system.reports.charts.canvas import BLUE, GREEN, GREY, HALF, ORANGE, PALE, chart
 

@@ -1,1 +1,0 @@
-"""One penalised regression on cells: families, the design, penalties and the Newton fit."""

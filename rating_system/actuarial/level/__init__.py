@@ -1,1 +1,0 @@
-"""How high the rates stand: trend, the projected mix and off-balance."""

@@ -1,1 +1,0 @@
-"""What prices a risk: terms, levels, rate tables and the scorecard."""

@@ -1,1 +1,0 @@
-"""Ranking risk classes, and the rules that decline the worst."""

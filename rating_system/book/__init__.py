@@ -1,0 +1,1 @@
+"""A portfolio's exposures and claims in PostgreSQL: loading, correcting and reading them."""

@@ -1,0 +1,1 @@
+"""Registering a portfolio, and loading its files."""

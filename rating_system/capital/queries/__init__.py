@@ -1,0 +1,1 @@
+"""The book's losses by year, and the stored risk multipliers."""

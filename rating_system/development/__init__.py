@@ -1,0 +1,1 @@
+"""Loss development: the valuation, the reporting delay, triangles, IBNR and ultimates."""

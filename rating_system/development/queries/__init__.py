@@ -1,0 +1,1 @@
+"""The book's triangles, valuations and reserves in the database."""

@@ -1,0 +1,1 @@
+"""Rate versions and who may change them: checks, approval, verification and erasure."""

@@ -1,0 +1,1 @@
+"""The arithmetic of the checks that a candidate must pass."""

@@ -1,0 +1,1 @@
+"""Approving, comparing, moving, verifying and removing versions."""

@@ -1,0 +1,1 @@
+"""Versions, approvals and their evidence in the database."""

@@ -1,0 +1,1 @@
+"""Classification models: from a specification to selected, validated relativities."""

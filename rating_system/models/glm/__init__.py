@@ -1,0 +1,1 @@
+"""One penalised GLM on cells: families, the design, penalties and the Newton fit."""

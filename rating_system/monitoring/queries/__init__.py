@@ -1,0 +1,1 @@
+"""A year's actual and expected claims, by factor level."""

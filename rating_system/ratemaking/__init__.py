@@ -1,0 +1,1 @@
+"""The overall rate: large losses, trend, on-level premium, off-balance and the indication."""

@@ -1,0 +1,1 @@
+"""The book's losses and premium by year, and the stored indications."""

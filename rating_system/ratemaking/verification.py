@@ -1,0 +1,34 @@
+"""What a level must raise, worked out again from plain totals for `verify`."""
+
+import math
+from collections.abc import Mapping
+
+from rating_system.ratemaking.rate_level import Level
+
+
+def to_be_met(
+    level: Level, totals: Mapping[int, tuple[float, float]], charged: Mapping[int, float]
+) -> float:
+    """From each year's losses as reported, their excess over its cap, and its premium.
+
+    The level gives only the years, their dates, their shock losses and the slopes.
+    """
+    basis, course, shocks = level.ledger.basis, level.course, level.ledger.shocks
+    whole, capped = {}, {}
+    for year in level.ledger.years.index:
+        reported, excess = totals.get(year, (0.0, 0.0))
+        whole[year] = reported * basis.in_all(year)
+        capped[year] = (reported - excess) * basis.in_all(year)
+    capped = basis.capped_alike({y: x - shocks[y] for y, x in whole.items()}, capped)
+    pooled = sum(capped[year] for year in level.usable.index)
+    owed = (whole[y] - shocks[y] * (1 - basis.maturity(y)) for y in level.usable.index)
+    load = sum(owed) / pooled if pooled > 0 else 1.0
+    load += level.run_off / sum(capped[year] for year in level.used.index)
+
+    total = 0.0
+    for year, time in zip(level.used.index, level.used["time"], strict=True):
+        rise = course.past * (course.start - time) if course else 0.0
+        rise += course.future * (course.end - course.start) if course else 0.0
+        total += capped[year] * load * math.exp(rise) * basis.maturity(year)
+    total *= sum(charged.values()) / sum(x * basis.maturity(year) for year, x in charged.items())
+    return total * (level.base.projection if level.base else 1.0)

@@ -1,0 +1,1 @@
+"""The price of a risk: from a version's tariff to the customer's bill."""

@@ -1,0 +1,1 @@
+"""Quoting, explaining a price, and exporting or importing rates."""

@@ -1,0 +1,1 @@
+"""A tariff as SQL: the one path to scores, quotes and renewals."""

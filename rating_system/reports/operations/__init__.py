@@ -1,0 +1,1 @@
+"""Writing a version's report, and saying where each portfolio stands."""

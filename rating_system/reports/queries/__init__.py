@@ -1,0 +1,1 @@
+"""Stored results, read from the `bi` views alone."""

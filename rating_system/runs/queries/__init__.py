@@ -1,0 +1,1 @@
+"""Run history, the queue and the schedules in the database."""

@@ -1,1 +1,0 @@
-"""Steps that jobs share. Each fetches from the store, and has the mathematics decide."""

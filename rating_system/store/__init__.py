@@ -1,1 +1,0 @@
-"""Reading and writing the product's tables. Nothing here decides anything."""

@@ -1,1 +1,0 @@
-"""A portfolio's row-level tables: loading them, restating them and reading them."""

@@ -1,1 +1,0 @@
-"""Runs, their queue and their schedules."""

@@ -1,1 +1,0 @@
-"""A tariff as SQL: the one path to scores and quotes."""

@@ -1,1 +1,0 @@
-"""Rate versions: their tariffs as rows, and their approval."""

@@ -1,1 +1,0 @@
-"""What the analyses found, written and read back."""

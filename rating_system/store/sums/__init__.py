@@ -1,1 +1,0 @@
-"""The book added up in SQL, in the shape that each method takes."""

@@ -1,0 +1,1 @@
+"""Ranking risk classes, and the rules that refer or decline the worst."""

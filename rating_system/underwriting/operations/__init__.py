@@ -1,0 +1,1 @@
+"""The steps that rank classes and compare groups."""

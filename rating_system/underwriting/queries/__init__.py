@@ -1,0 +1,1 @@
+"""The book by risk class and by group, and the stored rankings."""
