@@ -16,6 +16,7 @@ from rating_system.capital.queries import risk_multipliers
 from rating_system.capital.queries.yearly_losses import yearly_totals
 from rating_system.development.queries import maturity
 from rating_system.errors import MethodError, RatingError, listing
+from rating_system.findings import Finding
 from rating_system.portfolio.analyses import Capital
 from rating_system.runs.run import Run
 
@@ -30,24 +31,40 @@ def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> s
     filtered = book.filtered_on(book.spec.plan_models)
     book.require_loaded(db, ["premium", "claim_count", "claim_amount", "severity_sd", *filtered])
     if filtered:
-        run.warn(f"the rows that the plan leaves out by {listing(filtered)} are left out here too")
+        run.report(
+            Finding(
+                "capital_method",
+                f"the rows that the plan leaves out by {listing(filtered)} are left out here too",
+            )
+        )
     if (share := unmatched_share(db, book.spec.name)) >= NOTABLY_UNMATCHED:
-        run.warn(f"{share:.1%} of the claims file matches no exposure row, and is left out")
+        run.report(
+            Finding(
+                "unmatched_claims",
+                f"{share:.1%} of the claims file matches no exposure row, and is left out",
+                share,
+            )
+        )
     with run.step("total the years"):
         totals = _finished(run, yearly_totals(db, book))
         has_premium = bool((totals["premium"] > 0)[totals["exposure"] > 0].all())
         if not has_premium:
-            run.warn("not every year has premium, so claim counts are scaled by exposure instead")
-        found = histories(totals, "premium" if has_premium else "exposure", run.warn)
+            run.report(
+                Finding(
+                    "capital_method",
+                    "not every year has premium, so claim counts are scaled by exposure instead",
+                )
+            )
+        found = histories(totals, "premium" if has_premium else "exposure", run.report)
     setting = Setting(book.spec.price_index, has_premium, rules.expected_claims)
-    _warn_of_trends(run, found)
+    _report_trends(run, found)
 
     results = []
     for name, method in METHODS.items():
         try:
             coverages = estimation.parameters(method, found, setting)
         except MethodError as error:
-            run.warn(f"{name} is skipped: {error}")
+            run.report(Finding("capital_method", f"{name} is skipped: {error}"))
             continue
         with run.step(name):
             whole, alone = _distributions(coverages, rules)
@@ -77,15 +94,18 @@ def _intervals(
                 METHODS[name], found, setting, rules.confidences, rules.bootstrap, rules.seed
             )
         except MethodError as error:
-            run.warn(f"{name} has no interval: {error}")
+            run.report(Finding("capital_method", f"{name} has no interval: {error}"))
             return []
     intervals = [
         bootstrap.holding(tail.multiplier, low, high)
         for tail, (low, high) in zip(whole.tails, drawn, strict=True)
     ]
     if (sides := intervals[-1].sides) != "two-sided":
-        run.warn(
-            f"{name}: the estimate is at one end of its interval, which is one-sided ({sides})"
+        run.report(
+            Finding(
+                "capital_method",
+                f"{name}: the estimate is at one end of its interval, which is one-sided ({sides})",
+            )
         )
     return intervals
 
@@ -96,20 +116,25 @@ def _finished(run: Run, totals: pd.DataFrame) -> pd.DataFrame:
     if book.spec.capital.years or not (running := maturity.unfinished_years(run.db, book)):
         return totals
     advice = "" if book.spec.is_dated else f"; to use it, {maturity.remedy(book)}"
-    run.warn(f"{listing(running)} is not over, so it is left out{advice}")
+    run.report(
+        Finding("year_left_out", f"{listing(running)} is not over, so it is left out{advice}")
+    )
     return totals[~totals["year"].isin(running)]
 
 
-def _warn_of_trends(run: Run, found: Sequence[History]) -> None:
+def _report_trends(run: Run, found: Sequence[History]) -> None:
     trends = [
         f"{h.coverage} {name} {change:+.1%}"
         for h in found
         for name, change in estimation.significant_trends(h)
     ]
     if trends:
-        run.warn(
-            f"claims trend significantly ({listing(trends, 4)}, a year), which makes the Meyers "
-            "and Schenker figures too high; see detrended"
+        run.report(
+            Finding(
+                "capital_trend",
+                f"claims trend significantly ({listing(trends, 4)}, a year), which makes the "
+                "Meyers and Schenker figures too high; see detrended",
+            )
         )
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from rating_system.book.rows import Book
 from rating_system.development.valuation import Valuation
 from rating_system.errors import MethodError, RatingError
+from rating_system.findings import Finding
 from rating_system.governance.checks.backtest import backtest
 from rating_system.governance.checks.balance import balance, indication, renewal_parity
 from rating_system.governance.checks.outcome import Check, holdout_handicap
@@ -56,7 +57,10 @@ def checks(run: Run, version: int | None = None) -> str:
     run.db.insert("rating.check_result", results, run_id=run.id, **candidate.key)
     failed = [result for result in results if result.outcome == "failed"]
     for result in failed:
-        run.warn(f"check {result.name} failed: {result.detail}")
+        effect = result.value if result.name in _OF_THE_PRICE else None
+        run.report(
+            Finding("failed_check", f"the check failed: {result.detail}", effect, result.name)
+        )
     return f"version {candidate.number} " + (
         f"fails {len(failed)} of its checks" if failed else "passes its checks"
     )
@@ -82,7 +86,7 @@ def _complete(case: _Case) -> Check:
     run, candidate = case.run, case.candidate
     found = list(evidence.omissions(run.db, candidate))
     if at := _valuation(run, candidate):
-        found += stale_settings.findings(run.db, Book.of(run.portfolio), at)
+        found += map(str, stale_settings.findings(run.db, Book.of(run.portfolio), at))
     if found:
         return Check("complete", "failed", "; ".join(found))
     return Check("complete", "passed", "it has what the portfolio asks for, from loads that stand")
@@ -122,10 +126,11 @@ def _balance(case: _Case) -> Check:
     bridges = found.bridges() if found else []
     if found and found.losses.is_money and candidate.is_open:
         rate_levels.store_bridges(run.db, candidate, bridges, run.id)
-    doubts = evidence.doubts(run.db, candidate)
-    doubts += set_rate_level.restatements(run.db, candidate, found) if found else ()
-    doubts += stale_settings.doubts(at) if (at := _valuation(run, candidate)) else ()
-    return balance(bridges, doubts, case.rules.balance)
+    biases = evidence.fit_biases(run.db, candidate)
+    restated = set_rate_level.restatements(run.db, candidate, found) if found else ()
+    biases += ((finding.effect, finding.message) for finding in restated)
+    biases += stale_settings.development_biases(at) if (at := _valuation(run, candidate)) else ()
+    return balance(bridges, biases, case.rules.balance)
 
 
 def _trend(case: _Case) -> Check | None:
@@ -157,10 +162,13 @@ def _indication(case: _Case) -> Check | None:
     except (MethodError, RatingError) as error:
         return Check("indication", "failed", f"it cannot be found: {error}")
     most = math.inf if rules.balance is False else rules.balance
-    doubted = [doubt.message for doubt in found.doubts() if abs(doubt.size or 0) > most]
+    faults = [
+        *map(str, found.stale),
+        *(str(x) for x in found.biases() if abs(x.effect or 0) > most),
+    ]
     if not found.made_up.is_like(found.levels.pricing.tariff, rules.indication):
-        doubted.append("its minimum, caps or make-up are not as they should be; run `indicate`")
-    return indication(found.gaps(), [*found.stale, *doubted], rules.indication)
+        faults.append("its minimum, caps or make-up are not as they should be; run `indicate`")
+    return indication(found.gaps(), faults, rules.indication)
 
 
 def _largest_move(case: _Case) -> Check:
@@ -210,6 +218,8 @@ def _backtest(case: _Case) -> Check | None:
     return backtest(tried, case.rules.backtest) if tried else None
 
 
+# The checks whose value is a share of some price.
+_OF_THE_PRICE = ("balance", "indication", "renewal_parity", "largest_move")
 _AGAINST_LIVE = ("holdout", "largest_move", "dislocation")
 # A check gives None where the version has nothing for it to judge.
 _CHECKS: dict[str, Callable[[_Case], Check | None]] = {
@@ -236,7 +246,12 @@ def auto_approve(run: Run, version: int | None = None) -> str:
     if failed := evidence.failed(run.db, candidate):
         obstacles.insert(0, f"it fails: {', '.join(failed)}")
     if obstacles:
-        run.warn(f"version {candidate.number} awaits a person, because {'; '.join(obstacles)}")
+        run.report(
+            Finding(
+                "awaits_approver",
+                f"version {candidate.number} awaits a person, because {'; '.join(obstacles)}",
+            )
+        )
         return f"version {candidate.number} was not approved"
     return approvals.approve(
         run.db, run.portfolio.name, candidate.number, "automatic: it passed its checks", None, False

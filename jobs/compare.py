@@ -1,5 +1,6 @@
 """Rerate a year of the book under two versions, and store who is affected."""
 
+from rating_system.findings import Finding
 from rating_system.governance.queries import impacts, versions
 from rating_system.runs.run import Run
 
@@ -17,8 +18,11 @@ def compare(
         found = impacts.compare(run.db, old, new, run.id, year, cap).summary
         step.rows = found["policies"]
     if found["unpriced"]:
-        run.warn(
-            f"{found['unpriced']:,} policies have no price under one version, and are left out"
+        run.report(
+            Finding(
+                "unpriced_policies",
+                f"{found['unpriced']:,} policies have no price under one version, and are left out",
+            )
         )
     change = found["new_total"] / found["old_total"] - 1
     return f"from version {old.number} to {new.number}, the total changes by {change:+.2%}"

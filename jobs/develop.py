@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from rating_system.book import totals
+from rating_system.book import experience
 from rating_system.book.rows import Book
 from rating_system.development.age_to_age import links_of
 from rating_system.development.chain_ladder import Ladder
@@ -17,6 +17,7 @@ from rating_system.development.triangle import MEASURES, Measure
 from rating_system.development.ultimates import Expectation
 from rating_system.development.valuation import Developed, Tally
 from rating_system.errors import RatingError, listing, suggestion
+from rating_system.findings import Finding
 from rating_system.governance.operations import stale_settings
 from rating_system.rating.tariff import ALL
 from rating_system.runs.run import Run
@@ -30,7 +31,7 @@ def develop(run: Run) -> str:
     if book.years(db) or not book.valuation:
         fields = ("claim_count", "claim_amount", "report_date", "premium")
         book.require_loaded(db, [*fields, *book.filtered_on(book.spec.plan_models)])
-    book = totals.up_to_date(db, book).earned()
+    book = experience.kept(db, book).earned()
     assert book.valuation is not None
     at, triangles = book.valuation, Triangles(db, book, book.valuation)
     coverages = triangles.coverages or [ALL]
@@ -56,7 +57,12 @@ def develop(run: Run) -> str:
             by_month = dict(_by_month(triangles, coverage, counts, amounts))
             developed[coverage] = developed_by(counts, amounts, by_month, at.cover)
     if not found and stale_settings.can_be_developed(db, book):
-        run.warn("there are no claims to build a triangle from, so nothing is developed")
+        run.report(
+            Finding(
+                "incomplete_triangle",
+                "there are no claims to build a triangle from, so nothing is developed",
+            )
+        )
     elif not found:
         raise RatingError(
             f"{book.spec.name} has no triangle: map claims.report_date or claims.transaction_date, "
@@ -69,10 +75,10 @@ def develop(run: Run) -> str:
         reserves.store(
             db, reserve, portfolio=book.spec.name, run_id=run.id, coverage=coverage, measure=measure
         )
-        notes = [*reserve.cautions, *(doubt.message for doubt in reserve.doubts)]
+        notes = list(reserve.findings)
         notes += reserve.about_the_expected(at.cover) if measure == main else ()
-        run.warn(*(f"{_named(coverage, measure)}: {note}" for note in notes))
-    run.warn(*_about_the_sources(triangles, coverages, found))
+        run.report(*(note.about(_named(coverage, measure)) for note in notes))
+    run.report(*_about_the_sources(triangles, coverages, found))
     valuations.store(
         db, book.spec.name, book.last_load(db), replace(at, developed=developed, developed_on=at.on)
     )
@@ -139,22 +145,37 @@ def _by_month(
 
 def _about_the_sources(
     triangles: Triangles, coverages: list[str], found: dict[tuple[str, Measure], Reserve]
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     claims = triangles.book.spec.claims
     sources = {each.triangle.source for each in found.values()}
     if lacking := [name for name in coverages if not any((name, m) in found for m in MEASURES)]:
-        yield f"{listing(lacking)} has no triangle, so its claims are taken as complete"
+        yield Finding(
+            "incomplete_triangle",
+            f"{listing(lacking)} has no triangle, so its claims are taken as complete",
+        )
     held = set(triangles.totals["coverage"])
     if held and (strangers := set(coverages) - held):
-        yield f"the triangle has {listing(sorted(strangers))}, which the book has not"
+        yield Finding(
+            "incomplete_triangle",
+            f"the triangle has {listing(sorted(strangers))}, which the book has not",
+        )
     if claims and claims.amount and not claims.transaction_date and "claims" in sources:
-        yield "amounts have no dates of their own, so each reported claim's is taken as final"
+        yield Finding(
+            "undeveloped_amounts",
+            "amounts have no dates of their own, so each reported claim's is taken as final",
+        )
     has_both_dates = claims and claims.report_date and claims.transaction_date
     if has_both_dates and triangles.moves.hide_unpaid_claims():
-        yield "claims appear only once paid, so counts are too low; add the unpaid ones, at 0"
+        yield Finding(
+            "undeveloped_amounts",
+            "claims appear only once paid, so counts are too low; add the unpaid ones, at 0",
+        )
     has_moved = any(each.outstanding for each in found.values())
     if "loads" in sources and has_moved and "cover" in {v.source for v in triangles.loads.values()}:
-        yield "each load is taken to be valued where its cover ends; if not, give --valued-on"
+        yield Finding(
+            "valuation_date",
+            "each load is taken to be valued where its cover ends; if not, give --valued-on",
+        )
 
 
 def _named(coverage: str, measure: Measure) -> str:

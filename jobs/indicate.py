@@ -1,5 +1,6 @@
 """Find by how much each coverage's rates should change, and set the candidate's premium."""
 
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
 from rating_system.ratemaking.indication import Indication, in_total
@@ -14,7 +15,7 @@ def indicate(run: Run, version: int | None = None) -> str:
     db, chosen = run.db, run.working_on(version, "candidate")
     with run.step("find the indication"):
         found = Indications.of(db, chosen)
-    run.warn(*found.cautions())
+    run.report(*found.findings())
     tariff, outcomes = found.made_up.tariff, found.made_up.outcomes
     indications.store(db, chosen, found.by_coverage, outcomes, found.presents.basis, run.id)
     if chosen.is_open:
@@ -22,7 +23,12 @@ def indicate(run: Run, version: int | None = None) -> str:
         rate_levels.store_bridges(db, chosen, found.levels.bridges(tariff), run.id)
         _store_first_spread(run, chosen, tariff)
     else:
-        run.warn(f"version {chosen.number} is no longer open, so its premium stays as it was")
+        run.report(
+            Finding(
+                "closed_version",
+                f"version {chosen.number} is no longer open, so its premium stays as it was",
+            )
+        )
 
     each = list(found.by_coverage.values())
     parts = [
@@ -41,9 +47,12 @@ def _store_first_spread(run: Run, chosen: Version, tariff: Tariff) -> None:
             bands, others = renewal_totals.bands(db, Renewals.of(db, chosen).under(tariff))
         db.insert("rating.renewal_band", bands, run_id=run.id, **chosen.key)
         if others:
-            run.warn(
-                f"{others:,} policies that renew have no new price or no expiring premium, so "
-                "they are not in the spread of changes"
+            run.report(
+                Finding(
+                    "unpriced_policies",
+                    f"{others:,} policies that renew have no new price or no expiring premium, so "
+                    "they are not in the spread of changes",
+                )
             )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from rating_system.book import portfolios
 from rating_system.development.valuation import Developed
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.monitoring.actual_vs_expected import (
     WHOLE,
@@ -59,8 +60,7 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
     db.insert("rating.monitor_level", table.to_dict("records"), **key)
     db.insert("rating.drift", moved, **key)
     db.insert("rating.alert", ({"message": message} for message in messages), **key)
-    for message in messages:
-        run.warn(f"alert: {message}")
+    run.report(*(Finding("alert", f"alert: {message}") for message in messages))
     found = f"{len(messages) or 'no'} alert{'s' * (len(messages) != 1)}{_subsidy(table)}"
     return f"{year_name(year)} against version {chosen.number}: {found}"
 

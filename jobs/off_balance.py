@@ -8,6 +8,7 @@ import pandas as pd
 from rating_system.book.rows import Book
 from rating_system.development.queries import maturity
 from rating_system.errors import MethodError
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
 from rating_system.portfolio.analyses import OffBalance
@@ -32,13 +33,18 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
     paper = _on_one_year(run, chosen, pricing, settings.base_year if year is None else year)
     base = paper if year is not None or settings.has_base_year else None
     if not chosen.is_open:
-        run.warn(f"version {chosen.number} is no longer open, so its base rate stays as it was")
+        run.report(
+            Finding(
+                "closed_version",
+                f"version {chosen.number} is no longer open, so its base rate stays as it was",
+            )
+        )
 
     with run.step("find the level"):
         window = set_rate_level.window_of(pricing.book)
         found = Levels.of(db, pricing, window, base, trended=bool(pricing.tariff.trends))
     if chosen.is_open:
-        run.warn(*set_rate_level.set_level(db, chosen, found, run.id))
+        run.report(*set_rate_level.set_level(db, chosen, found, run.id))
     factors = (
         f"{level.off_balance:.6f}" + ("" if name == ALL else f" for {name}")
         for name, level in found.priced.items()
@@ -51,15 +57,20 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
 def _on_one_year(run: Run, chosen: Version, pricing: Pricing, wanted: int | None) -> BaseYear:
     """Kim and Jeon's factors, on the year's mix and on the next."""
     db, book, settings = run.db, Book.of(run.portfolio), run.portfolio.spec.off_balance
-    year, caution = maturity.settled_year(db, pricing.book, wanted)
+    year, finding = maturity.settled_year(db, pricing.book, wanted)
     key = chosen.key | {"run_id": run.id}
-    if caution and (wanted or settings.has_base_year or maturity.unusable_years(book)):
-        run.warn(caution)
+    if finding and (wanted or settings.has_base_year or maturity.unusable_years(book)):
+        run.report(finding)
     with run.step(f"total {year}"):
         book.require_loaded(db, [*filter(None, [settings.factor]), *settings.first_time])
         totals = age_totals.totals(db, pricing, year, settings.factor)
         if totals["priced_loss"].sum() <= 0 and wanted is None and not settings.has_base_year:
-            run.warn(f"{year_name(year)} has no losses, so it has no off-balance factor of its own")
+            run.report(
+                Finding(
+                    "thin_experience",
+                    f"{year_name(year)} has no losses, so it has no off-balance factor of its own",
+                )
+            )
             return BaseYear(year)
         balances = [formulas.current_balance(totals)]
     if settings.factor:
@@ -96,9 +107,12 @@ def _projection(
         )
     like_entrants = settings.inflow == "observed" and has_past and bool(years[year].entering.any())
     if run and settings.inflow == "observed" and not like_entrants:
-        run.warn(
-            f"no policy is known to be new in {year_name(year)}, "
-            "so the inflow is spread like the book"
+        run.report(
+            Finding(
+                "assumed_inflow",
+                f"no policy is known to be new in {year_name(year)}, "
+                "so the inflow is spread like the book",
+            )
         )
     return project(
         years[year],

@@ -11,5 +11,5 @@ def rebuild(run: Run) -> str:
     level_totals.forget(run.db, run.request.portfolio)
     stored_cells.forget(run.db, run.request.portfolio)
     with run.step("total the book"):
-        run.warn(*totals.refresh(run.db, Book.of(run.portfolio)))
+        run.report(*totals.refresh(run.db, Book.of(run.portfolio)))
     return "the experience and its totals are derived afresh; `rating run score` renews the scores"

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rating_system.book import changed_policies
 from rating_system.errors import RatingError, listing
+from rating_system.findings import Finding
 from rating_system.rating.operations import renewal_versions
 from rating_system.rating.queries import editions, renewals
 from rating_system.rating.queries.renewals import Renewals, Totals
@@ -50,7 +51,7 @@ def _written(
         step.rows = sum(written)
     used = [part for part, rows in zip(parts, written, strict=True) if rows]
     totals = renewals.totals(db, book, is_preview)
-    run.warn(*dict.fromkeys(_cautions(used, totals, is_whole=not mends)))
+    run.report(*_findings(used, totals, is_whole=not mends))
     return f"renewed {step.rows:,}{' changed' if mends else ''} rows{_told(used, totals)}"
 
 
@@ -64,28 +65,39 @@ def _told(used: Sequence[Renewals], totals: Totals) -> str:
     return told + (f"; aged: {names}" if (names := listing(dict.fromkeys(aged))) else "")
 
 
-def _cautions(used: Sequence[Renewals], totals: Totals, is_whole: bool) -> Iterator[str]:
+def _findings(used: Sequence[Renewals], totals: Totals, is_whole: bool) -> Iterator[Finding]:
     for part in used:
         pricing = part.scoring.pricing
         yield from pricing.about_remapping()
-        yield from part.terms.cautions()
-        yield from part.terms.ageing.cautions(part.book.spec, pricing.needs)
+        yield from part.terms.findings()
+        yield from part.terms.ageing.findings(part.book.spec, pricing.needs)
         if not part.tariff.has_premium:
-            yield f"version {part.period.version} has no premium, so nothing is charged"
+            yield Finding(
+                "missing_premium",
+                f"version {part.period.version} has no premium, so nothing is charged",
+            )
     if is_whole and not used:
-        yield "no policy is in force"
+        yield Finding("nothing_priced", "no policy is in force")
     if totals.referred:
-        yield f"{totals.referred:,} renewals are referred, such as: {totals.example}"
+        yield Finding(
+            "referred", f"{totals.referred:,} renewals are referred, such as: {totals.example}"
+        )
     if totals.partial:
-        yield (
+        yield Finding(
+            "renewal_terms",
             f"{totals.partial:,} renewals are for part of a policy, as their rows have less "
-            "exposure than days; a cancelled row should end on its day"
+            "exposure than days; a cancelled row should end on its day",
         )
     if totals.without_expiring and any(part.tariff.has_caps for part in used):
-        yield f"{totals.without_expiring:,} renewals have no expiring premium, and so no cap"
+        yield Finding(
+            "missing_premium",
+            f"{totals.without_expiring:,} renewals have no expiring premium, and so no cap",
+        )
     gap = (totals.charged or 0) - (indicated := totals.indicated or 0)
     if is_whole and abs(gap) > _NOTABLE * indicated:
-        yield (
+        yield Finding(
+            "premium_gap",
             f"the renewals are charged {gap / indicated:+.1%} on their indicated premium: "
-            f"a {'surplus' if gap > 0 else 'shortfall'} of {abs(gap):,.0f} against that"
+            f"a {'surplus' if gap > 0 else 'shortfall'} of {abs(gap):,.0f} against that",
+            gap / indicated,
         )

@@ -7,6 +7,7 @@ from rating_system.book.rows import Book
 from rating_system.book.totals import THIN
 from rating_system.database.connecting import TransientError
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.rating.factor_levels import year_name
 from rating_system.rating.queries import editions, parallel_scoring
 from rating_system.rating.queries.editions import Edition
@@ -27,7 +28,7 @@ def score(
         raise RatingError(f"version {chosen.number} is rejected, so its scores are not published")
     scoring, is_live = Scoring.of(db, chosen), chosen.status == "live"
     book = scoring.pricing.book
-    run.warn(*scoring.pricing.about_remapping())
+    run.report(*scoring.pricing.about_remapping())
     book.require_loaded(db, scoring.pricing.needs)
     before = editions.current(db, portfolio.name) if is_live else None
     year = _year(run, book, year, before, changed_only)
@@ -56,12 +57,17 @@ def score(
     with run.step("publish"):
         decisions = _published(run, book, edition, scored, is_new=not mends)
     if before and not mends and scored < THIN * before.rows:
-        run.warn(
-            f"the scores shrink from {before.rows:,} rows of {year_name(before.year)} "
-            f"to {scored:,} of {year_name(year)}"
+        run.report(
+            Finding(
+                "thin_scores",
+                f"the scores shrink from {before.rows:,} rows of {year_name(before.year)} "
+                f"to {scored:,} of {year_name(year)}",
+            )
         )
     if "refer" in decisions:
-        run.warn("{:,} rows are referred, such as: {}".format(*decisions["refer"]))
+        run.report(
+            Finding("referred", "{:,} rows are referred, such as: {}".format(*decisions["refer"]))
+        )
     declined = f", {decisions['decline'][0]:,} declined" if "decline" in decisions else ""
     return (
         f"scored {scored:,}{' changed' if mends else ''} rows of {year_name(year)} "
@@ -95,8 +101,12 @@ def _year(
     if wanted is not None:
         return latest
     if latest < (last := book.years(run.db)[-1]):
-        run.warn(
-            f"no whole term starts in {last}, so {latest} is scored; --year {last} scores its rows"
+        run.report(
+            Finding(
+                "thin_scores",
+                f"no whole term starts in {last}, so {latest} is scored; --year {last} scores its "
+                "rows",
+            )
         )
     rows = totals.rows_by_year(run.db, book.spec.name)
     year = totals.full_year(run.db, book)
@@ -106,5 +116,5 @@ def _year(
     if year != latest:
         remedy = f"the scores stay on {year_name(year)}; `rating run score` moves them on"
         remedy = remedy if is_unattended else f"--year {year} may be what is wanted"
-        run.warn(f"{latest} has only {rows[latest]:,} rows, so {remedy}")
+        run.report(Finding("thin_scores", f"{latest} has only {rows[latest]:,} rows, so {remedy}"))
     return year if is_unattended else latest

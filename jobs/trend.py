@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 from rating_system.book.rows import Book
 from rating_system.errors import MethodError, RatingError, listing
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
 from rating_system.ratemaking.loss_ledger import Ledger
@@ -52,7 +53,7 @@ def trend(run: Run, version: int | None = None) -> str:
     )
     if not level.tariff.trends:
         raise RatingError("the base rate cannot be trended without a trend in claim amounts")
-    run.warn(*set_rate_level.set_level(db, chosen, level, run.id))
+    run.report(*set_rate_level.set_level(db, chosen, level, run.id))
     applied = (_named(at, f"{o.rate - 1:+.1%}") for at, o in level.tariff.origins.items())
     return f"{summary}; version {chosen.number} is trended to {to} at {', '.join(applied)} a year"
 
@@ -67,7 +68,12 @@ def _expecting(run: Run, chosen: Version | None) -> Pricing | None:
         if any(model.measure != "severity" for model in pricing.tariff.plan):
             return pricing
     if portfolio.spec.factors:
-        run.warn("there are no rates to allow for the mix, so a change in it counts as trend")
+        run.report(
+            Finding(
+                "trend_includes_mix",
+                "there are no rates to allow for the mix, so a change in it counts as trend",
+            )
+        )
     return None
 
 
@@ -78,7 +84,9 @@ def _measured(
     changes: dict[tuple[str, str], float] = {}
     lacks, periods = [], window.periods_of(found)
     if window.unfinished and not window.stated and any(p.basis != "loss_quarter" for p in periods):
-        run.warn(f"{listing(window.unfinished)} is not over, so it is left out")
+        run.report(
+            Finding("year_left_out", f"{listing(window.unfinished)} is not over, so it is left out")
+        )
     key = {"portfolio": run.portfolio.name, "run_id": run.id, "version": run.version}
     with run.step("fit the trends"):
         for each in periods:
@@ -88,11 +96,12 @@ def _measured(
                         rate_levels.store_trend(run.db, each, fit, **key)
                         changes[each.coverage, fit.measure] = fit.annual_change
             except MethodError as error:
-                lacks.append(f"{each.coverage}: {error}")
+                lacks.append(Finding("untrended", str(error), subject=each.coverage))
     if is_needed and not changes:
         advice = ["set trend.selected or trend.prior"] if run.portfolio.spec.is_trended else []
-        raise RatingError("; ".join([*(lacks or ["there are no priced rows to measure"]), *advice]))
-    run.warn(*lacks)
+        causes = list(map(str, lacks)) or ["there are no priced rows to measure"]
+        raise RatingError("; ".join([*causes, *advice]))
+    run.report(*lacks)
     return f"yearly changes: {_told(changes) or 'not measured'}"
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from rating_system.errors import MethodError, RatingError, listing, suggestion
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.models.queries import plan_figures
 from rating_system.portfolio import COVERAGE
@@ -36,7 +37,7 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
             ranked.append(rank(db, pricing, factors, coverage, year, rules, costs))
             step.rows = len(ranked[-1].classes)
             store_ranking(db, ranked[-1], key)
-    run.warn(*(caution for each in ranked for caution in each.cautions))
+    run.report(*(x.about(each.coverage) for each in ranked for x in each.findings))
 
     with run.step("make the scorecard"):
         cards = [class_totals.with_averages(db, pricing, each.scorecard(), year) for each in ranked]
@@ -46,7 +47,12 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
         if chosen.is_open:
             versions.write(db, chosen, "scorecard", cards)
         else:
-            run.warn(f"version {chosen.number} is no longer open, so its scorecard stays as it was")
+            run.report(
+                Finding(
+                    "closed_version",
+                    f"version {chosen.number} is no longer open, so its scorecard stays as it was",
+                )
+            )
 
     if earlier := [each for each in pricing.book.years(db) if each < year]:
         with run.step(f"try the rules on {year}"):
@@ -56,7 +62,11 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
                 for each in ranked:
                     store_backtest(db, blind, each, earlier[-1], key, costs)
             except MethodError as error:
-                run.warn(f"the rules were not tried on {year_name(year)}: {error}")
+                run.report(
+                    Finding(
+                        "no_backtest", f"the rules were not tried on {year_name(year)}: {error}"
+                    )
+                )
     return f"version {chosen.number}: " + "; ".join(each.summary for each in ranked)
 
 
@@ -65,7 +75,12 @@ def _class_factors(run: Run, pricing: Pricing, rules: Underwriting) -> list[str]
     if (rules.threshold or rules.max_loss_ratio) and not pricing.tariff.has_amounts:
         raise RatingError("underwriting: threshold and max_loss_ratio need claim amounts")
     if unused := [name for name in rules.factors or () if name not in rated]:
-        run.warn(f"the plan does not rate on {listing(unused)}, so classes do not differ by it")
+        run.report(
+            Finding(
+                "unused_setting",
+                f"the plan does not rate on {listing(unused)}, so classes do not differ by it",
+            )
+        )
     # A limit or a deductible is the customer's choice, and no trait of the risk.
     chosen = (name for model in pricing.book.spec.models.values() for name in model.fixed)
     left_out = (*rules.priced, *rules.barred, *(() if rules.factors else chosen))
@@ -82,5 +97,10 @@ def _coverages(run: Run, pricing: Pricing, rules: Underwriting, year: int) -> li
     if not priced:
         raise RatingError(f"the version prices none of the coverages of {year_name(year)}")
     if absent := [c for c in known if c not in held]:
-        run.warn(f"{listing(absent)} has no rows in {year_name(year)}, so it gets no scorecard")
+        run.report(
+            Finding(
+                "no_scorecard",
+                f"{listing(absent)} has no rows in {year_name(year)}, so it gets no scorecard",
+            )
+        )
     return priced

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from rating_system.book import changed_policies, checksums, experience, totals
 from rating_system.book.rows import Book
 from rating_system.errors import RatingError, listing
+from rating_system.findings import Finding
 from rating_system.governance.operations.verify_fit import Part, parts_of
 from rating_system.governance.queries import attestations, erasure, versions
 from rating_system.rating import version_rules
@@ -35,7 +36,12 @@ def verify(run: Run, version: int | None = None) -> str:
         if chosen.rules >= version_rules.RECORDED_LEVEL:
             found.append("level: it has factors that no run of trend or off-balance set")
         else:
-            run.warn("its rules kept no record of how the level was set, so that is not retraced")
+            run.report(
+                Finding(
+                    "not_verified",
+                    "its rules kept no record of how the level was set, so that is not retraced",
+                )
+            )
     published = editions.current(db, run.portfolio.name)
     if published and version in (None, published.version):
         with run.step("score again"):
@@ -86,7 +92,12 @@ def _of_scores(run: Run, edition: Edition) -> Iterator[str]:
     if not versions.is_intact(run.db, scorer):
         yield f"scores: the rates of version {scorer.number} have changed since it was approved"
     elif versions.hash_of(run.db, scorer) != (edition.rates or edition.seal):
-        run.warn(f"the published scores are from an earlier state of version {scorer.number}")
+        run.report(
+            Finding(
+                "stale_scores",
+                f"the published scores are from an earlier state of version {scorer.number}",
+            )
+        )
     elif unlike := rescoring.unlike(run.db, scorer, edition):
         yield (
             f"scores: {unlike:,} policies are not published as version {scorer.number} scores "
@@ -102,12 +113,19 @@ def _of_renewals(run: Run, version: int | None) -> Iterator[str]:
     try:
         parts = renewal_versions.by_period(db, first)
     except RatingError as error:
-        run.warn(f"the published renewals cannot be priced again: {error}")
+        run.report(
+            Finding("not_verified", f"the published renewals cannot be priced again: {error}")
+        )
         return
     if version and version not in {part.period.version for part in parts}:
         return
     if not before.holds_for(now := renewal_versions.standing_on(db, parts)):
-        run.warn("the published renewals are from other rates or dates; `renew` replaces them all")
+        run.report(
+            Finding(
+                "stale_scores",
+                "the published renewals are from other rates or dates; `renew` replaces them all",
+            )
+        )
         return
     is_behind = before.load_id != now.load_id
     changed = (

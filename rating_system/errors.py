@@ -37,14 +37,3 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
-
-
-def once_each(messages: Iterable[str]) -> list[str]:
-    """What is said in the same words of several subjects, as in `glass: …`, is said of them all."""
-    subjects: dict[tuple[bool, str], list[str]] = {}
-    for message in dict.fromkeys(messages):
-        subject, colon, said = message.partition(": ")
-        subjects.setdefault((bool(colon), said or message), []).append(subject)
-    return [
-        f"{', '.join(names)}: {said}" if has else said for (has, said), names in subjects.items()
-    ]

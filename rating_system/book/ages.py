@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, identifier, listed, named, statement
+from rating_system.findings import Finding
 from rating_system.portfolio import Portfolio
 
 _SAMPLED_ROWS, _LEAST_PAIRS = 20_000, 3
@@ -37,7 +38,7 @@ class Ageing:
         factors = {name: spec.factors[name] for name in names if name in spec.factors}
         return [n for n, f in factors.items() if f.type == "age" or f.stored_as in self.columns]
 
-    def cautions(self, spec: Portfolio, names: Iterable[str]) -> Iterator[str]:
+    def findings(self, spec: Portfolio, names: Iterable[str]) -> Iterator[Finding]:
         for name in names:
             factor = spec.factors.get(name)
             if not (factor and factor.column) or self.among(spec, [name]):
@@ -46,7 +47,10 @@ class Ageing:
             is_named = _LIKE_AN_AGE.search(f"{name} {factor.column}")
             if is_named if share is None else share >= _PERHAPS:
                 remedy = "make it a number, or set" if factor.is_category else "set ages = true or"
-                yield f"{name} may be an age, and is renewed as it stands; {remedy} ages = false"
+                yield Finding(
+                    "renewal_terms",
+                    f"{name} may be an age, and is renewed as it stands; {remedy} ages = false",
+                )
 
 
 def stated_ages(spec: Portfolio) -> dict[str, float]:

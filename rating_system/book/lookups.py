@@ -22,6 +22,7 @@ from rating_system.database.statements import (
     sentence,
     statement,
 )
+from rating_system.findings import Finding
 from rating_system.ingest.batch import Column
 from rating_system.ingest.columns import key_columns
 from rating_system.portfolio import Portfolio
@@ -83,15 +84,16 @@ class Standing:
         db.execute(statement("shaping.refer_strangers", problem=problem, **self._places))
         db.execute("drop table asked_for")
 
-    def strangers(self, db: Database, table: Sql, standing: Sql = TRUE) -> Iterator[str]:
+    def strangers(self, db: Database, table: Sql, standing: Sql = TRUE) -> Iterator[Finding]:
         query = statement(
             "shaping.strangers", table=table, standing=standing, shown=self._shown, **self._places
         )
         count, example = db.rows(query).values[0]
         if count:
-            yield (
+            yield Finding(
+                "not_in_lookup",
                 f"{count:,} rows are not in the lookup {self.name}, such as {example!r}, "
-                "so its columns are blank for them"
+                "so its columns are blank for them",
             )
 
     def restate(self, change: Change) -> int:

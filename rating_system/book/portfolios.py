@@ -16,6 +16,7 @@ from rating_system.database.statements import Sql, identifier, literal, statemen
 from rating_system.development.queries import valuations
 from rating_system.development.valuation import Valuation
 from rating_system.errors import RatingError, suggestion
+from rating_system.findings import Finding
 from rating_system.ingest.columns import TABLES, key_columns
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.file import stored
@@ -85,9 +86,13 @@ def require(db: Database, name: str) -> None:
         raise unknown(db, name)
 
 
+def names(db: Database) -> list[str]:
+    return db.column(statement("portfolios.names"))
+
+
 def unknown(db: Database, name: str) -> RatingError:
-    names = db.column(statement("portfolios.names"))
-    hint = suggestion(name, names) if names else "register one with `rating apply FILE.toml`"
+    known = names(db)
+    hint = suggestion(name, known) if known else "register one with `rating apply FILE.toml`"
     return RatingError(f"there is no portfolio {name!r}; {hint}")
 
 
@@ -212,8 +217,12 @@ def refuse_removed(db: Database, name: str) -> None:
         raise RatingError(f"{name} has been removed; an approver's `rating accept` brings it back")
 
 
-def about_zone(db: Database, name: str) -> list[str]:
+def about_zone(db: Database, name: str) -> list[Finding]:
     return [
-        f"the server does not know the zone {zone!r}, so rates start on days by UTC; apply another"
+        Finding(
+            "odd_setting",
+            f"the server does not know the zone {zone!r}, so rates start on days by UTC; apply "
+            "another",
+        )
         for zone in db.column(statement("portfolios.unknown_zone"), [name])
     ]

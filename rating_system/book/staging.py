@@ -18,12 +18,14 @@ from rating_system.book.portfolios import Registered
 from rating_system.database import copying
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, among, identifier, listed, of_server, statement
+from rating_system.findings import Finding
 from rating_system.ingest.batch import Problem
 from rating_system.ingest.records import Records
 from rating_system.portfolio import COVERAGE
 
 _NOT_READING = {"inbox", "settle_seconds", "query"}
 _JOINED_ON = ("policy_id", "coverage", "risk_id", "year", "part", "to_load")
+_ZERO = "an amount of zero"
 _TOTALS = ("exposure", "premium", "claim_count", "claim_amount")
 
 
@@ -47,7 +49,7 @@ class Staging:
         self._is_first = loads.is_empty(db, portfolio, self._kind)
         self._has_parts = False
         self._given: set[str] = set()
-        self.notes: list[str] = []
+        self.notes: list[Finding] = []
 
         spec = portfolio.spec
         self._read = [column.reading for column in records.reader.columns]
@@ -78,10 +80,19 @@ class Staging:
             or (latest_only and earlier["later"])
         ):
             return None
-        self.notes.append(f"the same content as load {earlier['load_id']}, so nothing changed")
+        self.notes.append(
+            Finding(
+                "repeated_file",
+                f"the same content as load {earlier['load_id']}, so nothing changed",
+            )
+        )
         if earlier["later"]:
             self.notes.append(
-                f"what load {earlier['later']} changed since then stands; --again would undo it"
+                Finding(
+                    "later_load",
+                    f"what load {earlier['later']} changed since then stands; --again would undo "
+                    "it",
+                )
             )
         read, rejected = earlier["rows_read"], earlier["rejected"]
         # No mapping is recorded, so that this load does not count once the first is reverted.
@@ -115,9 +126,11 @@ class Staging:
         checksum = checksums.checksum(db, self._stage) if self._is_first else Sql("0")
         totals = statement(f"loads.{self._kind}_totals", stage=self._staged(), checksum=checksum)
         found = db.dicts(totals)[0]
-        self.notes += [
-            f"{count:,} rows have {name}" for name, count in found.items() if " " in name and count
-        ]
+        for name, count in found.items():
+            code, _, oddity = name.partition(": ")
+            # The manual asks for each claim to be opened by a transaction of zero.
+            if oddity and count and not (self._has_transactions and oddity == _ZERO):
+                self.notes.append(Finding(code, f"{count:,} rows have {oddity}"))
         more = {name: found.get(name) for name in _TOTALS}
         more |= {"claim_count": None} if self._has_transactions else {}
         more |= {
@@ -148,17 +161,24 @@ class Staging:
             done = self._change.restate(self._stage, self._key, self._read, self._numbers_parts)
             if self._has_payments and done.superseded:
                 self.notes.append(
-                    f"{done.superseded:,} payments were replaced, since a load gives all of a "
-                    "claim's payments for a day"
+                    Finding(
+                        "replaced_rows",
+                        f"{done.superseded:,} payments were replaced, since a load gives all of a "
+                        "claim's payments for a day",
+                    )
                 )
         elif (done := self._change.replace_years(self._stage)).superseded:
             self.notes.append(
-                f"rows have no ids, so the {done.superseded:,} loaded for these years were replaced"
+                Finding(
+                    "replaced_rows",
+                    f"rows have no ids, so the {done.superseded:,} loaded for these years were "
+                    "replaced",
+                )
             )
         own_tables.drop(self._db, self._stage)
         return done
 
-    def _about_lookalikes(self) -> Iterator[str]:
+    def _about_lookalikes(self) -> Iterator[Finding]:
         """A spreadsheet drops an id's zeros, and then its row restates nothing."""
         tables = {"stage": self._stage, "table": self._change.table}
         new = self._db.column(statement("loads.some_new_ids", **tables))
@@ -169,9 +189,10 @@ class Staging:
         }
         known = among(Sql("policy_id"), spellings)
         if new and (found := self._db.value(statement("loads.an_id", among=known, **tables))):
-            yield (
+            yield Finding(
+                "lookalike_id",
                 f"policy {spellings[found]!r} was loaded as a new one, though the book has "
-                f"{found!r}; if they are the same, revert this and mend the ids"
+                f"{found!r}; if they are the same, revert this and mend the ids",
             )
 
     def _record(self, read: int, rejected: int, done: Restated, **more: Any) -> Load:
@@ -203,6 +224,18 @@ class Staging:
             )
             self._set_aside(query, "policy {policy_id!r} has another row that cannot be read")
 
+    def _about_repeats(self, count: int) -> Finding:
+        told = (
+            f"{count:,} payments share a claim and a day with another, and were all kept"
+            if self._has_payments
+            else f"{count:,} rows repeat a policy and year, and were kept as mid-term changes"
+        )
+        if self._reader.has_several_files:
+            told += "; if the files overlap, revert this and load them one by one"
+        elif self._has_payments:
+            return Finding("same_day_payments", told)
+        return Finding("repeated_rows", told)
+
     def _settle_keys(self) -> None:
         """Index the staged rows by key. Only if that fails are repeated keys looked for."""
         index = portfolios.key_index(self._stage, self._key, self._change.load_id)
@@ -219,13 +252,7 @@ class Staging:
             count = self._db.execute(
                 statement("loads.number_parts", stage=self._stage, repeats=repeats)
             )
-            self.notes.append(
-                f"{count:,} payments share a claim and a day with another, and were all kept"
-                if self._has_payments
-                else f"{count:,} rows repeat a policy and year, and were kept as mid-term changes"
-            )
-            if self._reader.has_several_files:
-                self.notes[-1] += "; if the files overlap, revert this and load them one by one"
+            self.notes.append(self._about_repeats(count))
             self._has_parts = True
         else:
             what = "start date" if spec.is_dated else "year"

@@ -15,6 +15,7 @@ from rating_system.database.statements import TRUE, Sql, identifier, listed, lit
 from rating_system.development.queries import current_valuation, valuations
 from rating_system.development.valuation import Valuation
 from rating_system.errors import listing
+from rating_system.findings import Finding
 from rating_system.ingest.columns import TABLES
 
 MENDED_BELOW = changed_policies.FEW
@@ -29,6 +30,8 @@ _ON_SEVERAL_RISKS = (
     "claims name more than one risk, and each is one claim of its latest; if they are apart, "
     "derive a claim_id from both columns"
 )
+_SHARED_IDS = "claim ids are under more than one policy, as separate claims"
+_DISAGREEING = "rows have a claim count that disagrees with the claims file"
 _SUMS = ("rows", "exposure", "premium", "claim_count", "claim_amount")
 Totals = dict[tuple[str, int], dict[str, Any]]
 
@@ -39,12 +42,12 @@ def refresh(
     since: int | None = None,
     changed_rows: int = 0,
     keeps_factors: bool = True,
-) -> list[str]:
+) -> list[Finding]:
     """Bring the valuation, the experience and its totals up to date, and say what is odd.
 
     If loads after `since` changed few rows, only their policies are read, and reported on.
     """
-    notes: list[str] = []
+    notes: list[Finding] = []
     before = valuations.latest(db, book.spec.name)
     if not book.spec.is_dated:
         # Its valuation is read from its totals, and has no say in them.
@@ -56,14 +59,6 @@ def refresh(
     return _totalled(db, book, since if is_cut_alike else None, changed_rows) + notes
 
 
-def up_to_date(db: Database, book: Book) -> Book:
-    """A book that an earlier release loaded has no valuation yet, nor an experience table."""
-    if valuations.latest(db, book.spec.name) is None:
-        refresh(db, book)
-        book = Book.of(portfolios.get(db, book.spec.name))
-    return experience.kept(db, book)
-
-
 def _cutting(valuation: Valuation) -> tuple[object, ...]:
     """What the totals of unchanged policies depend on."""
     cover = valuation.cover
@@ -71,7 +66,7 @@ def _cutting(valuation: Valuation) -> tuple[object, ...]:
     return cover.ends_inclusive, cover.has_long_rows and of_long_rows
 
 
-def _totalled(db: Database, book: Book, since: int | None, changed_rows: int) -> list[str]:
+def _totalled(db: Database, book: Book, since: int | None, changed_rows: int) -> list[Finding]:
     name = literal(book.spec.name)
     stored = db.dicts(f"delete from rating.experience where portfolio = {name} returning *")
     whole, parts = book, list[tuple[int, list[dict[str, Any]]]]()
@@ -119,9 +114,6 @@ def _has_lost_digits(stored: dict[str, Any], totals: Totals) -> bool:
 
 def unlike(db: Database, book: Book) -> list[int]:
     """The years whose stored totals are not those of the loaded rows."""
-    if valuations.latest(db, book.spec.name) is None:
-        # An earlier release made them, by its own rules.
-        return []
     stored, afresh = (
         {(row["year"], row["coverage"]): [float(row[n] or 0) for n in _SUMS] for row in rows}
         for rows in (
@@ -139,7 +131,7 @@ def unlike(db: Database, book: Book) -> list[int]:
     )
 
 
-def _odd_years(rows: dict[int, int]) -> list[str]:
+def _odd_years(rows: dict[int, int]) -> list[Finding]:
     """Years in the future, or small ones far from all the others, are usually slips."""
     odd = [
         year
@@ -147,39 +139,42 @@ def _odd_years(rows: dict[int, int]) -> list[str]:
         if year > date.today().year + 1
         or (rows[year] < max(rows.values()) and all(abs(year - y) > 10 for y in rows if y != year))
     ]
-    return [f"the book has rows of the year {listing(odd)}; is that meant?"] if odd else []
+    told = f"the book has rows of the year {listing(odd)}; is that meant?"
+    return [Finding("odd_years", told)] if odd else []
 
 
 def _totals(db: Database, book: Book) -> list[dict[str, Any]]:
     return db.dicts(statement("book.experience", counted=book.counted()))
 
 
-def _reconciled(db: Database, book: Book) -> list[str]:
+def _reconciled(db: Database, book: Book) -> list[Finding]:
     spec, name = book.spec, literal(book.spec.name)
     rows = {"exposures": book.table("exposures")}
     db.execute(f"delete from book.unmatched_claim where portfolio = {name} and {book.only}")
-    found = {}
+    found: dict[tuple[str, str], int] = {}
     if spec.claims:
         query = statement("book.store_unmatched", portfolio=name, unmatched=book.unmatched_claims())
-        found["claims match no exposure row; see bi.unmatched_claim"] = db.execute(query)
+        found["unmatched_claims", "claims match no exposure row; see bi.unmatched_claim"] = (
+            db.execute(query)
+        )
         every_claim = replace(book, only=TRUE).table("claims")
         if spec.claims.claim_id:
             own = Sql(f"claim_id in (select claim_id from {book.table('claims')} changed)")
             ids = TRUE if book.only == TRUE else own
             shared = db.value(statement("book.shared_claim_ids", claims=every_claim, ids=ids))
-            found["claim ids stand under more than one policy, as separate claims"] = shared
+            found["ambiguous_claims", _SHARED_IDS] = shared
         # Nothing disagrees with a claims file that has not been loaded yet.
         if spec.exposures.claim_count and db.value(f"select true from {every_claim} c limit 1"):
             query = statement("book.disagreeing_counts", matched=book.matched_claims(), **rows)
-            found["rows have a claim count that disagrees with the claims file"] = db.value(query)
-        found[CHOICES] = choices(db, book)
+            found["ambiguous_claims", _DISAGREEING] = db.value(query)
+        found["ambiguous_claims", CHOICES] = choices(db, book)
         if spec.claims.risk_id and spec.claims.transaction_date:
             shared = db.value(statement("book.on_several_risks", claims=book.table("claims")))
-            found[_ON_SEVERAL_RISKS] = shared
+            found["ambiguous_claims", _ON_SEVERAL_RISKS] = shared
     if spec.is_dated:
         overlaps = db.value(statement("book.overlaps", **rows))
-        found["rows overlap an earlier row of the same policy"] = overlaps
-    return [f"{count:,} {oddity}" for oddity, count in found.items() if count]
+        found["overlapping_rows", "rows overlap an earlier row of the same policy"] = overlaps
+    return [Finding(code, f"{count:,} {told}") for (code, told), count in found.items() if count]
 
 
 def choices(db: Database, book: Book) -> int:

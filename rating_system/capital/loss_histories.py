@@ -7,13 +7,16 @@ import pandas as pd
 
 from rating_system.capital.estimation import LEAST_YEARS, History
 from rating_system.errors import MethodError
+from rating_system.findings import Finding
 from rating_system.rating.factor_levels import year_name
 
 # A latest year with under this share of the year before's claims looks unfinished.
 SUSPECT = 0.5
 
 
-def histories(totals: pd.DataFrame, volume: str, warn: Callable[[str], None]) -> list[History]:
+def histories(
+    totals: pd.DataFrame, volume: str, report: Callable[[Finding], None]
+) -> list[History]:
     """`totals` has a row for each coverage and year, in order.
 
     `spread` is the sum of squares of claim sizes about the year's mean, on `degrees` of freedom.
@@ -25,9 +28,17 @@ def histories(totals: pd.DataFrame, volume: str, warn: Callable[[str], None]) ->
     for coverage, rows in totals.groupby("coverage"):
         years, claims, amounts = (np.asarray(rows[c], float) for c in ("year", "claims", "amount"))
         if not (claims.sum() > 0 and amounts.sum() > 0):
-            warn(f"{coverage} has no claims with a cost, so it is left out")
+            report(
+                Finding(
+                    "capital_history", f"{coverage} has no claims with a cost, so it is left out"
+                )
+            )
         elif years[-1] < latest:
-            warn(f"{coverage} has no business in {latest}, so it is left out")
+            report(
+                Finding(
+                    "capital_history", f"{coverage} has no business in {latest}, so it is left out"
+                )
+            )
         else:
             found.append(
                 History(
@@ -39,7 +50,7 @@ def histories(totals: pd.DataFrame, volume: str, warn: Callable[[str], None]) ->
                     _variances(str(coverage), rows),
                 )
             )
-            _describe(found[-1], warn)
+            _describe(found[-1], report)
     if not any(len(history.years) >= LEAST_YEARS for history in found):
         raise MethodError(f"no coverage has both claims and {LEAST_YEARS} years of experience")
     return found
@@ -58,28 +69,41 @@ def _variances(coverage: str, rows: pd.DataFrame) -> np.ndarray:
     return np.asarray(np.divide(spread, degrees, out=pooled, where=degrees > 0))
 
 
-def _describe(history: History, warn: Callable[[str], None]) -> None:
+def _describe(history: History, report: Callable[[Finding], None]) -> None:
     name, years = history.coverage, history.years.astype(int)
     if len(years) < LEAST_YEARS:
-        warn(
-            f"{name} has under {LEAST_YEARS} years, "
-            "so it takes the others' largest contagion and mixing"
+        report(
+            Finding(
+                "capital_history",
+                f"{name} has under {LEAST_YEARS} years, "
+                "so it takes the others' largest contagion and mixing",
+            )
         )
     if gaps := sorted(set(range(years[0], years[-1])) - set(years.tolist())):
-        warn(
-            f"{name} has a gap at {', '.join(map(str, gaps[:5]))}; "
-            "the other years are used, each in its place"
+        report(
+            Finding(
+                "capital_history",
+                f"{name} has a gap at {', '.join(map(str, gaps[:5]))}; "
+                "the other years are used, each in its place",
+            )
         )
     if history.amounts[-1] <= 0:
-        warn(
-            f"{name} has no loss in {year_name(years[-1])}, "
-            "so its expected claims are the average of all years"
+        report(
+            Finding(
+                "capital_history",
+                f"{name} has no loss in {year_name(years[-1])}, "
+                "so its expected claims are the average of all years",
+            )
         )
     elif (
         len(years) > 1
         and history.claims[-1] < SUSPECT * history.claims[-2] - 3 * history.claims[-2] ** 0.5
     ):
-        warn(
-            f"{name} has under half as many claims in {year_name(years[-1])} as the year before, "
-            "and is taken as complete; if it is not, set capital.years or [development]"
+        report(
+            Finding(
+                "capital_history",
+                f"{name} has under half as many claims in {year_name(years[-1])} as the year "
+                "before, and is taken as complete; if it is not, set capital.years or "
+                "[development]",
+            )
         )

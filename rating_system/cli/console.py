@@ -20,6 +20,7 @@ class _Plain(logging.Formatter):
         from rating_system.database.secrets import redact
 
         label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        label = label or "note: " * hasattr(record, "finding")
         if self._timed:
             about = " ".join(str(value) for value in getattr(record, "about", {}).values())
             label = f"{datetime.now():%Y-%m-%d %H:%M:%S} {f'[{about}] ' if about else ''}{label}"
@@ -31,6 +32,8 @@ class _Json(logging.Formatter):
         from rating_system.database.secrets import redact
 
         entry = {"time": datetime.now(UTC).isoformat(), "level": record.levelname.lower()}
+        if finding := getattr(record, "finding", None):
+            entry |= {"code": finding.code, "effect": finding.effect}
         return json.dumps(
             entry | {"message": redact(record.getMessage())} | getattr(record, "about", {})
         )

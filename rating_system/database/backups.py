@@ -42,7 +42,7 @@ def backup(url: str, path: Path) -> list[str]:
     return [f"your own views in bi are not in the backup: {listing(own)}"] if own else []
 
 
-def restore(url: str, path: Path) -> list[str]:
+def restore(url: str, path: Path, complete: schema.Completion) -> list[str]:
     """Replace an unused schema with a backup's, and upgrade it, in one transaction."""
     with path.open("rb") as file:
         start = file.read(len(dumps.MARK))
@@ -56,7 +56,7 @@ def restore(url: str, path: Path) -> list[str]:
                 schema.lock_everything(db)
                 db.execute("drop schema if exists rating, book, bi cascade")
                 (dumps if start == dumps.MARK else archives).replay(db, path)
-                schema.bring_up_to_date(db, notes)
+                schema.bring_up_to_date(db, notes, complete)
                 _require_kept(db, before)
         except (RatingError, *unpacking_errors.UNPACKING) as error:
             cause = error if isinstance(error, RatingError) else f"it is damaged ({error})"

@@ -1,6 +1,7 @@
 """Backups of the first release, which are in pg_dump's format.
 
-The bundled pg_restore has no TLS, so it only turns the file into a script, which we send.
+pg_restore only turns the file into a script. We send that, so that it shares one transaction with
+the upgrade.
 """
 
 import re
@@ -11,7 +12,7 @@ from itertools import islice, takewhile
 from pathlib import Path
 
 from rating_system.database.connection import Database
-from rating_system.database.embedded import binaries
+from rating_system.database.programs import binaries
 from rating_system.database.statements import of_server
 from rating_system.errors import RatingError
 

@@ -1,7 +1,7 @@
 """The schema's revision, and upgrading it."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import resources
 
@@ -16,6 +16,8 @@ from rating_system.errors import RatingError, listing
 PATIENCE_SECONDS = 60
 # The state of a warning that a migration has for the user.
 _NOTE = "01R00"
+# What a migration cannot work out in SQL. It is done in the same transaction.
+Completion = Callable[[Database], None]
 
 
 def revisions() -> list[str]:
@@ -51,10 +53,10 @@ def _refuse_newer(found: str) -> None:
         )
 
 
-def upgrade(url: str) -> list[str]:
+def upgrade(url: str, complete: Completion | None = None) -> list[str]:
     """Migrate, then bring views, grants and Citus placement into line. Returns things to note."""
     with translated_errors(), connect(url) as db, changing(db) as notes:
-        bring_up_to_date(db, notes)
+        bring_up_to_date(db, notes, complete)
     return notes
 
 
@@ -81,7 +83,7 @@ def changing(db: Database) -> Iterator[list[str]]:
     db.connection.autocommit = True
 
 
-def bring_up_to_date(db: Database, notes: list[str]) -> None:
+def bring_up_to_date(db: Database, notes: list[str], complete: Completion | None) -> None:
     """With nothing to migrate, it takes no lock that a reader could hold or want."""
     has_views = views.names() <= set(db.column(statement("schema.views")))
     is_current = has_views and _stored_revision(db) == revisions()[-1]
@@ -92,6 +94,8 @@ def bring_up_to_date(db: Database, notes: list[str]) -> None:
     if not is_current:
         views.install(db, with_limits=not citus.is_citus(db))
     notes += roles.grant(db)
+    if complete and not is_current:
+        complete(db)
 
 
 def _stored_revision(db: Database) -> str | None:

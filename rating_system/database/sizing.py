@@ -30,6 +30,8 @@ def configuration(sockets: Iterable[Path]) -> str:
         # There are no replicas, and this lets a first load skip the log. fsync stays on.
         "wal_level": "minimal",
         "max_wal_senders": 0,
+        # conda-forge's build leaves its compiler to another package.
+        "jit": "off",
         "random_page_cost": 1.1,
         "log_checkpoints": "off",
         "log_min_error_statement": "panic",

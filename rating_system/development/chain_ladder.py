@@ -19,7 +19,7 @@ from rating_system.development.cover_timing import Timing
 from rating_system.development.monthly_chain_ladder import Months
 from rating_system.development.reporting_delay import Pattern, lag_of
 from rating_system.development.triangle import Triangle, label
-from rating_system.models.price_findings import Doubt
+from rating_system.findings import Finding
 
 _STILL_MOVING, _LATE_RISE, _FEW_YEARS = 0.01, 0.05, 2
 _BENT_BY_GROWTH = 0.03
@@ -183,10 +183,14 @@ class Ladder:
             for age in range(1, label(self.triangle.ages[-1]) + 1)
         )
 
-    def doubts(self) -> Iterator[Doubt]:
-        """What could make a price wrong, with the share that is at stake."""
+    def findings(self) -> Iterator[Finding]:
+        yield from self._about_the_factors()
+        yield from self._about_the_triangle()
+
+    def _about_the_factors(self) -> Iterator[Finding]:
         if abs(bent := self._bent_by_growth) > _BENT_BY_GROWTH:
-            yield Doubt(
+            yield Finding(
+                "borrowed_growth",
                 f"the triangle's losses change by {math.expm1(self.triangle.growth):+.0%} a year, "
                 f"which moves its youngest factor by about {bent:+.0%}; load one of the plan's "
                 "own risks, or select by_age",
@@ -197,7 +201,8 @@ class Ladder:
         for k in range(1, len(links)):
             rises = links[k] - 1 > max(_LATE_RISE, links[k - 1] - 1)
             if rises and seen[k] <= _FEW_YEARS and not self.timing.is_selected(k):
-                yield Doubt(
+                yield Finding(
+                    "late_development",
                     f"the link from {label(ages[k])} months is {links[k]:.3f}, above the one "
                     "before it, on few years; if that will not recur, select it in by_age",
                     float(links[k] - 1),
@@ -212,7 +217,8 @@ class Ladder:
                 if tail
                 else "no curve fits its links"
             )
-            yield Doubt(
+            yield Finding(
+                "missing_tail",
                 f"it still {'grows' if last > 0 else 'falls'} by {abs(last):.1%} up to "
                 f"{label(ages[-1])} months, where the triangle ends; set tail ({advice})",
                 tail - 1 if tail else last,
@@ -235,7 +241,7 @@ class Ladder:
             return float(1 / half - 1) if half > 0 else 1.0
         return float(links[-1] - 1) if len(links) else 0.0
 
-    def cautions(self) -> Iterator[str]:
+    def _about_the_triangle(self) -> Iterator[Finding]:
         triangle, years = self.triangle, self.years
         unseen = [
             label(a)
@@ -243,26 +249,35 @@ class Ladder:
             if np.isnan(self.links.ratios[k]) and not self.timing.is_selected(k)
         ]
         if unseen:
-            yield f"no year gives a link from {', '.join(map(str, unseen))} months, so it is 1"
+            yield Finding(
+                "incomplete_triangle",
+                f"no year gives a link from {', '.join(map(str, unseen))} months, so it is 1",
+            )
         if triangle.is_unlike_the_book:
-            yield (
+            yield Finding(
+                "borrowed_triangle",
                 "the triangle's totals are not those of the plan's rows, so it lends only its "
                 "pattern; that is off if its risks report at another speed, or are written at "
-                "other times of year"
+                "other times of year",
             )
         if triangle.shocks is not None and (held := triangle.shocks.max(axis=1)).any():
-            yield (
+            yield Finding(
+                "shock_losses",
                 f"shock losses of {held.sum():,.0f}, in {', '.join(map(str, held.index[held > 0]))}"
-                ", are in the rate level and not in the age-to-age factors"
+                ", are in the rate level and not in the age-to-age factors",
             )
         if (triangle.values < 0).any():
-            yield "some totals are below zero, and give no link"
+            yield Finding("incomplete_triangle", "some totals are below zero, and give no link")
         if np.count_nonzero(self._indicated < 0.9) > max(len(self._indicated) / 2, 1):
-            yield "most of its links are well below 1: are its cells cumulative?"
+            yield Finding(
+                "incremental_triangle",
+                "most of its links are well below 1: are its cells cumulative?",
+            )
         if young := list(years.index[years["timing"].isna()]):
-            yield (
+            yield Finding(
+                "incomplete_triangle",
                 f"nothing was ever known at the age of {', '.join(map(str, young))}, so it is "
-                "not developed"
+                "not developed",
             )
         if years["std_error"].isna().any():
-            yield "some link rests on too few years for Mack's errors"
+            yield Finding("no_standard_error", "some link rests on too few years for Mack's errors")

@@ -1,6 +1,6 @@
 """The book's exposure in time: its totals by first and last day, each spread evenly between them.
 
-`sql/book/pieces.sql` does the same to each row.
+`sql/book/earned_periods.sql` does the same to each row.
 """
 
 import math

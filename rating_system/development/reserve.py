@@ -13,7 +13,7 @@ from rating_system.development.reporting_delay import Pattern
 from rating_system.development.triangle import MEASURES, Triangle, label
 from rating_system.development.ultimates import Expectation
 from rating_system.development.valuation import Cover, Developed, Peers, Tally
-from rating_system.models.price_findings import Doubt
+from rating_system.findings import Finding
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,7 @@ class Reserve:
     tail: float = 1.0
     std_error: float = math.nan
     too_young: tuple[int, ...] = ()
-    doubts: Sequence[Doubt] = ()
-    cautions: Sequence[str] = ()
+    findings: Sequence[Finding] = ()
     tail_age: int | None = None
     leans: Mapping[int, Lean] = field(default_factory=dict)
     peers: Mapping[int, Peers] = field(default_factory=dict)
@@ -63,8 +62,7 @@ class Reserve:
             ladder.tail,
             ladder.std_error,
             tuple(map(int, ladder.years.index[ladder.years["timing"].isna()])),
-            list(ladder.doubts()),
-            list(ladder.cautions()),
+            list(ladder.findings()),
             label(ladder.triangle.ages[-1])
             if isinstance(ladder.asked_tail, float) and not ladder.tail_from
             else None,
@@ -130,12 +128,12 @@ class Reserve:
             factors[year] = float(ultimate / reported if min(ultimate, reported) > 0 else factor)
         return factors, known
 
-    def about_the_expected(self, cover: Cover) -> Iterator[str]:
+    def about_the_expected(self, cover: Cover) -> Iterator[Finding]:
         """Of the book's own years, since the price rests on those."""
         if own := self.experience:
-            yield from own.expectation.cautions(self._books_years(cover), own.bases)
+            yield from own.expectation.findings(self._books_years(cover), own.bases)
         else:
-            yield from self.expectation.cautions(self.years, self.bases)
+            yield from self.expectation.findings(self.years, self.bases)
 
     def _known(self, cover: Cover) -> dict[int, float]:
         own = self._shared_years(cover)["to_ultimate"].to_dict()
@@ -173,7 +171,7 @@ def developed_by(
         amounts=amounts.of_the_book(cover)[0] if amounts else {},
         known=main.of_the_book(cover)[1],
         too_young=main.too_young if main.is_own else found.too_young,
-        doubts={doubt.message: doubt.size or 0.0 for doubt in main.doubts},
+        doubts={each.message: each.effect or 0.0 for each in main.findings if each.check},
         tail_age=main.tail_age,
         by_month=by_month,
         peers={

@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import special
 
 from rating_system.errors import MethodError
+from rating_system.findings import Finding
 
 _SIGNIFICANT = 0.05
 _DEPARTS, _MUCH_TO_COME = 0.03, 0.2
@@ -38,7 +39,7 @@ class Expectation:
         expected = self._expected(own)
         return (own["reported"] + expected * (1 - 1 / own["to_ultimate"])).combine_first(found)
 
-    def cautions(self, years: pd.DataFrame, bases: pd.DataFrame) -> Iterator[str]:
+    def findings(self, years: pd.DataFrame, bases: pd.DataFrame) -> Iterator[Finding]:
         """What the expected losses do to each `ultimate`, where that can move a price."""
         if self.method == "chain_ladder":
             return
@@ -46,16 +47,19 @@ class Expectation:
         gaps = years["ultimate"] / (years["reported"] * years["to_ultimate"]) - 1
         if len(far := gaps[(years["reported"] > 0) & (gaps.abs() > _DEPARTS)]):
             told = ", ".join(f"{year} at {gap:+.0%}" for year, gap in far.items())
-            yield (
+            yield Finding(
+                "expected_losses",
                 f"the expected losses put {told} on the chain ladder; if the mix of risks or "
-                "the cost of claims has changed, set development.trend or use the chain ladder"
+                "the cost of claims has changed, set development.trend or use the chain ladder",
+                float(far.abs().max()),
             )
         to_come = 1 - 1 / years["to_ultimate"].max()
         is_stated = self.loss_ratio or self.trend is not None
         if to_come > _MUCH_TO_COME and not (is_stated or self._slope(self._based(years, bases))):
-            yield (
+            yield Finding(
+                "untrended_expectation",
                 "the years show no trend beyond chance, so none is in what is expected, which is "
-                f"{to_come:.0%} of the youngest year; set development.trend"
+                f"{to_come:.0%} of the youngest year; set development.trend",
             )
 
     def _based(self, years: pd.DataFrame, bases: pd.DataFrame) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.ingest.batch import Batch, Column
 from rating_system.ingest.values.conversion import Converter
 from rating_system.ingest.values.evaluation import (
@@ -45,7 +46,7 @@ class Deriver:
 
     converter: Converter
     columns: Sequence[Column]
-    notes: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, Finding] = field(default_factory=dict)
     _kinds: dict[str, str] = field(default_factory=dict)
 
     def add_to(self, batch: Batch) -> None:

@@ -15,6 +15,7 @@ from rating_system.ingest.guessing.guess import Fields, Guess, key_of, repeats
 from rating_system.ingest.profiling import Profile, profiles
 from rating_system.ingest.reader import Reader
 from rating_system.ingest.records import Records
+from rating_system.ingest.sources.encoding import EncodingError, suggested
 from rating_system.ingest.sources.files import open_source
 from rating_system.ingest.sources.source import Source
 from rating_system.portfolio import Portfolio, parse
@@ -58,6 +59,20 @@ class Draft:
 def draft(
     path: Path, settings: Files, name: str | None = None, claims: Path | None = None
 ) -> Draft:
+    try:
+        return _draft(path, settings, name, claims)
+    except EncodingError as error:
+        if settings.encoding:
+            raise
+        page, words = suggested(error.sample)
+    result = _draft(path, settings.model_copy(update={"encoding": page}), name, claims)
+    result.doubts.insert(
+        0, f"files.encoding is {page}, which reads {words}; if not, give --encoding"
+    )
+    return result
+
+
+def _draft(path: Path, settings: Files, name: str | None, claims: Path | None) -> Draft:
     sources: dict[Table, Source] = {"exposures": open_source(path, settings, table="exposures")}
     exposures = mapping.of_exposures(profiles(sources["exposures"], settings))
     of_claims = None
@@ -65,7 +80,7 @@ def draft(
         own = settings.model_copy(update={"sheet": None})
         sources["claims"] = open_source(claims, own, table="claims")
         of_claims = mapping.of_claims(profiles(sources["claims"], own), exposures)
-    result = Draft(guesses=[note for source in sources.values() for note in source.notes])
+    result = Draft(guesses=[str(note) for source in sources.values() for note in source.notes])
     if of_claims and not _are_joined(result, exposures, of_claims):
         of_claims = None
         del sources["claims"]

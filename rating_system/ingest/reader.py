@@ -10,12 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.errors import RatingError, listing, suggestion
+from rating_system.findings import Finding
 from rating_system.ingest.batch import Batch, Column, Problem
 from rating_system.ingest.derived_columns import Deriver, inputs, name_of
-from rating_system.ingest.margins import Margins
 from rating_system.ingest.sources.source import RawBatch, Source, heading, narrow
-from rating_system.ingest.subtotals import Subtotals
-from rating_system.ingest.totals import without_totals
+from rating_system.ingest.total_rows import TotalRows
 from rating_system.ingest.values.conversion import Converter
 from rating_system.ingest.values.formats import Formats
 from rating_system.ingest.values.spellings import Ids, Spellings
@@ -68,7 +67,7 @@ class Reader:
         return hashlib.sha256(" ".join(digests).encode()).hexdigest()
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Finding]:
         notes = [note for file in self._files for note in file.notes]
         first: dict[tuple[float, ...], str] = {}
         for source, file in zip(self._sources, self._files, strict=True):
@@ -76,7 +75,12 @@ class Reader:
                 sum(map(bool, file.sums)) > 1
                 and first.setdefault(file.sums, source.name) != source.name
             ):
-                notes.append(f"{source.name} has the totals of {first[file.sums]}; is it a copy?")
+                notes.append(
+                    Finding(
+                        "possible_copy",
+                        f"{source.name} has the totals of {first[file.sums]}; is it a copy?",
+                    )
+                )
         return list(dict.fromkeys(notes))
 
     @property
@@ -139,31 +143,19 @@ class _File:
             source, own, at, Formats(source, settings, kinds), spellings, ids
         )
         self._deriver = Deriver(self._converter, derived)
-        self._subtotals = Subtotals(self._converter, self._positions, self._numeric)
-        self._margins = Margins(self._converter)
-        self._about_totals: list[str] = []
+        self._totals = TotalRows(self._converter, self._raw_batches)
 
     @property
-    def notes(self) -> list[str]:
-        about_totals = (*self._margins.notes, *self._subtotals.notes, *self._about_totals)
-        derived = (f"derived.{name}: {note}" for name, note in self._deriver.notes.items())
-        return [*self._source.notes, *self._converter.notes, *derived, *about_totals]
+    def notes(self) -> list[Finding]:
+        derived = (note.about(f"derived.{name}") for name, note in self._deriver.notes.items())
+        return [*self._source.notes, *self._converter.notes, *derived, *self._totals.notes]
 
     def batches(self) -> Iterator[RawBatch]:
-        held, rows = None, 0
-        for raw in self._source.batches(self._positions, self._numeric):
-            raw = self._margins.without(self._without_headers(raw))
-            if len(raw.lines) or raw.ragged:
-                if held:
-                    yield (held := self._subtotals.without(held, is_last=False))
-                    rows += len(held.lines) + len(held.ragged)
-                held = raw
-        if held:
-            held = self._subtotals.without(held, is_last=True)
-            rows += (size := len(held.lines) + len(held.ragged))
-            if rows > 1 and size:
-                held, self._about_totals = without_totals(held, self._converter, rows)
-            yield held
+        return self._totals.other_rows()
+
+    def _raw_batches(self) -> Iterator[RawBatch]:
+        batches = map(self._without_headers, self._source.batches(self._positions, self._numeric))
+        return (raw for raw in batches if len(raw.lines) or raw.ragged)
 
     def _without_headers(self, raw: RawBatch) -> RawBatch:
         """Files that were joined end to end, and printed pages, repeat theirs."""

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.ingest import perils
 from rating_system.ingest.batch import Batch, Problem
 from rating_system.ingest.columns import Table
@@ -35,7 +36,7 @@ class Records:
     # The book's convention so far, for a file whose own dates do not show one.
     end_inclusive: bool | None = None
     may_be_empty: bool = False
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     bad_rows: int = 0
     _ends_settled: bool = False
@@ -70,7 +71,11 @@ class Records:
                 rows = pa.table({"line": batch.raw.lines, **columns})
                 rows = rows.filter(~bad) if bad.any() else rows
                 yield self._by_coverage(rows) if self.coverages else rows, batch.raw.progress
-        self.notes += [f"{n:,} rows do not hold {name}" for name, n in self._unheld.items() if n]
+        self.notes += [
+            Finding("coverages_held", f"{n:,} rows do not hold {name}")
+            for name, n in self._unheld.items()
+            if n
+        ]
         self.refuse_if_bad()
 
     def _by_coverage(self, rows: pa.Table) -> pa.Table:
@@ -101,7 +106,8 @@ class Records:
         if (
             bias
             and self.skip_bad_rows
-            and (note := f"the book may now be biased: {bias}") not in self.notes
+            and (note := Finding("biased_rejections", f"the book may now be biased: {bias}"))
+            not in self.notes
         ):
             self.notes.append(note)
         if self.bad_rows and not (self.skip_bad_rows and skippable):
@@ -165,7 +171,10 @@ class Records:
         ):
             day = "last day of cover" if self.end_inclusive else "first day without cover"
             self.notes.append(
-                f"end dates were read as the {day}; if not, set exposures.end_inclusive"
+                Finding(
+                    "assumed_reading",
+                    f"end dates were read as the {day}; if not, set exposures.end_inclusive",
+                )
             )
 
     def _claims(self, batch: Batch) -> Mapping[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rating_system.arrays import Mask
+from rating_system.findings import Finding
 from rating_system.models import controls
 from rating_system.models.glm.blocks import Block, places_of
 from rating_system.models.glm.cells import Levels
@@ -15,6 +16,7 @@ from rating_system.models.glm.families import (
     Poisson,
     Tweedie,
 )
+from rating_system.models.glm.statistics import NIL_CLAIMS
 from rating_system.models.specification import Learned, Recipe
 from rating_system.models.table_evidence import Residuals
 from rating_system.rating.factor_levels import MISSING
@@ -35,63 +37,82 @@ _LEAST_CLAIMS, _NOTABLY_RAISED = 10, 0.05
 _MOST_GUESSED = 0.15
 
 
-def cautions(learned: Learned, recipe: Recipe) -> Iterator[str]:
+def findings(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
     fit, cells = learned.indicated, learned.estimator.cells
     for cause, rows in cells.left_out.items():
-        yield f"left out of the fit: {rows:,} {cause}"
+        code = "nil_claims" if cause == NIL_CLAIMS else "left_out_of_fit"
+        yield Finding(code, f"left out of the fit: {rows:,} {cause}")
     for name in cells.lacking if recipe.automatic or recipe.criterion else ():
-        yield f"{name} stays in the model, so that a blank is referred; with bands, it is rated"
+        yield Finding(
+            "model_form",
+            f"{name} stays in the model, so that a blank is referred; with bands, it is rated",
+        )
     if (
         "nil" in cells.sums
         and (nil := cells["nil"].sum() / cells["claims"].sum()) > 0.01
         and not isinstance(fit.family, Tweedie)
     ):
-        yield (
+        yield Finding(
+            "nil_claims",
             "if those claims cost nothing, "
-            f"frequency times severity is {nil:.0%} too high, which `off-balance` corrects"
+            f"frequency times severity is {nil:.0%} too high, which `off-balance` corrects",
         )
     for block in fit.blocks[1:]:
         if not controls.is_time(block.term):
             yield from _about_term(learned, block)
-            yield from (told for told, at_stake in about_recency(learned, block) if not at_stake)
+            yield from _about_recency(learned, block)
     if recipe.timed and controls.YEAR in cells.factors:
         yield from _about_controls(learned, recipe)
     for name, factor in cells.factors.items():
         if isinstance(base := factor.base, str) and base not in getattr(factor, "names", ()):
-            yield f"{name} has no rows at its base level {base!r}; its largest level is the base"
+            yield Finding(
+                "unused_setting",
+                f"{name} has no rows at its base level {base!r}; its largest level is the base",
+            )
     for term in recipe.selections:
         if term not in fit.terms:
-            yield f"{term} is not in the model, so its selected relativities were not applied"
+            yield Finding(
+                "unused_setting",
+                f"{term} is not in the model, so its selected relativities were not applied",
+            )
 
     if learned.estimator.family_name == NegativeBinomial.name != fit.family.name:
-        yield "the counts show no overdispersion, so theta is infinite and the fit is a Poisson"
+        yield Finding(
+            "model_form",
+            "the counts show no overdispersion, so theta is infinite and the fit is a Poisson",
+        )
     elif recipe.automatic:
         yield from _about_noise(learned)
     elif isinstance(fit.family, Poisson) and (fit.pearson_dispersion or 0) > OVERDISPERSED:
-        yield (
+        yield Finding(
+            "overdispersion",
             f"the counts vary {fit.pearson_dispersion:.1f} times as much as a Poisson allows, so "
-            'the intervals are too narrow; consider family = "negative_binomial"'
+            'the intervals are too narrow; consider family = "negative_binomial"',
         )
     if fit.dispersion is None:
-        yield "there are as many parameters as observations, so there are no standard errors"
+        yield Finding(
+            "degenerate_fit",
+            "there are as many parameters as observations, so there are no standard errors",
+        )
     if isinstance(fit.family, Binomial):
         yield from _about_chances(learned, fit.family)
     if isinstance(fit.family, Exponential) and len(recipe.families) > 1:
-        yield (
+        yield Finding(
+            "assumed_family",
             "exposure seems to end at each event, so the rate is a force: events over exposure; "
-            'if it does not, set family = "binomial"'
+            'if it does not, set family = "binomial"',
         )
     beyond = cells["claim_count"].sum() - cells["actual"].sum()
     if isinstance(fit.family, Binomial | Exponential) and beyond > 0:
-        yield (
+        yield Finding(
+            "model_form",
             f"{beyond:,.0f} claims beyond one a policy do not count towards incidence, "
-            "so the plan's severity is for all of a policy's claims together"
+            "so the plan's severity is for all of a policy's claims together",
         )
 
 
-def about_recency(learned: Learned, block: Block) -> Iterator[tuple[str, float]]:
-    """A level whose cover lies early or late in the years that are still developing, and the share
-    of its price that is then in doubt."""
+def _about_recency(learned: Learned, block: Block) -> Iterator[Finding]:
+    """A level whose cover lies early or late in the years that are still developing."""
     cells = learned.estimator.cells
     for name in cells.sums.columns.intersection(list(_RAISED)) if block.multiplier is None else ():
         actual, raised = block.by_row(cells["actual"]), block.by_row(cells[name])
@@ -102,27 +123,33 @@ def about_recency(learned: Learned, block: Block) -> Iterator[tuple[str, float]]
                 f"{named(block.term, block, np.arange(len(moves)) == row)} is moved by "
                 f"{moves[row]:+.0%} for where its cover lies in young years, {_RAISED[name]}"
             )
-            is_doubted = name == "raised_by_guess" and abs(moves[row]) > _MOST_GUESSED
-            yield told, float(moves[row]) if is_doubted else 0.0
+            is_guess = name == "raised_by_guess" and abs(moves[row]) > _MOST_GUESSED
+            yield Finding(
+                "guessed_young_cover" if is_guess else "young_cover", told, float(moves[row])
+            )
 
 
-def _about_noise(learned: Learned) -> Iterator[str]:
+def _about_noise(learned: Learned) -> Iterator[Finding]:
     """Automatic mode shrinks every table by the noise, so what swells that flattens the rates."""
     fit = learned.indicated
     residuals = Residuals(learned.estimator.cells, fit)
     effect = "and automatic mode flattens its tables to match"
     if (swelling := residuals.swelling(OUTLIERS)) > OVERDISPERSED:
         remedy = "set large_loss_cap" if fit.family.estimates_dispersion else "list the terms"
-        yield f"a few rows make the noise {swelling:,.1f} times the others', {effect}; {remedy}"
+        yield Finding(
+            "overdispersion",
+            f"a few rows make the noise {swelling:,.1f} times the others', {effect}; {remedy}",
+        )
     elif not fit.family.estimates_dispersion and residuals.noise > OVERDISPERSED:
         other = ', or try family = "negative_binomial"' if isinstance(fit.family, Poisson) else ""
-        yield (
+        yield Finding(
+            "overdispersion",
             f"the counts vary {residuals.noise:,.1f} times as much as chance allows, {effect}; "
-            f"if the differences are real, list the terms{other}"
+            f"if the differences are real, list the terms{other}",
         )
 
 
-def _about_controls(learned: Learned, recipe: Recipe) -> Iterator[str]:
+def _about_controls(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
     fit, cells = learned.indicated, learned.estimator.cells
     years, volume = cells.factors[controls.YEAR], cells["volume"]
     assert isinstance(years, Levels)
@@ -131,44 +158,65 @@ def _about_controls(learned: Learned, recipe: Recipe) -> Iterator[str]:
         weighted, whole = (np.bincount(years.codes, each) for each in (volume * effect, volume))
         means = weighted[whole > 0] / whole[whole > 0]
         if abs(change := means[-1] / means[0] - 1) > NOTABLE_SHIFT:
-            yield (
+            yield Finding(
+                "control_mix",
                 f"the mix of the control {term} moves losses by {change:+.1%} over the years, "
-                "which a measured trend carries on; set trend.selected if it will not"
+                "which a measured trend carries on; set trend.selected if it will not",
+                float(change),
             )
 
 
-def _about_term(learned: Learned, block: Block) -> Iterator[str]:
+def _about_term(learned: Learned, block: Block) -> Iterator[Finding]:
     term, cells = block.term, learned.estimator.cells
     if (placed := places_of(term, cells)) and placed.places is not None:
         is_unseen = block.by_row(cells["rows"]) == 0
         if is_unseen.any():
-            yield f"{named(term, block, is_unseen)}: no exposure, so rated as their neighbours are"
+            yield Finding(
+                "model_form",
+                f"{named(term, block, is_unseen)}: no exposure, so rated as their neighbours are",
+            )
         if (is_lost := np.isnan(placed.places[:, 0])).any():
-            yield f"{named(term, block, is_lost)}: no coordinates near the rest, so not smoothed"
+            yield Finding(
+                "unplaced_levels",
+                f"{named(term, block, is_lost)}: no coordinates near the rest, so not smoothed",
+            )
         return
     specified = learned.estimator.block(term, learned.indicated.terms)
     if len(term.parts) == 1 and term.axes and len(block.levels) == 1:
-        yield f"{term} has only the level {block.levels[0][0]!r}, so it has no effect"
+        yield Finding(
+            "unused_setting",
+            f"{term} has only the level {block.levels[0][0]!r}, so it has no effect",
+        )
         return
     claims = block.by_row(cells["claims"])
     held = specified.is_free & ~block.is_free
     if block.penalty is None and term.axes:
         claimless = claims == 0 if block.tiers is None else held & (claims == 0)
         if claimless.any():
-            yield f"{named(term, block, claimless)}: no claims to fit, so pooled with the base"
+            yield Finding(
+                "thin_levels",
+                f"{named(term, block, claimless)}: no claims to fit, so pooled with the base",
+            )
         held &= ~claimless
         thin = (claims < FEW_CLAIMS) & block.is_free & ~claimless
         if block.tiers is None and thin.any():
-            yield f"{named(term, block, thin)}: fewer than {FEW_CLAIMS} claims; consider shrink"
+            yield Finding(
+                "thin_levels",
+                f"{named(term, block, thin)}: fewer than {FEW_CLAIMS} claims; consider shrink",
+            )
     if held.any():
         others = [t for t in learned.indicated.terms[1:] if t != term]
-        yield (
+        yield Finding(
+            "aliased_levels",
             f"{named(term, block, held)}: the data cannot tell it from "
-            f"{_overlapping(learned, block, others)}, so it is held at 1"
+            f"{_overlapping(learned, block, others)}, so it is held at 1",
         )
     if len(term.parts) == 1 and (MISSING,) in block.levels:
         exposure = block.by_row(cells["exposure"])[block.levels.index((MISSING,))]
-        yield f"{term} is blank on {exposure:,.1f} of exposure, rated as the level {MISSING!r}"
+        yield Finding(
+            "model_form",
+            f"{term} is blank on {exposure:,.1f} of exposure, rated as the level {MISSING!r}",
+        )
 
 
 def named(term: Term, block: Block, rows: Mask) -> str:
@@ -188,7 +236,7 @@ def _overlapping(learned: Learned, block: Block, others: Sequence[Term]) -> str:
     return "the model's other terms"
 
 
-def _about_chances(learned: Learned, family: Binomial) -> Iterator[str]:
+def _about_chances(learned: Learned, family: Binomial) -> Iterator[Finding]:
     fit = learned.indicated
     certain = family.certain(fit.eta)
     if certain.any():
@@ -198,4 +246,7 @@ def _about_chances(learned: Learned, family: Binomial) -> Iterator[str]:
             for block in fit.blocks
             if block.term.axes
         )
-        yield f"the chance of a claim reaches its limit of 1 at {where or 'some values'}"
+        yield Finding(
+            "degenerate_fit",
+            f"the chance of a claim reaches its limit of 1 at {where or 'some values'}",
+        )

@@ -1,14 +1,15 @@
-"""How a sound fit can still give wrong prices. A refit warns of each, and the checks weigh it."""
+"""How a sound fit can still give wrong prices. The checks weigh each of these findings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from rating_system.arrays import Array
 from rating_system.errors import MethodError
+from rating_system.findings import Finding
 from rating_system.models import controls
-from rating_system.models.fit_findings import about_recency, named
+from rating_system.models.fit_findings import named
 from rating_system.models.glm.blocks import Block
 from rating_system.models.glm.estimator import Estimator
 from rating_system.models.glm.families import Tweedie
@@ -24,32 +25,23 @@ LEAST_MOVE, LEAST_MOVE_IN_ERRORS = 0.01, 0.25
 LEAST_CLAIMS, BEYOND_CHANCE = 10, 4
 
 
-@dataclass(frozen=True)
-class Doubt:
-    """`size` is the share by which some price is off, and None where that cannot be told."""
-
-    message: str
-    size: float | None = None
-
-
-def doubts(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
+def findings(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
     fit, cells = learned.indicated, learned.estimator.cells
     if controls.YEAR in cells.factors and not recipe.timed:
         yield from _largest(_moved_by_time(learned, recipe))
     elif controls.YEAR in cells.factors and not any(map(controls.is_time, fit.terms)):
-        yield Doubt("its terms tell the years apart, so they take in the trend; drop one")
+        yield Finding(
+            "year_in_terms", "its terms tell the years apart, so they take in the trend; drop one"
+        )
     if controls.COVER in cells.factors:
         yield from _largest(_moved_by_coverage(learned, recipe))
     if "excess_squares" in cells.sums:
         yield from _largest(_spared_by_cap(learned, recipe))
         yield from _largest(_left_out_unevenly(learned, recipe))
-    for block in fit.blocks[1:]:
-        if not controls.is_time(block.term):
-            yield from (Doubt(*each) for each in about_recency(learned, block) if each[1])
 
 
-def _largest(found: Iterator[Doubt]) -> list[Doubt]:
-    return sorted(found, key=lambda doubt: abs(doubt.size or 0))[-1:]
+def _largest(found: Iterator[Finding]) -> list[Finding]:
+    return sorted(found, key=lambda finding: abs(finding.effect or 0))[-1:]
 
 
 def _rated(learned: Learned, recipe: Recipe) -> list[Block]:
@@ -62,22 +54,30 @@ def _row_name(block: Block, row: int) -> str:
     return named(block.term, block, np.arange(len(block.levels)) == row)
 
 
-def _moved_by_time(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
+def _moved_by_time(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
     """Relativities that owe their size to the years in which their rows fall."""
     time = controls.for_time(learned.estimator, learned.indicated.terms, recipe.timed_within)
     for name, change, size in _moves(learned, recipe, time):
         advice = "set trend.to, which adds one, or time = false"
-        yield Doubt(f"a control for the year would move {name} by {change:+.1%}; {advice}", size)
+        yield Finding(
+            "year_bias",
+            f"a control for the year would move {name} by {change:+.1%}; {advice}",
+            size,
+        )
 
 
-def _moved_by_coverage(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
+def _moved_by_coverage(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
     """Each coverage gets a level of its own, so a relativity should owe nothing to their mix."""
     cover = Part(controls.COVER, "levels")
     years = [term for term in learned.estimator.controls if controls.is_time(term)]
     added = [Term((cover,)), *(Term((cover, *term.parts)) for term in years)]
     for name, change, size in _moves(learned, recipe, added):
         advice = 'add "coverage" to its terms, or set per_coverage'
-        yield Doubt(f"allowing for the coverage would move {name} by {change:+.1%}; {advice}", size)
+        yield Finding(
+            "coverage_bias",
+            f"allowing for the coverage would move {name} by {change:+.1%}; {advice}",
+            size,
+        )
 
 
 def _moves(
@@ -131,15 +131,15 @@ def _move_of_places(
         yield _row_name(block, row), (change := float(np.expm1(move[row]))), change
 
 
-def _spared_by_cap(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
+def _spared_by_cap(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
     cells = learned.estimator.cells
     excess, squares = cells["actual"] - cells["capped"], cells["excess_squares"]
     for name, gap in _uneven(learned, recipe, cells["capped"], excess, squares):
         message = f"large claims fall unevenly, so the cap moves the price of {name} by {gap:+.1%}"
-        yield Doubt(message, gap)
+        yield Finding("uneven_large_losses", message, gap)
 
 
-def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
+def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
     """A fit of sizes takes a claim that cost nothing for a usual one, and sees no recovery."""
     cells, fit = learned.estimator.cells, learned.indicated
     if isinstance(fit.family, Tweedie):
@@ -153,7 +153,8 @@ def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Doubt]:
     for name, gap in _uneven(
         learned, recipe, cells["actual"] + nil, cells["unfitted"] - nil, squares
     ):
-        yield Doubt(
+        yield Finding(
+            "uneven_nil_claims",
             "the fit leaves out claims that cost nothing, recoveries and amounts without a count; "
             f"these fall unevenly, which moves the price of {name} by {gap:+.1%}",
             gap,

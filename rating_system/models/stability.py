@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from rating_system.arrays import Array
+from rating_system.findings import Finding
 from rating_system.models import controls
 from rating_system.models.glm.blocks import Block
 from rating_system.models.glm.cells import Levels
@@ -95,10 +96,12 @@ def _with_interactions(learned: Learned, block: Block, base: int) -> Array:
     return table
 
 
-def cautions(yearly: Sequence[Yearly]) -> Iterator[str]:
+def findings(yearly: Sequence[Yearly]) -> Iterator[Finding]:
     found: dict[str, list[str]] = {}
     for each in (each for each in yearly if each.is_reversed):
         told = f"{each.level!r} is {each.relativity or 0:.2f} in {year_name(each.year)}"
         found.setdefault(each.term, []).append(told)
     for term, told_of in found.items():
-        yield f"{term} does not hold its direction: {', '.join(told_of[:3])}"
+        yield Finding(
+            "unstable_relativity", f"{term} does not hold its direction: {', '.join(told_of[:3])}"
+        )

@@ -14,6 +14,7 @@ import pandas as pd
 
 from rating_system.arrays import Array, Indexes
 from rating_system.errors import MethodError
+from rating_system.findings import Finding
 from rating_system.models.controls import COVER, TIME, YEAR
 from rating_system.models.glm.blocks import Coding, axis_of
 from rating_system.models.glm.cells import Cells, Levels
@@ -49,12 +50,12 @@ class Validation:
     scores: Scores
     # One row a point of a chart: chart, factor, level, size, actual, expected, live, std_error.
     points: pd.DataFrame
-    caution: str | None = None
+    finding: Finding | None = None
 
 
 def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
     """Judge the recipe on the cells marked `holdout`; `basis` says how they were chosen."""
-    cells, caution = learned.estimator.cells, None
+    cells, finding = learned.estimator.cells, None
     observed, family = cells["observations"] > 0, learned.estimator.family_name
     judged = observed
     if basis != "fitted":
@@ -74,7 +75,9 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
             judged = observed & held
         except MethodError as error:
             basis = "fitted"
-            caution = f"validated on the fitted rows, not on a holdout: {error}"
+            finding = Finding(
+                "no_holdout", f"validated on the fitted rows, not on a holdout: {error}"
+            )
 
     rows = np.flatnonzero(judged)
     name = _JUDGES.get(family, family)
@@ -86,7 +89,7 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
     figures["variance"] = _variances(judge, figures["expected"].to_numpy(), learned.large_loss_load)
     points = pd.concat(_points(cells, rows, figures), ignore_index=True)
     points["std_error"] = np.sqrt(points.pop("variance")) / points["expected"]
-    return Validation(scores, points, caution)
+    return Validation(scores, points, finding)
 
 
 def _variances(judge: Family, expected: Array, load: float) -> Array:

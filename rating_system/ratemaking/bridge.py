@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import pairwise
 
+from rating_system.findings import Finding
 from rating_system.ratemaking.loss_ledger import EXCLUDED, Ledger
 from rating_system.ratemaking.rate_level import Level
 from rating_system.rating.expense_loads import Charges
@@ -143,14 +144,17 @@ class Bridge:
                     f"{shares[year]:.1%} of the losses of {year_name(year)} {_UNMATCHED}",
                 )
 
-    def cautions(self) -> Iterator[str]:
+    def findings(self) -> Iterator[Finding]:
         if self.stray_share >= NOTABLE_SHARE:
-            yield self.about_strays
-        yield from (text for share, text in self.worst_year() if share >= NOTABLE_SHARE)
+            yield Finding("unpriced_losses", self.about_strays, self.stray_share)
+        for share, text in self.worst_year():
+            if share >= NOTABLE_SHARE:
+                yield Finding("unpriced_losses", text, share)
         if self.level.run_off:
-            yield (
+            yield Finding(
+                "underwriting_years",
                 "the book's years look like years of underwriting, so the unmatched claims of "
-                "the year after are loaded on the level; give the rows dates to match them"
+                "the year after are loaded on the level; give the rows dates to match them",
             )
 
     @property

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rating_system.arrays import Array
+from rating_system.findings import Finding
 from rating_system.rating.bill import Charging
 
 # A minimum that would take more than this off everyone else's premium is not made up for.
@@ -75,25 +76,38 @@ class Outcome:
     def shortfall(self) -> float:
         return round(self.wanted - self.charged, 6) + 0.0
 
-    def cautions(self, rules: Charging) -> Iterator[str]:
+    def findings(self, rules: Charging) -> Iterator[Finding]:
         if abs(share := self.shortfall / self.wanted) >= _NOTABLE:
-            yield (
+            yield Finding(
+                "premium_gap",
                 f"the minimum, caps and rounding leave a {'shortfall' if share > 0 else 'surplus'} "
-                f"of {abs(self.shortfall):,.0f} on its renewals, or {abs(share):.1%}"
+                f"of {abs(self.shortfall):,.0f} on its renewals, or {abs(share):.1%}",
+                -share,
             )
         if self.selected is not None and abs(self.wanted / self.indicated - 1) >= 10 * _NOTABLE:
-            yield (
+            yield Finding(
+                "renewals_held",
                 f"at the new rates its renewals would move by "
                 f"{self.renewed_indicated / self.expiring - 1:+.1%}, with their ages, their claims "
                 f"and any earlier change; they are held to the selected {self.selected:+.1%}, "
-                'unless premium.make_up = "limits"'
+                'unless premium.make_up = "limits"',
+                self.wanted / self.indicated - 1,
             )
         if abs(rules.make_up - 1) >= _FAR:
-            yield f"those above the minimum pay {rules.make_up - 1:+.1%}, to make up for it"
+            yield Finding(
+                "cap_off_balance",
+                f"those above the minimum pay {rules.make_up - 1:+.1%}, to make up for it",
+                rules.make_up - 1,
+            )
         if abs(rules.renewal_make_up - 1) >= _FAR:
-            yield (
+            yield Finding(
+                "cap_off_balance",
                 f"within their caps, renewals pay {rules.renewal_make_up - 1:+.1%} on the price "
-                "of new business"
+                "of new business",
+                rules.renewal_make_up - 1,
             )
         if rules.has_caps and not self.expiring:
-            yield "it has no expiring premium to cap against; map exposures.premium"
+            yield Finding(
+                "missing_premium",
+                "it has no expiring premium to cap against; map exposures.premium",
+            )

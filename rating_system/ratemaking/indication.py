@@ -16,7 +16,7 @@ from functools import cached_property
 import pandas as pd
 
 from rating_system.errors import MethodError
-from rating_system.models.price_findings import Doubt
+from rating_system.findings import Finding
 from rating_system.ratemaking.experience_exhibit import InForce, Judgements, Present, exhibit
 from rating_system.ratemaking.rate_level import Level
 from rating_system.rating.expense_loads import Charges
@@ -194,45 +194,63 @@ class Indication:
         is_trended = self.present and self.judged.latest_premium != "in_force"
         return float(self.years["premium_trend"].iloc[-1]) if is_trended else 1.0
 
-    def doubts(self) -> Iterator[Doubt]:
+    def _about_the_premium(self) -> Iterator[Finding]:
         """What may make the indicated change wrong, each with the share of a price."""
         if not self.present:
             return
         gap = self._moving_by(self.indicated_change).selection * self._growth - 1
         if abs(gap) >= _NOTABLE:
-            yield Doubt(
+            yield Finding(
+                "outlier_premium",
                 "the latest year's premium is out of line with the others', so on its policies "
                 f"the indicated change is off by {gap:+.1%}; list any change of rates in "
                 "rate_changes, or leave out premium_trend and latest_premium",
                 gap,
             )
         if self.level.is_measured and abs(self._growth - 1) >= _NOTABLE:
-            yield Doubt(
+            yield Finding(
+                "one_sided_trend",
                 f"its premium is trended by {self._growth - 1:+.1%}, though its loss trend is "
                 "measured without any change of mix or sums insured; set trend.selected too",
                 self._growth - 1,
             )
 
-    def cautions(self) -> Iterator[str]:
+    def findings(self) -> Iterator[Finding]:
         judged = self.judged
-        yield from (doubt.message for doubt in self.doubts())
+        yield from self._about_the_premium()
         if self.level.untrended:
-            yield f"its losses are not trended, because {self.level.untrended}"
+            yield Finding(
+                "untrended", f"its losses are not trended, because {self.level.untrended}"
+            )
         if judged.selected is not None and not self.present:
-            yield "it has no premium to move from, so its indicated rate is charged"
+            yield Finding(
+                "missing_premium",
+                "it has no premium to move from, so its indicated rate is charged",
+            )
         if judged.complement and judged.full_credibility is None:
-            yield "there are no claim counts, so the complement has no weight"
+            yield Finding(
+                "unused_setting", "there are no claim counts, so the complement has no weight"
+            )
         is_thin = self.claims < (judged.full_credibility or 0)
         if is_thin and self.complement is None and judged.is_followed:
-            yield f"its {self.claims:,.0f} claims are not fully credible, and have no complement"
+            yield Finding(
+                "thin_experience",
+                f"its {self.claims:,.0f} claims are not fully credible, and have no complement",
+            )
         if abs(self._growth - 1) >= _NOTABLE and not self.level.is_measured:
-            yield (
+            yield Finding(
+                "premium_trend",
                 f"the rates count on premiums moving by {self._growth - 1:+.1%} at unchanged "
-                "rates, which only the version's own factors and offsets can bring about"
+                "rates, which only the version's own factors and offsets can bring about",
+                self._growth - 1,
             )
         if abs(self.adequacy) >= _FAR:
             cause = f", at a credibility of {self.credibility:.0%}" if self.credibility < 1 else ""
-            yield f"its premium is {self.adequacy:+.1%} on what its own costs call for{cause}"
+            yield Finding(
+                "premium_gap",
+                f"its premium is {self.adequacy:+.1%} on what its own costs call for{cause}",
+                self.adequacy,
+            )
 
 
 def in_total(indications: Sequence[Indication], figure: str) -> float | None:

@@ -1,7 +1,4 @@
-"""How a level can meet its losses and still give a wrong price.
-
-The jobs that set it warn of each way, and the checks weigh those that have a size.
-"""
+"""How a rate level can meet its losses and still give a wrong price."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.errors import MethodError
-from rating_system.models.price_findings import Doubt
+from rating_system.findings import Finding
 from rating_system.ratemaking import seasonality
 from rating_system.ratemaking.outlier_years import BEYOND_CHANCE, OddYear, oddest
 from rating_system.ratemaking.rate_level import Level
@@ -30,43 +27,55 @@ _OVERDONE = "much of that is its development, so see whether the pattern fits it
 _PRIOR_SD = Outlook(0).prior_sd
 
 
-def doubts(level: Level) -> Iterator[Doubt]:
+def biases(level: Level) -> Iterator[Finding]:
+    """The findings that the `balance` check weighs."""
     if level.is_known:
         for find in (_drift, _spreading_subsidy, _short_year, _late_claims, _young_history):
             yield from find(level)
 
 
-def cautions(level: Level) -> Iterator[str]:
+def findings(level: Level) -> Iterator[Finding]:
     course = level.course
     if not level.is_known:
-        yield "it has no losses to set a level by, so its rates stay at the fitted level"
+        yield Finding(
+            "thin_experience",
+            "it has no losses to set a level by, so its rates stay at the fitted level",
+        )
         return
     if level.untrended:
-        yield f"it is not trended, because {level.untrended}; set trend.selected or trend.prior"
+        yield Finding(
+            "untrended",
+            f"it is not trended, because {level.untrended}; set trend.selected or trend.prior",
+        )
     if 0 < (claims := level.years["claims"].sum()) < FEW_CLAIMS:
-        yield f"its level rests on only {claims:.0f} claims"
+        yield Finding("thin_experience", f"its level rests on only {claims:.0f} claims")
     if (capped := 1 - 1 / level.large_loss_load) > MOST_CAPPED:
-        yield f"the cap takes {capped:.0%} of its losses, which leaves little to go by"
-    yield from (doubt.message for doubt in doubts(level) if abs(doubt.size or 0) >= NOTABLE)
+        yield Finding(
+            "heavy_cap", f"the cap takes {capped:.0%} of its losses, which leaves little to go by"
+        )
+    yield from biases(level)
     if course and not level.is_measured and course.measured is not None:
         apart = abs(course.measured - course.future)
         if apart > max(BEYOND_CHANCE * (course.std_error or 0), NOTABLE):
-            yield (
+            yield Finding(
+                "trend_disagrees",
                 f"its {course.source} trend is {math.expm1(course.future):+.1%} a year, "
-                f"and its losses show {math.expm1(course.measured):+.1%}"
+                f"and its losses show {math.expm1(course.measured):+.1%}",
+                math.expm1(course.future - course.measured),
             )
     unused = sorted(set(level.window.out_of_season) - set(level.used.index))
     for year in filter(level.ledger.basis.holds, unused):
-        yield (
+        yield Finding(
+            "year_left_out",
             f"its losses follow the seasons, and {year_name(year)} has not had them all, "
-            "so it is left out"
+            "so it is left out",
         )
     if (odd := _odd_year(level)) and odd.gap > 0 and not _is_estimated(level, odd.year):
-        yield f"{odd}: is it typical?"
+        yield Finding("atypical_year", f"{odd}: is it typical?")
     yield from _about_base_year(level)
 
 
-def _drift(level: Level) -> Iterator[Doubt]:
+def _drift(level: Level) -> Iterator[Finding]:
     """How far the year after the last will be from an untrended level, if that is beyond chance."""
     if level.course or level.base:
         return
@@ -83,7 +92,8 @@ def _drift(level: Level) -> Iterator[Doubt]:
         growth = np.exp(slope * (years["time"].iloc[-1] + 1 - years["time"]))
         known = years["actual"] * years["maturity"]
         size = float(known @ growth / known.sum() - 1)
-        yield Doubt(
+        yield Finding(
+            "untrended_drift",
             f"its losses are on course to be {size:+.1%} from the level a year after the last, "
             "and the level is not trended; set trend.to or review.effective, and run `trend`",
             size,
@@ -100,13 +110,14 @@ def _step(years: pd.DataFrame) -> Trend | None:
     return Trend("pure_premium", math.log(ratios[1] / ratios[0]) / apart, error, 0, ratios, ratios)
 
 
-def _spreading_subsidy(level: Level) -> Iterator[Doubt]:
+def _spreading_subsidy(level: Level) -> Iterator[Finding]:
     """What the selected relativities lose on the latest year's mix, against all the years'."""
     used = level.used[level.used["expected"] > 0]
     subsidy = used["indicated"].sum() / used["expected"].sum()
     size = float(subsidy * used["expected"].iloc[-1] / used["indicated"].iloc[-1] - 1)
     if abs(size) >= NOTABLE / 10:
-        yield Doubt(
+        yield Finding(
+            "shifted_subsidy",
             "the mix has moved among levels that are not charged as indicated, "
             f"so on the latest year's the rates give {size:+.1%}",
             size,
@@ -124,7 +135,7 @@ def _odd_year(level: Level) -> OddYear | None:
     return oddest(as_evidence(_relied_on(level)), slope, _PRIOR_SD)
 
 
-def _short_year(level: Level) -> Iterator[Doubt]:
+def _short_year(level: Level) -> Iterator[Finding]:
     """It moves the price by its weight in the level, and by its pull on a measured trend."""
     if (odd := _odd_year(level)) and (odd.gap < 0 or _is_estimated(level, odd.year)):
         years = level.years
@@ -133,14 +144,14 @@ def _short_year(level: Level) -> Iterator[Doubt]:
             weight += odd.pull * (level.course.end - years["time"] @ years["weight"])
         advice = "load them, develop them, or leave it out of the models' years"
         advice = f"if its claims are not all in, {advice}" if odd.gap < 0 else _OVERDONE
-        yield Doubt(f"{odd}: {advice}", float(odd.gap * weight))
+        yield Finding("outlier_year", f"{odd}: {advice}", float(odd.gap * weight))
 
 
 def _is_estimated(level: Level, year: int) -> bool:
     return level.ledger.basis.known.get(year, 1.0) < 1 - _MUCH_UNKNOWN
 
 
-def _late_claims(level: Level) -> Iterator[Doubt]:
+def _late_claims(level: Level) -> Iterator[Finding]:
     """Where nothing is developed, the last months can show what a whole year hides."""
     years = level.years
     if (thin := seasonality.thinning(level.ledger)) and years.index[-1] >= math.floor(
@@ -152,14 +163,15 @@ def _late_claims(level: Level) -> Iterator[Doubt]:
         if level.course and level.is_measured and len(years) > 1:
             ahead = level.course.end - years["time"] @ weights
             weight *= 1 + ahead * times.iloc[-1] / (weights @ times**2)
-        yield Doubt(
+        yield Finding(
+            "late_claims",
             f"its last months have {thin.share:.0%} too few claims, as when some are not reported "
             "yet; map claims.report_date, set development.by_age, or value the book earlier",
             float(-weight * thin.claims / (years["claims"].iloc[-1] + thin.claims)),
         )
 
 
-def _young_history(level: Level) -> Iterator[Doubt]:
+def _young_history(level: Level) -> Iterator[Finding]:
     """Policies climb a table of claim-free years as the book ages, though no risk has changed."""
     years, first = _relied_on(level), level.ledger.basis.history_from
     years = years[years["without_history"] > 0]
@@ -169,14 +181,15 @@ def _young_history(level: Level) -> Iterator[Doubt]:
         advice = "lower its top band or its max"
         if first <= years.index[-1]:
             advice += f", or start the years of the models and the trend in {math.ceil(first)}"
-        yield Doubt(
+        yield Finding(
+            "young_history",
             "claim-free years count from the start of the book, so their table moves the rates by "
             f"{size:+.1%} as it ages, which looks like a trend; {advice}",
             size,
         )
 
 
-def _about_base_year(level: Level) -> Iterator[str]:
+def _about_base_year(level: Level) -> Iterator[Finding]:
     """The price rests on it alone, so it is judged even for chance."""
     if not level.base:
         return
@@ -187,7 +200,9 @@ def _about_base_year(level: Level) -> Iterator[str]:
     others = trended.drop(year).sum() / whole["expected"].drop(year).sum()
     gap = trended[year] / whole["expected"][year] / others - 1 if others > 0 else 0.0
     if abs(gap) > ODD_BASE_YEAR:
-        yield (
+        yield Finding(
+            "atypical_year",
             f"{year_name(year)} is {gap:+.0%} on the other years: "
-            "are its claims complete, and typical?"
+            "are its claims complete, and typical?",
+            float(gap),
         )

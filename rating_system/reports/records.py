@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rating_system.development.valuation import SOURCES
-from rating_system.errors import listing, once_each
+from rating_system.errors import listing
+from rating_system.findings import merged
 from rating_system.reports.document import Block, Table, Text
 from rating_system.reports.queries.review import Review
 
@@ -15,16 +16,9 @@ _MOST_OPEN = 50
 
 
 def warnings(review: Review) -> list[str]:
-    """Each once, and none that a failed check says too."""
-    failures = review.checks.query("outcome == 'failed'")["detail"]
-    said = [*review.warnings["message"], *map(_without_folder, review.load_warnings)]
-    return once_each(each for each in said if not any(each in detail for detail in failures))
-
-
-def _without_folder(warning: str) -> str:
-    """A load's warning starts with its file's path."""
-    path, colon, said = warning.partition(": ")
-    return path.rsplit("/", 1)[-1] + colon + said if colon else warning
+    """By effect, each once, and none that a failed check says too."""
+    failures = " ".join(review.checks.query("outcome == 'failed'")["detail"])
+    return [str(x) for x in merged(x for x in review.warnings if x.message not in failures)]
 
 
 def rejections(review: Review) -> Iterator[Text]:

@@ -19,7 +19,7 @@ def catch_up(run: Run) -> str:
     revalue(run, before)
     changed = pending_lookups.load_accepted(db, run.portfolio, run.id)
     if changed:
-        run.warn(*totals.refresh(db, Book.of(portfolios.get(db, name)), keeps_factors=True))
+        run.report(*totals.refresh(db, Book.of(portfolios.get(db, name)), keeps_factors=True))
     return f"what was accepted is in force, and {changed:,} rows took new values"
 
 
@@ -32,6 +32,8 @@ def revalue(run: Run, before: Portfolio) -> None:
     is_read_alike = reading(before) == reading(spec)
     keeps_factors = is_read_alike and before.development == spec.development
     if is_read_alike and valuations.latest(run.db, spec.name):
-        experience.kept(run.db, current_valuation.refreshed(run.db, book, run.warn, keeps_factors))
+        experience.kept(
+            run.db, current_valuation.refreshed(run.db, book, run.report, keeps_factors)
+        )
     else:
-        run.warn(*totals.refresh(run.db, book, keeps_factors=keeps_factors))
+        run.report(*totals.refresh(run.db, book, keeps_factors=keeps_factors))

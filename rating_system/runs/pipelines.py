@@ -6,6 +6,7 @@ from typing import Any
 
 from rating_system.book.rows import Book
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.governance.operations import stale_settings
 from rating_system.governance.queries import versions
 from rating_system.rating.queries import editions, renewals
@@ -23,7 +24,9 @@ def _nightly(run: Run) -> Steps:
     if not spec.models:
         return
     if not (live := versions.find(run.db, run.portfolio, None, "live")):
-        run.warn("nothing was scored or monitored, because no version is live")
+        run.report(
+            Finding("nothing_priced", "nothing was scored or monitored, because no version is live")
+        )
         return
     yield "score", {"changed_only": True}
     if live.spec.is_indicated or spec.is_indicated or renewals.last(run.db, spec.name):

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,8 +12,9 @@ from rating_system.book.portfolios import Registered
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.database.server import Server
-from rating_system.development.queries import current_valuation, maturity
-from rating_system.errors import MethodError, RatingError, once_each
+from rating_system.development.queries import maturity
+from rating_system.errors import MethodError, RatingError
+from rating_system.findings import Finding, by_effect
 from rating_system.governance.queries import versions
 from rating_system.runs.queries import journal
 from rating_system.runs.queries.journal import Request
@@ -52,17 +53,16 @@ class Run:
     db: Database
     journal: Database
     version: int | None = None
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    # Those of a pipeline's steps, each of which stores its own.
+    findings_of_steps: list[Finding] = field(default_factory=list)
     stop: StoppedError | None = None
     _steps: int = 0
     under_way: Step | None = None
-    # The warnings of the pipeline's earlier steps. One that recurs is stored, and not logged again.
-    told: Collection[str] = ()
 
     @cached_property
     def portfolio(self) -> Registered:
-        found = experience.checked(self.db, portfolios.get(self.db, self.request.portfolio))
-        return current_valuation.with_valuation(self.db, found)
+        return experience.checked(self.db, portfolios.get(self.db, self.request.portfolio))
 
     def working_on(self, number: int | None, default: versions.Default) -> versions.Version:
         """The version that the run is about, which its history then names."""
@@ -71,9 +71,9 @@ class Run:
         return version
 
     def settled_year(self, book: Book, wanted: int | None) -> int:
-        """A year whose losses can be relied on, with a warning where that is not the latest."""
-        year, caution = maturity.settled_year(self.db, book, wanted)
-        self.warn(*filter(None, [caution]))
+        """A year whose losses can be relied on, with a finding where that is not the latest."""
+        year, finding = maturity.settled_year(self.db, book, wanted)
+        self.report(*filter(None, [finding]))
         return year
 
     @contextmanager
@@ -92,16 +92,24 @@ class Run:
             if not self.journal.connection.broken:
                 journal.add_step(self.journal, self.id, self._steps, name, step.seconds, step.rows)
 
+    def report(self, *findings: Finding) -> None:
+        """They are stored and shown when the run ends, in the order of their effect."""
+        self.findings += findings
+
+    @property
+    def all_findings(self) -> list[Finding]:
+        return by_effect([*self.findings, *self.findings_of_steps])
+
     def warn(self, *messages: str) -> None:
-        for message in messages:
-            self.warnings.append(message)
-            journal.add_warning(self.journal, self.id, len(self.warnings), message)
-        for message in once_each(each for each in messages if each not in self.told):
-            self.log(logging.WARNING, message)
+        """For users' own jobs, whose findings have no codes."""
+        self.report(*(Finding("uncoded", message) for message in messages))
+
+    @property
+    def about(self) -> dict[str, object]:
+        return {"run_id": self.id, "portfolio": self.request.portfolio, "job": self.request.job}
 
     def log(self, level: int, message: str) -> None:
-        about = {"run_id": self.id, "portfolio": self.request.portfolio, "job": self.request.job}
-        log.log(level, message, extra={"about": about})
+        log.log(level, message, extra={"about": self.about})
 
     def check(self) -> None:
         if self.stop:

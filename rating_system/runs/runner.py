@@ -16,6 +16,7 @@ from rating_system.database.connection import Database
 from rating_system.database.secrets import redact
 from rating_system.database.server import Server
 from rating_system.errors import MethodError, RatingError, listing
+from rating_system.findings import Finding, log_findings
 from rating_system.governance.operations.repricing import require_agreed
 from rating_system.runs import watchdog
 from rating_system.runs.accepted_changes import catch_up
@@ -36,7 +37,9 @@ class Outcome:
     run_id: int
     summary: str
     version: int | None
+    # Both have the largest effect first. The warnings are the findings other than notes, as text.
     warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
 
 def execute(
@@ -52,13 +55,17 @@ def execute(
     """
     with server.session() as history, server.connect() as db:
         run = _opened(request, server, db, history)
-        with _recorded(run):
-            _wait_for_portfolio(run)
-            journal.serve(db, run.id)
-            _look_at_portfolio(run)
-            if portfolios.can_catch_up(db, request.portfolio):
-                part(run, "catch-up", {}, catch_up)
-        return _perform(run, work, time_limit, atomic)
+        try:
+            with _recorded(run):
+                _wait_for_portfolio(run)
+                journal.serve(db, run.id)
+                _look_at_portfolio(run)
+                if portfolios.can_catch_up(db, request.portfolio):
+                    part(run, "catch-up", {}, catch_up)
+            return _perform(run, work, time_limit, atomic)
+        finally:
+            # Only now can those of all its steps be put in order.
+            log_findings(run.all_findings, run.about)
 
 
 def part(
@@ -76,10 +83,10 @@ def part(
     )
     with watchdog.undisturbed():
         run = _opened(request, parent.server, parent.db, parent.journal)
-        run.told = {*parent.told, *parent.warnings}
-        outcome = _perform(run, work, time_limit, atomic)
-    parent.warnings += [each for each in outcome.warnings if each not in parent.warnings]
-    return outcome
+        try:
+            return _perform(run, work, time_limit, atomic)
+        finally:
+            parent.findings_of_steps += run.all_findings
 
 
 def in_parts(job: Job) -> Job:
@@ -114,9 +121,14 @@ def _look_at_portfolio(run: Run) -> None:
         if portfolio := portfolios.find(run.db, name):
             require_agreed(run.db, portfolio)
     if job != "apply":
-        run.warn(*portfolios.about_zone(run.db, name))
+        run.report(*portfolios.about_zone(run.db, name))
         if waiting := portfolios.waiting(run.db, name):
-            run.warn(f"not in force until an approver's `rating accept`: {listing(waiting)}")
+            run.report(
+                Finding(
+                    "awaits_approver",
+                    f"not in force until an approver's `rating accept`: {listing(waiting)}",
+                )
+            )
 
 
 def _perform(run: Run, work: Work, time_limit: float | None, atomic: bool) -> Outcome:
@@ -126,10 +138,13 @@ def _perform(run: Run, work: Work, time_limit: float | None, atomic: bool) -> Ou
             with watchdog.watched(run, time_limit):
                 summary = work(run)
             run.check()
+            journal.add_findings(run.db, run.id, run.findings)
             # Success is written in the job's own transaction, so the two cannot disagree.
             if not journal.close(run.db, run.id, "succeeded", run.version, summary):
                 raise TransientError("the run lost its connection, and was taken for dead")
-    return Outcome(run.id, summary, run.version, tuple(run.warnings))
+    findings = tuple(run.all_findings)
+    warnings = tuple(str(each) for each in findings if each.grade != "note")
+    return Outcome(run.id, summary, run.version, warnings, findings)
 
 
 @contextmanager
@@ -147,6 +162,8 @@ def _fail(run: Run, cause: BaseException) -> NoReturn:
         detail = "\n" + "".join(traceback.format_exception(cause))
     status = error.status if isinstance(error, StoppedError) else "failed"
     # If the server is gone, the next command finds the run dead and says so.
+    with suppress(psycopg.Error):
+        journal.add_findings(run.journal, run.id, run.findings)
     with suppress(psycopg.Error):
         was_cut = isinstance(error, CutError)
         journal.close(run.journal, run.id, status, run.version, f"{error}{detail}", was_cut)

@@ -1,14 +1,12 @@
 """Telling another system of a failure, an alert, a missed slot or a recovery."""
 
-import base64
 import html
-import http.client
-import json
 import os
-import urllib.request
+import ssl
 from typing import Any
-from urllib.error import HTTPError
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
+
+import httpx
 
 from rating_system.errors import RatingError
 
@@ -77,27 +75,17 @@ def _text(notice: dict[str, Any]) -> str:
     )
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would turn the POST into a GET, and its answer would pass for a delivery."""
-
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        return None
-
-
 def post(url: str, notice: dict[str, Any]) -> None:
-    """Through the proxy that the environment names, and as the user that the URL names."""
-    parts, headers = urlsplit(url), {"Content-Type": "application/json"}
-    user, _, host = parts.netloc.rpartition("@")
-    if user:
-        pair = unquote(user if ":" in user else f"{user}:")
-        headers["Authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
-    content = json.dumps(body(notice, format_of(url))).encode()
-    request = urllib.request.Request(parts._replace(netloc=host).geturl(), content, headers)
+    """Through the proxy that the environment names, and as the user that the URL names.
+
+    A redirect is a refusal, since following it would turn the POST into a GET.
+    """
+    content, trusted = body(notice, format_of(url)), ssl.create_default_context()
     try:
-        urllib.request.build_opener(_NoRedirects).open(request, timeout=TIMEOUT_SECONDS).close()
-    except HTTPError as answer:
-        answer.close()
-        raise RefusedError(f"the webhook answered {answer.code}") from None
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        cause = type(getattr(error, "reason", error)).__name__
-        raise RatingError(f"the webhook could not be reached ({cause})") from None
+        with httpx.stream(
+            "POST", url, json=content, verify=trusted, timeout=TIMEOUT_SECONDS
+        ) as answer:
+            if not answer.is_success:
+                raise RefusedError(f"the webhook answered {answer.status_code}")
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        raise RatingError(f"the webhook could not be reached ({type(error).__name__})") from None

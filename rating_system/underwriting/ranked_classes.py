@@ -9,6 +9,7 @@ from typing import Literal, Protocol
 import numpy as np
 import pandas as pd
 
+from rating_system.findings import Finding
 from rating_system.rating.scorecard import TIE, Scorecard, Tilt
 from rating_system.rating.tariff import ALL, LARGEST_LOG
 from rating_system.underwriting.ranking import Hindsight, Ranking, Scenario, in_hindsight
@@ -132,16 +133,21 @@ class Ranked:
         return (self.mildest.cutoff, self.mildest.acceptance) if self.mildest else (None, 0)
 
     @property
-    def cautions(self) -> Iterator[str]:
+    def findings(self) -> Iterator[Finding]:
         if self.weight == "exposure":
-            yield f"{self.coverage}: there are no premiums, so classes are weighted by exposure"
+            yield Finding(
+                "missing_premium", "there are no premiums, so classes are weighted by exposure"
+            )
         elif self.without_premium:
-            yield (
-                f"{self.coverage}: {self.without_premium:,} rows have no premium, "
-                "and are left out of the shares and the loss ratio"
+            yield Finding(
+                "missing_premium",
+                f"{self.without_premium:,} rows have no premium, "
+                "and are left out of the shares and the loss ratio",
             )
         if self.rules.target_loss_ratio and not self.mildest:
-            yield f"{self.coverage}: no rule reaches the target loss ratio; reprice instead"
+            yield Finding(
+                "unreached_target", "no rule reaches the target loss ratio; reprice instead"
+            )
 
     @property
     def summary(self) -> str:

@@ -35,24 +35,24 @@ select case when atthasdef or starts_with(attname, 'f_') or attname = any(%s) th
 from pg_attribute where attrelid = %s::regclass and attnum > 0 and not attisdropped;
 
 -- name: exposures_totals
--- Control totals. A column named in words counts an oddity that is loaded, and reported.
+-- Control totals. A column named "code: words" counts rows that are loaded, and told as a finding.
 select count(*) as rows, sum({checksum}) as checksum, sum(exposure) as exposure, sum(premium) as premium,
        sum(claim_count) as claim_count, sum(claim_amount) as claim_amount,
-       count(*) filter (where exposure = 0) as "zero exposure",
-       count(*) filter (where exposure < 0) as "a negative exposure",
+       count(*) filter (where exposure = 0) as "ordinary_rows: zero exposure",
+       count(*) filter (where exposure < 0) as "unusual_rows: a negative exposure",
        count(*) filter (where exposure > coalesce(policy_count, 1) + 1e-9
-                        and (start_date is null or end_date - start_date <= 366)) as "an exposure above 1",
-       count(start_date) - count(end_date) as "no end date, so they are still in force",
-       count(*) filter (where premium < 0) as "a negative premium",
-       case when count(premium) > 0 then count(*) - count(premium) end as "no premium",
-       count(*) filter (where claim_amount < 0) as "a negative claim amount (a recovery)",
-       count(*) filter (where claim_amount <> 0 and claim_count = 0) as "an amount but no claim"
+                        and (start_date is null or end_date - start_date <= 366)) as "unusual_rows: an exposure above 1",
+       count(start_date) - count(end_date) as "ordinary_rows: no end date, so they are still in force",
+       count(*) filter (where premium < 0) as "ordinary_rows: a negative premium",
+       case when count(premium) > 0 then count(*) - count(premium) end as "unusual_rows: no premium",
+       count(*) filter (where claim_amount < 0) as "ordinary_rows: a negative claim amount (a recovery)",
+       count(*) filter (where claim_amount <> 0 and claim_count = 0) as "unusual_rows: an amount but no claim"
 from {stage} t;
 
 -- name: claims_totals
 select count(*) as rows, sum({checksum}) as checksum, count(*) as claim_count, sum(amount) as claim_amount,
-       count(*) filter (where amount = 0) as "an amount of zero",
-       count(*) filter (where amount < 0) as "a negative amount (a recovery)"
+       count(*) filter (where amount = 0) as "ordinary_rows: an amount of zero",
+       count(*) filter (where amount < 0) as "ordinary_rows: a negative amount (a recovery)"
 from {stage} t;
 
 -- name: repeats

@@ -1,4 +1,4 @@
--- One applicant's past claims, as `book/history.sql` and `prices/past.sql` find them for many.
+-- One applicant's past claims, as `book/history.sql` and `rating/applicant_history.sql` find them for many.
 
 -- A policy's rows with their claims; null if the book does not keep them as the version needs them.
 create or replace function rating.past_rows(form jsonb, policy_id text) returns jsonb language plpgsql stable as $$

@@ -20,7 +20,7 @@ where portfolio = %(portfolio)s and version = %(version)s and outcome = 'failed'
 select reverts from rating.load
 where portfolio = %(portfolio)s and reverts <= %(load)s and load_id > %(load)s order by reverts;
 
--- name: doubts
+-- name: biases
 select model || ': ' || message as message, size from rating.doubt
 where portfolio = %(portfolio)s and version = %(version)s order by 1;
 

@@ -60,8 +60,5 @@ order by run_id;
 -- name: add_step
 insert into rating.step values (%s, %s, %s, %s, %s);
 
--- name: add_warning
-insert into rating.warning values (%s, %s, %s);
-
 -- name: outcome
 select * from rating.run where run_id = %s;

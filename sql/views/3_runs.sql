@@ -34,14 +34,31 @@ select
     rows  -- The rows or cells that it handled.
 from rating.step join rating.run using (run_id);
 
--- The warnings of each run.
+-- What each run found, with the largest effect on the price first.
+create or replace view bi.finding as
+select
+    portfolio,
+    version,
+    run_id,
+    job,  -- The job that found it.
+    position,
+    code,  -- The kind of finding, as the manual lists them.
+    grade,  -- `failed` for a check, `warning`, or `note`.
+    case when has_subject then split_part(message, ': ', 1) end as subject,  -- A file, a model, a coverage or a check; null for the whole book.
+    effect,  -- The share by which some price may be wrong; null where that is unknown.
+    case when has_subject then substr(message, strpos(message, ': ') + 2) else message end as message  -- The finding, as a sentence.
+from rating.warning join rating.run using (run_id)
+order by run_id, position;
+
+-- The findings of each run, other than notes, as text.
 create or replace view bi.job_warning as
 select
     portfolio,
     run_id,
     position,
     message  -- The warning.
-from rating.warning join rating.run using (run_id);
+from rating.warning join rating.run using (run_id)
+where grade <> 'note';
 
 -- What is scheduled.
 create or replace view bi.schedule as

@@ -6,7 +6,8 @@ import subprocess
 import pytest
 import yaml
 
-from rating_system.database.embedded import Embedded, binaries
+from rating_system.database.embedded import Embedded
+from rating_system.database.programs import binaries
 from tests.books import MOTOR, motor
 from tests.command_line import As
 from tests.shared_data import ROOT

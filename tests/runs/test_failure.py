@@ -9,6 +9,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -188,7 +189,8 @@ def test_a_lost_connection_is_retried_with_backoff(rating, monkeypatch):
         publish(db, *arguments)
 
     monkeypatch.setattr(editions, "publish", flaky)
-    jobs.run_job(Server(rating.url), Request("book", "score", {"version": 1}), pauses.append)
+    monkeypatch.setattr(jobs, "time", SimpleNamespace(sleep=pauses.append))
+    jobs.run_job(Server(rating.url), Request("book", "score", {"version": 1}))
     assert pauses == [2, 4]
     found = rating.frame("runs")[["trigger", "status"]][-3:].to_numpy().tolist()
     assert found == [["manual", "failed"], ["retry", "failed"], ["retry", "succeeded"]]

@@ -123,7 +123,8 @@ def test_a_retry_that_succeeds_is_posted_as_a_recovery_and_only_once(rating, hoo
         publish(db, *arguments)
 
     monkeypatch.setattr(editions, "publish", flaky)
-    jobs.run_job(Server(rating.url), Request("book", "nightly", {}), lambda _: None)
+    monkeypatch.setattr(jobs, "FIRST_RETRY_SECONDS", 0)
+    jobs.run_job(Server(rating.url), Request("book", "nightly", {}))
     rating("run", "nightly", "book")
     assert posted(rating, hook) == [("failure", "nightly"), ("recovery", "nightly")]
 

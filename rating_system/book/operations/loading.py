@@ -20,6 +20,7 @@ from rating_system.database import citus, user_queries
 from rating_system.database.connecting import is_foreign
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.ingest.columns import Table, columns_of
 from rating_system.ingest.reader import Reader, headings_of, position_of
@@ -141,13 +142,23 @@ def _load_one(run: Run, table: Table, origin: Origin, options: Options) -> loads
             with run.step(f"store {table}") as step:
                 done = staging.merge()
                 step.rows = done.stored
-    for note in (*reader.notes, *records.notes, *staging.notes):
-        run.warn(f"{reader.name}: {note}")
+    run.report(*(x.about(reader.name) for x in (*reader.notes, *records.notes, *staging.notes)))
     if done.rejected:
-        run.warn(f"{reader.name}: {done.rejected:,} rows were set aside; see bi.rejected_row")
+        run.report(
+            Finding(
+                "rejected_rows",
+                f"{done.rejected:,} rows were set aside; see bi.rejected_row",
+                subject=reader.name,
+            )
+        )
     if perils.follow_claims(portfolio) and coverages != (now := perils.coverages(db, portfolio)):
         perils.restate(Change(db, portfolio, "exposures", done.load_id))
-        run.warn(f"every exposure row holds the coverages that claims name: {listing(now, 12)}")
+        run.report(
+            Finding(
+                "coverages_held",
+                f"every exposure row holds the coverages that claims name: {listing(now, 12)}",
+            )
+        )
     return done
 
 
@@ -169,7 +180,13 @@ def _opened(
     for path in paths:
         source = open_source(path, settings, wanted, table=table)
         if (first := sources.setdefault(source.digest, source)) is not source:
-            run.warn(f"{source.name}: it is a copy of {first.name}, and was left out")
+            run.report(
+                Finding(
+                    "repeated_file",
+                    f"it is a copy of {first.name}, and was left out",
+                    subject=source.name,
+                )
+            )
     if table == "claims" and run.portfolio.spec.files.sheet == settings.sheet is not None:
         _refuse_a_shared_sheet(run.portfolio.spec, paths[0], wanted)
     yield list(sources.values()), settings
@@ -222,7 +239,7 @@ def _refresh(
 ) -> None:
     with run.step("total the book"):
         book = Book.of(portfolios.as_loaded(run.db, run.portfolio))
-        run.warn(*totals.refresh(run.db, book, since, changed_rows, keeps_factors))
+        run.report(*totals.refresh(run.db, book, since, changed_rows, keeps_factors))
 
 
 def _summary(done: loads.Load) -> str:

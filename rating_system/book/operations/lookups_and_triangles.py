@@ -13,6 +13,7 @@ from rating_system.book.loads import Load
 from rating_system.database.statements import Sql
 from rating_system.development.queries import loaded_triangles
 from rating_system.errors import RatingError, listing, suggestion
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.ingest import triangles
 from rating_system.ingest.batch import Column
@@ -29,7 +30,7 @@ def load_triangle(run: Run, path: Path, valued_on: date | None) -> Load:
     db, portfolio, settings = run.db, run.portfolio, run.portfolio.spec.reading()
     source = open_source(path, settings, [column.heading for column in triangles.COLUMNS])
     cells, reader = triangles.cells_of(source, settings, loads.known_levels(db, portfolio))
-    run.warn(*(f"{source.name}: {note}" for note in reader.notes))
+    run.report(*(note.about(source.name) for note in reader.notes))
     return loaded_triangles.store(db, portfolio, source, cells, run.id, valued_on)
 
 
@@ -72,12 +73,17 @@ def load_lookup(run: Run, name: str, path: Path) -> list[Load]:
         proposal = pending_lookups.Proposal(name, change.load_id, read, source.name)
         done.append(pending_lookups.load_harmless(db, portfolio, proposal, run.id))
         notes.append(
-            f"it has {repriced}. Approved rates use those, so they wait for an approver's "
-            f"`rating accept {spec.name}`; new keys apply at once"
+            Finding(
+                "awaits_approver",
+                f"it has {repriced}. Approved rates use those, so they wait for an approver's "
+                f"`rating accept {spec.name}`; new keys apply at once",
+            )
         )
     if live and (changed := done[-1].superseded):
-        notes.append(f"{changed:,} rows take values from its new keys or columns")
-    run.warn(*(f"{source.name}: {note}" for note in notes))
+        notes.append(
+            Finding("from_lookup", f"{changed:,} rows take values from its new keys or columns")
+        )
+    run.report(*(note.about(source.name) for note in notes))
     return done
 
 
@@ -163,9 +169,12 @@ def not_looked_up(run: Run, columns: Sequence[Column], source: Source) -> list[C
             and column.name.startswith("f_")
             and column.kind != "id"
         ):
-            run.warn(
-                f"{source.name}: {column.heading!r} is left for "
-                f"the lookup {listing(sorted(awaited))} to give"
+            run.report(
+                Finding(
+                    "from_lookup",
+                    f"{column.heading!r} is left for the lookup {listing(sorted(awaited))} to give",
+                    subject=source.name,
+                )
             )
         else:
             kept.append(column)

@@ -5,6 +5,7 @@ from pathlib import Path
 from rating_system.book import portfolios
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing, suggestion
+from rating_system.findings import Finding
 from rating_system.governance.operations.repricing import repriced_by
 from rating_system.portfolio import parse, read_text
 from rating_system.runs import jobs
@@ -36,18 +37,31 @@ def apply(server: Server, path: Path) -> Outcome:
         result = portfolios.apply(run.db, spec, source, path.resolve().parent, bool(repriced))
         schedules.replace(run.db, spec)
         if (loading := spec.off_balance.expense_loading or 0) > _DOUBTFUL_LOADING:
-            run.warn(f"off_balance.expense_loading adds {loading:,.0%}; for 25%, write 0.25")
+            run.report(
+                Finding(
+                    "odd_setting",
+                    f"off_balance.expense_loading adds {loading:,.0%}; for 25%, write 0.25",
+                )
+            )
         accept = f"an approver's `rating accept {spec.name}`"
         if repriced:
-            run.warn(
-                f"the change to {listing(repriced)} would move prices under approved rates, so "
-                f"loads and jobs go on under the earlier file until {accept}"
+            run.report(
+                Finding(
+                    "awaits_approver",
+                    f"the change to {listing(repriced)} would move prices under approved rates, so "
+                    f"loads and jobs go on under the earlier file until {accept}",
+                )
             )
             return f"{spec.name}: waits for an approver"
         if before and result != "unchanged":
             revalue(run, before.spec)
         if portfolios.proposal(run.portfolio, spec):
-            run.warn(f"what loosens [checks] waits for {accept}; until then the stricter ones hold")
+            run.report(
+                Finding(
+                    "awaits_approver",
+                    f"what loosens [checks] waits for {accept}; until then the stricter ones hold",
+                )
+            )
         return f"{spec.name}: {result}"
 
     return execute(server, Request(spec.name, "apply", {"file": path}), work)

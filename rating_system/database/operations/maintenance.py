@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rating_system.book import portfolios
+from rating_system.book import portfolios, totals
+from rating_system.book.rows import Book
 from rating_system.database import backups, roles, schema
-from rating_system.database.connection import Rows
+from rating_system.database.connection import Database, Rows
 from rating_system.database.embedded import Embedded
 from rating_system.database.server import Server
 from rating_system.errors import RatingError
@@ -38,18 +39,20 @@ def stop(server: Server) -> str:
 
 def upgrade(server: Server) -> list[str]:
     """Returns things to note."""
-    return _completed(server, schema.upgrade(server.address()))
+    return schema.upgrade(server.address(), _complete)
 
 
 def restore(server: Server, path: Path) -> list[str]:
-    return _completed(server, backups.restore(server.address(), path))
+    return backups.restore(server.address(), path, _complete)
 
 
-def _completed(server: Server, notes: list[str]) -> list[str]:
-    """What a migration cannot work out in SQL."""
-    with server.session() as db:
-        quote_forms.store_missing(db)
-    return notes
+def _complete(db: Database) -> None:
+    """Derive what earlier releases did not store, so that no job need look for its absence."""
+    for name in portfolios.names(db):
+        portfolio = portfolios.readable(db, name)
+        if portfolio and portfolio.valuation is None:
+            totals.refresh(db, Book.of(portfolio))
+    quote_forms.store_missing(db)
 
 
 def status(server: Server) -> Rows:

@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 
 from rating_system.book import loads
-from rating_system.book.portfolios import Registered
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, identifier, listed, literal, statement
@@ -16,20 +15,21 @@ from rating_system.development.exposure_spans import Spans, new_year
 from rating_system.development.queries import loaded_triangles, valuations
 from rating_system.development.reporting_delay import Pattern
 from rating_system.development.valuation import DAY, Cover, Developed, Source, Valuation
+from rating_system.findings import Finding
 from rating_system.ingest.columns import TABLES
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.development import Selections
 from rating_system.rating.tariff import ALL
 
-Warn = Callable[[str], None]
+Report = Callable[[Finding], None]
 # Claims that stop this many days short of a stated date are worth a word.
 _NOTABLE_DAYS = 31
 
 
-def refreshed(db: Database, book: Book, warn: Warn, keeps_factors: bool = True) -> Book:
+def refreshed(db: Database, book: Book, report: Report, keeps_factors: bool = True) -> Book:
     """The book with the valuation that it now has, which is stored."""
     before = book.portfolio.valuation
-    now = valuation_of(db, book, warn)
+    now = valuation_of(db, book, report)
     if now and before and before.developed_on and keeps_factors:
         moved = {name: each.at(now.cover) for name, each in before.developed.items()}
         kept = before.developed if now.cover.lags == before.cover.lags else moved
@@ -39,13 +39,7 @@ def refreshed(db: Database, book: Book, warn: Warn, keeps_factors: bool = True) 
     return book.valued(now)
 
 
-def with_valuation(db: Database, portfolio: Registered) -> Registered:
-    """A book that an earlier release loaded has none stored until its next load."""
-    found = portfolio.valuation or valuation_of(db, Book.of(portfolio), lambda _: None)
-    return replace(portfolio, valuation=found)
-
-
-def valuation_of(db: Database, book: Book, warn: Warn) -> Valuation | None:
+def valuation_of(db: Database, book: Book, report: Report) -> Valuation | None:
     """With the factors that the portfolio states. None for a book with nothing in it."""
     spec, spans = book.spec, spans_of(db, book)
     entries, total = _last_days(db, book)
@@ -60,27 +54,49 @@ def valuation_of(db: Database, book: Book, warn: Warn) -> Valuation | None:
     own = book.derivation()
     closed = valuation_date.closing_before(on, entries, total, own.is_cumulative)
     if own.has_transactions and closed < on:
-        warn(f"the claims were last closed on {closed}, so the book is valued then, not on {on}")
+        report(
+            Finding(
+                "valuation_date",
+                f"the claims were last closed on {closed}, so the book is valued then, not on {on}",
+            )
+        )
         on, known_on, source = closed, closed if known_on == on else known_on, "claims"
     if read[1] == "claims" and spans and (spans.last_day(on) - read[0]).days > _NOTABLE_DAYS:
-        warn(f"the valuation date is {on}, and the claims' dates end on {read[0]}")
+        report(
+            Finding(
+                "valuation_date",
+                f"the valuation date is {on}, and the claims' dates end on {read[0]}",
+            )
+        )
     earned_to = (
         spans.earned_to()
         if spans and spec.is_dated and spec.exposures.earned is not False
         else None
     )
     if earned_to and (on - earned_to).days > _NOTABLE_DAYS // 2:
-        warn(f"the exposure is earned only up to {earned_to}, so the book is valued then")
+        report(
+            Finding(
+                "valuation_date",
+                f"the exposure is earned only up to {earned_to}, so the book is valued then",
+            )
+        )
         on, known_on, source = earned_to, earned_to, "cover"
     cuts_claims = max(entries, default=on) > on
     if cuts_claims:
-        warn(f"the claims have dates up to {max(entries)}; a review leaves out those after {on}")
+        report(
+            Finding(
+                "valuation_date",
+                f"the claims have dates up to {max(entries)}; a review leaves out those after {on}",
+            )
+        )
 
-    cover = _cover(db, book, spans, on, known_on, warn) if spans else Cover()
+    cover = _cover(db, book, spans, on, known_on, report) if spans else Cover()
     valuation = Valuation(
         on, source, known_on, read_on, cuts_claims, cover, developed=stated(spec, cover)
     )
-    return _with_period(db, spec, replace(valuation, unusable=_unusable(db, book, valuation, warn)))
+    return _with_period(
+        db, spec, replace(valuation, unusable=_unusable(db, book, valuation, report))
+    )
 
 
 def spans_of(db: Database, book: Book, rows: Sql | None = None) -> Spans | None:
@@ -150,7 +166,9 @@ def _as_given(db: Database, book: Book, read: date, source: Source) -> tuple[dat
     return read, source
 
 
-def _cover(db: Database, book: Book, spans: Spans, on: date, known_on: date, warn: Warn) -> Cover:
+def _cover(
+    db: Database, book: Book, spans: Spans, on: date, known_on: date, report: Report
+) -> Cover:
     spec = book.spec
     cut, known_cut = ((day + DAY).toordinal() for day in (on, known_on))
     is_earned, is_clear = spans.looks_earned(known_cut) if spans.is_given else (False, True)
@@ -158,7 +176,12 @@ def _cover(db: Database, book: Book, spans: Spans, on: date, known_on: date, war
         is_earned = spec.exposures.earned
     elif spec.is_dated and (is_earned or not is_clear):
         read = f"earned up to {known_on}" if is_earned else "that of their whole terms"
-        warn(f"the exposure of running rows is taken as {read}; if not, set exposures.earned")
+        report(
+            Finding(
+                "assumed_earning",
+                f"the exposure of running rows is taken as {read}; if not, set exposures.earned",
+            )
+        )
     cover = spans.cover(cut, known_cut, is_earned)
     return replace(
         cover,
@@ -186,7 +209,7 @@ def stated(spec: Portfolio, cover: Cover) -> dict[str, Developed]:
     return {ALL: found if spec.is_dated else whole}
 
 
-def _unusable(db: Database, book: Book, valuation: Valuation, warn: Warn) -> tuple[int, ...]:
+def _unusable(db: Database, book: Book, valuation: Valuation, report: Report) -> tuple[int, ...]:
     """A year that is still running, unless its cover and its claims are cut at the same day."""
     spec, years = book.spec, list(valuation.cover.partial)
     if not spec.is_dated:
@@ -195,7 +218,13 @@ def _unusable(db: Database, book: Book, valuation: Valuation, warn: Warn) -> tup
     if spec.exposures.claim_count or spec.exposures.claim_amount:
         cut, exposures = literal(valuation.cut), book.table("exposures")
         if later := db.value(statement("valuation.later_claims", exposures=exposures, cut=cut)):
-            warn(f"{later:,} rows that start after the valuation date, {valuation.on}, have claims")
+            report(
+                Finding(
+                    "valuation_date",
+                    f"{later:,} rows that start after the valuation date, {valuation.on}, have "
+                    "claims",
+                )
+            )
             last = valuation.cover.last_start or valuation.on
             return (*years, *range(valuation.on.year + 1, last.year + 1))
     guessed = years if valuation.source == "load" and (spec.has_counts or spec.has_amounts) else []

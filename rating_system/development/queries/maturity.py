@@ -2,6 +2,7 @@
 
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
+from rating_system.findings import Finding
 from rating_system.rating.factor_levels import year_name
 from rating_system.rating.tariff import ALL
 
@@ -53,10 +54,10 @@ def remedy(book: Book) -> str:
     return "give it factors in [development]"
 
 
-def settled_year(db: Database, book: Book, wanted: int | None) -> tuple[int, str | None]:
+def settled_year(db: Database, book: Book, wanted: int | None) -> tuple[int, Finding | None]:
     """The year asked for, or the latest that is over and that the plan was fitted to.
 
-    With it comes a caution, if there is anything to say about the choice.
+    With it comes a finding, if there is anything to say about the choice.
     """
     latest, unfinished = book.year(db, wanted), unfinished_years(db, book)
     spans = [book.spec.models[name].years for name in book.spec.plan_models]
@@ -64,9 +65,11 @@ def settled_year(db: Database, book: Book, wanted: int | None) -> tuple[int, str
     usable = [year for year in book.years(db) if year not in unfinished and year <= last]
     year = usable[-1] if wanted is None and usable else latest
     if year in unfinished:
-        advice = f", so its losses are too low; {remedy(book)}"
-        return year, f"{year_name(year)} is not over" + advice * (year in unusable_years(book))
+        advice = f", so its losses are too low; {remedy(book)}" * (year in unusable_years(book))
+        return year, Finding("unfinished_year", f"{year_name(year)} is not over{advice}")
     if year != latest:
         why = "is not over" if latest in unfinished else "is beyond the models' years"
-        return year, f"{year_name(latest)} {why}, so {year_name(year)} is used"
+        return year, Finding(
+            "year_left_out", f"{year_name(latest)} {why}, so {year_name(year)} is used"
+        )
     return year, None

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from rating_system.governance.checks.outcome import Check
-from rating_system.models.price_findings import Doubt
 from rating_system.ratemaking import level_findings
 from rating_system.ratemaking.bridge import Bridge
 from rating_system.ratemaking.loss_ledger import OUT_OF_SCOPE
@@ -11,15 +10,20 @@ from rating_system.ratemaking.rate_level import span
 from rating_system.rating.tariff import ALL, Tariff
 
 
-def balance(bridges: Sequence[Bridge], doubts: Sequence[Doubt], limit: float) -> Check:
-    """The check's value is the worst finding, in any coverage or model."""
+def balance(
+    bridges: Sequence[Bridge], biases: Sequence[tuple[float | None, str]], limit: float
+) -> Check:
+    """The check's value is the worst finding, in any coverage or model.
+
+    `biases` are the effect and the sentence of the findings that earlier jobs made.
+    """
     whole = sum(abs(bridge.loaded.total) for bridge in bridges)
     found = [
         (abs(size), text if bridge.level.coverage == ALL else f"{bridge.level.coverage}: {text}")
         for bridge in bridges
         for size, text in _findings(bridge, whole)
     ]
-    found += [(abs(doubt.size), doubt.message) for doubt in doubts if doubt.size is not None]
+    found += [(abs(effect), text) for effect, text in biases if effect is not None]
     if not found:
         return Check.skipped("balance", "there are no priced claims to balance against")
     worst, about_worst = max(found, key=lambda finding: finding[0])
@@ -39,7 +43,7 @@ def _findings(bridge: Bridge, whole: float) -> Iterator[tuple[float, str]]:
         )
     if running := [str(year) for year in years if year in level.window.unfinished]:
         yield 1.0, f"the level rests on {', '.join(running)}, which is not over"
-    yield from ((doubt.size or 0.0, doubt.message) for doubt in level_findings.doubts(level))
+    yield from ((each.effect or 0.0, each.message) for each in level_findings.biases(level))
     yield from bridge.worst_year()
     if bridge.strays and len(terms):
         yield bridge.stray_share, bridge.about_strays

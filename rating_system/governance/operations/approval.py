@@ -9,6 +9,7 @@ from rating_system.book.portfolios import Registered
 from rating_system.database.connection import Database
 from rating_system.database.server import Server
 from rating_system.errors import listing
+from rating_system.findings import Finding, log_findings
 from rating_system.governance.operations.repricing import repriced_by
 from rating_system.governance.queries import approvals, versions
 from rating_system.portfolio import Portfolio
@@ -17,7 +18,6 @@ from rating_system.rating.queries import editions
 from rating_system.runs import jobs
 from rating_system.runs.queries import schedules
 from rating_system.runs.queries.journal import Request
-from rating_system.runs.run import log
 from rating_system.runs.runner import execute
 
 
@@ -42,7 +42,14 @@ def approve(
 def _warn_of_pending(db: Database, portfolio: str, but: int | None = None) -> None:
     for number, day in approvals.pending(db, portfolio).items():
         if number != but:
-            log.warning(f"version {number} still goes live on {day}, unless it is rejected")
+            log_findings(
+                [
+                    Finding(
+                        "pending_version",
+                        f"version {number} still goes live on {day}, unless it is rejected",
+                    )
+                ]
+            )
 
 
 def reject(server: Server, portfolio: str, version: int, reason: str) -> str:
@@ -91,6 +98,13 @@ def rollback(server: Server, portfolio: str, reason: str, version: int | None = 
         portfolios.require(db, portfolio)
         summary = approvals.rollback(db, portfolio, version, reason)
         if editions.current(db, portfolio):
-            log.warning("the published scores stay as they are until `rating run score`")
+            log_findings(
+                [
+                    Finding(
+                        "stale_scores",
+                        "the published scores stay as they are until `rating run score`",
+                    )
+                ]
+            )
         _warn_of_pending(db, portfolio)
         return summary

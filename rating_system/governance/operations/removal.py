@@ -9,6 +9,7 @@ from rating_system.book.rows import Book
 from rating_system.database.server import Server
 from rating_system.development.queries import monthly_emergence, triangles, valuations
 from rating_system.errors import RatingError, listing
+from rating_system.findings import Finding
 from rating_system.governance.operations.verify_fit import parts_of
 from rating_system.governance.queries import attestations, erasure, purging, versions
 from rating_system.governance.queries.attestations import Attestation
@@ -48,14 +49,24 @@ def erase(server: Server, portfolio: str, policy_id: str, reason: str) -> Outcom
             totals.refresh(run.db, Book.of(run.portfolio))
         erasure.forget_statistics(run.db, run.id)
         if not any(rows.values()):
-            run.warn("no row has that policy id, so only messages were masked; is it spelt so?")
+            run.report(
+                Finding(
+                    "erasure",
+                    "no row has that policy id, so only messages were masked; is it spelt so?",
+                )
+            )
         if others := traces.lookalikes:
             # It is not kept in the history, which would then name them.
             run.log(
                 logging.WARNING, f"the book also has {listing(others)}; is that the same policy?"
             )
         if kept := len(traces.rated_levels):
-            run.warn(f"{kept} levels that only this policy had stay, in versions' rate tables")
+            run.report(
+                Finding(
+                    "erasure",
+                    f"{kept} levels that only this policy had stay, in versions' rate tables",
+                )
+            )
         return f"erased {_counted(rows)}; erase it from the sources and the backups too"
 
     return _run(server, Request(portfolio, "erase", {}), work)
@@ -76,7 +87,12 @@ def _attest(run: Run, first_load: int) -> None:
             except RatingError as error:
                 findings = [str(error)]
             if findings:
-                run.warn(f"the {part.name} of version {version.number} did not verify beforehand")
+                run.report(
+                    Finding(
+                        "not_verified",
+                        f"the {part.name} of version {version.number} did not verify beforehand",
+                    )
+                )
             found = Attestation(run.id, findings)
             attestations.store(run.db, version, part.name, part.figures, found)
 

@@ -13,7 +13,7 @@ from rating_system.development.queries import (
 from rating_system.development.valuation import Valuation
 from rating_system.development.valuation_date import months_between
 from rating_system.errors import listing
-from rating_system.models.price_findings import Doubt
+from rating_system.findings import Finding
 from rating_system.portfolio import Portfolio
 from rating_system.rating.tariff import ALL
 
@@ -39,14 +39,18 @@ def _has_triangles(db: Database, book: Book) -> bool:
     return monthly_emergence.has_dates(book) or bool(loaded_triangles.cells(db, book.spec.name))
 
 
-def findings(db: Database, book: Book, at: Valuation) -> Iterator[str]:
+def findings(db: Database, book: Book, at: Valuation) -> Iterator[Finding]:
     """`at` is the valuation that the rates were made at."""
     spec = book.spec
     if at.developed_on is None and _has_triangles(db, book) and not spec.development.is_by_year:
-        yield "its claims are not developed; run `develop` first"
+        yield Finding("not_developed", "its claims are not developed; run `develop` first")
     elif at.developed_on and abs(months_between(at.developed_on, at.on)) > _FRESH:
-        yield f"its claims were last developed as at {at.developed_on}; run `develop` first"
-    yield from dict(_outdated(db, spec, at)).values()
+        yield Finding(
+            "not_developed",
+            f"its claims were last developed as at {at.developed_on}; run `develop` first",
+        )
+    for told in dict(_outdated(db, spec, at)).values():
+        yield Finding("stale_setting", told)
 
 
 def is_same_review(earlier: Valuation | None, now: Valuation | None) -> bool:
@@ -90,7 +94,8 @@ def _outdated(db: Database, spec: Portfolio, at: Valuation) -> Iterator[tuple[st
         yield ("development", f"{_STALE_FACTORS}: they end before {listing(later)}; {by_age}")
 
 
-def doubts(at: Valuation) -> Iterator[Doubt]:
+def development_biases(at: Valuation) -> Iterator[tuple[float, str]]:
+    """The effect and the sentence of each finding of `develop` that the checks weigh."""
     for coverage, developed in at.developed.items():
         name = "the development" if coverage == ALL else f"the development of {coverage}"
-        yield from (Doubt(f"{name}: {text}", size) for text, size in developed.doubts.items())
+        yield from ((size, f"{name}: {text}") for text, size in developed.doubts.items())

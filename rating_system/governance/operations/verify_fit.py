@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
 from rating_system.models import estimates
@@ -113,8 +114,12 @@ def _differences(
     )
 
     if at_boundary(learned.indicated):
-        run.warn(
-            f"{model.name} has a chance of 1, which statsmodels cannot fit; our own refit stands in"
+        run.report(
+            Finding(
+                "not_verified",
+                f"{model.name} has a chance of 1, which statsmodels cannot fit; our own refit "
+                "stands in",
+            )
         )
         return
     theirs = independent(learned.indicated, statistics["theta"])

@@ -11,6 +11,7 @@ from rating_system.book import loads, portfolios
 from rating_system.database.connection import Rows
 from rating_system.database.server import Server
 from rating_system.errors import MethodError, RatingError, listing
+from rating_system.findings import Finding
 from rating_system.governance.queries import version_data, versions
 from rating_system.governance.queries.versions import Version
 from rating_system.ingest.columns import remapped
@@ -82,7 +83,9 @@ def _import(run: Run, path: Path) -> str:
     quote_forms.store(run.db, version)
     run.version, origin = version.number, moved["provenance"]
     if origin["status"] == "rejected":
-        run.warn(f"it was rejected where it was made: {origin['reason']}")
+        run.report(
+            Finding("incomplete_import", f"it was rejected where it was made: {origin['reason']}")
+        )
     return (
         f"version {version.number} is a new candidate: version {origin['version']} of "
         f"{origin['portfolio']} in the database {origin['database']}"

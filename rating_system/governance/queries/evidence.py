@@ -10,7 +10,6 @@ from rating_system.errors import listing
 from rating_system.governance.checks.backtest import Backtest
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
-from rating_system.models.price_findings import Doubt
 from rating_system.models.queries import plan_figures
 from rating_system.ratemaking.queries import rate_levels
 from rating_system.ratemaking.trend import in_years
@@ -32,8 +31,9 @@ def backtests(db: Database, version: Version) -> list[Backtest]:
     return [Backtest(**row) for row in db.dicts(statement("checks.backtests"), version.key)]
 
 
-def doubts(db: Database, version: Version) -> list[Doubt]:
-    return [Doubt(**row) for row in db.dicts(statement("checks.doubts"), version.key)]
+def fit_biases(db: Database, version: Version) -> list[tuple[float | None, str]]:
+    """The effect and the sentence of each finding of `refit` that the checks weigh."""
+    return [(x["size"], x["message"]) for x in db.dicts(statement("checks.biases"), version.key)]
 
 
 def failed(db: Database, version: Version) -> list[str]:
@@ -85,4 +85,4 @@ def _about_trends(db: Database, version: Version, tariff: Tariff, to: date) -> I
         yield f"it is trended to another date than {to}; run `trend`"
     if years := sorted(version.spec.year_factors & set(tariff.factors)):
         yield f"it charges for {listing(years)}, which is the year and hides the trend"
-    yield from (doubt.message for doubt in doubts(db, version) if doubt.size is None)
+    yield from (told for effect, told in fit_biases(db, version) if effect is None)

@@ -19,8 +19,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.ingest.limits import MOST_LINE_BYTES, MOST_TITLE_ROWS
-from rating_system.ingest.sources import encoding, packing
+from rating_system.ingest.sources import packing
+from rating_system.ingest.sources.encoding import EncodingError, encoding_of
 from rating_system.ingest.sources.source import (
     Ragged,
     RawBatch,
@@ -42,7 +44,7 @@ class Delimited:
 
     def __init__(self, path: Path, name: str, settings: Files, wanted: Collection[str]) -> None:
         self.name, self._path = name, path
-        self.notes: list[str] = []
+        self.notes: list[Finding] = []
         self.digest, self._size, self._encoding = self._scan(settings)
 
         start = next(self._stretches(), ("", 0.0))[0]
@@ -62,42 +64,15 @@ class Delimited:
 
     def _scan(self, settings: Files) -> tuple[str, int, str]:
         """One pass for the content's hash, its size and its encoding."""
-        digest, size, declared = hashlib.sha256(), 0, None
-        decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
-        foreign: list[bytes] = []
+        digest, size, sample = hashlib.sha256(), 0, b""
         for chunk in packing.chunks(self._path, self.name):
-            if not size:
-                declared = encoding.marked(chunk) or encoding.if_unicode(settings.encoding)
+            if not sample and (not chunk.isascii() or (not size and b"\x00" in chunk)):
+                sample = chunk
             digest.update(chunk)
             size += len(chunk)
             if len(chunk) > MOST_LINE_BYTES and b"\n" not in chunk and b"\r" not in chunk:
                 raise RatingError(f"{self.name}: a line is over {MOST_LINE_BYTES:,} bytes long")
-            if declared or (chunk.isascii() and not decoder.getstate()[0]):
-                continue
-            try:
-                decoder.decode(chunk)
-            except UnicodeDecodeError:
-                is_utf8 = False
-            if len(foreign) < _SAMPLE_LINES:
-                whole = chunk.splitlines()[size > len(chunk) :]
-                whole = whole[:-1] if len(chunk) == packing.CHUNK_BYTES else whole
-                foreign += islice((line for line in whole if not line.isascii()), _SAMPLE_LINES)
-        if declared:
-            return digest.hexdigest(), size, encoding.named(declared)
-        found, is_utf8 = "utf-8", is_utf8 and not decoder.getstate()[0]
-        if settings.encoding and not (
-            is_utf8 and encoding.is_surely_utf8(foreign, settings.encoding)
-        ):
-            found = encoding.named(settings.encoding)
-        elif settings.encoding:
-            self.notes.append("it is UTF-8, and was read so in spite of files.encoding")
-        elif not is_utf8:
-            found = encoding.guess(self.name, foreign)
-            self.notes.append(
-                f"read as {found}, which gives {encoding.examples(foreign, found)}; "
-                "if that is wrong, set encoding under [files]"
-            )
-        return digest.hexdigest(), size, found
+        return digest.hexdigest(), size, encoding_of(sample, settings.encoding)
 
     def _stretches(self) -> Iterator[tuple[str, float]]:
         """Whole lines, decoded and ending in a line feed, with the share of the file read."""
@@ -111,10 +86,7 @@ class Delimited:
                 text = rest + decoder.decode(chunk, final=read >= self._size)
             except UnicodeError as error:
                 line = lines + chunk.count(b"\n", 0, getattr(error, "start", 0)) + 1
-                raise RatingError(
-                    f"{self.name}, line {line}: not valid {self._encoding}; save the file as "
-                    "UTF-8, or set encoding under [files]"
-                ) from None
+                raise EncodingError(f"{self.name}, line {line}", self._encoding, chunk) from None
             if read == len(chunk):
                 text = text.removeprefix("\ufeff")
             if read >= self._size:

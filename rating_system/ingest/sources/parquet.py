@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.ingest.sources.source import RawBatch, checked_header, digest_of
 
 _BATCH_ROWS = 200_000
@@ -23,7 +24,7 @@ class Parquet:
 
     def __init__(self, path: Path, name: str) -> None:
         self.name, self.digest, self._path = name, digest_of(path), path
-        self.notes: list[str] = []
+        self.notes: list[Finding] = []
         try:
             with pyarrow.parquet.ParquetFile(path) as file:
                 schema = file.schema_arrow

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from rating_system.arrays import Indexes, Mask
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.ingest.limits import MOST_COLUMNS
 
 # What a totals row calls itself.
@@ -65,7 +66,7 @@ class Source(Protocol):
     name: str
     header: list[str]
     digest: str
-    notes: list[str]
+    notes: list[Finding]
     # Whether `1.234` is beyond doubt a decimal, failing other evidence.
     point_is_decimal: bool
     # What its day numbers count from, if it says.

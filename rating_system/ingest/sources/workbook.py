@@ -15,6 +15,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from rating_system import unpacking_errors
 from rating_system.errors import RatingError, listing, suggestion
+from rating_system.findings import Finding
 from rating_system.ingest import limits
 from rating_system.ingest.sources.sheets import hidden_in
 from rating_system.ingest.sources.source import (
@@ -50,7 +51,7 @@ class Workbook:
     ) -> None:
         """`table` is the section of the portfolio file that it is read for."""
         self.name = name
-        self.notes: list[str] = []
+        self.notes: list[Finding] = []
         _check_size(path, name)
         try:
             with path.open("rb") as file:
@@ -68,13 +69,18 @@ class Workbook:
         headers = {title: find_header(rows, wanted) for title, rows in tops.items()}
         title = _chosen(name, headers, table)
         if len(sheets) > 1:
-            self.notes.append(f"read the sheet {title!r}")
+            self.notes.append(Finding("read_as", f"read the sheet {title!r}"))
         try:
             self._sheet, hidden = sheets[title], hidden_in(path, title)
         except unpacking_errors.UNPACKING as error:
             raise RatingError(f"{name}: cannot be read as a workbook ({error})") from None
         if not hidden.is_seen:
-            self.notes.append("errors in its cells cannot be told from blanks; save it as .xlsx")
+            self.notes.append(
+                Finding(
+                    "hidden_errors",
+                    "errors in its cells cannot be told from blanks; save it as .xlsx",
+                )
+            )
         self.digest, self.epoch = digest_of(path), hidden.epoch
 
         left = (self._sheet.start or (0, 0))[1]

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.errors import RatingError, listing
+from rating_system.findings import Finding
 from rating_system.ingest import limits
 from rating_system.ingest.batch import Batch, Column
 from rating_system.ingest.sources.source import TOTAL, UNCALCULATED, RawBatch, Source
@@ -47,14 +48,17 @@ class Converter:
         return Days(self.source, self.formats)
 
     @property
-    def notes(self) -> list[str]:
-        notes = [f"{n:,} blanks in {name!r} were read as 0" for name, n in self._blanks.items()]
+    def notes(self) -> list[Finding]:
+        notes = [
+            Finding("read_as", f"{n:,} blanks in {name!r} were read as 0")
+            for name, n in self._blanks.items()
+        ]
         for column in self.columns:
             if (spellings := self.spellings.get(column.name)) and spellings.merged:
                 pairs = listing(
                     f"{text!r} as {level!r}" for text, level in spellings.merged.items()
                 )
-                notes.append(f"column {column.heading!r}: read {pairs}")
+                notes.append(Finding("read_as", f"column {column.heading!r}: read {pairs}"))
         return [*notes, *self._days.notes.values()]
 
     def typed(self, raw: RawBatch) -> Batch:

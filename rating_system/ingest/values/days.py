@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.ingest.batch import Batch, Column
 from rating_system.ingest.sources.source import Source
 from rating_system.ingest.values import dates, numbers
@@ -30,7 +31,7 @@ class Days:
         except ValueError as error:
             raise RatingError(f"on this machine, {error}") from None
         self._known: dict[tuple[str, str], date | None] = {}
-        self.notes: dict[str, str] = {}
+        self.notes: dict[str, Finding] = {}
 
     def of(self, batch: Batch, column: Column, cells: pa.Array) -> pa.Array:
         if column.may_be_open:
@@ -85,9 +86,10 @@ class Days:
                     'set epoch = "sas", "unix", "excel" or "excel_1904" under [files]'
                 )
             if form == "serial" and read:
-                self.notes[column.name] = (
+                self.notes[column.name] = Finding(
+                    "assumed_reading",
                     f"{place}: numbers were read as Excel's days, so {read[0]} is "
-                    f"{self._known[read[0], form]}; if not, set epoch under [files]"
+                    f"{self._known[read[0], form]}; if not, set epoch under [files]",
                 )
         if not self._zone and (moments := _in_utc(dates.instant(x, form) for x in read)):
             key = 'set timezone under [files], as in timezone = "Asia/Seoul"'
@@ -98,7 +100,9 @@ class Days:
                     f"{self._source.name}, {place}: {moments[0]:%Y-%m-%d %H:%M} UTC looks like "
                     f"midnight somewhere else, and perhaps on another day; {key}"
                 )
-            self.notes[column.name] = f"{place}: days were taken in UTC; if not, {key}"
+            self.notes[column.name] = Finding(
+                "assumed_reading", f"{place}: days were taken in UTC; if not, {key}"
+            )
 
 
 def _in_utc(moments: Iterable[datetime | None]) -> list[datetime]:

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rating_system.findings import Finding
 from rating_system.ingest.values import dates
 from rating_system.ingest.values.spellings import Spellings
 from rating_system.portfolio.formulas import COMPARISONS, FUNCTIONS, Formula
@@ -104,7 +105,7 @@ class Evaluation:
     inputs: Mapping[tuple[str, str], pa.Array]
     size: int
     case_sensitive: bool = False
-    notes: set[str] = field(default_factory=set)
+    notes: set[Finding] = field(default_factory=set)
 
     def of(self, formula: Formula, kind: str) -> pa.Array:
         if formula.operation == "column":
@@ -173,7 +174,12 @@ class Evaluation:
         unlisted = values.filter(at.is_null()).unique().drop_null().to_pylist()
         bare = {each.lstrip("0"): each for each in levels.drop_null().to_pylist()}
         for each in [x for x in unlisted if x.isdigit() and x.lstrip("0") in bare][:1]:
-            self.notes.add(f"{each!r} is not mapped, though {bare[each.lstrip('0')]!r} is")
+            self.notes.add(
+                Finding(
+                    "unmapped_level",
+                    f"{each!r} is not mapped, though {bare[each.lstrip('0')]!r} is",
+                )
+            )
         if default:
             is_listed = pc.if_else(values.is_valid(), at.is_valid(), None)
             return pc.if_else(is_listed, *_alike([found, self.of(default, kind)]))

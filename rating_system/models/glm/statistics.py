@@ -158,6 +158,9 @@ def with_unit_weights(sums: pd.DataFrame) -> pd.DataFrame:
     return sums.assign(**{name: sums[name] * scale for name in _WEIGHTED if name in sums})
 
 
+NIL_CLAIMS = "claims with a zero or negative amount, or none"
+
+
 def left_out(
     sums: pd.DataFrame, excluded: Mapping[str, pd.DataFrame], target: str
 ) -> dict[str, int]:
@@ -167,6 +170,6 @@ def left_out(
         counts[f"rows with {cause}"] = 0 if target == "severity" else found["rows"].sum()
         counts[f"claims on rows with {cause}"] = found["claims"].sum()
     if "unsized" in sums:
-        counts["claims with a zero or negative amount, or none"] = sums["unsized"].sum()
+        counts[NIL_CLAIMS] = sums["unsized"].sum()
         counts["rows with an amount but no claim count"] = sums["uncounted"].sum()
     return {cause: round(count) for cause, count in counts.items() if count}

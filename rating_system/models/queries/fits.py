@@ -8,12 +8,12 @@ from rating_system.book import loads
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
 from rating_system.models import estimates
 from rating_system.models.estimates import Statistics
 from rating_system.models.one_way import one_ways
-from rating_system.models.price_findings import Doubt
 from rating_system.models.queries.model_cells import modal_offsets
 from rating_system.models.specification import Learned
 from rating_system.models.stability import Yearly
@@ -39,7 +39,7 @@ class Fitted:
         model: RateModel,
         learned: Learned,
         validation: Validation,
-        doubts: Sequence[Doubt] = (),
+        findings: Sequence[Finding] = (),
         by_year: Sequence[Yearly] = (),
     ) -> "Fitted":
         # The dispersion model is fitted as one of precision, so its signs are turned back.
@@ -54,7 +54,7 @@ class Fitted:
         records: dict[str, Sequence[Any]] = {
             "term": estimates.term_summaries(learned.indicated),
             "exclusion": [{"cause": cause, "rows": rows} for cause, rows in left_out.items()],
-            "doubt": doubts,
+            "doubt": [{"message": x.message, "size": x.effect} for x in findings if x.check],
             "selection_step": learned.steps,
             "comparison": learned.comparisons,
             "shrinkage": learned.strengths,

@@ -248,7 +248,7 @@ def _holdout(book: Book, model: ScopedModel, years: list[int]) -> Sql:
 
 
 def _splits(model: ScopedModel, held: Sql) -> dict[str, Key]:
-    """What validation, cross-validation and the doubts need. Only the holdout is split by year."""
+    """What validation and the findings need. Only the holdout is split by year."""
     keys = {"year": Key(Sql(f"case when {held} then year + 1 else 0 end"), YEARS + 1)}
     if model.recipe.shrunk or model.recipe.automatic:
         keys["fold"] = Key(Sql(f"{_DRAW} / 1000 % {FOLDS}"), FOLDS)

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from rating_system.database.connection import Database
+from rating_system.findings import Finding
 from rating_system.governance.queries.versions import Version
 from rating_system.portfolio.premium import Premium
 from rating_system.ratemaking.cap_off_balance import Outcome
-from rating_system.ratemaking.operations.set_rate_level import about
+from rating_system.ratemaking.operations.set_rate_level import subject_of
 from rating_system.ratemaking.queries import renewal_totals
 from rating_system.rating.queries.renewals import Renewals
 from rating_system.rating.tariff import Tariff
@@ -49,9 +50,10 @@ class MadeUp:
         outcomes = renewal_totals.outcomes(db, renewals.under(tariff))
         return cls(tariff, {at: replace(x, selected=held_to.get(at)) for at, x in outcomes.items()})
 
-    def cautions(self) -> Iterator[str]:
+    def findings(self) -> Iterator[Finding]:
         for name, outcome in self.outcomes.items():
-            yield from (about(name, x) for x in outcome.cautions(self.tariff.charging_of(name)))
+            for finding in outcome.findings(self.tariff.charging_of(name)):
+                yield finding.about(subject_of(name))
 
     def is_like(self, other: Tariff, limit: float) -> bool:
         """Whether another tariff has these limits, and makes up for them as this does."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from rating_system.database.connection import Database
 from rating_system.errors import MethodError, RatingError, listing
+from rating_system.findings import Finding
 from rating_system.governance.operations import stale_settings
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
-from rating_system.models.price_findings import Doubt
 from rating_system.portfolio import Portfolio, premium
 from rating_system.portfolio.section import for_coverage
 from rating_system.ratemaking.experience_exhibit import Judgements
@@ -17,7 +17,7 @@ from rating_system.ratemaking.indication import Indication
 from rating_system.ratemaking.operations import set_rate_level
 from rating_system.ratemaking.operations.balance_caps import MadeUp
 from rating_system.ratemaking.operations.on_level import Presents
-from rating_system.ratemaking.operations.set_rate_level import Levels, about
+from rating_system.ratemaking.operations.set_rate_level import Levels, subject_of
 from rating_system.ratemaking.queries import indications
 from rating_system.ratemaking.queries.indications import Applied
 from rating_system.ratemaking.trend import in_years
@@ -31,7 +31,7 @@ class Indications:
     presents: Presents
     by_coverage: Mapping[str, Indication]
     # What in the portfolio file, or in the capital, belongs to an earlier review.
-    stale: tuple[str, ...]
+    stale: tuple[Finding, ...]
     # The version's tariff, with the premium that is indicated or selected.
     made_up: MadeUp
 
@@ -72,7 +72,7 @@ class Indications:
             try:
                 found[name].gap(judged.charges)
             except MethodError as error:
-                raise RatingError(about(name, str(error))) from None
+                raise RatingError(f"{subject_of(name)}: {error}") from None
         stale += _taken_already(spec, earlier, live, found) if live and version.is_open else []
         selected = {n: x.selected_change or 0.0 for n, x in found.items() if x.is_selected}
         made_up = MadeUp.of(db, version, _with_charges(spec, tariff, found), selected)
@@ -83,19 +83,22 @@ class Indications:
         own = {name: self.levels.pricing.tariff.charges_of(name) for name in self.by_coverage}
         return {name: self.by_coverage[name].gap(x) if x else None for name, x in own.items()}
 
-    def doubts(self) -> Iterator[Doubt]:
-        """Those that reach a price."""
+    def biases(self) -> Iterator[Finding]:
+        """The findings that reach a price, which the `indication` check weighs."""
         for name, each in self.by_coverage.items():
-            for doubt in each.doubts() if each.sets_the_premium else ():
-                yield replace(doubt, message=about(name, doubt.message))
+            own = each.findings() if each.sets_the_premium else ()
+            yield from (finding.about(subject_of(name)) for finding in own if finding.check)
 
-    def cautions(self) -> Iterator[str]:
-        yield from (*self.stale, *self.presents.cautions, *self.made_up.cautions())
+    def findings(self) -> Iterator[Finding]:
+        yield from (*self.stale, *self.presents.findings, *self.made_up.findings())
         judged = [each.judged for each in self.by_coverage.values()]
         if all(each.charges == Charges() and not each.fixed_ratio for each in judged):
-            yield "there are no [expenses], so the premium is indicated for the losses alone"
+            yield Finding(
+                "no_expenses",
+                "there are no [expenses], so the premium is indicated for the losses alone",
+            )
         for name, each in self.by_coverage.items():
-            yield from (about(name, text) for text in each.cautions())
+            yield from (finding.about(subject_of(name)) for finding in each.findings())
 
 
 def _with_charges(spec: Portfolio, tariff: Tariff, found: Mapping[str, Indication]) -> Tariff:
@@ -130,7 +133,9 @@ def _judgements(version: Version, tariff: Tariff, name: str, capital: float | No
     )
 
 
-def _capital(db: Database, version: Version, levels: Levels) -> tuple[dict[str, float], list[str]]:
+def _capital(
+    db: Database, version: Version, levels: Levels
+) -> tuple[dict[str, float], list[Finding]]:
     """Each coverage's cost of capital for a unit of loss, and what is stale in it.
 
     Its capital is its share of the TVaR, less its mean, which the premium itself pays for. One
@@ -152,7 +157,10 @@ def _capital(db: Database, version: Version, levels: Levels) -> tuple[dict[str, 
     whole = shares["contribution"].sum() / shares["expected_loss"].sum()
     own = (shares["contribution"] / shares["expected_loss"]).to_dict()
     costs = {name: rate * max(float(own.get(name, whole)) - 1, 0.0) for name in levels.priced}
-    stale = "the capital was found before the loads that the version saw; run `capital`"
+    stale = Finding(
+        "stale_indication",
+        "the capital was found before the loads that the version saw; run `capital`",
+    )
     return costs, [stale] if shares["is_stale"].any() else []
 
 
@@ -188,7 +196,7 @@ def _fixed_to_keep(
 
 def _taken_already(
     spec: Portfolio, taken: Mapping[str, Applied], live: Version, coverages: Iterable[str]
-) -> list[str]:
+) -> list[Finding]:
     """Left in the file, a selection would be charged again on top of itself."""
     rules, found = spec.indication or premium.Indication(), []
     made = {name: each.selected for name, each in taken.items()}
@@ -197,12 +205,18 @@ def _taken_already(
         made = {name: for_coverage(theirs.selected, name) for name in coverages}
     if any(x and x == for_coverage(rules.selected, name) for name, x in made.items()):
         found.append(
-            f"indication.selected is stale: version {live.number} has made that change already, "
-            "and this one would make it again"
+            Finding(
+                "stale_indication",
+                f"indication.selected is stale: version {live.number} has made that change "
+                "already, and this one would make it again",
+            )
         )
     if made and rules.rate_changes is not None:
         found.append(
-            "indication.rate_changes is stale: drop it, and the rows are rerated by version "
-            f"{live.number}"
+            Finding(
+                "stale_indication",
+                "indication.rate_changes is stale: drop it, and the rows are rerated by version "
+                f"{live.number}",
+            )
         )
     return found

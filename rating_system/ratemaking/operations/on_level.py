@@ -13,23 +13,28 @@ import pandas as pd
 from rating_system.book import totals
 from rating_system.database.connection import Database
 from rating_system.errors import RatingError
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.premium import Indication
 from rating_system.ratemaking import on_level_premium
 from rating_system.ratemaking.experience_exhibit import InForce, Present
-from rating_system.ratemaking.operations.set_rate_level import Levels, about
+from rating_system.ratemaking.operations.set_rate_level import Levels, subject_of
 from rating_system.ratemaking.queries.on_level_premiums import Premiums
 from rating_system.ratemaking.trend import in_years
 from rating_system.rating.queries.pricing import Pricing
 
 Basis = Literal["rerated", "rate changes", "as loaded", "none"]
 _NOTABLE = 0.01
-_BY_PREMIUM = "its rates are a multiple of the premium loaded, so it has no indicated change"
-_AS_LOADED = (
+_BY_PREMIUM = Finding(
+    "missing_premium",
+    "its rates are a multiple of the premium loaded, so it has no indicated change",
+)
+_AS_LOADED = Finding(
+    "not_on_level",
     "the premium is taken to be at today's rates; list any changes in indication.rate_changes, "
-    "or set it to []"
+    "or set it to []",
 )
 
 
@@ -37,7 +42,7 @@ _AS_LOADED = (
 class Presents:
     basis: Basis
     by_coverage: Mapping[str, Present]
-    cautions: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, db: Database, version: Version, live: Version | None, found: Levels) -> "Presents":
@@ -54,20 +59,20 @@ class Presents:
         premiums = Premiums(pricing, old, changes if spec.is_dated else {})
         earned = premiums.earned().by_year(db, found.losses.in_scope)
         written = premiums.in_force(db, totals.full_year(db, pricing.book))
-        presents, cautions = {}, []
+        presents, findings = {}, []
         for name, level in found.priced.items():
             if any(m.offset == "premium" and m.prices(name) for m in pricing.tariff.plan):
-                cautions.append(about(name, _BY_PREMIUM))
+                findings.append(_BY_PREMIUM.about(subject_of(name)))
             elif (years := _filled(_of(earned, name, spec))) is not None:
                 in_force = _in_force(_of(written, name, spec), years)
                 presents[name] = Present(years, in_force, _priced_for(spec, old, name))
                 used = years[years.index.isin(level.used.index)]
-                cautions += [about(name, text) for text in _about_gaps(used, bool(old))]
+                findings += [x.about(subject_of(name)) for x in _about_gaps(used, bool(old))]
         if not presents:
-            return cls("none", {}, tuple(cautions))
+            return cls("none", {}, tuple(findings))
         if old or rules.rate_changes is not None:
-            return cls("rerated" if old else "rate changes", presents, tuple(cautions))
-        return cls("as loaded", presents, (_AS_LOADED, *cautions))
+            return cls("rerated" if old else "rate changes", presents, tuple(findings))
+        return cls("as loaded", presents, (_AS_LOADED, *findings))
 
 
 def _rerating(db: Database, live: Version) -> Pricing | None:
@@ -128,7 +133,11 @@ def _priced_for(spec: Portfolio, old: Pricing | None, coverage: str) -> float | 
     return in_years(changes[-1].date) + months / 24 if changes else None
 
 
-def _about_gaps(years: pd.DataFrame, is_rerated: bool) -> Iterator[str]:
+def _about_gaps(years: pd.DataFrame, is_rerated: bool) -> Iterator[Finding]:
     if len(years) and (gap := 1 - years["covered"].sum() / years["cost"].sum()) >= _NOTABLE:
         lack = "the live version cannot price" if is_rerated else "there is no premium for"
-        yield f"{lack} {gap:.1%} of its expected losses, which are taken to pay as the rest do"
+        yield Finding(
+            "on_level_gap",
+            f"{lack} {gap:.1%} of its expected losses, which are taken to pay as the rest do",
+            float(gap),
+        )

@@ -12,9 +12,9 @@ from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.development.queries import maturity
 from rating_system.errors import RatingError, suggestion
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
-from rating_system.models.price_findings import Doubt
 from rating_system.portfolio.section import for_coverage
 from rating_system.ratemaking import level_findings
 from rating_system.ratemaking.bridge import NOTABLE_SHARE, Bridge, Loaded, with_run_off
@@ -104,37 +104,41 @@ class Levels:
             for name, level in self.levels.items()
         ]
 
-    def cautions(self) -> Iterator[str]:
+    def findings(self) -> Iterator[Finding]:
         tariff = self.pricing.tariff
         for bridge in self.bridges():
             name, level = bridge.level.coverage, bridge.level
-            found = [*(_about(level, tariff) if name in self.priced else ()), *bridge.cautions()]
+            found = [*(_about(level, tariff) if name in self.priced else ()), *bridge.findings()]
             found += self._about_the_mix(name) if name in self.priced else ()
-            yield from (about(name, text, "the level") for text in found)
+            yield from (each.about(subject_of(name, "the rate level")) for each in found)
 
-    def _about_the_mix(self, coverage: str) -> Iterator[str]:
+    def _about_the_mix(self, coverage: str) -> Iterator[Finding]:
         """Why a year's developed losses are not those that `develop` gave."""
         developed, basis = self.losses.book.developed(coverage), self.losses.bases[coverage]
         for year in filter(basis.holds, self.losses.years):
             if more := basis.amounts(year) / developed.of_amounts(year) - 1:
-                yield (
+                yield Finding(
+                    "uneven_months",
                     f"the cost of {year} falls unevenly over its months, so its losses are "
-                    f"taken to be {more:+.1%} on what its factor gives"
+                    f"taken to be {more:+.1%} on what its factor gives",
+                    more,
                 )
 
 
-def about(coverage: str, text: str, subject: str = "the book") -> str:
-    return f"{subject if coverage == ALL else coverage}: {text}"
+def subject_of(coverage: str, whole: str = "the book") -> str:
+    return whole if coverage == ALL else coverage
 
 
-def _about(level: Level, tariff: Tariff) -> Iterator[str]:
-    yield from level_findings.cautions(level)
+def _about(level: Level, tariff: Tariff) -> Iterator[Finding]:
+    yield from level_findings.findings(level)
     if (factor := tariff.trend(level.coverage)) != 1 and level.untrended:
-        yield f"its trend of {factor:.4f} is dropped"
+        yield Finding("dropped_trend", f"its trend of {factor:.4f} is dropped", factor - 1)
     elif factor != 1 and not level.course:
-        yield (
+        yield Finding(
+            "dropped_trend",
             f"its trend of {factor:.4f} does not say from when it runs, "
-            "and is dropped so that no year is trended twice; set trend.to"
+            "and is dropped so that no year is trended twice; set trend.to",
+            factor - 1,
         )
 
 
@@ -173,8 +177,8 @@ def base_year_of(db: Database, version: Version) -> BaseYear | None:
     return BaseYear(maturity.settled_year(db, version.book().earned(), settings.base_year)[0])
 
 
-def set_level(db: Database, version: Version, found: Levels, run_id: int) -> list[str]:
-    """Write the base-rate adjustments, with their exhibit and bridge, and give the warnings."""
+def set_level(db: Database, version: Version, found: Levels, run_id: int) -> list[Finding]:
+    """Write the base-rate adjustments, with their exhibit and bridge, and give the findings."""
     if not any(level.is_known for level in found.levels.values()):
         raise RatingError(
             "no priced row of the usable years has a loss to set the level by; "
@@ -184,11 +188,11 @@ def set_level(db: Database, version: Version, found: Levels, run_id: int) -> lis
     versions.write_plan_factors(db, version, tariff)
     rate_levels.store_levels(db, version, list(found.priced.values()), run_id)
     rate_levels.store_bridges(db, version, found.bridges(tariff), run_id)
-    undone = (
-        ["setting the level has undone the indication; run `indicate` again"] if is_undone else []
-    )
-    restated = (doubt.message for doubt in restatements(db, version, found))
-    return [*found.cautions(), *restated, *undone]
+    findings = [*found.findings(), *restatements(db, version, found)]
+    if is_undone:
+        told = "setting the level has undone the indication; run `indicate` again"
+        findings.append(Finding("indication_undone", told))
+    return findings
 
 
 def _with_expenses(version: Version, found: Levels) -> tuple[Tariff, bool]:
@@ -222,7 +226,7 @@ def as_it_stands(db: Database, version: Version, trended: bool = False) -> Level
     return replace(found, levels={n: _as_trended(each, tariff) for n, each in found.levels.items()})
 
 
-def restatements(db: Database, version: Version, found: Levels) -> Iterator[Doubt]:
+def restatements(db: Database, version: Version, found: Levels) -> Iterator[Finding]:
     """Setting the level again follows the book, and leaves the relativities where they were."""
     if version.origin != "refit" or version.load_id is None:
         return
@@ -232,8 +236,10 @@ def restatements(db: Database, version: Version, found: Levels) -> Iterator[Doub
         share = sum(moved.get((name, year), 0.0) for year in level.usable.index) / (whole or 1.0)
         if share >= NOTABLE_SHARE:
             own = "the losses" if name == ALL else f"the losses of {name}"
-            yield Doubt(
-                f"{share:.1%} of {own} have been restated since the fit; run `refit`", share
+            yield Finding(
+                "restated_losses",
+                f"{share:.1%} of {own} have been restated since the fit; run `refit`",
+                share,
             )
 
 

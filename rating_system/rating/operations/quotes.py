@@ -13,6 +13,7 @@ from rating_system.book.lookups import Standing
 from rating_system.database.connection import Database, Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
+from rating_system.findings import Finding, log_findings
 from rating_system.governance.operations.repricing import require_agreed
 from rating_system.governance.queries import approvals, versions
 from rating_system.ingest.batch import Batch, Column
@@ -27,13 +28,13 @@ from rating_system.rating.factor_levels import NEW
 from rating_system.rating.queries import applicants
 from rating_system.rating.queries.pricing import Pricing
 from rating_system.rating.queries.scoring import Scoring
-from rating_system.runs.run import log
 
 
 def quote(
     server: Server, portfolio: str, path: Path, version: int | None = None, on: date | None = None
 ) -> Rows:
     """Rate with the numbered version, the one in force on a day, or the live one."""
+    findings: list[Finding] = []
     with server.session() as db:
         registered = portfolios.get(db, portfolio)
         if version is None:
@@ -54,14 +55,15 @@ def quote(
         batches = (_with_histories(scoring, _born(chosen.spec, each, today)) for each in reader)
         batches = (_with_terms(batch, bool(inclusive)) for batch in batches)
         tables = (_by_coverage(scoring, applicants_of(batch)) for batch in batches)
-        rows = applicants.scored(db, scoring, tables, today, log.warning, joined)
+        rows = applicants.scored(db, scoring, tables, today, findings.append, joined)
 
-    for note in (*reader.notes, *_about_history(scoring, reader)):
-        log.warning(f"{source.name}: {note}")
     if not rows:
         raise RatingError(f"{source.name}: there are no rows below the header")
+    findings += (x.about(source.name) for x in (*reader.notes, *_about_history(scoring, reader)))
     if referred := sum(row[rows.columns.index("decision")] == "refer" for row in rows.values):
-        log.warning(f"{referred:,} of {len(rows):,} are referred; the reason column says why")
+        told = f"{referred:,} of {len(rows):,} are referred; the reason column says why"
+        findings.append(Finding("referred", told))
+    log_findings(findings)
     return rows
 
 
@@ -178,7 +180,10 @@ def _by_coverage(scoring: Scoring, rows: pa.Table) -> pa.Table:
     return pa.concat_tables(tables, promote_options="default")
 
 
-def _about_history(scoring: Scoring, reader: Reader) -> Iterator[str]:
+def _about_history(scoring: Scoring, reader: Reader) -> Iterator[Finding]:
     for name, column in _histories(scoring).items():
         if column not in reader.positions and "policy_id" not in reader.positions:
-            yield f"with no policy id and no column {name!r}, every applicant is rated as {NEW!r}"
+            yield Finding(
+                "no_history",
+                f"with no policy id and no column {name!r}, every applicant is rated as {NEW!r}",
+            )

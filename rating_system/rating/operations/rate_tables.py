@@ -95,7 +95,7 @@ def import_rates(server: Server, portfolio: str, path: Path) -> Outcome:
                 loads.add_levels(run.db, run.portfolio, column, spellings.seen)
             fits.store_grids(run.db, version, versions.tariff(run.db, version))
             quote_forms.store(run.db, version)
-        run.warn(*draft.notes)
+        run.report(*draft.notes)
         run.version = version.number
         return f"version {version.number} is a new candidate, imported from {path}"
 

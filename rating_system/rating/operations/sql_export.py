@@ -4,12 +4,12 @@ from rating_system.book import loads, portfolios
 from rating_system.database.server import Server
 from rating_system.database.statements import Sql
 from rating_system.errors import RatingError
+from rating_system.findings import Finding, log_findings
 from rating_system.governance.queries import versions
 from rating_system.rating.queries.portable.inputs import Inputs
 from rating_system.rating.queries.portable.plain import quoted
 from rating_system.rating.queries.portable.query import Query
 from rating_system.rating.queries.scoring import Scoring
-from rating_system.runs.run import log
 
 TABLE = "applicants"
 
@@ -30,7 +30,14 @@ def as_query(
         stated = chosen.spec.exposures.end_inclusive
         inclusive = loads.applicants_end_inclusive(db, registered, stated)
     if scoring.pricing.tariff.has_caps and not renewals:
-        log.warning("the query prices new business; with --renewals it applies the caps too")
+        log_findings(
+            [
+                Finding(
+                    "new_business_only",
+                    "the query prices new business; with --renewals it applies the caps too",
+                )
+            ]
+        )
     inputs = Inputs(chosen.spec, bool(inclusive), Sql(".".join(map(quoted, table.split(".")))))
     query = Query(scoring.pricing, inputs, renewals, scoring.cards)
     state = f"sealed as {chosen.seal[:12]}" if chosen.seal else "which is not approved"

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from rating_system.errors import RatingError, listing, suggestion
+from rating_system.findings import Finding
 from rating_system.ingest.values.spellings import Spellings
 from rating_system.portfolio import COVERAGE, Portfolio
 from rating_system.rating.bill import CAPS
@@ -44,7 +45,7 @@ class Draft:
         self._spec, self._known = spec, known
         self._models: dict[str, _DraftModel] = {}
         self._factors: dict[tuple[str, str], float] = {}
-        self.notes: list[str] = []
+        self.notes: list[Finding] = []
         self.spellings = {
             column: Spellings(known.get(column, ()), spec.files.case_sensitive)
             for column in map(spec.column_of, spec.all_factors)
@@ -151,7 +152,9 @@ class Draft:
             raise RatingError(f"{name} has no base rate; add a row whose factor is {INTERCEPT}")
         for term, table in zip(self._spec.terms(spec.fixed), spec.fixed.values(), strict=True):
             if term not in draft.tables:
-                self.notes.append(f"{name} has no {term}, so its fixed table is charged")
+                self.notes.append(
+                    Finding("model_form", f"{name} has no {term}, so its fixed table is charged")
+                )
                 for level, relativity in table.items():
                     self._add_rate(draft, str(term), (level,), {"relativity": relativity})
         tables = (
@@ -182,8 +185,11 @@ class Draft:
                 rates = {base: Rate(base, 1.0, 1.0)} | rates
             elif base not in rates:
                 self.notes.append(
-                    f"{model}, {term}: another level is at 1, so the base {base[0]!r} is not "
-                    "taken to be, and will be referred; give it a row"
+                    Finding(
+                        "incomplete_import",
+                        f"{model}, {term}: another level is at 1, so the base {base[0]!r} is not "
+                        "taken to be, and will be referred; give it a row",
+                    )
                 )
         return RateTable(term, tuple(rates.values()))
 

@@ -23,6 +23,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError, listing
+from rating_system.findings import Finding
 from rating_system.ingest.batch import Blank, Column, Kind
 from rating_system.ingest.columns import columns_of, factor_column, field_columns
 from rating_system.ingest.perils import SIGNS_OF_COVER
@@ -105,7 +106,7 @@ def scored(
     scoring: Scoring,
     tables: Iterable[pa.Table],
     today: date,
-    warn: Callable[[str], None] | None = None,
+    report: Callable[[Finding], None] | None = None,
     joined: Sequence[Standing] = (),
 ) -> Rows:
     """The applicants' scores, in their order. One without a coverage is rated for each."""
@@ -140,12 +141,15 @@ def scored(
                 else today.year
             ),
         )
-        if ids and warn:
+        if ids and report:
             before = db.column(f"select distinct year - 1 from ({rows}) a order by 1")
             if absent := [year for year in before if year not in years]:
-                warn(
-                    f"the book has no rows of {listing(absent)}, "
-                    "so the next year's applicants have no history"
+                report(
+                    Finding(
+                        "no_history",
+                        f"the book has no rows of {listing(absent)}, "
+                        "so the next year's applicants have no history",
+                    )
                 )
         scores = scoring.select(scoring.pricing.book.rows(applicants=rows), Sql("problem"))
         risk = Sql(", risk_id" if book.spec.exposures.risk_id else "")

@@ -21,6 +21,7 @@ from rating_system.database.statements import (
 )
 from rating_system.development.reporting_delay import MONTH_DAYS
 from rating_system.development.valuation import LONG_DAYS
+from rating_system.findings import Finding
 
 NEXT, EXPIRING = Sql("renews_on"), Sql("began")
 
@@ -58,17 +59,21 @@ class Renewable:
         days = filter(None, (self.known_on, self.last_start))
         return min(days, default=date(self.year + 1, 1, 1))
 
-    def cautions(self) -> Iterator[str]:
+    def findings(self) -> Iterator[Finding]:
         spec, at = self.book.portfolio.spec, self.book.valuation
         if not (at and spec.is_dated):
             return
         if at.cover.is_earned and spec.exposures.premium:
-            yield (
+            yield Finding(
+                "assumed_earning",
                 "the exposure of running rows is earned, so their premium is taken to be too, and "
-                "is scaled up to a whole term"
+                "is scaled up to a whole term",
             )
         if at.cover.last_renewals is None and not at.cover.has_long_rows:
-            yield f"no row is a term of {spec.review.term_months} months; set review.term_months"
+            yield Finding(
+                "renewal_terms",
+                f"no row is a term of {spec.review.term_months} months; set review.term_months",
+            )
 
     def next_terms(self, condition: Sql = TRUE) -> Sql:
         """Those whose `NEXT` day meets the condition."""

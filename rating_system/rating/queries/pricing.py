@@ -25,6 +25,7 @@ from rating_system.database.statements import (
 )
 from rating_system.development.history_ibnr import POISSON
 from rating_system.errors import listing
+from rating_system.findings import Finding
 from rating_system.ingest.columns import remapped
 from rating_system.portfolio.factors import Factor
 from rating_system.portfolio.models import Filter
@@ -69,18 +70,20 @@ class Pricing:
         """Whether a price depends on the policy's past."""
         return bool(self.tariff.credibility) or any(f.history for f in self.factors.values())
 
-    def about_remapping(self) -> Iterator[str]:
+    def about_remapping(self) -> Iterator[Finding]:
         if dropped := [
             n for n in self.book.spec.lookups if n not in self.book.portfolio.spec.lookups
         ]:
-            yield (
+            yield Finding(
+                "remapped_factor",
                 f"it was made with the lookup {listing(dropped)}, which the portfolio no longer "
-                "has; keep that section, or it cannot score what it looked up"
+                "has; keep that section, or it cannot score what it looked up",
             )
         if changed := list(remapped(self.book.spec, self.book.portfolio.spec, self.needs)):
-            yield (
+            yield Finding(
+                "remapped_factor",
                 f"{listing(changed)} is no longer read as it was for this version, so its scores "
-                "may move, and differ from its quotes; refit and approve"
+                "may move, and differ from its quotes; refit and approve",
             )
 
     @property

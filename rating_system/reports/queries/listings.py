@@ -253,7 +253,7 @@ def impact(db: Database, name: str, run_id: int) -> Rows:
 
 
 def history(db: Database, name: str, portfolio: str | None, **more: Any) -> Rows:
-    """A statement of `inspection.sql`, such as `versions`, `loads` or `runs`."""
+    """A statement of `listings.sql`, such as `versions`, `loads` or `runs`."""
     if portfolio is not None:
         portfolios.require(db, portfolio)
     return db.rows(statement(f"listings.{name}"), {"portfolio": portfolio, **more})

@@ -12,6 +12,7 @@ import pandas as pd
 from rating_system.book import portfolios
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, identifier, statement
+from rating_system.findings import Finding
 from rating_system.governance.queries import approvals, versions
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.file import stored
@@ -174,14 +175,16 @@ class Review:
         return bool((changing["run_id"] > (self.runs.changed or self.about["run_id"])).any())
 
     @cached_property
-    def load_warnings(self) -> list[str]:
-        return self.db.column(statement("listings.load_warnings"), self.key)
-
-    @cached_property
-    def warnings(self) -> pd.DataFrame:
+    def warnings(self) -> list[Finding]:
+        """Those of its jobs and of its loads. A file is named without its folder."""
         asked = self.key | {"developed": self.runs.developed}
-        rows = self.db.frame(statement("listings.version_warnings"), asked)
-        return rows[rows["job"] != "indicate"] if self.runs.is_indication_undone else rows
+        of_jobs = self.db.dicts(statement("listings.version_warnings"), asked)
+        rows = [
+            x for x in of_jobs if x.pop("job") != "indicate" or not self.runs.is_indication_undone
+        ]
+        rows += self.db.dicts(statement("listings.load_warnings"), self.key)
+        subjects = ((row.pop("subject") or "").rsplit("/", 1)[-1] for row in rows)
+        return [Finding(**row, subject=name) for name, row in zip(subjects, rows, strict=True)]
 
 
 @contextmanager

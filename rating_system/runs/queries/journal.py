@@ -2,13 +2,14 @@
 
 import json
 import socket
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from rating_system.database.connection import Database
 from rating_system.database.secrets import redact
 from rating_system.database.statements import statement
+from rating_system.findings import Finding, by_effect
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,13 @@ def add_step(
     db.execute(statement("runs.add_step"), [run_id, position, _storable(name), seconds, rows])
 
 
-def add_warning(db: Database, run_id: int, position: int, message: str) -> None:
-    db.execute(statement("runs.add_warning"), [run_id, position, _storable(message)])
+def add_findings(db: Database, run_id: int, findings: Iterable[Finding]) -> None:
+    rows = (
+        {"position": position, "message": _storable(str(each)), "has_subject": bool(each.subject)}
+        | {"code": each.code, "grade": each.grade, "effect": each.effect}
+        for position, each in enumerate(by_effect(findings), 1)
+    )
+    db.insert("rating.warning", rows, run_id=run_id)
 
 
 def cancelled_by(db: Database, run_id: int) -> str | None:
