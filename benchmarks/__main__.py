@@ -8,9 +8,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+_USUAL_ROWS, _LARGE_ROWS = 1_000_000, 10_000_000
+# These take about ten minutes together. The other parts run by name.
+_USUAL = ("quick", "health", "motor", "script", "french", "every_job", "dated", "renewals")
+
 
 def _parts() -> dict[str, Callable[[Any], Iterator[Any]]]:
-    """Imported late: a measured process loads this module, and may be one of the release's."""
+    """Imported late: a measured process loads this module, and needs few of them."""
     from benchmarks import (
         accuracy,
         french,
@@ -26,8 +30,8 @@ def _parts() -> dict[str, Callable[[Any], Iterator[Any]]]:
 
     return {
         "quick": lambda _: quick.times(),
-        "health": health.compare,
-        "large_book": motor.large_book,
+        "health": health.times,
+        "motor": motor.compare,
         "script": motor.script,
         "french": french.compare,
         "hard_factors": growth.hard_factors,
@@ -48,12 +52,13 @@ def main() -> None:
     from rating_system.database.server import Server
 
     parts = _parts()
-    usual = [name for name in parts if name != "accuracy_within"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=10_000_000, help="the large book's size")
-    parser.add_argument("--only", nargs="+", choices=parts, default=usual)
+    parser.add_argument("--large", action="store_true", help="the sizes that the targets are for")
+    parser.add_argument("--rows", type=int, help="another size for the largest book")
+    parser.add_argument("--only", nargs="+", choices=parts, default=_USUAL)
     parser.add_argument("--books", nargs="+", default=(), help="for accuracy: only these")
     options = parser.parse_args()
+    rows = options.rows or (_LARGE_ROWS if options.large else _USUAL_ROWS)
 
     folder = Path(tempfile.mkdtemp(prefix="rating-bench-"))
     folder.chmod(0o755)
@@ -64,7 +69,7 @@ def main() -> None:
             db.execute("create schema peer")
         print("| Work | The product | Beside | Result |\n| --- | --- | --- | --- |")
         for part in options.only:
-            for row in parts[part](Bench(folder, options.rows, options.books)):
+            for row in parts[part](Bench(folder, rows, options.books)):
                 print(f"| {' | '.join(map(str, row))} |", flush=True)
     finally:
         Embedded().stop()

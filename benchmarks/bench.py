@@ -9,9 +9,7 @@ from typing import Any
 
 from benchmarks import product
 from benchmarks.measuring import Measure, measure
-from benchmarks.release import Release
 from rating_system import Rating
-from rating_system.database.embedded import Embedded
 from rating_system.database.server import Server
 
 Row = tuple[str, object, object, str]
@@ -28,10 +26,6 @@ class Bench:
     @property
     def small(self) -> int:
         return self.large // 10
-
-    @property
-    def release(self) -> Release:
-        return Release.installed(self.folder, Embedded().url("postgres"))
 
 
 def value(query: str) -> Any:

@@ -1,7 +1,7 @@
-"""The error of the rate level on noisy books, beside the first release's rule.
+"""The error of the rate level on noisy books, beside a simple rule.
 
-Each book has five years and is priced two years past the last. The released rule is the last year
-times its raw frequency and severity slopes. Ours is the product's own `Level`, and a few of the
+Each book has five years and is priced two years past the last. The simple rule is the last year
+times its raw frequency and severity slopes. Ours is the product's own `RateLevel`, and a few of the
 books also go through the database, to show that the jobs give the same.
 """
 
@@ -17,9 +17,9 @@ import statsmodels.api as sm
 from rating_system import Rating
 from rating_system.ratemaking.loss_basis import Basis
 from rating_system.ratemaking.loss_ledger import COARSE_STEP, PRICED, Ledger
-from rating_system.ratemaking.rate_level import Level
+from rating_system.ratemaking.rate_level import RateLevel
 from rating_system.ratemaking.trend_periods import Window
-from rating_system.ratemaking.trend_selection import Outlook
+from rating_system.ratemaking.trend_selection import TrendAssumptions
 
 YEARS, PRICED_YEAR, EXPOSURE = np.arange(2019, 2024), 2025, 10_000.0
 BOOKS, THROUGH_THE_DATABASE = 1000, 2
@@ -55,7 +55,7 @@ class Kind:
 KINDS = (Kind(500, 1.5), Kind(500, 1.5, 0), Kind(500, 1.5, 0.08), Kind(100, 1.0), Kind(5000, 1.2))
 
 
-def released(claims: list[np.ndarray]) -> float:
+def by_last_year(claims: list[np.ndarray]) -> float:
     counts, totals = (
         np.array([figure(each) for each in claims], float) for figure in (len, np.sum)
     )
@@ -90,9 +90,11 @@ def ours(claims: list[np.ndarray]) -> float:
             **dict.fromkeys(("exposure", "expected", "indicated", "expected_claims"), EXPOSURE),
         )
     )
-    level = Level.of(Ledger("all", Basis(), terms, sizes), Window(), Outlook(PRICED_YEAR + 0.5))
-    assert level.course
-    return level.off_balance * level.course.factor
+    level = RateLevel.of(
+        Ledger("all", Basis(), terms, sizes), Window(), TrendAssumptions(PRICED_YEAR + 0.5)
+    )
+    assert level.applied
+    return level.off_balance * level.applied.factor
 
 
 def by_the_jobs(folder: Path, name: str, claims: list[np.ndarray]) -> float:
@@ -118,8 +120,13 @@ def errors(folder: Path) -> Iterator[tuple[str, str, str, str]]:
             assert math.isclose(found, ours(claims), rel_tol=1e-9), "the jobs give another price"
         new, old = (
             math.sqrt(np.mean([(rule(claims) / truth - 1) ** 2 for claims, truth in books]))
-            for rule in (ours, released)
+            for rule in (ours, by_last_year)
         )
         trend = "drawn" if kind.trend is None else f"{kind.trend:.0%}"
         work = f"level, {kind.claims:,} claims a year, σ {kind.sigma}, trend {trend}"
-        yield work, f"{new:.1%}", f"the released rule: {old:.1%}", f"{new / old:.2f} of its error"
+        yield (
+            work,
+            f"{new:.1%}",
+            f"the last year × raw slopes: {old:.1%}",
+            f"{new / old:.2f} of its error",
+        )

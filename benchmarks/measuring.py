@@ -24,10 +24,6 @@ class Measure:
     megabytes: float
     result: Any
 
-    def __add__(self, other: "Measure") -> "Measure":
-        memory = max(self.megabytes, other.megabytes)
-        return Measure(self.seconds + other.seconds, self.whole + other.whole, memory, None)
-
     def __str__(self) -> str:
         return f"{self.seconds:.2f} s ({self.whole:.1f} s), {self.megabytes:,.0f} MB"
 

@@ -1,7 +1,6 @@
 """Loading, fitting and scoring a motor book of one year, beside hand-written scripts."""
 
-import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -19,7 +18,7 @@ from benchmarks.bench import (
     steps,
     value,
 )
-from benchmarks.measuring import TRIES, Measure, measure, medians
+from benchmarks.measuring import Measure, measure, medians
 from benchmarks.product import settle
 from rating_system import Rating
 
@@ -49,7 +48,7 @@ def script(bench: Bench) -> Iterator[Row]:
     yield faster(work, ours, "`read_sql`, statsmodels, `to_sql`", theirs, 15)
 
 
-def large_book(bench: Bench) -> Iterator[Row]:
+def compare(bench: Bench) -> Iterator[Row]:
     ours, theirs = _both_loaded(bench, "large", bench.large)
     work = f"load, {bench.large:,} rows ({ours.result})"
     yield faster(work, ours, "COPY and index", theirs, 1 / 2)
@@ -120,27 +119,17 @@ def _score(bench: Bench) -> Row:
 
 
 def _night(bench: Bench) -> Row:
-    folder, released = bench.folder, bench.release.measure
-    (inbox := folder / "inbox").mkdir()
-    released(product.call, "apply", books.portfolio(folder, "large", more=_INBOX))
-    released(product.load, "large", folder / "large.csv")
-    released(product.run, "large", ("refit", {}))
-    released(product.call, "approve", "large", 1, "for the benchmark")
-    changes = [
-        books.write(folder / f"night{n}.csv", bench.large, books.FIVE, seed=n + 1, every=100)
-        for n in range(TRIES)
-    ]
+    (inbox := bench.folder / "inbox").mkdir()
+    run("large", "nightly")
+    settle()
 
-    def night(side: Callable[..., Measure], attempt: int) -> Measure:
-        if not attempt:
-            side(product.run, "large", ("nightly", {}))
-            side(settle)
-        shutil.copy(changes[attempt], inbox)
-        return side(product.run, "large", ("nightly", {}))
+    def night(attempt: int) -> Measure:
+        path = inbox / f"night{attempt}.csv"
+        books.write(path, bench.large, books.FIVE, seed=attempt + 1, every=100)
+        return run("large", "nightly")
 
-    ours, theirs = medians(partial(night, measure), partial(night, released))
-    work = f"nightly, 1% of {bench.large:,} rows changed ({steps(ours)})"
-    return faster(work, ours, "the release", theirs, 2)
+    (ours,) = medians(night)
+    return f"nightly, 1% of {bench.large:,} rows changed ({steps(ours)})", ours, "", ""
 
 
 def _lookups() -> Iterator[Row]:

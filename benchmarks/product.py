@@ -1,4 +1,4 @@
-"""The product's side of each comparison. It uses only what the first release has too."""
+"""The product's side of each comparison."""
 
 import logging
 from pathlib import Path
@@ -12,7 +12,7 @@ _IMPORTED_FOR = {"nightly": ["inbox", "score", "monitor"], "annual": ["refit"]}
 
 
 def load(portfolio: str, exposures: Path, claims: Path | None = None) -> int:
-    import rating_system.operations.loading
+    import rating_system.book.operations.loading
 
     rating = rating_system.Rating()
     with clock():
@@ -32,14 +32,6 @@ def run(portfolio: str, *commands: tuple[str, dict[str, Any]]) -> int:
     with clock():
         outcomes = [rating.run(job, portfolio, **options) for job, options in commands]
     return outcomes[-1].run_id
-
-
-def call(method: str, *arguments: Any) -> Any:
-    """Any method of `Rating`, untimed."""
-    from rating_system import Rating
-
-    found = getattr(Rating(), method)(*arguments)
-    return found if method == "sql" else None
 
 
 def settle() -> None:

@@ -1,4 +1,4 @@
-"""The make-up, the renewals and quotes from SQL, on a motor book with history."""
+"""The off-balance for caps, the renewals and quotes from SQL, on a motor book with history."""
 
 import json
 import time

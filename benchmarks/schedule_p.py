@@ -11,8 +11,8 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from rating_system.development.age_to_age import links_of
-from rating_system.development.chain_ladder import Ladder
+from rating_system.development.age_to_age import factors_of
+from rating_system.development.chain_ladder import ChainLadder
 from rating_system.development.reserve import Reserve
 from rating_system.development.triangle import Triangle
 from rating_system.development.ultimates import Expectation
@@ -37,7 +37,7 @@ def forecast(square: pd.DataFrame, measure: str) -> dict[str, float]:
     last = square["year"].max()
     upper = square[square["DevelopmentYear"] <= last]
     triangle = Triangle("file", date(last, 12, 31), Triangle.table(upper, measure))
-    ladder = Ladder(triangle, links_of(triangle, "volume", None), {}, 1.0)
+    ladder = ChainLadder(triangle, factors_of(triangle, "volume", None), {}, 1.0)
     premium = upper.groupby("year")["EarnedPremNet"].last()
     found = {"std_error": ladder.std_error, "is_dense": bool((upper[measure] > 0).all())}
     for method in METHODS if (premium > 0).any() else METHODS[:1]:

@@ -8,7 +8,7 @@ from functools import cached_property
 from rating_system.book.rows import Book
 from rating_system.development.valuation import Valuation
 from rating_system.errors import MethodError, RatingError
-from rating_system.findings import Finding
+from rating_system.findings import Finding, above_or_below
 from rating_system.governance.checks.backtest import backtest
 from rating_system.governance.checks.balance import balance, indication, renewal_parity
 from rating_system.governance.checks.outcome import Check, holdout_handicap
@@ -39,7 +39,7 @@ class _Case:
     rules: Checks
 
     @cached_property
-    def levels(self) -> set_rate_level.Levels | None:
+    def levels(self) -> set_rate_level.RateLevels | None:
         return set_rate_level.as_it_stands(self.run.db, self.candidate)
 
 
@@ -93,7 +93,7 @@ def _complete(case: _Case) -> Check:
 
 
 def _valuation(run: Run, candidate: Version) -> Valuation | None:
-    """The one that its level rests on, if any of its rates come from the book."""
+    """The one that its rate level rests on, if any of its rates come from the book."""
     if setting := rate_levels.last_setting(run.db, candidate):
         return setting.valuation
     return candidate.valuation if candidate.origin == "refit" else None
@@ -111,8 +111,8 @@ def _holdout(case: _Case) -> Check:
         )
     worst = max(excess, key=excess.__getitem__)
     detail = (
-        f"the holdout deviance of {worst} is {excess[worst]:+.2%} on the live version's, "
-        "allowing for chance"
+        f"the holdout deviance of {worst} is {above_or_below(excess[worst], 2)} the live "
+        "version's, allowing for chance"
     )
     return Check.of("holdout", excess[worst], case.rules.holdout, detail)
 
@@ -166,8 +166,8 @@ def _indication(case: _Case) -> Check | None:
         *map(str, found.stale),
         *(str(x) for x in found.biases() if abs(x.effect or 0) > most),
     ]
-    if not found.made_up.is_like(found.levels.pricing.tariff, rules.indication):
-        faults.append("its minimum, caps or make-up are not as they should be; run `indicate`")
+    if not found.cap_balance.is_like(found.levels.pricing.tariff, rules.indication):
+        faults.append("its minimum, its caps or their off-balance are out of date; run `indicate`")
     return indication(found.gaps(), faults, rules.indication)
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from rating_system.book import experience
 from rating_system.book.rows import Book
-from rating_system.development.age_to_age import links_of
-from rating_system.development.chain_ladder import Ladder
+from rating_system.development.age_to_age import factors_of
+from rating_system.development.chain_ladder import ChainLadder
 from rating_system.development.monthly_chain_ladder import Months
 from rating_system.development.queries import current_valuation, reserves, valuations
 from rating_system.development.queries.triangles import Triangles
@@ -85,7 +85,7 @@ def develop(run: Run) -> str:
     told = ", ".join(
         _told(name, measure, each) for (name, measure), each in found.items() if each.outstanding
     )
-    return f"{at}; still to come: " + (told or "nothing")
+    return f"{at}; IBNR or unpaid: " + (told or "nothing")
 
 
 def _reserve(
@@ -101,10 +101,10 @@ def _reserve(
         expectation = _CHAIN_LADDER
 
     if triangle := None if spec.development.is_by_year else triangles.of(coverage, measure):
-        links = links_of(triangle, rules.average, rules.periods)
+        links = factors_of(triangle, rules.average, rules.periods)
         tail = rules.tail if is_money or not spec.has_amounts or rules.tail == "fitted" else None
         selected = rules.links(measure, "claim_amount" if spec.has_amounts else measure)
-        ladder = Ladder(triangle, links, selected, tail, rules.tail_from)
+        ladder = ChainLadder(triangle, links, selected, tail, rules.tail_from)
         own = Experience(triangles.reported(coverage, measure), bases, expectation)
         premiums = triangles.loaded_premiums(coverage)
         return _beside_the_book(ladder, own, premiums if is_money else premiums[:0])
@@ -114,7 +114,7 @@ def _reserve(
     return Reserve.stated(diagonal, factors, pattern, expectation, bases) if diagonal else None
 
 
-def _beside_the_book(ladder: Ladder, own: Experience, premiums: "pd.Series[float]") -> Reserve:
+def _beside_the_book(ladder: ChainLadder, own: Experience, premiums: "pd.Series[float]") -> Reserve:
     """Losses are set only against their own base: a triangle's premiums, or the book's rows."""
     triangle, expectation = ladder.triangle, own.expectation
     is_alike = triangle.is_the_books and not triangle.is_unlike_the_book
@@ -139,7 +139,7 @@ def _by_month(
     for tally, reserve in reserves.items():
         if reserve and reserve.triangle.months:
             yield tally, reserve.triangle.months
-        elif (course := triangles.moves.of(coverage, tally)) and (months := course.months):
+        elif (applied := triangles.moves.of(coverage, tally)) and (months := applied.months):
             yield tally, months
 
 

@@ -16,8 +16,8 @@ def indicate(run: Run, version: int | None = None) -> str:
     with run.step("find the indication"):
         found = Indications.of(db, chosen)
     run.report(*found.findings())
-    tariff, outcomes = found.made_up.tariff, found.made_up.outcomes
-    indications.store(db, chosen, found.by_coverage, outcomes, found.presents.basis, run.id)
+    tariff, outcomes = found.cap_balance.tariff, found.cap_balance.outcomes
+    indications.store(db, chosen, found.by_coverage, outcomes, found.on_levelled.basis, run.id)
     if chosen.is_open:
         versions.write_plan_factors(db, chosen, tariff)
         rate_levels.store_bridges(db, chosen, found.levels.bridges(tariff), run.id)
@@ -34,7 +34,7 @@ def indicate(run: Run, version: int | None = None) -> str:
     parts = [
         _told([own], "" if at == ALL else f" for {at}") for at, own in found.by_coverage.items()
     ]
-    if len(each) > 1 and all(own.present for own in each):
+    if len(each) > 1 and all(own.on_level for own in each):
         parts.append(_told(each, " in all"))
     return f"version {chosen.number}: indicated {', '.join(parts)}"
 

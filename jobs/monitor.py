@@ -19,7 +19,7 @@ from rating_system.monitoring.actual_vs_expected import (
     drifts,
     middle_of,
 )
-from rating_system.monitoring.queries.level_totals import Watch, fitted_mixes
+from rating_system.monitoring.queries.level_totals import LevelTotals, fitted_mixes
 from rating_system.ratemaking.queries import rate_levels
 from rating_system.ratemaking.trend import in_years
 from rating_system.rating.factor_levels import year_name
@@ -36,7 +36,7 @@ def monitor(run: Run, version: int | None = None, year: int | None = None) -> st
     pricing.book.require_loaded(db, pricing.needs)
     year, mixes = pricing.book.year(db, year), fitted_mixes(db, chosen)
     with run.step("add up by level") as step:
-        sums = Watch(chosen, pricing, year, mixes).sums(db)
+        sums = LevelTotals(chosen, pricing, year, mixes).sums(db)
         step.rows = len(sums)
     if sums.empty:
         raise RatingError(f"version {chosen.number} prices no row of {year_name(year)}")

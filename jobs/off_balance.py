@@ -16,7 +16,7 @@ from rating_system.ratemaking import off_balance as formulas
 from rating_system.ratemaking.age_mix import Projection, Year, distance, project, renewal_rates
 from rating_system.ratemaking.off_balance import Balance
 from rating_system.ratemaking.operations import set_rate_level
-from rating_system.ratemaking.operations.set_rate_level import Levels
+from rating_system.ratemaking.operations.set_rate_level import RateLevels
 from rating_system.ratemaking.queries import age_totals
 from rating_system.ratemaking.rate_level import BaseYear, span
 from rating_system.rating.factor_levels import year_name
@@ -26,7 +26,7 @@ from rating_system.runs.run import Run
 
 
 def off_balance(run: Run, version: int | None = None, year: int | None = None) -> str:
-    """The level is that of all the years, unless a base year or a basis is asked for."""
+    """The rate level is that of all the years, unless a base year or a basis is asked for."""
     db, settings = run.db, run.portfolio.spec.off_balance
     chosen = run.working_on(version, "candidate")
     pricing = Pricing(chosen.book().earned(), versions.tariff(db, chosen))
@@ -40,9 +40,9 @@ def off_balance(run: Run, version: int | None = None, year: int | None = None) -
             )
         )
 
-    with run.step("find the level"):
+    with run.step("find the rate level"):
         window = set_rate_level.window_of(pricing.book)
-        found = Levels.of(db, pricing, window, base, trended=bool(pricing.tariff.trends))
+        found = RateLevels.of(db, pricing, window, base, trended=bool(pricing.tariff.trends))
     if chosen.is_open:
         run.report(*set_rate_level.set_level(db, chosen, found, run.id))
     factors = (

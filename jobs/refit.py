@@ -70,7 +70,7 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
         elif book.valuation and year not in book.valuation.unusable:
             yield Finding(
                 "year_left_out",
-                f"{year_name(year)} is too young to be developed, so the level leaves it out",
+                f"{year_name(year)} is too young to be developed, so the rate level leaves it out",
             )
         else:
             yield Finding(
@@ -81,8 +81,9 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
     for year in maturity.guessed_years(book):
         yield Finding(
             "guessed_development",
-            f"the development of {year_name(year)} is a guess between ages a year apart, which can "
-            "move a price by 10%; map the claims' own dates, or give links at the book's ages",
+            f"the development of {year_name(year)} is a guess between ages a year apart, which "
+            "can move a price by 10%; map the claims' own dates, or give age-to-age factors at "
+            "the book's ages",
         )
     for year, factor in maturity.cut_factors(book).items():
         yield Finding(
@@ -124,7 +125,8 @@ def _about_the_book(run: Run, book: Book, models: Sequence[RateModel]) -> Iterat
     for name in sorted((listed - charged) & spec.year_factors) if spec.is_trended else ():
         yield Finding(
             "model_form",
-            f"{name} is the year and the level is trended, so it is a control, and is not charged",
+            f"{name} is the year and the rate level is trended, so it is a control, and is not "
+            "charged",
         )
 
 
@@ -133,16 +135,18 @@ def _fit(run: Run, book: Book, model: ScopedModel, rival: Pricing | None) -> fit
         cells = cells_of(run.db, book, model, rival)
         step.rows = round(cells["rows"].sum())
     with run.step(f"fit {model.name}") as step:
-        learned, step.rows = learn(cells, model.recipe), len(cells)
+        learned, step.rows = learn(cells, model.specification), len(cells)
         rates = fits.rate_model(run.db, book, model, learned)
     with run.step(f"validate {model.name}") as step:
         holdout = book.spec.validation.holdout
-        validation = validate(learned, model.recipe, "fitted" if holdout == "none" else holdout)
+        validation = validate(
+            learned, model.specification, "fitted" if holdout == "none" else holdout
+        )
         step.rows = validation.scores.observations
     yearly = stability.by_year(learned)
     findings = [
-        *price_findings.findings(learned, model.recipe),
-        *fit_findings.findings(learned, model.recipe),
+        *price_findings.findings(learned, model.specification),
+        *fit_findings.findings(learned, model.specification),
         *stability.findings(yearly),
         *filter(None, [validation.finding]),
     ]

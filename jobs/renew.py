@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rating_system.book import changed_policies
 from rating_system.errors import RatingError, listing
-from rating_system.findings import Finding
+from rating_system.findings import Finding, above_or_below
 from rating_system.rating.operations import renewal_versions
 from rating_system.rating.queries import editions, renewals
 from rating_system.rating.queries.renewals import Renewals, Totals
@@ -28,7 +28,7 @@ def renew(run: Run, version: int | None = None, changed_only: bool = False) -> s
         told = _written(run, [Renewals.of(db, chosen)], is_preview=True)
         return f"{told}; it is not in force for them all, so they are in bi.renewal_preview"
 
-    before, now = renewals.last(db, name), renewal_versions.standing_on(db, parts)
+    before, now = renewals.last(db, name), renewal_versions.basis_of(db, parts)
     mends = bool(changed_only and before and before.holds_for(now) and not before.is_edited)
     if mends and before:
         only = changed_policies.from_notes(db, parts[0].book, before.load_id).only
@@ -61,7 +61,7 @@ def _told(used: Sequence[Renewals], totals: Totals) -> str:
     aged = (n for x in used for n in x.terms.ageing.among(x.book.spec, x.scoring.pricing.needs))
     told = f" with version {' and '.join(str(part.period.version) for part in used)}"
     if totals.change is not None:
-        told += f", {totals.change:+z.1%} on the expiring premium"
+        told += f", {above_or_below(totals.change)} the expiring premium"
     return told + (f"; aged: {names}" if (names := listing(dict.fromkeys(aged))) else "")
 
 
@@ -97,7 +97,7 @@ def _findings(used: Sequence[Renewals], totals: Totals, is_whole: bool) -> Itera
     if is_whole and abs(gap) > _NOTABLE * indicated:
         yield Finding(
             "premium_gap",
-            f"the renewals are charged {gap / indicated:+.1%} on their indicated premium: "
+            f"the renewals are charged {above_or_below(gap / indicated)} their indicated premium: "
             f"a {'surplus' if gap > 0 else 'shortfall'} of {abs(gap):,.0f} against that",
             gap / indicated,
         )

@@ -9,7 +9,7 @@ from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
 from rating_system.ratemaking.loss_ledger import Ledger
 from rating_system.ratemaking.operations import set_rate_level
-from rating_system.ratemaking.operations.set_rate_level import Levels
+from rating_system.ratemaking.operations.set_rate_level import RateLevels
 from rating_system.ratemaking.queries import rate_levels
 from rating_system.ratemaking.queries.ledgers import ledgers
 from rating_system.ratemaking.queries.losses import Losses
@@ -43,8 +43,8 @@ def trend(run: Run, version: int | None = None) -> str:
 
     if not (pricing and pricing.tariff.has_amounts and book.spec.has_amounts):
         raise RatingError("the base rate cannot be trended without a trend in claim amounts")
-    with run.step("find the level"):
-        level = Levels.of(
+    with run.step("find the rate level"):
+        level = RateLevels.of(
             db, pricing, window, set_rate_level.base_year_of(db, chosen), trended=True
         )
     priced = level.priced.values()

@@ -39,7 +39,8 @@ def verify(run: Run, version: int | None = None) -> str:
             run.report(
                 Finding(
                     "not_verified",
-                    "its rules kept no record of how the level was set, so that is not retraced",
+                    "its rules kept no record of how the rate level was set, so that is not "
+                    "retraced",
                 )
             )
     published = editions.current(db, run.portfolio.name)
@@ -65,7 +66,7 @@ def _summary(parts: Mapping[str, Part]) -> str:
     if fit := parts.get("fit"):
         summary = f"statsmodels reproduces it from the book as of load {fit.load_id}"
     if level := parts.get("level"):
-        summary += f", and its level follows from the book as of load {level.load_id}"
+        summary += f", and its rate level follows from the book as of load {level.load_id}"
     return summary
 
 
@@ -119,7 +120,7 @@ def _of_renewals(run: Run, version: int | None) -> Iterator[str]:
         return
     if version and version not in {part.period.version for part in parts}:
         return
-    if not before.holds_for(now := renewal_versions.standing_on(db, parts)):
+    if not before.holds_for(now := renewal_versions.basis_of(db, parts)):
         run.report(
             Finding(
                 "stale_scores",

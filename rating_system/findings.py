@@ -93,3 +93,8 @@ def log_findings(findings: Iterable[Finding], about: Mapping[str, object] = {}) 
         level = logging.INFO if finding.grade == "note" else logging.WARNING
         extra = {"about": about, "finding": finding}
         logging.getLogger("rating").log(level, str(finding), extra=extra)
+
+
+def above_or_below(share: float, digits: int = 1) -> str:
+    """As in `24.0% below`."""
+    return f"{abs(share):.{digits}%} {'below' if round(share, digits + 2) < 0 else 'above'}"

@@ -2,14 +2,15 @@
 
 import io
 import json
+import logging
 import os
 import signal
 import subprocess
 import sys
 import time
 from contextlib import redirect_stderr, redirect_stdout, suppress
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from unittest import mock
 
@@ -29,6 +30,19 @@ class Result:
     status: int
     out: str
     err: str
+    findings: list = field(default_factory=list)
+
+    @property
+    def codes(self):
+        return {finding.code for finding in self.findings}
+
+    def said(self, code):
+        """The findings of one code, as text in which to look for figures and names."""
+        return "\n".join(str(finding) for finding in self.findings if finding.code == code)
+
+    def effect(self, code):
+        """The largest."""
+        return next(finding.effect for finding in self.findings if finding.code == code)
 
 
 def spawn(*words, **options):
@@ -58,6 +72,11 @@ def wait_until(condition, seconds=120):
     return found
 
 
+def _keep(findings, record):
+    findings += [record.finding] if hasattr(record, "finding") else []
+    return True
+
+
 class Rating:
     """Runs commands in this process, which spares each the start of an interpreter."""
 
@@ -66,10 +85,12 @@ class Rating:
 
     def attempt(self, *words):
         out, err, status = io.StringIO(), io.StringIO(), 0
+        findings = []
         with (
             mock.patch.object(sys, "argv", ["rating", *map(str, words)]),
             mock.patch.object(signal, "signal"),
             mock.patch.object(typer.main, "get_command", PARSER),
+            mock.patch.object(logging.getLogger("rating"), "filters", [partial(_keep, findings)]),
             redirect_stdout(out),
             redirect_stderr(err),
         ):
@@ -77,7 +98,7 @@ class Rating:
                 main()
             except SystemExit as stop:
                 status = stop.code or 0
-        return Result(status, out.getvalue(), err.getvalue())
+        return Result(status, out.getvalue(), err.getvalue(), findings)
 
     def __call__(self, *words):
         result = self.attempt(*words)

@@ -7,7 +7,7 @@ from typing import Self
 from rating_system.book import claims_history
 from rating_system.book.capped_claims import NO_COUNT, Costing
 from rating_system.book.claim_source import Derivation
-from rating_system.book.earned_periods import Pieces
+from rating_system.book.earned_periods import EarnedPeriods
 from rating_system.book.portfolios import Registered
 from rating_system.database.statements import NOTHING, TRUE, Sql, among, literal, named, statement
 from rating_system.development.valuation import Developed, Valuation
@@ -19,7 +19,7 @@ _LARGEST_FIRST = Sql("e.exposure desc")
 
 
 @dataclass(frozen=True)
-class Standing:
+class CurrentRows:
     """A portfolio's rows, read under `spec`, which may be that of an earlier version."""
 
     portfolio: Registered
@@ -62,7 +62,7 @@ class Standing:
             return self.valuation.of(coverage)
         return Developed(self.spec.development.claim_count, self.spec.development.claim_amount)
 
-    def derivation(self, beside: "Standing | None" = None) -> Derivation:
+    def derivation(self, beside: "CurrentRows | None" = None) -> Derivation:
         inclusive = bool(self.valuation and self.valuation.cover.ends_inclusive)
         other = beside or self
         made_under = max(self.made_under, other.made_under)
@@ -90,16 +90,16 @@ class Standing:
         return statement("book.changed", portfolio=literal(self.portfolio.name), load=load_id)
 
     def table(self, kind: str) -> Sql:
-        standing = Sql("to_load is null")
+        current = Sql("to_load is null")
         if self.as_of is not None:
-            standing = Sql(
+            current = Sql(
                 f"from_load <= {self.as_of} and (to_load is null or to_load > {self.as_of})"
             )
         table, only = self.portfolio.table(kind), self.only
         if only != TRUE and not self.portfolio.is_distributed:
             table = statement("book.of_some_policies", table=table, only=only)
             only = TRUE
-        return Sql(f"(select * from {table} where {standing} and {only})")
+        return Sql(f"(select * from {table} where {current} and {only})")
 
     def transactions(self) -> Sql:
         """The rows of the claims file, without any that the valuation has not come to."""
@@ -141,7 +141,7 @@ class Standing:
         tables = {"exposures": self.table("exposures"), "claims": self.claims()}
         return statement("book.unmatched", in_force=self.in_force(), **tables)
 
-    def experience(self, beside: "Standing | None" = None) -> Sql:
+    def experience(self, beside: "CurrentRows | None" = None) -> Sql:
         """Exposure rows as stored, with their matched claims and their history."""
         wanted, stored = self.derivation(beside), self.portfolio.derivation
         is_current = self.as_of is None and not (self.afresh or self.cuts_claims)
@@ -175,20 +175,20 @@ class Standing:
         """Then a claim has no choice of rows. Rows as they once were may have had other keys."""
         return self.as_of is None and self.portfolio.has_plain_years and self.spec.is_yearly
 
-    def _pieces(self, beside: "Standing | None") -> Pieces | None:
+    def _periods(self, beside: "CurrentRows | None") -> EarnedPeriods | None:
         """None where the rows need no cutting."""
         at = self.valuation
         if not (at and self.spec.is_dated and (self.is_earned or at.cover.has_long_rows)):
             return None
         specs = self.spec, (beside or self).spec
-        return Pieces(specs, self.derivation(beside), at, self.is_earned)
+        return EarnedPeriods(specs, self.derivation(beside), at, self.is_earned)
 
-    def counted(self, costing: Costing | None = None, beside: "Standing | None" = None) -> Sql:
+    def counted(self, costing: Costing | None = None, beside: "CurrentRows | None" = None) -> Sql:
         """The experience, with the `SIZES` of each row's claims if there is a costing."""
-        rows, pieces = self.experience(beside), self._pieces(beside)
+        rows, periods = self.experience(beside), self._periods(beside)
         if costing is None:
-            return pieces.of(rows) if pieces else rows
-        rows = Sql(f"{pieces.of(rows)} {self.fence}") if pieces else rows
+            return periods.of(rows) if periods else rows
+        rows = Sql(f"{periods.of(rows)} {self.fence}") if periods else rows
         return costing.beside(rows, self.derivation(), self.spec.has_counts)
 
     @property

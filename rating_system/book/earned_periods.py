@@ -1,4 +1,4 @@
-"""Dated rows in pieces of time: as written, to be priced, or as earned, to be learnt from.
+"""Dated rows cut into earned periods: as written, to be priced, or as earned, to be learnt from.
 
 A row of several years is always cut at each new year, birthday and anniversary. Earned rows stop at
 the valuation date, and where claims have their dates, every one is cut at the new year.
@@ -29,7 +29,7 @@ _START, _TERM_START = Sql("e.start_date"), Sql("e.term_start")
 
 
 @dataclass(frozen=True)
-class Pieces:
+class EarnedPeriods:
     """The first of `specs` says how to cut. All of their factors are kept."""
 
     specs: Sequence[Portfolio]
@@ -58,7 +58,7 @@ class Pieces:
             "earned_periods.few_years", later=Sql("(0), (1), (2)" if splits_all else "(0)")
         )
         return statement(
-            "earned_periods.pieces",
+            "earned_periods.periods",
             experience=experience,
             kept=listed(identifier(f"e.{name}") for name in (*_KEPT, *_HISTORY, *factors)),
             spread_to=self.spread_to,
@@ -124,7 +124,7 @@ class Pieces:
 
     @property
     def _claims(self) -> tuple[Sql, Sql]:
-        """The join that finds each piece's claims, and their columns."""
+        """The join that finds each period's claims, and their columns."""
         if self.derivation.has_days:
             return statement("earned_periods.by_dates"), statement("earned_periods.claims_by_dates")
         dealing = statement(

@@ -1,4 +1,4 @@
-"""The experience table: each standing row, with its matched claims and its history.
+"""The experience table: each current row, with its matched claims and its history.
 
 `Book.experience` defines it, and every job reads it through `Book`. This keeps its stored copy up
 to date from what loads change.

@@ -33,7 +33,7 @@ KEY = "key"
 
 
 @dataclass(frozen=True)
-class Standing:
+class LoadedLookup:
     """A lookup as it is in force. Expressions call an exposure row `t`, and its own `l`."""
 
     name: str
@@ -43,7 +43,7 @@ class Standing:
     columns: list[str]
 
     @classmethod
-    def of(cls, spec: Portfolio, name: str, load_id: int, read: Iterable[str]) -> "Standing":
+    def of(cls, spec: Portfolio, name: str, load_id: int, read: Iterable[str]) -> "LoadedLookup":
         return cls(name, load_id, key_columns(spec, name), [c for c in read if c.startswith("f_")])
 
     @property
@@ -84,9 +84,9 @@ class Standing:
         db.execute(statement("shaping.refer_strangers", problem=problem, **self._places))
         db.execute("drop table asked_for")
 
-    def strangers(self, db: Database, table: Sql, standing: Sql = TRUE) -> Iterator[Finding]:
+    def strangers(self, db: Database, table: Sql, current: Sql = TRUE) -> Iterator[Finding]:
         query = statement(
-            "shaping.strangers", table=table, standing=standing, shown=self._shown, **self._places
+            "shaping.strangers", table=table, current=current, shown=self._shown, **self._places
         )
         count, example = db.rows(query).values[0]
         if count:
@@ -97,7 +97,7 @@ class Standing:
             )
 
     def restate(self, change: Change) -> int:
-        """Bring the standing rows into line with it, and give how many changed."""
+        """Bring the current rows into line with it, and give how many changed."""
         if not (values := self._values(change.db, change.table)):
             return 0
         with change.rewriting(values) as (stage, columns):
@@ -132,9 +132,9 @@ def folded(key: Iterable[str]) -> str:
     return SEPARATOR.join(key).translate(str.maketrans(_UPPER, _UPPER.lower(), _SPACES))
 
 
-def standing(db: Database, spec: Portfolio) -> list[Standing]:
+def in_force(db: Database, spec: Portfolio) -> list[LoadedLookup]:
     loads = db.rows(statement("shaping.lookups"), [spec.name]).values if spec.lookups else []
-    return [Standing.of(spec, *load) for load in loads if load[0] in spec.lookups]
+    return [LoadedLookup.of(spec, *load) for load in loads if load[0] in spec.lookups]
 
 
 def read_from_exposures(db: Database, portfolio: str) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rating_system.book import loads, lookups
 from rating_system.book.corrections import Change
 from rating_system.book.loads import Load
-from rating_system.book.lookups import SEPARATOR, Standing
+from rating_system.book.lookups import SEPARATOR, LoadedLookup
 from rating_system.book.portfolios import Registered
 from rating_system.database.connection import Database
 from rating_system.database.statements import statement
@@ -41,7 +41,7 @@ def waiting(db: Database, portfolio: str) -> dict[str, int]:
 
 def load_harmless(db: Database, portfolio: Registered, proposal: Proposal, run_id: int) -> Load:
     """The part that need not wait: its new keys, and the columns that no approved version uses."""
-    (kept,) = (x for x in lookups.standing(db, portfolio.spec) if x.name == proposal.lookup)
+    (kept,) = (x for x in lookups.in_force(db, portfolio.spec) if x.name == proposal.lookup)
     priced = set(db.value(statement("pending_lookups.priced_columns"), [portfolio.name]))
     columns = sorted(priced & set(kept.columns))
     return _load(db, portfolio, proposal, run_id, kept.load_id, columns)
@@ -69,7 +69,7 @@ def _load(
     rows = db.execute(statement("pending_lookups.merge"), places | {"columns": kept_columns})
     lookups.tally(change)
     read = list(dict.fromkeys([*proposal.columns, *kept_columns]))
-    changed = Standing.of(portfolio.spec, name, change.load_id, read).restate(change)
+    changed = LoadedLookup.of(portfolio.spec, name, change.load_id, read).restate(change)
     origin = f"{proposal.origin}, {'less what waits' if kept else 'as accepted'}"
     load = Load(change.load_id, "lookup", origin, rows, rows, 0, 0, changed)
     builds_on = [] if kept else [proposal.load_id]

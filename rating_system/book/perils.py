@@ -19,9 +19,11 @@ def coverages(db: Database, portfolio: Registered) -> list[str]:
         return list(portfolio.spec.coverages) or [ALL]
     # A spelling is also known from imported rates, and from loads that have been reverted.
     known = loads.loaded_levels(db, portfolio.name).get(COVERAGE, [])
-    standing = [load["load_id"] for load in db.dicts(statement("loads.standing"), [portfolio.name])]
+    unreverted = [
+        load["load_id"] for load in db.dicts(statement("loads.standing"), [portfolio.name])
+    ]
     is_named = statement("shaping.is_named", claims=portfolio.table("claims"))
-    return sorted(name for name in known if db.value(is_named, [name, standing])) or [ALL]
+    return sorted(name for name in known if db.value(is_named, [name, unreverted])) or [ALL]
 
 
 def restate(change: Change) -> int:

@@ -170,7 +170,7 @@ def _add_factor_columns(db: Database, portfolio: Registered) -> None:
 
 
 def key_of(spec: Portfolio, kind: str) -> list[str]:
-    """The columns that tell a table's standing rows apart."""
+    """The columns that tell a table's current rows apart."""
     if kind == "claims" and spec.claims and spec.claims.claim_id:
         moves = ["transaction_date", "part"] if spec.claims.transaction_date else []
         return ["policy_id", "coverage", "claim_id", *moves]
@@ -179,7 +179,7 @@ def key_of(spec: Portfolio, kind: str) -> list[str]:
 
 
 def key_index(table: Sql, key: list[str], number: int) -> Sql:
-    """One standing row a key. Superseded rows are indexed too, for reading as of a load."""
+    """One current row a key. Superseded rows are indexed too, for reading as of a load."""
     return statement("tables.key_index", table=literal(table), columns=literal(key), number=number)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from rating_system.book.current_rows import Standing
+from rating_system.book.current_rows import CurrentRows
 from rating_system.database.connection import Database
 from rating_system.database.statements import TRUE, Sql, statement
 from rating_system.errors import RatingError, listing
@@ -18,7 +18,7 @@ from rating_system.portfolio import Factor
 
 
 def require(
-    db: Database, book: Standing, names: Iterable[str], placing: Iterable[Factor] = ()
+    db: Database, book: CurrentRows, names: Iterable[str], placing: Iterable[Factor] = ()
 ) -> None:
     """Refuse an empty book, or one with rows read before `names` were mapped as they are."""
     whole = replace(book, only=TRUE)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rating_system.book import claims_history, required_columns
 from rating_system.book.capped_claims import ENTRY, SIZES, Costing
 from rating_system.book.claim_source import Derivation
-from rating_system.book.current_rows import Standing
+from rating_system.book.current_rows import CurrentRows
 from rating_system.database.connection import Database, Rows
 from rating_system.database.statements import (
     Sql,
@@ -35,7 +35,7 @@ _CLAIM_FIELDS = Sql(
 
 
 @dataclass(frozen=True)
-class Book(Standing):
+class Book(CurrentRows):
     def rows(
         self,
         costing: Costing | None = None,
@@ -47,7 +47,7 @@ class Book(Standing):
         `beside` adds the factors as another version defines them.
         """
         books, own = [self, beside] if beside else [self], self.derivation(beside)
-        is_cut = not applicants and self._pieces(beside) is not None
+        is_cut = not applicants and self._periods(beside) is not None
         columns = [identifier(f"r.{name}") for name in ROW_FIELDS]
         columns += [Sql("coalesce(r.policy_count, 1) as policy_count")]
         if applicants:
@@ -204,7 +204,7 @@ class Book(Standing):
             return sorted(self.valuation.cover.lags)
         if self.as_of is None and self.only == "true":
             return db.column(statement("book.years"), [self.spec.name])
-        if self._pieces(None):
+        if self._periods(None):
             return db.column(f"select distinct year from ({self.counted()}) e order by 1")
         return db.column(f"select distinct year from {self.table('exposures')} e order by 1")
 

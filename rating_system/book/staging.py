@@ -71,7 +71,7 @@ class Staging:
         self._mapping = hashlib.sha256(text.encode()).hexdigest()
 
     def repeat_of(self, latest_only: bool) -> Load | None:
-        """Record the load as changing nothing, if a standing load read the same content."""
+        """Record the load as changing nothing, if a load in force read the same content."""
         keys = [self._portfolio.name, self._kind, self._reader.digest, self._mapping]
         earlier = next(iter(self._db.dicts(statement("loads.same_content"), keys)), None)
         if (
@@ -115,7 +115,7 @@ class Staging:
     def merge(self) -> Load:
         db, records = self._db, self._records
         for lookup in (
-            lookups.standing(db, self._portfolio.spec) if self._kind == "exposures" else ()
+            lookups.in_force(db, self._portfolio.spec) if self._kind == "exposures" else ()
         ):
             lookup.fill(db, self._stage)
             self.notes += lookup.strangers(db, self._stage)

@@ -1,4 +1,4 @@
-"""Link ratios, Mack's σ and a fitted tail, by the `chainladder` package.
+"""Age-to-age factors, Mack's σ and a fitted tail, by the `chainladder` package.
 
 It takes seconds to import, so only the `develop` job comes here.
 """
@@ -23,7 +23,7 @@ _LONGEST_TAIL = 3.0
 
 
 @dataclass(frozen=True)
-class Links:
+class AgeToAgeFactors:
     """For each age but the last. NaN is what the triangle cannot tell."""
 
     ratios: Array
@@ -37,14 +37,14 @@ class Links:
         return 1 if self.averaging.is_by_volume else 2
 
 
-def links_of(triangle: Triangle, average: str, periods: int | None) -> Links:
+def factors_of(triangle: Triangle, average: str, periods: int | None) -> AgeToAgeFactors:
     values = np.where(triangle.values >= 0, triangle.values, np.nan)
     size, averaging = values.shape[1] - 1, Averaging.of(triangle, average, periods)
     before = np.nansum(values[:, :-1] * averaging.used, 0)
     unknown = np.where(before > 0, 0.0, np.nan)
     is_still = ~(triangle.pairs & (values[:, :-1] != values[:, 1:])).any(0)
     if (is_still | (before <= 0)).all():
-        return Links(unknown + 1, unknown, unknown, averaging)
+        return AgeToAgeFactors(unknown + 1, unknown, unknown, averaging)
 
     def fitted(cells: Array) -> list[Array]:
         with _package() as package:
@@ -63,11 +63,11 @@ def links_of(triangle: Triangle, average: str, periods: int | None) -> Links:
         # The package takes a zero for a blank, and would pass over claims that came after none.
         ratios = fitted(np.where(values == 0, 1e-15 * np.nanmax(values), values))[0]
     sigmas = np.where(is_still, unknown, sigmas)
-    return Links(ratios, sigmas, np.nan_to_num(errors), averaging)
+    return AgeToAgeFactors(ratios, sigmas, np.nan_to_num(errors), averaging)
 
 
 def fitted_tail(ratios: Array) -> float | None:
-    """The product of later links, if their excess over 1 goes on falling exponentially."""
+    """The product of later factors, if their excess over 1 goes on falling exponentially."""
     if np.count_nonzero(ratios > 1.00001) < 2:
         return None
     totals = np.cumprod([1.0, *ratios])

@@ -1,6 +1,6 @@
-"""Which years' ratios a link is the average of.
+"""Which years' ratios an age-to-age factor is the average of.
 
-A link carries the timing of just those years, so whatever takes that out must average as it does.
+A factor carries the timing of just those years, so whatever takes that out must average as it does.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from rating_system.development.triangle import Triangle
 
 @dataclass(frozen=True)
 class Averaging:
-    # A row for each year, and a column for each link.
+    # A row for each year, and a column for each age-to-age factor.
     used: Mask
     is_by_volume: bool
 
@@ -38,7 +38,7 @@ class Averaging:
 
 
 def averaged(before: ArrayLike, after: ArrayLike, is_by_volume: bool) -> Array:
-    """A link, from a row for each year of its totals at the start and the end; 1 if none tells."""
+    """A factor, from a row for each year of its totals at the start and end; 1 if none tells."""
     before, after = np.asarray(before, float), np.asarray(after, float)
     if not is_by_volume:
         before, after = before > 0, after / np.where(before > 0, before, np.nan)

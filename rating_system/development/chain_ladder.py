@@ -1,6 +1,6 @@
-"""From a triangle's link ratios and the actuary's selections to each year's factor and error.
+"""From a triangle's factors and the actuary's selections to each year's ultimate and error.
 
-    to ultimate = the selected links from the year's age on × the tail × timing
+    to ultimate = the selected age-to-age factors from the year's age on × the tail × timing
 
 Timing is 1 for a whole year that is like those before it.
 """
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.arrays import Array
-from rating_system.development.age_to_age import Links, fitted_tail
+from rating_system.development.age_to_age import AgeToAgeFactors, fitted_tail
 from rating_system.development.cover_timing import Timing
 from rating_system.development.monthly_chain_ladder import Months
 from rating_system.development.reporting_delay import Pattern, lag_of
@@ -26,9 +26,9 @@ _BENT_BY_GROWTH = 0.03
 
 
 @dataclass(frozen=True)
-class Ladder:
+class ChainLadder:
     triangle: Triangle
-    links: Links
+    links: AgeToAgeFactors
     by_age: Mapping[int, float]
     # A number, "fitted", or None where the file says nothing.
     asked_tail: float | str | None = None
@@ -45,7 +45,7 @@ class Ladder:
 
     @cached_property
     def _selected(self) -> Array:
-        """The links and then the tail."""
+        """The age-to-age factors and then the tail."""
         ages, tail = self.triangle.ages, self.asked_tail
         if isinstance(tail, str):
             tail = self._fitted_tail
@@ -69,10 +69,10 @@ class Ladder:
         before, after = (
             Pattern.of_links(each).shaped_like(finer) for each in (plain, plain | dict(self.by_age))
         )
-        # Up to the first selection, every age moves alike, and so no link changes.
+        # Up to the first selection, every age moves alike, and so no age-to-age factor changes.
         lags = [lag_of(max(age, grid.start)) for age in ages]
         moves = np.array([*(after.at(lag) / before.at(lag) for lag in lags), 1.0])
-        # A selected link is for even cover, so it keeps none of the years' own timing.
+        # A selected age-to-age factor is for even cover, so it keeps none of the years' own timing.
         even = [
             link(age) if self.timing.is_even(k) else links[k] for k, age in enumerate(ages[:-1])
         ]
@@ -203,8 +203,8 @@ class Ladder:
             if rises and seen[k] <= _FEW_YEARS and not self.timing.is_selected(k):
                 yield Finding(
                     "late_development",
-                    f"the link from {label(ages[k])} months is {links[k]:.3f}, above the one "
-                    "before it, on few years; if that will not recur, select it in by_age",
+                    f"the age-to-age factor from {label(ages[k])} months is {links[k]:.3f}, above "
+                    "the one before it, on few years; if that will not recur, select it in by_age",
                     float(links[k] - 1),
                 )
         has_tail = isinstance(self.asked_tail, float) or self.tail != 1
@@ -215,7 +215,7 @@ class Ladder:
             advice = (
                 f"a fitted curve gives {tail:.3f}, which may be too little"
                 if tail
-                else "no curve fits its links"
+                else "no curve fits its age-to-age factors"
             )
             yield Finding(
                 "missing_tail",
@@ -251,7 +251,8 @@ class Ladder:
         if unseen:
             yield Finding(
                 "incomplete_triangle",
-                f"no year gives a link from {', '.join(map(str, unseen))} months, so it is 1",
+                f"no year gives an age-to-age factor from {', '.join(map(str, unseen))} months, "
+                "so it is 1",
             )
         if triangle.is_unlike_the_book:
             yield Finding(
@@ -267,11 +268,13 @@ class Ladder:
                 ", are in the rate level and not in the age-to-age factors",
             )
         if (triangle.values < 0).any():
-            yield Finding("incomplete_triangle", "some totals are below zero, and give no link")
+            yield Finding(
+                "incomplete_triangle", "some totals are below zero, and give no age-to-age factor"
+            )
         if np.count_nonzero(self._indicated < 0.9) > max(len(self._indicated) / 2, 1):
             yield Finding(
                 "incremental_triangle",
-                "most of its links are well below 1: are its cells cumulative?",
+                "most of its age-to-age factors are well below 1: are its cells cumulative?",
             )
         if young := list(years.index[years["timing"].isna()]):
             yield Finding(
@@ -280,4 +283,7 @@ class Ladder:
                 "not developed",
             )
         if years["std_error"].isna().any():
-            yield Finding("no_standard_error", "some link rests on too few years for Mack's errors")
+            yield Finding(
+                "no_standard_error",
+                "some age-to-age factor rests on too few years for Mack's errors",
+            )

@@ -1,6 +1,6 @@
 """Allowing for where in its year a year's cover falls.
 
-Link ratios by year take every year to be like those before it. One that is still running has had
+Factors by year take every year to be like those before it. One that is still running has had
 only part of its cover, and a book's first has most of it late. The pattern by month of loss says
 what each year's own cover should give.
 """
@@ -21,14 +21,14 @@ from rating_system.development.valuation import Peers
 
 # Timing within this of 1 is left alone, so that an even book's factors are the plain ones.
 _EVEN = 0.0025
-# The same for selected links. Months of unlike lengths alone can give half of it.
+# The same for selected age-to-age factors. Months of unlike lengths alone can give half of it.
 _SELECTED_EVEN = 0.01
 
 
 @dataclass(frozen=True)
 class Timing:
     triangle: Triangle
-    # The triangle's own links, and the ages from which the portfolio selects others.
+    # The triangle's own age-to-age factors, and the ages from which the portfolio selects others.
     indicated: Array
     selected: Collection[int]
     averaging: Averaging
@@ -37,7 +37,7 @@ class Timing:
         return any(abs(age - self.triangle.ages[column]) <= 6 for age in self.selected)
 
     def is_even(self, column: int) -> bool:
-        """Whether a link is taken as an even year's. One from a part of a year is its own."""
+        """Whether a factor is taken as an even year's. One from a part of a year is its own."""
         return self.is_selected(column) and not self._is_part(column)
 
     @cached_property
@@ -48,7 +48,7 @@ class Timing:
         earned, totals = self.triangle.earned.to_numpy(float), self.triangle.values[:, 1:]
         before, after = earned[:, :-1], earned[:, 1:]
         had_run = np.divide(before, after, np.ones(before.shape), where=after > 0)
-        # Each year weighs as it does in the link. Where none has a loss, it weighs its cover.
+        # Each year weighs as it does in the factor. Where none has a loss, it weighs its cover.
         sizes = np.where(np.nansum(totals * self.averaging.used, 0) > 0, totals, after)
         return np.cumprod([1.0, *self.averaging.links(sizes * had_run, sizes)[::-1]])[::-1]
 
@@ -59,7 +59,7 @@ class Timing:
 
     @property
     def leans(self) -> dict[int, Lean]:
-        """Of the years whose next link has its timing from their losses."""
+        """Of the years whose next age-to-age factor has its timing from their losses."""
         triangle, months = self.triangle, self.triangle.months
         if not (months and triangle.is_the_books):
             return {}
@@ -71,7 +71,7 @@ class Timing:
 
     @property
     def peers(self) -> dict[int, Peers]:
-        """Timing by month makes each year its own peer. A selected link has none."""
+        """Timing by month makes each year its own peer. A selected age-to-age factor has none."""
         triangle = self.triangle
         if triangle.months:
             return {year: Peers((year,)) for year in triangle.latest}
@@ -93,7 +93,7 @@ class Timing:
             return math.nan if is_blind[later].any() else float(1 / self.earning[column])
         first, start = 1.0, column
         if self._is_part(column) or not (len(is_blind) or self.selected):
-            # The link from a part of a year takes in the rest of it, and the months' does not.
+            # The factor from a part of a year takes in the rest of it, and the months' does not.
             first = months.by_losses.link(year, 0) / math.prod(self.indicated[:1])
             start, later = 1, [k for k in later if k]
 
@@ -106,7 +106,7 @@ class Timing:
         return math.nan if is_blind[later].any() else float(first * rest)
 
     def _usual_links(self, months: Months) -> Array:
-        """What the pattern by month expects of each link, on the years that gave it."""
+        """What the pattern by month expects of each factor, on the years that gave it."""
         triangle = self.triangle
         expected, latest = triangle.cells.to_numpy(float, copy=True), triangle.latest
         for row, column in zip(*np.nonzero(triangle.pairs), strict=True):
@@ -116,7 +116,7 @@ class Timing:
         return self.averaging.links(triangle.values[:, :-1], expected[:, :-1])
 
     def _unlike_an_even_year(self, months: Months, year: int, start: int) -> float:
-        """Selected links are for a year whose cover is even."""
+        """Selected age-to-age factors are for a year whose cover is even."""
         found, ages, column = 1.0, self.triangle.ages, self.triangle.latest[year]
         for k in filter(self.is_selected, range(start, len(ages))):
             now, later = (months.of_even_year(label(ages[k]) + n) for n in (0, 12))

@@ -84,7 +84,7 @@ class Sharing:
         return self._table.leans.get(year, Lean())
 
     def _taken(self, year: int) -> Taken:
-        """Link by link, as the years that gave each stood at its start and at its end."""
+        """Age by age, as the years that gave each stood at its start and at its end."""
         peers, years = self._peers(year) or Peers(), set(self.rows["year"])
         earlier = {each: self._as_it_stood(each, year - each) for each in years if each < year}
         ends = {p: self._as_it_stood(p, year - p - 1) for p in peers.years if p in earlier}
@@ -95,7 +95,7 @@ class Sharing:
         link = partial(averaged, is_by_volume=peers.is_by_volume)
         start, end = (Stood(*np.transpose(each)) for each in zip(*links, strict=True))
         of_cover = link(start.cover * start.share, start.cover * end.share)
-        # Timing takes the rest of a running year's cover out of its link, but not a change of mix.
+        # Timing takes the rest of a running year's cover out of its factor, but no change of mix.
         growth = link(end.known * start.cover / end.cover, end.known)
         of_cost = link(start.known, end.known) / growth
         later = self._taken(year - 1) if year - 1 in self._young else Taken()

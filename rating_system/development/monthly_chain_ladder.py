@@ -89,7 +89,7 @@ class Months:
         return float(np.average(shares, weights=self._weights[year]))
 
     def link(self, year: int, years_on: int) -> float:
-        """The year's own link ratio from then; NaN if nothing would be known."""
+        """The year's own age-to-age factor from then; NaN if nothing would be known."""
         before = self.known(year, years_on)
         return self.known(year, years_on + 1) / before if before > 0 else np.nan
 

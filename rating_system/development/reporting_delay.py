@@ -1,4 +1,4 @@
-"""How much of a period's losses is known, by the time since its average loss.
+"""The reporting delay: the share of a period's losses known, by the time since its average loss.
 
 That time, the lag, is in months: 6 for a whole year on its last day, and 3 for half a year. It lets
 one pattern serve a valuation on any day. Cover that has not run yet is no part of it.
@@ -26,7 +26,7 @@ NEGLIGIBLE, MOST_MONTHS = 0.0005, 240
 
 
 def lag_of(age: float) -> float:
-    """That of an even year of loss, `age` months after it began."""
+    """That of an even accident year, `age` months after it began."""
     return max(age - 6, age / 2)
 
 
@@ -44,7 +44,7 @@ class Pattern:
 
     @classmethod
     def of_links(cls, links: Mapping[Age, float], tail: float = 1.0) -> "Pattern":
-        """From link ratios by age. One from under 12 months takes in the rest of its year."""
+        """From factors by age. One from under 12 months takes in the rest of its year."""
         first, last = min(links, default=12), max(links, default=0)
         ages = (first + 12 * n for n in range(round((last - first) / 12) + 2))
         return cls.through(

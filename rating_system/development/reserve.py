@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from rating_system.development.chain_ladder import Ladder
+from rating_system.development.chain_ladder import ChainLadder
 from rating_system.development.monthly_chain_ladder import Months
 from rating_system.development.monthly_pattern import Lean, Monthly
 from rating_system.development.reporting_delay import Pattern
@@ -32,7 +32,7 @@ class Experience:
 
 @dataclass(frozen=True)
 class Reserve:
-    """`years` is as a `Ladder` gives it, with each `ultimate`; `factors` is by age."""
+    """`years` is as a `ChainLadder` gives it, with each `ultimate`; `factors` is by age."""
 
     triangle: Triangle
     expectation: Expectation
@@ -50,7 +50,7 @@ class Reserve:
     experience: Experience | None = None
 
     @classmethod
-    def of(cls, ladder: Ladder, expectation: Expectation, bases: pd.DataFrame) -> "Reserve":
+    def of(cls, ladder: ChainLadder, expectation: Expectation, bases: pd.DataFrame) -> "Reserve":
         years = ladder.years.fillna({"to_ultimate": 1.0, "timing": 1.0})
         return cls(
             ladder.triangle,

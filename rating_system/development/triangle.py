@@ -81,7 +81,7 @@ class Triangle:
 
     @property
     def is_blind(self) -> Mask:
-        """For each link: whether nothing was ever known at its start, and something at its end."""
+        """For each factor: whether nothing was ever known at its start, but some at its end."""
         ends = self.values[:, :-1], self.values[:, 1:]
         before, after = (np.nansum(each * self.pairs, 0) for each in ends)
         return np.asarray((np.cumsum(before) == 0) & (after > 0))

@@ -59,7 +59,7 @@ class Cover:
 
 @dataclass(frozen=True)
 class Peers:
-    """The years whose cover a year's factor takes its own to be like: those of its next link."""
+    """The years whose cover a year's factor takes its own to be like: those of its next factor."""
 
     years: tuple[int, ...] = ()
     is_by_volume: bool = True

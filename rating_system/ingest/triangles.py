@@ -1,4 +1,4 @@
-"""A file of cumulative cells: a year of loss, an age in months, and the claims known by then."""
+"""A file of cumulative cells: an accident year, an age in months, and the claims known by then."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

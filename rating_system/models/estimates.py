@@ -12,7 +12,7 @@ from rating_system.models.glm.cells import Numbers
 from rating_system.models.glm.families import NegativeBinomial, Tweedie
 from rating_system.models.glm.newton import Fit
 from rating_system.models.polynomials import raw_table
-from rating_system.models.specification import Learned
+from rating_system.models.specification import FittedModel
 from rating_system.rating.tariff import Rate, RateTable
 from rating_system.rating.terms import INTERCEPT, Term
 
@@ -52,7 +52,7 @@ class TermSummary:
     strength: float | None
 
 
-def statistics(learned: Learned) -> Statistics:
+def statistics(learned: FittedModel) -> Statistics:
     fit, family = learned.indicated, learned.indicated.family
     return Statistics(
         family.name,
@@ -96,13 +96,13 @@ def _degrees_left(fit: Fit) -> float:
     return fit.observations - fit.edf if fit.family.estimates_dispersion else math.inf
 
 
-def rate_tables(learned: Learned) -> list[RateTable]:
+def rate_tables(learned: FittedModel) -> list[RateTable]:
     """The base rate's table, then one for each term that is charged."""
     fit, chosen = map(learned.charged, (learned.indicated, learned.selected))
     return [RateTable(term, tuple(_rates(learned, fit, chosen, term))) for term in fit.terms]
 
 
-def _rates(learned: Learned, fit: Fit, chosen: Fit, term: Term) -> Iterator[Rate]:
+def _rates(learned: FittedModel, fit: Fit, chosen: Fit, term: Term) -> Iterator[Rate]:
     cells = learned.estimator.cells
     block, indicated, selected = fit.block(term), fit.table(term), chosen.table(term)
     if term == INTERCEPT:
@@ -136,7 +136,7 @@ def _rates(learned: Learned, fit: Fit, chosen: Fit, term: Term) -> Iterator[Rate
         yield Rate(levels, tier=tier, **{name: float(x[row]) for name, x in columns.items()})
 
 
-def ranges(learned: Learned) -> dict[str, tuple[float, float]]:
+def ranges(learned: FittedModel) -> dict[str, tuple[float, float]]:
     terms, controls = learned.indicated.terms, learned.estimator.controls
     used = {factor for term in terms if term not in controls for factor in term.factors}
     return {

@@ -17,7 +17,7 @@ from rating_system.models.glm.families import (
     Tweedie,
 )
 from rating_system.models.glm.statistics import NIL_CLAIMS
-from rating_system.models.specification import Learned, Recipe
+from rating_system.models.specification import FittedModel, Specification
 from rating_system.models.table_evidence import Residuals
 from rating_system.rating.factor_levels import MISSING
 from rating_system.rating.terms import Term
@@ -37,12 +37,12 @@ _LEAST_CLAIMS, _NOTABLY_RAISED = 10, 0.05
 _MOST_GUESSED = 0.15
 
 
-def findings(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
+def findings(learned: FittedModel, specification: Specification) -> Iterator[Finding]:
     fit, cells = learned.indicated, learned.estimator.cells
     for cause, rows in cells.left_out.items():
         code = "nil_claims" if cause == NIL_CLAIMS else "left_out_of_fit"
         yield Finding(code, f"left out of the fit: {rows:,} {cause}")
-    for name in cells.lacking if recipe.automatic or recipe.criterion else ():
+    for name in cells.lacking if specification.automatic or specification.criterion else ():
         yield Finding(
             "model_form",
             f"{name} stays in the model, so that a blank is referred; with bands, it is rated",
@@ -61,15 +61,15 @@ def findings(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
         if not controls.is_time(block.term):
             yield from _about_term(learned, block)
             yield from _about_recency(learned, block)
-    if recipe.timed and controls.YEAR in cells.factors:
-        yield from _about_controls(learned, recipe)
+    if specification.timed and controls.YEAR in cells.factors:
+        yield from _about_controls(learned, specification)
     for name, factor in cells.factors.items():
         if isinstance(base := factor.base, str) and base not in getattr(factor, "names", ()):
             yield Finding(
                 "unused_setting",
                 f"{name} has no rows at its base level {base!r}; its largest level is the base",
             )
-    for term in recipe.selections:
+    for term in specification.selections:
         if term not in fit.terms:
             yield Finding(
                 "unused_setting",
@@ -81,7 +81,7 @@ def findings(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
             "model_form",
             "the counts show no overdispersion, so theta is infinite and the fit is a Poisson",
         )
-    elif recipe.automatic:
+    elif specification.automatic:
         yield from _about_noise(learned)
     elif isinstance(fit.family, Poisson) and (fit.pearson_dispersion or 0) > OVERDISPERSED:
         yield Finding(
@@ -96,7 +96,7 @@ def findings(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
         )
     if isinstance(fit.family, Binomial):
         yield from _about_chances(learned, fit.family)
-    if isinstance(fit.family, Exponential) and len(recipe.families) > 1:
+    if isinstance(fit.family, Exponential) and len(specification.families) > 1:
         yield Finding(
             "assumed_family",
             "exposure seems to end at each event, so the rate is a force: events over exposure; "
@@ -111,7 +111,7 @@ def findings(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
         )
 
 
-def _about_recency(learned: Learned, block: Block) -> Iterator[Finding]:
+def _about_recency(learned: FittedModel, block: Block) -> Iterator[Finding]:
     """A level whose cover lies early or late in the years that are still developing."""
     cells = learned.estimator.cells
     for name in cells.sums.columns.intersection(list(_RAISED)) if block.multiplier is None else ():
@@ -129,7 +129,7 @@ def _about_recency(learned: Learned, block: Block) -> Iterator[Finding]:
             )
 
 
-def _about_noise(learned: Learned) -> Iterator[Finding]:
+def _about_noise(learned: FittedModel) -> Iterator[Finding]:
     """Automatic mode shrinks every table by the noise, so what swells that flattens the rates."""
     fit = learned.indicated
     residuals = Residuals(learned.estimator.cells, fit)
@@ -149,11 +149,11 @@ def _about_noise(learned: Learned) -> Iterator[Finding]:
         )
 
 
-def _about_controls(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
+def _about_controls(learned: FittedModel, specification: Specification) -> Iterator[Finding]:
     fit, cells = learned.indicated, learned.estimator.cells
     years, volume = cells.factors[controls.YEAR], cells["volume"]
     assert isinstance(years, Levels)
-    for term in recipe.controls:
+    for term in specification.controls:
         effect = np.exp(fit.block(term).effect(fit.table(term)))
         weighted, whole = (np.bincount(years.codes, each) for each in (volume * effect, volume))
         means = weighted[whole > 0] / whole[whole > 0]
@@ -166,7 +166,7 @@ def _about_controls(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
             )
 
 
-def _about_term(learned: Learned, block: Block) -> Iterator[Finding]:
+def _about_term(learned: FittedModel, block: Block) -> Iterator[Finding]:
     term, cells = block.term, learned.estimator.cells
     if (placed := places_of(term, cells)) and placed.places is not None:
         is_unseen = block.by_row(cells["rows"]) == 0
@@ -225,7 +225,7 @@ def named(term: Term, block: Block, rows: Mask) -> str:
     return f"{term} {', '.join(levels[:5])}{more}".strip()
 
 
-def _overlapping(learned: Learned, block: Block, others: Sequence[Term]) -> str:
+def _overlapping(learned: FittedModel, block: Block, others: Sequence[Term]) -> str:
     """Another factor that this one is nested in or holds, if there is one."""
     for other in map(learned.indicated.block, others):
         sizes = len(block.levels), len(other.levels)
@@ -236,7 +236,7 @@ def _overlapping(learned: Learned, block: Block, others: Sequence[Term]) -> str:
     return "the model's other terms"
 
 
-def _about_chances(learned: Learned, family: Binomial) -> Iterator[Finding]:
+def _about_chances(learned: FittedModel, family: Binomial) -> Iterator[Finding]:
     fit = learned.indicated
     certain = family.certain(fit.eta)
     if certain.any():

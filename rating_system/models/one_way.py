@@ -8,7 +8,7 @@ import numpy as np
 
 from rating_system.models.glm.blocks import axis_of
 from rating_system.models.glm.cells import Numbers
-from rating_system.models.specification import Learned
+from rating_system.models.specification import FittedModel
 from rating_system.rating.terms import Part
 
 
@@ -23,14 +23,14 @@ class Observed:
     latitude: float | None = None
 
 
-def one_ways(learned: Learned) -> list[Observed]:
+def one_ways(learned: FittedModel) -> list[Observed]:
     """Of each charged factor that has a table of its own. A curve's number is cut into bands."""
     terms = learned.charged(learned.indicated).terms
     parts = {term.factors[0]: term.parts[0] for term in terms if len(term.parts) == 1}
     return [each for part in parts.values() for each in _of_factor(learned, part)]
 
 
-def _of_factor(learned: Learned, part: Part) -> Iterator[Observed]:
+def _of_factor(learned: FittedModel, part: Part) -> Iterator[Observed]:
     cells = learned.estimator.cells
     factor = learned.estimator.cells.factors[part.factor]
     banded = part if part.is_axis else Part(part.factor, "bands")

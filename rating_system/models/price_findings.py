@@ -14,7 +14,7 @@ from rating_system.models.glm.blocks import Block
 from rating_system.models.glm.estimator import Estimator
 from rating_system.models.glm.families import Tweedie
 from rating_system.models.glm.newton import Fit
-from rating_system.models.specification import Learned, Recipe
+from rating_system.models.specification import FittedModel, Specification
 from rating_system.models.stepwise import SEARCH_TOLERANCE, Contrast
 from rating_system.models.territory import surface_of
 from rating_system.rating.terms import Part, Term
@@ -25,28 +25,28 @@ LEAST_MOVE, LEAST_MOVE_IN_ERRORS = 0.01, 0.25
 LEAST_CLAIMS, BEYOND_CHANCE = 10, 4
 
 
-def findings(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
+def findings(learned: FittedModel, specification: Specification) -> Iterator[Finding]:
     fit, cells = learned.indicated, learned.estimator.cells
-    if controls.YEAR in cells.factors and not recipe.timed:
-        yield from _largest(_moved_by_time(learned, recipe))
+    if controls.YEAR in cells.factors and not specification.timed:
+        yield from _largest(_moved_by_time(learned, specification))
     elif controls.YEAR in cells.factors and not any(map(controls.is_time, fit.terms)):
         yield Finding(
             "year_in_terms", "its terms tell the years apart, so they take in the trend; drop one"
         )
     if controls.COVER in cells.factors:
-        yield from _largest(_moved_by_coverage(learned, recipe))
+        yield from _largest(_moved_by_coverage(learned, specification))
     if "excess_squares" in cells.sums:
-        yield from _largest(_spared_by_cap(learned, recipe))
-        yield from _largest(_left_out_unevenly(learned, recipe))
+        yield from _largest(_spared_by_cap(learned, specification))
+        yield from _largest(_left_out_unevenly(learned, specification))
 
 
 def _largest(found: Iterator[Finding]) -> list[Finding]:
     return sorted(found, key=lambda finding: abs(finding.effect or 0))[-1:]
 
 
-def _rated(learned: Learned, recipe: Recipe) -> list[Block]:
+def _rated(learned: FittedModel, specification: Specification) -> list[Block]:
     """Without the coverage, which has a level of its own."""
-    left_out = (*learned.estimator.controls, recipe.timed_within)
+    left_out = (*learned.estimator.controls, specification.timed_within)
     return [block for block in learned.indicated.blocks[1:] if block.term not in left_out]
 
 
@@ -54,10 +54,10 @@ def _row_name(block: Block, row: int) -> str:
     return named(block.term, block, np.arange(len(block.levels)) == row)
 
 
-def _moved_by_time(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
+def _moved_by_time(learned: FittedModel, specification: Specification) -> Iterator[Finding]:
     """Relativities that owe their size to the years in which their rows fall."""
-    time = controls.for_time(learned.estimator, learned.indicated.terms, recipe.timed_within)
-    for name, change, size in _moves(learned, recipe, time):
+    time = controls.for_time(learned.estimator, learned.indicated.terms, specification.timed_within)
+    for name, change, size in _moves(learned, specification, time):
         advice = "set trend.to, which adds one, or time = false"
         yield Finding(
             "year_bias",
@@ -66,12 +66,12 @@ def _moved_by_time(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
         )
 
 
-def _moved_by_coverage(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
+def _moved_by_coverage(learned: FittedModel, specification: Specification) -> Iterator[Finding]:
     """Each coverage gets a level of its own, so a relativity should owe nothing to their mix."""
     cover = Part(controls.COVER, "levels")
     years = [term for term in learned.estimator.controls if controls.is_time(term)]
     added = [Term((cover,)), *(Term((cover, *term.parts)) for term in years)]
-    for name, change, size in _moves(learned, recipe, added):
+    for name, change, size in _moves(learned, specification, added):
         advice = 'add "coverage" to its terms, or set per_coverage'
         yield Finding(
             "coverage_bias",
@@ -81,7 +81,7 @@ def _moved_by_coverage(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
 
 
 def _moves(
-    learned: Learned, recipe: Recipe, added: Sequence[Term]
+    learned: FittedModel, specification: Specification, added: Sequence[Term]
 ) -> Iterator[tuple[str, float, float]]:
     """Each table's largest change under further controls, if it is news, and what of it counts.
 
@@ -89,7 +89,7 @@ def _moves(
     error is told and counts for nothing.
     """
     estimator, fit = learned.estimator, learned.indicated
-    if not (blocks := _rated(learned, recipe)):
+    if not (blocks := _rated(learned, specification)):
         return
     try:
         controlled = replace(estimator, controls=(*estimator.controls, *added))
@@ -112,7 +112,7 @@ def _moves(
 
 
 def _move_of_places(
-    learned: Learned, controlled: Estimator, other: Fit, block: Block
+    learned: FittedModel, controlled: Estimator, other: Fit, block: Block
 ) -> Iterator[tuple[str, float, float]]:
     """A surface is held in each fit, so it is found again, if the controls make any difference."""
     fit, term = learned.indicated, block.term
@@ -131,15 +131,15 @@ def _move_of_places(
         yield _row_name(block, row), (change := float(np.expm1(move[row]))), change
 
 
-def _spared_by_cap(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
+def _spared_by_cap(learned: FittedModel, specification: Specification) -> Iterator[Finding]:
     cells = learned.estimator.cells
     excess, squares = cells["actual"] - cells["capped"], cells["excess_squares"]
-    for name, gap in _uneven(learned, recipe, cells["capped"], excess, squares):
+    for name, gap in _uneven(learned, specification, cells["capped"], excess, squares):
         message = f"large claims fall unevenly, so the cap moves the price of {name} by {gap:+.1%}"
         yield Finding("uneven_large_losses", message, gap)
 
 
-def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
+def _left_out_unevenly(learned: FittedModel, specification: Specification) -> Iterator[Finding]:
     """A fit of sizes takes a claim that cost nothing for a usual one, and sees no recovery."""
     cells, fit = learned.estimator.cells, learned.indicated
     if isinstance(fit.family, Tweedie):
@@ -151,7 +151,7 @@ def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
     squares = size * (noise + np.abs(cells["unfitted"]))
     squares += cells["unfitted"] ** 2 / np.where(cells["unsized"] > 0, cells["unsized"], np.inf)
     for name, gap in _uneven(
-        learned, recipe, cells["actual"] + nil, cells["unfitted"] - nil, squares
+        learned, specification, cells["actual"] + nil, cells["unfitted"] - nil, squares
     ):
         yield Finding(
             "uneven_nil_claims",
@@ -162,16 +162,16 @@ def _left_out_unevenly(learned: Learned, recipe: Recipe) -> Iterator[Finding]:
 
 
 def _uneven(
-    learned: Learned, recipe: Recipe, fitted: Array, spread: Array, squares: Array
+    learned: FittedModel, specification: Specification, fitted: Array, spread: Array, squares: Array
 ) -> Iterator[tuple[str, float]]:
     """Levels with far more, or less, than their share of what the rate level spreads over all.
 
     Each cell has the losses that are `fitted`, and those that are `spread`, with their `squares`.
     """
     fit = learned.indicated
-    within = recipe.timed_within if recipe.timed_within in fit.terms else None
+    within = specification.timed_within if specification.timed_within in fit.terms else None
     groups = fit.block(within).row_of_cell if within else np.zeros(len(fitted), int)
-    for block in (block for block in _rated(learned, recipe) if block.multiplier is None):
+    for block in (block for block in _rated(learned, specification) if block.multiplier is None):
         for own in (groups == group for group in np.unique(groups)):
             whole, noise = spread[own].sum(), squares[own].sum()
             if whole**2 <= LEAST_CLAIMS * noise or not fitted[own].any():

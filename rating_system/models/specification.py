@@ -22,7 +22,7 @@ from rating_system.rating.terms import Term
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Specification:
     """How to arrive at one model."""
 
     families: tuple[str, ...]
@@ -60,12 +60,12 @@ class Recipe:
     def factors(self) -> list[str]:
         return list(dict.fromkeys(factor for term in self.terms for factor in term.factors))
 
-    def prepared(self, cells: Cells) -> "Recipe":
+    def prepared(self, cells: Cells) -> "Specification":
         """With powers that can be fitted, and the control for the year."""
         terms = polynomials.conditioned(self.terms, cells, self.selections)
         return replace(self, terms=self.terms if self.automatic else terms).with_time(cells)
 
-    def with_time(self, cells: Cells) -> "Recipe":
+    def with_time(self, cells: Cells) -> "Specification":
         """The recipe with the control for the year that these cells can bear."""
         if not self.timed or controls.YEAR not in cells.factors:
             return replace(self, timed=False)
@@ -95,7 +95,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Learned:
+class FittedModel:
     estimator: Estimator
     indicated: Fit
     selected: Fit
@@ -133,53 +133,66 @@ class Learned:
         )
 
 
-def starting(cells: Cells, recipe: Recipe) -> Estimator:
+def starting(cells: Cells, specification: Specification) -> Estimator:
     """With what is settled before the terms are: the surfaces of places, and then tiers."""
-    coding = Coding(recipe.shrunk, recipe.monotone)
-    estimator = Estimator(cells, recipe.families[0], coding, recipe.power, recipe.controls)
-    placed = [term for term in (*recipe.terms, *recipe.controls) if places_of(term, cells)]
-    terms = main_effects(cells, recipe.factors) if recipe.automatic else recipe.terms
+    coding = Coding(specification.shrunk, specification.monotone)
+    estimator = Estimator(
+        cells, specification.families[0], coding, specification.power, specification.controls
+    )
+    placed = [
+        term for term in (*specification.terms, *specification.controls) if places_of(term, cells)
+    ]
+    terms = (
+        main_effects(cells, specification.factors)
+        if specification.automatic
+        else specification.terms
+    )
     for term in placed:
         (name,) = term.factors
-        surface = surface_of(estimator, terms, term, recipe.tiers.get(name))
+        surface = surface_of(estimator, terms, term, specification.tiers.get(name))
         coding = replace(coding, surfaces={**coding.surfaces, name: surface})
         estimator = estimator.recoded(coding)
-    counts = {name: k for name, k in recipe.tiers.items() if name not in coding.surfaces}
-    tiers = {name: tiers_of(estimator, recipe.terms, name, k) for name, k in counts.items()}
+    counts = {name: k for name, k in specification.tiers.items() if name not in coding.surfaces}
+    tiers = {name: tiers_of(estimator, specification.terms, name, k) for name, k in counts.items()}
     return estimator.recoded(replace(coding, tiers=tiers)) if tiers else estimator
 
 
-def learn(cells: Cells, recipe: Recipe, start: Fit | None = None) -> Learned:
+def learn(cells: Cells, specification: Specification, start: Fit | None = None) -> FittedModel:
     """Follow the recipe. `start` only saves iterations; it has no say in the result."""
-    recipe = recipe.prepared(cells)
-    estimator = starting(cells, recipe)
-    estimator, comparisons = _best_family(estimator, recipe)
+    specification = specification.prepared(cells)
+    estimator = starting(cells, specification)
+    estimator, comparisons = _best_family(estimator, specification)
 
     tried: Sequence[Strength] = ()
-    if recipe.automatic:
-        alone = {*recipe.held_factors, *estimator.coding.surfaces}
-        kept = {*cells.lacking, *(name for term in recipe.selections for name in term.factors)}
-        estimator, fit, steps = automatic(estimator, recipe.factors, recipe.criterion, alone, kept)
+    if specification.automatic:
+        alone = {*specification.held_factors, *estimator.coding.surfaces}
+        kept = {
+            *cells.lacking,
+            *(name for term in specification.selections for name in term.factors),
+        }
+        estimator, fit, steps = automatic(
+            estimator, specification.factors, specification.criterion, alone, kept
+        )
     else:
-        fit, steps, tried = _as_listed(estimator, recipe, start)
-    comparisons += _with_and_without_history(estimator, fit, recipe.history)
+        fit, steps, tried = _as_listed(estimator, specification, start)
+    comparisons += _with_and_without_history(estimator, fit, specification.history)
     return replace(
-        finish(estimator, fit, recipe), steps=steps, strengths=tried, comparisons=comparisons
+        finish(estimator, fit, specification), steps=steps, strengths=tried, comparisons=comparisons
     )
 
 
 def _as_listed(
-    estimator: Estimator, recipe: Recipe, start: Fit | None
+    estimator: Estimator, specification: Specification, start: Fit | None
 ) -> tuple[Fit, list[Step], Sequence[Strength]]:
     """The fit of the listed terms, or of those that stepwise keeps."""
     steps: list[Step] = []
-    terms = list(recipe.terms)
-    if recipe.criterion:
+    terms = list(specification.terms)
+    if specification.criterion:
         start, steps = stepwise(
-            estimator, terms, _keeping(recipe.criterion, terms, estimator.cells)
+            estimator, terms, _keeping(specification.criterion, terms, estimator.cells)
         )
         terms = [term for term in terms if term in start.terms]
-    tried, strengths = list(recipe.strengths), None
+    tried, strengths = list(specification.strengths), None
     if any(term in estimator.coding.shrunk for term in terms):
         start = estimator.fit(terms, start, tolerance=SEARCH_TOLERANCE)
         tried = tried or cross_validated(estimator, start)
@@ -194,32 +207,38 @@ def _keeping(criterion: Criterion, terms: Sequence[Term], cells: Cells) -> Crite
     return replace(criterion, keep=(*criterion.keep, *least))
 
 
-def finish(estimator: Estimator, fit: Fit, recipe: Recipe) -> Learned:
+def finish(estimator: Estimator, fit: Fit, specification: Specification) -> FittedModel:
     """What follows once the terms and strengths are settled: dispersion, then selection."""
     precision = None
-    if recipe.dispersion_terms:
-        fit, precision = double_glm(estimator, fit, recipe.dispersion_terms)
-    rules = {term: rule for term, rule in recipe.selections.items() if term in fit.terms}
-    scale = recipe.scale if recipe.scale and recipe.scale.term in fit.terms else None
-    if not recipe.holds_for_all:
-        return Learned(
+    if specification.dispersion_terms:
+        fit, precision = double_glm(estimator, fit, specification.dispersion_terms)
+    rules = {term: rule for term, rule in specification.selections.items() if term in fit.terms}
+    scale = (
+        specification.scale
+        if specification.scale and specification.scale.term in fit.terms
+        else None
+    )
+    if not specification.holds_for_all:
+        return FittedModel(
             estimator, fit, selected(fit, estimator.cells, rules, scale, False), precision=precision
         )
     rules = {term: in_order_of(fit.block(term), term, rule) for term, rule in rules.items()}
     chosen = selected(interaction_limits.tied(fit, estimator, rules), estimator.cells, rules, scale)
-    interaction_limits.require_held(chosen, estimator, rules, scale, recipe.kin)
-    return Learned(estimator, fit, chosen, precision=precision)
+    interaction_limits.require_held(chosen, estimator, rules, scale, specification.kin)
+    return FittedModel(estimator, fit, chosen, precision=precision)
 
 
-def _best_family(estimator: Estimator, recipe: Recipe) -> tuple[Estimator, list[Comparison]]:
+def _best_family(
+    estimator: Estimator, specification: Specification
+) -> tuple[Estimator, list[Comparison]]:
     """The family with the lowest AIC on all the listed terms."""
-    if len(recipe.families) == 1:
+    if len(specification.families) == 1:
         return estimator, []
-    if Exponential.name in recipe.families:
+    if Exponential.name in specification.families:
         rival = replace(estimator, family_name=Exponential.name)
-        return rival if decrements.ends_exposure(rival, recipe.terms) else estimator, []
-    rivals = {name: replace(estimator, family_name=name) for name in recipe.families}
-    fits = {name: rival.fit(recipe.terms) for name, rival in rivals.items()}
+        return rival if decrements.ends_exposure(rival, specification.terms) else estimator, []
+    rivals = {name: replace(estimator, family_name=name) for name in specification.families}
+    fits = {name: rival.fit(specification.terms) for name, rival in rivals.items()}
     best = min(fits, key=lambda name: (fits[name].family.name != name, fits[name].aic or 0.0))
     return rivals[best], [Comparison.of("family", n, fit, n == best) for n, fit in fits.items()]
 

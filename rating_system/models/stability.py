@@ -12,7 +12,7 @@ from rating_system.models import controls
 from rating_system.models.glm.blocks import Block
 from rating_system.models.glm.cells import Levels
 from rating_system.models.glm.families import Lognormal
-from rating_system.models.specification import Learned
+from rating_system.models.specification import FittedModel
 from rating_system.rating.factor_levels import year_name
 
 # The chance that a table which is the same in every year is warned of.
@@ -35,7 +35,7 @@ class Yearly:
     is_reversed: bool
 
 
-def by_year(learned: Learned) -> list[Yearly]:
+def by_year(learned: FittedModel) -> list[Yearly]:
     """Of the charged tables of one factor. A place has too little of its own to tell."""
     years = learned.estimator.cells.factors.get(controls.YEAR)
     if not isinstance(years, Levels):
@@ -45,7 +45,7 @@ def by_year(learned: Learned) -> list[Yearly]:
     return [each for block in mains for each in _of_table(learned, block, years)]
 
 
-def _of_table(learned: Learned, block: Block, years: Levels) -> Iterator[Yearly]:
+def _of_table(learned: FittedModel, block: Block, years: Levels) -> Iterator[Yearly]:
     fit, cells = learned.indicated, learned.estimator.cells
     shape = len(block.levels), len(years.names)
     seen = np.flatnonzero(cells["observations"] > 0)
@@ -84,7 +84,7 @@ def _of_table(learned: Learned, block: Block, years: Levels) -> Iterator[Yearly]
         )
 
 
-def _with_interactions(learned: Learned, block: Block, base: int) -> Array:
+def _with_interactions(learned: FittedModel, block: Block, base: int) -> Array:
     """The table, with each level's interactions at their mean over its own rows."""
     fit, volume = learned.indicated, learned.estimator.cells["volume"]
     table = fit.table(block.term)

@@ -19,7 +19,7 @@ from rating_system.models.controls import COVER, TIME, YEAR
 from rating_system.models.glm.blocks import Coding, axis_of
 from rating_system.models.glm.cells import Cells, Levels
 from rating_system.models.glm.families import Exponential, Family, family_of
-from rating_system.models.specification import Learned, Recipe, learn
+from rating_system.models.specification import FittedModel, Specification, learn
 from rating_system.rating.terms import COVERAGE, Part
 
 BUCKETS = 10
@@ -53,7 +53,7 @@ class Validation:
     finding: Finding | None = None
 
 
-def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
+def validate(learned: FittedModel, specification: Specification, basis: str) -> Validation:
     """Judge the recipe on the cells marked `holdout`; `basis` says how they were chosen."""
     cells, finding = learned.estimator.cells, None
     observed, family = cells["observations"] > 0, learned.estimator.family_name
@@ -64,12 +64,14 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
             if not cells["actual"][held].any():
                 raise MethodError("the holdout has no claims")
             training = replace(
-                recipe,
+                specification,
                 history=(),
                 strengths=learned.strengths,
                 controls=learned.estimator.controls,
                 timed=False,
-                families=(family,) if Exponential.name in recipe.families else recipe.families,
+                families=(family,)
+                if Exponential.name in specification.families
+                else specification.families,
             )
             learned = learn(cells.keeping(~held), training, learned.indicated)
             judged = observed & held
@@ -81,7 +83,7 @@ def validate(learned: Learned, recipe: Recipe, basis: str) -> Validation:
 
     rows = np.flatnonzero(judged)
     name = _JUDGES.get(family, family)
-    judge = family_of(name, cells.arrays, recipe.power).on(rows)
+    judge = family_of(name, cells.arrays, specification.power).on(rows)
     figures = pd.DataFrame({column: judge.sums[column] for column in ("size", "actual")})
     figures["expected"] = judge.sums["volume"] * learned.rates()[rows]
     figures["live"] = judge.sums.get("live", np.nan)

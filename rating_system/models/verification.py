@@ -17,7 +17,7 @@ from rating_system.models.glm.cells import Cells, Levels
 from rating_system.models.glm.estimator import Estimator
 from rating_system.models.glm.families import Binomial, Family, NegativeBinomial, Tweedie
 from rating_system.models.glm.newton import Fit
-from rating_system.models.specification import Learned, Recipe, finish, starting
+from rating_system.models.specification import FittedModel, Specification, finish, starting
 from rating_system.rating.factor_levels import band_limits
 from rating_system.rating.tariff import RateModel, RateTable
 
@@ -27,8 +27,12 @@ MOST_DENSE_ENTRIES = 20_000_000
 
 
 def retraced(
-    cells: Cells, recipe: Recipe, stored: RateModel, family: str, strengths: Mapping[str, float]
-) -> Learned:
+    cells: Cells,
+    specification: Specification,
+    stored: RateModel,
+    family: str,
+    strengths: Mapping[str, float],
+) -> FittedModel:
     """The model fitted again at its stored terms, bands, tiers and strengths."""
     cells = _at_stored_bases(cells, stored)
     terms = [table.term for table in stored.tables]
@@ -45,16 +49,22 @@ def retraced(
                 )
             elif not interacts and table.rates[0].tier and not places_of(table.term, cells):
                 tiers[part.factor] = np.array([(rate.tier or 1) - 1 for rate in table.rates])
-            elif interacts and recipe.automatic and (len(names) > WIDE or not recipe.has_priors):
+            elif (
+                interacts
+                and specification.automatic
+                and (len(names) > WIDE or not specification.has_priors)
+            ):
                 interaction_tiers[part.factor] = _alike(part.factor, cells, stored)
-    shrunk = {term for term in terms if term in recipe.shrunk or recipe.automatic}
-    coding = Coding(shrunk, recipe.monotone, tiers, edges[0], interaction_tiers, edges[1])
-    coding = replace(coding, has_priors=recipe.automatic and recipe.has_priors)
-    estimator = Estimator(cells, family, coding, recipe.power, recipe.with_time(cells).controls)
+    shrunk = {term for term in terms if term in specification.shrunk or specification.automatic}
+    coding = Coding(shrunk, specification.monotone, tiers, edges[0], interaction_tiers, edges[1])
+    coding = replace(coding, has_priors=specification.automatic and specification.has_priors)
+    estimator = Estimator(
+        cells, family, coding, specification.power, specification.with_time(cells).controls
+    )
     if any(places_of(term, cells) for term in terms):
-        surfaces = starting(cells, recipe.prepared(cells)).coding.surfaces
+        surfaces = starting(cells, specification.prepared(cells)).coding.surfaces
         estimator = estimator.recoded(replace(coding, surfaces=surfaces))
-    return finish(estimator, estimator.fit(terms, strengths=fixed), recipe)
+    return finish(estimator, estimator.fit(terms, strengths=fixed), specification)
 
 
 def _at_stored_bases(cells: Cells, stored: RateModel) -> Cells:

@@ -92,7 +92,7 @@ class OffBalance(Section):
 
     @property
     def has_base_year(self) -> bool:
-        """Whether the level is the paper's, on one year, and not that of all the years."""
+        """Whether the rate level is the paper's, on one year, and not that of all the years."""
         return self.base_year is not None or "basis" in self.model_fields_set
 
     @property

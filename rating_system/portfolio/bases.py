@@ -41,5 +41,5 @@ def _history_from(spec: Portfolio, models: Sequence[Model], years: list[int]) ->
     rated = (f for model in models for term in spec.terms_of(model) for f in term.factors)
     runs = [spec.factors[name] for name in rated if name in spec.claim_free_factors]
     depths = [min(run.bands[-1] if run.bands else math.inf, run.max or math.inf) for run in runs]
-    # A year of loss has terms that began in the year before.
+    # An accident year has terms that began in the year before.
     return years[0] + max(depths) + spec.is_by_loss_year if depths and years else 0

@@ -31,7 +31,7 @@ def _as_word(value: Any) -> Any:
 Day = Annotated[date, Field(ge=date(1850, 1, 1), le=date(2199, 12, 31))]
 Months = Annotated[int, Field(ge=1, le=120, strict=True)]
 Delay = Annotated[float, Field(ge=0, le=120, strict=True)]
-Links = dict[Annotated[int, Field(ge=1, le=1200)], Positive]
+AgeToAgeFactors = dict[Annotated[int, Field(ge=1, le=1200)], Positive]
 Method = Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"]
 
 
@@ -51,10 +51,10 @@ class Review(Section):
 
 
 class ByAge(Section):
-    """Selected link ratios, by the age in months from which each runs."""
+    """Selected age-to-age factors, by the age in months from which each runs."""
 
-    claim_count: Links = Field(default_factory=dict)
-    claim_amount: Links = Field(default_factory=dict)
+    claim_count: AgeToAgeFactors = Field(default_factory=dict)
+    claim_amount: AgeToAgeFactors = Field(default_factory=dict)
 
 
 class Selections(Section):
@@ -65,7 +65,7 @@ class Selections(Section):
     periods: Annotated[int, Field(ge=1)] | None = None
     tail: Annotated[float, Field(ge=0.5, le=10)] | Literal["fitted"] | None = None
     tail_from: Annotated[int, Field(ge=12, le=1200)] | None = None
-    by_age: Links | ByAge = Field(default_factory=dict)
+    by_age: AgeToAgeFactors | ByAge = Field(default_factory=dict)
     expected_loss_ratio: LossRatio | None = None
     trend: YearlyRate | None = None
 
@@ -73,7 +73,9 @@ class Selections(Section):
     def _coherent(self) -> Self:
         for measure in ("claim_count", "claim_amount"):
             if len({age % 12 for age in self.links(measure)}) > 1:
-                raise ValueError("by_age: each link ratio spans a year, so space the ages by 12")
+                raise ValueError(
+                    "by_age: each age-to-age factor spans a year, so space the ages by 12"
+                )
         return self
 
     def links(self, measure: str, main: str | None = None) -> dict[int, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from rating_system.errors import RatingError, suggestion
 from rating_system.models.selection import Scale, Selection
-from rating_system.models.specification import Recipe
+from rating_system.models.specification import Specification
 from rating_system.models.stepwise import Criterion
 from rating_system.portfolio.models import Model, Stepwise
 from rating_system.portfolio.portfolio import COVERAGE, Portfolio
@@ -24,7 +24,7 @@ class ScopedModel:
     spec: Model
     coverages: tuple[str, ...] | None
     in_plan: bool
-    recipe: Recipe
+    specification: Specification
     # Whether its cells are split by year, for a control or to see whether one is needed.
     by_year: bool = False
     # The plan's models, whose filters it shares where they price the same coverage.
@@ -36,7 +36,11 @@ class ScopedModel:
 
     @property
     def factors(self) -> list[str]:
-        terms = (*self.recipe.terms, *self.recipe.dispersion_terms, *self.recipe.controls)
+        terms = (
+            *self.specification.terms,
+            *self.specification.dispersion_terms,
+            *self.specification.controls,
+        )
         return list(dict.fromkeys(factor for term in terms for factor in term.factors))
 
     @property
@@ -64,18 +68,18 @@ def scoped_models(
         partners = (
             portfolio.plan_models if in_plan and made_under >= version_rules.ONE_SCOPE else ()
         )
-        recipe, by_year = _in_time(portfolio, model, in_plan, made_under)
+        specification, by_year = _in_time(portfolio, model, in_plan, made_under)
         fixed = tuple(
             RateTable(term, tuple(Rate((level,), x, x) for level, x in table.items()))
             for term, table in zip(portfolio.terms(model.fixed), model.fixed.values(), strict=True)
         )
-        recipe = replace(
-            recipe,
+        specification = replace(
+            specification,
             holds_for_all=made_under >= version_rules.HELD_FOR_EVERY_RISK,
             has_priors=made_under >= version_rules.AUTOMATIC_PRIORS,
         )
-        if model.automatic and recipe.has_priors:
-            recipe = replace(recipe, selections=_on_bands(recipe.selections))
+        if model.automatic and specification.has_priors:
+            specification = replace(specification, selections=_on_bands(specification.selections))
         is_of_events = (
             model.target == "severity" and made_under >= version_rules.SEVERITY_OF_AN_EVENT
         )
@@ -83,13 +87,13 @@ def scoped_models(
         incidences = tuple(each for each in beside if each.target == "incidence")
         for scoped, scope in scopes.items():
             yield ScopedModel(
-                scoped, model, scope, in_plan, recipe, by_year, partners, fixed, incidences
+                scoped, model, scope, in_plan, specification, by_year, partners, fixed, incidences
             )
 
 
 def _in_time(
     portfolio: Portfolio, model: Model, in_plan: bool, made_under: int
-) -> tuple[Recipe, bool]:
+) -> tuple[Specification, bool]:
     """The recipe with any control for the year, and whether its cells are split by year."""
     terms, years = portfolio.terms_of(model), portfolio.year_factors
     by_year = model.time and made_under >= version_rules.TIME_CONTROL
@@ -99,11 +103,11 @@ def _in_time(
         terms = tuple(term for term in terms if not years & set(term.factors))
     # As sums insured grow, a cap takes more of each year, which acts like a trend.
     timed |= bool(by_year and model.large_loss_cap and (model.offset or model.fixed))
-    recipe = replace(_recipe(portfolio, model, terms, in_plan), timed=timed)
+    specification = replace(_recipe(portfolio, model, terms, in_plan), timed=timed)
     if portfolio.has_coverages and (each := portfolio.terms([COVERAGE])[0]) in terms:
-        recipe = replace(recipe, timed_within=each)
-    controlled = {factor for term in recipe.controls for factor in term.factors}
-    return recipe, by_year and not years & controlled
+        specification = replace(specification, timed_within=each)
+    controlled = {factor for term in specification.controls for factor in term.factors}
+    return specification, by_year and not years & controlled
 
 
 def _on_bands(selections: Mapping[Term, Selection]) -> dict[Term, Selection]:
@@ -114,7 +118,9 @@ def _on_bands(selections: Mapping[Term, Selection]) -> dict[Term, Selection]:
     }
 
 
-def _recipe(portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan: bool) -> Recipe:
+def _recipe(
+    portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan: bool
+) -> Specification:
     factors = portfolio.all_factors
     used = {name: factors[name] for term in terms for name in term.factors}
     criterion = None
@@ -134,7 +140,7 @@ def _recipe(portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan
         rising = used[experience.factor].history == "claim_count"
         term = portfolio.terms([experience.factor])[0]
         scale = Scale(term, 1 if rising else -1, experience.floor, experience.cap)
-    return Recipe(
+    return Specification(
         model.families,
         terms,
         model.power or 1.5,

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from rating_system.findings import Finding
 from rating_system.ratemaking.loss_ledger import EXCLUDED, Ledger
-from rating_system.ratemaking.rate_level import Level
+from rating_system.ratemaking.rate_level import RateLevel
 from rating_system.rating.expense_loads import Charges
 from rating_system.rating.factor_levels import year_name
 
@@ -23,7 +23,7 @@ _RARE = ("disputed", "unexplained", "run-off", "weighted", "projected", "expense
 
 @dataclass(frozen=True)
 class Loaded:
-    """One coverage's control total, and its unmatched claims by year of loss.
+    """One coverage's control total, and its unmatched claims by accident year.
 
     `late` has those whose policy had an undated row in the year before, by that year.
     """
@@ -33,8 +33,8 @@ class Loaded:
     late: Mapping[int, float] = field(default_factory=dict)
 
 
-def with_run_off(level: Level, loaded: Loaded) -> Level:
-    """The level with the late claims in it, if the book's years are years of underwriting.
+def with_run_off(level: RateLevel, loaded: Loaded) -> RateLevel:
+    """The rate level with the late claims in it, if the book's years are years of underwriting.
 
     Cover that starts through a year has few losses in its first quarter, and the rest in the next
     year. In a book by calendar year, the same claims belong to exposure that is not loaded yet.
@@ -56,9 +56,9 @@ def _starts_slowly(ledger: Ledger) -> bool:
 
 @dataclass(frozen=True)
 class Bridge:
-    """`charged` is what the pure premiums and any loading come to on the level's years."""
+    """`charged` is what the pure premiums and any loading come to on the rate level's years."""
 
-    level: Level
+    level: RateLevel
     loaded: Loaded
     charged: float
     loading: float = 1.0
@@ -124,7 +124,7 @@ class Bridge:
 
     @property
     def stray_share(self) -> float:
-        """Of the losses that the level should rest on."""
+        """Of the losses that the rate level should rest on."""
         strays = sum(map(abs, self.strays.values()))
         return strays / (strays + abs(self.level.used["reported"].sum()) or 1.0)
 
@@ -154,7 +154,7 @@ class Bridge:
             yield Finding(
                 "underwriting_years",
                 "the book's years look like years of underwriting, so the unmatched claims of "
-                "the year after are loaded on the level; give the rows dates to match them",
+                "the year after are loaded on the rate level; give the rows dates to match them",
             )
 
     @property

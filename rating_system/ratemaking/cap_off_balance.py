@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rating_system.arrays import Array
-from rating_system.findings import Finding
+from rating_system.findings import Finding, above_or_below
 from rating_system.rating.bill import Charging
 
 # A minimum that would take more than this off everyone else's premium is not made up for.
@@ -102,8 +102,8 @@ class Outcome:
         if abs(rules.renewal_make_up - 1) >= _FAR:
             yield Finding(
                 "cap_off_balance",
-                f"within their caps, renewals pay {rules.renewal_make_up - 1:+.1%} on the price "
-                "of new business",
+                f"within their caps, renewals pay {above_or_below(rules.renewal_make_up - 1)} the "
+                "price of new business",
                 rules.renewal_make_up - 1,
             )
         if rules.has_caps and not self.expiring:

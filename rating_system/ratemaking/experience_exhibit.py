@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from rating_system.errors import MethodError
-from rating_system.ratemaking.rate_level import Level, span
+from rating_system.ratemaking.rate_level import RateLevel, span
 from rating_system.rating.expense_loads import Charges
 
 # By default a year has a full say once this share of its losses should be known.
@@ -17,7 +17,7 @@ _MATURE = 0.75
 
 @dataclass(frozen=True)
 class InForce:
-    """The latest year's policies: their pure premium, and their premium at today's rates."""
+    """The latest year's policies: their pure premium, and their on-level premium."""
 
     exposure: float
     pure_premium: float
@@ -27,12 +27,12 @@ class InForce:
 
 
 @dataclass(frozen=True)
-class Present:
-    """`years` has the `earned` premium as it was loaded, and the `current` at today's rates."""
+class OnLevelPremium:
+    """`years` has the `earned` premium as it was loaded, and the `current` at the current rates."""
 
     years: pd.DataFrame
     in_force: InForce
-    # The average date of loss that today's rates were meant for, if it is known.
+    # The average date of loss that the current rates were meant for, if it is known.
     priced_for: float | None = None
 
 
@@ -56,19 +56,19 @@ class Judgements:
     selected: float | None = None
     # Whether the premium follows the indication. Otherwise it is the version's own cost.
     is_followed: bool = True
-    # That of today's rates, if they have given these same claims their credibility already.
+    # That of the current rates, if they have given these same claims their credibility already.
     earlier_complement: float | None = None
-    # The fixed expense in today's rates, if `fixed_ratio` was stated before they were made.
+    # The fixed expense in the current rates, if `fixed_ratio` was stated before they were made.
     earlier_fixed: float | None = None
 
 
 def exhibit(
-    level: Level, judged: Judgements, present: Present | None, adjustment: float
+    level: RateLevel, judged: Judgements, on_level: OnLevelPremium | None, adjustment: float
 ) -> pd.DataFrame:
     """A year counts by its `weight` in a mean of ratios, and so by its `scale` in a total.
 
     `mix` turns its exposure into that of today's average risk. `adjustment` is what the pure
-    premium in force has beyond the level's `expected`.
+    premium in force has beyond the rate level's `expected`.
     """
     years = _chosen(level.years, judged)
     loss_trend = years["trend"] * (level.base.projection if level.base else 1.0)
@@ -79,10 +79,10 @@ def exhibit(
         loss_trend=loss_trend,
         losses=years["actual"] * loss_trend * (1 + judged.charges.claims_handling),
     )
-    if present:
-        earned, current = (present.years[n].reindex(years.index) for n in ("earned", "current"))
+    if on_level:
+        earned, current = (on_level.years[n].reindex(years.index) for n in ("earned", "current"))
         if judged.latest_premium == "in_force":
-            book = present.in_force
+            book = on_level.in_force
             books = years["expected"] * adjustment / book.pure_premium
             table["mix"] = books * book.exposure / years["exposure"]
             trend = books * book.premium / current
@@ -94,7 +94,7 @@ def exhibit(
             premium_trend=trend,
             premium=current * trend,
         )
-    size = table["premium" if present else "exposure"]
+    size = table["premium" if on_level else "exposure"]
     say = size * (years["maturity"] / _MATURE).clip(upper=1)
     say = pd.Series(judged.weights, years.index) if judged.weights else say
     return table.assign(weight=say / say.sum(), scale=say / size)
@@ -105,7 +105,7 @@ def _chosen(years: pd.DataFrame, judged: Judgements) -> pd.DataFrame:
     years, stated, weights = years[years["exposure"] > 0], judged.years, judged.weights
     if stated and (lacking := sorted({*range(stated[0], stated[1] + 1)} - {*years.index})):
         raise MethodError(
-            f"indication.years has {lacking[0]}, and the level is of {span(years.index)}"
+            f"indication.years has {lacking[0]}, and the rate level is of {span(years.index)}"
         )
     if years.empty or len(weights or ()) > len(years):
         raise MethodError(f"it has {len(years)} usable years, which are too few for the weights")

@@ -2,7 +2,7 @@
 
     loss cost = Z × its own + (1 − Z) × the complement,  Z = min(1, √(claims / full credibility))
     indicated rate = the premium for that loss cost
-    indicated change = indicated rate / average premium at today's rates − 1
+    indicated change = indicated rate / average on-level premium − 1
 
 The change is the loss ratio method's and the rate is the pure premium method's, on the same years.
 By default both are for the mix of the policies in force, which is the book that will pay them.
@@ -16,9 +16,9 @@ from functools import cached_property
 import pandas as pd
 
 from rating_system.errors import MethodError
-from rating_system.findings import Finding
-from rating_system.ratemaking.experience_exhibit import InForce, Judgements, Present, exhibit
-from rating_system.ratemaking.rate_level import Level
+from rating_system.findings import Finding, above_or_below
+from rating_system.ratemaking.experience_exhibit import InForce, Judgements, OnLevelPremium, exhibit
+from rating_system.ratemaking.rate_level import RateLevel
 from rating_system.rating.expense_loads import Charges
 
 _NOTABLE, _FAR = 0.01, 0.05
@@ -26,16 +26,16 @@ _NOTABLE, _FAR = 0.01, 0.05
 
 @dataclass(frozen=True)
 class Indication:
-    """`adjustment` is what the version multiplies the level's `expected` by."""
+    """`adjustment` is what the version multiplies the rate level's `expected` by."""
 
-    level: Level
+    level: RateLevel
     adjustment: float
     judged: Judgements
-    present: Present | None = None
+    on_level: OnLevelPremium | None = None
 
     @cached_property
     def years(self) -> pd.DataFrame:
-        return exhibit(self.level, self.judged, self.present, self.adjustment)
+        return exhibit(self.level, self.judged, self.on_level, self.adjustment)
 
     def _mean(self, column: str) -> float:
         """For a unit of exposure, over the years as they are weighted."""
@@ -54,7 +54,7 @@ class Indication:
 
     @property
     def average_premium(self) -> float | None:
-        return self._mean("premium") if self.present else None
+        return self._mean("premium") if self.on_level else None
 
     @property
     def loss_ratio(self) -> float | None:
@@ -74,7 +74,7 @@ class Indication:
         if not ratio:
             return charges
         if self.judged.earlier_fixed:
-            since = self.present.priced_for if self.present else None
+            since = self.on_level.priced_for if self.on_level else None
             return replace(charges, fixed=self.judged.earlier_fixed * self._loss_trend(since))
         premium = self.average_premium or charges.premium(self._loss_cost) / (
             1 - ratio * charges.mark_up
@@ -83,7 +83,7 @@ class Indication:
 
     @cached_property
     def complement(self) -> float | None:
-        """As a pure premium with claims handling. By default it is today's rates, trended."""
+        """As a pure premium with claims handling. By default it is the current rates, trended."""
         premium = self.average_premium
         kind, value = self.judged.complement or ("change", self._drift)
         if self.judged.earlier_complement and not self.judged.complement:
@@ -103,16 +103,16 @@ class Indication:
     @property
     def _drift(self) -> float:
         """How far losses should outgrow premiums since the period last priced, or the last year."""
-        if not (self.level.course and self.present):
+        if not (self.level.applied and self.on_level):
             return 0.0
-        since = self.present.priced_for or float(self.level.years["time"].iloc[-1])
+        since = self.on_level.priced_for or float(self.level.years["time"].iloc[-1])
         return self._loss_trend(since, self.judged.premium_trend) - 1
 
     def _loss_trend(self, since: float | None, net_of: float = 0.0) -> float:
         """As a factor, to the period that is priced."""
-        if not ((course := self.level.course) and since and self.judged.priced_for):
+        if not ((applied := self.level.applied) and since and self.judged.priced_for):
             return 1.0
-        slope = course.future - math.log1p(net_of)
+        slope = applied.future - math.log1p(net_of)
         return math.exp(slope * max(self.judged.priced_for - since, 0))
 
     @property
@@ -145,13 +145,13 @@ class Indication:
 
     @property
     def is_selected(self) -> bool:
-        return self.present is not None and self.judged.selected is not None
+        return self.on_level is not None and self.judged.selected is not None
 
     @property
     def selected_change(self) -> float | None:
         """What the policies in force move by."""
-        if self.present and not self.judged.is_followed:
-            book = self.present.in_force
+        if self.on_level and not self.judged.is_followed:
+            book = self.on_level.in_force
             return self._expenses.premium(book.pure_premium, book.exposure) / book.premium - 1
         return self.judged.selected if self.is_selected else self.indicated_change
 
@@ -165,16 +165,16 @@ class Indication:
 
     def _moving_by(self, change: float | None) -> Charges:
         charges = replace(self._expenses, weighting=self._loss_cost / self._charged_cost)
-        if not self.present or change is None:
+        if not self.on_level or change is None:
             return charges
-        book = self.present.in_force
+        book = self.on_level.in_force
         raised = charges.premium(book.pure_premium, book.exposure)
         return replace(charges, selection=(1 + change) * book.premium / raised)
 
     @property
     def _mean_risk(self) -> float:
         """The average pure premium of the policies in force."""
-        book = self.present.in_force if self.present else InForce(1.0, self._charged_cost, 0.0)
+        book = self.on_level.in_force if self.on_level else InForce(1.0, self._charged_cost, 0.0)
         return book.pure_premium / book.exposure
 
     def gap(self, other: Charges) -> float:
@@ -191,12 +191,12 @@ class Indication:
     @property
     def _growth(self) -> float:
         """What premiums are expected to rise by at unchanged rates."""
-        is_trended = self.present and self.judged.latest_premium != "in_force"
+        is_trended = self.on_level and self.judged.latest_premium != "in_force"
         return float(self.years["premium_trend"].iloc[-1]) if is_trended else 1.0
 
     def _about_the_premium(self) -> Iterator[Finding]:
         """What may make the indicated change wrong, each with the share of a price."""
-        if not self.present:
+        if not self.on_level:
             return
         gap = self._moving_by(self.indicated_change).selection * self._growth - 1
         if abs(gap) >= _NOTABLE:
@@ -222,7 +222,7 @@ class Indication:
             yield Finding(
                 "untrended", f"its losses are not trended, because {self.level.untrended}"
             )
-        if judged.selected is not None and not self.present:
+        if judged.selected is not None and not self.on_level:
             yield Finding(
                 "missing_premium",
                 "it has no premium to move from, so its indicated rate is charged",
@@ -248,16 +248,17 @@ class Indication:
             cause = f", at a credibility of {self.credibility:.0%}" if self.credibility < 1 else ""
             yield Finding(
                 "premium_gap",
-                f"its premium is {self.adequacy:+.1%} on what its own costs call for{cause}",
+                f"the selected premium is {above_or_below(self.adequacy)} the premium that its own "
+                f"costs indicate{cause}",
                 self.adequacy,
             )
 
 
 def in_total(indications: Sequence[Indication], figure: str) -> float | None:
     """The mean of a figure by the premium in force; None unless every coverage has both."""
-    current = [x for x in indications if not (x.present and x.present.in_force.has_ended)]
-    pairs = [(getattr(each, figure), each.present) for each in current or indications]
-    known = [(x, present.in_force.premium) for x, present in pairs if present and x is not None]
+    current = [x for x in indications if not (x.on_level and x.on_level.in_force.has_ended)]
+    pairs = [(getattr(each, figure), each.on_level) for each in current or indications]
+    known = [(x, on_level.in_force.premium) for x, on_level in pairs if on_level and x is not None]
     if len(known) < len(pairs):
         return None
     return float(sum(x * premium for x, premium in known) / sum(premium for _, premium in known))

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rating_system.errors import MethodError
-from rating_system.findings import Finding
+from rating_system.findings import Finding, above_or_below
 from rating_system.ratemaking import seasonality
 from rating_system.ratemaking.outlier_years import BEYOND_CHANCE, OddYear, oddest
-from rating_system.ratemaking.rate_level import Level
+from rating_system.ratemaking.rate_level import RateLevel
 from rating_system.ratemaking.trend import Trend, as_evidence
-from rating_system.ratemaking.trend_selection import Outlook, credibility
+from rating_system.ratemaking.trend_selection import TrendAssumptions, credibility
 from rating_system.rating.factor_levels import year_name
 
 FEW_CLAIMS = 30
@@ -24,22 +24,22 @@ NOTABLE, ODD_BASE_YEAR = 0.01, 0.15
 MOST_CAPPED = 0.5
 _MUCH_UNKNOWN = 0.1
 _OVERDONE = "much of that is its development, so see whether the pattern fits its claims"
-_PRIOR_SD = Outlook(0).prior_sd
+_PRIOR_SD = TrendAssumptions(0).prior_sd
 
 
-def biases(level: Level) -> Iterator[Finding]:
+def biases(level: RateLevel) -> Iterator[Finding]:
     """The findings that the `balance` check weighs."""
     if level.is_known:
         for find in (_drift, _spreading_subsidy, _short_year, _late_claims, _young_history):
             yield from find(level)
 
 
-def findings(level: Level) -> Iterator[Finding]:
-    course = level.course
+def findings(level: RateLevel) -> Iterator[Finding]:
+    applied = level.applied
     if not level.is_known:
         yield Finding(
             "thin_experience",
-            "it has no losses to set a level by, so its rates stay at the fitted level",
+            "it has no losses to set a rate level by, so its rates stay at the fitted level",
         )
         return
     if level.untrended:
@@ -48,20 +48,20 @@ def findings(level: Level) -> Iterator[Finding]:
             f"it is not trended, because {level.untrended}; set trend.selected or trend.prior",
         )
     if 0 < (claims := level.years["claims"].sum()) < FEW_CLAIMS:
-        yield Finding("thin_experience", f"its level rests on only {claims:.0f} claims")
+        yield Finding("thin_experience", f"its rate level rests on only {claims:.0f} claims")
     if (capped := 1 - 1 / level.large_loss_load) > MOST_CAPPED:
         yield Finding(
             "heavy_cap", f"the cap takes {capped:.0%} of its losses, which leaves little to go by"
         )
     yield from biases(level)
-    if course and not level.is_measured and course.measured is not None:
-        apart = abs(course.measured - course.future)
-        if apart > max(BEYOND_CHANCE * (course.std_error or 0), NOTABLE):
+    if applied and not level.is_measured and applied.measured is not None:
+        apart = abs(applied.measured - applied.future)
+        if apart > max(BEYOND_CHANCE * (applied.std_error or 0), NOTABLE):
             yield Finding(
                 "trend_disagrees",
-                f"its {course.source} trend is {math.expm1(course.future):+.1%} a year, "
-                f"and its losses show {math.expm1(course.measured):+.1%}",
-                math.expm1(course.future - course.measured),
+                f"its {applied.source} trend is {math.expm1(applied.future):+.1%} a year, "
+                f"and its losses show {math.expm1(applied.measured):+.1%}",
+                math.expm1(applied.future - applied.measured),
             )
     unused = sorted(set(level.window.out_of_season) - set(level.used.index))
     for year in filter(level.ledger.basis.holds, unused):
@@ -75,9 +75,9 @@ def findings(level: Level) -> Iterator[Finding]:
     yield from _about_base_year(level)
 
 
-def _drift(level: Level) -> Iterator[Finding]:
+def _drift(level: RateLevel) -> Iterator[Finding]:
     """How far the year after the last will be from an untrended level, if that is beyond chance."""
-    if level.course or level.base:
+    if level.applied or level.base:
         return
     try:
         trend = level.window.cost_trend(level.ledger)
@@ -94,8 +94,9 @@ def _drift(level: Level) -> Iterator[Finding]:
         size = float(known @ growth / known.sum() - 1)
         yield Finding(
             "untrended_drift",
-            f"its losses are on course to be {size:+.1%} from the level a year after the last, "
-            "and the level is not trended; set trend.to or review.effective, and run `trend`",
+            f"its losses are on course to be {above_or_below(size)} the rate level a year after "
+            "the last, and the rate level is not trended; set trend.to or review.effective, and "
+            "run `trend`",
             size,
         )
 
@@ -110,7 +111,7 @@ def _step(years: pd.DataFrame) -> Trend | None:
     return Trend("pure_premium", math.log(ratios[1] / ratios[0]) / apart, error, 0, ratios, ratios)
 
 
-def _spreading_subsidy(level: Level) -> Iterator[Finding]:
+def _spreading_subsidy(level: RateLevel) -> Iterator[Finding]:
     """What the selected relativities lose on the latest year's mix, against all the years'."""
     used = level.used[level.used["expected"] > 0]
     subsidy = used["indicated"].sum() / used["expected"].sum()
@@ -124,34 +125,34 @@ def _spreading_subsidy(level: Level) -> Iterator[Finding]:
         )
 
 
-def _relied_on(level: Level) -> pd.DataFrame:
-    """The years that make the level, and those of its trend if that is measured."""
+def _relied_on(level: RateLevel) -> pd.DataFrame:
+    """The years that make the rate level, and those of its trend if that is measured."""
     of_trend = level.window.for_trend(level.ledger) if level.is_measured else []
     return level.ledger.years.loc[sorted({*level.used.index, *of_trend})]
 
 
-def _odd_year(level: Level) -> OddYear | None:
-    slope = level.course.past if level.course and not level.is_measured else 0.0
+def _odd_year(level: RateLevel) -> OddYear | None:
+    slope = level.applied.past if level.applied and not level.is_measured else 0.0
     return oddest(as_evidence(_relied_on(level)), slope, _PRIOR_SD)
 
 
-def _short_year(level: Level) -> Iterator[Finding]:
-    """It moves the price by its weight in the level, and by its pull on a measured trend."""
+def _short_year(level: RateLevel) -> Iterator[Finding]:
+    """It moves the price by its weight in the rate level, and by its pull on a measured trend."""
     if (odd := _odd_year(level)) and (odd.gap < 0 or _is_estimated(level, odd.year)):
         years = level.years
         weight = years["weight"].get(odd.year, 0.0)
-        if level.course and level.is_measured:
-            weight += odd.pull * (level.course.end - years["time"] @ years["weight"])
+        if level.applied and level.is_measured:
+            weight += odd.pull * (level.applied.end - years["time"] @ years["weight"])
         advice = "load them, develop them, or leave it out of the models' years"
         advice = f"if its claims are not all in, {advice}" if odd.gap < 0 else _OVERDONE
         yield Finding("outlier_year", f"{odd}: {advice}", float(odd.gap * weight))
 
 
-def _is_estimated(level: Level, year: int) -> bool:
+def _is_estimated(level: RateLevel, year: int) -> bool:
     return level.ledger.basis.known.get(year, 1.0) < 1 - _MUCH_UNKNOWN
 
 
-def _late_claims(level: Level) -> Iterator[Finding]:
+def _late_claims(level: RateLevel) -> Iterator[Finding]:
     """Where nothing is developed, the last months can show what a whole year hides."""
     years = level.years
     if (thin := seasonality.thinning(level.ledger)) and years.index[-1] >= math.floor(
@@ -160,8 +161,8 @@ def _late_claims(level: Level) -> Iterator[Finding]:
         weights = years["weight"]
         times = years["time"] - years["time"] @ years["weight"]
         weight = weights.iloc[-1]
-        if level.course and level.is_measured and len(years) > 1:
-            ahead = level.course.end - years["time"] @ weights
+        if level.applied and level.is_measured and len(years) > 1:
+            ahead = level.applied.end - years["time"] @ weights
             weight *= 1 + ahead * times.iloc[-1] / (weights @ times**2)
         yield Finding(
             "late_claims",
@@ -171,7 +172,7 @@ def _late_claims(level: Level) -> Iterator[Finding]:
         )
 
 
-def _young_history(level: Level) -> Iterator[Finding]:
+def _young_history(level: RateLevel) -> Iterator[Finding]:
     """Policies climb a table of claim-free years as the book ages, though no risk has changed."""
     years, first = _relied_on(level), level.ledger.basis.history_from
     years = years[years["without_history"] > 0]
@@ -189,7 +190,7 @@ def _young_history(level: Level) -> Iterator[Finding]:
         )
 
 
-def _about_base_year(level: Level) -> Iterator[Finding]:
+def _about_base_year(level: RateLevel) -> Iterator[Finding]:
     """The price rests on it alone, so it is judged even for chance."""
     if not level.base:
         return
@@ -202,7 +203,7 @@ def _about_base_year(level: Level) -> Iterator[Finding]:
     if abs(gap) > ODD_BASE_YEAR:
         yield Finding(
             "atypical_year",
-            f"{year_name(year)} is {gap:+.0%} on the other years: "
+            f"{year_name(year)} is {above_or_below(gap, 0)} the other years: "
             "are its claims complete, and typical?",
             float(gap),
         )

@@ -54,7 +54,7 @@ class Ledger:
     cap_time: float = 0.0
     # Whether recoveries are left out, as they are where a cap serves only to steady a trend.
     is_gross: bool = False
-    # False only to retrace a level that was set with no allowance for shock losses.
+    # False only to retrace a rate level that was set with no allowance for shock losses.
     has_shocks: bool = True
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Bringing premium to today's rates from a list of the changes in them.
+"""On-level premium by the parallelogram method, from a list of rate changes.
 
 A change is for the policies that start from its date on. Where only a year's total is known,
 policies are taken to start evenly, and to earn their premium evenly over their term.

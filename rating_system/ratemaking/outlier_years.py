@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rating_system.arrays import Array
+from rating_system.findings import above_or_below
 from rating_system.rating.factor_levels import year_name
 
 # A gap that is less than notable needs twice as many errors, and a slight one is never news.
@@ -40,7 +41,7 @@ class OddYear:
         return round(abs(math.log(max(1 + self.gap, _LEAST_RATIO))) / self.error, 6), self.year
 
     def __str__(self) -> str:
-        return f"{year_name(self.year)} is {self.gap:+.0%} on the other years"
+        return f"{year_name(self.year)} is {above_or_below(self.gap, 0)} the other years"
 
 
 def oddest(years: pd.DataFrame, slope: float, slope_sd: float) -> OddYear | None:

@@ -17,7 +17,12 @@ from rating_system.errors import MethodError, lacking_prices
 from rating_system.ratemaking.loss_ledger import Ledger
 from rating_system.ratemaking.trend import Trend
 from rating_system.ratemaking.trend_periods import Window
-from rating_system.ratemaking.trend_selection import Course, Outlook, course_of, credibility
+from rating_system.ratemaking.trend_selection import (
+    AppliedTrend,
+    TrendAssumptions,
+    applied_trend,
+    credibility,
+)
 from rating_system.rating.factor_levels import year_name
 
 CREDIBLE = 0.9
@@ -32,11 +37,11 @@ class BaseYear:
 
 
 @dataclass(frozen=True)
-class Level:
+class RateLevel:
     ledger: Ledger
     window: Window
     base: BaseYear | None = None
-    course: Course | None = None
+    applied: AppliedTrend | None = None
     # Why there is no course, where one was asked for.
     untrended: str | None = None
     # Unmatched losses that belong to the priced rows, on the basis.
@@ -44,8 +49,12 @@ class Level:
 
     @classmethod
     def of(
-        cls, ledger: Ledger, window: Window, outlook: Outlook | None, base: BaseYear | None = None
-    ) -> "Level":
+        cls,
+        ledger: Ledger,
+        window: Window,
+        assumptions: TrendAssumptions | None,
+        base: BaseYear | None = None,
+    ) -> "RateLevel":
         if base and base.year not in ledger.years.index:
             base = None
         window = window.of(ledger)
@@ -53,19 +62,19 @@ class Level:
         level = cls(ledger, window, base)
         if base and level.used["amount"].isna().any():
             raise lacking_prices([base.year])
-        if outlook is None or ledger.years.empty:
+        if assumptions is None or ledger.years.empty:
             return level
         times, priced_in = ledger.years["time"], ledger.basis.priced_in
         start = level.used["time"].iloc[-1] if len(level.used) else times.iloc[-1]
         if priced_in is not None:
             start = times.iloc[-1] + priced_in - times.index[-1]
         try:
-            trend, lack = _steadiest(ledger, window, outlook.prior_sd), None
+            trend, lack = _steadiest(ledger, window, assumptions.prior_sd), None
         except MethodError as error:
             trend, lack = None, str(error)
-        course = course_of(outlook, trend, start, priced_in)
-        level = replace(level, course=course, untrended=None if course else lack)
-        return replace(level, ledger=window.from_stated_year(ledger)) if course else level
+        applied = applied_trend(assumptions, trend, start, priced_in)
+        level = replace(level, applied=applied, untrended=None if applied else lack)
+        return replace(level, ledger=window.from_stated_year(ledger)) if applied else level
 
     @property
     def coverage(self) -> str:
@@ -91,7 +100,7 @@ class Level:
     @cached_property
     def years(self) -> pd.DataFrame:
         """The exhibit. `trend` takes each year to the date that is priced."""
-        used, course = self.used, self.course
+        used, applied = self.used, self.applied
         actual = used["amount"] * self.large_loss_load
         if self.run_off and actual.sum() > 0:
             actual *= 1 + self.run_off / actual.sum()
@@ -99,7 +108,7 @@ class Level:
         return used[["time", "exposure", "claims", "cap", "expected", "maturity"]].assign(
             actual=actual,
             weight=evidence / evidence.sum(),
-            trend=used["time"].map(course.to_start) * course.factor if course else 1.0,
+            trend=used["time"].map(applied.to_start) * applied.factor if applied else 1.0,
         )
 
     @property
@@ -121,17 +130,17 @@ class Level:
 
     @property
     def off_balance(self) -> float:
-        """The level at the start of the trend. Without losses, the fitted one stands."""
+        """The rate level at the start of the trend. Without losses, the fitted one stands."""
         if not self.is_known:
             return 1.0
         level = self.weighted_losses / self.years["expected"].sum()
         level *= self.base.projection if self.base else 1.0
-        return float(level / self.course.factor if self.course else level)
+        return float(level / self.applied.factor if self.applied else level)
 
     @property
     def is_measured(self) -> bool:
         """Whether it is trended by a slope of its own."""
-        return bool(self.course and self.course.source == "measured")
+        return bool(self.applied and self.applied.source == "measured")
 
 
 def _steadiest(ledger: Ledger, window: Window, prior_sd: float) -> Trend:

@@ -60,7 +60,7 @@ class Window:
         return own if len(own) >= LEAST_PERIODS else [*earlier, *own]
 
     def from_stated_year(self, ledger: Ledger) -> Ledger:
-        """A slope says nothing of the years before its own, so the level leaves them out."""
+        """A slope says nothing of the years before its own, so the rate level leaves them out."""
         if not self.stated or not any(y >= self.stated[0] for y in self.for_level(ledger)):
             return ledger
         first = max(ledger.basis.first, self.stated[0])
@@ -98,7 +98,7 @@ class Window:
         )
 
     def cost_trend(self, ledger: Ledger) -> Trend:
-        """The slope that a level is trended by: of its years or, with too few, of quarters."""
+        """The slope that a rate level is trended by: of its years or, with too few, of quarters."""
         try:
             return cost_trend(ledger.by_year(self.for_trend(ledger)), by_quarter=False)
         except MethodError:

@@ -21,7 +21,7 @@ Source = Literal["measured", "selected", "prior", "imported"]
 
 
 @dataclass(frozen=True)
-class Outlook:
+class TrendAssumptions:
     """What is believed of one coverage's trend. Rates are yearly changes, and `to` is in years."""
 
     to: float
@@ -51,7 +51,7 @@ class Outlook:
 
 
 @dataclass(frozen=True)
-class Course:
+class AppliedTrend:
     """Losses grow at the slope `past` up to `start`, and at `future` from there to `end`."""
 
     source: Source
@@ -81,43 +81,43 @@ def credibility(std_error: float, prior_sd: float) -> float:
     return prior_sd**2 / (prior_sd**2 + std_error**2)
 
 
-def course_of(
-    outlook: Outlook, trend: Trend | None, start: float, priced_in: int | None
-) -> Course | None:
+def applied_trend(
+    assumptions: TrendAssumptions, trend: Trend | None, start: float, priced_in: int | None
+) -> AppliedTrend | None:
     """None where nothing is measured or stated. `priced_in` is the year of indexed amounts."""
-    if abs(span := outlook.to - start) > LONGEST_YEARS:
+    if abs(span := assumptions.to - start) > LONGEST_YEARS:
         raise MethodError(
             f"trend.to is {span:.0f} years from {math.floor(start)}, too far to trend"
         )
     indexed = ahead = 0.0
     if priced_in is not None:
-        indexed = outlook.inflation or 0.0
-        ahead = outlook.inflation_from(priced_in, span)
-    prior = None if outlook.has_offset else outlook.inflation
-    prior = prior if outlook.prior is None else math.log1p(outlook.prior)
-    if trend is None and prior is None and outlook.selected is None:
+        indexed = assumptions.inflation or 0.0
+        ahead = assumptions.inflation_from(priced_in, span)
+    prior = None if assumptions.has_offset else assumptions.inflation
+    prior = prior if assumptions.prior is None else math.log1p(assumptions.prior)
+    if trend is None and prior is None and assumptions.selected is None:
         return None
 
     belief = (prior or 0.0) - indexed
-    z = credibility(trend.std_error, outlook.prior_sd) if trend else 0.0
+    z = credibility(trend.std_error, assumptions.prior_sd) if trend else 0.0
     past = z * (trend.slope if trend else 0.0) + (1 - z) * belief
     source: Source = "measured" if trend else "prior"
     future = past + ahead
-    if outlook.selected is not None:
-        source = "imported" if outlook.is_imported else "selected"
-        future = math.log1p(outlook.selected)
-        if outlook.past is not None:
-            past = math.log1p(outlook.past) - indexed
+    if assumptions.selected is not None:
+        source = "imported" if assumptions.is_imported else "selected"
+        future = math.log1p(assumptions.selected)
+        if assumptions.past is not None:
+            past = math.log1p(assumptions.past) - indexed
         elif priced_in is None:
             past = future
-        elif trend is None and outlook.prior is None:
+        elif trend is None and assumptions.prior is None:
             past = future - ahead
-    return Course(
+    return AppliedTrend(
         source,
         past,
         future,
         start,
-        outlook.to,
+        assumptions.to,
         measured=trend.slope + ahead if trend else None,
         std_error=trend.std_error if trend else None,
         prior=belief + ahead,

@@ -1,19 +1,19 @@
-"""What a level must raise, worked out again from plain totals for `verify`."""
+"""What a rate level must raise, worked out again from plain totals for `verify`."""
 
 import math
 from collections.abc import Mapping
 
-from rating_system.ratemaking.rate_level import Level
+from rating_system.ratemaking.rate_level import RateLevel
 
 
 def to_be_met(
-    level: Level, totals: Mapping[int, tuple[float, float]], charged: Mapping[int, float]
+    level: RateLevel, totals: Mapping[int, tuple[float, float]], charged: Mapping[int, float]
 ) -> float:
     """From each year's losses as reported, their excess over its cap, and its premium.
 
-    The level gives only the years, their dates, their shock losses and the slopes.
+    The rate level gives only the years, their dates, their shock losses and the slopes.
     """
-    basis, course, shocks = level.ledger.basis, level.course, level.ledger.shocks
+    basis, applied, shocks = level.ledger.basis, level.applied, level.ledger.shocks
     whole, capped = {}, {}
     for year in level.ledger.years.index:
         reported, excess = totals.get(year, (0.0, 0.0))
@@ -27,8 +27,8 @@ def to_be_met(
 
     total = 0.0
     for year, time in zip(level.used.index, level.used["time"], strict=True):
-        rise = course.past * (course.start - time) if course else 0.0
-        rise += course.future * (course.end - course.start) if course else 0.0
+        rise = applied.past * (applied.start - time) if applied else 0.0
+        rise += applied.future * (applied.end - applied.start) if applied else 0.0
         total += capped[year] * load * math.exp(rise) * basis.maturity(year)
     total *= sum(charged.values()) / sum(x * basis.maturity(year) for year, x in charged.items())
     return total * (level.base.projection if level.base else 1.0)

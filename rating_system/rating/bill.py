@@ -1,6 +1,6 @@
-"""From the premium for a unit of exposure to the money for a term.
+"""The customer's bill: from the premium for a unit of exposure to the money for a term.
 
-    premium × exposure × make-up, raised to the minimum, held within the cap, and rounded
+    premium × exposure × off-balance, raised to the minimum, held within the cap, and rounded
 
 The cap overrules the minimum, and rounding breaks neither, nor leaves nothing to pay.
 Only a renewal has a cap.

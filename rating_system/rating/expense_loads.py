@@ -3,6 +3,8 @@
 cost    = pure premium × weighting × (1 + claims handling + capital)
           + catastrophe + reinsurance + fixed
 premium = cost / (1 − variable − profit) × loading × selection
+
+The variable expense holds commission, and any premium tax that the insurer pays.
 """
 
 from collections.abc import Mapping

@@ -5,9 +5,9 @@ Each constant is the first number under which its rule applies. The first releas
 
 # A plan neither fits nor prices the rows that the `where` of any of its models leaves out.
 ONE_SCOPE = 2
-# Where the level is trended, the year is a control.
+# Where the rate level is trended, the year is a control.
 TIME_CONTROL = 2
-# Each run that sets the level records how, so that it can be retraced.
+# Each run that sets the rate level records how, so that it can be retraced.
 RECORDED_LEVEL = 2
 # A loss on a policy's last day is its own, and history looks back by date over a year of cover.
 BY_DATE = 3

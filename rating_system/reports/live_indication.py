@@ -120,7 +120,7 @@ def _coverage(
 def _years(sheet: _Sheet, years: pd.DataFrame, handling: str, has_premium: bool) -> dict[str, str]:
     """Write the exhibit, and give each column's range. `scale` turns a weight into a multiplier."""
     if has_premium:
-        # A year without a loaded premium has only that at today's rates.
+        # A year without a loaded premium has only that at the current rates.
         is_known = years["on_level"].notna()
         current = years["premium"] / years["premium_trend"]
         years = years.assign(

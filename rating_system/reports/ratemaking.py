@@ -1,4 +1,4 @@
-"""From the losses to the premium: development, the level and its trend, and the indication."""
+"""From the losses to the premium: development, the rate level and its trend, and the indication."""
 
 from collections.abc import Iterator
 
@@ -39,7 +39,7 @@ def indication(review: Review) -> Iterator[Block]:
         changes = changes.rename(columns={"selected_change": "proposed_change"})
         shortfall = rows["shortfall"].astype(float)
         yield Table(
-            "Against today's rates",
+            "Against the current rates",
             changes.assign(shortfall=shortfall.where(shortfall.abs() >= 0.5)),
         )
     years = review.table("indication_year", "coverage, year").drop(columns=_KEYS)
@@ -63,7 +63,7 @@ def development(review: Review) -> Iterator[Block]:
     amounts = links[links["measure"] == "claim_amount"]
     is_complete = all(links["to_ultimate"] == 1)
     if is_complete and len(links):
-        yield Text("Nothing is still to come: every link ratio is 1.")
+        yield Text("There is no IBNR: every age-to-age factor is 1.")
     if (amounts["to_ultimate"] != 1).any():
         slowest = largest(amounts, "coverage", "to_ultimate", _MOST_LINES)
         series = {
@@ -89,7 +89,7 @@ def development(review: Review) -> Iterator[Block]:
             title = f"{name}{_SOURCES.get(source, '')}, by age in months{_METHODS.get(method, '')}"
             yield Table(title, grid.reset_index(), is_folded, "whole")
             ratios = ratios[["age", "indicated", "selected", "to_ultimate", "years"]]
-            yield Table(f"{name}: link ratios", ratios, is_folded)
+            yield Table(f"{name}: age-to-age factors", ratios, is_folded)
     factors = review.table("version_development", "coverage, year").drop(columns=_KEYS[:2])
     yield Table("The factors that its models were fitted with", factors, folded=len(factors) > 12)
 
@@ -102,7 +102,9 @@ def rate_level(review: Review) -> Iterator[Block]:
             yield _level_by_year(coverage, own, trends["trended_to"].get(coverage))
     yield from _adjustments(review)
     yield Table("The trend that is applied", review.listing("level-trend"))
-    yield Table("The level, year by year", years.drop(columns=["time", "cap"]), len(years) > 12)
+    yield Table(
+        "The rate level, year by year", years.drop(columns=["time", "cap"]), len(years) > 12
+    )
     bridge = review.listing("bridge").astype({"amount": float})
     steps = _across(bridge, "step", "amount").set_index("step")
     steps = steps.loc[sorted(steps.index[steps.abs().sum(axis=1) > 0], key="charged".__eq__)]
@@ -119,7 +121,7 @@ def _level_by_year(coverage: str, years: pd.DataFrame, priced: float | None) -> 
         times, line = [*times, priced], [*line, level]
         points["priced"] = ([priced], [level])
     drawn = charts.lines({"level": (times, line)}, "", "actual over the models'", points=points)
-    return Chart("The level" + ("" if coverage == ALL else f" of {coverage}"), drawn)
+    return Chart("The rate level" + ("" if coverage == ALL else f" of {coverage}"), drawn)
 
 
 def _adjustments(review: Review) -> Iterator[Text]:

@@ -24,8 +24,8 @@ def warnings(review: Review) -> list[str]:
 def rejections(review: Review) -> Iterator[Text]:
     """No check can see the rows that never reached the book."""
     loads = review.loads
-    standing = loads[~(loads["reverted_by"].astype(float) <= (review.about["load_id"] or 0))]
-    if len(some := standing[standing["rejected"] > 0]):
+    unreverted = loads[~(loads["reverted_by"].astype(float) <= (review.about["load_id"] or 0))]
+    if len(some := unreverted[unreverted["rejected"] > 0]):
         yield Text(
             f"{some['rejected'].sum():,} of {some['rows_read'].sum():,} rows were set aside by "
             f"load {listing(some['load_id'])}. Unless they were loaded again, their losses are in "

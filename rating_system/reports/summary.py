@@ -92,7 +92,9 @@ def _why(review: Review) -> Iterator[Block]:
     said = []
     if (whole := review.whole_indication) is not None and pd.notna(whole["loss_ratio"]):
         ratio = shown(whole["loss_ratio"], "percent")
-        said.append(f"At today's rates, claims and their handling would take {ratio} of premium.")
+        said.append(
+            f"At the current rates, claims and their handling would take {ratio} of premium."
+        )
     if len(trends := review.listing("level-trend")):
         ends = (shown(x, "change") for x in trends["annual_change"].agg(["min", "max"]))
         to = f", to {day}" if (day := review.about["priced_for"]) else ""
@@ -103,7 +105,9 @@ def _why(review: Review) -> Iterator[Block]:
     if not review.tariff.has_amounts:
         yield Text("It rates claim counts alone, so there are no losses to bridge from.", "note")
     elif bridge.empty:
-        yield Text("Its level has not been bridged from the losses: the checks do that.", "note")
+        yield Text(
+            "Its rate level has not been bridged from the losses: the checks do that.", "note"
+        )
     else:
         yield Chart("From the losses to what is charged", charts.waterfall(_steps(bridge)))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rating_system.findings import above_or_below
 from rating_system.rating.factor_levels import MISSING
 from rating_system.rating.tariff import ALL
 
@@ -101,7 +102,7 @@ def widest(found: Sequence[Disparity]) -> tuple[float, str] | None:
         where = "" if each.coverage == ALL else f" in {each.coverage}"
         who = f"{each.factor} {each.level!r}{where}"
         if each.measure == "price_ratio":
-            gaps.append((each.value - 1, f"{who} pays {each.value - 1:+z.1%} on the others"))
+            gaps.append((each.value - 1, f"{who} pays {above_or_below(each.value - 1)} the others"))
         elif each.measure == "adverse_impact_ratio":
             gaps.append(
                 (1 - each.value, f"{who} is accepted {each.value:.1%} as often as the others")

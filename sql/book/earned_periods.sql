@@ -1,8 +1,8 @@
--- Dated rows in pieces of time. `development/exposure_spans.py` does the same to their totals.
+-- Dated rows cut into earned periods. `development/exposure_spans.py` does the same to their totals.
 -- With long rows, each step is fenced, or the planner would copy it into all of its later uses.
 
--- name: pieces
--- A row's exposure is spread up to `spread_to`, and its pieces run up to `stop`. The earned part of
+-- name: periods
+-- A row's exposure is spread up to `spread_to`, and its periods run up to `stop`. The earned part of
 -- a row that has not begun is empty, and stays only if it has claims to account for.
 select {kept}, y as year, lo - date '1970-01-01' as part, lo as start_date, {end_date} as end_date,
        e.exposure * share as exposure, e.premium * {premium_share}::numeric as premium,
@@ -39,7 +39,7 @@ where (later = 0 or is_split and make_date(y, 1, 1) < stop)
 generate_series(0, greatest(date_part('year', stop - 1)::int - e.year, 0)) later;
 
 -- name: halves
--- A piece of a long row is cut again where a date comes round in its year.
+-- A period of a long row is cut again where a date comes round in its year.
 , lateral (
     select case when is_second then day else {lo} end as {new_lo},
            case when is_second or not is_within then {hi} else day end as {new_hi}
@@ -64,7 +64,7 @@ e.start_date + greatest(1, least(round(365 * e.exposure / greatest(e.policy_coun
 ({start} + make_interval(years => date_part('year', age({day}::timestamp, {start}::timestamp))::int))::date;
 
 -- name: by_dates
--- A row's claims are in order of date. One on the day that the row ends is in its last piece.
+-- A row's claims are in order of date. One on the day that the row ends is in its last period.
 , lateral (
     select case when e.claims > 0 and lo > e.start_date then width_bucket(lo - 1, e.loss_dates)
                 else 0 end as before,
@@ -73,7 +73,7 @@ e.start_date + greatest(1, least(round(365 * e.exposure / greatest(e.policy_coun
 ) places, lateral (select coalesce(so_far - before, 0)::bigint as n) own;
 
 -- name: claims_by_dates
--- Under incidence, a term has at most one event a policy, whichever piece it is in.
+-- Under incidence, a term has at most one event a policy, whichever period it is in.
 n as claims,
 case when n = e.claims then e.amount when n = 0 then e.amount * 0
      else rating.total_of(e.amounts[before + 1:so_far]) end as amount,
@@ -83,7 +83,7 @@ least(n, greatest(coalesce(e.policy_count, 1) - case when is_long then 0 else be
 
 -- name: evenly
 -- Claims without dates are dealt out whole, in step with the time that has run. The first falls at a
--- point that is fixed for the row, so that each piece gets its share on average. Under incidence, the
+-- point that is fixed for the row, so that each period gets its share on average. Under incidence, the
 -- claim of one policy's row that has ended is what ended it.
 , lateral (
     select case when is_long and {ends_rows} and e.end_date <= stop and coalesce(e.policy_count, 1) = 1

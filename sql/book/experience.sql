@@ -1,4 +1,4 @@
--- The experience: each standing exposure row, with its matched claims and its history.
+-- The experience: each current exposure row, with its matched claims and its history.
 
 -- name: forget
 delete from rating.derivation where portfolio = %s;

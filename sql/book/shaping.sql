@@ -13,7 +13,7 @@ where l.load_id = {lookup} and l.key = {key};
 
 -- name: strangers
 select count(*), min({shown}) from {table} t
-where {standing} and not exists (
+where {current} and not exists (
     select from book.lookup_row l where l.load_id = {lookup} and l.key = {key});
 
 -- name: applicants_keys

@@ -56,7 +56,7 @@ case when {is_recent} and is_looked_up and prior_claims is not null and {known} 
      then coalesce({value}, 1) else 1 end;
 
 -- name: unknown
--- The claims that are still to come, given those that are known.
+-- The IBNR claims, given those that are known.
 greatest(({shape} + prior_claims) * (1 - {known}) / ({shape} / greatest({mean}, 1e-12) + {known}), {least});
 
 -- name: tabulated

@@ -8,7 +8,7 @@ select
     year,
     actual,  -- Its losses: developed, indexed and capped, with the large-loss load.
     expected,  -- What the version's models make of its rows, before off-balance and trend.
-    weight,  -- Its share of the level.
+    weight,  -- Its share of the rate level.
     actual / nullif(expected, 0) as ratio,  -- Actual over expected.
     trend,  -- What takes its losses to the date that is priced.
     exposure,
@@ -17,7 +17,7 @@ select
     cap  -- The limit on each of its claims.
 from rating.rate_level;
 
--- The years behind each version's level, which is the sum of weight × ratio × trend.
+-- The years behind each version's rate level, which is the sum of weight × ratio × trend.
 create or replace view bi.rate_level as
 select * from bi.rate_level_history
 where run_id in (select max(run_id) from rating.level_setting group by portfolio, version);
@@ -35,7 +35,7 @@ select
     std_error,  -- The standard error of its slope.
     exp(prior) - 1 as prior_change,  -- The change that was believed beforehand.
     credibility,  -- The measured slope's share, unless the trend is selected.
-    trended_from,  -- The time at which off-balance sets the level, in years.
+    trended_from,  -- The time at which off-balance sets the rate level, in years.
     trended_to  -- The average date of loss that is priced, in years.
 from rating.level_trend;
 
@@ -44,7 +44,7 @@ create or replace view bi.level_trend as
 select * from bi.level_trend_history
 where run_id in (select max(run_id) from rating.level_setting group by portfolio, version);
 
--- From the losses loaded to the premium charged, from every run that set or checked a level.
+-- From the losses loaded to the premium charged, from every run that set or checked a rate level.
 create or replace view bi.loss_bridge_history as
 select
     portfolio,
@@ -56,7 +56,7 @@ select
     position
 from rating.loss_bridge;
 
--- From the losses loaded to the premium that each version charges on the rows of its level.
+-- From the losses loaded to the premium that each version charges on the rows of its rate level.
 create or replace view bi.loss_bridge as
 select * from bi.loss_bridge_history
 where run_id in (select max(run_id) from rating.loss_bridge group by portfolio, version);

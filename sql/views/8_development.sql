@@ -56,7 +56,7 @@ create or replace view bi.ultimate as
 select * from bi.ultimate_history
 where run_id in (select max(run_id) from rating.reserve group by portfolio);
 
--- The total that is still to come, from every run.
+-- The total IBNR, or unpaid, from every run.
 create or replace view bi.reserve_history as
 select
     portfolio,
@@ -76,7 +76,7 @@ from rating.reserve join (
     from rating.ultimate group by run_id, coverage, measure
 ) totals using (run_id, coverage, measure);
 
--- The total that is still to come, from each portfolio's latest run.
+-- The total IBNR, or unpaid, from each portfolio's latest run.
 create or replace view bi.reserve as
 select * from bi.reserve_history
 where run_id in (select max(run_id) from rating.reserve group by portfolio);

@@ -24,7 +24,7 @@ select
     shortfall  -- What those leave the renewals short of what is wanted of them; a surplus is negative.
 from rating.indication;
 
--- By how much rates should change: the last indication that set each version's premium, or else its last. None counts from before the level was last set.
+-- By how much rates should change: the last indication that set each version's premium, or else its last. None counts from before the rate level was last set.
 create or replace view bi.indication as
 select * from bi.indication_history where run_id in (
     select coalesce(max(run_id) filter (where is_applied), max(run_id))

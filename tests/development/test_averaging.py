@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rating_system.development.age_to_age import links_of
+from rating_system.development.age_to_age import factors_of
 from rating_system.development.triangle import Triangle
 
 
@@ -22,13 +22,13 @@ def test_the_years_that_timing_averages_are_those_that_the_package_does(seed):
     values[random.integers(size - 1), 0] *= random.choice([1, 0, -1])
     values[(diagonals >= size) | (diagonals < random.choice([0, 0, size - 3]))] = np.nan
     average, periods = ("volume", "simple", "medial")[seed % 3], (None, 1, 2, 4)[seed % 4]
-    links = links_of(triangle(values), average, periods)
+    links = factors_of(triangle(values), average, periods)
     found = links.averaging.links(values[:, :-1], values[:, 1:])
     assert found == pytest.approx(np.nan_to_num(links.ratios, nan=1))
 
 
 def test_latest_years_that_began_from_nothing_give_no_link():
     values = np.array([[40, 60, 66], [0, 60, np.nan], [10, np.nan, np.nan]])
-    assert links_of(triangle(values), "volume", 1).ratios == pytest.approx(
+    assert factors_of(triangle(values), "volume", 1).ratios == pytest.approx(
         [np.nan, 1.1], nan_ok=True
     )

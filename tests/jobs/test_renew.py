@@ -230,7 +230,7 @@ def test_a_minimum_and_caps_are_made_up_within_each_coverage(rating):
     assert rating.check("indication").outcome == "passed"
 
     assert "undone the indication" in rating("run", "off-balance", "book").err
-    assert "make-up are not as they should be" in rating.check("indication").detail
+    assert "their off-balance are out of date" in rating.check("indication").detail
 
 
 def test_what_cannot_be_made_up_is_shown(rating):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rating_system.models.specification import Recipe, learn
+from rating_system.models.specification import Specification, learn
 from rating_system.rating.terms import Part, Term
 from tests.books import AREAS, motor
 from tests.models.rows import cells_of
@@ -16,7 +16,7 @@ def found(rows, factors):
     """The factors of each table, and the rate of each row."""
     cells = cells_of(rows, factors)
     terms = tuple(Term((Part(name, "levels"),)) for name in factors)
-    learned = learn(cells, Recipe(("poisson",), terms, automatic=True))
+    learned = learn(cells, Specification(("poisson",), terms, automatic=True))
     cell = rows.assign(fold=np.arange(len(rows)) % 5).groupby([*factors, "fold"]).ngroup()
     return {term.factors for term in learned.indicated.terms[1:]}, learned.rates()[cell]
 

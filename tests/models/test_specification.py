@@ -5,7 +5,7 @@ import pytest
 
 from rating_system.models import estimates
 from rating_system.models.selection import Selection
-from rating_system.models.specification import Recipe, learn
+from rating_system.models.specification import Specification, learn
 from rating_system.models.stepwise import Criterion
 from tests.books import motor
 from tests.models.rows import cells_of, terms
@@ -16,7 +16,7 @@ CELLS = cells_of(ROWS, ["area", "body", "age", "code"])
 
 
 def learned(*texts, **options):
-    return learn(CELLS, Recipe(("poisson",), terms(*texts), **options))
+    return learn(CELLS, Specification(("poisson",), terms(*texts), **options))
 
 
 def test_stepwise_keeps_what_was_planted_and_nothing_else():
@@ -48,6 +48,6 @@ def test_a_pin_holds_and_the_other_levels_are_refitted_around_it():
 
 
 def test_the_excess_over_a_cap_goes_back_into_the_base_rate():
-    found = learn(cells_of(ROWS, [], "severity", cap=900), Recipe(("gamma",), ()))
+    found = learn(cells_of(ROWS, [], "severity", cap=900), Specification(("gamma",), ()))
     (base,) = estimates.rate_tables(found)
     assert base.rates[0].selected == pytest.approx(ROWS.paid.sum() / ROWS.claims.sum())

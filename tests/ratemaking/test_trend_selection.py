@@ -6,7 +6,7 @@ import pytest
 
 from rating_system.errors import MethodError
 from rating_system.ratemaking.trend import cost_trend
-from rating_system.ratemaking.trend_selection import Outlook, course_of
+from rating_system.ratemaking.trend_selection import TrendAssumptions, applied_trend
 
 TIMES = np.arange(2019.5, 2024)
 
@@ -19,8 +19,10 @@ def measured(logs, claims):
 
 
 def test_exact_totals_keep_their_slope_however_few_the_claims():
-    course = course_of(Outlook(2025.5), measured(0.08 * np.arange(5), 10), 2023.5, None)
-    assert (course.future, course.credibility) == pytest.approx((0.08, 1))
+    applied = applied_trend(
+        TrendAssumptions(2025.5), measured(0.08 * np.arange(5), 10), 2023.5, None
+    )
+    assert (applied.future, applied.credibility) == pytest.approx((0.08, 1))
 
 
 @pytest.mark.parametrize(("claims", "variance"), [(100, 0.01), (1e6, 0.05**2 * 4 / 3)])
@@ -32,13 +34,16 @@ def test_the_error_is_the_claims_or_the_scatters_if_that_is_more(claims, varianc
 def test_what_is_not_credible_goes_to_the_prior_or_the_index():
     trend = measured(0.05 * np.array([1, -1, 0, -1, 1]), 40)
     index = {2019: 1, 2020: 1.06}
-    for outlook in (Outlook(2025.5, prior=0.06), Outlook(2025.5, price_index=index)):
-        course = course_of(outlook, trend, 2023.5, None)
-        assert course.credibility == pytest.approx(0.5, rel=0.01)
-        assert course.factor == pytest.approx(1.06, rel=1e-3)
+    for assumptions in (
+        TrendAssumptions(2025.5, prior=0.06),
+        TrendAssumptions(2025.5, price_index=index),
+    ):
+        applied = applied_trend(assumptions, trend, 2023.5, None)
+        assert applied.credibility == pytest.approx(0.5, rel=0.01)
+        assert applied.factor == pytest.approx(1.06, rel=1e-3)
 
 
 def test_nothing_measured_and_nothing_stated_is_no_trend_and_a_far_date_is_refused():
-    assert course_of(Outlook(2025.5), None, 2023.5, None) is None
+    assert applied_trend(TrendAssumptions(2025.5), None, 2023.5, None) is None
     with pytest.raises(MethodError, match="182 years from 2023"):
-        course_of(Outlook(2205.5, selected=0.01), None, 2023.5, None)
+        applied_trend(TrendAssumptions(2205.5, selected=0.01), None, 2023.5, None)

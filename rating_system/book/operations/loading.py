@@ -56,7 +56,7 @@ Origin = Path | Query | tuple[Path, ...]
 @dataclass(frozen=True)
 class Options:
     skip_bad_rows: bool = False
-    # Load content that a standing load has read already, such as to undo a later correction.
+    # Load content that a load in force has read already, such as to undo a later correction.
     again: bool = False
     progress: Progress | None = None
     # A feed may have nothing to send; a file that someone names is meant to hold something.

@@ -59,16 +59,16 @@ def load_lookup(run: Run, name: str, path: Path) -> list[Load]:
     lookups.store(change, rows)
     read = [column.reading for column in reader.columns]
     repriced = pending_lookups.changes(db, portfolio, name, change.load_id)
-    standing = lookups.Standing.of(spec, name, change.load_id, read)
+    loaded = lookups.LoadedLookup.of(spec, name, change.load_id, read)
     counts = reader.rows, len(rows), reader.rows - len(rows), 0
     if repriced:
         done = [Load(change.load_id, "proposal", source.name, *counts, 0)]
     else:
-        done = [Load(change.load_id, "lookup", source.name, *counts, standing.restate(change))]
+        done = [Load(change.load_id, "lookup", source.name, *counts, loaded.restate(change))]
     loads.record(db, portfolio, done[0], run.id, digest=source.digest, lookup=name, columns=read)
     for column, spellings in reader.spellings.items():
         loads.add_levels(db, portfolio, column, spellings.seen, change.load_id)
-    notes = [*reader.notes, *standing.strangers(db, change.table, Sql("t.to_load is null"))]
+    notes = [*reader.notes, *loaded.strangers(db, change.table, Sql("t.to_load is null"))]
     if repriced:
         proposal = pending_lookups.Proposal(name, change.load_id, read, source.name)
         done.append(pending_lookups.load_harmless(db, portfolio, proposal, run.id))
@@ -109,7 +109,7 @@ def _supplied(run: Run, name: str, source: Source, factors: Sequence[Column]) ->
         )
     taken = {
         c
-        for each in lookups.standing(run.db, run.portfolio.spec)
+        for each in lookups.in_force(run.db, run.portfolio.spec)
         if each.name != name
         for c in each.columns
     }
@@ -156,11 +156,11 @@ def _rows(reader: Reader, keys: Sequence[Column], keeps_keys: bool) -> dict[str,
 def not_looked_up(run: Run, columns: Sequence[Column], source: Source) -> list[Column]:
     """What is left to read from the exposures. One that they lack may be in a later lookup."""
     spec, kept = run.portfolio.spec, []
-    standing = lookups.standing(run.db, spec)
-    awaited = set(spec.lookups) - {each.name for each in standing}
+    loaded = lookups.in_force(run.db, spec)
+    awaited = set(spec.lookups) - {each.name for each in loaded}
     for column in columns:
         is_in_file = all(position_of(source, x) is not None for x in headings_of([column]))
-        if lookup := next((each.name for each in standing if column.name in each.columns), None):
+        if lookup := next((each.name for each in loaded if column.name in each.columns), None):
             if is_in_file and not spec.lookups[lookup].columns:
                 raise _twice(source, column, lookup)
         elif (
@@ -184,7 +184,7 @@ def not_looked_up(run: Run, columns: Sequence[Column], source: Source) -> list[C
 def realign(run: Run, revert: Load) -> None:
     """The rows that a revert restores may be from before a lookup, or a coverage, came or went."""
     change = Change(run.db, run.portfolio, "exposures", revert.load_id)
-    for lookup in lookups.standing(run.db, run.portfolio.spec):
+    for lookup in lookups.in_force(run.db, run.portfolio.spec):
         lookup.restate(change)
     if perils.follow_claims(run.portfolio):
         perils.restate(change)

@@ -135,8 +135,8 @@ def _read(
     db: Database, book: Book, spans: Spans | None, entries: Mapping[date, int], total: int
 ) -> tuple[date, Source] | None:
     """The last day that the data themselves tell of."""
-    standing = db.dicts(statement("valuation.loads"), [book.spec.name])
-    changing = (load for load in standing if load["changed"] and load["kind"] in TABLES)
+    unreverted = db.dicts(statement("valuation.loads"), [book.spec.name])
+    changing = (load for load in unreverted if load["changed"] and load["kind"] in TABLES)
     loaded_on = next((load["loaded_on"] for load in changing), date.min)
     if entries:
         # Where the claims run past the day of the load, that day says nothing.

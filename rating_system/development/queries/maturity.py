@@ -10,7 +10,7 @@ _NOTABLY_CUT = 0.995
 
 
 def unfinished_years(db: Database, book: Book) -> list[int]:
-    """Those that the book has only a part of. A level may use them, and a whole year's job not."""
+    """Those that the book has only a part of. A rate level may use them; a year's job may not."""
     if book.valuation is None:
         return []
     unusable, years = book.valuation.unusable, book.years(db)
@@ -20,7 +20,7 @@ def unfinished_years(db: Database, book: Book) -> list[int]:
 
 
 def unusable_years(book: Book) -> list[int]:
-    """Those whose losses say too little to go into a level."""
+    """Those whose losses say too little to go into a rate level."""
     if book.valuation is None:
         return []
     young = (year for each in book.valuation.developed.values() for year in each.too_young)
@@ -48,7 +48,7 @@ def cut_factors(book: Book) -> dict[int, float]:
 
 
 def remedy(book: Book) -> str:
-    """What would let a level use a year that is not over."""
+    """What would let a rate level use a year that is not over."""
     if book.spec.is_dated:
         return "say when the claims were cut off, by --valued-on or review.valuation_date"
     return "give it factors in [development]"

@@ -33,7 +33,7 @@ def has_dates(book: Book) -> bool:
 
 
 @dataclass(frozen=True)
-class Course:
+class Emergence:
     """One tally of one coverage up to `on`. Months count back from that day, from 0."""
 
     on: date
@@ -71,14 +71,14 @@ class Course:
 
 
 @dataclass(frozen=True)
-class Moves:
+class MonthlyEmergence:
     """`book` is earned, at `valuation`."""
 
     db: Database
     book: Book
     valuation: Valuation
 
-    def of(self, coverage: str, tally: Tally) -> Course | None:
+    def of(self, coverage: str, tally: Tally) -> Emergence | None:
         """Up to the last of the valuations that are a year apart, where they come in batches."""
         if not has_dates(self.book):
             return None
@@ -93,7 +93,7 @@ class Moves:
         is_later = (moves["known"] < 0) | (moves["lost"] < 0) | (moves["year"] > on.year)
         if seen[0] and is_later.all():
             return None
-        return Course(
+        return Emergence(
             on,
             moves[~is_later] if seen[0] else moves,
             [ago - seen[0] for ago in seen],

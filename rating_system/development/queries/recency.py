@@ -73,7 +73,7 @@ class Recency:
 
     @property
     def unsized(self) -> Number:
-        """The share of a row's claims whose first amount is still to come."""
+        """The share of a row's claims whose first amount is not yet reported."""
         counts, sized = self._known("claim_count"), self._known("sized")
         claims = Number(Sql("claim_count"))
         return ZERO if counts == sized else (ONE - sized / counts).where_positive(claims)

@@ -12,7 +12,7 @@ from rating_system.database.connection import Database
 from rating_system.database.statements import statement
 from rating_system.development.exposure_spans import Spans
 from rating_system.development.queries import loaded_triangles, valuations
-from rating_system.development.queries.monthly_emergence import MOST_YEARS, Moves
+from rating_system.development.queries.monthly_emergence import MOST_YEARS, MonthlyEmergence
 from rating_system.development.triangle import Measure, Triangle, label
 from rating_system.development.valuation import DAY, Valuation
 from rating_system.development.valuation_date import months_after, months_between
@@ -107,7 +107,7 @@ class Triangles:
         cells = self._own_cells(coverage).dropna(subset=measure)
         if cells.empty:
             return None
-        # A last diagonal that is off the others' cycle has no links of its own.
+        # A last diagonal that is off the others' cycle has no age-to-age factors of its own.
         linked = cells.merge(cells.assign(age=cells["age"] + 12)[["year", "age"]])
         linked = linked if len(linked) else cells
         last = linked.iloc[(12 * linked["year"] + linked["age"]).argmax()]
@@ -140,8 +140,8 @@ class Triangles:
         return self.valuation.cover.by_loss_year or not self.book.spec.is_dated
 
     @cached_property
-    def moves(self) -> Moves:
-        return Moves(self.db, self.book, self.valuation)
+    def moves(self) -> MonthlyEmergence:
+        return MonthlyEmergence(self.db, self.book, self.valuation)
 
     def _of_claims(self, coverage: str, measure: Measure) -> Triangle | None:
         if not (course := self.moves.of(coverage, measure)):

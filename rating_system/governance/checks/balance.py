@@ -1,7 +1,8 @@
-"""Judging the level: do the rates meet all the losses, and the premium the indication?"""
+"""Judging the rate level: do the rates meet all the losses, and the premium the indication?"""
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from rating_system.findings import above_or_below
 from rating_system.governance.checks.outcome import Check
 from rating_system.ratemaking import level_findings
 from rating_system.ratemaking.bridge import Bridge
@@ -39,10 +40,10 @@ def _findings(bridge: Bridge, whole: float) -> Iterator[tuple[float, str]]:
     if bridge.imbalance is not None:
         yield (
             bridge.imbalance,
-            f"the rates give {bridge.imbalance:+z.2%} on the losses of {span(years)}",
+            f"the rates are {above_or_below(bridge.imbalance, 2)} the losses of {span(years)}",
         )
     if running := [str(year) for year in years if year in level.window.unfinished]:
-        yield 1.0, f"the level rests on {', '.join(running)}, which is not over"
+        yield 1.0, f"the rate level rests on {', '.join(running)}, which is not over"
     yield from ((each.effect or 0.0, each.message) for each in level_findings.biases(level))
     yield from bridge.worst_year()
     if bridge.strays and len(terms):
@@ -61,7 +62,7 @@ def indication(gaps: Mapping[str, float | None], faults: Sequence[str], limit: f
         return Check("indication", "failed", "; ".join(faults))
     name = max(known, key=lambda name: abs(known[name]))
     whose = "the premium" if name == ALL else f"the premium of {name}"
-    detail = f"{whose} is {known[name]:+.2%} on what is indicated or selected"
+    detail = f"{whose} is {above_or_below(known[name], 2)} what is indicated or selected"
     advice = "; run `indicate`" if abs(known[name]) > limit else ""
     return Check.of("indication", abs(known[name]), limit, detail + advice)
 

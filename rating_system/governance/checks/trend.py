@@ -24,9 +24,9 @@ from rating_system.ratemaking.outlier_years import (
     as_counts,
     log_ratios,
 )
-from rating_system.ratemaking.rate_level import Level, span
+from rating_system.ratemaking.rate_level import RateLevel, span
 from rating_system.ratemaking.trend import as_evidence
-from rating_system.ratemaking.trend_selection import Outlook
+from rating_system.ratemaking.trend_selection import TrendAssumptions
 from rating_system.rating.tariff import ALL
 
 _FADINGS = (0.0, 0.25, 0.5, 0.75)
@@ -34,7 +34,7 @@ _FADINGS = (0.0, 0.25, 0.5, 0.75)
 _WEATHER = 0.01
 # Totals of many claims hide how their sizes vary. Their variance is taken as that at a CV of 2.
 _MOST_TO_A_ROW, _HIDDEN_VARIANCE = 4, 5
-_USUAL_SLOPE = Outlook(0).prior_sd
+_USUAL_SLOPE = TrendAssumptions(0).prior_sd
 _UNDEVELOPED = (
     "the latest years look undeveloped, with claims still to be reported or paid. Develop them, by "
     "claims.report_date, a triangle or development.by_age; leave them out of the models' years; "
@@ -99,7 +99,7 @@ class _Series:
         return _Fit(design @ fit, misfit, -float(fit[2]), math.sqrt(covariance[2, 2]))
 
 
-def trend(levels: Mapping[str, Level], limit: float) -> Check | None:
+def trend(levels: Mapping[str, RateLevel], limit: float) -> Check | None:
     """Of the coverages whose trend is not selected. None if none has years to compare."""
     changes, faults = [], []
     for coverage, level in levels.items():
@@ -125,15 +125,15 @@ def trend(levels: Mapping[str, Level], limit: float) -> Check | None:
     return Check.of("trend", steepest, limit, detail if steepest else "no trend is beyond chance")
 
 
-def _years(level: Level) -> pd.DataFrame:
-    """Those of a measured trend, and the usable ones up to the last that makes the level."""
+def _years(level: RateLevel) -> pd.DataFrame:
+    """Those of a measured trend, and the usable ones up to the last that makes the rate level."""
     own = [year for year in level.usable.index if year <= level.used.index.max()]
     of_trend = level.window.for_trend(level.ledger) if level.is_measured else []
     years = as_evidence(level.ledger.years.loc[sorted({*own, *of_trend})])
     return years[(years["indicated"] > 0) & (years["exposure"] > 0)]
 
 
-def _are_totals(level: Level) -> bool:
+def _are_totals(level: RateLevel) -> bool:
     sizes = level.ledger.sizes
     is_grouped = sizes["claims"].sum() > _MOST_TO_A_ROW * sizes["entries"].sum()
     return bool(is_grouped or sizes["squares"].isna().any())

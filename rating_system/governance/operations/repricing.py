@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from rating_system.book import lookups, portfolios
 from rating_system.book.ages import Ageing, stated_ages
-from rating_system.book.lookups import Standing
+from rating_system.book.lookups import LoadedLookup
 from rating_system.book.portfolios import Registered
 from rating_system.database.connection import Database
 from rating_system.errors import RatingError, listing
@@ -37,7 +37,7 @@ def repriced_by(
     old, found = stored(portfolios.agreed(db, portfolio.name), portfolio.name), set()
     if old.model_copy(update={"checks": new.checks}) == new:
         return []
-    tables, may_age_otherwise = lookups.standing(db, old), stated_ages(old) != stated_ages(new)
+    tables, may_age_otherwise = lookups.in_force(db, old), stated_ages(old) != stated_ages(new)
     for version in [only] if only else versions.every(db, portfolio):
         if version.seal and version.status != "rejected":
             pricing = Pricing(version.book(), versions.tariff(db, version, check_seal=False))
@@ -65,7 +65,7 @@ def _ages(db: Database, pricing: Pricing, spec: Portfolio) -> dict[str, bool]:
 
 
 def _settings(
-    pricing: Pricing, spec: Portfolio, tables: list[Standing]
+    pricing: Pricing, spec: Portfolio, tables: list[LoadedLookup]
 ) -> Iterator[tuple[str, object]]:
     """By key, what else a version's prices take from a file other than its own."""
     factors, looks_back = pricing.factors, pricing.looks_back

@@ -34,7 +34,7 @@ _FITTED = {
 
 @dataclass(frozen=True)
 class Part:
-    """A version's fit or its level: the stored `figures`, and how to hold them to the book."""
+    """A version's fit or its rate level: the stored `figures`, and how to hold them to the book."""
 
     name: str
     load_id: int
@@ -55,7 +55,7 @@ def parts_of(run: Run, version: Version, tariff: Tariff) -> Iterator[Part]:
     if setting := rate_levels.last_setting(db, version):
 
         def of_level() -> list[str]:
-            with run.step("retrace the level"):
+            with run.step("retrace the rate level"):
                 return [f"level: {x}" for x in level_differences(db, version, tariff, setting)]
 
         exhibit = rate_levels.exhibit(db, setting)[["actual", "expected"]].to_numpy().tolist()
@@ -89,7 +89,7 @@ def _differences(
     cells = cells_of(run.db, version.as_fitted(), model)
     stated = [table.term for table in model.fixed]
     fitted = replace(stored, tables=tuple(t for t in stored.tables if t.term not in stated))
-    learned = retraced(cells, model.recipe, fitted, statistics["family"], strengths)
+    learned = retraced(cells, model.specification, fitted, statistics["family"], strengths)
     coefficients = [row for row in rows("coefficient") if row["part"] == "mean"]
     ours = [vars(coefficient) for coefficient in estimates.coefficients(learned.indicated)]
     yield from differences(

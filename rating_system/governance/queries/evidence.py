@@ -67,7 +67,7 @@ def omissions(db: Database, version: Version) -> Iterator[str]:
     elif (setting := rate_levels.last_setting(db, version)) and (
         reverted := _reverted(db, version, setting.load_id)
     ):
-        yield f"its level was set on load {reverted}, which has been reverted; run `off-balance`"
+        yield f"its rate level was set on load {reverted}, since reverted; run `off-balance`"
 
 
 def _reverted(db: Database, version: Version, load: int | None) -> str:

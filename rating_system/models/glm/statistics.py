@@ -32,7 +32,7 @@ class Row(Generic[Q]):
     offset: Q
     # What the claims reported so far are multiplied by to give all that there will be.
     development: Q
-    # The share of its claims whose first amount is still to come.
+    # The share of its claims whose first amount is not yet reported.
     awaited: Q
     # The sums of `claim_sizes` over the row's claims.
     sizes: Mapping[str, Q]

@@ -15,7 +15,7 @@ from rating_system.models import estimates
 from rating_system.models.estimates import Statistics
 from rating_system.models.one_way import one_ways
 from rating_system.models.queries.model_cells import modal_offsets
-from rating_system.models.specification import Learned
+from rating_system.models.specification import FittedModel
 from rating_system.models.stability import Yearly
 from rating_system.models.validation import Validation
 from rating_system.portfolio.specifications import ScopedModel
@@ -37,7 +37,7 @@ class Fitted:
     def of(
         cls,
         model: RateModel,
-        learned: Learned,
+        learned: FittedModel,
         validation: Validation,
         findings: Sequence[Finding] = (),
         by_year: Sequence[Yearly] = (),
@@ -78,7 +78,7 @@ def rival(db: Database, live: Version) -> Pricing | None:
     return Pricing(pricing.book, replace(pricing.unadjusted().tariff, credibility=None))
 
 
-def rate_model(db: Database, book: Book, model: ScopedModel, learned: Learned) -> RateModel:
+def rate_model(db: Database, book: Book, model: ScopedModel, learned: FittedModel) -> RateModel:
     base, *tables = estimates.rate_tables(learned)
     if model.spec.offset:
         tables = [_with_adjusted(db, book, model, table) for table in tables]

@@ -115,7 +115,7 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     )
     recency = Recency(db, book, book.rows(), scope_of(book, _in_any_year(model)))
     row = _row(book, model, recency)
-    own = statistics_of(row, spec.target, spec.families, model.recipe.power)
+    own = statistics_of(row, spec.target, spec.families, model.specification.power)
     held = _holdout(book, model, years)
     rival = _rival(model, held, live, own.sums["volume"], row.offset) if live else Statistics({})
     keys = {book.alias(name): _key(book, name) for name in model.factors} | _splits(model, held)
@@ -250,7 +250,7 @@ def _holdout(book: Book, model: ScopedModel, years: list[int]) -> Sql:
 def _splits(model: ScopedModel, held: Sql) -> dict[str, Key]:
     """What validation and the findings need. Only the holdout is split by year."""
     keys = {"year": Key(Sql(f"case when {held} then year + 1 else 0 end"), YEARS + 1)}
-    if model.recipe.shrunk or model.recipe.automatic:
+    if model.specification.shrunk or model.specification.automatic:
         keys["fold"] = Key(Sql(f"{_DRAW} / 1000 % {FOLDS}"), FOLDS)
     if model.pools_coverages:
         keys["cover"] = Key(Sql("coverage"), is_text=True)

@@ -38,7 +38,7 @@ def fitted_mixes(db: Database, version: Version) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Watch:
+class LevelTotals:
     """What is added up: the sums of a year's priced rows, at each level of each factor."""
 
     version: Version

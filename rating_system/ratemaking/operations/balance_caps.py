@@ -15,14 +15,14 @@ from rating_system.rating.tariff import Tariff
 
 
 @dataclass(frozen=True)
-class MadeUp:
+class CapOffBalance:
     tariff: Tariff
     outcomes: Mapping[str, Outcome] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls, db: Database, version: Version, tariff: Tariff, selected: Mapping[str, float]
-    ) -> "MadeUp":
+    ) -> "CapOffBalance":
         """The minimum is made up for by everyone. Only on request do renewals pay for caps."""
         tariff = version.limited(tariff)
         stated = version.portfolio.spec.premium or Premium()

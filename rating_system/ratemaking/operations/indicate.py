@@ -15,9 +15,9 @@ from rating_system.portfolio.section import for_coverage
 from rating_system.ratemaking.experience_exhibit import Judgements
 from rating_system.ratemaking.indication import Indication
 from rating_system.ratemaking.operations import set_rate_level
-from rating_system.ratemaking.operations.balance_caps import MadeUp
-from rating_system.ratemaking.operations.on_level import Presents
-from rating_system.ratemaking.operations.set_rate_level import Levels, subject_of
+from rating_system.ratemaking.operations.balance_caps import CapOffBalance
+from rating_system.ratemaking.operations.on_level import OnLevelPremiums
+from rating_system.ratemaking.operations.set_rate_level import RateLevels, subject_of
 from rating_system.ratemaking.queries import indications
 from rating_system.ratemaking.queries.indications import Applied
 from rating_system.ratemaking.trend import in_years
@@ -27,13 +27,13 @@ from rating_system.rating.tariff import Tariff
 
 @dataclass(frozen=True)
 class Indications:
-    levels: Levels
-    presents: Presents
+    levels: RateLevels
+    on_levelled: OnLevelPremiums
     by_coverage: Mapping[str, Indication]
     # What in the portfolio file, or in the capital, belongs to an earlier review.
     stale: tuple[Finding, ...]
     # The version's tariff, with the premium that is indicated or selected.
-    made_up: MadeUp
+    cap_balance: CapOffBalance
 
     @classmethod
     def of(cls, db: Database, version: Version) -> "Indications":
@@ -48,8 +48,10 @@ class Indications:
         tariff = levels.pricing.tariff
         if not (spec.is_indicated or spec.off_balance.loading or tariff.has_premium):
             raise RatingError("an indication needs [expenses], or a loading under [off_balance]")
-        presents = Presents.of(db, version, live, levels)
-        if (spec.indication and spec.indication.selected is not None) and not presents.by_coverage:
+        on_levelled = OnLevelPremiums.of(db, version, live, levels)
+        if (
+            spec.indication and spec.indication.selected is not None
+        ) and not on_levelled.by_coverage:
             raise RatingError(
                 "indication.selected: there is no premium to change; map exposures.premium, or "
                 "approve a version that has one"
@@ -67,7 +69,7 @@ class Indications:
                 judged, earlier_complement=complements.get(name), earlier_fixed=fixed.get(name)
             )
             found[name] = Indication(
-                level, tariff.adjustment(name), judged, presents.by_coverage.get(name)
+                level, tariff.adjustment(name), judged, on_levelled.by_coverage.get(name)
             )
             try:
                 found[name].gap(judged.charges)
@@ -75,8 +77,8 @@ class Indications:
                 raise RatingError(f"{subject_of(name)}: {error}") from None
         stale += _taken_already(spec, earlier, live, found) if live and version.is_open else []
         selected = {n: x.selected_change or 0.0 for n, x in found.items() if x.is_selected}
-        made_up = MadeUp.of(db, version, _with_charges(spec, tariff, found), selected)
-        return cls(levels, presents, found, tuple(stale), made_up)
+        cap_balance = CapOffBalance.of(db, version, _with_charges(spec, tariff, found), selected)
+        return cls(levels, on_levelled, found, tuple(stale), cap_balance)
 
     def gaps(self) -> dict[str, float | None]:
         """By coverage, how far the version's own premium is from that; None if it has none."""
@@ -90,7 +92,7 @@ class Indications:
             yield from (finding.about(subject_of(name)) for finding in own if finding.check)
 
     def findings(self) -> Iterator[Finding]:
-        yield from (*self.stale, *self.presents.findings, *self.made_up.findings())
+        yield from (*self.stale, *self.on_levelled.findings, *self.cap_balance.findings())
         judged = [each.judged for each in self.by_coverage.values()]
         if all(each.charges == Charges() and not each.fixed_ratio for each in judged):
             yield Finding(
@@ -134,7 +136,7 @@ def _judgements(version: Version, tariff: Tariff, name: str, capital: float | No
 
 
 def _capital(
-    db: Database, version: Version, levels: Levels
+    db: Database, version: Version, levels: RateLevels
 ) -> tuple[dict[str, float], list[Finding]]:
     """Each coverage's cost of capital for a unit of loss, and what is stale in it.
 

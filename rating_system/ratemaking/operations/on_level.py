@@ -1,7 +1,7 @@
-"""Each coverage's premium at today's rates.
+"""Each coverage's on-level premium.
 
-It comes from the portfolio's `rate_changes` if it has them, or else by rerating under a live
-version that has a premium, or else from the rows as they were loaded.
+It comes from the portfolio's `rate_changes` if it has them, or else by extension of exposures
+under a live version that has a premium, or else from the rows as they were loaded.
 """
 
 from collections.abc import Iterator, Mapping
@@ -19,8 +19,8 @@ from rating_system.governance.queries.versions import Version
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.premium import Indication
 from rating_system.ratemaking import on_level_premium
-from rating_system.ratemaking.experience_exhibit import InForce, Present
-from rating_system.ratemaking.operations.set_rate_level import Levels, subject_of
+from rating_system.ratemaking.experience_exhibit import InForce, OnLevelPremium
+from rating_system.ratemaking.operations.set_rate_level import RateLevels, subject_of
 from rating_system.ratemaking.queries.on_level_premiums import Premiums
 from rating_system.ratemaking.trend import in_years
 from rating_system.rating.queries.pricing import Pricing
@@ -33,19 +33,21 @@ _BY_PREMIUM = Finding(
 )
 _AS_LOADED = Finding(
     "not_on_level",
-    "the premium is taken to be at today's rates; list any changes in indication.rate_changes, "
+    "the premium is taken to be at the current rates; list any changes in indication.rate_changes, "
     "or set it to []",
 )
 
 
 @dataclass(frozen=True)
-class Presents:
+class OnLevelPremiums:
     basis: Basis
-    by_coverage: Mapping[str, Present]
+    by_coverage: Mapping[str, OnLevelPremium]
     findings: tuple[Finding, ...] = ()
 
     @classmethod
-    def of(cls, db: Database, version: Version, live: Version | None, found: Levels) -> "Presents":
+    def of(
+        cls, db: Database, version: Version, live: Version | None, found: RateLevels
+    ) -> "OnLevelPremiums":
         spec = version.portfolio.spec
         pricing = Pricing(version.book(), found.pricing.tariff)
         rules = spec.indication or Indication()
@@ -59,20 +61,20 @@ class Presents:
         premiums = Premiums(pricing, old, changes if spec.is_dated else {})
         earned = premiums.earned().by_year(db, found.losses.in_scope)
         written = premiums.in_force(db, totals.full_year(db, pricing.book))
-        presents, findings = {}, []
+        on_levelled, findings = {}, []
         for name, level in found.priced.items():
             if any(m.offset == "premium" and m.prices(name) for m in pricing.tariff.plan):
                 findings.append(_BY_PREMIUM.about(subject_of(name)))
             elif (years := _filled(_of(earned, name, spec))) is not None:
                 in_force = _in_force(_of(written, name, spec), years)
-                presents[name] = Present(years, in_force, _priced_for(spec, old, name))
+                on_levelled[name] = OnLevelPremium(years, in_force, _priced_for(spec, old, name))
                 used = years[years.index.isin(level.used.index)]
                 findings += [x.about(subject_of(name)) for x in _about_gaps(used, bool(old))]
-        if not presents:
+        if not on_levelled:
             return cls("none", {}, tuple(findings))
         if old or rules.rate_changes is not None:
-            return cls("rerated" if old else "rate changes", presents, tuple(findings))
-        return cls("as loaded", presents, (_AS_LOADED, *findings))
+            return cls("rerated" if old else "rate changes", on_levelled, tuple(findings))
+        return cls("as loaded", on_levelled, (_AS_LOADED, *findings))
 
 
 def _rerating(db: Database, live: Version) -> Pricing | None:
@@ -114,7 +116,7 @@ def _refuse_later_changes(version: Version, rules: Indication) -> None:
 
 
 def _of(sums: pd.DataFrame, coverage: str, spec: Portfolio) -> pd.DataFrame:
-    """Dated rows were brought to today's rates one by one, and others are by the parallelogram."""
+    """Dated rows were brought on level one by one, and others are by the parallelogram."""
     years = sums[sums["coverage"] == coverage].set_index("year").sort_index()
     if spec.is_dated or not (rules := spec.indication):
         return years

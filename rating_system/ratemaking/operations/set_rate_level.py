@@ -12,7 +12,7 @@ from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.development.queries import maturity
 from rating_system.errors import RatingError, suggestion
-from rating_system.findings import Finding
+from rating_system.findings import Finding, above_or_below
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
 from rating_system.portfolio.section import for_coverage
@@ -20,10 +20,10 @@ from rating_system.ratemaking import level_findings
 from rating_system.ratemaking.bridge import NOTABLE_SHARE, Bridge, Loaded, with_run_off
 from rating_system.ratemaking.queries import ledgers, rate_levels
 from rating_system.ratemaking.queries.losses import Losses
-from rating_system.ratemaking.rate_level import BaseYear, Level
+from rating_system.ratemaking.rate_level import BaseYear, RateLevel
 from rating_system.ratemaking.trend import in_years
 from rating_system.ratemaking.trend_periods import Window
-from rating_system.ratemaking.trend_selection import Course, Outlook
+from rating_system.ratemaking.trend_selection import AppliedTrend, TrendAssumptions
 from rating_system.rating.queries.pricing import Pricing
 from rating_system.rating.tariff import ALL, Tariff
 
@@ -32,12 +32,12 @@ _INDEX_YEARS = 5
 
 
 @dataclass(frozen=True)
-class Levels:
-    """The level that the book indicates for each coverage, beside the version's present rates."""
+class RateLevels:
+    """Each coverage's indicated rate level, beside the version's present rates."""
 
     pricing: Pricing
     losses: Losses
-    levels: Mapping[str, Level]
+    levels: Mapping[str, RateLevel]
     loaded: Mapping[str, Loaded]
 
     @classmethod
@@ -49,7 +49,7 @@ class Levels:
         base: BaseYear | None,
         trended: bool,
         has_shocks: bool = True,
-    ) -> "Levels":
+    ) -> "RateLevels":
         pricing = pricing.earned()
         spec, losses = pricing.book.portfolio.spec, Losses.of(db, pricing.book, pricing)
         found = ledgers.ledgers(db, losses, pricing)
@@ -63,12 +63,16 @@ class Levels:
         for name in loaded:
             ledger = found.get(name) or ledgers.without_rows(next(iter(found.values())), name)
             ledger = replace(ledger, has_shocks=has_shocks)
-            outlook = _outlook(pricing, name, losses.years) if trended and losses.is_money else None
-            levels[name] = with_run_off(Level.of(ledger, window, outlook, base), loaded[name])
+            assumptions = (
+                _assumptions(pricing, name, losses.years) if trended and losses.is_money else None
+            )
+            levels[name] = with_run_off(
+                RateLevel.of(ledger, window, assumptions, base), loaded[name]
+            )
         return cls(pricing, losses, levels, loaded)
 
     @property
-    def priced(self) -> dict[str, Level]:
+    def priced(self) -> dict[str, RateLevel]:
         return {name: level for name, level in self.levels.items() if len(level.ledger.years)}
 
     @property
@@ -76,13 +80,13 @@ class Levels:
         """The version's tariff at these levels."""
         tariff, spec = self.pricing.tariff, self.pricing.book.portfolio.spec
         balances = {name: level.off_balance for name, level in self.priced.items()}
-        courses = {name: level.course for name, level in self.priced.items() if level.course}
+        trends = {name: level.applied for name, level in self.priced.items() if level.applied}
         return replace(
             tariff,
             off_balance=balances.pop(ALL, 1.0),
             balances=balances,
-            trends={name: course.factor for name, course in courses.items()},
-            origins={name: course.origin for name, course in courses.items()},
+            trends={name: applied.factor for name, applied in trends.items()},
+            origins={name: applied.origin for name, applied in trends.items()},
             loading=spec.off_balance.loading or tariff.loading,
         )
 
@@ -120,7 +124,7 @@ class Levels:
                 yield Finding(
                     "uneven_months",
                     f"the cost of {year} falls unevenly over its months, so its losses are "
-                    f"taken to be {more:+.1%} on what its factor gives",
+                    f"taken to be {above_or_below(more)} what its factor gives",
                     more,
                 )
 
@@ -129,11 +133,11 @@ def subject_of(coverage: str, whole: str = "the book") -> str:
     return whole if coverage == ALL else coverage
 
 
-def _about(level: Level, tariff: Tariff) -> Iterator[Finding]:
+def _about(level: RateLevel, tariff: Tariff) -> Iterator[Finding]:
     yield from level_findings.findings(level)
     if (factor := tariff.trend(level.coverage)) != 1 and level.untrended:
         yield Finding("dropped_trend", f"its trend of {factor:.4f} is dropped", factor - 1)
-    elif factor != 1 and not level.course:
+    elif factor != 1 and not level.applied:
         yield Finding(
             "dropped_trend",
             f"its trend of {factor:.4f} does not say from when it runs, "
@@ -142,7 +146,7 @@ def _about(level: Level, tariff: Tariff) -> Iterator[Finding]:
         )
 
 
-def _outlook(pricing: Pricing, coverage: str, years: list[int]) -> Outlook | None:
+def _assumptions(pricing: Pricing, coverage: str, years: list[int]) -> TrendAssumptions | None:
     """The portfolio's, or else the one that an imported trend came with."""
     spec = pricing.book.portfolio.spec
     tariff = pricing.tariff
@@ -156,9 +160,9 @@ def _outlook(pricing: Pricing, coverage: str, years: list[int]) -> Outlook | Non
         )
         beliefs = selected, rules.prior, rules.prior_sd, index
         past = for_coverage(rules.past, coverage)
-        return Outlook(in_years(to), *beliefs, has_offset=has_offset, past=past)
+        return TrendAssumptions(in_years(to), *beliefs, has_offset=has_offset, past=past)
     if origin := tariff.origin(coverage):
-        return Outlook(origin.end, origin.rate - 1, price_index=index, is_imported=True)
+        return TrendAssumptions(origin.end, origin.rate - 1, price_index=index, is_imported=True)
     return None
 
 
@@ -177,11 +181,11 @@ def base_year_of(db: Database, version: Version) -> BaseYear | None:
     return BaseYear(maturity.settled_year(db, version.book().earned(), settings.base_year)[0])
 
 
-def set_level(db: Database, version: Version, found: Levels, run_id: int) -> list[Finding]:
+def set_level(db: Database, version: Version, found: RateLevels, run_id: int) -> list[Finding]:
     """Write the base-rate adjustments, with their exhibit and bridge, and give the findings."""
     if not any(level.is_known for level in found.levels.values()):
         raise RatingError(
-            "no priced row of the usable years has a loss to set the level by; "
+            "no priced row of the usable years has a loss to set the rate level by; "
             "load claims, or widen the years"
         )
     tariff, is_undone = _with_expenses(version, found)
@@ -190,12 +194,12 @@ def set_level(db: Database, version: Version, found: Levels, run_id: int) -> lis
     rate_levels.store_bridges(db, version, found.bridges(tariff), run_id)
     findings = [*found.findings(), *restatements(db, version, found)]
     if is_undone:
-        told = "setting the level has undone the indication; run `indicate` again"
+        told = "setting the rate level has undone the indication; run `indicate` again"
         findings.append(Finding("indication_undone", told))
     return findings
 
 
-def _with_expenses(version: Version, found: Levels) -> tuple[Tariff, bool]:
+def _with_expenses(version: Version, found: RateLevels) -> tuple[Tariff, bool]:
     """The tariff with the expenses that need no indication, and whether that undoes one."""
     spec, before = version.portfolio.spec, found.pricing.tariff
     tariff = version.limited(found.tariff)
@@ -210,7 +214,7 @@ def _with_expenses(version: Version, found: Levels) -> tuple[Tariff, bool]:
     return replace(tariff, charges={name: each.at_cost for name, each in own.items()}), is_indicated
 
 
-def as_it_stands(db: Database, version: Version, trended: bool = False) -> Levels | None:
+def as_it_stands(db: Database, version: Version, trended: bool = False) -> RateLevels | None:
     """The levels that a version's own rates are to be judged by; None if it prices no claims."""
     pricing = Pricing(version.book(), versions.tariff(db, version))
     book, tariff = pricing.book, pricing.tariff
@@ -222,12 +226,12 @@ def as_it_stands(db: Database, version: Version, trended: bool = False) -> Level
         return None
     book.require_loaded(db, [*pricing.needs, "claim_count", "claim_amount"])
     trended = trended or bool(tariff.trends)
-    found = Levels.of(db, pricing, window_of(book), base_year_of(db, version), trended)
+    found = RateLevels.of(db, pricing, window_of(book), base_year_of(db, version), trended)
     return replace(found, levels={n: _as_trended(each, tariff) for n, each in found.levels.items()})
 
 
-def restatements(db: Database, version: Version, found: Levels) -> Iterator[Finding]:
-    """Setting the level again follows the book, and leaves the relativities where they were."""
+def restatements(db: Database, version: Version, found: RateLevels) -> Iterator[Finding]:
+    """Setting the rate level again follows the book, and leaves the relativities alone."""
     if version.origin != "refit" or version.load_id is None:
         return
     moved = ledgers.restated(db, found.losses, version.load_id)
@@ -243,8 +247,10 @@ def restatements(db: Database, version: Version, found: Levels) -> Iterator[Find
             )
 
 
-def _as_trended(level: Level, tariff: Tariff) -> Level:
+def _as_trended(level: RateLevel, tariff: Tariff) -> RateLevel:
     """A trend factor that says nothing of its origin is taken on trust."""
-    if level.course or (factor := tariff.trend(level.coverage)) == 1:
+    if level.applied or (factor := tariff.trend(level.coverage)) == 1:
         return level
-    return replace(level, course=Course("imported", 0.0, math.log(factor), start=0.0, end=1.0))
+    return replace(
+        level, applied=AppliedTrend("imported", 0.0, math.log(factor), start=0.0, end=1.0)
+    )

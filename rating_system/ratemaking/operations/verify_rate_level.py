@@ -1,4 +1,4 @@
-"""Retracing a version's level from the book as it was, by arithmetic of its own."""
+"""Retracing a version's rate level from the book as it was, by arithmetic of its own."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 from rating_system.database.connection import Database
 from rating_system.governance.queries.versions import Version
 from rating_system.models.verification import differences
-from rating_system.ratemaking.operations.set_rate_level import Levels
+from rating_system.ratemaking.operations.set_rate_level import RateLevels
 from rating_system.ratemaking.queries import ledgers, rate_levels
 from rating_system.ratemaking.queries.rate_levels import Setting
 from rating_system.ratemaking.verification import to_be_met
@@ -19,11 +19,11 @@ _FIGURES = ("actual", "expected")
 def level_differences(
     db: Database, version: Version, tariff: Tariff, setting: Setting
 ) -> Iterator[str]:
-    """The stored factors against the level found afresh, and the prices against the losses."""
+    """The stored factors against the rate level found afresh, and the prices against the losses."""
     portfolio = replace(version.portfolio, spec=setting.spec, valuation=setting.valuation)
     book = replace(version.book(setting.load_id), portfolio=portfolio).earned()
     pricing = Pricing(book, tariff)
-    found = Levels.of(
+    found = RateLevels.of(
         db, pricing, setting.window, setting.base, setting.is_trended, setting.has_shocks
     )
     yield from differences(_factors(tariff), _factors(found.tariff))

@@ -60,7 +60,7 @@ def _renewed(outcomes: list[Outcome]) -> dict[str, object]:
 
 
 def _row(own: Indication) -> dict[str, object]:
-    in_force = own.present.in_force.premium if own.present else None
+    in_force = own.on_level.in_force.premium if own.on_level else None
     return {name: getattr(own, name) for name in (*_AVERAGED, *_OWN)} | {
         "current_premium": in_force,
         "fixed_ratio": own.judged.fixed_ratio,
@@ -68,7 +68,7 @@ def _row(own: Indication) -> dict[str, object]:
 
 
 def _total(several: list[Indication]) -> dict[str, object]:
-    books = [each.present.in_force for each in several if each.present]
+    books = [each.on_level.in_force for each in several if each.on_level]
     premium = sum(book.premium for book in books if not book.has_ended)
     return {name: in_total(several, name) for name in _AVERAGED} | {
         "claims": sum(each.claims for each in several),

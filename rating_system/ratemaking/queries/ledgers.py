@@ -1,4 +1,4 @@
-"""Each coverage's ledger and control totals, for its trend, its level and its bridge."""
+"""Each coverage's ledger and control totals, for its trend, its rate level and its bridge."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The priced rows' premium by coverage and year, at today's rates."""
+"""The priced rows' premium by coverage and year, at the current rates."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

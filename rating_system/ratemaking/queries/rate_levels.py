@@ -14,14 +14,14 @@ from rating_system.governance.queries.versions import Version
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.file import stored
 from rating_system.ratemaking.bridge import Bridge
-from rating_system.ratemaking.rate_level import BaseYear, Level
+from rating_system.ratemaking.rate_level import BaseYear, RateLevel
 from rating_system.ratemaking.trend import Trend
 from rating_system.ratemaking.trend_periods import Periods, Window
 
 
 @dataclass(frozen=True)
 class Setting:
-    """All that a level was set under, so that it can be retraced on any later day."""
+    """All that a rate level was set under, so that it can be retraced on any later day."""
 
     run_id: int
     load_id: int
@@ -49,23 +49,23 @@ def last_setting(db: Database, version: Version) -> Setting | None:
     return None
 
 
-def store_levels(db: Database, version: Version, levels: Sequence[Level], run_id: int) -> None:
+def store_levels(db: Database, version: Version, levels: Sequence[RateLevel], run_id: int) -> None:
     key = version.key | {"run_id": run_id}
     base = next((level.base for level in levels if level.base), None)
     setting = {
         "unfinished": list(levels[0].window.unfinished),
         "base_year": base.year if base else None,
         "projection": base.projection if base else 1.0,
-        "is_trended": any(level.course for level in levels),
+        "is_trended": any(level.applied for level in levels),
         "valuation": valuations.as_json(version.book().valuation),
     }
     db.execute(statement("rate_levels.store_setting"), key | setting)
     for level in levels:
         years = level.years.reset_index().fillna({"weight": 0}).to_dict("records")
         db.insert("rating.rate_level", years, coverage=level.coverage, **key)
-        if course := level.course:
-            times = {"trended_from": course.start, "trended_to": course.end}
-            db.insert("rating.level_trend", [vars(course) | times], coverage=level.coverage, **key)
+        if applied := level.applied:
+            times = {"trended_from": applied.start, "trended_to": applied.end}
+            db.insert("rating.level_trend", [vars(applied) | times], coverage=level.coverage, **key)
 
 
 def store_bridges(db: Database, version: Version, bridges: Sequence[Bridge], run_id: int) -> None:

@@ -1,4 +1,4 @@
-"""The renewals, added up for the make-up and for how far they move."""
+"""The renewals, added up for the off-balance of caps, and for how far they move."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rating_system.book import loads, lookups, portfolios
-from rating_system.book.lookups import Standing
+from rating_system.book.lookups import LoadedLookup
 from rating_system.database.connection import Database, Rows
 from rating_system.database.server import Server
 from rating_system.errors import RatingError, listing
@@ -84,15 +84,15 @@ def _with_derived(spec: Portfolio, header: set[str]) -> set[str]:
     return header | {name for name in inputs if inputs[name] <= header}
 
 
-def _joined(db: Database, spec: Portfolio, header: set[str]) -> list[Standing]:
+def _joined(db: Database, spec: Portfolio, header: set[str]) -> list[LoadedLookup]:
     """The lookups whose keys the file has."""
-    standing = lookups.standing(db, spec)
-    return [each for each in standing if {heading(key.heading) for key in each.keys} <= header]
+    loaded = lookups.in_force(db, spec)
+    return [each for each in loaded if {heading(key.heading) for key in each.keys} <= header]
 
 
 def _left_to_lookups(
-    spec: Portfolio, columns: list[Column], joined: list[Standing], header: set[str]
-) -> tuple[list[Column], list[Standing]]:
+    spec: Portfolio, columns: list[Column], joined: list[LoadedLookup], header: set[str]
+) -> tuple[list[Column], list[LoadedLookup]]:
     """What is still to read, and what each lookup gives. The file's own column comes first,
     unless the lookup lists its `columns`, as it does to overrule the file in a load."""
     used = []

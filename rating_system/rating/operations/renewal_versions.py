@@ -8,7 +8,7 @@ from rating_system.database.connection import Database
 from rating_system.governance.queries import approvals, effective_periods, versions
 from rating_system.governance.queries.effective_periods import Period
 from rating_system.governance.queries.versions import Version
-from rating_system.rating.queries.renewals import Renewals, Renewing
+from rating_system.rating.queries.renewals import RenewalBasis, Renewals
 
 
 def first_version(db: Database, portfolio: Registered) -> Version | None:
@@ -26,8 +26,8 @@ def by_period(db: Database, first: Version) -> list[Renewals]:
     return [Renewals.of(db, versions.get(db, portfolio, each.version), each) for each in found]
 
 
-def standing_on(db: Database, parts: Sequence[Renewals]) -> Renewing:
+def basis_of(db: Database, parts: Sequence[Renewals]) -> RenewalBasis:
     book = parts[0].book
     whole = [part.basis for part in parts], book.portfolio.spec.exposures
     basis = hashlib.sha256(repr(whole).encode()).hexdigest()
-    return Renewing(book.last_load(db) or 0, basis, parts[0].terms.known_on)
+    return RenewalBasis(book.last_load(db) or 0, basis, parts[0].terms.known_on)

@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from rating_system.book.lookups import Standing
+from rating_system.book.lookups import LoadedLookup
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database, Rows, as_csv
 from rating_system.database.statements import (
@@ -107,7 +107,7 @@ def scored(
     tables: Iterable[pa.Table],
     today: date,
     report: Callable[[Finding], None] | None = None,
-    joined: Sequence[Standing] = (),
+    joined: Sequence[LoadedLookup] = (),
 ) -> Rows:
     """The applicants' scores, in their order. One without a coverage is rated for each."""
     book, factors = scoring.pricing.book, scoring.pricing.book.spec.factors

@@ -6,7 +6,7 @@ from datetime import date
 
 from rating_system.book import totals
 from rating_system.book.ages import Ageing
-from rating_system.book.earned_periods import Pieces, days_between
+from rating_system.book.earned_periods import EarnedPeriods, days_between
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.database.statements import (
@@ -113,7 +113,7 @@ class Renewable:
         if months % 12 and not spec.exposures.exposure:
             end = Sql(f"(renews_on + make_interval(months => {months}))::date")
             years = Sql(f"{days_between(NEXT, end)} / 365::float8")
-        pieces = Pieces((spec,), self.book.derivation(), at, False)
+        periods = EarnedPeriods((spec,), self.book.derivation(), at, False)
         start = Sql("e.start_date")
         runs_on = [Sql(f"e.end_date >= {literal(at.known_on)}")]
         if self.last_start:
@@ -123,12 +123,12 @@ class Renewable:
         running = statement(
             "in_force.running",
             exposures=exposures,
-            unending=pieces.is_unending,
+            unending=periods.is_unending,
             long=max(LONG_DAYS, round(months * MONTH_DAYS) + 7),
             anniversary=statement(
                 "earned_periods.anniversary", start=Sql("first_start"), day=today
             ),
-            days=days_between(start, pieces.spread_to),
+            days=days_between(start, periods.spread_to),
             months=months,
             term_years=years,
             runs_on=any_of(runs_on),

@@ -132,7 +132,7 @@ def _earlier(db: Database, version: Version, terms: Renewable) -> Iterator[tuple
 
 
 @dataclass(frozen=True)
-class Renewing:
+class RenewalBasis:
     """What a run of `renew` stood on. Its basis is null if any of its rates could still change."""
 
     load_id: int
@@ -141,15 +141,15 @@ class Renewing:
     # Whether the renewals were written to outside any run.
     is_edited: bool = False
 
-    def holds_for(self, other: "Renewing") -> bool:
+    def holds_for(self, other: "RenewalBasis") -> bool:
         """Whether the policies that have neither changed nor lapsed have the same renewals."""
         is_later = (other.known_on or date.min) >= (self.known_on or date.min)
         return self.basis is not None and self.basis == other.basis and is_later
 
 
-def last(db: Database, portfolio: str) -> Renewing | None:
+def last(db: Database, portfolio: str) -> RenewalBasis | None:
     found = db.dicts(statement("renewals.last"), [portfolio])
-    return Renewing(**found[0]) if found else None
+    return RenewalBasis(**found[0]) if found else None
 
 
 def version_of(db: Database, portfolio: str, policy_id: str) -> int | None:
@@ -158,7 +158,7 @@ def version_of(db: Database, portfolio: str, policy_id: str) -> int | None:
     return found
 
 
-def note(db: Database, portfolio: str, renewing: Renewing, run_id: int) -> None:
+def note(db: Database, portfolio: str, renewing: RenewalBasis, run_id: int) -> None:
     db.insert("rating.renewing", [renewing], portfolio=portfolio, run_id=run_id)
 
 

@@ -55,7 +55,7 @@ def lottery() -> Sql:
 
 
 @dataclass(frozen=True)
-class Card:
+class ScorecardSql:
     """One coverage's scorecard, over rows that `pricing` rates."""
 
     pricing: Pricing

@@ -29,7 +29,7 @@ from rating_system.rating.queries.charged_premium import charged
 from rating_system.rating.queries.decisions import Rule
 from rating_system.rating.queries.pricing import Pricing, covering
 from rating_system.rating.queries.referrals import joined
-from rating_system.rating.queries.scorecards import Card
+from rating_system.rating.queries.scorecards import ScorecardSql
 from rating_system.rating.scorecard import Scorecard
 
 _FREQUENCY, _SEVERITY, _DIRECT = Sql("frequency"), Sql("severity"), Sql("direct")
@@ -74,7 +74,7 @@ class Scoring:
             self._doubt(),
         ]
         for card in self.cards:
-            for rule in Card(pricing, card).rules():
+            for rule in ScorecardSql(pricing, card).rules():
                 rules.append(replace(rule, reason=joined([rule.reason, why_flat])))
         decisions = [(rule.condition, literal(rule.decision)) for rule in rules]
         reasons = [(rule.condition, rule.reason) for rule in rules]
@@ -125,5 +125,7 @@ class Scoring:
             return statement("scores.with_policy_premium", rated=rated, scale=scale)
         return rated
 
-    def _by_coverage(self, value: Callable[[Card], Sql]) -> Sql:
-        return first_of((covering(c.coverage), value(Card(self.pricing, c))) for c in self.cards)
+    def _by_coverage(self, value: Callable[[ScorecardSql], Sql]) -> Sql:
+        return first_of(
+            (covering(c.coverage), value(ScorecardSql(self.pricing, c))) for c in self.cards
+        )

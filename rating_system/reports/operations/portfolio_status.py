@@ -11,7 +11,7 @@ from rating_system.reports.queries import listings
 
 
 @dataclass(frozen=True)
-class _Standing:
+class _Status:
     portfolio: str
     is_removed: bool
     has_rows: bool
@@ -80,7 +80,7 @@ class _Standing:
         return f"{it} passes its checks", f"approve {name} {number} --reason REASON"
 
 
-def _as_it_stands(db: Database, found: _Standing) -> _Standing:
+def _as_it_stands(db: Database, found: _Status) -> _Status:
     if found.candidate and listings.changed_since_checks(db, found.portfolio, found.candidate):
         return replace(found, is_checked=False)
     return found
@@ -89,9 +89,9 @@ def _as_it_stands(db: Database, found: _Standing) -> _Standing:
 def status(server: Server, portfolio: str | None) -> Rows:
     with server.session() as db:
         found = listings.history(db, "standing", portfolio).dicts()
-        standings = [_as_it_stands(db, _Standing(**row)) for row in found]
+        statuses = [_as_it_stands(db, _Status(**row)) for row in found]
     rows = []
-    for each in standings:
+    for each in statuses:
         states, commands = zip(*each.findings(), strict=True)
         first = next((f"rating {command}" for command in commands if command), None)
         rows.append([each.portfolio, each.live_version, each.candidate, "; ".join(states), first])

@@ -105,7 +105,7 @@ class Review:
 
     @cached_property
     def indications(self) -> pd.DataFrame:
-        """Empty, if setting the level has undone them since."""
+        """Empty, if setting the rate level has undone them since."""
         rows = self.table("indication", "position")
         return rows.astype(dict.fromkeys(("indicated_change", "selected_change"), float))
 

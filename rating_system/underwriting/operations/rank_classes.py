@@ -60,7 +60,9 @@ def blind_pricing(
                 model, spec=model.spec.model_copy(update={"years": (first, min(last, years[-1]))})
             )
             models.append(
-                fits.rate_model(db, book, model, learn(cells_of(db, book, model), model.recipe))
+                fits.rate_model(
+                    db, book, model, learn(cells_of(db, book, model), model.specification)
+                )
             )
     return Pricing(book, replace(pricing.tariff.unadjusted(), models=tuple(models)))
 
