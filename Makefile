@@ -13,7 +13,7 @@ test: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal $(ARGS)
 
 quick: $(VENV)/has-test
-	$(BIN)/pytest --no-server tests/actuarial $(ARGS)
+	$(BIN)/pytest --no-server $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check

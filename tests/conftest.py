@@ -9,23 +9,28 @@ import os
 import shutil
 import tempfile
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
+from matplotlib.figure import Figure
 
 from rating_system.database import roles, schema
 from rating_system.database.connecting import connect
 from rating_system.database.embedded import Embedded
 from tests.command_line import As, Rating
+from tests.warm_connections import warm_connections
 
 pytest.register_assert_rewrite("tests.quotes")
 
 SERVER = "RATING_TEST_DATABASE_URL"
 CITUS = "RATING_TEST_CITUS_URL"
 PASSWORD = "s3cr3t-Pa55"
+NEED_A_SERVER = {"template", "empty_database_url", "home"}
+# The folders whose tests are about connections themselves.
+COLD = ("database", "runs")
 
 settings.register_profile(
     "seeded",
@@ -53,7 +58,14 @@ def remove_home(home):
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
-    parser.addoption("--no-server", action="store_true", help="for tests that need no database")
+    parser.addoption(
+        "--no-server", action="store_true", help="only the tests that need no database"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--no-server"):
+        items[:] = [item for item in items if not NEED_A_SERVER & set(item.fixturenames)]
 
 
 def pytest_runtest_setup(item):
@@ -102,7 +114,9 @@ def with_settings(url, **changes):
 def create_database(template="template0"):
     name = f"rating_test_{uuid.uuid4().hex[:12]}"
     with psycopg.connect(os.environ[SERVER], autocommit=True) as admin:
-        admin.execute(f"create database {name} template {template} encoding 'UTF8'")
+        admin.execute(
+            f"create database {name} template {template} encoding 'UTF8' strategy file_copy"
+        )
     return name, with_settings(os.environ[SERVER], dbname=name)
 
 
@@ -144,7 +158,7 @@ def template():
 
 
 @pytest.fixture
-def database_url(template):
+def database_url(template, request):
     if url := os.environ.get(CITUS):
         with psycopg.connect(url, autocommit=True) as db:
             db.execute("drop schema if exists bi, book, rating cascade")
@@ -152,7 +166,8 @@ def database_url(template):
         yield url
         return
     name, url = create_database(template)
-    yield url
+    with nullcontext() if request.path.parent.name in COLD else warm_connections():
+        yield url
     drop_database(name)
 
 
@@ -214,3 +229,10 @@ def home(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield folder
     remove_home(folder)
+
+
+@pytest.fixture(autouse=True)
+def unrendered_charts(request, monkeypatch):
+    """Every report's charts are drawn, but only tests of the report wait for Matplotlib's SVG."""
+    if request.path.parent.name != "reports":
+        monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: file.write("<svg/>"))

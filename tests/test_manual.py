@@ -27,7 +27,6 @@ def blocks(name, language=r"\w+"):
     return re.findall(rf"^```({language})\n(.*?)^```", page(name), re.M | re.S)
 
 
-@pytest.mark.long
 def test_the_tutorial_works_word_for_word(rating):
     for language, text in blocks("docs/tutorial.md"):
         if language == "csv":
@@ -48,7 +47,6 @@ def test_the_tutorial_works_word_for_word(rating):
     assert 0 < (renewals.charged / renewals.expiring).max() <= 1.25 + 1e-9
 
 
-@pytest.mark.long
 def test_the_demo_is_short_and_sound_and_gives_the_readmes_output_and_the_bi_pages_answers(rating):
     result = rating("demo")
     printed = result.out

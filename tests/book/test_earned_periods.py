@@ -225,7 +225,6 @@ def as_known(last):
 
 
 @pytest.mark.parametrize("effective", ['"6 months"', "2025-07-01"])
-@pytest.mark.long
 def test_the_period_priced_and_factors_by_age_move_on_by_themselves(rating, effective):
     rating.apply(
         GROUPED + f"[review]\neffective = {effective}\n"
@@ -254,7 +253,6 @@ def test_the_period_priced_and_factors_by_age_move_on_by_themselves(rating, effe
         ),
     ],
 )
-@pytest.mark.long
 def test_what_was_right_for_last_years_review_fails_this_years(rating, keys, cause):
     rating.apply(GROUPED + keys + "\n[checks]\nauto_approve = true")
     rating.load(as_known(2024))

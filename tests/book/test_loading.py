@@ -272,7 +272,6 @@ def replayed(files, has_ids):
 
 
 @pytest.mark.parametrize("has_ids", [True, False])
-@pytest.mark.long
 def test_any_sequence_of_loads_and_reverts_equals_a_replay_of_those_that_stand(rating, has_ids):
     names = (f"book{number}" for number in itertools.count())
 

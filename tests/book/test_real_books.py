@@ -141,7 +141,6 @@ def test_french_claims_include_195_without_a_policy(rating):
     "file",
     [*(slow_if_large(book[0]) for book in BOOKS.values()), "lgpif_PropertyFundInsample.csv.gz"],
 )
-@pytest.mark.long
 def test_a_drafted_portfolio_loads_and_refits(rating, file):
     drafted = rating("init", DATA / file, "--name", "book")
     assert "is taken as claim_count" in drafted.err

@@ -55,7 +55,6 @@ def claims_of(rows, random):
 
 
 @pytest.mark.parametrize(("seed", "limit"), [(0, None), (1, None), (2, "MOST_FETCHED")])
-@pytest.mark.long
 def test_after_any_loads_and_reverts(rating, monkeypatch, readings, audited, seed, limit):
     monkeypatch.setattr(changed_policies, "FEW", 1)
     monkeypatch.setattr(totals, "MENDED_BELOW", 1)

@@ -149,7 +149,6 @@ def tls_only(tmp_path):
         front.shutdown()
 
 
-@pytest.mark.long
 def test_backup_and_restore_honour_the_urls_tls_settings(rating, fresh, tls_only):
     url = tls_only(fresh.url)
     As(url)("db", "restore", RELEASED)
@@ -161,7 +160,6 @@ def test_backup_and_restore_honour_the_urls_tls_settings(rating, fresh, tls_only
         assert (result.status, "connection failed" in result.err) == (1, True)
 
 
-@pytest.mark.long
 def test_backups_during_constant_scoring_each_hold_one_whole_edition(rating, fresh):
     rating.refit(MOTOR + "[schedule]\nkeep_scores = 1", ROWS)
     rating.go_live()
@@ -204,7 +202,6 @@ def test_an_upgrade_with_nothing_to_do_waits_for_no_reader(rating, switch):
         assert "the schema is at" in switch()("db", "upgrade").out
 
 
-@pytest.mark.long
 def test_an_upgrade_that_a_reader_holds_up_lets_other_readers_by_and_names_it(fresh, monkeypatch):
     with connect(fresh.url) as db:
         dumps.replay(db, RELEASED)

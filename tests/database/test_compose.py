@@ -3,7 +3,6 @@
 import os
 import subprocess
 
-import pytest
 import yaml
 
 from rating_system.database.embedded import Embedded
@@ -25,7 +24,6 @@ def test_the_scheduler_has_its_sources_and_its_reports_volume_and_not_the_owners
     assert '["rating", "db", "status", "--scheduler"]' in (ROOT / "Dockerfile").read_text()
 
 
-@pytest.mark.long
 def test_its_logins_can_migrate_and_run_the_pipelines(home):
     embedded = Embedded()
     with embedded.locked():

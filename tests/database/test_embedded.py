@@ -14,7 +14,6 @@ from tests.command_line import Rating, finish, spawn, wait_until
 from tests.conftest import remove_home
 
 
-@pytest.mark.long
 def test_concurrent_first_commands_share_one_private_durable_server(home):
     query = (
         "select pg_postmaster_start_time(), "
@@ -35,7 +34,6 @@ def test_concurrent_first_commands_share_one_private_durable_server(home):
         assert server.uids().effective == pwd.getpwnam("nobody").pw_uid
 
 
-@pytest.mark.long
 def test_it_comes_back_from_a_stop_a_kill_and_a_cleared_socket(home):
     rating, embedded = Rating(), Embedded()
     assert "not running" in rating.refused("db", "status")
@@ -91,7 +89,6 @@ def test_root_is_refused_in_another_users_home_and_touches_nothing(home, has_dat
     assert sorted(home.rglob("*")) == before
 
 
-@pytest.mark.long
 def test_a_process_with_another_tmp_joins_the_server_or_is_refused(home, monkeypatch):
     long_home = home / ("long" * 30)
     for folder in (home, long_home):

@@ -64,7 +64,6 @@ def test_an_operator_cannot_turn_off_the_checks_and_have_the_scheduler_approve(
     assert statuses(rating) == ["live", "candidate"]
 
 
-@pytest.mark.long
 def test_a_schedule_approves_only_under_a_file_that_an_approver_has_accepted(
     rating, switch, operator, approver
 ):

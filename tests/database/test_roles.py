@@ -298,7 +298,6 @@ def released_server(home):
     return embedded, admin, make
 
 
-@pytest.mark.long
 def test_released_logins_go_on_working_and_what_an_operator_planted_does_not(released_server):
     embedded, _, make = released_server
     owner = make("production")
@@ -327,7 +326,6 @@ def test_released_logins_go_on_working_and_what_an_operator_planted_does_not(rel
         assert not is_let(db, "update book.score set premium = 1")
 
 
-@pytest.mark.long
 def test_two_released_databases_part_when_they_are_upgraded(released_server):
     embedded, admin, make = released_server
     production, test = make("production"), make("test")

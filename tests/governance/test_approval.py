@@ -105,7 +105,6 @@ def test_versions_take_effect_on_their_dates_and_can_be_rolled_back_and_retraced
     assert "approved already" in rating.refused("approve", "book", 3, "--reason", "twice")
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("benefit", [250, 733.17, 1000])
 def test_a_fixed_benefit_passes_the_holdout_unless_it_is_mispriced(rating, benefit):
     rows = ROWS.assign(paid=(ROWS.claims * benefit).round(2))

@@ -31,7 +31,6 @@ def everything(rating):
         return "".join(backup.read(member).decode() for member in backup.namelist())
 
 
-@pytest.mark.long
 def test_an_erased_policy_leaves_no_trace_and_old_versions_verify_and_say_so(rating, switch):
     text = portfolio(
         factors='street = { column = "street" }\nprior = { history = "claim_count", bands = [1] }'
@@ -129,7 +128,6 @@ def test_a_removed_portfolio_does_nothing_keeps_its_history_and_can_come_back(ra
     assert found == (1, 400)
 
 
-@pytest.mark.long
 def test_a_purge_keeps_all_that_versions_and_scores_rest_on(rating):
     def restate(premium):
         rating.load(ROWS.assign(premium=premium))
@@ -187,7 +185,6 @@ def test_a_purge_keeps_the_loads_that_triangles_are_made_of(rating):
     assert triangle().equals(before)
 
 
-@pytest.mark.long
 def test_all_of_a_removed_portfolio_can_be_purged_but_its_audit_log(rating):
     for name in ("other", "book"):
         rating.apply(MOTOR.replace("book", name) + "[checks]\n[capital]\nbootstrap = 0")

@@ -30,7 +30,7 @@ def read(tmp_path):
         for batch in reader:
             read.problems += map(str, batch.problems())
             rows += pa.table(batch.columns).filter(~batch.bad).to_pylist()
-        read.notes = reader.notes
+        read.notes = {note.code: note.message for note in reader.notes}
         return [[Decimal(v) if k == "premium" and v else v for k, v in row.items()] for row in rows]
 
     return read

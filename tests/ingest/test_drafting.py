@@ -25,6 +25,8 @@ def test_a_draft_says_what_it_guessed_and_works_as_it_stands(rating):
     assert "'had_accident' is left out: it gives the claims away" in guesses
 
     drafted = tomllib.loads(Path("drafted.toml").read_text("utf-8"))
+    assert drafted["files"] == {"encoding": "cp949"}
+    assert "'증권번호'" in guesses.splitlines()[0]
     assert drafted["exposures"] == {
         "policy_id": "증권번호", "year": "year", "exposure": "exposure", "premium": "premium",
         "claim_count": "No. of claims", "claim_amount": "paid",

@@ -109,7 +109,7 @@ def test_a_formula_must_say_whether_eight_digits_are_a_day(derive):
 
 def test_a_code_that_has_lost_its_zeros_is_not_mapped_in_silence(derive, read):
     assert derive("map(zip, '01234', 'east', 'other')", "level", "id,zip\na,1234") == ["other"]
-    assert read.notes == ["derived.x: '1234' is not mapped, though '01234' is"]
+    assert "'01234'" in read.notes["unmapped_level"]
 
 
 def test_a_branch_that_is_not_taken_need_have_no_answer(derive):

@@ -93,7 +93,7 @@ def test_a_mangled_day_is_refused_or_is_of_its_year(cells, day, style, edits, zo
     text = mangled(day.strftime(style), edits)
     with suppress(RatingError):
         for found in filter(None, cells("date", [text], timezone=zone)):
-            is_noted = "Excel's days" in "".join(cells.notes)
+            is_noted = "assumed_reading" in cells.notes
             assert is_noted or str(found.year) in text.replace("\uff11", "1")
 
 

@@ -6,6 +6,7 @@ import pytest
 import xlsxwriter
 
 from rating_system.errors import RatingError
+from rating_system.ingest import total_rows
 from rating_system.ingest.batch import Column
 from rating_system.ingest.sources import packing
 from tests.files import resaved, workbook
@@ -50,7 +51,7 @@ def test_totals_are_left_out_wherever_they_stand(read, monkeypatch, report, form
         monkeypatch.setattr(packing, "CHUNK_BYTES", 40)
     rows = REPORTS[report]
     assert read(workbook([HEADER, *rows]) if form == "workbook" else csv(rows), COLUMNS) == TRUTH
-    assert "left out" in "".join(read.notes)
+    assert set(read.notes) == {"total_rows"}
 
 
 @pytest.mark.parametrize("name", ["Total", "All", "Total loss", ""])
@@ -81,7 +82,7 @@ def test_margins_are_known_through_rounding_and_in_a_last_row(read):
 
 def test_a_level_with_any_other_name_that_adds_up_is_loaded_and_doubted(read):
     assert len(read(csv([A, B, ["N", "both", *NORTH], C, D, ["S", "both", *SOUTH]]), COLUMNS)) == 6
-    assert "each row of 'both' is the sum of those like it" in read.notes[0]
+    assert "'both'" in read.notes["possible_total"]
 
 
 def test_a_policys_own_totals_are_left_out_or_doubted(read):
@@ -96,7 +97,7 @@ def test_a_policys_own_totals_are_left_out_or_doubted(read):
     ]
     assert [row[3] for row in read(rows, columns)] == ["TPL", "OD"] * 3
     assert len(read(rows, columns[:3])) == 9
-    assert "each policy's last row is the sum of its others" in read.notes[0]
+    assert "possible_total" in read.notes
 
 
 def test_a_header_that_comes_again_is_no_row(read):
@@ -160,3 +161,22 @@ def test_every_format_shows_its_errors_and_its_merges(read, tmp_path, ending):
         "line 4, column 'claims': '#DIV/0!' is a spreadsheet's error",
         "line 5, column 'area': '#N/A' is a spreadsheet's error",
     ]
+
+
+@pytest.mark.parametrize("report", REPORTS)
+def test_totals_beyond_the_first_rows_are_found_too(read, monkeypatch, report):
+    monkeypatch.setattr(packing, "CHUNK_BYTES", 40)
+    monkeypatch.setattr(total_rows, "FIRST_ROWS", 1)
+    assert read(csv(REPORTS[report]), COLUMNS) == TRUTH
+    assert set(read.notes) == {"total_rows"}
+
+
+def test_totals_of_totals_in_one_column_are_each_held_to_their_own_rows(read):
+    east = [["E", "car", 7, 1], ["E", "van", 9, 2]]
+    rows = [A, B, ["Total", "", *NORTH], C, D, ["Total", "", *SOUTH], ["Total", "", *WHOLE], *east]
+    assert (
+        read(csv([*rows, ["Total", "", 16, 3], ["Total", "", 686, 123]]), COLUMNS) == TRUTH + east
+    )
+    assert set(read.notes) == {"total_rows"}
+    read(csv([*rows, ["Total", "", 16, 3], ["Total", "", 900, 123]]), COLUMNS)
+    assert "line 12" in read.notes["wrong_total"]

@@ -138,6 +138,10 @@ def test_a_far_end_in_an_old_parquet_timestamp_is_no_end(read):
 @pytest.mark.parametrize(
     ("encoding", "names"),
     [
+        ("cp949", ["서울", "부산"]),
+        ("cp949", ["남", "여"]),
+        ("cp1252", ["Île", "São Tomé", "AÇÃO", "Köln", "5 €"]),
+        ("cp1254", ["İstanbul", "Muğla"]),
         ("cp1250", ["Plzeň", "Třebíč", "Łódź"]),
         ("cp1251", ["\u041c", "Ж"]),
         ("gbk", ["北京", "广东", "福建"]),
@@ -145,9 +149,9 @@ def test_a_far_end_in_an_old_parquet_timestamp_is_no_end(read):
         ("cp1253", ["Αθήνα", "Πάτρα"]),
     ],
 )
-def test_a_doubtful_code_page_is_refused_until_it_is_named(read, encoding, names):
+def test_a_code_page_is_refused_until_it_is_named(read, encoding, names):
     content, columns = "\n".join(["x", *names]).encode(encoding), [Column("x", "x", "level")]
-    with pytest.raises(RatingError, match="name its encoding"):
+    with pytest.raises(RatingError, match=r"line 2: .*\[files\], as in encoding"):
         read(content, columns)
     assert read(content, columns, encoding=encoding) == [[name] for name in names]
 
@@ -157,5 +161,3 @@ def test_a_declared_code_page_spares_a_later_file_in_utf_8(read, declared, name)
     columns = [Column("x", "x", "level")]
     for encoding in (declared, "utf-8", "utf-8-sig"):
         assert read(f"x\n{name}\n".encode(encoding), columns, encoding=declared) == [[name]]
-    read(f"x\n{name}\n".encode(declared), columns)
-    assert name in read.notes[0]

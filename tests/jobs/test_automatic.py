@@ -105,7 +105,6 @@ def test_a_long_tail_is_followed_and_its_bands_have_short_names(rating):
     assert max(map(len, rating.relativities("bands(age)", "own").index)) <= 22
 
 
-@pytest.mark.long
 def test_a_fixed_benefit_needs_no_cap_for_a_few_cents(rating):
     rows = motor(4000)
     rows["paid"] = rows.claims * 500.0

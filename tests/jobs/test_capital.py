@@ -32,7 +32,6 @@ QUICK = "[capital]\nbootstrap = 0\n"
 
 
 @needs_shared
-@pytest.mark.long
 def test_the_korean_health_book(rating):
     load_reference(rating, "health", "korean_health_2006_2010.csv")
     warned = rating("run", "capital", "health").err

@@ -7,7 +7,6 @@ import pytest
 
 from tests.command_line import write
 from tests.jobs.exact_books import ExactBook
-from tests.seeds import long_after
 
 pytestmark = pytest.mark.filterwarnings("ignore:Perfect separation")
 CHANCES = {"trended": 0.8, "orphans": 0.05, "pin": 0.3, "developed": 0.3}
@@ -59,7 +58,7 @@ def pytest_generate_tests(metafunc):
     """Seed 65 is the first to pin a level beside both a scale and development. In 84 and 163 a
     class opens late and is paid in batches, and in 46 sums insured rise within each year."""
     seeds = range(200) if metafunc.config.getoption("--slow") else [65, 84, 163, 46, *range(20)]
-    metafunc.parametrize("seed", long_after(5, seeds))
+    metafunc.parametrize("seed", seeds)
 
 
 def test_each_price_is_within_1_per_cent_or_a_failed_check_names_the_cause(rating, seed):

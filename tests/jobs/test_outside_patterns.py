@@ -5,7 +5,6 @@ import pytest
 
 from tests.books import MOTOR
 from tests.command_line import write
-from tests.seeds import long_after
 from tests.timed_books import CLAIMS, TERMS, TimedBook, load, price
 from tests.triangles import cells, paid_by_age
 from tests.two_classes import PAID, TwoClasses
@@ -30,9 +29,9 @@ def reviewed(rating, triangle, keys=""):
     return rating("run", "annual", "book")
 
 
-@pytest.mark.parametrize("has_premiums", [False, pytest.param(True, marks=pytest.mark.long)])
+@pytest.mark.parametrize("has_premiums", [False, True])
 @pytest.mark.parametrize(
-    "keys", long_after(1, [BY_RATIO, 'method = "cape_cod"', 'method = "bornhuetter_ferguson"'])
+    "keys", [BY_RATIO, 'method = "cape_cod"', 'method = "bornhuetter_ferguson"']
 )
 def test_what_is_expected_is_the_books_own_beside_anothers_triangle(rating, keys, has_premiums):
     triangle = market(1.15)
@@ -42,14 +41,12 @@ def test_what_is_expected_is_the_books_own_beside_anothers_triangle(rating, keys
     assert price(rating) == pytest.approx(100, rel=0.01)
 
 
-@pytest.mark.long
 def test_a_triangle_that_grows_fast_fails_the_balance(rating):
     assert "balance failed: the development: the triangle's losses change by +100% a year" in (
         reviewed(rating, market(2.0)).err
     )
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(("ratio", "is_told"), [(0.8, False), (0.6, True)])
 def test_a_year_that_is_taken_far_from_its_own_claims_is_told_of(rating, ratio, is_told):
     own = cells(paid_by_age(BOOK.transactions(ON), range(2019, 2024)))
@@ -58,14 +55,12 @@ def test_a_year_that_is_taken_far_from_its_own_claims_is_told_of(rating, ratio, 
     assert "totals are not those" not in told
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("trend", ["", "trend = 0"])
 def test_expected_losses_without_a_trend_are_told_of_unless_that_is_stated(rating, trend):
     told = reviewed(rating, market(1.0), f'method = "cape_cod"\n{trend}').err
     assert ("no trend beyond chance" in told) == (not trend)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     ("late", "basis", "earned"),
     [(3, "run", ""), (9, "run", "earned = true"), (3, "whole", ""), (3, "whole", "earned = false")],
@@ -91,7 +86,6 @@ def test_factors_by_year_are_all_read_on_one_basis(rating, late, basis, earned):
     assert dict(used) == pytest.approx(dict(by_year.size() / known), rel=0.01)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     ("count", "amount", "is_whole"),
     [(1.6, 2.2, False), (2.0, 1.8, True)],
@@ -121,7 +115,6 @@ def test_a_basis_that_cannot_apply_is_refused(rating, text, keys, message):
     assert message in rating.refused("apply", portfolio)
 
 
-@pytest.mark.long
 def test_classes_with_the_same_cover_are_not_said_to_be_moved(rating):
     book = TwoClasses({"old": "2021-01-01", "new": "2021-01-01"}, paid="after a quarter")
     assert "is moved by" not in book.reviewed(rating).err

@@ -11,7 +11,6 @@ BY_AGE = '[off_balance]\nfactor = "age"\n'
 
 
 @needs_shared
-@pytest.mark.long
 def test_the_spanish_age_mix_of_2018_is_projected_from_the_years_before(rating):
     rows = pd.read_csv(DATA / "spanish_motor.csv.gz", sep=";", dtype=str)
     start, born = (

@@ -61,7 +61,6 @@ def test_five_reviews_in_a_row_each_land_within_3_per_cent(rating, month):
     assert "verifies" in rating("verify", "book", 1).out
 
 
-@pytest.mark.long
 def test_a_noise_free_book_is_priced_right_year_after_year_from_a_date_that_moves_on(rating):
     book = TimedBook(trend=0.06, delays=(0, 1, 3, 8), payments={1: 0.7, 5: 0.3})
     Path("inbox").mkdir()

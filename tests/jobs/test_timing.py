@@ -6,14 +6,13 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from tests.seeds import long_after
 from tests.timed_books import PAYMENTS, TERMS, TimedBook, load
 from tests.triangles import cells, paid_by_age
 from tests.two_classes import PAID, TwoClasses
 
 
 @pytest.mark.parametrize("source", ["triangle", "by_age"])
-@pytest.mark.parametrize("on", long_after(1, ["2024-03-31", "2024-06-30", "2023-12-31"]))
+@pytest.mark.parametrize("on", ["2024-03-31", "2024-06-30", "2023-12-31"])
 def test_an_even_books_pattern_by_year_is_timed_for_one_that_grew(rating, source, on):
     book = TwoClasses(paid="in two parts", is_trended=True, on=on)
     moves = TimedBook("2015-01-01", 0, book.delays, PAID[book.paid]).transactions("2023-12-31")
@@ -36,7 +35,7 @@ def test_a_factor_that_is_guessed_between_two_ages_is_told_of(rating, on, is_tol
     assert ("the development of 2023 is a guess" in rating("run", "refit", "book").err) == is_told
 
 
-@pytest.mark.parametrize("method", long_after(1, ["cape_cod", "bornhuetter_ferguson"]))
+@pytest.mark.parametrize("method", ["cape_cod", "bornhuetter_ferguson"])
 def test_what_is_expected_allows_for_a_dear_class_that_opened_late(rating, method):
     book = TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True, dearer=3)
     rows = book.rows
@@ -51,7 +50,7 @@ def test_what_is_expected_allows_for_a_dear_class_that_opened_late(rating, metho
 @pytest.mark.parametrize("source", ["claims", "triangle"])
 @pytest.mark.parametrize(
     "averaged",
-    long_after(1, ["periods = 1", 'average = "simple"', 'average = "medial"\nperiods = 3']),
+    ["periods = 1", 'average = "simple"', 'average = "medial"\nperiods = 3'],
 )
 def test_a_link_is_timed_by_the_years_that_it_is_the_average_of(rating, averaged, source):
     """To the limit that the drawn books with a dear class have."""

@@ -6,26 +6,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.seeds import long_after
 from tests.timed_books import PAYMENTS, TERMS, load
 from tests.two_classes import APART, PAID, TOGETHER, TwoClasses
 
 
 @pytest.mark.parametrize(
     "book",
-    long_after(
-        4,
-        [
-            TwoClasses(),
-            TwoClasses(targets=TOGETHER),
-            TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True),
-            TwoClasses({"old": "2019-01-01", "new": "2022-07-01"}, paid="after a quarter"),
-            TwoClasses({"old": "2020-07-01", "new": "2023-01-01"}, paid="in two parts", every=3),
-            TwoClasses(paid="in two parts", every=12, on="2024-06-30"),
-            TwoClasses(paid="after a quarter", on="2024-03-31", targets=TOGETHER),
-            TwoClasses(paid="with recoveries", is_trended=True),
-        ],
-    ),
+    [
+        TwoClasses(),
+        TwoClasses(targets=TOGETHER),
+        TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True),
+        TwoClasses({"old": "2019-01-01", "new": "2022-07-01"}, paid="after a quarter"),
+        TwoClasses({"old": "2020-07-01", "new": "2023-01-01"}, paid="in two parts", every=3),
+        TwoClasses(paid="in two parts", every=12, on="2024-06-30"),
+        TwoClasses(paid="after a quarter", on="2024-03-31", targets=TOGETHER),
+        TwoClasses(paid="with recoveries", is_trended=True),
+    ],
     ids=[
         "late reports",
         "a pure premium",
@@ -158,7 +154,7 @@ def drawn(seed):
 def pytest_generate_tests(metafunc):
     if "seed" in metafunc.fixturenames:
         seeds = range(100 if metafunc.config.getoption("--slow") else 4)
-        metafunc.parametrize("seed", long_after(0, seeds))
+        metafunc.parametrize("seed", seeds)
 
 
 def test_any_delays_and_valuations_give_a_new_class_its_price(rating, seed):

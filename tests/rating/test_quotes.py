@@ -26,7 +26,6 @@ from tests.quotes import (
     on_sqlite,
 )
 from tests.rating.plans import Plan
-from tests.seeds import long_after
 from tests.shared_data import ROOT
 
 
@@ -38,7 +37,7 @@ def with_derived(applicants):
     return applicants.assign(size=size, ratio=ratio)
 
 
-@pytest.mark.parametrize("seed", long_after(3, range(6)))
+@pytest.mark.parametrize("seed", range(6))
 def test_every_way_to_a_price_agrees_on_a_random_plan(rating, login, seed):
     plan, reader = Plan(seed), login("reader")
     rows = plan.book()

@@ -17,7 +17,7 @@ from tests.release import books, outputs
 VERSIONS = {"0001": (1, 7), "0002": (4, 9)}
 
 
-@pytest.fixture(params=["0001", pytest.param("0002", marks=pytest.mark.long)])
+@pytest.fixture(params=["0001", "0002"])
 def release(request):
     return Path(__file__).with_name(request.param)
 
@@ -133,7 +133,6 @@ def test_its_versions_are_quoted_from_sql_as_from_a_file(rating):
         quotes.assert_same(quotes.from_sql(rating.url, records, name, version), quoted)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("release", ["0002"], indirect=True)
 def test_it_renews_alike_and_its_exported_version_is_imported_whole(rating, release, recorded):
     rating("run", "renew", "family")

@@ -38,7 +38,6 @@ CHARTS = [
 ]  # fmt: skip
 
 
-@pytest.mark.long
 def test_the_page_shows_every_section_offline_with_users_text_as_text(rating):
     from playwright.sync_api import sync_playwright
 

@@ -58,7 +58,6 @@ def is_blocked(rating):
     return rating.execute(query)[0][0]
 
 
-@pytest.mark.long
 def test_a_job_killed_at_any_point_leaves_nothing_partial_and_the_next_run_succeeds(rating):
     rating.refit(FULL, ROWS)
     rating.go_live()
@@ -94,7 +93,6 @@ def test_a_job_killed_at_any_point_leaves_nothing_partial_and_the_next_run_succe
         host.stdin.close()
 
 
-@pytest.mark.long
 def test_a_server_killed_in_mid_run_loses_nothing_committed(home):
     embedded = Embedded()
     rating = Rating(embedded.url())
@@ -115,7 +113,6 @@ def test_a_server_killed_in_mid_run_loses_nothing_committed(home):
     assert "scored 400 rows of 2022" in rating("run", "score", "book", "--year", 2022).out
 
 
-@pytest.mark.long
 def test_a_polling_reader_never_sees_an_empty_or_mixed_set(rating):
     rating.refit(FULL, ROWS)
     rating.go_live()
@@ -196,7 +193,6 @@ def test_a_lost_connection_is_retried_with_backoff(rating, monkeypatch):
     assert found == [["manual", "failed"], ["retry", "failed"], ["retry", "succeeded"]]
 
 
-@pytest.mark.long
 def test_a_failed_pipeline_resumes_at_its_failed_step_and_nothing_goes_live_by_itself(rating):
     rating.apply(FULL.replace("[capital]", "[capital]\nyears = [2022, 2023]"))
     rating.load(ROWS)
@@ -229,7 +225,6 @@ ENDLESS = {
 
 @pytest.mark.parametrize("source", ENDLESS)
 @pytest.mark.parametrize("way", ["time limit", "cancel"])
-@pytest.mark.long
 def test_a_source_that_hangs_is_left_at_the_time_limit_or_when_cancelled(
     rating, monkeypatch, source, way
 ):

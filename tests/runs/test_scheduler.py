@@ -43,7 +43,6 @@ def count(rating, where):
     return rating.execute(f"select count(*) from rating.run where {where}")[0][0]
 
 
-@pytest.mark.long
 def test_two_schedulers_run_each_of_20_slots_exactly_once(rating, schedulers, tmp_path):
     both = [schedulers(), schedulers()]
     wait_until(lambda: all("has started" in (tmp_path / f"{n}.log").read_text() for n in (0, 1)))
@@ -66,7 +65,6 @@ def test_two_schedulers_run_each_of_20_slots_exactly_once(rating, schedulers, tm
     assert count(rating, "status in ('waiting', 'running')") == 0
 
 
-@pytest.mark.long
 def test_queued_runs_fail_apart_are_posted_to_the_webhook_and_stop_on_sigterm(rating, schedulers):
     posted = []
 
@@ -116,7 +114,6 @@ def test_queued_runs_fail_apart_are_posted_to_the_webhook_and_stop_on_sigterm(ra
 
 
 @pytest.mark.parametrize("way", ["stopped", "killed"])
-@pytest.mark.long
 def test_a_slot_whose_run_is_cut_short_is_run_again(rating, schedulers, way):
     rating.refit(MOTOR + '[schedule]\nnightly = "@yearly"', motor(300))
     rating("approve", "book", 1, "--reason", "first", "--force")

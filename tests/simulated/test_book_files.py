@@ -10,7 +10,6 @@ from tests.shared_data import ROOT
 @pytest.mark.parametrize(
     ("line", "policies"), [("motor", 12_000), ("health", 2500), ("life", 25_000)]
 )
-@pytest.mark.long
 def test_each_example_runs_on_its_simulated_book_and_recovers_the_truth(rating, line, policies):
     claims = ["--claims", "claims.csv"] if line == "health" else []
     rating(

@@ -1,0 +1,49 @@
+"""Handing a closed connection's server process to the next one, with its session reset.
+
+A test gives some twenty commands, and a new process for each would spend a fifth of the suite's
+time on reading the catalogue again. Tests of connections, roles and kills do without this.
+"""
+
+import os
+from collections import defaultdict
+from contextlib import contextmanager, suppress
+from unittest import mock
+
+import psycopg
+from psycopg.pq import ConnStatus, TransactionStatus
+
+_RESET = "reset all; reset role; unlisten *; select pg_advisory_unlock_all(); discard temp"
+
+
+@contextmanager
+def warm_connections():
+    idle, cold = defaultdict(list), psycopg.connect
+
+    class Warm(psycopg.Connection):
+        def close(self):
+            if self.closed:
+                return
+            if self.pgconn.transaction_status == TransactionStatus.IDLE:
+                with suppress(psycopg.Error):
+                    self.autocommit = True
+                    self.execute(_RESET)
+                    idle[self.key].append(self.pgconn)
+                    self.pgconn = psycopg.pq.PGconn(None)
+            super().close()
+
+    def connect(url, autocommit=False, **options):
+        if not options.get("fallback_application_name"):
+            return cold(url, autocommit=autocommit, **options)
+        key = url, *(item for item in os.environ.items() if item[0].startswith("PG"))
+        if idle[key] and (pgconn := idle[key].pop()).status == ConnStatus.OK:
+            connection = Warm(pgconn)
+            connection.autocommit, connection.prepare_threshold = autocommit, None
+        else:
+            connection = Warm.connect(url, autocommit=autocommit, **options)
+        connection.key = key
+        return connection
+
+    with mock.patch.object(psycopg, "connect", connect):
+        yield
+    for pgconn in (each for own in idle.values() for each in own):
+        pgconn.finish()
