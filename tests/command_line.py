@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -36,9 +37,11 @@ class Result:
     def codes(self):
         return {finding.code for finding in self.findings}
 
-    def said(self, code):
-        """The findings of one code, as text in which to look for figures and names."""
-        return "\n".join(str(finding) for finding in self.findings if finding.code == code)
+    def says(self, code, *figures):
+        """Whether a finding of that code has all these figures and names."""
+        own = (str(finding) for finding in self.findings if finding.code == code)
+        whole = [rf"(?<![\d.,]){x}(?![.,]?\d)" if x.isdigit() else re.escape(x) for x in figures]
+        return any(all(re.search(figure, text) for figure in whole) for text in own)
 
     def effect(self, code):
         """The largest."""

@@ -20,8 +20,9 @@ from matplotlib.figure import Figure
 from rating_system.database import roles, schema
 from rating_system.database.connecting import connect
 from rating_system.database.embedded import Embedded
+from rating_system.runs.pipelines import PIPELINES
 from tests.command_line import As, Rating
-from tests.warm_connections import warm_connections
+from tests.warm_connections import close_idle, warm_connections
 
 pytest.register_assert_rewrite("tests.quotes")
 
@@ -31,6 +32,8 @@ PASSWORD = "s3cr3t-Pa55"
 NEED_A_SERVER = {"template", "empty_database_url", "home"}
 # The folders whose tests are about connections themselves.
 COLD = ("database", "runs")
+# The folders in which no test reads the report of `annual`.
+WITHOUT_REPORTS = ("book", "governance", "jobs", "rating", "simulated")
 
 settings.register_profile(
     "seeded",
@@ -177,6 +180,7 @@ def empty_database_url():
         pytest.skip("needs a server on which databases can be created")
     name, url = create_database()
     yield url
+    close_idle()
     drop_database(name)
 
 
@@ -232,7 +236,14 @@ def home(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def unrendered_charts(request, monkeypatch):
-    """Every report's charts are drawn, but only tests of the report wait for Matplotlib's SVG."""
-    if request.path.parent.name != "reports":
-        monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: file.write("<svg/>"))
+def lighter_reports(request, monkeypatch):
+    """A report takes a third of `annual` on a small book. With --slow, every one is made in full."""
+    folder = request.path.parent.name
+    if request.config.getoption("--slow") or folder == "reports":
+        return
+    monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: file.write("<svg/>"))
+    if folder in WITHOUT_REPORTS:
+        steps = PIPELINES["annual"]
+        monkeypatch.setitem(
+            PIPELINES, "annual", lambda run: (x for x in steps(run) if x[0] != "report")
+        )

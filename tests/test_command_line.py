@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from rating_system.cli.app import app
 from tests.books import MOTOR, motor, portfolio
 from tests.command_line import Rating
 from tests.files import program
+from tests.shared_data import ROOT
 from tests.test_manual import commands
 
 ROOT = typer.main.get_command(app)
@@ -124,3 +126,8 @@ def test_a_pipeline_gives_each_warning_once(rating):
     stored = rating.sql("select message from bi.job_warning").message
     assert stored.duplicated().any()
     assert sorted(warnings) == sorted(set(stored))
+
+
+def test_it_names_its_release():
+    stated = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert Rating()("--version").out == f"rating {stated}\n"

@@ -16,6 +16,7 @@ from rating_system.database.server import Server
 from rating_system.portfolio import Portfolio
 from rating_system.reports.queries.listings import LISTINGS
 from tests.dictionary import dictionary
+from tests.finding_codes import finding_codes
 from tests.shared_data import ROOT
 
 
@@ -70,6 +71,10 @@ def test_the_demo_is_short_and_sound_and_gives_the_readmes_output_and_the_bi_pag
 
 def test_the_dictionary_is_that_of_the_views(rating):
     assert page("docs/dictionary.md") == dictionary(Server(rating.url))
+
+
+def test_the_findings_are_those_of_the_table_of_codes():
+    assert page("docs/findings.md") == finding_codes()
 
 
 def commands(group, prefix="rating"):

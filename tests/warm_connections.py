@@ -13,11 +13,12 @@ import psycopg
 from psycopg.pq import ConnStatus, TransactionStatus
 
 _RESET = "reset all; reset role; unlisten *; select pg_advisory_unlock_all(); discard temp"
+_idle = defaultdict(list)
 
 
 @contextmanager
 def warm_connections():
-    idle, cold = defaultdict(list), psycopg.connect
+    cold = psycopg.connect
 
     class Warm(psycopg.Connection):
         def close(self):
@@ -27,7 +28,7 @@ def warm_connections():
                 with suppress(psycopg.Error):
                     self.autocommit = True
                     self.execute(_RESET)
-                    idle[self.key].append(self.pgconn)
+                    _idle[self.key].append(self.pgconn)
                     self.pgconn = psycopg.pq.PGconn(None)
             super().close()
 
@@ -35,7 +36,7 @@ def warm_connections():
         if not options.get("fallback_application_name"):
             return cold(url, autocommit=autocommit, **options)
         key = url, *(item for item in os.environ.items() if item[0].startswith("PG"))
-        if idle[key] and (pgconn := idle[key].pop()).status == ConnStatus.OK:
+        if _idle[key] and (pgconn := _idle[key].pop()).status == ConnStatus.OK:
             connection = Warm(pgconn)
             connection.autocommit, connection.prepare_threshold = autocommit, None
         else:
@@ -45,5 +46,10 @@ def warm_connections():
 
     with mock.patch.object(psycopg, "connect", connect):
         yield
-    for pgconn in (each for own in idle.values() for each in own):
-        pgconn.finish()
+    close_idle()
+
+
+def close_idle():
+    while _idle:
+        for pgconn in _idle.popitem()[1]:
+            pgconn.finish()

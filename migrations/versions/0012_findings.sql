@@ -2,6 +2,6 @@
 -- colon, so that an erasure masks both at once.
 alter table rating.warning
     add column code text not null default 'uncoded',
-    add column grade text not null default 'warning' check (grade in ('failed', 'warning', 'note')),
+    add column grade text not null default 'warning',
     add column has_subject boolean not null default false,
     add column effect float8;

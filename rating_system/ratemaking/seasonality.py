@@ -26,23 +26,26 @@ def out_of_season(ledger: Ledger) -> Iterator[int]:
     quarters = quarters[quarters["year"].isin(whole)]
     if cover.shape[1] < 4 or quarters.empty:
         return
+    seasons = [_by_season(quarters, *measure) for measure in _MEASURES]
     for year in ledger.years.index:
         earned = ledger.earned_by_quarter([year])["exposure"].clip(lower=0)
-        shares = np.bincount(_season(earned.index), earned, 4) / (earned.sum() or math.nan)
-        if any(_leans(quarters, shares - 1 / 4, *measure) for measure in _MEASURES):
+        excess = np.bincount(_season(earned.index), earned, 4) / (earned.sum() or math.nan) - 1 / 4
+        if any(
+            abs(excess @ ratios) > max(SLIGHT, BEYOND_CHANCE * math.sqrt(excess**2 @ variances))
+            for ratios, variances in seasons
+        ):
             yield year
 
 
-def _leans(
-    quarters: pd.DataFrame, excess: np.ndarray, actual: str, expected: str, squares: str
-) -> bool:
+def _by_season(
+    quarters: pd.DataFrame, actual: str, expected: str, squares: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each season's losses over those of an even year, and the variance of that."""
     size = quarters[expected if quarters[expected].any() else "exposure"]
     years = quarters.assign(size=size).groupby("year")[[actual, "size"]].transform("sum")
     even = (size * years[actual] / years["size"]).groupby(quarters["season"]).sum()
     totals = quarters.groupby("season")[[*{actual, squares}]].sum()
-    lean = excess @ (totals[actual] / even)
-    variance = excess**2 @ (totals[squares] / even**2)
-    return bool(abs(lean) > max(SLIGHT, BEYOND_CHANCE * math.sqrt(variance)))
+    return np.asarray(totals[actual] / even), np.asarray(totals[squares] / even**2)
 
 
 @dataclass(frozen=True)

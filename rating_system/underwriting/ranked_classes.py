@@ -136,7 +136,7 @@ class Ranked:
     def findings(self) -> Iterator[Finding]:
         if self.weight == "exposure":
             yield Finding(
-                "missing_premium", "there are no premiums, so classes are weighted by exposure"
+                "exposure_weights", "there are no premiums, so classes are weighted by exposure"
             )
         elif self.without_premium:
             yield Finding(

@@ -73,7 +73,7 @@ def test_an_exposure_column_may_be_written_or_earned(rating, is_earned):
     end = rows["to"].clip(upper=on + pd.Timedelta(days=1)) if is_earned else rows["to"]
     rows["years"] = rows.policies * (end - rows["from"]) / (rows["to"] - rows["from"])
     rating.apply(TERMS.replace('policy_count = "policies"', 'exposure = "years"'))
-    assert ("taken as earned" in load(rating, rows, BOOK.claims(on)).err) == is_earned
+    assert ("assumed_earning" in load(rating, rows, BOOK.claims(on)).codes) == is_earned
     assert review(rating) == pytest.approx(100, rel=0.003)
 
 
@@ -90,7 +90,7 @@ def test_an_open_row_earns_up_to_the_valuation_date(rating, never):
     rows = {"id": ["a", "b"], "from": "2021-01-01", "to": [never, "2022-01-01"], "n": [6, 2]}
     rating.load(rows, "--valued-on", "2023-12-31")
     assert list(rating.frame("show", "book", "--table", "experience").exposure) == [2, 1, 1]
-    assert "dealt out evenly" in rating("run", "refit", "book").err
+    assert "undated_claims" in rating("run", "refit", "book").codes
     assert rating.quote({"id": ["c"]}, "--version", 1).frequency[0] == pytest.approx(2)
 
 
@@ -112,7 +112,7 @@ def test_an_open_row_of_many_policies_has_earned_all_of_its_exposure(rating):
     rows = {"id": ["a", "b"], "from": ["2023-01-01", "2024-10-01"], "to": "", "n": [20, 5]}
     rating.apply(ON_ROWS + 'exposure = "years"')
     loaded = rating.load(rows | {"years": [200, 50]}, "--valued-on", "2024-12-31")
-    assert "taken as earned" in loaded.err
+    assert "assumed_earning" in loaded.codes
     rating("run", "refit", "book")
     assert rating.quote({"id": ["c"]}, "--version", 1).frequency[0] == pytest.approx(0.1)
 
@@ -185,8 +185,8 @@ def test_a_part_of_a_year_is_left_out_where_losses_follow_the_seasons(rating):
     )
     rating.apply(TERMS + "[review]\neffective = 0")
     load(rating, book.rows("2023-03-31"), book.claims("2023-03-31"))
-    warned = rating("run", "annual", "book").err
-    assert "follow the seasons, and 2023 has not had them all" in warned
+    warned = rating("run", "annual", "book")
+    assert warned.says("year_left_out", "2023", "seasons")
     assert price(rating) == pytest.approx(100, rel=0.005)
 
 
@@ -206,7 +206,7 @@ def test_payments_add_up_over_loads_and_a_days_are_restated_together(rating):
     assert paid() == (1, 0)
     pay(("2019-02-01", 100), ("2019-02-01", 100), ("2019-03-01", -30))
     assert paid() == (1, 170)
-    assert "2 payments were replaced" in pay(("2019-02-01", 50)).err
+    assert pay(("2019-02-01", 50)).says("replaced_rows", "2")
     assert paid() == (1, 20)
     rating("revert", "book", 4)
     assert paid() == (1, 170)
@@ -273,7 +273,7 @@ def test_six_month_policies_are_priced_nine_months_after_the_rates_start(rating)
 def test_undated_years_after_the_valuation_are_in_no_fit(rating):
     rows = grouped([2022, 2023, 2024], a=lambda year: (1e4, 0.1 * (year < 2024), 1000))
     text = GROUPED + "[review]\nvaluation_date = 2023-12-31"
-    assert "2024 begins after the valuation date" in rating.refit(text, rows).err
+    assert rating.refit(text, rows).says("year_left_out", "2024")
     assert rating.prices(risk=["a"]) == pytest.approx([100])
 
 
@@ -304,7 +304,7 @@ def test_claims_that_run_past_an_earned_exposure_are_left_out(rating, is_open):
     )
     rows["to"] = rows["to"].mask(is_open & (rows["to"] > cut))
     rating.apply(TERMS.replace("[claims]", 'exposure = "years"\n[claims]'))
-    assert "earned only up to 2021-06-30" in load(rating, rows, BOOK.claims("2021-11-30")).err
+    assert load(rating, rows, BOOK.claims("2021-11-30")).says("valuation_date", "2021-06-30")
     assert review(rating) == pytest.approx(100, rel=0.003)
 
 

@@ -50,7 +50,7 @@ def test_dates_give_exposure_ages_and_the_row_in_force(rating, ends):
     rating.apply(DATED)
     days = ["2024-06-30", "2024-07-01", "2024-12-31", "2025-01-02", "2025-01-15"]
     claims = {"id": list("AAAAB"), "day": days, "amount": [1, 20, 300, 4000, 5]}
-    assert "5 claims match no exposure row" in rating.load(claims, table="claims").err
+    assert rating.load(claims, table="claims").says("unmatched_claims", "5")
     starts = ["2024-01-01", "2024-07-01", "2024-02-29"]
     rating.load(
         {
@@ -80,7 +80,7 @@ def test_overlapping_rows_are_reported_and_share_no_claim(rating):
         "to": "2025-01-01",
         "born": "1990-01-01",
     }
-    assert "1 rows overlap" in rating.load(rows).err
+    assert rating.load(rows).says("overlapping_rows", "1")
     assert book_rows(rating, "claim_amount") == [(0,), (7,)]
     message = rating.refused(
         "load",
@@ -98,7 +98,7 @@ def test_the_same_file_changes_nothing_and_a_known_key_is_restated(rating):
     Path("again.gz").write_bytes(gzip.compress(Path("exposures.csv").read_bytes()))
     rating.load("id,year,exposure\n007,2020,1.0\n7,2020,0.25\n8,2020,1\n")
     assert counts(rating) == (3, 2, 1, 0)
-    assert "the same content as load 1" in rating("load", "book", "--exposures", "again.gz").err
+    assert rating("load", "book", "--exposures", "again.gz").says("repeated_file", "1")
     assert counts(rating) == (2, 0, 2, 0)
     assert book_rows(rating, "policy_id, exposure") == [("007", 1), ("7", 0.25), ("8", 1)]
     assert book_rows(rating, "policy_id, exposure", as_of=1) == [("007", 1), ("7", 0.5)]
@@ -113,8 +113,8 @@ def test_claims_with_ids_are_restated_and_those_without_replace_their_years(rati
     rating.apply(PLAIN + claims)
     rating.load("id,year,exposure\nA,2020,1\nA,2021,1\n")
     rating.load("id,year,amount\nA,2020,5\nA,2020,5\nA,2021,7\n", table="claims")
-    warned = rating.load("id,year,amount\nA,2021,8\n", table="claims").err
-    assert "the 1 loaded for these years were replaced" in warned
+    warned = rating.load("id,year,amount\nA,2021,8\n", table="claims")
+    assert warned.says("replaced_rows", " 1 ")
     assert book_rows(rating, "claim_count, claim_amount") == [(2, 10), (1, 8)]
 
     Path("keyed.toml").write_text(PLAIN + claims + 'claim_id = "no"')
@@ -168,15 +168,15 @@ def test_real_oddities_are_loaded_and_reported_with_exact_control_totals(rating)
     rows = (
         "id,year,exposure,premium,claims,paid\nA,2020,0,0.1,2,-5\nB,2020,1.5,90071992547409.93,,\n"
     )
-    warnings = rating.load(rows).err
-    for oddity in (
-        "zero exposure",
-        "exposure above 1",
-        "a recovery",
-        "disagrees with the claims file",
-        "blanks in 'claims'",
+    loaded = rating.load(rows)
+    for finding in (
+        ("ordinary_rows", "zero exposure"),
+        ("unusual_rows", "exposure above 1"),
+        ("ordinary_rows", "recovery"),
+        ("ambiguous_claims", "claim count"),
+        ("read_as", "'claims'"),
     ):
-        assert oddity in warnings
+        assert loaded.says(*finding)
     for view in ("experience", "load"):
         assert rating.value(f"select sum(premium)::text from bi.{view}") == "90071992547410.03"
 
@@ -184,7 +184,9 @@ def test_real_oddities_are_loaded_and_reported_with_exact_control_totals(rating)
 def test_levels_keep_one_spelling_across_loads(rating):
     rating.apply(MOTOR)
     rating.load(motor(50))
-    assert "read 'NORTH' as 'north'" in rating.load(motor(5).assign(year=2024, area="NORTH ")).err
+    assert rating.load(motor(5).assign(year=2024, area="NORTH ")).says(
+        "read_as", "'NORTH'", "'north'"
+    )
     assert {level for (level,) in book_rows(rating, "x0")} == {"east", "north", "south"}
 
 
@@ -207,7 +209,7 @@ def test_rebanding_needs_no_reload_and_a_new_factor_keeps_the_data(rating):
     rating.load(rows)
     rating("run", "refit", "book")
     assert list(rating.relativities("fuel").index) == ["(missing)", "diesel", "petrol"]
-    assert "referred" not in rating("run", "score", "book").err
+    assert "referred" not in rating("run", "score", "book").codes
 
 
 def test_a_query_loads_from_this_database_or_another(rating, empty_database_url, monkeypatch):
@@ -355,7 +357,7 @@ def test_an_unreadable_amount_is_not_counted_as_a_blank(rating):
     rating.apply(MOTOR)
     rows = motor(2000).astype({"paid": object})
     rows.loc[rows.claims.idxmin(), "paid"] = "secret"
-    assert "blanks" not in rating.load(rows, "--skip-bad-rows").err
+    assert "read_as" not in rating.load(rows, "--skip-bad-rows").codes
 
 
 def test_a_zero_is_one_level_whatever_its_sign(rating):

@@ -92,7 +92,7 @@ def test_a_key_of_two_columns_may_be_derived_and_named_otherwise(rating):
 def test_rows_that_are_not_in_a_lookup_are_counted(rating):
     rating.apply(TEXT)
     look_up(rating)
-    assert "1 rows are not in the lookup places, such as '9'" in rating.load(ROWS + "\ne,9,1,0").err
+    assert rating.load(ROWS + "\ne,9,1,0").says("not_in_lookup", "1", "'9'")
 
 
 @pytest.mark.parametrize(

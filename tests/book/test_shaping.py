@@ -87,7 +87,7 @@ def test_a_model_is_not_told_its_own_answer(rating, factor):
 
 def test_perils_in_wide_columns_are_coverages(rating):
     rating.apply(WIDE + PERILS)
-    assert "1 rows do not hold theft" in rating.load(PERIL_ROWS).err
+    assert rating.load(PERIL_ROWS).says("coverages_held", "1")
     rating("run", "refit", "book")
     quotes = rating.quote({"area": ["N", "S"]}, "--version", 1)
     assert list(quotes.coverage) == ["fire", "theft"] * 2
@@ -177,8 +177,8 @@ def test_a_move_is_put_down_to_the_risk_that_moved(rating, order):
 
 
 def test_without_risk_ids_the_claims_that_had_a_choice_are_counted(rating):
-    warned = rating.refit(FLEET.replace('risk_id = "car", ', ""), *fleet()).err
-    assert "6 claims could belong to any of several unlike rows" in warned
+    warned = rating.refit(FLEET.replace('risk_id = "car", ', ""), *fleet())
+    assert warned.says("ambiguous_claims", "6 claims", "risk_id")
 
 
 @pytest.mark.parametrize("is_dated", [False, True])
@@ -263,10 +263,10 @@ def test_a_new_mapping_that_moves_live_scores_is_told(rating):
     text += 'exposures = { year = 2023, claim_count = "n", sum_insured = "si" }\n'
     rows = "area,v,n\nN,10,1\nS,10,2"
     rating.refit(text + 'derived.si = "v"', rows)
-    assert "no longer read" not in rating.go_live().err
+    assert "remapped_factor" not in rating.go_live().codes
     rating.revise(text + 'derived.si = "v * 1.08"')
     rating.load(rows)
-    assert "sum_insured is no longer read" in rating("run", "nightly", "book").err
+    assert "remapped_factor" in rating("run", "nightly", "book").codes
 
 
 def test_a_mean_claim_is_not_taken_from_a_column_that_is_no_longer_mapped(rating):
@@ -280,7 +280,7 @@ def test_a_claim_on_two_risks_is_told(rating):
     rating.apply(FLEET.replace("amount =", keys))
     rating.load(fleet()[0])
     moves = "id,car,year,no,on,paid\nP0,1,2023,7,2023-05-01,5\nP0,2,2023,7,2023-05-02,9"
-    assert "1 claims name more than one risk" in rating.load(moves, table="claims").err
+    assert rating.load(moves, table="claims").says("ambiguous_claims", "1")
 
 
 def test_an_applicant_who_is_not_born_yet_is_referred(rating):

@@ -49,7 +49,7 @@ def test_several_files_are_one_load(rating, text, words):
     rating.apply(text)
     rating("load", "book", "--exposures", *words.split())
     assert rating.execute(TOTALS) == [(3, 1.75, "0.7")]
-    assert "nothing changed" in rating("load", "book", "--exposures", "parts").err
+    assert "repeated_file" in rating("load", "book", "--exposures", "parts").codes
 
 
 def test_a_bad_row_is_told_by_its_own_file_and_refuses_them_all(rating):
@@ -70,17 +70,17 @@ def test_sparks_folders_give_their_columns(rating):
 
 
 @pytest.mark.parametrize(
-    ("row", "doubt"),
+    ("row", "finding"),
     [
-        ("7,2023", "though the book has '007'"),
-        ("AB1,2023", "though the book has 'ab1'"),
-        ("007,23", "the year 23; is that meant?"),
+        ("7,2023", ("lookalike_id", "'007'")),
+        ("AB1,2023", ("lookalike_id", "'ab1'")),
+        ("007,23", ("odd_years", "23")),
     ],
 )
-def test_a_correction_that_misses_its_row_by_a_spelling_is_told(rating, row, doubt):
+def test_a_correction_that_misses_its_row_by_a_spelling_is_told(rating, row, finding):
     rating.apply(TEXT)
     rating.load(HEADER + "007,2023,N,1,0\nab1,2023,N,1,0")
-    assert doubt in rating.load(HEADER + row + ",N,1,5").err
+    assert rating.load(HEADER + row + ",N,1,5").says(*finding)
 
 
 def test_a_copy_in_another_format_is_doubted(rating):
@@ -89,7 +89,7 @@ def test_a_copy_in_another_format_is_doubted(rating):
         write(HEADER + "a,2023,N,1,5", "a.csv"),
         write((HEADER + "a,2023,N,1,5").replace(",", "\t"), "a.tsv"),
     )
-    assert "is it a copy?" in rating("load", "book", "--exposures", *files).err
+    assert "possible_copy" in rating("load", "book", "--exposures", *files).codes
 
 
 def test_a_repeated_option_drops_no_value(rating):

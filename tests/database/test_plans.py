@@ -140,7 +140,7 @@ def test_many_cells_are_shared_out_between_workers(rating, plans, monkeypatch):
     # Rows that lack the number are left out of the fit, in whichever half they fall.
     rows = ROWS.assign(age=(ROWS.age + ROWS.index % 50 / 50).mask(ROWS.index < 7))
     cheapen_workers(rating)
-    assert "7 rows with age blank" in rating.refit(portfolio(["area", "age"]), rows).err
+    assert rating.refit(portfolio(["area", "age"]), rows).says("left_out_of_fit", "7")
     (plan,) = (plan for query, plan in plans if "union all" in query)
     assert [n["Parallel Aware"] for n in plan if n["Node Type"] == "Append"] == [True]
     assert not any(n["Parallel Aware"] for n in plan if n["Node Type"] == "Seq Scan")

@@ -41,7 +41,7 @@ def test_an_operator_cannot_turn_off_the_checks_and_have_the_scheduler_approve(
 ):
     operator.refit(STRICT, ROWS)
     approver("approve", "book", 1, "--reason", "reviewed")
-    assert "waits for an approver" in operator.apply(LAX).err
+    assert "awaits_approver" in operator.apply(LAX).codes
     import_a_tenth(operator)
     for job in ("checks", "auto-approve"):
         operator("run", job, "book", "--queue")
@@ -54,7 +54,7 @@ def test_an_operator_cannot_turn_off_the_checks_and_have_the_scheduler_approve(
     accepted = approver("accept", "book", "--reason", "agreed").out
     assert "balance: 0.05 -> false" in accepted
     assert "second_person: true -> false" in accepted
-    assert "waits" not in operator.apply(LAX).err
+    assert "awaits_approver" not in operator.apply(LAX).codes
     for job in ("checks", "auto-approve"):
         operator("run", job, "book", "--queue")
     schedule(switch())
@@ -111,7 +111,7 @@ def test_one_login_with_both_roles_cannot_be_its_own_second_person(switch, appro
     rating.refit(STRICT, ROWS)
     with pytest.raises(DENIED):
         rating.execute("update rating.portfolio set needs_second_person = false")
-    assert "waits for an approver" in rating.apply(MOTOR).err
+    assert "awaits_approver" in rating.apply(MOTOR).codes
     monkeypatch.setenv("RATING_USER", "an alias")
     assert "a second person must accept" in rating.refused("accept", "book", "--reason", "mine")
     rating("run", "refit", "book")
@@ -270,7 +270,7 @@ def test_rates_made_under_an_operators_file_wait_though_the_file_is_put_back(rat
     assert not rating.value("select is_accepted from bi.portfolio")
     rating("accept", "book", "--reason", "it is as it was")
     rating("run", "checks", "book")
-    assert "accepted since it was made" in rating("run", "auto-approve", "book").err
+    assert "awaits_approver" in rating("run", "auto-approve", "book").codes
     assert statuses(rating) == ["candidate"]
 
 

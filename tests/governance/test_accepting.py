@@ -55,7 +55,7 @@ def test_a_base_rate_100_times_too_high_is_refused_without_any_checks_section(ra
     table = rating.frame("export", "book").drop(columns="whole_version")
     table.loc[0, "relativity"] *= 100
     rating("import", "book", write(table, "slip.csv"))
-    assert "+9900.00%" in rating.refused("approve", "book", 2, "--reason", "a slip")
+    assert "9900.00% above" in rating.refused("approve", "book", 2, "--reason", "a slip")
     rating("run", "refit", "book")
     with pytest.raises(psycopg.errors.RaiseException, match="have not been run"):
         rating.execute("select rating.approve('book', 3, 'around the checks')")
@@ -63,7 +63,7 @@ def test_a_base_rate_100_times_too_high_is_refused_without_any_checks_section(ra
 
 def test_an_operators_first_checks_tighten_at_once_and_loosen_when_accepted(operator, approver):
     stated = "balance = false\ntrend = 0.5\nholdout = 0.001\ndisparity = 0.1\nauto_approve = true"
-    assert "waits for an approver" in operator.apply(f"{MOTOR}[checks]\n{stated}").err
+    assert "awaits_approver" in operator.apply(f"{MOTOR}[checks]\n{stated}").codes
     assert operator.value("select checks from bi.portfolio") == {"holdout": 0.001, "disparity": 0.1}
     operator.load(rows := motor(500))
     operator("run", "refit", "book")
@@ -71,7 +71,7 @@ def test_an_operators_first_checks_tighten_at_once_and_loosen_when_accepted(oper
     assert "balance (" in approver.refused("approve", "book", 1, "--reason", "unbalanced")
     approver("accept", "book", "--reason", "agreed")
     assert "balance (" not in approver.refused("approve", "book", 1, "--reason", "unbalanced")
-    assert "waits for an approver" in operator.apply(MOTOR).err
+    assert "awaits_approver" in operator.apply(MOTOR).codes
     assert operator.value("select checks from bi.portfolio") == {"holdout": 0.001, "disparity": 0.1}
 
 
@@ -91,7 +91,7 @@ def test_a_limit_of_nothing_is_not_taken_for_false(rating, operator):
 
 
 def test_a_lookups_changed_value_waits_and_its_new_key_does_not(zoned, rating, operator, approver):
-    assert "wait for an approver" in look_up(operator, MOVED).err
+    assert "awaits_approver" in look_up(operator, MOVED).codes
     operator.load("id,postcode,years,n\ne,100,1,0\nf,555,1,0")
     assert quoted(rating, "100", "555") == [0.3, 0.3]
     assert tonight(operator) == [0.1, 0.1, 0.3, 0.3, 0.3, 0.3]
@@ -106,7 +106,7 @@ def test_a_lookups_changed_value_waits_and_its_new_key_does_not(zoned, rating, o
     assert tonight(operator) == [0.1, 0.1, 0.3, 0.1, 0.1, 0.3]
     assert operator.value("select waiting_lookups from bi.portfolio") == []
     assert operator.sql("select * from bi.load").tail(1).superseded.item() == 2
-    assert "wait for" not in look_up(operator, MOVED).err
+    assert "awaits_approver" not in look_up(operator, MOVED).codes
     assert "verifies" in approver("verify", "book").out
 
 
@@ -157,7 +157,7 @@ def test_a_changed_formula_waits_while_loads_go_on(insured, operator, approver):
         found = operator.sql("select * from bi.policy_score order by policy_id")
         return pytest.approx(list(found.pure_premium))
 
-    assert "exposures.sum_insured" in operator.apply(INSURED.replace("1000", "500")).err
+    assert "awaits_approver" in operator.apply(INSURED.replace("1000", "500")).codes
     operator.load(VALUES + "\nc,20,0")
     assert prices() == [100, 300, 200]
     assert '+derived.insured = "value * 500"' in approver("accept", "book", "--reason", "ok").out

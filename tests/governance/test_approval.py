@@ -51,7 +51,9 @@ def test_a_failed_check_refuses_approval_unless_it_is_forced_and_recorded(rating
 def test_rates_that_miss_the_losses_fail_the_balance_check(rating):
     rating.refit(MOTOR + "[checks]", ROWS)
     rating.load(ROWS.assign(paid=1.25 * ROWS.paid))
-    assert "balance (the rates give -" in rating.refused("approve", "book", 1, "--reason", "stale")
+    assert "balance (the rates are 19.99% below" in rating.refused(
+        "approve", "book", 1, "--reason", "stale"
+    )
     rating.apply(MOTOR + "[checks]\nbalance = false")
     rating("approve", "book", 1, "--reason", "stale, and we know")
 
@@ -120,6 +122,6 @@ def test_a_fixed_benefit_passes_the_holdout_unless_it_is_mispriced(rating, benef
         start=2,
     ):
         rating.apply(text + more)
-        assert "flattens" not in rating("run", "refit", "book").err
+        assert "overdispersion" not in rating("run", "refit", "book").codes
         rating("run", "checks", "book")
         assert outcomes(rating, version)["holdout"] == outcome

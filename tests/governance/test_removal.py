@@ -85,9 +85,9 @@ def test_erasing_does_not_mend_a_version_that_did_not_verify(rating):
     rating.execute(
         "update rating.relativity set indicated = 2 * indicated, selected = 2 * selected"
     )
-    assert "did not verify beforehand" in rating("erase", "book", "P00001", "--reason", "asked").err
+    assert "not_verified" in rating("erase", "book", "P00001", "--reason", "asked").codes
     assert "does not verify" in rating.refused("verify", "book", 1)
-    assert "is it spelt so?" in rating("erase", "book", "p00002", "--reason", "asked").err
+    assert "erasure" in rating("erase", "book", "p00002", "--reason", "asked").codes
 
 
 def test_erasing_takes_a_policys_claims_and_payments_too(rating):
@@ -217,7 +217,7 @@ def test_erasing_reaches_file_names_and_lookups_that_are_gone_and_names_a_lookal
     rating.go_live()
     rating("load", "book", "--exposures", write(ROWS[ROWS.id == "P00007"], "fix_P00007.csv"))
     rating.apply(MOTOR)
-    assert "the lookup people, which the portfolio no longer" in rating("run", "score", "book").err
+    assert "remapped_factor" in rating("run", "score", "book").codes
     rating.load(ROWS.head(1).assign(id="p00007"))
     assert "the book also has p00007" in rating("erase", "book", "P00007", "--reason", "asked").err
     rating("erase", "book", "p00007", "--reason", "asked")
@@ -226,7 +226,7 @@ def test_erasing_reaches_file_names_and_lookups_that_are_gone_and_names_a_lookal
 
 def test_erasing_warns_of_a_level_that_stays_in_the_rates(rating):
     rating.refit(MOTOR, ROWS.assign(area=ROWS.area.mask(ROWS.id == "P00007", "island")))
-    assert "1 levels that only this" in rating("erase", "book", "P00007", "--reason", "asked").err
+    assert rating("erase", "book", "P00007", "--reason", "asked").says("erasure", "1")
     assert "island" in rating.relativities("area")
 
 
@@ -235,5 +235,5 @@ def test_a_version_that_statsmodels_cannot_fit_does_not_stop_an_erasure(rating, 
     failure = mock.Mock(side_effect=ValueError("NaN in weights"))
     monkeypatch.setattr(verification, "_solved", failure)
     assert "statsmodels cannot fit its cells" in rating.refused("verify", "book", 1)
-    assert "did not verify beforehand" in rating("erase", "book", "P00007", "--reason", "asked").err
+    assert "not_verified" in rating("erase", "book", "P00007", "--reason", "asked").codes
     assert rating.value("select rows from bi.experience") == 499

@@ -33,7 +33,7 @@ def test_a_mortality_table_is_recovered_from_its_cells(rating):
     )
     gaps = np.log(rating.quote(rows, "--version", 1).frequency / truth)
     assert np.sqrt(np.mean(gaps**2)) < 0.08
-    assert "flattens" not in told.err
+    assert "overdispersion" not in told.codes
 
 
 @pytest.mark.parametrize("target", ["frequency", "incidence", "severity", "pure_premium"])
@@ -51,9 +51,9 @@ def test_what_flattens_the_tables_is_warned_of(rating):
     rows = motor(4000)
     rows.loc[rows.claims.eq(1).idxmax(), "paid"] = 3e6
     text = portfolio(more='[models.severity]\ntarget = "severity"\nautomatic = true\n')
-    assert "flattens its tables to match; set large_loss_cap" in rating.refit(text, rows).err
+    assert "overdispersion" in rating.refit(text, rows).codes
     rating.apply(text + "large_loss_cap = 8000")
-    assert "flattens" not in rating("run", "refit", "book").err
+    assert "overdispersion" not in rating("run", "refit", "book").codes
 
 
 @pytest.mark.parametrize("search", ["automatic = true", "stepwise = true"])
@@ -61,7 +61,7 @@ def test_rows_that_were_left_out_for_a_blank_are_not_priced_as_the_others(rating
     rows = motor(3000).assign(x=lambda r: (r.index % 50).where(r.index % 3 > 0))
     factor = 'x = { column = "x", type = "number" }'
     told = rating.refit(portfolio(["area", "x"], search, factor), rows)
-    assert "x stays in the model" in told.err
+    assert "model_form" in told.codes
     quoted = rating.quote({"area": "east", "x": [3, None]}, "--version", 1)
     assert list(quoted.decision) == ["accept", "refer"]
 
@@ -110,4 +110,4 @@ def test_a_fixed_benefit_needs_no_cap_for_a_few_cents(rating):
     rows["paid"] = rows.claims * 500.0
     rows.loc[rows.claims.eq(1).idxmax(), "paid"] = 500.5
     text = portfolio(more='[models.severity]\ntarget = "severity"\nautomatic = true\n')
-    assert "flattens" not in rating.refit(text, rows).err
+    assert "overdispersion" not in rating.refit(text, rows).codes

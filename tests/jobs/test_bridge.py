@@ -144,7 +144,7 @@ def test_rows_outside_a_filter_are_referred_and_in_no_fit_no_level_and_no_capita
 def test_unmatched_claims_fail_the_check(rating):
     rows, claims = book()
     claims["id"] = claims.id.where(claims.id % 2 == 0, 5000)
-    assert "50.0% of the claims file matches no exposure" in rating.refit(BOOK, rows, claims).err
+    assert rating.refit(BOOK, rows, claims).says("unmatched_claims", "50.0%")
     rating("run", "off-balance", "book")
     assert rating.check("balance").outcome == "failed"
     assert rating.check("balance").detail.startswith("50.0% of the losses match no exposure row")
@@ -153,7 +153,7 @@ def test_unmatched_claims_fail_the_check(rating):
 def test_the_run_off_of_an_underwriting_year_is_in_the_price_and_still_fails_the_check(rating):
     rows, claims = book([2023])
     rating.refit(BOOK, rows, claims.assign(day=pd.to_datetime(claims.day) + pd.Timedelta(182, "D")))
-    assert "look like years of underwriting" in rating("run", "off-balance", "book").err
+    assert "underwriting_years" in rating("run", "off-balance", "book").codes
     assert price(rating) == pytest.approx(100)
     assert rating.check("balance").outcome == "failed"
     assert "verifies" in rating("verify", "book", 1).out
@@ -186,9 +186,9 @@ def test_a_cap_that_spares_one_level_fails_the_check(rating):
     rows, claims = book()
     rows["channel"] = np.where(rows.id % 2, "retail", "fleet")
     claims.loc[claims.id % 4 == 0, "amount"] = 9000
-    warning = rating.refit(CAPPED + 'terms = ["channel"]', rows, claims).err
+    warning = rating.refit(CAPPED + 'terms = ["channel"]', rows, claims)
     # Retail costs 1,000 a claim, and carries the load of 3,000 / 1,250.
-    assert "the cap moves the price of channel 'retail' by +140.0%" in warning
+    assert warning.says("uneven_large_losses", "'retail'", "+140.0%")
     assert rating.check("balance").outcome == "failed"
 
 
@@ -211,7 +211,7 @@ def test_verify_retraces_the_level_as_it_was_set_and_shows_any_change(rating):
     rating("run", "trend", "book")
     rating.apply(BOOK)
     rating.load(claims.assign(amount=5), table="claims")
-    assert "its level follows from the book as of load 2" in rating("verify", "book", 1).out
+    assert "its rate level follows from the book as of load 2" in rating("verify", "book", 1).out
     for table, column, row, message in (
         ("plan_factor", "value", "name = 'off_balance'", "what the prices raise is stored as"),
         ("plan_factor", "value", "name = 'trend'", "trend of all is stored as"),
@@ -223,7 +223,7 @@ def test_verify_retraces_the_level_as_it_was_set_and_shows_any_change(rating):
 
 
 def test_it_is_verifys_own_arithmetic_that_would_catch_a_fault_in_the_level(rating, monkeypatch):
-    monkeypatch.setattr("rating_system.ratemaking.rate_level.Level.large_loss_load", 1.0)
+    monkeypatch.setattr("rating_system.ratemaking.rate_level.RateLevel.large_loss_load", 1.0)
     rating.refit(CAPPED, *with_a_large_claim())
     rating("run", "off-balance", "book")
     assert "what the prices raise is stored as 301000" in rating.refused("verify", "book", 1)

@@ -34,8 +34,8 @@ QUICK = "[capital]\nbootstrap = 0\n"
 @needs_shared
 def test_the_korean_health_book(rating):
     load_reference(rating, "health", "korean_health_2006_2010.csv")
-    warned = rating("run", "capital", "health").err
-    assert "makes the Meyers and Schenker figures too high" in warned
+    warned = rating("run", "capital", "health")
+    assert "capital_trend" in warned.codes
     parameters = rating.sql("select * from bi.uncertainty_parameter").set_index(
         ["method", "coverage"]
     )
@@ -78,7 +78,7 @@ def test_the_engines_agree_on_the_wisconsin_property_claims(rating):
         rating, "property", "lgpif_PropertyFundInsample.csv.gz", "lgpif_CLAIMLEVEL.csv.gz"
     )
     rating.apply((REFERENCE / "property.toml").read_text() + QUICK)
-    assert "iaa is skipped: [price_index] lacks 2006" in rating("run", "capital", "property").err
+    assert rating("run", "capital", "property").says("capital_method", "2006")
     computed = rating.frame("show", "property", "--table", "capital")
     rating("run", "capital", "property", "--engine", "simulation")
     drawn = rating.frame("show", "property", "--table", "capital")
@@ -152,16 +152,16 @@ def test_awkward_years_and_coverages_get_a_stated_treatment(rating):
         rows("closed", [2018], 9),
     ]
     rating.load(pd.concat(more))
-    warnings = rating("run", "capital", "book").err
+    ran = rating("run", "capital", "book")
+    assert ran.says("year_left_out", str(running))
     for treatment in (
-        f"{running} is not over, so it is left out",
-        "main has a gap at 2020",
-        "main has under half as many claims in 2022",
-        "empty has no claims with a cost, so it is left out",
-        "closed has no business in 2022",
-        "young has under 3 years, so it takes the others' largest",
+        ("main", "gap", "2020"),
+        ("main", "half", "2022"),
+        ("empty", "left out"),
+        ("closed", "2022"),
+        ("young", "3"),
     ):
-        assert treatment in warnings
+        assert ran.says("capital_history", *treatment)
     found = rating.value("select expected_loss from bi.risk_multiplier limit 1")
     assert found == pytest.approx(35_000)
 
@@ -175,7 +175,7 @@ def test_an_interval_holds_its_estimate_and_says_when_it_is_one_sided(rating, en
     rows = pd.DataFrame({"year": range(2019, 2024), "claims": 1000, "paid": 1e5, "sd": 150})
     rating.apply(EXPOSURES + 'severity_sd = "sd"\n[capital]\nbootstrap = 40')
     rating.load(rows.assign(id="all", exposure=1e4, premium=2e5))
-    assert "one-sided" in rating("run", "capital", "book", "--engine", engine).err
+    assert "capital_method" in rating("run", "capital", "book", "--engine", engine).codes
     found = rating.frame("show", "book", "--table", "capital")
     assert set(found.interval) == {"upper bound only"}
     assert ((found.lower <= found.multiplier) & (found.multiplier < found.upper)).all()

@@ -62,7 +62,7 @@ def test_unearned_cover_and_unreported_claims_are_each_allowed_for_once(rating, 
 def test_a_stated_date_gives_what_the_book_gave_on_that_day(rating):
     rating.apply(PAYMENTS + "[review]\nvaluation_date = 2022-06-30")
     loaded = load(rating, SLOW.rows("2023-12-31"), SLOW.transactions("2023-12-31"))
-    assert "a review leaves out those after 2022-06-30" in loaded.err
+    assert loaded.says("valuation_date", "2022-06-30")
     rating("run", "develop", "book")
     assert_ultimates(rating, SLOW.ultimates("2022-06-30"))
     assert review(rating) == pytest.approx(100, rel=0.003)
@@ -127,7 +127,7 @@ def test_an_older_triangles_pattern_is_applied_at_the_books_ages(rating):
     rating.apply(GROUPED)
     rating.load(rows)
     rating.load(cells({2010: [5, 8, 10, 10], 2011: [5, 8, 10], 2012: [5, 8]}), table="triangle")
-    assert "run `develop` first" in rating("run", "refit", "book").err
+    assert "not_developed" in rating("run", "refit", "book").codes
     assert "not developed" in rating.check("complete").detail
     rating("run", "annual", "book")
     assert rating.prices(2, risk=["a"]) == pytest.approx([100])
@@ -143,7 +143,7 @@ def test_a_triangle_that_ends_too_soon_fails_the_balance_until_it_has_a_tail(rat
     check = rating.check("balance")
     assert (check.outcome, "it still grows by 25.0%" in check.detail) == ("failed", True)
     rating.apply(GROUPED + "[development]\ntail = 1.5")
-    assert "still grows" not in rating("run", "annual", "book").err
+    assert "missing_tail" not in rating("run", "annual", "book").codes
 
 
 def test_immature_quarters_do_not_bend_the_trend(rating):
@@ -161,7 +161,7 @@ def test_late_claims_that_nothing_develops_fail_the_balance_and_bend_no_quarterl
     book, on = TimedBook(delays=(0, 1, 3, 8)), "2023-12-31"
     rating.apply(TERMS + "[review]\neffective = 3")
     load(rating, book.rows(on), book.claims(on))
-    assert "check balance failed" in (reviewed := rating("run", "annual", "book")).err
+    assert (reviewed := rating("run", "annual", "book")).says("failed_check", "balance")
     assert "its last months have" in reviewed.err
 
 
@@ -249,7 +249,7 @@ def test_a_tail_holds_as_the_triangle_grows_only_with_its_age(rating):
         return rating("run", "annual", "book")
 
     assert "is live" in review_of(2022, "").out
-    assert "development.tail is stale" in review_of(2023, "").err
+    assert review_of(2023, "").says("stale_setting", "development.tail")
     assert "is live" in review_of(2023, "tail_from = 36").out
     assert rating.prices(3, risk=["a"]) == pytest.approx([100])
 

@@ -98,24 +98,32 @@ def test_selected_links_replace_their_own_and_may_run_past_the_triangle(rating):
 
 
 @pytest.mark.parametrize(
-    ("years", "last", "warning"),
+    ("years", "last", "finding"),
     [
-        ({2021: [0, 60, 60], 2022: [40, 60], 2023: [10]}, 30, "too few years for Mack's"),
+        ({2021: [0, 60, 60], 2022: [40, 60], 2023: [10]}, 30, ["no_standard_error"]),
         (
             {2021: [0, 60, 60], 2022: [0, 60], 2023: [0]},
             0,
-            "nothing was ever known at the age of 2023",
+            ["incomplete_triangle", "2023"],
         ),
-        ({2021: [0, 0, 9], 2022: [40, 60], 2023: [10]}, 15, "no year gives a link from 24"),
-        ({2021: [90, 60, 54], 2022: [90, 60], 2023: [90]}, 54, "still falls by 10.0%"),
-        ({2021: [-5, 60, 60], 2022: [40, 60], 2023: [10]}, 15, "below zero"),
-        ({2021: [50, 60, 66], 2022: [50, 60], 2023: [50]}, 66, "still grows by 10.0% up to 36"),
-        ({2021: [50, 51, 102], 2022: [50, 51], 2023: [50]}, 102, "above the one before it"),
-        ({2021: [80, 40, 10], 2022: [80, 40], 2023: [80]}, 10, "are its cells cumulative?"),
+        ({2021: [0, 0, 9], 2022: [40, 60], 2023: [10]}, 15, ["incomplete_triangle", "24"]),
+        ({2021: [90, 60, 54], 2022: [90, 60], 2023: [90]}, 54, ["missing_tail", "falls by 10.0%"]),
+        (
+            {2021: [-5, 60, 60], 2022: [40, 60], 2023: [10]},
+            15,
+            ["incomplete_triangle", "below zero"],
+        ),
+        (
+            {2021: [50, 60, 66], 2022: [50, 60], 2023: [50]},
+            66,
+            ["missing_tail", "grows by 10.0%", "36"],
+        ),
+        ({2021: [50, 51, 102], 2022: [50, 51], 2023: [50]}, 102, ["late_development"]),
+        ({2021: [80, 40, 10], 2022: [80, 40], 2023: [80]}, 10, ["incremental_triangle"]),
     ],
 )
-def test_a_thin_or_odd_triangle_is_treated_as_stated(rating, years, last, warning):
-    assert warning in develop(rating, cells(years)).err
+def test_a_thin_or_odd_triangle_is_treated_as_stated(rating, years, last, finding):
+    assert develop(rating, cells(years)).says(*finding)
     assert ultimates(rating).claim_amount[2023] == pytest.approx(last)
 
 

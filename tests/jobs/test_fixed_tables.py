@@ -44,7 +44,7 @@ def test_a_fixed_table_is_an_offset_in_the_fit_and_is_charged(rating):
 
 def test_rows_that_the_table_lacks_are_left_out_with_a_warning(rating):
     fitted = rating.refit(TEXT, pd.concat([ROWS, ROWS.head(1).assign(excess=750)]))
-    assert "excess that its fixed table lacks" in fitted.err
+    assert "left_out_of_fit" in fitted.codes
     assert rating.relativities("risk")["bad"] == pytest.approx(2)
     assert rating.check("balance").outcome == "failed"
 
@@ -64,6 +64,6 @@ def test_a_table_that_cannot_be_meant_is_refused(rating, old, new, message):
 def test_an_import_that_lacks_the_table_is_given_it(rating):
     rating.refit(TEXT, ROWS)
     rates = [x for x in rating("export", "book").out.splitlines() if ",excess," not in x]
-    warned = rating("import", "book", write("\n".join(rates), "r.csv")).err
-    assert "fixed table is charged" in warned
+    warned = rating("import", "book", write("\n".join(rates), "r.csv"))
+    assert warned.says("model_form", "fixed table")
     assert rating.prices(2, risk="bad", excess=[0, 2000], limit=1) == pytest.approx([200, 100])

@@ -104,7 +104,7 @@ def test_expenses_alone_price_each_risk_at_cost_on_every_path(rating):
     np.testing.assert_allclose(before.premium, at_cost(before.pure_premium), rtol=1e-12)
     assert rating.check("indication").outcome == "passed"
 
-    assert "at today's rates; list any changes" in rating("run", "indicate", "book").err
+    assert "not_on_level" in rating("run", "indicate", "book").codes
     assert scores(rating, 1).raised.sum() == pytest.approx(before.raised.sum(), rel=1e-12)
     found, latest = indication(rating), ROWS[ROWS.year == 2023]
     needed = 1.1 * ROWS.paid.sum() + 25 * ROWS.exposure.sum()
@@ -139,9 +139,9 @@ def test_a_selected_change_moves_the_book_from_the_live_rates_and_only_once(rati
 
     rating("approve", "book", 2, "--reason", "second", "--force")
     assert "verifies" in rating("verify", "book").out
-    assert "stays as it was" in rating("run", "indicate", "book", "--version", 2).err
+    assert "closed_version" in rating("run", "indicate", "book", "--version", 2).codes
     assert indication(rating).selected_change == 0.07
-    assert "version 2 has made that change already" in rating("run", "annual", "book").err
+    assert rating("run", "annual", "book").says("stale_indication", "version 2")
     assert rating.check("indication").outcome == "failed"
 
 
@@ -231,7 +231,7 @@ def test_dated_rows_come_to_todays_rates_by_the_day_that_each_began(rating):
 def test_a_change_of_rates_that_is_not_listed_matters_only_to_the_textbook_exhibit(rating):
     rows = ROWS.assign(premium=ROWS.premium * np.where(ROWS.year == 2023, 1.3, 1))
     text = f"{MOTOR}{EXPENSES}[indication]\n"
-    assert "out of line with the others'" in indicate(rating, MOTOR + EXPENSES + TEXTBOOK, rows).err
+    assert "outlier_premium" in indicate(rating, MOTOR + EXPENSES + TEXTBOOK, rows).codes
     assert rating.check("indication").outcome == "failed"
     for remedy in (
         "",
@@ -258,7 +258,7 @@ def test_a_premium_that_no_longer_follows_from_the_book_or_the_file_is_caught(ra
     rating.apply(text.replace("selected = 0.1", "selected = 0.15"))
     assert rating.check("indication").value == pytest.approx(1 - 1.1 / 1.15)
     rating.load(ROWS.assign(paid=1.2 * ROWS.paid))
-    assert "has undone the indication" in rating("run", "off-balance", "book").err
+    assert "indication_undone" in rating("run", "off-balance", "book").codes
     assert rating.check("indication").outcome == "failed"
     rating("run", "indicate", "book")
     assert scores(rating, 1).raised.sum() == pytest.approx(raised * 1.15 / 1.1)
@@ -281,7 +281,7 @@ def test_an_indication_that_is_undone_is_shown_only_as_history(rating):
 def test_a_year_without_premiums_pays_as_its_neighbour_does(rating):
     rows = ROWS.assign(premium=ROWS.premium.where(ROWS.year == 2022))
     text = portfolio([], more=f"{EXPENSES}[indication]\nrate_changes = []")
-    assert "there is no premium for 66." in indicate(rating, text, rows).err
+    assert indicate(rating, text, rows).says("on_level_gap", "66")
     needed = at_cost(ROWS.paid.sum() / ROWS.exposure.sum())
     assert indication(rating).indicated_change == pytest.approx(needed / 400 - 1)
     assert scores(rating, 1).premium[0] == pytest.approx(needed)
@@ -305,8 +305,8 @@ def test_a_thin_book_is_trended_where_it_is_not_believed_and_is_believed_only_on
 
 def test_rates_below_the_expenses_are_no_complement(rating):
     rows = motor(100).assign(premium=lambda r: 10 * r.exposure)
-    told = indicate(rating, portfolio([], more=f"{EXPENSES}[indication]"), rows).err
-    assert "not fully credible, and have no complement" in told
+    told = indicate(rating, portfolio([], more=f"{EXPENSES}[indication]"), rows)
+    assert "thin_experience" in told.codes
     needed = at_cost(rows.paid.sum() / rows.exposure.sum())
     assert scores(rating, 1).premium[0] == pytest.approx(needed)
 
@@ -314,7 +314,7 @@ def test_rates_below_the_expenses_are_no_complement(rating):
 def test_rates_that_are_a_multiple_of_the_premium_have_no_indicated_change(rating):
     text = portfolio(model='offset = "premium"', more=EXPENSES)
     assert "would count twice" in rating.refused("apply", write(f"{text}[indication]", "p.toml"))
-    assert "has no indicated change" in indicate(rating, text).err
+    assert "missing_premium" in indicate(rating, text).codes
     assert indication(rating).basis == "none"
 
 

@@ -27,7 +27,7 @@ def excuses(book):
     """The causes for which the checks may fail, and with them the prices be wrong."""
     causes = {
         "match no exposure row": book.orphans,
-        "the level is not trended": book.inflation and not book.trended,
+        "the rate level is not trended": book.inflation and not book.trended,
         "a control for the year would move": book.inflation and not book.trended,
         "not charged as indicated": book.pin and book.mix_shift,
     }
@@ -77,7 +77,7 @@ def test_each_price_is_within_1_per_cent_or_a_failed_check_names_the_cause(ratin
     # An import has no fit to check, so relativities that were found to be bent are not exported.
     is_bent = "a control for the year would move" in assert_right(rating, book, 1)
     if random.random() < 0.5 or is_bent:
-        assert "its level follows from the book" in rating("verify", "book", 1).out
+        assert "its rate level follows from the book" in rating("verify", "book", 1).out
     else:
         rating("import", "book", write(rating("export", "book").out, "rates.csv"))
         rating("run", random.choice(jobs), "book")

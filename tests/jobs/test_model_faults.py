@@ -186,7 +186,7 @@ def test_exposure_that_ends_at_the_exit_gives_the_force(rating, ends_at_exit, fa
     rows = lives(ends_at_exit)
     text = INCIDENCE + 'exposures = { year = 2024, exposure = "years", claim_count = "n" }'
     ran = rating.refit(text.replace('"none"', '"policy"'), rows)
-    assert ("seems to end at each event" in ran.err) == ends_at_exit
+    assert ("assumed_family" in ran.codes) == ends_at_exit
     assert rating.value("select family from bi.model") == family
     found = rating.quote({"risk": ["low", "high"]}, "--version", 1).frequency
     sums = rows.groupby("risk").sum().loc[["low", "high"]]

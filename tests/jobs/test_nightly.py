@@ -201,4 +201,4 @@ def test_losses_restated_since_a_fit_are_found_after_a_night_has_passed(rating):
     rating("run", "refit", "book")
     rating.load(rows[rows.area == "south"].assign(paid=lambda r: 3 * r.paid))
     rating("run", "nightly", "book")
-    assert "have been restated since the fit" in rating("run", "off-balance", "book").err
+    assert "restated_losses" in rating("run", "off-balance", "book").codes

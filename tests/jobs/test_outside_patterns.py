@@ -36,29 +36,27 @@ def reviewed(rating, triangle, keys=""):
 def test_what_is_expected_is_the_books_own_beside_anothers_triangle(rating, keys, has_premiums):
     triangle = market(1.15)
     told = reviewed(rating, triangle.assign(premium=5e6) if has_premiums else triangle, keys)
-    assert "totals are not those of the plan's rows" in told.err
-    assert "failed" not in told.err
+    assert "borrowed_triangle" in told.codes
+    assert "failed_check" not in told.codes
     assert price(rating) == pytest.approx(100, rel=0.01)
 
 
 def test_a_triangle_that_grows_fast_fails_the_balance(rating):
-    assert "balance failed: the development: the triangle's losses change by +100% a year" in (
-        reviewed(rating, market(2.0)).err
-    )
+    assert reviewed(rating, market(2.0)).says("failed_check", "balance", "+100% a year")
 
 
 @pytest.mark.parametrize(("ratio", "is_told"), [(0.8, False), (0.6, True)])
 def test_a_year_that_is_taken_far_from_its_own_claims_is_told_of(rating, ratio, is_told):
     own = cells(paid_by_age(BOOK.transactions(ON), range(2019, 2024)))
-    told = reviewed(rating, own, BY_RATIO.replace("0.8", str(ratio))).err
-    assert ("the expected losses put 2023 at -" in told) == is_told
-    assert "totals are not those" not in told
+    told = reviewed(rating, own, BY_RATIO.replace("0.8", str(ratio)))
+    assert told.says("expected_losses", "2023 at -") == is_told
+    assert "borrowed_triangle" not in told.codes
 
 
 @pytest.mark.parametrize("trend", ["", "trend = 0"])
 def test_expected_losses_without_a_trend_are_told_of_unless_that_is_stated(rating, trend):
-    told = reviewed(rating, market(1.0), f'method = "cape_cod"\n{trend}').err
-    assert ("no trend beyond chance" in told) == (not trend)
+    told = reviewed(rating, market(1.0), f'method = "cape_cod"\n{trend}')
+    assert ("untrended_expectation" in told.codes) == (not trend)
 
 
 @pytest.mark.parametrize(
@@ -80,8 +78,8 @@ def test_factors_by_year_are_all_read_on_one_basis(rating, late, basis, earned):
     rating.apply(f"{TERMS}[development]\n{stated}{earned}")
     load(rating, rows, book.claims(on), "--valued-on", on)
 
-    told = rating("run", "refit", "book").err
-    assert ("cover that has yet to run" in told) == (basis == "whole" and not earned)
+    told = rating("run", "refit", "book")
+    assert (told.says("assumed_earning", "development.earned")) == (basis == "whole" and not earned)
     used = rating.sql("select * from bi.version_development").set_index("year").count_factor
     assert dict(used) == pytest.approx(dict(by_year.size() / known), rel=0.01)
 
@@ -98,7 +96,7 @@ def test_counts_and_amounts_are_read_on_one_basis(rating, count, amount, is_whol
     rating.apply(f"{TERMS}[development]\nclaim_count.2023 = {count}\nclaim_amount.2023 = {amount}")
     load(rating, rows, claims, "--valued-on", on)
 
-    assert ("cover that has yet to run" in rating("run", "refit", "book").err) == is_whole
+    assert ("assumed_earning" in rating("run", "refit", "book").codes) == is_whole
     used = rating.sql("select * from bi.version_development where year = 2023").iloc[0]
     share = 182 / 365 if is_whole else 1
     expected = (count * share, amount * share)
@@ -117,5 +115,5 @@ def test_a_basis_that_cannot_apply_is_refused(rating, text, keys, message):
 
 def test_classes_with_the_same_cover_are_not_said_to_be_moved(rating):
     book = TwoClasses({"old": "2021-01-01", "new": "2021-01-01"}, paid="after a quarter")
-    assert "is moved by" not in book.reviewed(rating).err
+    assert not {"young_cover", "guessed_young_cover"} & book.reviewed(rating).codes
     book.assert_priced(rating)

@@ -39,9 +39,9 @@ def test_each_coverage_takes_its_own_level_and_trend(rating):
 def test_a_year_that_is_not_over_sets_neither_the_balance_nor_the_trend(rating):
     now = date.today().year
     rows = totals("fire", range(now - 3, now + 1), [1000, 1000, 1000, 200])
-    assert f"{now} is not over" in rating.refit(YEARLY, rows).err
+    assert rating.refit(YEARLY, rows).says("unfinished_year", str(now))
     balanced = rating("run", "off-balance", "book")
-    assert f"{now} is not over, so {now - 1} is used" in balanced.err
+    assert balanced.says("year_left_out", str(now), str(now - 1))
     assert rating.quote({"cover": ["fire"]}, "--version", 1).pure_premium[0] == pytest.approx(1)
     rating("run", "trend", "book")
     found = rating.sql("select * from bi.trend").annual_change
@@ -95,7 +95,7 @@ def test_a_stray_year_does_not_displace_the_published_scores(rating):
     rows = motor(300)
     rating.refit(MOTOR, rows)
     rating.go_live()
-    assert "the year 2203" in rating.load(rows.head(1).assign(year=2203)).err
-    assert "the scores stay on 2023" in rating("run", "nightly", "book").err
+    assert rating.load(rows.head(1).assign(year=2203)).says("odd_years", "2203")
+    assert rating("run", "nightly", "book").says("thin_scores", "2023")
     assert rating.value("select count(*) from bi.policy_score where year = 2023") == 300
-    assert "the scores shrink from 300 rows" in rating("run", "score", "book").err
+    assert rating("run", "score", "book").says("thin_scores", "300")

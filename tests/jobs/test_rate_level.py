@@ -95,7 +95,7 @@ def test_the_factor_sets_the_base_rate_so_that_scored_premium_balances(rating):
     )
     assert [totals.a[0], totals.b[0]] == pytest.approx([loss, loss / 0.8])
     assert list(rating.quote(rows.head(300)).decision) == list(before.decision)
-    assert "stays as it was" in rating("run", "off-balance", "book", "--version", 1).err
+    assert "closed_version" in rating("run", "off-balance", "book", "--version", 1).codes
 
 
 def test_too_little_data_says_what_is_missing_and_one_year_can_state_its_rates(rating):

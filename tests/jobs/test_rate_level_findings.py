@@ -30,13 +30,13 @@ def test_a_year_whose_claims_are_not_all_in(rating, year, share):
     rows = grouped(
         YEARS, a=lambda y: (500_000, 0.1 * (share if y == year else 1), 1000 * 1.06 ** (y - 2019))
     )
-    assert f"{year} is {share - 1:+.0%} on the other years" in verdict(rating, GROUPED + TO, rows)
+    assert f"{year} is {1 - share:.0%} below" in verdict(rating, GROUPED + TO, rows)
 
 
 def test_a_dear_year_is_only_a_warning(rating):
     rows = grouped(YEARS, a=lambda year: (50_000, 0.1, 1400 if year == 2021 else 1000))
     assert not verdict(rating, GROUPED + TO, rows)
-    assert "2021 is +40% on the other years" in rating("run", "trend", "book").err
+    assert rating("run", "trend", "book").says("atypical_year", "2021", "40% above")
 
 
 def test_unmatched_claims_that_gather_in_the_last_year(rating):
@@ -120,15 +120,15 @@ def test_claim_free_years_that_the_book_is_too_young_for(rating):
 def test_a_control_whose_mix_moves_is_a_warning(rating):
     rows = grouped(YEARS, a=steady(), b=lambda year: (12_500 * (year - 2019), 0.2, 1000))
     text = GROUPED.replace("terms =", "controls =") + TO
-    assert "the mix of the control risk moves losses by +50.0%" in rating.refit(text, rows).err
+    assert rating.refit(text, rows).says("control_mix", "+50.0%")
 
 
 def test_a_level_that_was_set_on_a_load_that_has_been_reverted(rating):
     rating.refit(GROUPED, grouped(YEARS, a=steady()))
     rating.load(grouped([2023], a=steady(900)))
-    assert "2.0% of the losses have been restated" in rating("run", "off-balance", "book").err
+    assert rating("run", "off-balance", "book").says("restated_losses", "2.0%")
     rating("revert", "book", 2)
-    assert "its level was set on load 2, which has been" in rating.check("complete").detail
+    assert "set on load 2, since reverted" in rating.check("complete").detail
     rating("run", "off-balance", "book")
     assert rating.check("complete").outcome == "passed"
 

@@ -98,7 +98,7 @@ def test_a_renewal_is_a_year_older_with_its_latest_history_and_capped(rating):
     live(rating, YEARLY + CAPS + "round = 1", rows)
     ran = rating("run", "renew", "book")
     assert "aged: age" in ran.out
-    assert "1 renewals have no expiring premium" in ran.err
+    assert ran.says("missing_premium", "1")
     assert renewals(rating, "start_date", "premium", "charged") == [
         ("P0", "2024-01-01", 200, 200),
         ("P1", "2024-01-01", 280, 280),
@@ -117,9 +117,9 @@ def test_a_renewal_is_a_year_older_with_its_latest_history_and_capped(rating):
 
 def test_an_age_that_one_year_cannot_show_is_warned_of(rating):
     live(rating, YEARLY, yearly(("P0", 2023, 29, 1, 210, 0)))
-    assert "age may be an age" in rating("run", "renew", "book").err
+    assert "renewal_terms" in rating("run", "renew", "book").codes
     rating.revise(YEARLY.replace("[30] }", "[30], ages = true }"))
-    assert "may be" not in rating("run", "renew", "book").err
+    assert "renewal_terms" not in rating("run", "renew", "book").codes
     assert renewals(rating, "charged") == [("P0", 200)]
 
 
@@ -188,7 +188,7 @@ def test_each_renewal_has_the_version_of_its_day_and_the_night_keeps_up(rating, 
 def test_without_premiums_the_version_before_gives_the_expiring_one(rating):
     text = YEARLY.replace('premium = "premium"', "").replace("[30] }", "[30], ages = true }")
     live(rating, text + CAPS, yearly(("P0", 2023, 29, 1, 0, 0), ("P1", 2023, 40, 0.5, 0, 0)))
-    assert "2 renewals have no expiring premium" in rating("run", "renew", "book").err
+    assert rating("run", "renew", "book").says("missing_premium", "2")
     tariff(rating, 120)
     rating("approve", "book", 2, "--reason", "for a test", "--force")
     rating("run", "renew", "book")
@@ -206,7 +206,7 @@ def test_on_a_simulated_book_the_renewals_add_up_to_the_selected_change(rating):
     rating("load", "book", "--exposures", "book.csv", "--claims", "claims.csv")
     for job in ("develop", "refit", "off-balance", "indicate"):
         rating("run", job, "book")
-    assert "+5.0% on the expiring premium" in rating("run", "renew", "book", "--version", 1).out
+    assert "5.0% above the expiring premium" in rating("run", "renew", "book", "--version", 1).out
 
     found, rows = rating.sql("select * from bi.renewal_preview"), pd.read_csv("book.csv")
     in_force = rows[rows.end_date >= "2024-09-30"].drop_duplicates("policy_id", keep="last")
@@ -229,7 +229,7 @@ def test_a_minimum_and_caps_are_made_up_within_each_coverage(rating):
         assert (own.uncapped.min() == 280) == (coverage == "own")
     assert rating.check("indication").outcome == "passed"
 
-    assert "undone the indication" in rating("run", "off-balance", "book").err
+    assert "indication_undone" in rating("run", "off-balance", "book").codes
     assert "their off-balance are out of date" in rating.check("indication").detail
 
 
@@ -237,12 +237,12 @@ def test_what_cannot_be_made_up_is_shown(rating):
     keys = f'[indication]\nselected = 0.25\n{CAPS}make_up = "selected"'
     ran = indicate(rating, MOTOR + EXPENSES + keys)
     policies = ROWS.id.nunique()
-    assert f"a shortfall of {400 * policies * 0.1:,.0f}" in ran.err
+    assert ran.says("premium_gap", f"shortfall of {400 * policies * 0.1:,.0f}")
     found = indication(rating)
     assert (found.renewal_change, found.shortfall) == pytest.approx((0.15, 40 * policies))
 
     rating.apply(f"{MOTOR}{EXPENSES}[premium]\nminimum = 5000")
-    assert "a surplus of" in rating("run", "indicate", "book").err
+    assert "premium_gap" in rating("run", "indicate", "book").codes
     assert rating.quote(ROWS.head(1).assign(exposure=1), "--version", 1).charged[0] == 5000
 
 
@@ -324,7 +324,7 @@ def test_adjustments_change_a_renewal_and_endorsements_keep_its_day(rating):
     rows = dated(*((name, start, end, "1980-01-01", x, 0) for name, start, end, _, x in terms))
     text = DATED + 'exposure = "exposure"\nearned = false'
     live(rating, text, rows.assign(exposure=[x[3] for x in terms]), "--valued-on", "2023-12-31")
-    assert "1 renewals are for part of a policy" in rating("run", "renew", "book").err
+    assert rating("run", "renew", "book").says("renewal_terms", "1")
     assert renewals(rating, "start_date", "exposure", "expiring") == [
         ("dearer", "2024-02-01", 1, 250),
         ("fleet", "2024-03-01", 29, 5800),
@@ -341,7 +341,7 @@ def test_short_terms_gain_a_year_on_the_anniversary(rating):
     ).assign(age=29)
     text = DATED.replace('"born", type = "age"', '"age", ages = true')
     live(rating, text, rows, "--valued-on", "2023-12-31")
-    assert "set review.term_months" in rating("run", "renew", "book").err
+    assert "renewal_terms" in rating("run", "renew", "book").codes
     rating.revise(text + "[review]\nterm_months = 6")
     rating("run", "renew", "book")
     assert renewals(rating, "expiring", "premium") == [("first", 150, 300), ("second", 150, 200)]

@@ -74,7 +74,7 @@ def test_a_noise_free_book_is_priced_right_year_after_year_from_a_date_that_move
         rows, moves = book.rows(on), book.transactions(on)
         write(rows[rows["from"] > since], "inbox/exposures.csv")
         write(moves[moves.moved > since], "inbox/claims.csv")
-        assert "alert:" not in rating("run", "nightly", "book").err
+        assert "alert" not in rating("run", "nightly", "book").codes
         assert f"version {version} of book is live" in rating("run", "annual", "book").out
         assert price(rating) == pytest.approx(book.price(date(year + 2, 1, 1)), rel=0.01)
         since = on

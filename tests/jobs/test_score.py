@@ -95,7 +95,7 @@ def test_an_applicant_who_cannot_be_priced_is_referred_and_the_batch_goes_on(liv
 
 def test_a_new_level_in_the_book_is_referred_with_a_warning(live):
     live.load(ROWS.tail(1).assign(id="new", area="west"))
-    assert "1 rows are referred, such as: area 'west'" in live("run", "score", "book").err
+    assert live("run", "score", "book").says("referred", "1", "'west'")
     assert live.rows(
         "sql", "select decision, pure_premium from bi.policy_score where policy_id = 'new'"
     ) == [{"decision": "refer", "pure_premium": None}]

@@ -18,8 +18,8 @@ def test_a_relativity_that_turns_round_is_warned_of(rating):
         usual=lambda year: (20_000, 0.1 * 1.1 ** (year - 2020), 1000),
         fickle=lambda year: (10_000, (0.07 if year == 2023 else 0.15) * 1.1 ** (year - 2020), 1000),
     )
-    warned = rating.refit(GROUPED, rows).err
-    assert "does not hold its direction: 'fickle' is 0.70 in 2023" in warned
+    warned = rating.refit(GROUPED, rows)
+    assert warned.says("unstable_relativity", "'fickle'", "0.70", "2023")
     found = rating.frame("show", "book", "--table", "stability").set_index("level")
     assert list(found.relativity["fickle"]) == pytest.approx([1.5, 1.5, 1.5, 0.7], rel=1e-3)
     assert list(found.relativity["usual"]) == [1] * 4
@@ -27,7 +27,7 @@ def test_a_relativity_that_turns_round_is_warned_of(rating):
 
 
 def test_noise_is_no_reversal(rating):
-    assert "direction" not in rating.refit(MOTOR, motor(1000, years=YEARS)).err
+    assert "unstable_relativity" not in rating.refit(MOTOR, motor(1000, years=YEARS)).codes
     assert rating.value("select count(*) from bi.relativity_year") == 4 * (3 + 3 + 2)
 
 
@@ -53,4 +53,4 @@ def test_a_reversal_is_seen_through_an_interaction_with_a_model_year(rating):
     text = GROUPED.replace('["risk"]', '["risk", "built", "risk:built"]')
     text = 'factors.built = { column = "built", type = "number" }' + text
     ran = rating.refit(text, pd.concat([rows.assign(built=2010), newer]))
-    assert "'fickle' is 0.67 in 2023" in ran.err
+    assert ran.says("unstable_relativity", "'fickle'", "0.67", "2023")

@@ -77,7 +77,7 @@ def test_a_place_without_exposure_has_its_neighbours_rate_and_says_so(rating):
     rating.load(
         rows[rows.index >= 30].drop(columns=["long", "lat"]), "--lookup", f"places={lookup}"
     )
-    assert "and 25 more: no exposure" in rating("run", "refit", "book").err
+    assert rating("run", "refit", "book").says("model_form", "25")
     assert rms(errors(rating, places[:30])) < 0.07
     rating.go_live()
     quoted = assert_quoted_alike(
@@ -103,7 +103,7 @@ def test_no_rate_is_guessed_for_a_place_far_from_the_book(rating):
     lookup = write(pd.concat([places, beyond])[["postcode", "long", "lat"]], "places.csv")
     rating.apply(TEXT + '[lookups.places]\nkey = "postcode"')
     rating.load(rows.drop(columns=["long", "lat"]), "--lookup", f"places={lookup}")
-    assert "1 places of place that are far" in rating("run", "refit", "book").err
+    assert rating("run", "refit", "book").says("left_out_of_fit", "1")
     quoted = rating.quote(beyond.assign(body="car"), "--version", 1)
     assert list(quoted.decision) == ["accept", "refer"]
     assert places.rate.min() < quoted.frequency[0] < places.rate.max()
@@ -117,4 +117,4 @@ def test_places_that_grew_as_claims_rose_are_doubted(rating):
     ]
     rows = pd.concat(years).assign(n=lambda r: (r.years * r.rate).round().astype(int))
     ran = rating.refit(TEXT.replace("year = 2024", 'year = "year"'), rows)
-    assert "a control for the year would move place" in ran.err
+    assert "year_bias" in ran.codes

@@ -23,7 +23,7 @@ def test_an_even_books_pattern_by_year_is_timed_for_one_that_grew(rating, source
     load(rating, book.rows, book.moves)
     if source == "triangle":
         rating.load(cells(years), table="triangle")
-    assert not re.search("failed|is a guess", rating("run", "annual", "book").err)
+    assert not {"failed_check", "guessed_development"} & rating("run", "annual", "book").codes
     book.assert_priced(rating)
 
 
@@ -32,7 +32,7 @@ def test_a_factor_that_is_guessed_between_two_ages_is_told_of(rating, on, is_tol
     book = TimedBook(delays=(0, 1, 3, 8))
     rating.apply(TERMS + "[development]\nby_age.12 = 1.33")
     load(rating, book.rows(on), book.claims(on), "--valued-on", on)
-    assert ("the development of 2023 is a guess" in rating("run", "refit", "book").err) == is_told
+    assert (rating("run", "refit", "book").says("guessed_development", "2023")) == is_told
 
 
 @pytest.mark.parametrize("method", ["cape_cod", "bornhuetter_ferguson"])
@@ -43,7 +43,7 @@ def test_what_is_expected_allows_for_a_dear_class_that_opened_late(rating, metho
     text = book.text(PAYMENTS).replace("[exposures]", '[exposures]\npremium = "premium"')
     rating.apply(f'{text}[development]\nmethod = "{method}"')
     load(rating, rows, book.moves)
-    assert "the cost of 2023 falls unevenly" in rating("run", "annual", "book").err
+    assert rating("run", "annual", "book").says("uneven_months", "2023")
     book.assert_priced(rating)
 
 
@@ -59,7 +59,7 @@ def test_a_link_is_timed_by_the_years_that_it_is_the_average_of(rating, averaged
     load(rating, book.rows, moves := book.moves)
     if source == "triangle":
         rating.load(cells(paid_by_age(moves, range(2019, 2024))), table="triangle")
-    assert "failed" not in rating("run", "annual", "book").err
+    assert "failed_check" not in rating("run", "annual", "book").codes
     book.assert_priced(rating, 0.015)
 
 
@@ -86,7 +86,7 @@ def test_claims_that_are_missing_until_paid_are_told_of(rating, every, is_hidden
     moves = book.moves
     rating.apply(book.text(PAYMENTS + "cumulative = true" * bool(every)))
     load(rating, book.rows, moves[moves.amount != 0])
-    assert ("only once paid" in rating("run", "develop", "book").err) == is_hidden
+    assert ("undeveloped_amounts" in rating("run", "develop", "book").codes) == is_hidden
 
 
 def test_a_loaded_link_from_a_running_year_is_timed_for_the_cover_that_followed(rating):
@@ -115,7 +115,7 @@ def test_a_dear_class_in_a_running_policy_year_is_no_development(rating):
         held = rows.merge(claims, on="id").query("`from` <= lost < to").groupby(["id", "from"])
         totals = held.amount.agg(claims="size", paid="sum")
         rating.load(rows.join(totals, on=["id", "from"]).fillna(0), "--valued-on", then.on)
-    told = rating("run", "annual", "book").err
-    assert "the cost of 2023 falls unevenly" in told
-    assert re.search("kind 'new' is moved by .* guessed", told)
+    told = rating("run", "annual", "book")
+    assert told.says("uneven_months", "2023")
+    assert re.search("kind 'new' is moved by .* guessed", told.err)
     assert rating.prices(1, kind=["old"]) == pytest.approx([100], rel=0.015)

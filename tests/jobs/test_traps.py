@@ -35,8 +35,8 @@ def test_a_territory_without_claims_is_pooled_and_named(rating):
 def test_a_base_level_without_claims_does_not_make_the_others_infinite(rating):
     warnings = rating.refit(
         portfolio(["area"]).replace('"east"', '"island"'), with_claimless_area()
-    ).err
-    assert "area 'island': no claims" in warnings
+    )
+    assert warnings.says("thin_levels", "'island'")
     assert rating.relativities("area").between(0.5, 2).all()
 
 
@@ -44,28 +44,25 @@ def test_a_base_level_without_claims_does_not_make_the_others_infinite(rating):
 def test_no_cell_of_an_interaction_comes_out_free(rating, area, body):
     rows = ROWS.copy()
     rows.loc[(rows.area == area) & (rows.body == body), ["claims", "paid"]] = 0
-    warned = rating.refit(portfolio(["area", "body", "area:body"]), rows).err
-    assert f"'{area}:{body}': no claims" in warned
+    warned = rating.refit(portfolio(["area", "body", "area:body"]), rows)
+    assert warned.says("thin_levels", f"'{area}:{body}'")
     assert rating.quote({"area": [area], "body": [body]}, "--version", 1).frequency[0] > 0.01
 
 
 def test_a_territory_nested_in_its_region_prices_each_territory_and_says_so(rating):
     rows = ROWS.assign(territory=ROWS.area + (ROWS.index % 2).astype(str))
     text = portfolio(["area", "territory"], factors='territory = { column = "territory" }')
-    warnings = rating.refit(text, rows).err
-    assert (
-        "territory 'north1', 'south1': "
-        "the data cannot tell it from area (one is nested in the other)" in warnings
-    )
+    warnings = rating.refit(text, rows)
+    assert warnings.says("aliased_levels", "territory 'north1', 'south1'", "from area")
     totals = rows.groupby(["area", "territory"], as_index=False)[["claims", "exposure"]].sum()
     quoted = rating.quote(totals, "--version", 1)
     np.testing.assert_allclose(quoted.frequency, totals.claims / totals.exposure)
 
 
 def test_a_factor_with_one_level_has_no_effect_and_others_are_referred(rating):
-    warnings = rating.refit(portfolio(["area", "body", "age"]), ROWS.assign(body="car", age=40)).err
-    assert "body has only the level 'car'" in warnings
-    assert "age: the data cannot tell it from" in warnings
+    warnings = rating.refit(portfolio(["area", "body", "age"]), ROWS.assign(body="car", age=40))
+    assert warnings.says("unused_setting", "body", "'car'")
+    assert warnings.says("aliased_levels", "age")
     quoted = rating.quote({"area": "east", "body": ["car", "van"], "age": 40}, "--version", 1)
     assert list(quoted.decision) == ["accept", "refer"]
 
@@ -73,9 +70,9 @@ def test_a_factor_with_one_level_has_no_effect_and_others_are_referred(rating):
 def test_a_missing_level_is_rated_as_such_and_a_missing_number_is_left_out(rating):
     rows = ROWS.astype({"age": float})
     rows.loc[:299, "area"], rows.loc[300:309, "age"] = None, None
-    warnings = rating.refit(portfolio(["area", "age"]), rows).err
+    warnings = rating.refit(portfolio(["area", "age"]), rows)
     assert f"area is blank on {rows.exposure[:300].sum():.1f} of exposure" in warnings
-    assert "left out of the fit: 10 rows with age blank" in warnings
+    assert warnings.says("left_out_of_fit", "10 rows", "age")
     assert rating.value("select observations from bi.model") == len(rows) - 10
     quoted = rating.quote("area,age\n,40\neast,\n", "--version", 1)
     assert list(quoted.decision) == ["accept", "refer"]
@@ -102,10 +99,10 @@ def test_the_log_binomial_keeps_a_nearly_certain_cell_below_one(rating, claims):
 
     rows = pd.DataFrame({"a": list("xyxy"), "b": list("xxyy"), "lives": [1000, 1000, 1000, 20]})
     rows["claims"] = [100, 400, 400, claims]
-    warnings = rating.refit(CELLS, rows).err
+    warnings = rating.refit(CELLS, rows)
     chances = rating.quote(rows, "--version", 1).frequency
     assert (chances < 1).all()
-    assert ("reaches its limit of 1 at a 'y', b 'y'" in warnings) == (claims == 20)
+    assert (warnings.says("degenerate_fit", "a 'y', b 'y'")) == (claims == 20)
 
     design = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1]])
     best = optimize.minimize(
@@ -124,8 +121,8 @@ def test_the_log_binomial_keeps_a_nearly_certain_cell_below_one(rating, claims):
 
 def test_a_negative_binomial_without_overdispersion_is_the_poisson(rating):
     rows = ROWS.assign(claims=ROWS.claims.clip(upper=1))
-    warned = rating.refit(portfolio(["area"], 'family = "negative_binomial"'), rows).err
-    assert "no overdispersion" in warned
+    warned = rating.refit(portfolio(["area"], 'family = "negative_binomial"'), rows)
+    assert warned.says("model_form", "Poisson")
     found = rating.rows("sql", "select family, theta from bi.model")
     assert found == [{"family": "poisson", "theta": None}]
     totals = rows.groupby("area")[["claims", "exposure"]].sum()
@@ -181,8 +178,8 @@ def test_the_log_of_zero_is_left_out_of_the_fit_and_referred(rating):
     text = portfolio(
         ["size"], factors='size = { column = "age", type = "number", transform = "log" }'
     )
-    warnings = rating.refit(text, ROWS.assign(age=np.where(ROWS.index < 3, 0, ROWS.age))).err
-    assert "3 rows with a size that has no log" in warnings
+    warnings = rating.refit(text, ROWS.assign(age=np.where(ROWS.index < 3, 0, ROWS.age)))
+    assert warnings.says("left_out_of_fit", "3 rows", "size")
     quoted = rating.quote({"age": [0, 40]}, "--version", 1)
     found = (quoted.decision[0], quoted.reason[0], quoted.decision[1])
     assert found == ("refer", "size 0 has no log", "accept")

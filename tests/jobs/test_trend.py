@@ -20,7 +20,7 @@ RISING, RIGHT = grouped(YEARS, old=inflating(), new=inflating(2022)), 100 * 1.06
 
 def trended(rating, text, rows):
     rating.refit(text, rows)
-    return rating("run", "trend", "book").err
+    return rating("run", "trend", "book")
 
 
 def test_a_shift_in_the_mix_is_no_trend(rating):
@@ -51,7 +51,7 @@ def test_a_level_that_opened_after_prices_rose_is_no_dearer(rating, keys):
 def test_a_factor_on_the_year_is_that_control_and_a_quote_does_without_it(rating):
     text = GROUPED + SIZES.replace('"risk"', '"risk", "when"') + TO
     text = text.replace("factors.risk", 'factors.when.column = "Year"\nfactors.risk')
-    assert "when is the year and the level is trended" in rating.refit(text, RISING).err
+    assert rating.refit(text, RISING).says("model_form", "when", "control")
     rating("run", "trend", "book")
     assert rating.prices(risk=["old", "new"]) == pytest.approx([RIGHT] * 2)
 
@@ -72,12 +72,12 @@ def test_terms_that_hide_the_trend_fail_a_check(rating, column, keys, cause):
 
 def test_without_a_trend_there_is_no_control_and_the_refit_and_the_check_say_so(rating):
     dearer = (1.06**3 + 1.06**4) / 2 / (sum(1.06**n for n in range(5)) / 5)
-    warning = rating.refit(GROUPED + SIZES, RISING).err
-    assert f"a control for the year would move risk 'new' by {1 / dearer - 1:+.1%}" in warning
+    warning = rating.refit(GROUPED + SIZES, RISING)
+    assert warning.effect("year_bias") == pytest.approx(1 / dearer - 1, abs=5e-4)
     assert rating.relativities("risk", "severity")["new"] == pytest.approx(dearer)
     rating("run", "off-balance", "book")
-    assert "the level is not trended; set trend.to" in rating.check("balance").detail
-    assert "control" not in rating.refit(GROUPED + SIZES + "time = false", RISING).err
+    assert "the rate level is not trended; set trend.to" in rating.check("balance").detail
+    assert "year_bias" not in rating.refit(GROUPED + SIZES + "time = false", RISING).codes
 
 
 def test_a_control_takes_its_effect_from_its_proxy_and_is_never_charged(rating):
@@ -108,7 +108,7 @@ def test_a_selected_trend_carries_every_year_and_needs_no_third(rating):
     assert rating.prices(risk=["a"]) == pytest.approx([(100 * 1.02**3 + 110 * 1.02**2) / 2])
     assert rating.value("select origin from bi.level_trend") == "selected"
     warning = trended(rating, GROUPED + TO + "selected = 0.02", grouped(YEARS, a=inflating()))
-    assert "its selected trend is +2.0% a year, and its losses show +6.0%" in warning
+    assert warning.says("trend_disagrees", "+2.0%", "+6.0%")
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_a_young_coverage_takes_the_prior_or_fails_a_check(rating):
     text = (
         GROUPED.replace("[exposures]", '[exposures]\ncoverage = "risk"') + "per_coverage = true\n"
     )
-    assert "new: it is not trended" in trended(rating, text + TO, RISING)
+    assert trended(rating, text + TO, RISING).says("untrended", "new")
     assert "new has no trend" in rating.check("complete").detail
     trended(rating, text + TO + INDEX, RISING)
     assert rating.prices(2, risk=["old", "new"]) == pytest.approx([RIGHT] * 2)
@@ -146,7 +146,7 @@ def test_an_import_that_is_rebalanced_on_a_later_year_is_not_trended_twice(ratin
     for options in ((), ("--year", 2023), ()):
         rating("run", "off-balance", "book", *options)
         assert rating.prices(2, risk=["old"]) == pytest.approx([RIGHT])
-    assert "its level follows from the book" in rating("verify", "book", 2).out
+    assert "its rate level follows from the book" in rating("verify", "book", 2).out
 
 
 def test_an_imported_trend_without_its_origin_is_dropped_on_rebalancing(rating):
@@ -154,7 +154,7 @@ def test_an_imported_trend_without_its_origin_is_dropped_on_rebalancing(rating):
     rating.load(grouped(YEARS, a=lambda _: (1e4, 0.1, 1000)))
     table = "model,factor,level,relativity\nfrequency,(Intercept),,0.2\n"
     rating("import", "book", write(table + "(plan),mean_claim,,1000\n(plan),trend,,1.2", "t.csv"))
-    assert "does not say from when it runs" in rating("run", "off-balance", "book").err
+    assert "dropped_trend" in rating("run", "off-balance", "book").codes
     assert rating.prices(risk=["a"]) == pytest.approx([100])
 
 
@@ -205,7 +205,7 @@ def test_trends_in_counts_and_sizes_that_pull_apart_raise_no_alert(rating):
     rating.load(grouped([2024], a=pulled))
     assert "no alerts" in rating("run", "monitor", "book").out
     rating.load(grouped([2024], a=lambda year: pulled(year, 0.85)))
-    assert "claims where" in rating("run", "monitor", "book").err
+    assert "alert" in rating("run", "monitor", "book").codes
 
 
 def test_two_indexed_years_take_their_real_trend_from_the_selected_one(rating):

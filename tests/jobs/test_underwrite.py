@@ -13,7 +13,7 @@ ROWS = motor()
 
 def underwritten(rating, rules, rows=ROWS, text=MOTOR):
     rating.refit(f"{text}[underwriting]\n{rules}", rows)
-    rating.warnings = rating("run", "underwrite", "book").err
+    rating.codes = rating("run", "underwrite", "book").codes
     rating.go_live()
     scores = rating.sql("select * from bi.policy_score")
     return scores.merge(
@@ -115,7 +115,7 @@ def test_the_mildest_rule_reaches_the_target_and_no_milder_one_does(rating):
     assert found == pytest.approx(-rule.premium_change, abs=0.02)
 
     rating.apply(MOTOR + "[underwriting]\ntarget_loss_ratio = 0.01")
-    assert "no rule reaches the target" in rating("run", "underwrite", "book", "--version", 1).err
+    assert "unreached_target" in rating("run", "underwrite", "book", "--version", 1).codes
     assert rating.value("select cutoff from bi.scorecard") == rule.cutoff
     assert rating.value("select count(distinct run_id) from bi.risk_class_history") == 2
     assert rating.value("select count(distinct run_id) from bi.risk_class") == 1
@@ -188,7 +188,7 @@ def test_continuous_factors_work_ties_score_alike_and_exposure_stands_in_for_pre
     rows = ROWS.assign(age=ROWS.age + ROWS.index % 1000 / 1000)
     text = portfolio(["age"]).replace('premium = "premium"', "")
     scores = underwritten(rating, "", rows, text)
-    assert "weighted by exposure" in rating.warnings
+    assert "exposure_weights" in rating.codes
     assert (scores.groupby("age").score.nunique() == 1).all()
     ordered = scores.sort_values("frequency", ascending=False)
     np.testing.assert_allclose(
@@ -225,7 +225,7 @@ def charged(loss_ratios, years=(2022, 2023)):
 
 def test_no_class_is_declined_where_the_premium_is_right(rating):
     rating.refit(CHARGED + "cutoff = 60\ntarget_loss_ratio = 0.55", charged([0.9]))
-    assert "no rule reaches the target" in rating("run", "underwrite", "book").err
+    assert "unreached_target" in rating("run", "underwrite", "book").codes
     quoted = rating.quote({"risk": list("abcd")}, "--version", 1)
     assert (set(quoted.score), set(quoted.decision)) == ({100}, {"accept"})
 

@@ -1,7 +1,5 @@
 """A class that opened lately has most of its claims still to come, and is priced right anyway."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,23 +32,23 @@ from tests.two_classes import APART, PAID, TOGETHER, TwoClasses
     ],
 )
 def test_a_new_class_is_priced_right_and_passes_its_checks(rating, book):
-    assert "failed" not in book.reviewed(rating).err
+    assert "failed_check" not in book.reviewed(rating).codes
     book.assert_priced(rating)
     assert "verifies" in rating("verify", "book", 1).out
 
 
 def test_a_class_that_is_known_only_from_some_months_is_told_of(rating):
-    assert re.search(r"kind 'new' is moved by .* any seasons", TwoClasses().reviewed(rating).err)
+    assert TwoClasses().reviewed(rating).says("young_cover", "'new'", "seasons")
 
 
 def test_a_year_of_which_nothing_is_paid_yet_is_called_too_young(rating):
     book = TwoClasses(paid="after a quarter", on="2024-03-31")
-    assert "2024 is too young to be developed" in book.reviewed(rating).err
+    assert book.reviewed(rating).says("year_left_out", "2024")
 
 
 def test_a_dear_new_class_takes_its_year_further_than_the_triangle_does(rating):
     book = TwoClasses(delays=(0, 0, 0, 0), paid="slowly", is_trended=True, dearer=3)
-    assert "the cost of 2023 falls unevenly" in book.reviewed(rating).err
+    assert book.reviewed(rating).says("uneven_months", "2023")
     book.assert_priced(rating)
     assert "verifies" in rating("verify", "book", 1).out
 
@@ -65,7 +63,7 @@ def test_a_date_between_two_valuations_of_claims_moves_back_to_the_earlier(ratin
     else:
         rating.apply(text + "[review]\nvaluation_date = 2024-02-29")
         loaded = load(rating, book.rows, moves)
-    assert "last closed on 2023-12-31" in loaded.err
+    assert loaded.says("valuation_date", "2023-12-31")
     assert "valued on 2023-12-31" in rating("run", "annual", "book").out
     book.assert_priced(rating)
 
@@ -75,9 +73,7 @@ def test_a_guess_between_whole_years_is_told_where_it_moves_a_level(rating, open
     book = TwoClasses({"old": "2019-01-01", "new": opened})
     rating.apply(book.text(TERMS) + "[development]\nby_age.12 = 1.33")
     load(rating, book.rows, book.claims, "--valued-on", book.on)
-    told = re.search(
-        r"kind 'new' is moved by \+\d+% .* guessed", rating("run", "refit", "book").err
-    )
+    told = rating("run", "refit", "book").says("guessed_young_cover", "'new'", "+")
     assert bool(told) == (opened == "2023-08-01")
     rating("run", "off-balance", "book")
     assert rating.check("balance").outcome == ("failed" if told else "passed")
@@ -126,7 +122,7 @@ def test_rows_with_their_own_totals_are_developed_by_their_days(rating, key, lim
         claim_count = "claims"
     """)
     rating.load(rows, "--valued-on", "2023-12-31")
-    assert "guessed between whole years" in rating("run", "refit", "book").err
+    assert "guessed_young_cover" in rating("run", "refit", "book").codes
     assert rating.relativities("kind", "frequency")["new"] == pytest.approx(1, abs=limit)
 
 

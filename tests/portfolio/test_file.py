@@ -85,7 +85,7 @@ def test_a_stored_file_opens_though_it_would_now_be_refused():
 
 
 def test_a_loading_that_looks_like_a_percentage_is_told(rating):
-    assert "adds 2,500%" in rating.apply(MOTOR + "[off_balance]\nexpense_loading = 25").err
+    assert rating.apply(MOTOR + "[off_balance]\nexpense_loading = 25").says("odd_setting", "2,500%")
 
 
 def test_a_loss_ratio_goes_only_to_the_coverages_whose_method_takes_one():

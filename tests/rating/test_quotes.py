@@ -289,7 +289,7 @@ def test_the_exported_query_caps_renewals(rating):
         assert list(exported.charged) == [115, 200, 361, 200]
     ran = rating("export", "book", "--format", "sql", "--table", 'rates.my "book"')
     assert 'from "rates"."my ""book""" a' in ran.out
-    assert "with --renewals" in ran.err
+    assert "new_business_only" in ran.codes
 
 
 def test_the_exported_query_charges_at_least_one_step(rating):

@@ -114,7 +114,7 @@ def test_a_limit_that_reads_two_ways_is_refused(rating):
 def test_a_base_level_that_is_not_restored_is_told(rating):
     rating.apply(portfolio(["area"]))
     table = RATES + "frequency,area,north,,1\nfrequency,area,south,,2"
-    assert "the base 'east'" in rating("import", "book", write(table, "rates.csv")).err
+    assert rating("import", "book", write(table, "rates.csv")).says("incomplete_import", "'east'")
 
 
 def test_an_imports_grid_is_before_the_level_and_takes_large_codes(rating):

@@ -91,7 +91,7 @@ def test_a_version_that_is_to_replace_it_is_told(rating):
         "approve", "book", 2, "--reason", "later", "--effective-from", "2999-01-01"
     ).err
     assert "Version 2 goes live on 2999-01-01" in words(report(rating))
-    assert "version 2 still goes live" in rating("approve", "book", 3, "--reason", "now").err
+    assert rating("approve", "book", 3, "--reason", "now").says("pending_version", "2")
 
 
 def test_a_coverage_that_loses_its_price_is_named(rating):

@@ -31,7 +31,7 @@ SECTIONS = [
     "Provenance",
 ]  # fmt: skip
 CHARTS = [
-    "From the losses to what is charged", "Changes in the pure premium", "The level", "s(age)",
+    "From the losses to what is charged", "Changes in the pure premium", "The rate level", "s(age)",
     "size, against", "age_band:area:body", "Lift", "Double lift", "Lorenz curve",
     "Actual against expected", "frequency: prior", "The frontier", "The age mix",
     "Trend in severity", "Total loss: detrended",
@@ -220,7 +220,7 @@ def test_a_rise_at_its_cap_is_within_it_and_policies_left_out_are_counted(rating
     text = (
         f"{TOTALS}premium = 'premium'\n[expenses]\n[premium]\nmax_increase = 0.1\nmake_up = 'none'"
     )
-    assert "7 policies that renew have no new price or no" in indicate(rating, text, rows).err
+    assert indicate(rating, text, rows).says("unpriced_policies", "7")
     assert rating.execute("select high, policies from bi.renewal_band where policies > 0") == [
         (0.1, 50)
     ]

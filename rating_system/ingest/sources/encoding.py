@@ -6,6 +6,7 @@ import re
 from rating_system.errors import RatingError, listing
 
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_ACCENTED, _MOST_WORDS = rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", 5000
 
 
 class EncodingError(RatingError):
@@ -43,11 +44,10 @@ def suggested(sample: bytes) -> tuple[str, str]:
     """The likeliest code page, and some words as it reads them, by which a person can judge it."""
     import chardet
 
-    lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    # Plain words and figures would only drown the evidence.
+    words = list(dict.fromkeys(re.findall(_ACCENTED, sample)))[:_MOST_WORDS]
     era = chardet.EncodingEra.MODERN_WEB
-    found = chardet.detect(lines, encoding_era=era, prefer_superset=True, compat_names=False)
+    text = b" ".join(words)
+    found = chardet.detect(text, encoding_era=era, prefer_superset=True, compat_names=False)
     page = found["encoding"] or "cp1252"
-    words = re.findall(
-        r"\w*[^\x00-\x7f][\w\x80-\U0010ffff]*", lines[:20_000].decode(page, "replace")
-    )
-    return page, listing(repr(word[:20]) for word in list(dict.fromkeys(words))[:5])
+    return page, listing(repr(word.decode(page, "replace")[:20]) for word in words[:5])
