@@ -237,7 +237,7 @@ def home(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def lighter_reports(request, monkeypatch):
-    """A report takes a third of `annual` on a small book. With --slow, every one is made in full."""
+    """A report is a third of `annual` on a small book. With --slow, each is made in full."""
     folder = request.path.parent.name
     if request.config.getoption("--slow") or folder == "reports":
         return

@@ -14,10 +14,10 @@ import typer
 
 from rating_system import Rating as Api
 from rating_system.cli.app import app
+from tests import shared_data
 from tests.books import MOTOR, motor, portfolio
 from tests.command_line import Rating
 from tests.files import program
-from tests.shared_data import ROOT
 from tests.test_manual import commands
 
 ROOT = typer.main.get_command(app)
@@ -129,5 +129,5 @@ def test_a_pipeline_gives_each_warning_once(rating):
 
 
 def test_it_names_its_release():
-    stated = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    stated = tomllib.loads((shared_data.ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert Rating()("--version").out == f"rating {stated}\n"
