@@ -66,6 +66,11 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since some tests only wait."""
+    return os.cpu_count() + 1
+
+
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--no-server"):
         items[:] = [item for item in items if not NEED_A_SERVER & set(item.fixturenames)]

@@ -6,19 +6,21 @@ import pandas as pd
 
 from rating_system.development.valuation import SOURCES
 from rating_system.errors import listing
-from rating_system.findings import merged
+from rating_system.findings import Finding, merged
 from rating_system.reports.document import Block, Table, Text
 from rating_system.reports.queries.review import Review
 
 # The first screen has room for this many.
-FIRST_WARNINGS = 8
+_FIRST_WARNINGS = 8
 _MOST_OPEN = 50
 
 
-def warnings(review: Review) -> list[str]:
-    """By effect, each once, and none that a failed check says too."""
+def findings(review: Review) -> tuple[list[Finding], list[Finding]]:
+    """The first screen's warnings, and the rest. None is there that a failed check says too."""
     failures = " ".join(review.checks.query("outcome == 'failed'")["detail"])
-    return [str(x) for x in merged(x for x in review.warnings if x.message not in failures)]
+    found = merged(each for each in review.findings if each.message not in failures)
+    first = [each for each in found[:_FIRST_WARNINGS] if each.grade != "note"]
+    return first, found[len(first) :]
 
 
 def rejections(review: Review) -> Iterator[Text]:
@@ -41,8 +43,8 @@ def checks(review: Review) -> Iterator[Block]:
     yield Table(
         "", pd.DataFrame({"check": rows["name"], "outcome": rows["outcome"], "finding": detail})
     )
-    more = warnings(review)[FIRST_WARNINGS:]
-    yield Table("More warnings", pd.DataFrame({"warning": more}), folded=len(more) > _MOST_OPEN)
+    more = pd.DataFrame({"grade": x.grade, "finding": str(x)} for x in findings(review)[1])
+    yield Table("More findings", more, folded=len(more) > _MOST_OPEN)
 
 
 def _valuation(review: Review) -> Iterator[Block]:

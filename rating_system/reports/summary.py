@@ -145,7 +145,7 @@ def _trust(review: Review) -> Iterator[Block]:
         for number, day in review.pending.items():
             yield Text(f"Version {number} goes live on {day}, unless it is rejected.", "caution")
 
-    for warning in (warnings := records.warnings(review))[: records.FIRST_WARNINGS]:
-        yield Text(warning, "warning")
-    if (more := len(warnings) - records.FIRST_WARNINGS) > 0:
+    first, others = records.findings(review)
+    yield from (Text(str(warning), "warning") for warning in first)
+    if more := sum(each.grade != "note" for each in others):
         yield Text(f"The section on checks has {more} more.", "caution")

@@ -164,11 +164,11 @@ where v.portfolio = %(portfolio)s and v.version = %(version)s and v.status <> 'r
   and changes.at > checked.at and changes.at < coalesce(v.approved_at, 'infinity')
 group by what order by min(changes.at);
 
--- name: load_warnings
+-- name: load_findings
 -- Those of the loads that it saw and that stood then, but for any that an earlier review signed for.
 select code, message, effect, subject from bi.version v
 join bi.load l on l.portfolio = v.portfolio and l.load_id <= v.load_id
-join bi.finding w on w.portfolio = l.portfolio and w.run_id = l.run_id and grade = 'warning'
+join bi.finding w on w.portfolio = l.portfolio and w.run_id = l.run_id
 where v.portfolio = %(portfolio)s and v.version = %(version)s and l.reverts is null
   and coalesce(l.reverted_by > v.load_id, true) and l.load_id > (
       select coalesce(max(load_id), 0) from bi.version earlier
@@ -176,14 +176,14 @@ where v.portfolio = %(portfolio)s and v.version = %(version)s and l.reverts is n
         and earlier.approved_at is not null and earlier.status <> 'rejected')
 order by w.run_id, w.position;
 
--- name: version_warnings
+-- name: version_findings
 select job, code, message, effect, subject from bi.finding
-where grade = 'warning' and (run_id = %(developed)s or run_id in (
+where run_id = %(developed)s or run_id in (
     select max(run_id) from bi.job_run
     where portfolio = %(portfolio)s and status = 'succeeded'
       and (job = 'capital' or version = %(version)s and job in (
           'refit', 'import', 'trend', 'underwrite', 'off-balance', 'indicate', 'fairness'))
-    group by job))
+    group by job)
 order by run_id, position;
 
 -- name: rolled_back_for

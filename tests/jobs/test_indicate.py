@@ -281,7 +281,7 @@ def test_an_indication_that_is_undone_is_shown_only_as_history(rating):
 def test_a_year_without_premiums_pays_as_its_neighbour_does(rating):
     rows = ROWS.assign(premium=ROWS.premium.where(ROWS.year == 2022))
     text = portfolio([], more=f"{EXPENSES}[indication]\nrate_changes = []")
-    assert indicate(rating, text, rows).says("on_level_gap", "66")
+    assert indicate(rating, text, rows).effect("on_level_gap") == pytest.approx(2 / 3, abs=0.005)
     needed = at_cost(ROWS.paid.sum() / ROWS.exposure.sum())
     assert indication(rating).indicated_change == pytest.approx(needed / 400 - 1)
     assert scores(rating, 1).premium[0] == pytest.approx(needed)

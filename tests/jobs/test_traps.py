@@ -22,9 +22,8 @@ def with_claimless_area():
 def test_a_territory_without_claims_is_pooled_and_named(rating):
     warnings = rating.refit(
         portfolio(["area"], more=SEVERITY.replace("body", "area")), with_claimless_area()
-    ).err
-    for model in ("frequency", "severity"):
-        assert f"{model}: area 'island': no claims to fit, so pooled with the base" in warnings
+    )
+    assert warnings.says("thin_levels", "frequency", "severity", "'island'")
     quoted = rating.quote({"area": ["island", "east"]}, "--version", 1)
     pooled = with_claimless_area().query("area in ('east', 'island')")
     right = [pooled.claims.sum() / pooled.exposure.sum()] * 2
@@ -71,7 +70,7 @@ def test_a_missing_level_is_rated_as_such_and_a_missing_number_is_left_out(ratin
     rows = ROWS.astype({"age": float})
     rows.loc[:299, "area"], rows.loc[300:309, "age"] = None, None
     warnings = rating.refit(portfolio(["area", "age"]), rows)
-    assert f"area is blank on {rows.exposure[:300].sum():.1f} of exposure" in warnings
+    assert warnings.says("model_form", "area", f"{rows.exposure[:300].sum():.1f}")
     assert warnings.says("left_out_of_fit", "10 rows", "age")
     assert rating.value("select observations from bi.model") == len(rows) - 10
     quoted = rating.quote("area,age\n,40\neast,\n", "--version", 1)

@@ -175,14 +175,14 @@ class Review:
         return bool((changing["run_id"] > (self.runs.changed or self.about["run_id"])).any())
 
     @cached_property
-    def warnings(self) -> list[Finding]:
+    def findings(self) -> list[Finding]:
         """Those of its jobs and of its loads. A file is named without its folder."""
         asked = self.key | {"developed": self.runs.developed}
-        of_jobs = self.db.dicts(statement("listings.version_warnings"), asked)
+        of_jobs = self.db.dicts(statement("listings.version_findings"), asked)
         rows = [
             x for x in of_jobs if x.pop("job") != "indicate" or not self.runs.is_indication_undone
         ]
-        rows += self.db.dicts(statement("listings.load_warnings"), self.key)
+        rows += self.db.dicts(statement("listings.load_findings"), self.key)
         subjects = ((row.pop("subject") or "").rsplit("/", 1)[-1] for row in rows)
         return [Finding(**row, subject=name) for name, row in zip(subjects, rows, strict=True)]
 
