@@ -2,13 +2,19 @@
 
 from itertools import groupby
 
-from rating_system.database import views
 from rating_system.database.server import Server
 
 OPENING = """# Data dictionary
 
 Generated from the comments on the views in the `bi` schema. Every view has `portfolio`, the
 portfolio's name. `bi.rates_on(portfolio, day)` gives the rate tables in force on a day.
+"""
+COLUMNS = """
+select c.relname as view, obj_description(c.oid) as purpose, a.attname as column,
+       format_type(a.atttypid, a.atttypmod) as type, col_description(c.oid, a.attnum) as meaning
+from pg_class c join pg_attribute a on a.attrelid = c.oid
+where c.relnamespace = 'bi'::regnamespace and c.relkind = 'v' and a.attnum > 0
+order by c.relname, a.attnum
 """
 TYPES = {"double precision": "float", "timestamp with time zone": "timestamp"}
 
@@ -17,7 +23,7 @@ def dictionary(server):
     with server.session() as db:
         found = {
             view: list(rows)
-            for view, rows in groupby(views.dictionary(db).dicts(), lambda row: row["view"])
+            for view, rows in groupby(db.rows(COLUMNS).dicts(), lambda row: row["view"])
         }
     pages = [OPENING]
     for view, columns in found.items():

@@ -10,8 +10,9 @@ A finding is something that a load, a job or a quote has to tell. It has a code,
 sentence and, where that can be worked out, an effect: the share by which some price may be wrong.
 Codes stay from one release to the next, and sentences may change.
 
-A run prints its findings when it ends. Failed checks come first, then warnings, then notes, each
-with the largest effect first. A note says what was done, and needs no action.
+A run prints its findings when it ends, each with its code in brackets. Failed checks come first,
+then warnings, then notes, each with the largest effect first.
+A note says what was done, and needs no action.
 [`bi.finding`](dictionary.md#finding) has them all.
 """
 

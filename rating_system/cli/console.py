@@ -20,11 +20,12 @@ class _Plain(logging.Formatter):
         from rating_system.database.secrets import redact
 
         label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        label = label or "note: " * hasattr(record, "finding")
+        finding = getattr(record, "finding", None)
+        label, code = (label or "note: ", f" [{finding.code}]") if finding else (label, "")
         if self._timed:
             about = " ".join(str(value) for value in getattr(record, "about", {}).values())
             label = f"{datetime.now():%Y-%m-%d %H:%M:%S} {f'[{about}] ' if about else ''}{label}"
-        return printable(redact(label + record.getMessage()))
+        return printable(redact(label + record.getMessage() + code))
 
 
 class _Json(logging.Formatter):

@@ -6,7 +6,7 @@ from importlib import resources
 from importlib.resources.abc import Traversable
 from typing import cast
 
-from rating_system.database.connection import Database, Rows
+from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, identifier, literal, statement
 
 _FOLDER = resources.files("rating_system.sql") / "views"
@@ -56,8 +56,3 @@ def names() -> set[str]:
 def _files(folder: Traversable = _FOLDER) -> list[Traversable]:
     found = (file for file in folder.iterdir() if file.name.endswith(".sql"))
     return sorted(found, key=lambda file: file.name)
-
-
-def dictionary(db: Database) -> Rows:
-    """Every view and column, with its comment."""
-    return db.rows(statement("listings.dictionary"))

@@ -1,8 +1,8 @@
 """Leaving a report's totals, subtotals and margins out of its rows.
 
-A total is the sum of the other rows of its group: those that differ from it in one column alone, or
-the run of rows beside it. A level may be called "Total", so a label only says where to look. A
-column's level marks totals if it has such a label and nearly all of its rows add up.
+A total is the sum of the other rows of its group: those that differ from it only where it has a
+label, or the run of rows beside it. A level may be called "Total", so a label only says where to
+look. A column's level marks totals if it has such a label and nearly all of its rows add up.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -50,12 +50,13 @@ class TotalRows:
         if not first:
             return
         is_whole = sum(len(raw.lines) for raw in first) <= FIRST_ROWS
-        found = _Search(self.converter, _head(first)).verdict()
+        head = _Search(self.converter, _head(first))
+        found = head.verdict()
         if found.lines and not is_whole:
             found, is_whole = self._whole, True
         left_out, unproven = [], dict(found.unproven)
         for raw in chain(first, batches):
-            if not is_whole and (suspects := self._suspects(raw)).any():
+            if not is_whole and (suspects := self._suspects(raw, head)).any():
                 # A grand total at the end of a long file is not worth a second reading.
                 own = _Search(self.converter, [raw.kept(suspects)])
                 found, is_whole = (
@@ -77,21 +78,26 @@ class TotalRows:
     def _whole(self) -> "_Verdict":
         return _Search(self.converter, self.read()).verdict()
 
-    def _suspects(self, raw: RawBatch) -> Mask:
-        """Rows that name no policy, and have a label or no trait at all."""
+    def _suspects(self, raw: RawBatch, head: "_Search") -> Mask:
+        """Rows that name no policy, and have no trait at all, or a label that `head` has not."""
         at = self.converter.positions
-        traits = [raw.columns[at[c.name]] for c in self.converter.columns if not c.adds_up]
+        traits = {at[c.name]: c for c in self.converter.columns if not c.adds_up}
         found = np.ones(len(raw.lines), bool)
         if "policy_id" in at and at["policy_id"] in raw.columns:
             ids = raw.columns[at["policy_id"]]
-            if not (found := _is_blank(ids) | _says_total(ids)).any():
+            if not (found := _is_blank(ids) | _says_total(ids) | _says_all(ids)).any():
                 return found
         is_marked = np.full(len(found), bool(traits))
-        for cells in traits:
-            is_marked &= _is_blank(cells) if is_marked.any() else False
-        for cells in (raw.columns[0], *traits):
-            if pa.types.is_string(cells.type):
-                is_marked |= _says_total(cells) | np.asarray(pc.is_in(cells, pa.array(_ALL)))
+        for place in traits:
+            is_marked &= _is_blank(raw.columns[place]) if is_marked.any() else False
+        for place in {0, *traits}:
+            is_marked |= _says_total(cells := raw.columns[place])
+            if place in traits and traits[place].kind == "level":
+                own = _Column.of([_coded(cells)])
+                is_new = ~np.asarray(pc.is_in(own.names, head.columns[place].names))
+                is_marked |= (own.is_general & is_new)[own.codes]
+            else:
+                is_marked |= _says_all(cells)
         return np.asarray(found & is_marked)
 
     def _unlike_the_file(self, totals: Mapping[int, dict[str, float]]) -> Iterator[tuple[int, str]]:
@@ -175,27 +181,27 @@ class _Search:
             lines.append(raw.lines)
             figures.append(np.array(numbers, float).reshape(len(numbers), len(raw.lines)).T)
             for place, parts in texts.items():
-                cells = pc.utf8_trim_whitespace(raw.columns[place].cast(pa.string()))
-                parts.append(cells.fill_null("").dictionary_encode())
+                parts.append(_coded(raw.columns[place]))
         self._lines, self._figures = np.concatenate(lines), np.concatenate(figures)
-        self._columns = {place: _Column.of(parts) for place, parts in texts.items()}
-        self._traits = {place: self._columns[place] for place in traits.values()}
-        self._term = [self._columns[traits[name]] for name in _TERM if name in traits]
+        self.columns = {place: _Column.of(parts) for place, parts in texts.items()}
+        self._traits = {place: self.columns[place] for place in traits.values()}
+        self._term = [self.columns[traits[name]] for name in _TERM if name in traits]
+        self._coverage = traits.get("coverage")
 
         none = np.zeros(len(self._lines), bool)
         self._has_policies, self._names_a_policy = "policy_id" in traits, none
         if self._has_policies:
             ids = self._term[0]
-            self._names_a_policy = ~(ids.says_total | _is_blank(ids.names))[ids.codes]
+            self._names_a_policy = ~(ids.says_total | ids.is_general)[ids.codes]
         blanks = [_is_blank(each.names)[each.codes] for each in self._traits.values()]
         self._is_empty = np.all(blanks, 0) if blanks else none
-        is_labelled = np.any([x.says_total[x.codes] for x in self._columns.values()], 0)
+        is_labelled = np.any([x.says_total[x.codes] for x in self.columns.values()], 0)
         self._is_marked = (is_labelled | self._is_empty) & ~self._names_a_policy
         # With a label, a blank, and no word that tells a risk, a row needs no proof.
         self.is_bare = is_labelled & self._is_marked & np.any([none, *blanks], 0)
         for column in converter.columns if self.is_bare.any() else ():
             if not (column.adds_up or column.is_numeric):
-                own = self._columns[at[column.name]]
+                own = self.columns[at[column.name]]
                 self.is_bare &= (own.says_total | own.is_general)[own.codes]
 
     def verdict(self) -> _Verdict:
@@ -205,9 +211,14 @@ class _Search:
         while is_left.any() and self._sums:
             rows, is_proven, possible = np.flatnonzero(is_left), np.zeros(is_left.sum(), bool), []
             shared = self._shared_sums(rows)
-            for place, column in self._columns.items():
+            for place, column in self.columns.items():
                 sums = shared | self._own_sums(place, rows)
-                is_total |= self._marks_totals(place, rows, sums, possible)[column.levels]
+                is_marked = self._marks_totals(place, rows, sums, possible)[column.levels[rows]]
+                if is_marked.any():
+                    # A row that is alone of its kind is the only record of its risks.
+                    groups = _groups(rows, self._term if self._has_policies else self._but(place))
+                    has_others = (np.bincount(groups)[groups] > 1) | (sums.agreeing > 0)
+                    is_total[rows] |= is_marked & has_others
                 is_proven |= is_total[rows] & (sums.agreeing > 0)
             if not is_proven.any():
                 break
@@ -217,45 +228,57 @@ class _Search:
             int(self._lines[row]): dict(zip(names, self._figures[row].tolist(), strict=True))
             for row in np.flatnonzero(is_total & is_left)
         }
-        if self._has_policies and not is_total.any():
+        if self._sums and not is_total.any():
             possible += self._about_last_rows()
         return _Verdict(self._lines[is_total].tolist(), unproven, possible)
 
+    def _but(self, place: int) -> list[_Column]:
+        return [each for other, each in self._traits.items() if other != place]
+
     def _shared_sums(self, rows: Indexes) -> "_Sums":
         """Against the run of rows above or below a marked row, and the rest of a policy's term."""
-        figures, is_marked = self._figures[rows], self._is_marked[rows]
-        found = _Sums.of_runs(figures, is_marked, self._is_empty[rows])
-        found |= _Sums.of_runs(
-            figures[::-1], is_marked[::-1], self._is_empty[rows][::-1]
-        ).reversed()
-        return found | self._within_terms(rows) if self._has_policies else found
+        found = _Sums.of_runs(self._figures[rows], self._is_marked[rows], self._is_empty[rows])
+        return found | self._of_one_risk(rows, self._term) if self._has_policies else found
 
-    def _within_terms(self, rows: Indexes) -> "_Sums":
-        """A policy's own total may repeat its exposure, while it adds up the rest."""
+    def _of_one_risk(self, rows: Indexes, alike: Iterable[_Column]) -> "_Sums":
+        """A total of coverages may repeat their exposure, while it adds up the rest."""
         adding = [column.field not in _SIZES for column in self._sums]
-        return _Sums.of(self._figures[rows][:, adding], _groups(rows, self._term))
+        return _Sums.of(self._figures[rows][:, adding], _groups(rows, alike))
 
     def _own_sums(self, place: int, rows: Indexes) -> "_Sums":
-        """Against the rows that differ in this column alone, and the run above a general level."""
-        figures, column = self._figures[rows], self._columns[place]
-        if self._has_policies or place not in self._traits:
-            return _Sums.none(len(rows))
-        others = [each for other, each in self._traits.items() if other != place]
-        ends = column.is_general[column.codes[rows]] | self._is_marked[rows]
-        found = _Sums.of(figures, _groups(rows, others))
-        return found | _Sums.of_runs(figures, ends, self._is_empty[rows])
+        """Against the rows that differ in this column, and the runs beside a general level."""
+        figures, column = self._figures[rows], self.columns[place]
+        found = _Sums.none(len(rows))
+        if place not in self._traits:
+            return found
+        others = self._but(place)
+        is_label = (column.is_general | column.says_total)[column.codes[rows]]
+        is_label &= ~self._names_a_policy[rows]
+        if is_label.any():
+            # A column that is the same beside every label may hold a part of that label.
+            varying = [each for each in others if np.ptp(each.codes[rows[is_label]])]
+            found = _Sums.of(figures, _groups(rows, varying)).among(is_label)
+        if self._has_policies:
+            return found
+        if place == self._coverage:
+            found |= self._of_one_risk(rows, others)
+        found |= _Sums.of(figures, _groups(rows, others))
+        return found | _Sums.of_runs(
+            figures, is_label | self._is_marked[rows], self._is_empty[rows]
+        )
 
     def _marks_totals(
         self, place: int, rows: Indexes, sums: "_Sums", possible: list[Finding]
     ) -> Mask:
         """For each level. One that adds up without being called a total is added to `possible`."""
-        column = self._columns[place]
+        column = self.columns[place]
         levels, adds_up = column.levels[rows], sums.is_judged & (sums.agreeing > 0)
-        judged, proven, figures, empty, unnamed = (
+        judged, proven, agreeing, figures, empty, unnamed = (
             np.bincount(levels, each, len(column.names))
             for each in (
                 sums.is_judged,
                 adds_up,
+                sums.agreeing > 0,
                 sums.agreeing * adds_up,
                 adds_up & self._is_empty[rows],
                 adds_up & ~self._names_a_policy[rows],
@@ -265,15 +288,18 @@ class _Search:
         for level in np.flatnonzero(np.where(column.says_total, proven, unnamed)):
             name, heading = column.names[level].as_py(), self._header[place]
             # One row is enough if it has a word, and two figures bear it out.
-            is_borne_out = proven[level] > 1 or (name and figures[level] > 1) or empty[level]
+            is_borne_out = agreeing[level] > 1 or (name and figures[level] > 1) or empty[level]
             is_called_so = column.says_total[level] or (column.is_general[level] and is_borne_out)
+            is_no_accident = figures[level] > proven[level] > 1
             if proven[level] < _NEARLY_ALL * judged[level]:
-                if column.says_total[level] and unnamed[level]:
+                if unnamed[level] and (
+                    column.says_total[level] or (is_called_so and is_no_accident)
+                ):
                     lines = listing(self._lines[rows[adds_up & (levels == level)]])
                     possible.append(_possible(f"line {lines} adds up, unlike others of {name!r}"))
             elif is_called_so and (place in self._traits or column.says_total[level]):
                 found[level] = True
-            elif figures[level] > proven[level] > 1 and not self._is_marked[rows].any():
+            elif is_no_accident and not self._is_marked[rows].any():
                 told = f"column {heading!r}: each row of {name!r} is the sum of those like it"
                 possible.append(_possible(told))
         return found
@@ -281,12 +307,14 @@ class _Search:
     def _about_last_rows(self) -> Iterator[Finding]:
         """The word for a total may be in a column that is not read."""
         rows = np.arange(len(self._lines))
-        sums, is_last = self._within_terms(rows), np.diff(_groups(rows, self._term), append=-1) != 0
-        judged = sums.is_judged & is_last
+        alike = self._term if self._has_policies else list(self._traits.values())
+        sums, groups = self._of_one_risk(rows, alike), _groups(rows, alike)
+        judged = sums.is_judged & np.isin(rows, rows[-1] - np.unique(groups[::-1], True)[1])
         if (proven := np.count_nonzero(sums.agreeing[judged])) > 1 and (
             proven >= _NEARLY_ALL * judged.sum()
         ):
-            yield _possible("each policy's last row is the sum of its others")
+            of = "policy" if self._has_policies else "class"
+            yield _possible(f"the last row of each {of} is the sum of its others")
 
 
 def _possible(what: str) -> Finding:
@@ -311,29 +339,32 @@ class _Sums:
             return cls.none(len(groups))
         sizes = np.bincount(groups)[groups]
         others = np.column_stack([np.bincount(groups, x)[groups] for x in figures.T]) - figures
-        # A report rounds each figure by itself, and a total need not give every one.
-        unit = np.where((figures % 1 == 0).all(0), 1, 0.01)
-        slack = np.minimum(unit * sizes[:, None] / 2, _MOST_ROUNDING * np.abs(figures))
-        agrees = ((np.abs(others - figures) <= slack) | (figures == 0)).all(1)
+        # A total need not give every figure, and each may be rounded to its last digit but zeros.
+        gaps = np.abs(others - figures) * (figures != 0)
+        agrees = (gaps <= _MOST_ROUNDING * np.abs(figures)).all(1)
+        cents = np.rint(figures[agrees] * 100)
+        units = 10.0 ** sum(cents % 10**digits == 0 for digits in range(1, 9)) / 100
+        agrees[agrees] = (gaps[agrees] <= units * sizes[agrees, None] / 2).all(1)
         return cls((sizes > 2) & figures.any(1), np.count_nonzero(figures, 1) * agrees)
 
     @classmethod
     def of_runs(cls, figures: Array, ends: Mask, is_empty: Mask) -> "_Sums":
-        """Of the rows that end runs. One without any trait may be the total of a single row."""
+        """Of the rows between runs. One without any trait may be the total of a single row."""
         if not ends.any():
             return cls.none(len(ends))
-        found = cls.of(figures, np.cumsum(ends) - ends)
-        agreeing = found.agreeing * ends
-        return cls((found.is_judged & ends) | (is_empty & (agreeing > 0)), agreeing)
+        # A report has its totals below their rows, or above them.
+        sides = (cls.of(figures, np.cumsum(ends) - shift).among(ends) for shift in (ends, 0))
+        found = max(sides, key=lambda side: side.agreeing.sum())
+        return cls(found.is_judged | (is_empty & (found.agreeing > 0)), found.agreeing)
 
-    def reversed(self) -> "_Sums":
-        return _Sums(self.is_judged[::-1], self.agreeing[::-1])
+    def among(self, rows: Mask) -> "_Sums":
+        return _Sums(self.is_judged & rows, self.agreeing * rows)
 
     def __or__(self, other: "_Sums") -> "_Sums":
-        """Two like rows prove nothing, so a group that can be judged has the say."""
-        is_judged = self.is_judged | other.is_judged
-        own, others = (x.agreeing * (x.is_judged | ~is_judged) for x in (self, other))
-        return _Sums(is_judged, np.maximum(own, others))
+        """A row that only repeats another may be its total, so it counts neither way."""
+        agreeing = np.maximum(self.agreeing, other.agreeing)
+        own, others = (x.is_judged & (x.agreeing == agreeing) for x in (self, other))
+        return _Sums(own | others, agreeing)
 
 
 def _groups(rows: Indexes, columns: Iterable[_Column]) -> Indexes:
@@ -341,6 +372,16 @@ def _groups(rows: Indexes, columns: Iterable[_Column]) -> Indexes:
     for each in columns:
         key = key * np.uint64(1_000_003) + each.codes[rows].astype(np.uint64)
     return np.unique(key, return_inverse=True)[1]
+
+
+def _coded(cells: pa.Array) -> pa.Array:
+    return pc.utf8_trim_whitespace(cells.cast(pa.string())).fill_null("").dictionary_encode()
+
+
+def _says_all(cells: pa.Array) -> Mask:
+    if not pa.types.is_string(cells.type):
+        return np.zeros(len(cells), bool)
+    return np.asarray(pc.is_in(cells, pa.array(_ALL)))
 
 
 def _says_total(cells: pa.Array) -> Mask:

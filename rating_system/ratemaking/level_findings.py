@@ -71,7 +71,7 @@ def findings(level: RateLevel) -> Iterator[Finding]:
             "so it is left out",
         )
     if (odd := _odd_year(level)) and odd.gap > 0 and not _is_estimated(level, odd.year):
-        yield Finding("atypical_year", f"{odd}: is it typical?")
+        yield Finding("atypical_year", f"{odd}: is it typical?", _effect(level, odd))
     yield from _about_base_year(level)
 
 
@@ -136,16 +136,20 @@ def _odd_year(level: RateLevel) -> OddYear | None:
     return oddest(as_evidence(_relied_on(level)), slope, _PRIOR_SD)
 
 
+def _effect(level: RateLevel, odd: OddYear) -> float:
+    """A year moves the price by its weight in the rate level, and its pull on a measured trend."""
+    years = level.years
+    weight = years["weight"].get(odd.year, 0.0)
+    if level.applied and level.is_measured:
+        weight += odd.pull * (level.applied.end - years["time"] @ years["weight"])
+    return max(float(odd.gap * weight), -1.0)
+
+
 def _short_year(level: RateLevel) -> Iterator[Finding]:
-    """It moves the price by its weight in the rate level, and by its pull on a measured trend."""
     if (odd := _odd_year(level)) and (odd.gap < 0 or _is_estimated(level, odd.year)):
-        years = level.years
-        weight = years["weight"].get(odd.year, 0.0)
-        if level.applied and level.is_measured:
-            weight += odd.pull * (level.applied.end - years["time"] @ years["weight"])
         advice = "load them, develop them, or leave it out of the models' years"
         advice = f"if its claims are not all in, {advice}" if odd.gap < 0 else _OVERDONE
-        yield Finding("outlier_year", f"{odd}: {advice}", float(odd.gap * weight))
+        yield Finding("outlier_year", f"{odd}: {advice}", _effect(level, odd))
 
 
 def _is_estimated(level: RateLevel, year: int) -> bool:

@@ -1,12 +1,5 @@
 -- What the commands show. These read `bi` alone, so a reader's login can run them.
 
--- name: dictionary
-select c.relname as view, obj_description(c.oid) as purpose, a.attname as column,
-       format_type(a.atttypid, a.atttypmod) as type, col_description(c.oid, a.attnum) as meaning
-from pg_class c join pg_attribute a on a.attrelid = c.oid
-where c.relnamespace = 'bi'::regnamespace and c.relkind = 'v' and a.attnum > 0
-order by c.relname, a.attnum;
-
 -- name: portfolios
 select portfolio from bi.portfolio where removed_at is null order by portfolio;
 

@@ -35,6 +35,10 @@ REPORTS = {
     "at the end": [*TRUTH, ["N", "All", *NORTH], ["S", "All", *SOUTH], ["All", "All", *WHOLE]],
     "across groups": [*TRUTH, ["Total", "car", 400, 50], ["Total", "van", 270, 70]],
     "without labels": [A, B, ["", "", *NORTH], C, D, ["", "", *SOUTH]],
+    "called All, above": [
+        ["All", "", *WHOLE], ["N", "All", *NORTH], A, B, ["S", "All", *SOUTH], C, D,
+    ],
+    "blank, at the end": [*TRUTH, ["N", "", *NORTH], ["S", "", *SOUTH]],
     "in Korean": [A, B, ["N", "소계", *NORTH], C, D, ["S", "소계", *SOUTH], ["합계", "", *WHOLE]],
     "above a footnote": [*TRUTH, ["Total", "", *WHOLE], ["", "", "", ""]],
 }  # fmt: skip
@@ -70,6 +74,57 @@ def test_a_level_that_is_the_sum_of_the_others_is_a_margin(read, label):
         assert read(csv(rows), COLUMNS) == TRUTH
 
 
+@pytest.mark.parametrize("label", ["Total", "All", ""])
+def test_the_total_of_a_single_row_is_left_out_with_the_others(read, label):
+    east = ["E", "van", 7, 1]
+    subtotals = [["N", label, *NORTH], ["S", label, *SOUTH], ["E", label, 7, 1]]
+    assert read(csv([*TRUTH, east, *subtotals]), COLUMNS) == [*TRUTH, east]
+
+
+@pytest.mark.parametrize("label", ["Total", "All", ""])
+def test_a_total_may_span_several_columns(read, label):
+    rows = [[year, *row] for year in ("x", "y") for row in TRUTH]
+    totals = [[year, label, label, *WHOLE] for year in ("x", "y")]
+    columns = [Column("plan", "plan", "level"), *COLUMNS]
+    assert read("plan," + csv(rows + totals), columns) == rows
+
+
+def test_a_class_that_has_only_a_general_row_is_kept_among_margins(read):
+    areas = [[f"Z{n}", *row[1:]] for n in range(10) for row in (A, B)]
+    margins = [[f"Z{n}", "All", *NORTH] for n in range(10)]
+    fleet = ["Fleet", "All", 33, 4]
+    assert read(csv([*areas, *margins, fleet]), COLUMNS) == [*areas, fleet]
+
+
+def test_margins_over_suppressed_cells_are_doubted(read):
+    east = [["E", "car", 7, 1], ["E", "van", 9, 2], ["E", "All", 19, 4]]
+    read(csv([A, B, ["N", "All", *NORTH], C, D, ["S", "All", *SOUTH], *east]), COLUMNS)
+    assert set(read.notes) == {"possible_total"}
+
+
+def test_totals_whose_label_is_not_read_are_doubted(read):
+    rows = [A, B, ["N", "Total", *NORTH], C, D, ["S", "Total", *SOUTH]]
+    read(csv(rows), [COLUMNS[0], *COLUMNS[2:]])
+    assert set(read.notes) == {"possible_total"}
+
+
+def test_a_total_of_coverages_may_repeat_their_exposure(read):
+    rows = [
+        ["N", "fire", 100, 10],
+        ["N", "theft", 100, 3],
+        ["S", "fire", 70, 5],
+        ["S", "theft", 70, 2],
+    ]
+    totals = [["N", "Total", 100, 13], ["S", "Total", 70, 7]]
+    columns = [
+        COLUMNS[0],
+        Column("coverage", "body", "level"),
+        Column("exposure", "years", "number", adds_up=True),
+        COLUMNS[3],
+    ]
+    assert read(csv(rows + totals), columns) == rows
+
+
 def test_a_subtotal_in_any_language_is_known_by_its_blank(read):
     rows = [A, B, ["N 요약", "", *NORTH], C, D, ["S 요약", "", *SOUTH]]
     assert read(csv(rows), COLUMNS) == TRUTH
@@ -78,6 +133,8 @@ def test_a_subtotal_in_any_language_is_known_by_its_blank(read):
 def test_margins_are_known_through_rounding_and_in_a_last_row(read):
     assert read(csv([A, B, ["N", "All", 251, 30], C, D, ["S", "All", 419, 90]]), COLUMNS) == TRUTH
     assert read(csv([A, B, ["N", "All", *NORTH]]), COLUMNS) == [A, B]
+    rows = [["N", "car", 1234.5, 10], ["N", "van", 2741.25, 20]]
+    assert read(csv([*rows, ["N", "All", 4000, 30]]), COLUMNS) == rows
 
 
 def test_a_level_with_any_other_name_that_adds_up_is_loaded_and_doubted(read):

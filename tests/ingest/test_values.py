@@ -151,7 +151,7 @@ def test_a_far_end_in_an_old_parquet_timestamp_is_no_end(read):
 )
 def test_a_code_page_is_refused_until_it_is_named(read, encoding, names):
     content, columns = "\n".join(["x", *names]).encode(encoding), [Column("x", "x", "level")]
-    with pytest.raises(RatingError, match=r"line 2: .*\[files\], as in encoding"):
+    with pytest.raises(RatingError, match=r"line 2: .*encoding under \[files\]"):
         read(content, columns)
     assert read(content, columns, encoding=encoding) == [[name] for name in names]
 

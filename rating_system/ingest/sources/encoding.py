@@ -14,8 +14,8 @@ class EncodingError(RatingError):
 
     def __init__(self, place: str, encoding: str, sample: bytes) -> None:
         super().__init__(
-            f"{place}: not valid {encoding}; save the file as UTF-8, or name its code page under "
-            '[files], as in encoding = "cp1252" (`rating init` suggests one)'
+            f"{place}: not valid {encoding}; save the file as UTF-8, or name its code page as "
+            "encoding under [files]; `rating init` suggests one, and shows the words that it gives"
         )
         self.sample = sample
 
