@@ -79,7 +79,7 @@ class TotalRows:
         return _Search(self.converter, self.read()).verdict()
 
     def _suspects(self, raw: RawBatch, head: "_Search") -> Mask:
-        """Rows that name no policy, and have no trait at all, or a label that `head` has not."""
+        """Rows that name no policy, and have no trait at all, or a label: a plain or a new one."""
         at = self.converter.positions
         traits = {at[c.name]: c for c in self.converter.columns if not c.adds_up}
         found = np.ones(len(raw.lines), bool)
@@ -91,13 +91,11 @@ class TotalRows:
         for place in traits:
             is_marked &= _is_blank(raw.columns[place]) if is_marked.any() else False
         for place in {0, *traits}:
-            is_marked |= _says_total(cells := raw.columns[place])
+            is_marked |= _says_total(cells := raw.columns[place]) | _says_all(cells)
             if place in traits and traits[place].kind == "level":
                 own = _Column.of([_coded(cells)])
                 is_new = ~np.asarray(pc.is_in(own.names, head.columns[place].names))
                 is_marked |= (own.is_general & is_new)[own.codes]
-            else:
-                is_marked |= _says_all(cells)
         return np.asarray(found & is_marked)
 
     def _unlike_the_file(self, totals: Mapping[int, dict[str, float]]) -> Iterator[tuple[int, str]]:
@@ -238,6 +236,8 @@ class _Search:
     def _shared_sums(self, rows: Indexes) -> "_Sums":
         """Against the run of rows above or below a marked row, and the rest of a policy's term."""
         found = _Sums.of_runs(self._figures[rows], self._is_marked[rows], self._is_empty[rows])
+        # A grand total adds up only once the subtotals above it are out.
+        found = found.among(~self._is_empty[rows] | (found.agreeing > 0))
         return found | self._of_one_risk(rows, self._term) if self._has_policies else found
 
     def _of_one_risk(self, rows: Indexes, alike: Iterable[_Column]) -> "_Sums":
@@ -287,8 +287,7 @@ class _Search:
         found = np.zeros(len(column.names), bool)
         for level in np.flatnonzero(np.where(column.says_total, proven, unnamed)):
             name, heading = column.names[level].as_py(), self._header[place]
-            # One row is enough if it has a word, and two figures bear it out.
-            is_borne_out = agreeing[level] > 1 or (name and figures[level] > 1) or empty[level]
+            is_borne_out = agreeing[level] > 1 or figures[level] > 1 or empty[level]
             is_called_so = column.says_total[level] or (column.is_general[level] and is_borne_out)
             is_no_accident = figures[level] > proven[level] > 1
             if proven[level] < _NEARLY_ALL * judged[level]:

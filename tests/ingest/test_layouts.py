@@ -89,6 +89,12 @@ def test_a_total_may_span_several_columns(read, label):
     assert read("plan," + csv(rows + totals), columns) == rows
 
 
+def test_a_rollup_of_one_year_ends_with_two_grand_totals(read):
+    rows = [A, B, ["N", "", *NORTH], C, D, ["S", "", *SOUTH], ["", "", *WHOLE]]
+    content = "year," + csv([*([2023, *row] for row in rows), ["", "", "", *WHOLE]])
+    assert read(content, [Column("year", "year", "count"), *COLUMNS]) == [[2023, *x] for x in TRUTH]
+
+
 def test_a_class_that_has_only_a_general_row_is_kept_among_margins(read):
     areas = [[f"Z{n}", *row[1:]] for n in range(10) for row in (A, B)]
     margins = [[f"Z{n}", "All", *NORTH] for n in range(10)]
