@@ -10,7 +10,7 @@ from typing import Any
 
 _USUAL_ROWS, _LARGE_ROWS = 1_000_000, 10_000_000
 # These take about ten minutes together. The other parts run by name.
-_USUAL = ("quick", "health", "motor", "script", "french", "every_job", "dated", "renewals")
+_USUAL = ("quick", "health", "motor", "script", "french", "dated", "renewals")
 
 
 def _parts() -> dict[str, Callable[[Any], Iterator[Any]]]:
@@ -67,6 +67,8 @@ def main() -> None:
         os.environ["RATING_DATABASE_URL"] = Server().address()
         with Server().connect() as db:
             db.execute("create schema peer")
+        if rows < _LARGE_ROWS:
+            print("The targets are for the sizes of --large, where fixed costs count for less.\n")
         print("| Work | The product | Beside | Result |\n| --- | --- | --- | --- |")
         for part in options.only:
             for row in parts[part](Bench(folder, rows, options.books)):

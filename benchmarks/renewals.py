@@ -23,6 +23,7 @@ variable = 0.2
 [indication]
 selected = 0.05
 [premium]
+make_up = "selected"
 minimum = 100
 max_increase = 0.15
 max_decrease = 0.1

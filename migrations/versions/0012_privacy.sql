@@ -53,6 +53,8 @@ begin
     insert into rating.load (
         load_id, portfolio, run_id, kind, origin, columns, rows_read, stored, unchanged, rejected, superseded)
     values (-run, own, run, 'claims', '', '{}', 0, 0, 0, 0, 0);
+    insert into rating.impact (run_id, portfolio, version, baseline, year, measure, policies, unpriced, old_total, new_total)
+    values (run, own, 0, 0, 0, '', 0, 0, 0, 0);
     for sampled in
         select c.oid::regclass as name, relname, relkind from pg_class c
         where exists (select from pg_stats where (schemaname, tablename) = (relnamespace::regnamespace::name, relname))
@@ -83,6 +85,7 @@ begin
             execute format('delete from %s where ctid = $1', sampled.name) using blank;
         end if;
     end loop;
+    delete from rating.impact where run_id = run;
     delete from rating.load where load_id = -run;
     if own_id is null then
         drop table book.score_blank;

@@ -32,7 +32,10 @@ def test_the_planners_statistics_forget_what_is_erased(rating, switch, way, othe
         rating("run", job, "book")
     rating.go_live()
     rating("run", "renew", "book")
-    rating.load(rows[rows.year > 2021].assign(premium=1))
+    rating.load(rows[rows.year > 2021].assign(premium=1, paid=300))
+    rating("run", "refit", "book")
+    rating("compare", "book")
+    assert rating.value("select count(*) from rating.impact_move") > 0
     rating.execute("analyze")
     rating("run", "nightly", "book")
     assert sampled(switch("operator")) == list(SECRETS)
