@@ -122,7 +122,7 @@ def test_a_pipeline_gives_each_warning_once(rating):
     rows = motor(1500, years=range(2019, 2024), rate=0.5)
     rating.apply(MOTOR + '[review]\neffective = "1 month"')
     rating.load(rows.assign(paid=rows.paid * np.where(rows.year == 2021, 0.4, 1)))
-    warnings = re.findall("warning: (.*)", rating("run", "annual", "book").err)
+    warnings = re.findall(r"warning: (.*) \[\w+\]", rating("run", "annual", "book").err)
     stored = rating.sql("select message from bi.job_warning").message
     assert stored.duplicated().any()
     assert sorted(warnings) == sorted(set(stored))

@@ -73,7 +73,7 @@ def test_a_pipelines_findings_are_in_order_of_effect_on_every_interface(rating):
     stored = rating.sql("select * from bi.finding where code = 'outlier_year'").iloc[-1]
     assert (stored.version, stored.grade, stored.subject) == (1, "warning", "the rate level")
     assert stored.effect == printed.effect("outlier_year")
-    assert f"warning: {stored.subject}: {stored.message}\n" in printed.err
+    assert f"warning: {stored.subject}: {stored.message} [outlier_year]\n" in printed.err
 
     outcome = Rating().run("annual", "book")
     assert (outcome.findings[0].code, first_warning(outcome)) == ("failed_check", "outlier_year")
