@@ -3,7 +3,7 @@
 import logging
 import math
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
@@ -63,6 +63,9 @@ class Finding:
     def check(self) -> str | None:
         """The check that weighs it."""
         return rules()[self.code].check
+
+
+Report = Callable[[Finding], None]
 
 
 def by_effect(findings: Iterable[Finding]) -> list[Finding]:

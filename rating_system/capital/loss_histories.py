@@ -1,22 +1,18 @@
 """From yearly totals to the histories that can be used, with every treatment stated."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from rating_system.capital.estimation import LEAST_YEARS, History
 from rating_system.errors import MethodError
-from rating_system.findings import Finding
+from rating_system.findings import Finding, Report
 from rating_system.rating.factor_levels import year_name
 
 # A latest year with under this share of the year before's claims looks unfinished.
 SUSPECT = 0.5
 
 
-def histories(
-    totals: pd.DataFrame, volume: str, report: Callable[[Finding], None]
-) -> list[History]:
+def histories(totals: pd.DataFrame, volume: str, report: Report) -> list[History]:
     """`totals` has a row for each coverage and year, in order.
 
     `spread` is the sum of squares of claim sizes about the year's mean, on `degrees` of freedom.
@@ -69,7 +65,7 @@ def _variances(coverage: str, rows: pd.DataFrame) -> np.ndarray:
     return np.asarray(np.divide(spread, degrees, out=pooled, where=degrees > 0))
 
 
-def _describe(history: History, report: Callable[[Finding], None]) -> None:
+def _describe(history: History, report: Report) -> None:
     name, years = history.coverage, history.years.astype(int)
     if len(years) < LEAST_YEARS:
         report(

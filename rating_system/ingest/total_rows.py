@@ -158,6 +158,11 @@ class _Column:
         return np.asarray(pc.or_(is_missing, pc.match_substring_regex(self.names, _GENERAL)))
 
     @cached_property
+    def is_label(self) -> Mask:
+        """For each row."""
+        return np.asarray((self.says_total | self.is_general)[self.codes])
+
+    @cached_property
     def levels(self) -> Indexes:
         """Labels such as `North Total` and `South Total`, which come once each, are one level."""
         is_single = self.says_total & (np.bincount(self.codes, minlength=len(self.names)) == 1)
@@ -189,8 +194,7 @@ class _Search:
         none = np.zeros(len(self._lines), bool)
         self._has_policies, self._names_a_policy = "policy_id" in traits, none
         if self._has_policies:
-            ids = self._term[0]
-            self._names_a_policy = ~(ids.says_total | ids.is_general)[ids.codes]
+            self._names_a_policy = ~self._term[0].is_label
         blanks = [_is_blank(each.names)[each.codes] for each in self._traits.values()]
         self._is_empty = np.all(blanks, 0) if blanks else none
         is_labelled = np.any([x.says_total[x.codes] for x in self.columns.values()], 0)
@@ -199,8 +203,7 @@ class _Search:
         self.is_bare = is_labelled & self._is_marked & np.any([none, *blanks], 0)
         for column in converter.columns if self.is_bare.any() else ():
             if not (column.adds_up or column.is_numeric):
-                own = self.columns[at[column.name]]
-                self.is_bare &= (own.says_total | own.is_general)[own.codes]
+                self.is_bare &= self.columns[at[column.name]].is_label
 
     def verdict(self) -> _Verdict:
         """Each round takes out the totals that it proves, and so lays bare the totals of those."""
@@ -214,7 +217,7 @@ class _Search:
                 is_marked = self._marks_totals(place, rows, sums, possible)[column.levels[rows]]
                 if is_marked.any():
                     # A row that is alone of its kind is the only record of its risks.
-                    groups = _groups(rows, self._term if self._has_policies else self._but(place))
+                    groups = self._kinds(rows, place)
                     has_others = (np.bincount(groups)[groups] > 1) | (sums.agreeing > 0)
                     is_total[rows] |= is_marked & has_others
                 is_proven |= is_total[rows] & (sums.agreeing > 0)
@@ -230,20 +233,24 @@ class _Search:
             possible += self._about_last_rows()
         return _Verdict(self._lines[is_total].tolist(), unproven, possible)
 
-    def _but(self, place: int) -> list[_Column]:
+    def _but(self, place: int | None) -> list[_Column]:
         return [each for other, each in self._traits.items() if other != place]
+
+    def _kinds(self, rows: Indexes, but: int | None = None) -> Indexes:
+        """Groups of one policy's term or, without policies, of one class."""
+        return _groups(rows, self._term if self._has_policies else self._but(but))
 
     def _shared_sums(self, rows: Indexes) -> "_Sums":
         """Against the run of rows above or below a marked row, and the rest of a policy's term."""
         found = _Sums.of_runs(self._figures[rows], self._is_marked[rows], self._is_empty[rows])
         # A grand total adds up only once the subtotals above it are out.
         found = found.among(~self._is_empty[rows] | (found.agreeing > 0))
-        return found | self._of_one_risk(rows, self._term) if self._has_policies else found
+        return found | self._of_one_risk(rows, self._kinds(rows)) if self._has_policies else found
 
-    def _of_one_risk(self, rows: Indexes, alike: Iterable[_Column]) -> "_Sums":
+    def _of_one_risk(self, rows: Indexes, groups: Indexes) -> "_Sums":
         """A total of coverages may repeat their exposure, while it adds up the rest."""
         adding = [column.field not in _SIZES for column in self._sums]
-        return _Sums.of(self._figures[rows][:, adding], _groups(rows, alike))
+        return _Sums.of(self._figures[rows][:, adding], groups)
 
     def _own_sums(self, place: int, rows: Indexes) -> "_Sums":
         """Against the rows that differ in this column, and the runs beside a general level."""
@@ -251,18 +258,17 @@ class _Search:
         found = _Sums.none(len(rows))
         if place not in self._traits:
             return found
-        others = self._but(place)
-        is_label = (column.is_general | column.says_total)[column.codes[rows]]
-        is_label &= ~self._names_a_policy[rows]
+        is_label = column.is_label[rows] & ~self._names_a_policy[rows]
         if is_label.any():
             # A column that is the same beside every label may hold a part of that label.
-            varying = [each for each in others if np.ptp(each.codes[rows[is_label]])]
+            varying = [each for each in self._but(place) if np.ptp(each.codes[rows[is_label]])]
             found = _Sums.of(figures, _groups(rows, varying)).among(is_label)
         if self._has_policies:
             return found
+        groups = self._kinds(rows, place)
         if place == self._coverage:
-            found |= self._of_one_risk(rows, others)
-        found |= _Sums.of(figures, _groups(rows, others))
+            found |= self._of_one_risk(rows, groups)
+        found |= _Sums.of(figures, groups)
         return found | _Sums.of_runs(
             figures, is_label | self._is_marked[rows], self._is_empty[rows]
         )
@@ -306,8 +312,8 @@ class _Search:
     def _about_last_rows(self) -> Iterator[Finding]:
         """The word for a total may be in a column that is not read."""
         rows = np.arange(len(self._lines))
-        alike = self._term if self._has_policies else list(self._traits.values())
-        sums, groups = self._of_one_risk(rows, alike), _groups(rows, alike)
+        groups = self._kinds(rows)
+        sums = self._of_one_risk(rows, groups)
         judged = sums.is_judged & np.isin(rows, rows[-1] - np.unique(groups[::-1], True)[1])
         if (proven := np.count_nonzero(sums.agreeing[judged])) > 1 and (
             proven >= _NEARLY_ALL * judged.sum()

@@ -1,4 +1,4 @@
-"""From a recipe and cells to a finished model: family, tiers, terms, shrinkage and selection."""
+"""From a specification and cells to a model: family, tiers, terms, shrinkage and selection."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -66,7 +66,7 @@ class Specification:
         return replace(self, terms=self.terms if self.automatic else terms).with_time(cells)
 
     def with_time(self, cells: Cells) -> "Specification":
-        """The recipe with the control for the year that these cells can bear."""
+        """The specification with the control for the year that these cells can bear."""
         if not self.timed or controls.YEAR not in cells.factors:
             return replace(self, timed=False)
         estimator = Estimator(cells, self.families[0], Coding(self.shrunk))
@@ -158,7 +158,7 @@ def starting(cells: Cells, specification: Specification) -> Estimator:
 
 
 def learn(cells: Cells, specification: Specification, start: Fit | None = None) -> FittedModel:
-    """Follow the recipe. `start` only saves iterations; it has no say in the result."""
+    """Follow the specification. `start` only saves iterations; it has no say in the result."""
     specification = specification.prepared(cells)
     estimator = starting(cells, specification)
     estimator, comparisons = _best_family(estimator, specification)

@@ -1,7 +1,7 @@
 """How well a model predicts rows that it has not seen.
 
-The whole recipe, selection and tiers included, is followed again without the holdout, and that
-second model is judged; only the cross-validated multiple of shrinkage carries over.
+The whole specification, selection and tiers included, is followed again without the holdout, and
+that second model is judged; only the cross-validated multiple of shrinkage carries over.
 The version itself keeps the fit on every row.
 """
 
@@ -54,7 +54,7 @@ class Validation:
 
 
 def validate(learned: FittedModel, specification: Specification, basis: str) -> Validation:
-    """Judge the recipe on the cells marked `holdout`; `basis` says how they were chosen."""
+    """Judge the specification on the cells marked `holdout`; `basis` says how they were chosen."""
     cells, finding = learned.estimator.cells, None
     observed, family = cells["observations"] > 0, learned.estimator.family_name
     judged = observed

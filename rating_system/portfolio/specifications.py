@@ -94,7 +94,7 @@ def scoped_models(
 def _in_time(
     portfolio: Portfolio, model: Model, in_plan: bool, made_under: int
 ) -> tuple[Specification, bool]:
-    """The recipe with any control for the year, and whether its cells are split by year."""
+    """The specification with any control for the year, and whether its cells are split by year."""
     terms, years = portfolio.terms_of(model), portfolio.year_factors
     by_year = model.time and made_under >= version_rules.TIME_CONTROL
     timed = by_year and portfolio.is_trended
@@ -103,7 +103,7 @@ def _in_time(
         terms = tuple(term for term in terms if not years & set(term.factors))
     # As sums insured grow, a cap takes more of each year, which acts like a trend.
     timed |= bool(by_year and model.large_loss_cap and (model.offset or model.fixed))
-    specification = replace(_recipe(portfolio, model, terms, in_plan), timed=timed)
+    specification = replace(_specification_of(portfolio, model, terms, in_plan), timed=timed)
     if portfolio.has_coverages and (each := portfolio.terms([COVERAGE])[0]) in terms:
         specification = replace(specification, timed_within=each)
     controlled = {factor for term in specification.controls for factor in term.factors}
@@ -118,7 +118,7 @@ def _on_bands(selections: Mapping[Term, Selection]) -> dict[Term, Selection]:
     }
 
 
-def _recipe(
+def _specification_of(
     portfolio: Portfolio, model: Model, terms: tuple[Term, ...], in_plan: bool
 ) -> Specification:
     factors = portfolio.all_factors

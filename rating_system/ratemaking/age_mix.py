@@ -55,10 +55,10 @@ def renewal_rates(year: Year, edges: Sequence[float]) -> Array:
 
 def aged(renewing: Array, pooled: int | None = None) -> Array:
     """Everyone a year older. The `pooled` oldest ages share alike all who reach them."""
-    on_level = np.flatnonzero(renewing)
-    if not len(on_level):
+    present = np.flatnonzero(renewing)
+    if not len(present):
         return renewing
-    first, end = on_level[0], on_level[-1] + 1
+    first, end = present[0], present[-1] + 1
     pooled = min(pooled or (_POOLED if end - first >= _LEAST_AGES_TO_POOL else 1), end - first)
     older = np.zeros_like(renewing)
     older[1 : end - pooled + 1] = renewing[: end - pooled]

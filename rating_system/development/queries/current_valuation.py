@@ -1,6 +1,6 @@
 """Finding the book's valuation, and keeping it up to date as loads and the portfolio change."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -15,13 +15,12 @@ from rating_system.development.exposure_spans import Spans, new_year
 from rating_system.development.queries import loaded_triangles, valuations
 from rating_system.development.reporting_delay import Pattern
 from rating_system.development.valuation import DAY, Cover, Developed, Source, Valuation
-from rating_system.findings import Finding
+from rating_system.findings import Finding, Report
 from rating_system.ingest.columns import TABLES
 from rating_system.portfolio import Portfolio
 from rating_system.portfolio.development import Selections
 from rating_system.rating.tariff import ALL
 
-Report = Callable[[Finding], None]
 # Claims that stop this many days short of a stated date are worth a word.
 _NOTABLE_DAYS = 31
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -23,7 +23,7 @@ from rating_system.database.statements import (
     statement,
 )
 from rating_system.errors import RatingError, listing
-from rating_system.findings import Finding
+from rating_system.findings import Finding, Report
 from rating_system.ingest.batch import Blank, Column, Kind
 from rating_system.ingest.columns import columns_of, factor_column, field_columns
 from rating_system.ingest.perils import SIGNS_OF_COVER
@@ -106,7 +106,7 @@ def scored(
     scoring: Scoring,
     tables: Iterable[pa.Table],
     today: date,
-    report: Callable[[Finding], None] | None = None,
+    report: Report | None = None,
     joined: Sequence[LoadedLookup] = (),
 ) -> Rows:
     """The applicants' scores, in their order. One without a coverage is rated for each."""
