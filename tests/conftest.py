@@ -6,29 +6,23 @@ may create databases and roles. With RATING_TEST_CITUS_URL, tests take turns on 
 
 import gc
 import os
-import shutil
-import tempfile
-import uuid
-from contextlib import contextmanager, nullcontext
-from pathlib import Path
 
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
 from matplotlib.figure import Figure
 
-from rating_system.database import roles, schema
+from rating_system.database import schema
 from rating_system.database.connecting import connect
 from rating_system.database.embedded import Embedded
 from rating_system.runs.pipelines import PIPELINES
 from tests.command_line import As, Rating
+from tests.databases import CITUS, SERVER, Emptier, create_database, drop_database, logins
+from tests.servers import new_home, remove_home, started_without_durability
 from tests.warm_connections import close_idle, warm_connections
 
 pytest.register_assert_rewrite("tests.quotes")
 
-SERVER = "RATING_TEST_DATABASE_URL"
-CITUS = "RATING_TEST_CITUS_URL"
-PASSWORD = "s3cr3t-Pa55"
 NEED_A_SERVER = {"template", "empty_database_url", "home"}
 # The folders whose tests are about connections themselves.
 COLD = ("database", "runs")
@@ -43,20 +37,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-def new_home():
-    """A directory that the server's user can reach, which pytest's own are not under root."""
-    home = Path(tempfile.mkdtemp(prefix="rating-test-", dir="/tmp"))
-    home.chmod(0o755)
-    return home
-
-
-def remove_home(home):
-    embedded = Embedded(home)
-    embedded.stop()
-    for folder in (embedded.data.resolve(), embedded.sockets, home):
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def pytest_addoption(parser):
@@ -93,65 +73,13 @@ def pytest_configure(config):
         return
     embedded = Embedded(new_home())
     config.add_cleanup(lambda: remove_home(embedded.home))
-    with embedded.locked():
-        embedded.start()
-    with psycopg.connect(embedded.url("postgres"), autocommit=True) as admin:
-        admin.execute("alter role rating createdb")
-        # Tests of durability start servers of their own.
-        for setting in ("fsync", "full_page_writes", "synchronous_commit", "jit"):
-            admin.execute(f"alter system set {setting} = off")
-        # Each database that is dropped is looked for in every buffer.
-        admin.execute("alter system set shared_buffers = '128MB'")
-    embedded.stop()
-    with embedded.locked():
-        embedded.start()
-    schema.upgrade(embedded.url())
-    os.environ[SERVER] = embedded.url()
+    os.environ[SERVER] = started_without_durability(embedded)
 
 
 def pytest_collection_finish():
     """The libraries are loaded by now, and the collector need not go through them again."""
     gc.freeze()
     gc.set_threshold(50_000, 20, 100)
-
-
-def with_settings(url, **changes):
-    return psycopg.conninfo.make_conninfo(url, **changes)
-
-
-def create_database(template="template0"):
-    name = f"rating_test_{uuid.uuid4().hex[:12]}"
-    with psycopg.connect(os.environ[SERVER], autocommit=True) as admin:
-        admin.execute(
-            f"create database {name} template {template} encoding 'UTF8' strategy file_copy"
-        )
-    return name, with_settings(os.environ[SERVER], dbname=name)
-
-
-def drop_database(name):
-    with psycopg.connect(os.environ[SERVER], autocommit=True) as admin:
-        admin.execute(f"drop database {name}")
-        admin.execute(f"drop role if exists {', '.join(f'{role}_{name}' for role in roles.ROLES)}")
-
-
-@contextmanager
-def logins(url):
-    """Makes logins in some of a database's roles, such as `operator`, and gives their URLs."""
-    made = []
-
-    def make(*kinds):
-        made.append(f"test_{'_'.join(kinds)}_{uuid.uuid4().hex[:8]}")
-        with connect(url) as db:
-            own = [name for name in roles.names(db) if name.split("_")[1] in kinds]
-            db.execute(f"create role {made[-1]} login password '{PASSWORD}'")
-            for role in own:
-                db.execute(f"grant {role} to {made[-1]}")
-        return with_settings(url, user=made[-1], password=PASSWORD)
-
-    yield make
-    with psycopg.connect(os.environ.get(CITUS) or os.environ[SERVER], autocommit=True) as admin:
-        for name in made:
-            admin.execute(f"drop role {name}")
 
 
 @pytest.fixture(scope="session")
@@ -165,6 +93,20 @@ def template():
     drop_database(name)
 
 
+@pytest.fixture(scope="session")
+def reused(template):
+    """The URL of a worker's own database, that of its working login, and what empties it."""
+    name, url = create_database(template)
+    with connect(url) as db, logins(url) as login:
+        yield url, login("operator", "approver"), Emptier(db)
+        close_idle()
+    drop_database(name)
+
+
+def is_reusing(request):
+    return not os.environ.get(CITUS) and request.path.parent.name not in COLD
+
+
 @pytest.fixture
 def database_url(template, request):
     if url := os.environ.get(CITUS):
@@ -172,11 +114,16 @@ def database_url(template, request):
             db.execute("drop schema if exists bi, book, rating cascade")
         schema.upgrade(url)
         yield url
-        return
-    name, url = create_database(template)
-    with nullcontext() if request.path.parent.name in COLD else warm_connections():
+    elif is_reusing(request):
+        url, working, empty = request.getfixturevalue("reused")
+        with warm_connections():
+            yield url
+        close_idle(but=(url, working))
+        empty()
+    else:
+        name, url = create_database(template)
         yield url
-    drop_database(name)
+        drop_database(name)
 
 
 @pytest.fixture
@@ -203,9 +150,11 @@ def workplace(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def rating(workplace, database_url, login, monkeypatch):
+def rating(workplace, database_url, login, request, monkeypatch):
     """Commands run with no more rights than the working roles have, and `execute` as the owner."""
-    monkeypatch.setenv("RATING_DATABASE_URL", login("operator", "approver"))
+    reusing = is_reusing(request)
+    url = request.getfixturevalue("reused")[1] if reusing else login("operator", "approver")
+    monkeypatch.setenv("RATING_DATABASE_URL", url)
     return Rating(database_url)
 
 

@@ -12,6 +12,8 @@ from unittest import mock
 import psycopg
 from psycopg.pq import ConnStatus, TransactionStatus
 
+from rating_system.database.connecting import conninfo
+
 _RESET = "reset all; reset role; unlisten *; select pg_advisory_unlock_all(); discard temp"
 _idle = defaultdict(list)
 
@@ -46,10 +48,10 @@ def warm_connections():
 
     with mock.patch.object(psycopg, "connect", connect):
         yield
-    close_idle()
 
 
-def close_idle():
-    while _idle:
-        for pgconn in _idle.popitem()[1]:
+def close_idle(but=()):
+    kept = list(map(conninfo, but))
+    for key in [key for key in _idle if key[0] not in kept or key[1:]]:
+        for pgconn in _idle.pop(key):
             pgconn.finish()

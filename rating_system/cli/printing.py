@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _COUNTS = {"claim_count", "claims", "policies", "observations", "unmatched_claims"}
 # These are years with their fractions.
 _TIMES = {"time", "trended_from", "trended_to"}
+_ENCODER = json.JSONEncoder(default=lambda v: v.isoformat() if isinstance(v, date) else str(v))
 
 
 class Format(StrEnum):
@@ -72,7 +73,7 @@ def _json(value: Any) -> str:
         return str(value) if math.isfinite(value) else "null"
     if isinstance(value, list):
         return "[" + ", ".join(map(_json, value)) + "]"
-    return json.dumps(value, default=lambda v: v.isoformat() if isinstance(v, date) else str(v))
+    return _ENCODER.encode(value)
 
 
 def _csv(value: Any) -> Any:

@@ -9,7 +9,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
@@ -34,17 +34,26 @@ class UsageError(RatingError):
     exit_status = 2
 
 
+@cache
+def _installed() -> metadata.EntryPoints:
+    """Finding them reads every installed package."""
+    return metadata.entry_points(group="rating_system.jobs")
+
+
 def names() -> list[str]:
-    return [*metadata.entry_points(group="rating_system.jobs").names, *pipelines.PIPELINES]
+    return [*_installed().names, *pipelines.PIPELINES]
 
 
 def _bound(name: str, options: Mapping[str, Any]) -> tuple[runner.Work, bool]:
     """The job with its options, and whether it is one transaction."""
     job: Callable[..., str]
+    if name not in names():
+        # A notebook may have installed it since.
+        _installed.cache_clear()
     if name in pipelines.PIPELINES:
         job = partial(pipelines.run_pipeline, _run_part)
     elif name in names():
-        job = metadata.entry_points(group="rating_system.jobs")[name].load()
+        job = _installed()[name].load()
     else:
         raise UsageError(f"there is no job {name!r}; {suggestion(name, sorted(names()))}")
     taken = dict(list(inspect.signature(job, eval_str=True).parameters.items())[1:])

@@ -11,8 +11,8 @@ import sqlalchemy
 
 from rating_system import Rating, RatingError
 from tests.command_line import wait_until, write
-from tests.conftest import new_home
 from tests.files import workbook
+from tests.servers import new_home
 
 TEXT = """
 name = "book"

@@ -21,7 +21,7 @@ from rating_system.runs import jobs
 from rating_system.runs.queries.journal import Request
 from tests.books import MOTOR, motor
 from tests.command_line import As, wait_until
-from tests.conftest import with_settings
+from tests.databases import with_settings
 
 ROWS = motor(500, years=(2021, 2022, 2023))
 RELEASED = Path(__file__).parents[1] / "release/0001/database.backup"

@@ -7,7 +7,7 @@ import pytest
 
 from rating_system.database.connection import Database
 from tests.books import SEVERITY, motor, portfolio
-from tests.conftest import CITUS
+from tests.databases import CITUS
 
 pytestmark = pytest.mark.skipif(not os.environ.get(CITUS), reason=f"{CITUS} names no Citus cluster")
 

@@ -11,7 +11,7 @@ from rating_system.database.embedded import Embedded
 from rating_system.errors import RatingError
 from tests.books import MOTOR
 from tests.command_line import Rating, finish, spawn, wait_until
-from tests.conftest import remove_home
+from tests.servers import remove_home
 
 
 def test_concurrent_first_commands_share_one_private_durable_server(home):

@@ -10,7 +10,7 @@ import pytest
 from rating_system.book import grouping
 from tests.book.test_stored_cells import ITEMISED, claims_of
 from tests.books import motor, portfolio
-from tests.conftest import CITUS
+from tests.databases import CITUS
 from tests.shared_data import ROOT
 
 pytestmark = pytest.mark.skipif(bool(os.environ.get(CITUS)), reason="test_citus.py has its plans")

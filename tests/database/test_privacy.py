@@ -7,7 +7,7 @@ import pytest
 
 from tests.books import MOTOR, motor
 from tests.command_line import As, finish, spawn, wait_until
-from tests.conftest import with_settings
+from tests.databases import with_settings
 from tests.shared_data import ROOT
 
 SECRETS = ("KIM-1234", "1961-07-04")

@@ -11,7 +11,7 @@ from rating_system.database.connecting import connect
 from rating_system.database.embedded import Embedded
 from tests.books import MOTOR, motor, portfolio
 from tests.command_line import As, Rating, write
-from tests.conftest import logins, with_settings
+from tests.databases import logins, with_settings
 
 ROWS = motor(500, years=(2021, 2022, 2023))
 FULL = (

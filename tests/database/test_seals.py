@@ -9,8 +9,8 @@ from rating_system.database import dumps, schema
 from rating_system.database.connecting import connect
 from tests.books import MOTOR, motor
 from tests.command_line import As
-from tests.conftest import with_settings
 from tests.database.test_roles import RELEASE
+from tests.databases import with_settings
 from tests.quotes import from_sql
 
 RISK = {"area": "east", "age": 40, "body": "car"}

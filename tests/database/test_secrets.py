@@ -1,7 +1,7 @@
 import pytest
 
 from tests.books import MOTOR
-from tests.conftest import PASSWORD
+from tests.databases import PASSWORD
 
 
 @pytest.mark.parametrize(

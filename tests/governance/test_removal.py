@@ -11,7 +11,7 @@ import pytest
 from rating_system.models import verification
 from tests.books import MOTOR, SEVERITY, motor, portfolio
 from tests.command_line import write
-from tests.conftest import CITUS
+from tests.databases import CITUS
 from tests.timed_books import PAYMENTS, TimedBook
 
 ROWS = motor(400, years=(2021, 2022, 2023))

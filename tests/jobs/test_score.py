@@ -13,7 +13,7 @@ from rating_system.database.connecting import TransientError
 from rating_system.rating.queries import editions, parallel_scoring
 from tests.books import EXPOSURES, MOTOR, motor, portfolio
 from tests.command_line import write
-from tests.conftest import CITUS
+from tests.databases import CITUS
 
 ROWS = motor(years=(2022, 2023), size=1500)
 

@@ -17,8 +17,8 @@ import pandas as pd
 
 from rating_system.database.server import Server
 from tests.command_line import Rating, write
-from tests.conftest import new_home, remove_home
 from tests.release import books, interface, outputs
+from tests.servers import new_home, remove_home
 
 
 def applied(rating, name):

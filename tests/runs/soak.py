@@ -25,7 +25,7 @@ from rating_system.database.embedded import Embedded
 from rating_system.database.server import Server
 from tests.books import MOTOR, motor
 from tests.command_line import Rating, kill, wait_until, write
-from tests.conftest import new_home, remove_home
+from tests.servers import new_home, remove_home
 
 ROWS = motor(300).assign(premium=0)
 TEXT = MOTOR + '[checks]\nbalance = false\n[schedule]\nretries = 0\nnightly = "*/10 * * * * *"'

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from rating_system.book.rows import Book
@@ -149,11 +150,12 @@ class Triangles:
         at, on, moves = self.valuation, course.on, course.moves
         held = self._by_year(coverage).index
         years = range(moves["year"].min(), min(max([moves["year"].max(), *held]), on.year) + 1)
+        of_year, known = moves["year"].to_numpy(), moves["known"].to_numpy()
+        figures = moves[["value", "shock"]].to_numpy(float)
         cells = pd.DataFrame(
             [
-                (year, ago // 12, *own[own["known"] >= ago][["value", "shock"]].sum())
+                (year, ago // 12, *np.nansum(figures[(of_year == year) & (known >= ago)], 0))
                 for year in years
-                for own in [moves[moves["year"] == year]]
                 for ago in course.seen
                 if ago % 12 == 0
             ],
