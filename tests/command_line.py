@@ -21,6 +21,7 @@ import psycopg
 import typer
 
 from rating_system.cli import main
+from tests.warm_connections import KEPT_WARM
 
 # Typer would build its parser again for each command.
 PARSER = cache(typer.main.get_command)
@@ -71,7 +72,7 @@ def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "the awaited state never came"
-        time.sleep(0.02)
+        time.sleep(0.1)
     return found
 
 
@@ -132,7 +133,7 @@ class Rating:
 
     def execute(self, statement):
         """Go behind the product's back, as the database's owner."""
-        with psycopg.connect(self.url, autocommit=True) as connection:
+        with psycopg.connect(self.url, autocommit=True, **KEPT_WARM) as connection:
             cursor = connection.execute(statement)
             return cursor.fetchall() if cursor.description else None
 

@@ -6,15 +6,16 @@ may create databases and roles. With RATING_TEST_CITUS_URL, tests take turns on 
 
 import gc
 import os
+from functools import cache
 
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
-from matplotlib.figure import Figure
 
 from rating_system.database import schema
 from rating_system.database.connecting import connect
 from rating_system.database.embedded import Embedded
+from rating_system.reports.document import Chart
 from rating_system.runs.pipelines import PIPELINES
 from tests.command_line import As, Rating
 from tests.databases import CITUS, SERVER, Emptier, create_database, drop_database, logins
@@ -24,8 +25,6 @@ from tests.warm_connections import close_idle, warm_connections
 pytest.register_assert_rewrite("tests.quotes")
 
 NEED_A_SERVER = {"template", "empty_database_url", "home"}
-# The folders whose tests are about connections themselves.
-COLD = ("database", "runs")
 # The folders in which no test reads the report of `annual`.
 WITHOUT_REPORTS = ("book", "governance", "jobs", "rating", "simulated")
 
@@ -40,7 +39,8 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+    parser.addoption("--slow", action="store_true", help="all tests, with whole reports, as in CI")
+    parser.addoption("--sweep", action="store_true", help="draw hundreds of books, and not tens")
     parser.addoption(
         "--no-server", action="store_true", help="only the tests that need no database"
     )
@@ -52,6 +52,8 @@ def pytest_xdist_auto_num_workers():
 
 
 def pytest_collection_modifyitems(config, items):
+    # The longest go first, so that no worker is left alone with them at the end.
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
     if config.getoption("--no-server"):
         items[:] = [item for item in items if not NEED_A_SERVER & set(item.fixturenames)]
 
@@ -84,27 +86,34 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session")
 def template():
-    if os.environ.get(CITUS):
-        yield None
-        return
-    name, url = create_database()
-    schema.upgrade(url)
-    yield name
-    drop_database(name)
+    """Gives the name of a database for tests to copy, which `fill(url, …)` has filled once."""
+    made = []
+
+    @cache
+    def filled_by(fill, *arguments):
+        name, url = create_database()
+        made.append(name)
+        fill(url, *arguments)
+        return name
+
+    yield filled_by
+    for name in made:
+        drop_database(name)
 
 
 @pytest.fixture(scope="session")
 def reused(template):
     """The URL of a worker's own database, that of its working login, and what empties it."""
-    name, url = create_database(template)
+    name, url = create_database(template(schema.upgrade))
     with connect(url) as db, logins(url) as login:
+        db.execute(f"alter database {name} set default_statistics_target = 10")
         yield url, login("operator", "approver"), Emptier(db)
         close_idle()
     drop_database(name)
 
 
 def is_reusing(request):
-    return not os.environ.get(CITUS) and request.path.parent.name not in COLD
+    return not os.environ.get(CITUS) and not request.node.get_closest_marker("own_database")
 
 
 @pytest.fixture
@@ -121,15 +130,13 @@ def database_url(template, request):
         close_idle(but=(url, working))
         empty()
     else:
-        name, url = create_database(template)
+        name, url = create_database(template(schema.upgrade))
         yield url
         drop_database(name)
 
 
 @pytest.fixture
 def empty_database_url():
-    if os.environ.get(CITUS):
-        pytest.skip("needs a server on which databases can be created")
     name, url = create_database()
     yield url
     close_idle()
@@ -189,15 +196,23 @@ def home(tmp_path, monkeypatch):
     remove_home(folder)
 
 
+@pytest.fixture
+def without_charts(request, monkeypatch):
+    if not request.config.getoption("--slow"):
+        blank = property(lambda _: lambda: "<svg/>", lambda *_: None)
+        monkeypatch.setattr(Chart, "draw", blank, raising=False)
+
+
 @pytest.fixture(autouse=True)
 def lighter_reports(request, monkeypatch):
     """A report is a third of `annual` on a small book. With --slow, each is made in full."""
     folder = request.path.parent.name
     if request.config.getoption("--slow") or folder == "reports":
         return
-    monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: file.write("<svg/>"))
     if folder in WITHOUT_REPORTS:
         steps = PIPELINES["annual"]
         monkeypatch.setitem(
             PIPELINES, "annual", lambda run: (x for x in steps(run) if x[0] != "report")
         )
+    else:
+        request.getfixturevalue("without_charts")

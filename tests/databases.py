@@ -5,6 +5,7 @@ import uuid
 from contextlib import contextmanager
 
 import psycopg
+import pytest
 
 from rating_system.database import roles
 from rating_system.database.connecting import connect
@@ -26,6 +27,8 @@ def with_settings(url, **changes):
 
 
 def create_database(template="template0"):
+    if os.environ.get(CITUS):
+        pytest.skip("needs a server on which databases can be created")
     name = f"rating_test_{uuid.uuid4().hex[:12]}"
     with psycopg.connect(os.environ[SERVER], autocommit=True) as admin:
         admin.execute(
@@ -79,12 +82,9 @@ class Emptier:
             [self._of_kind("r")],
         )
         with db.connection.transaction():
-            db.execute("set local rating.lifecycle = on")
-            db.execute("alter table rating.audit disable trigger keep_history")
-            # In one statement, since the tables refer to each other.
-            parts = (f"part{n} as (delete from {name})" for n, name in enumerate(used))
-            db.execute(f"with {', '.join(['nothing as (select)', *parts])} select")
-            db.execute("alter table rating.audit enable trigger keep_history")
+            # Neither the foreign keys nor the guards of history then look at the rows.
+            db.execute("set local session_replication_role = replica")
+            db.execute("; ".join(f"delete from {name}" for name in used))
             db.execute(
                 "select setval(name, 1, false) from unnest(%s::text[]) name", [self._of_kind("S")]
             )

@@ -38,7 +38,8 @@ def parquet_of(columns, **options):
 def resaved(content, ending, folder):
     """A workbook as LibreOffice saves it, with its formulas worked out."""
     (source := folder / "made.xlsx").write_bytes(content)
-    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    # A worker's tests share one, which takes seconds to make.
+    profile = f"-env:UserInstallation={(folder.parent / 'libreoffice').as_uri()}"
     command = [
         program("soffice"),
         profile,

@@ -8,12 +8,15 @@ import pandas as pd
 import psycopg
 import pytest
 
+from tests.warm_connections import KEPT_WARM
+
 PRICES = ["frequency", "severity", "pure_premium", "premium", "charged"]
 ALL = ["coverage", *PRICES, "score", "decision", "reason"]
 
 
 def from_sql(url, applicants, portfolio="book", *version):
-    with psycopg.connect(url, row_factory=psycopg.rows.dict_row) as db:
+    with psycopg.connect(url, **KEPT_WARM) as db:
+        db.row_factory = psycopg.rows.dict_row
         query = f"select * from bi.quote(%s, %s{', %s' * len(version)})"
         asked = ([portfolio, json.dumps(each), *version] for each in applicants)
         found = [db.execute(query, each).fetchall() for each in asked]

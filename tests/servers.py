@@ -30,6 +30,7 @@ def started_without_durability(embedded):
         embedded.start()
     with psycopg.connect(embedded.url("postgres"), autocommit=True) as admin:
         admin.execute("alter role rating createdb")
+        admin.execute("grant set on parameter session_replication_role to rating")
         for setting in ("fsync", "full_page_writes", "synchronous_commit", "jit", "autovacuum"):
             admin.execute(f"alter system set {setting} = off")
         # Each database that is dropped is looked for in every buffer.

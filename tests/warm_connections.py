@@ -1,7 +1,7 @@
 """Handing a closed connection's server process to the next one, with its session reset.
 
 A test gives some twenty commands, and a new process for each would spend a fifth of the suite's
-time on reading the catalogue again. Tests of connections, roles and kills do without this.
+time on reading the catalogue again. Tests marked `own_database` do without this.
 """
 
 import os
@@ -14,6 +14,8 @@ from psycopg.pq import ConnStatus, TransactionStatus
 
 from rating_system.database.connecting import conninfo
 
+# The product's own connections have this option too.
+KEPT_WARM = {"fallback_application_name": "tests"}
 _RESET = "reset all; reset role; unlisten *; select pg_advisory_unlock_all(); discard temp"
 _idle = defaultdict(list)
 
@@ -35,14 +37,14 @@ def warm_connections():
             super().close()
 
     def connect(url, autocommit=False, **options):
-        if not options.get("fallback_application_name"):
+        if not (name := options.get("fallback_application_name")):
             return cold(url, autocommit=autocommit, **options)
-        key = url, *(item for item in os.environ.items() if item[0].startswith("PG"))
+        key = url, name, *(item for item in os.environ.items() if item[0].startswith("PG"))
         if _idle[key] and (pgconn := _idle[key].pop()).status == ConnStatus.OK:
             connection = Warm(pgconn)
-            connection.autocommit, connection.prepare_threshold = autocommit, None
         else:
-            connection = Warm.connect(url, autocommit=autocommit, **options)
+            connection = Warm.connect(url, **options)
+        connection.autocommit, connection.prepare_threshold = autocommit, None
         connection.key = key
         return connection
 
@@ -51,7 +53,7 @@ def warm_connections():
 
 
 def close_idle(but=()):
-    kept = list(map(conninfo, but))
-    for key in [key for key in _idle if key[0] not in kept or key[1:]]:
+    kept = [*but, *map(conninfo, but)]
+    for key in [key for key in _idle if key[0] not in kept or key[2:]]:
         for pgconn in _idle.pop(key):
             pgconn.finish()

@@ -77,8 +77,9 @@ def _rolled_up(cells: pd.DataFrame, wanted: Grouping) -> pd.DataFrame:
     if len(cells) > FEW_CELLS and len(own.columns) == len(cells.columns):
         return cells
     # Pooling also puts them in order, so that a fit does not depend on where its cells came from.
-    texts = {key.name: "category" for key in wanted.keys if key.is_text}
-    return pooled(own.astype(dict.fromkeys(texts, str)), wanted.key_names).astype(texts)
+    texts = [key.name for key in wanted.keys if key.is_text]
+    sums = pooled(own.assign(**{name: own[name].astype(str) for name in texts}), wanted.key_names)
+    return sums.assign(**{name: sums[name].astype("category") for name in texts})
 
 
 def _read(stored: dict[str, Any], wanted: Grouping) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +75,11 @@ class Sharing:
     def _table(self) -> Monthly:
         return self.developed.monthly(self.tally)
 
-    @property
+    @cached_property
+    def _records(self) -> np.ndarray:
+        return np.asarray(self.rows.to_records(index=False))
+
+    @cached_property
     def _young(self) -> list[int]:
         is_young = self.rows["newest"] < len(self._table.shares)
         return sorted(map(int, set(self.rows["year"][is_young])))
@@ -116,8 +120,8 @@ class Sharing:
         return self._table.at(lag_of(months_between(date(year, 1, 1), self.at.cut)))
 
     def _as_it_stood(self, year: int, years_ago: int) -> Stood:
-        own = self.rows[self.rows["year"] == year]
-        newest, oldest = (np.asarray(own[end] - 12 * years_ago) for end in ("newest", "oldest"))
+        own = self._records[self._records["year"] == year]
+        newest, oldest = (own[end] - 12 * years_ago for end in ("newest", "oldest"))
         had_run = (oldest / (oldest - newest)).clip(0, 1)
-        cost, cover = (np.asarray(own[name]) * had_run for name in ("expected", "exposure"))
+        cost, cover = (own[name] * had_run for name in ("expected", "exposure"))
         return Stood.of(cost, cover, self._table.over(newest.clip(0), oldest.clip(0)))

@@ -7,6 +7,7 @@ The version itself keeps the fit on every row.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import cast
 
 import numpy as np
@@ -26,6 +27,7 @@ BUCKETS = 10
 LORENZ_POINTS = 50
 # Each target is judged by one deviance, so that models of different families can be compared.
 _JUDGES = {"negative_binomial": "poisson", "lognormal": "gamma"}
+Point = tuple[str | float, ...]
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,10 @@ def validate(learned: FittedModel, specification: Specification, basis: str) -> 
     figures["live"] = judge.sums.get("live", np.nan)
     scores = _scores(basis, judge, figures, learned.large_loss_load)
     figures["variance"] = _variances(judge, figures["expected"].to_numpy(), learned.large_loss_load)
-    points = pd.concat(_points(cells, rows, figures), ignore_index=True)
+    points = pd.DataFrame(
+        chain.from_iterable(_points(cells, rows, figures)),
+        columns=["chart", "factor", "level", *figures],
+    )
     points["std_error"] = np.sqrt(points.pop("variance")) / points["expected"]
     return Validation(scores, points, finding)
 
@@ -148,10 +153,11 @@ def buckets(values: Array, size: Array, count: int) -> Indexes:
     return np.unique(bucket, return_inverse=True)[1][rank]
 
 
-def _points(cells: Cells, rows: Indexes, figures: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    def totals(chart: str, factor: str, levels: Levels, among: pd.DataFrame) -> pd.DataFrame:
+def _points(cells: Cells, rows: Indexes, figures: pd.DataFrame) -> Iterator[list[Point]]:
+    def totals(chart: str, factor: str, levels: Levels, among: pd.DataFrame) -> list[Point]:
         sums = among.groupby(levels.codes).sum(min_count=1)
-        return sums.assign(chart=chart, factor=factor, level=[levels.names[i] for i in sums.index])
+        own = zip(sums.index, sums.to_numpy(), strict=True)
+        return [(chart, factor, levels.names[code], *each) for code, each in own]
 
     def numbered(values: "pd.Series[float]", among: pd.DataFrame, count: int) -> Levels:
         codes = buckets(np.asarray(values), among["size"].to_numpy(), count)

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import cached_property
 from itertools import pairwise
 
 from rating_system.findings import Finding
@@ -64,7 +65,7 @@ class Bridge:
     loading: float = 1.0
     charges: Charges | None = None
 
-    @property
+    @cached_property
     def _totals(self) -> dict[str, float]:
         """The losses after each step."""
         level, terms, used = self.level, self.level.ledger.terms, self.level.used

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import cache
 from importlib import resources
 
 import jinja2
@@ -13,7 +14,8 @@ from rating_system.reports.queries.review import Review
 MOST_ROWS = 1000
 
 
-def page(review: Review, sections: Sequence[Section]) -> str:
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -22,9 +24,12 @@ def page(review: Review, sections: Sequence[Section]) -> str:
         "heading": document.heading_of,
         "kind": lambda block: type(block).__name__,
     }
-    template = environment.from_string(
+    return environment.from_string(
         resources.files(__package__).joinpath("page.html").read_text("utf-8")
     )
-    return template.render(
+
+
+def page(review: Review, sections: Sequence[Section]) -> str:
+    return _template().render(
         review=review, sections=sections, today=date.today(), most_rows=MOST_ROWS
     )

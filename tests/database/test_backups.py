@@ -23,6 +23,8 @@ from tests.books import MOTOR, motor
 from tests.command_line import As, wait_until
 from tests.databases import with_settings
 
+pytestmark = pytest.mark.own_database
+
 ROWS = motor(500, years=(2021, 2022, 2023))
 RELEASED = Path(__file__).parents[1] / "release/0001/database.backup"
 

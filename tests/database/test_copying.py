@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from rating_system.database import copying
 from rating_system.database.connecting import connect
 
+pytestmark = pytest.mark.own_database
+
 TYPES = {"a": "numeric", "b": "float8", "c": "text", "d": "date", "e": "int8", "f": "int4"}
 ARROW = [pa.string(), pa.float64(), pa.string(), pa.date32(), pa.int64(), pa.int64()]
 CELLS = [

@@ -13,7 +13,10 @@ from tests.books import motor, portfolio
 from tests.databases import CITUS
 from tests.shared_data import ROOT
 
-pytestmark = pytest.mark.skipif(bool(os.environ.get(CITUS)), reason="test_citus.py has its plans")
+pytestmark = [
+    pytest.mark.own_database,
+    pytest.mark.skipif(bool(os.environ.get(CITUS)), reason="test_citus.py has its plans"),
+]
 ROWS = motor(6000, years=(2021, 2022, 2023))
 ROW_TABLE = re.compile(r"(exposures|claims|experience|score)_\d")
 

@@ -10,6 +10,8 @@ from tests.command_line import As, finish, spawn, wait_until
 from tests.databases import with_settings
 from tests.shared_data import ROOT
 
+pytestmark = pytest.mark.own_database
+
 SECRETS = ("KIM-1234", "1961-07-04")
 
 

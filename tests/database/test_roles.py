@@ -13,6 +13,8 @@ from tests.books import MOTOR, motor, portfolio
 from tests.command_line import As, Rating, write
 from tests.databases import logins, with_settings
 
+pytestmark = pytest.mark.own_database
+
 ROWS = motor(500, years=(2021, 2022, 2023))
 FULL = (
     MOTOR

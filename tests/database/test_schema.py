@@ -6,6 +6,8 @@ from rating_system.database import schema
 from tests.command_line import Rating
 from tests.shared_data import ROOT
 
+pytestmark = pytest.mark.own_database
+
 RELEASED = {
     "0001": "a2aedaca08bbe207a50ce1676e85d1dd09aee224d57a6451fc774ac7b63f0e6c",
     "0002": "9650da1858d2269ffd655ec2b7ba726ab96997c123d06e95022df43541bcd307",

@@ -13,6 +13,8 @@ from tests.database.test_roles import RELEASE
 from tests.databases import with_settings
 from tests.quotes import from_sql
 
+pytestmark = pytest.mark.own_database
+
 RISK = {"area": "east", "age": 40, "body": "car"}
 
 

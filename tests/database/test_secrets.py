@@ -3,6 +3,8 @@ import pytest
 from tests.books import MOTOR
 from tests.databases import PASSWORD
 
+pytestmark = pytest.mark.own_database
+
 
 @pytest.mark.parametrize(
     "url",

@@ -57,7 +57,7 @@ def assert_right(rating, book, version):
 def pytest_generate_tests(metafunc):
     """Seed 65 is the first to pin a level beside both a scale and development. In 84 and 163 a
     class opens late and is paid in batches, and in 46 sums insured rise within each year."""
-    seeds = range(200) if metafunc.config.getoption("--slow") else [65, 84, 163, 46, *range(20)]
+    seeds = range(200) if metafunc.config.getoption("--sweep") else [65, 84, 163, 46, *range(20)]
     metafunc.parametrize("seed", seeds)
 
 

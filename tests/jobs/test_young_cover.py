@@ -149,7 +149,7 @@ def drawn(seed):
 
 def pytest_generate_tests(metafunc):
     if "seed" in metafunc.fixturenames:
-        seeds = range(100 if metafunc.config.getoption("--slow") else 4)
+        seeds = range(100 if metafunc.config.getoption("--sweep") else 4)
         metafunc.parametrize("seed", seeds)
 
 

@@ -10,11 +10,17 @@ import os
 import signal
 import sys
 import threading
-from importlib import metadata
+from importlib import import_module, metadata
 
-from rating_system.book.operations import loading  # noqa: F401
 from rating_system.cli import main
 from rating_system.database.connection import Database
+
+LATE_IMPORTS = (
+    "rating_system.book.operations.loading",
+    "rating_system.cli.app",
+    "scipy.optimize",
+    "statsmodels.genmod.generalized_linear_model",
+)
 
 
 def run(fatal, words, tally):
@@ -48,6 +54,8 @@ def run(fatal, words, tally):
 
 for job in metadata.entry_points(group="rating_system.jobs"):
     job.load()
+for module in LATE_IMPORTS:
+    import_module(module)
 for line in sys.stdin:
     fatal, *words = json.loads(line)
     reading, writing = os.pipe()

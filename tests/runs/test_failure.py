@@ -24,6 +24,8 @@ from rating_system.runs.queries.journal import Request
 from tests.books import MOTOR, motor
 from tests.command_line import Rating, finish, kill, spawn, wait_until, write
 
+pytestmark = pytest.mark.own_database
+
 ROWS = motor(400, years=(2021, 2022, 2023))
 FULL = MOTOR + (
     '[off_balance]\nfactor = "age"\n[capital]\nbootstrap = 0\n'

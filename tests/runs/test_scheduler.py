@@ -13,6 +13,8 @@ import pytest
 from tests.books import EXPOSURES, MOTOR, motor
 from tests.command_line import finish, kill, spawn, wait_until
 
+pytestmark = pytest.mark.own_database
+
 
 @pytest.fixture
 def schedulers(rating, tmp_path):

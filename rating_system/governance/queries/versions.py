@@ -4,6 +4,7 @@ import json
 import platform
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from importlib import metadata
 from itertools import groupby
 from typing import Any, Literal, TypeVar
@@ -105,9 +106,14 @@ def every(db: Database, portfolio: Registered) -> list[Version]:
     return [get(db, portfolio, number) for number in numbers]
 
 
+@cache
+def _software() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return libraries | {"python": platform.python_version()}
+
+
 def create(db: Database, book: Book, origin: str, run_id: int) -> Version:
-    software = {name: metadata.version(name) for name in _LIBRARIES}
-    software |= {"python": platform.python_version(), "postgresql": db.value("show server_version")}
+    software = _software() | {"postgresql": db.value("show server_version")}
     made = [json.dumps(software), version_rules.CURRENT, valuations.as_json(book.valuation)]
     number = db.value(
         statement("versions.create"), [book.spec.name, origin, run_id, book.last_load(db), *made]

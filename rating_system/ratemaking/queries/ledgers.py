@@ -73,10 +73,10 @@ def _terms(db: Database, losses: Losses) -> pd.DataFrame:
         fence=losses.book.fence if pricing else NOTHING,
         **places,
     )
-    terms = losses.book.answer(db, query).frame().astype({"year": int})
+    terms = losses.book.answer(db, query).frame()
     starts, ends = terms.pop("start_date"), terms.pop("end_date")
-    sums = terms.columns.drop(["coverage", "year", "status"])
-    terms[sums] = terms[sums].astype(float).fillna(0)
+    keys = terms[["coverage", "year", "status"]].astype({"year": int})
+    terms = keys.join(terms.drop(columns=keys.columns).astype(float).fillna(0))
     return terms.assign(
         start=_in_years(starts).fillna(terms["year"]), end=_in_years(ends).fillna(terms["year"] + 1)
     )
