@@ -21,6 +21,8 @@ import psycopg
 import typer
 
 from rating_system.cli import main
+from rating_system.database.server import Server
+from rating_system.governance.queries import approvals
 from tests.warm_connections import KEPT_WARM
 
 # Typer would build its parser again for each command.
@@ -157,9 +159,16 @@ class Rating:
         assert "waits for an approver" in self.apply(text).out
         return self("accept", "book", "--reason", "for a test")
 
-    def go_live(self, version=1, name="book"):
+    def force(self, version=1, name="book"):
         """Whatever its checks say: most tests' books are too small or too odd to pass them."""
         self("approve", name, version, "--reason", "for a test", "--force")
+
+    def force_unchecked(self, version=1, name="book"):
+        with Server.from_environment().session() as db:
+            approvals.approve(db, name, int(version), "for a test", None, True)
+
+    def go_live(self, version=1, name="book"):
+        self.force(version, name)
         return self("run", "score", name)
 
     def quote(self, rows, *options, name="book"):

@@ -1,7 +1,8 @@
-"""Each test gets a database of its own on a real PostgreSQL server.
+"""Each test gets an empty database on a real PostgreSQL server.
 
 The server is an embedded one, or the one that RATING_TEST_DATABASE_URL names through a role that
-may create databases and roles. With RATING_TEST_CITUS_URL, tests take turns on that cluster.
+may create databases and roles, and set session_replication_role. With RATING_TEST_CITUS_URL, tests
+take turns on that cluster.
 """
 
 import gc
@@ -25,8 +26,8 @@ from tests.warm_connections import close_idle, warm_connections
 pytest.register_assert_rewrite("tests.quotes")
 
 NEED_A_SERVER = {"template", "empty_database_url", "home"}
-# The folders in which no test reads the report of `annual`.
-WITHOUT_REPORTS = ("book", "governance", "jobs", "rating", "simulated")
+# The folders in which no test reads the checks of a forced approval.
+ABOUT_PRICES = ("book", "jobs", "rating", "simulated")
 
 settings.register_profile(
     "seeded",
@@ -39,7 +40,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="all tests, with whole reports, as in CI")
+    parser.addoption("--slow", action="store_true", help="all tests, each in full, as in CI")
     parser.addoption("--sweep", action="store_true", help="draw hundreds of books, and not tens")
     parser.addoption(
         "--no-server", action="store_true", help="only the tests that need no database"
@@ -81,7 +82,7 @@ def pytest_configure(config):
 def pytest_collection_finish():
     """The libraries are loaded by now, and the collector need not go through them again."""
     gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(200_000, 20, 100)
 
 
 @pytest.fixture(scope="session")
@@ -196,23 +197,18 @@ def home(tmp_path, monkeypatch):
     remove_home(folder)
 
 
-@pytest.fixture
-def without_charts(request, monkeypatch):
-    if not request.config.getoption("--slow"):
-        blank = property(lambda _: lambda: "<svg/>", lambda *_: None)
-        monkeypatch.setattr(Chart, "draw", blank, raising=False)
-
-
 @pytest.fixture(autouse=True)
-def lighter_reports(request, monkeypatch):
-    """A report is a third of `annual` on a small book. With --slow, each is made in full."""
-    folder = request.path.parent.name
-    if request.config.getoption("--slow") or folder == "reports":
+def without_unread_work(request, monkeypatch):
+    """What a test does not read is left to --slow, and so to CI."""
+    if request.config.getoption("--slow"):
         return
-    if folder in WITHOUT_REPORTS:
+    if marker := request.node.get_closest_marker("unread"):
         steps = PIPELINES["annual"]
         monkeypatch.setitem(
-            PIPELINES, "annual", lambda run: (x for x in steps(run) if x[0] != "report")
+            PIPELINES, "annual", lambda run: (x for x in steps(run) if x[0] not in marker.args)
         )
-    else:
-        request.getfixturevalue("without_charts")
+    if not request.node.get_closest_marker("charts"):
+        blank = property(lambda _: lambda: "<svg/>", lambda *_: None)
+        monkeypatch.setattr(Chart, "draw", blank, raising=False)
+    if request.path.parent.name in ABOUT_PRICES:
+        monkeypatch.setattr(Rating, "force", Rating.force_unchecked)

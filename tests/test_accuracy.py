@@ -1,5 +1,6 @@
 """The methods page's figures on accuracy, each worked out again."""
 
+import os
 import re
 
 import pandas as pd
@@ -52,7 +53,7 @@ def test_automatic_modes_gain(rating, book, target):
 @pytest.mark.slow
 @pytest.mark.parametrize(("book", "target"), GAINS)
 def test_the_peers_gains(book, target):
-    for peer in ("t_boost", "lightgbm"):
+    for peer in () if os.environ.get("RATING_REQUIRE_ALL_TESTS") else ("t_boost", "lightgbm"):
         pytest.importorskip(peer, reason="the peers come with the `bench` extra")
     own = trial(book, target)
     found = [100 * own.gain(rates) for rates in (own.t_boost(), own.lightgbm())]

@@ -10,6 +10,8 @@ from tests.books import GROUPED, grouped
 from tests.command_line import write
 from tests.timed_books import PAYMENTS, TERMS, TimedBook, load, price, review
 
+pytestmark = pytest.mark.unread("underwrite", "report")
+
 BOOK = TimedBook()
 ON_ROWS = """
 name = "book"

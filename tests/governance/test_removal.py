@@ -14,6 +14,8 @@ from tests.command_line import write
 from tests.databases import CITUS
 from tests.timed_books import PAYMENTS, TimedBook
 
+pytestmark = pytest.mark.unread("report")
+
 ROWS = motor(400, years=(2021, 2022, 2023))
 TOMORROW = date.today() + timedelta(2)
 

@@ -10,6 +10,8 @@ from tests.books import GROUPED, grouped
 from tests.timed_books import PAYMENTS, REPORTS, TERMS, TimedBook, load, months_on, price, review
 from tests.triangles import cells, sample, ultimates
 
+pytestmark = pytest.mark.unread("underwrite", "report")
+
 SLOW = TimedBook(delays=(0, 1, 3, 8), payments={1: 0.7, 5: 0.3})
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from tests.command_line import write
 
+pytestmark = pytest.mark.unread("report")
+
 TEXT = """
 name = "book"
 validation.holdout = "none"

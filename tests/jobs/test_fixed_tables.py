@@ -28,6 +28,7 @@ ROWS = pd.DataFrame(
 ).assign(year=2023)
 
 
+@pytest.mark.charts
 def test_a_fixed_table_is_an_offset_in_the_fit_and_is_charged(rating):
     rating.refit(TEXT, ROWS)
     assert dict(rating.relativities("risk")) == pytest.approx({"good": 1, "bad": 2})

@@ -19,6 +19,8 @@ from tests.premiums import (
     load_appendix_a,
 )
 
+pytestmark = pytest.mark.unread("underwrite", "report")
+
 APPENDIX_B = f"""{TOTALS}
 [review]
 effective = 2017-01-01

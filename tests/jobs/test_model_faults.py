@@ -101,6 +101,7 @@ def test_a_limit_that_no_risk_passes_stands(rating):
 @pytest.mark.parametrize(
     ("low", "high", "degree"), [(2010, 2024, 2), (1990, 2024, 4), (0, 5e6, 3), (1e-5, 9e-5, 2)]
 )
+@pytest.mark.charts
 def test_a_polynomial_is_right_wherever_its_number_lies(rating, low, high, degree):
     z = np.linspace(-1, 1, 15)
     rows = pd.DataFrame({"x": (low + high + z * (high - low)) / 2, "area": "A", "age": 40})

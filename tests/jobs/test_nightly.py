@@ -33,7 +33,7 @@ def test_mending_what_changed_equals_doing_it_all_again(rating, monkeypatch):
         'claim_count = "claims"', ""
     )
     rating.refit(text, rows, claims)
-    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating.force()
     rating("run", "nightly", "book")
 
     def views():
@@ -70,7 +70,7 @@ def test_mending_what_changed_equals_doing_it_all_again(rating, monkeypatch):
 @pytest.fixture
 def live(rating):
     rating.refit(MOTOR, motor(8000, years=(2020,)))
-    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating.force()
     return rating
 
 
@@ -116,7 +116,7 @@ def test_an_immature_year_raises_no_alert_for_claims_yet_to_come(rating):
         return rows.assign(**{"from": first, "to": first + timedelta(365)})
 
     rating.refit(dated, term(motor(6000), date(2020, 1, 1)))
-    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating.force()
     elapsed = (date.today() - start).days / 365
     assert alerts(rating, term(motor(6000, seed=2, rate=0.2 * 0.6 * elapsed), start)) == []
     assert "claims where" in alerts(rating, term(motor(6000, seed=2, rate=0.4), start))[0]
@@ -129,7 +129,7 @@ def test_total_cost_is_held_to_what_was_charged(rating):
     sizes = '[models.severity]\ntarget = "severity"\n[trend]\nto = 2025-07-01'
     rating.refit(GROUPED + sizes, grouped(range(2018, 2023), a=rising(0.1)))
     rating("run", "trend", "book")
-    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating.force()
     assert alerts(rating, grouped([2023], a=rising(0.1))) == []
     # Counts and sizes are each within what the trend allows, and together they are not.
     right = ["all: 20,936,630 in total cost where the rates allow for 16,105,100"]
@@ -139,7 +139,7 @@ def test_total_cost_is_held_to_what_was_charged(rating):
 def test_a_chosen_subsidy_is_reported_and_raises_no_alert(rating):
     classes = {"a": lambda _: (1e5, 0.1, 1000), "b": lambda _: (5e4, 0.4, 1000)}
     rating.refit(GROUPED + "selected.risk.max = 1", grouped([2022], **classes))
-    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating.force()
     assert alerts(rating, grouped([2023], **classes)) == []
     table = rating.frame("show", "book", "--table", "monitor").set_index("level")
     assert table.subsidy.to_dict() == pytest.approx({"(all)": 0, "a": -1, "b": 0.5})
@@ -150,7 +150,7 @@ def test_the_rows_that_were_fitted_have_not_drifted_from_any_coverages_bands(rat
     rows = pd.concat(motor(3000, seed=n).assign(cover=name) for n, name in enumerate("xyz"))
     text = portfolio(["s(age)"], "per_coverage = true")
     rating.refit(text.replace("[exposures]", '[exposures]\ncoverage = "cover"'), rows)
-    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating.force()
     assert alerts(rating, rows) == []
     older = rows[rows.age > 50].assign(year=2024)
     assert "the mix of age has drifted" in alerts(rating, older)[-1]
@@ -159,7 +159,7 @@ def test_the_rows_that_were_fitted_have_not_drifted_from_any_coverages_bands(rat
 def test_a_factor_of_the_claims_sizes_alone_drifts_too(rating):
     rows = motor(3000)
     rating.refit(MOTOR, rows)
-    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating.force()
     assert alerts(rating, rows) == []
     assert rating.value("select stability_index from bi.drift where factor = 'body'") < 1e-9
     vans = rows.assign(year=2024, body=rows.body.where(rows.index < 300, "van"))
@@ -170,7 +170,7 @@ def test_a_history_drifts_with_more_new_business_but_not_with_less_than_the_firs
     prior = 'prior = { history = "claim_count", bands = [1], base = 0 }'
     rows = motor(3000, years=(2021, 2022, 2023, 2024))
     rating.refit(portfolio(["area", "prior"], factors=prior), rows[rows.year < 2023])
-    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating.force()
     assert alerts(rating, rows[rows.year == 2023]) == []
     strangers = rows[rows.year == 2024].assign(id=lambda r: r.id.mask(r.id > "P00300", r.id + "x"))
     assert "the mix of prior has drifted: new from 50." in alerts(rating, strangers)[-1]
@@ -185,7 +185,7 @@ def test_a_first_claims_file_after_scoring_is_not_missed(rating):
     rates = {"factor": ["(Intercept)", "prior", "prior"], "level": [None, "<1", "1+"]}
     rates |= {"model": "frequency", "relativity": [0.1, 1, 3]}
     rating("import", "book", write(rates, "rates.csv"))
-    rating("approve", "book", 1, "--reason", "first", "--force")
+    rating.force()
     rating("run", "nightly", "book")
     rating.load({"id": ["P00001"], "year": 2022, "amount": 9, "no": 1}, table="claims")
     rating("run", "nightly", "book")

@@ -9,6 +9,8 @@ from tests.timed_books import CLAIMS, TERMS, TimedBook, load, price
 from tests.triangles import cells, paid_by_age
 from tests.two_classes import PAID, TwoClasses
 
+pytestmark = pytest.mark.unread("underwrite", "report")
+
 BOOK, ON = TimedBook(payments=PAID["slowly"]), "2023-12-31"
 BY_RATIO = 'method = "bornhuetter_ferguson"\nexpected_loss_ratio = 0.8'
 

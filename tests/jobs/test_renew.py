@@ -62,7 +62,7 @@ def live(rating, text, rows, *options):
     rating.apply(text)
     rating.load(rows, *options)
     tariff(rating)
-    rating("approve", "book", 1, "--reason", "for a test", "--force")
+    rating.force()
 
 
 def test_the_minimum_is_pro_rata_and_rounding_keeps_above_it(rating):
@@ -190,7 +190,7 @@ def test_without_premiums_the_version_before_gives_the_expiring_one(rating):
     live(rating, text + CAPS, yearly(("P0", 2023, 29, 1, 0, 0), ("P1", 2023, 40, 0.5, 0, 0)))
     assert rating("run", "renew", "book").says("missing_premium", "2")
     tariff(rating, 120)
-    rating("approve", "book", 2, "--reason", "for a test", "--force")
+    rating.force(2)
     rating("run", "renew", "book")
     found = renewals(rating, "expiring", "uncapped", "charged")
     assert found == [("P0", 300, 240, 270), ("P1", 200, 240, 230)]

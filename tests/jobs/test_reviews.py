@@ -13,6 +13,8 @@ from tests.command_line import write
 from tests.shared_data import ROOT
 from tests.timed_books import PAYMENTS, TimedBook, price
 
+pytestmark = pytest.mark.unread("underwrite", "report")
+
 FIRST, LAST, TREND = 2017, 2025, 0.05
 TEXT = (ROOT / "examples/motor_dated.toml").read_text().replace('"motor_dated"', '"book"')
 

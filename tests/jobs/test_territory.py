@@ -44,6 +44,7 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
+@pytest.mark.charts
 def test_a_planted_surface_is_recovered_from_thin_places(rating):
     places, rows = planted(800, 60)
     rating.refit(TEXT.replace('"none"', '"policy"'), rows)

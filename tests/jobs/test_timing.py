@@ -10,6 +10,8 @@ from tests.timed_books import PAYMENTS, TERMS, TimedBook, load
 from tests.triangles import cells, paid_by_age
 from tests.two_classes import PAID, TwoClasses
 
+pytestmark = pytest.mark.unread("underwrite", "report")
+
 
 @pytest.mark.parametrize("source", ["triangle", "by_age"])
 @pytest.mark.parametrize("on", ["2024-03-31", "2024-06-30", "2023-12-31"])

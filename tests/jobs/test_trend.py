@@ -6,6 +6,8 @@ import pytest
 from tests.books import GROUPED, grouped
 from tests.command_line import write
 
+pytestmark = pytest.mark.unread("underwrite", "report")
+
 YEARS, TO = range(2019, 2024), "[trend]\nto = 2025-07-01\n"
 SIZES = '[models.severity]\ntarget = "severity"\nterms = ["risk"]\n'
 INDEX = "[price_index]\n" + "".join(f"{year} = {1.06 ** (year - 2019)}\n" for year in YEARS)

@@ -7,6 +7,8 @@ import pytest
 from tests.timed_books import PAYMENTS, TERMS, load
 from tests.two_classes import APART, PAID, TOGETHER, TwoClasses
 
+pytestmark = pytest.mark.unread("underwrite", "report")
+
 
 @pytest.mark.parametrize(
     "book",

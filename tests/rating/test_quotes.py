@@ -96,7 +96,7 @@ def test_history_that_is_not_all_reported_is_looked_up_alike(rating, method):
         rates = [line for line in rates if "credibility" not in line]
         rates += [f"(plan),credibility_{name},all,,,{x}," for name, x in rules.items()]
         rating("import", "book", write("\n".join(rates), "rates.csv"))
-    rating("approve", "book", 1 + (method == "credibility"), "--reason", "for a test", "--force")
+    rating.force(1 + (method == "credibility"))
 
     rows, claims = pd.read_csv("book.csv"), pd.read_csv("claims.csv")
     ids = [*claims.sort_values("loss_date").policy_id.unique()[-8:], *rows.policy_id[:8]]
@@ -119,7 +119,7 @@ def test_history_that_is_not_all_reported_is_looked_up_alike(rating, method):
 def test_yearly_history_is_looked_up_alike(rating, text):
     rows = unequal_book(600).sample(frac=0.9, random_state=1)
     rating.refit(text + "\n[development]\nby_age.12 = 1.3", rows)
-    rating("approve", "book", 1, "--reason", "for a test", "--force")
+    rating.force()
     ids = sorted(set(rows.id))[:25]
     applicants = [{"id": x, "area": "east", "year": y} for x in ids for y in (None, 2022, 2026)]
     assert assert_quoted_alike(rating, applicants).frequency.nunique() > 5

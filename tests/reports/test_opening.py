@@ -7,8 +7,6 @@ from tests.command_line import write
 from tests.premiums import COVERED, TWO
 from tests.reports.pages import report, words
 
-pytestmark = pytest.mark.usefixtures("without_charts")
-
 ROWS = motor(1000)
 RATES = "model,factor,level,relativity\nfrequency,(Intercept),,0.2\nseverity,(Intercept),,1000"
 

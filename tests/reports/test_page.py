@@ -25,6 +25,8 @@ from tests.reports.books import EVERYTHING, SCRIPT, awkward_rows
 from tests.reports.pages import report, words
 from tests.triangles import AUTO, cells
 
+pytestmark = pytest.mark.charts
+
 SECTIONS = [
     "Checks", "Premium changes", "Rate level", "Relativities", "Validation", "Stability",
     "Experience rating", "Underwriting", "Capital", "Models", "Worked examples", "Data",
