@@ -53,8 +53,13 @@ def pytest_xdist_auto_num_workers():
 
 
 def pytest_collection_modifyitems(config, items):
-    # The longest go first, so that no worker is left alone with them at the end.
-    items.sort(key=lambda item: not item.get_closest_marker("slow"))
+    # Each worker is given one stretch of the tests. It starts with its share of the slow ones.
+    workers, size = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)), len(items)
+    slow = [item for item in items if item.get_closest_marker("slow")]
+    items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    for number in range(workers):
+        start = number * size // workers + workers
+        items[start:start] = slow[number::workers]
     if config.getoption("--no-server"):
         items[:] = [item for item in items if not NEED_A_SERVER & set(item.fixturenames)]
 
@@ -202,10 +207,10 @@ def without_unread_work(request, monkeypatch):
     """What a test does not read is left to --slow, and so to CI."""
     if request.config.getoption("--slow"):
         return
-    if marker := request.node.get_closest_marker("unread"):
+    if unread := {step for mark in request.node.iter_markers("unread") for step in mark.args}:
         steps = PIPELINES["annual"]
         monkeypatch.setitem(
-            PIPELINES, "annual", lambda run: (x for x in steps(run) if x[0] not in marker.args)
+            PIPELINES, "annual", lambda run: (x for x in steps(run) if x[0] not in unread)
         )
     if not request.node.get_closest_marker("charts"):
         blank = property(lambda _: lambda: "<svg/>", lambda *_: None)

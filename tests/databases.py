@@ -1,5 +1,6 @@
 """Databases and logins for tests."""
 
+import itertools
 import os
 import uuid
 from contextlib import contextmanager
@@ -19,7 +20,6 @@ _RELATIONS = """
       and relnamespace::regnamespace::text in ('rating', 'book', 'public')
       and relname <> 'alembic_version'
 """
-_CATALOGUE = ("pg_class", "pg_attribute", "pg_depend", "pg_statistic", "pg_type", "pg_index")
 
 
 def with_settings(url, **changes):
@@ -67,7 +67,9 @@ class Emptier:
     """Takes a database back to how it was at first, in a fraction of the time of making one."""
 
     def __init__(self, db):
-        self.db, self.relations = db, db.pairs(_RELATIONS)
+        self.db, self.relations, self.times = db, db.pairs(_RELATIONS), itertools.count(1)
+        # A test that leaves a transaction open then fails, and does not hang.
+        db.execute("set lock_timeout = '1min'")
 
     def _of_kind(self, kind):
         return [name for name, own in self.relations.items() if own == kind]
@@ -88,5 +90,6 @@ class Emptier:
             db.execute(
                 "select setval(name, 1, false) from unnest(%s::text[]) name", [self._of_kind("S")]
             )
-        # So that the next test's rows lie in the order in which it writes them.
-        db.execute(f"vacuum {', '.join([*used, *_CATALOGUE])}")
+        # So that the next test's rows lie in the order in which it writes them. Now and then it is
+        # of every table, since the catalogue fills with those that were dropped.
+        db.execute(f"vacuum {', '.join(used) if next(self.times) % 20 else ''}")

@@ -1,8 +1,9 @@
 """The schema's revision, and upgrading it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import resources
 
 import psycopg
@@ -20,7 +21,8 @@ _NOTE = "01R00"
 Completion = Callable[[Database], None]
 
 
-def revisions() -> list[str]:
+@cache
+def revisions() -> Sequence[str]:
     """Every revision, oldest first: from file names, which spares importing Alembic."""
     files = resources.files("rating_system.migrations.versions").iterdir()
     return sorted({file.name[:4] for file in files if file.name[:4].isdigit()})

@@ -7,7 +7,6 @@ from typing import Any
 from rating_system.book.rows import Book
 from rating_system.errors import RatingError
 from rating_system.findings import Finding
-from rating_system.governance.operations import stale_settings
 from rating_system.governance.queries import versions
 from rating_system.rating.queries import editions, renewals
 from rating_system.runs.queries import journal
@@ -38,6 +37,9 @@ def _nightly(run: Run) -> Steps:
 
 def _annual(run: Run) -> Steps:
     """A step that the book cannot support is left out, unless its section asks for it."""
+    # It brings in pandas, which a night and the scheduler may never need.
+    from rating_system.governance.operations import stale_settings
+
     spec = run.portfolio.spec
     years = len(Book.of(run.portfolio).earned().years(run.db))
 

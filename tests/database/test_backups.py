@@ -50,6 +50,7 @@ def book_tables(who):
         from pg_class c where relnamespace = 'book'::regnamespace and relkind = 'r' order by 1""")
 
 
+@pytest.mark.unread("report")
 def test_an_operators_backup_restores_whole_and_goes_on_working(rating, switch, fresh):
     rating.apply(MOTOR + '[capital]\nbootstrap = 0\n[off_balance]\nfactor = "age"')
     rating.load(ROWS.assign(area=ROWS.area.replace("north", 'n\\o\tr"th 北')))

@@ -64,6 +64,7 @@ def test_an_operator_cannot_turn_off_the_checks_and_have_the_scheduler_approve(
     assert statuses(rating) == ["live", "candidate"]
 
 
+@pytest.mark.unread("report")
 def test_a_schedule_approves_only_under_a_file_that_an_approver_has_accepted(
     rating, switch, operator, approver
 ):
@@ -91,6 +92,7 @@ def test_a_schedule_approves_only_under_a_file_that_an_approver_has_accepted(
     assert next_slot() == "candidate"
 
 
+@pytest.mark.unread("report")
 def test_a_queued_run_belongs_to_whoever_asked_for_it(rating, switch, monkeypatch):
     both, scheduler = switch("operator", "approver"), switch("operator")
     both.apply(STRICT)

@@ -172,6 +172,7 @@ def test_every_kind_of_write_on_everything_in_the_catalogue(rating, login):
     )
 
 
+@pytest.mark.unread("report")
 def test_each_role_does_its_own_work(switch):
     operator = switch("operator")
     operator.apply(FULL)
@@ -206,6 +207,7 @@ def test_each_role_does_its_own_work(switch):
     assert "permission denied" in reader.refused("sql", "select * from book.exposures_1")
 
 
+@pytest.mark.unread("report")
 def test_a_limited_reader_finds_nothing_of_another_portfolio(rating, switch):
     for name in ("book", "other"):
         rating.apply(MOTOR.replace("book", name) + '[schedule]\nnightly = "@daily"')
@@ -300,6 +302,7 @@ def released_server(home):
     return embedded, admin, make
 
 
+@pytest.mark.unread("report")
 def test_released_logins_go_on_working_and_what_an_operator_planted_does_not(released_server):
     embedded, _, make = released_server
     owner = make("production")

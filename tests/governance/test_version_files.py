@@ -24,6 +24,7 @@ def production(empty_database_url):
     return found
 
 
+@pytest.mark.unread("report")
 def test_a_version_moves_with_its_scorecard_level_and_provenance(rating, production):
     rating.apply(TEXT)
     rating.load(ROWS)

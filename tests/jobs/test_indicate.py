@@ -148,6 +148,7 @@ def test_a_selected_change_moves_the_book_from_the_live_rates_and_only_once(rati
 
 
 @pytest.mark.parametrize("trend", [0, 0.05])
+@pytest.mark.unread("checks")
 def test_a_change_of_rates_does_not_change_the_expense_that_a_fixed_ratio_stands_for(rating, trend):
     def review(ratio, effective):
         keys = f"[review]\neffective = {effective}-01-01\n[trend]\npast = 0\nselected = {trend}\n"
@@ -320,6 +321,7 @@ def test_rates_that_are_a_multiple_of_the_premium_have_no_indicated_change(ratin
     assert indication(rating).basis == "none"
 
 
+@pytest.mark.unread("checks")
 def test_each_coverage_pays_for_its_share_of_the_capital(rating):
     text = f"{COVERED}{EXPENSES}cost_of_capital = 0.08\n[capital]\nbootstrap = 0"
     rating.refit(text, TWO)

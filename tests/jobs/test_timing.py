@@ -72,6 +72,7 @@ def test_a_link_is_timed_by_the_years_that_it_is_the_average_of(rating, averaged
         ("new", TwoClasses({"old": "2019-01-01", "new": "2022-08-01"}, paid="in two parts")),
     ],
 )
+@pytest.mark.unread("checks")
 def test_cover_outside_the_plan_does_not_time_the_claims_within_it(rating, kept, book):
     text = book.text(PAYMENTS).replace('terms = ["kind"]', f'where = {{ kind = ["{kept}"] }}')
     rating.apply(text)
@@ -91,6 +92,7 @@ def test_claims_that_are_missing_until_paid_are_told_of(rating, every, is_hidden
     assert ("undeveloped_amounts" in rating("run", "develop", "book").codes) == is_hidden
 
 
+@pytest.mark.unread("checks")
 def test_a_loaded_link_from_a_running_year_is_timed_for_the_cover_that_followed(rating):
     book = TwoClasses({"old": "2019-01-01", "new": "2022-08-01"}, paid="slowly", on="2023-09-30")
     rating.apply(book.text(PAYMENTS))

@@ -56,6 +56,7 @@ def test_a_dear_new_class_takes_its_year_further_than_the_triangle_does(rating):
 
 
 @pytest.mark.parametrize("way", ["given", "stated"])
+@pytest.mark.unread("checks")
 def test_a_date_between_two_valuations_of_claims_moves_back_to_the_earlier(rating, way):
     book = TwoClasses(paid="in two parts", every=3, on="2024-03-31")
     text, moves = book.text(PAYMENTS + "cumulative = true"), book.moves
@@ -155,6 +156,7 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("seed", seeds)
 
 
+@pytest.mark.unread("checks")
 def test_any_delays_and_valuations_give_a_new_class_its_price(rating, seed):
     """The books' months are alike whatever their days, which alone moves a price by up to 1%."""
     print(book := drawn(seed))

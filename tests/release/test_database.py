@@ -109,6 +109,7 @@ def test_scoring_again_gives_the_same_scores_and_the_queued_run_is_run(rating, r
     assert_same(outputs.views(rating.url)["policy_score"], before, "scores", in_order=False)
 
 
+@pytest.mark.unread("report")
 def test_its_books_can_be_loaded_scored_and_refitted(rating, release, recorded):
     motor, (health, claims) = books.motor([2024]), books.health([2023])
     rating.load(motor, name="motor")
