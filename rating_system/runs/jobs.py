@@ -44,15 +44,19 @@ def names() -> list[str]:
     return [*_installed().names, *pipelines.PIPELINES]
 
 
-def _bound(name: str, options: Mapping[str, Any]) -> tuple[runner.Work, bool]:
-    """The job with its options, and whether it is one transaction."""
-    job: Callable[..., str]
+def exists(name: str) -> bool:
     if name not in names():
         # A notebook may have installed it since.
         _installed.cache_clear()
+    return name in names()
+
+
+def _bound(name: str, options: Mapping[str, Any]) -> tuple[runner.Work, bool]:
+    """The job with its options, and whether it is one transaction."""
+    job: Callable[..., str]
     if name in pipelines.PIPELINES:
         job = partial(pipelines.run_pipeline, _run_part)
-    elif name in names():
+    elif exists(name):
         job = _installed()[name].load()
     else:
         raise UsageError(f"there is no job {name!r}; {suggestion(name, sorted(names()))}")

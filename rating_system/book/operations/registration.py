@@ -26,7 +26,7 @@ def apply(server: Server, path: Path) -> Outcome:
     except ValueError as error:
         raise RatingError(f"{path}: {error}") from None
     for job in spec.schedule.times:
-        if job not in jobs.names():
+        if not jobs.exists(job):
             raise RatingError(
                 f"{path}: schedule.jobs: no job {job!r}; {suggestion(job, jobs.names())}"
             )
