@@ -7,6 +7,7 @@ take turns on that cluster.
 
 import gc
 import os
+from contextlib import ExitStack
 from functools import cache
 
 import psycopg
@@ -19,7 +20,7 @@ from rating_system.database.embedded import Embedded
 from rating_system.reports.document import Chart
 from rating_system.runs.pipelines import PIPELINES
 from tests.command_line import As, Rating
-from tests.databases import CITUS, SERVER, Emptier, create_database, drop_database, logins
+from tests.databases import CITUS, SERVER, Emptier, logins, new_database
 from tests.servers import new_home, remove_home, started_without_durability
 from tests.warm_connections import close_idle, warm_connections
 
@@ -93,29 +94,27 @@ def pytest_collection_finish():
 @pytest.fixture(scope="session")
 def template():
     """Gives the name of a database for tests to copy, which `fill(url, …)` has filled once."""
-    made = []
 
     @cache
     def filled_by(fill, *arguments):
-        name, url = create_database()
-        made.append(name)
+        name, url = made.enter_context(new_database())
         fill(url, *arguments)
         return name
 
-    yield filled_by
-    for name in made:
-        drop_database(name)
+    with ExitStack() as made:
+        yield filled_by
 
 
 @pytest.fixture(scope="session")
 def reused(template):
     """The URL of a worker's own database, that of its working login, and what empties it."""
-    name, url = create_database(template(schema.upgrade))
-    with connect(url) as db, logins(url) as login:
+    with (
+        new_database(template(schema.upgrade)) as (name, url),
+        connect(url) as db,
+        logins(url) as login,
+    ):
         db.execute(f"alter database {name} set default_statistics_target = 10")
         yield url, login("operator", "approver"), Emptier(db)
-        close_idle()
-    drop_database(name)
 
 
 def is_reusing(request):
@@ -136,17 +135,14 @@ def database_url(template, request):
         close_idle(but=(url, working))
         empty()
     else:
-        name, url = create_database(template(schema.upgrade))
-        yield url
-        drop_database(name)
+        with new_database(template(schema.upgrade)) as (_, url):
+            yield url
 
 
 @pytest.fixture
 def empty_database_url():
-    name, url = create_database()
-    yield url
-    close_idle()
-    drop_database(name)
+    with new_database() as (_, url):
+        yield url
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import pytest
 
 from rating_system.database import roles
 from rating_system.database.connecting import connect
+from tests.warm_connections import close_idle
 
 SERVER = "RATING_TEST_DATABASE_URL"
 CITUS = "RATING_TEST_CITUS_URL"
@@ -26,7 +27,9 @@ def with_settings(url, **changes):
     return psycopg.conninfo.make_conninfo(url, **changes)
 
 
-def create_database(template="template0"):
+@contextmanager
+def new_database(template="template0"):
+    """Gives its name and URL, and drops it afterwards with its roles."""
     if os.environ.get(CITUS):
         pytest.skip("needs a server on which databases can be created")
     name = f"rating_test_{uuid.uuid4().hex[:12]}"
@@ -34,10 +37,8 @@ def create_database(template="template0"):
         admin.execute(
             f"create database {name} template {template} encoding 'UTF8' strategy file_copy"
         )
-    return name, with_settings(os.environ[SERVER], dbname=name)
-
-
-def drop_database(name):
+    yield name, with_settings(os.environ[SERVER], dbname=name)
+    close_idle()
     with psycopg.connect(os.environ[SERVER], autocommit=True) as admin:
         admin.execute(f"drop database {name}")
         admin.execute(f"drop role if exists {', '.join(f'{role}_{name}' for role in roles.ROLES)}")

@@ -14,7 +14,7 @@ from rating_system.findings import Finding
 from rating_system.ingest.batch import Batch, Column, Problem
 from rating_system.ingest.derived_columns import Deriver, inputs, name_of
 from rating_system.ingest.sources.source import RawBatch, Source, heading, narrow
-from rating_system.ingest.total_rows import TotalRows
+from rating_system.ingest.totals.total_rows import TotalRows
 from rating_system.ingest.values.conversion import Converter
 from rating_system.ingest.values.formats import Formats
 from rating_system.ingest.values.spellings import Ids, Spellings

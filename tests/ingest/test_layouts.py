@@ -6,9 +6,9 @@ import pytest
 import xlsxwriter
 
 from rating_system.errors import RatingError
-from rating_system.ingest import total_rows
 from rating_system.ingest.batch import Column
 from rating_system.ingest.sources import packing
+from rating_system.ingest.totals import total_rows
 from tests.files import resaved, workbook
 
 COLUMNS = [

@@ -11,9 +11,9 @@ from rating_system.database.server import Server
 from rating_system.runs.scheduler import work_through_queue
 from tests import quotes
 from tests.command_line import As, Rating
-from tests.databases import create_database, drop_database
+from tests.databases import new_database
 from tests.release import books, outputs
-from tests.warm_connections import close_idle, warm_connections
+from tests.warm_connections import warm_connections
 
 # By release: the rules that it made versions under, and how many it made.
 VERSIONS = {"0001": (1, 7), "0002": (4, 9)}
@@ -39,15 +39,10 @@ def restore(url, release):
 
 
 @pytest.fixture
-def rating(release, template, tmp_path, monkeypatch):
-    monkeypatch.setenv("RATING_HOME", str(tmp_path))
-    monkeypatch.chdir(tmp_path)
-    name, url = create_database(template(restore, release))
-    monkeypatch.setenv("RATING_DATABASE_URL", url)
-    with warm_connections():
+def rating(release, template, workplace, monkeypatch):
+    with new_database(template(restore, release)) as (_, url), warm_connections():
+        monkeypatch.setenv("RATING_DATABASE_URL", url)
         yield Rating(url)
-    close_idle()
-    drop_database(name)
 
 
 def assert_same(found, recorded, place, in_order=True):

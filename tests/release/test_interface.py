@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from rating_system import Rating
+from rating_system.runs import jobs
 from tests.books import MOTOR, motor
 from tests.release import interface
 
@@ -102,13 +103,25 @@ def total(run, year: int | None = None) -> str:
 """
 
 
-def test_a_plug_in_job_gets_its_run(rating, tmp_path, monkeypatch):
+@pytest.fixture
+def plug_in(tmp_path, monkeypatch):
+    """The job `total`, installed after this process has listed its jobs."""
+    jobs._installed.cache_clear()
+    assert "total" not in jobs.names()
     (tmp_path / "plug_in.py").write_text(PLUG_IN)
     (installed := tmp_path / "plug_in-1.dist-info").mkdir()
     (installed / "METADATA").write_text("Name: plug-in\nVersion: 1\n")
     (installed / "entry_points.txt").write_text("[rating_system.jobs]\ntotal = plug_in:total\n")
     monkeypatch.syspath_prepend(tmp_path)
     assert "total" in metadata.entry_points(group="rating_system.jobs").names
+
+
+def test_a_schedule_can_name_a_plug_in_job(rating, plug_in):
+    rating.apply(MOTOR + '[schedule]\njobs = { total = "0 3 * * *" }\n')
+    assert rating.value("select job from bi.schedule") == "total"
+
+
+def test_a_plug_in_job_gets_its_run(rating, plug_in):
     rows = motor(400)
     rating.refit(MOTOR, rows)
 

@@ -1,0 +1,1 @@
+"""A report's totals, subtotals and margins, which are not rows of the book."""
