@@ -22,14 +22,14 @@ _ALL = ("All", "ALL", "all", "(All)", "(all)", "전체")
 
 
 @dataclass(frozen=True)
-class Column:
+class CodedColumn:
     """Each row's level, and what each level's name says."""
 
     codes: Indexes
     names: pa.Array
 
     @classmethod
-    def of(cls, parts: list[pa.Array]) -> "Column":
+    def of(cls, parts: list[pa.Array]) -> "CodedColumn":
         cells = pa.chunked_array(parts).unify_dictionaries().combine_chunks()
         return cls(np.asarray(cells.indices), cells.dictionary)
 

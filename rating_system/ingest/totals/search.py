@@ -15,7 +15,7 @@ from rating_system.arrays import Indexes, Mask
 from rating_system.errors import listing
 from rating_system.findings import Finding
 from rating_system.ingest.sources.source import RawBatch
-from rating_system.ingest.totals.labels import Column, coded, is_blank
+from rating_system.ingest.totals.labels import CodedColumn, coded, is_blank
 from rating_system.ingest.totals.sums import Sums
 from rating_system.ingest.values.conversion import Converter
 
@@ -48,7 +48,7 @@ class Search:
             for place, parts in texts.items():
                 parts.append(coded(raw.columns[place]))
         self._lines, self._figures = np.concatenate(lines), np.concatenate(figures)
-        self.columns = {place: Column.of(parts) for place, parts in texts.items()}
+        self.columns = {place: CodedColumn.of(parts) for place, parts in texts.items()}
         self._traits = {place: self.columns[place] for place in traits.values()}
         self._term = [self.columns[traits[name]] for name in _TERM if name in traits]
         self._coverage = traits.get("coverage")
@@ -95,7 +95,7 @@ class Search:
             possible += self._about_last_rows()
         return Verdict(self._lines[is_total].tolist(), unproven, possible)
 
-    def _but(self, place: int | None) -> list[Column]:
+    def _but(self, place: int | None) -> list[CodedColumn]:
         return [each for other, each in self._traits.items() if other != place]
 
     def _kinds(self, rows: Indexes, but: int | None = None) -> Indexes:
@@ -184,7 +184,7 @@ def _possible(what: str) -> Finding:
     return Finding("possible_total", f"{what}, and was loaded; if it is a total, take it out")
 
 
-def _groups(rows: Indexes, columns: Iterable[Column]) -> Indexes:
+def _groups(rows: Indexes, columns: Iterable[CodedColumn]) -> Indexes:
     key = np.zeros(len(rows), np.uint64)
     for each in columns:
         key = key * np.uint64(1_000_003) + each.codes[rows].astype(np.uint64)

@@ -13,7 +13,7 @@ from rating_system.arrays import Mask
 from rating_system.errors import listing
 from rating_system.findings import Finding
 from rating_system.ingest.sources.source import RawBatch
-from rating_system.ingest.totals.labels import Column, coded, is_blank, says_all, says_total
+from rating_system.ingest.totals.labels import CodedColumn, coded, is_blank, says_all, says_total
 from rating_system.ingest.totals.search import Search, Verdict
 from rating_system.ingest.values.conversion import Converter
 
@@ -80,7 +80,7 @@ class TotalRows:
         for place in {0, *traits}:
             is_marked |= says_total(cells := raw.columns[place]) | says_all(cells)
             if place in traits and traits[place].kind == "level":
-                own = Column.of([coded(cells)])
+                own = CodedColumn.of([coded(cells)])
                 is_new = ~np.asarray(pc.is_in(own.names, head.columns[place].names))
                 is_marked |= (own.is_general & is_new)[own.codes]
         return np.asarray(found & is_marked)
