@@ -17,6 +17,7 @@ def _parts() -> dict[str, Callable[[Any], Iterator[Any]]]:
     """Imported late: a measured process loads this module, and needs few of them."""
     from benchmarks import (
         accuracy,
+        disturbed,
         french,
         growth,
         health,
@@ -39,6 +40,7 @@ def _parts() -> dict[str, Callable[[Any], Iterator[Any]]]:
         "dated": growth.dated,
         "renewals": renewals.times,
         "level": lambda bench: level.errors(bench.folder),
+        "disturbed": lambda bench: disturbed.rows(bench.folder),
         "schedule_p": lambda _: schedule_p.errors(),
         "territory": lambda bench: territory.rows(bench.folder),
         "accuracy": lambda bench: accuracy.rows(bench.books, is_final=True),

@@ -11,11 +11,13 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from rating_system.development.age_to_age import factors_of
+from rating_system.development.age_to_age import AgeToAgeFactors
 from rating_system.development.chain_ladder import ChainLadder
 from rating_system.development.reserve import Reserve
+from rating_system.development.selections import Selected
 from rating_system.development.triangle import Triangle
 from rating_system.development.ultimates import Expectation
+from rating_system.development.valuation import Cover
 
 YEARS, Z = 10, 1.959964
 METHODS = ("chain_ladder", "bornhuetter_ferguson", "cape_cod")
@@ -37,13 +39,14 @@ def forecast(square: pd.DataFrame, measure: str) -> dict[str, float]:
     last = square["year"].max()
     upper = square[square["DevelopmentYear"] <= last]
     triangle = Triangle("file", date(last, 12, 31), Triangle.table(upper, measure))
-    ladder = ChainLadder(triangle, factors_of(triangle, "volume", None), {}, 1.0)
+    ladder = ChainLadder(AgeToAgeFactors(triangle), Selected(tail=1.0))
     premium = upper.groupby("year")["EarnedPremNet"].last()
     found = {"std_error": ladder.std_error, "is_dense": bool((upper[measure] > 0).all())}
     for method in METHODS if (premium > 0).any() else METHODS[:1]:
-        found[method] = (
-            Reserve.of(ladder, Expectation(method), premium.to_frame()).years["ultimate"].sum()
+        reserve = Reserve.of_ladder(ladder, Cover()).expecting(
+            Expectation(method), premium.to_frame()
         )
+        found[method] = reserve.years["ultimate"].sum()
     outcome = square[measure][square["age"] == 12 * YEARS].sum()
     return found | {"outcome": outcome, "known": ladder.years["reported"].sum()}
 

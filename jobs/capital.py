@@ -6,7 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from rating_system.book.rows import Book
-from rating_system.book.totals import NOTABLY_UNMATCHED, unmatched_share
+from rating_system.book.totals import NOTABLY_UNMATCHED, full_year, unmatched_share
 from rating_system.capital import bootstrap, estimation, exact_distribution, simulation
 from rating_system.capital.bootstrap import Interval
 from rating_system.capital.collective_risk import Coverage, Distribution
@@ -17,7 +17,10 @@ from rating_system.capital.queries.yearly_losses import yearly_totals
 from rating_system.development.queries import maturity
 from rating_system.errors import MethodError, RatingError, listing
 from rating_system.findings import Finding
+from rating_system.governance.queries import versions
 from rating_system.portfolio.analyses import Capital
+from rating_system.ratemaking.queries.on_level_premiums import Premiums
+from rating_system.rating.queries.pricing import Pricing
 from rating_system.runs.run import Run
 
 PROBABILITIES = (0.001, 0.005, *(n / 100 for n in range(1, 100)), 0.9925, 0.995, 0.9975, 0.999)
@@ -46,17 +49,22 @@ def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> s
             )
         )
     with run.step("total the years"):
-        totals = _finished(run, yearly_totals(db, book))
-        has_premium = bool((totals["premium"] > 0)[totals["exposure"] > 0].all())
-        if not has_premium:
+        pricing = _expecting(run, book)
+        totals = _finished(run, yearly_totals(db, book, pricing))
+        volumes = (
+            x for x in ("expected", "on_level") if (totals[x] > 0)[totals["exposure"] > 0].all()
+        )
+        if (volume := next(volumes, "exposure")) == "exposure":
             run.report(
                 Finding(
                     "capital_method",
                     "not every year has premium, so claim counts are scaled by exposure instead",
                 )
             )
-        found = histories(totals, "premium" if has_premium else "exposure", run.report)
-    setting = Setting(book.spec.price_index, has_premium, rules.expected_claims)
+        found = histories(totals, volume, run.report)
+        is_latest = rules.expected_claims == "latest" and not rules.years
+        in_force = _in_force(run, pricing) if pricing and is_latest else {}
+    setting = Setting(book.spec.price_index, volume == "on_level", rules.expected_claims, in_force)
     _report_trends(run, found)
 
     results = []
@@ -78,6 +86,24 @@ def capital(run: Run, engine: Literal["exact", "simulation"] | None = None) -> s
         risk_multipliers.store(db, key, coverages, whole, alone, PROBABILITIES, intervals)
         results.append(f"{name} {whole.tails[-1].multiplier:.4f}")
     return f"risk multipliers at {rules.confidences[-1]:.4g}: {', '.join(results)}"
+
+
+def _expecting(run: Run, book: Book) -> Pricing | None:
+    """For dated rows, the newest rates: they know the mix, which no change of premium disturbs."""
+    version = versions.find(run.db, run.portfolio, None, "candidate")
+    version = version or versions.find(run.db, run.portfolio, None, "live or newest")
+    if not (version and book.spec.is_dated):
+        return None
+    pricing = Pricing(version.book(), versions.tariff(run.db, version).without_premium())
+    pricing.book.require_loaded(run.db, pricing.needs)
+    return pricing if pricing.tariff.has_amounts else None
+
+
+def _in_force(run: Run, pricing: Pricing) -> dict[str, float]:
+    terms = Premiums(pricing).in_force(run.db, full_year(run.db, pricing.book))
+    return {
+        str(name): float(cost) for name, cost in terms.groupby("coverage")["cost"].sum().items()
+    }
 
 
 def _intervals(

@@ -79,6 +79,7 @@ def _maturity(run: Run, year: int) -> Maturity:
         spec.development.claim_count.get(year),
         spec.development.of_amounts(year),
         at.of if at and has_patterns else lambda _: Developed(),
+        year,
     )
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from rating_system.book.rows import Book
+from rating_system.development.queries import maturity
 from rating_system.errors import MethodError, RatingError, listing, suggestion
 from rating_system.findings import Finding
 from rating_system.governance.queries import versions
@@ -23,13 +25,13 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
     chosen = run.working_on(version, "candidate")
     pricing = Pricing(chosen.book().earned(), versions.tariff(db, chosen))
     pricing.book.require_loaded(db, [*pricing.needs, "premium"])
-    year = run.settled_year(pricing.book, year)
+    year, last = _years(run, pricing.book, year)
     factors = _class_factors(run, pricing, rules)
     key = chosen.key | {"run_id": run.id}
 
     # A barred factor has no say, unless the premium charged would otherwise give it one.
     unsaid = [name for name in rules.barred if name not in rules.priced]
-    costs = Costs.of(db, pricing, unsaid)
+    costs = replace(Costs.of(db, pricing, unsaid), through={year: last})
 
     ranked: list[Ranked] = []
     for coverage in _coverages(run, pricing, rules, year):
@@ -58,7 +60,7 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
         with run.step(f"try the rules on {year}"):
             try:
                 blind = blind_pricing(db, chosen, pricing, earlier)
-                costs = replace(Costs.of(db, blind, unsaid), actual=costs.actual)
+                costs = replace(costs, expected=Costs.of(db, blind, unsaid).expected)
                 for each in ranked:
                     store_backtest(db, blind, each, earlier[-1], key, costs)
             except MethodError as error:
@@ -68,6 +70,16 @@ def underwrite(run: Run, version: int | None = None, year: int | None = None) ->
                     )
                 )
     return f"version {chosen.number}: " + "; ".join(each.summary for each in ranked)
+
+
+def _years(run: Run, book: Book, wanted: int | None) -> tuple[int, int]:
+    """The latest that is over, and the last that has run since: a class may have opened in that."""
+    year, finding = maturity.settled_year(run.db, book, wanted)
+    running = maturity.running_years(run.db, book) if wanted is None else []
+    if year + 1 in running:
+        return year, max(running)
+    run.report(*filter(None, [finding]))
+    return year, year
 
 
 def _class_factors(run: Run, pricing: Pricing, rules: Underwriting) -> list[str]:

@@ -15,6 +15,10 @@ from rating_system.rating.queries.editions import Edition
 from rating_system.runs.run import Run
 
 SHOWN = 10
+_EARLIER = (
+    "an earlier method made it, so it was not refitted; its seal, the loaded rows and any "
+    "published scores were checked"
+)
 
 
 def verify(run: Run, version: int | None = None) -> str:
@@ -23,7 +27,8 @@ def verify(run: Run, version: int | None = None) -> str:
     found += [] if found or quote_forms.is_true(db, chosen) else [quote_forms.UNTRUE]
     tariff = versions.tariff(db, chosen, check_seal=False)
     parts = {part.name: part for part in parts_of(run, chosen, tariff)}
-    if not parts and chosen.seal is None:
+    is_earlier = chosen.rules < version_rules.CURRENT
+    if not (parts or is_earlier) and chosen.seal is None:
         raise RatingError(
             f"version {chosen.number} is imported and unapproved: there is nothing to verify"
         )
@@ -33,16 +38,7 @@ def verify(run: Run, version: int | None = None) -> str:
     for name, part in parts.items():
         found += earlier.findings if (earlier := attested[name]) else part.differences()
     if list(parts) == ["fit"] and tariff.as_levelled() != tariff.unadjusted():
-        if chosen.rules >= version_rules.RECORDED_LEVEL:
-            found.append("level: it has factors that no run of trend or off-balance set")
-        else:
-            run.report(
-                Finding(
-                    "not_verified",
-                    "its rules kept no record of how the rate level was set, so that is not "
-                    "retraced",
-                )
-            )
+        found.append("level: it has factors that no run of trend or off-balance set")
     published = editions.current(db, run.portfolio.name)
     if published and version in (None, published.version):
         with run.step("score again"):
@@ -56,7 +52,8 @@ def verify(run: Run, version: int | None = None) -> str:
         )
     since = min((each.run_id for each in attested.values() if each), default=None)
     erased = list(_erasures(run, since)) if since else []
-    return "\n".join([f"version {chosen.number} verifies: {_summary(parts)}", *erased])
+    summary = _EARLIER if is_earlier else _summary(parts)
+    return "\n".join([f"version {chosen.number} verifies: {summary}", *erased])
 
 
 def _summary(parts: Mapping[str, Part]) -> str:

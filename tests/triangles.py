@@ -33,8 +33,9 @@ def paid_by_age(moves, years):
     return {year: list(paid.loc[year, year:]) for year in years}
 
 
-def develop(rating, triangle, keys=""):
-    rating.apply(BARE + "[development]\n" + keys)
+def develop(rating, triangle, keys="", tail="tail = 1"):
+    """Published reserves have no tail."""
+    rating.apply(f"{BARE}[development]\n{keys}\n{tail * ('tail' not in keys)}")
     rating.load(triangle, table="triangle")
     return rating("run", "develop", "book")
 

@@ -42,7 +42,6 @@ alter function rating.seal_of set client_encoding = 'UTF8';
 delete from rating.quote_form;
 drop function if exists rating.read_applicant, rating.priced, rating.rated, rating.outside;
 
-alter table rating.level_setting add column has_shocks boolean not null default false;
 alter table rating.indication_year add column mix float8 not null default 1;
 
 -- An earlier indication did not note its ratio, which its version's fixed amount gives back.

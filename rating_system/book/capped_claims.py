@@ -23,20 +23,16 @@ class Costing:
     """How claim amounts are adjusted: scaled by year, then capped claim by claim."""
 
     scale: Mapping[int, float] = field(default_factory=dict)
-    cap: float | None = None
+    # By coverage, as `scales` is.
+    caps: Mapping[str, float] = field(default_factory=dict)
     # In place of `scale`, for the coverages that have their own.
     scales: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
     # Whether a row may come as one entry for each claim. That is quicker to add up, but serves
     # only sums that are linear in the sizes.
     is_linear: bool = False
-    # What a row's claims are scaled by, beside their year's.
-    within_year: Number = ONE
 
     def beside(self, experience: Sql, derivation: Derivation, has_counts: bool) -> Sql:
         """The experience's rows, with their `SIZES` and `ENTRY`."""
-        if self.within_year != ONE:
-            scale = named({"within_year": self.within_year.sql})
-            experience = Sql(f"select *, {scale} from ({experience}) e")
         year, whole = Sql("e.year"), {"once": ONE.sql, "counted": Sql("e.claims")}
         own = self.sums(Sql("e.claims") if has_counts else NO_COUNT, Sql("e.amount"), year)
         if not derivation.amounts_in_file:
@@ -51,6 +47,13 @@ class Costing:
         totals = named({name: Sql(f"sum({term})") for name, term in each.items()})
         return statement("experience.with_sizes", experience=experience, each=totals, sizes=sizes)
 
+    @property
+    def _cap(self) -> Sql:
+        """Null for a coverage that has none."""
+        own = (name for name in self.caps if name != ALL)
+        cases = ((Sql(f"coverage = {literal(name)}"), literal(self.caps[name])) for name in own)
+        return first_of(cases, literal(self.caps[ALL]) if ALL in self.caps else Sql("null::float8"))
+
     def sums(self, count: Sql, amount: Sql, year: Sql) -> dict[str, Sql]:
         """The `SIZES` of `count` claims that cost `amount` in all."""
         if count == NO_COUNT:
@@ -58,9 +61,7 @@ class Costing:
         cost = Number(Sql(f"{amount}::float8"))
         if self.scale or any(self.scales.values()):
             cost *= Number(by_coverage({ALL: self.scale, **self.scales}, year))
-        if self.within_year != ONE:
-            cost *= Number(Sql("e.within_year"))
-        cap = Number(literal(self.cap)) if self.cap else None
+        cap = Number(self._cap) if self.caps else None
         sums = {name: n.sql for name, n in claim_sizes(ONE, Number(count), cost, cap).items()}
         unsized = Sql(f"{count} > 0 and not coalesce({amount} > 0, false)")
         recovery = Sql(f"case when {count} > 0 and {amount} < 0 then {cost.sql} else 0 end")

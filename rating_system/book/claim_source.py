@@ -26,6 +26,7 @@ class Derivation:
     history: History | None
     term_months: int
     matches_by_risk: bool
+    has_reserves: bool
 
     @classmethod
     def of(
@@ -52,6 +53,7 @@ class Derivation:
             history=history if looks_back else None,
             term_months=spec.review.term_months if history == "by date" else 12,
             matches_by_risk=bool(claims and claims.risk_id),
+            has_reserves=bool(claims and claims.outstanding),
         )
 
     @property

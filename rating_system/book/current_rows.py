@@ -111,11 +111,18 @@ class CurrentRows:
     def claims(self) -> Sql:
         """One row a claim."""
         own = self.derivation()
-        if not own.has_transactions:
+        if not (own.has_transactions or own.has_reserves):
             return self.transactions()
-        paid = Sql("sum(amount) over (partition by policy_id, coverage, claim_id)")
-        amount = Sql("amount") if own.is_cumulative else paid
-        return Sql(f"({statement('book.claims', transactions=self.transactions(), amount=amount)})")
+        are_payments = own.has_transactions and not own.is_cumulative
+        amount = Sql("sum(amount) over whole" if are_payments else "amount")
+        amount = Sql(f"{amount} + coalesce(outstanding, 0)") if own.has_reserves else amount
+        name = "book.claims" if own.has_transactions else "book.incurred"
+        return Sql(f"({statement(name, transactions=self.transactions(), amount=amount)})")
+
+    @property
+    def preference(self) -> Sql:
+        """The order in which a claim tries the rows that it may belong to."""
+        return _IN_FORCE_FIRST if self.derivation().matches_by_date else _LARGEST_FIRST
 
     def in_force(self) -> Sql:
         """The condition under which claim `c` may belong to exposure row `e`."""
@@ -134,7 +141,7 @@ class CurrentRows:
             claims=self.claims(),
             exposures=self.table("exposures"),
             in_force=self.in_force(),
-            preference=_IN_FORCE_FIRST if self.derivation().matches_by_date else _LARGEST_FIRST,
+            preference=self.preference,
         )
 
     def unmatched_claims(self) -> Sql:

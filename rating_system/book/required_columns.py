@@ -27,7 +27,7 @@ def require(
             f"{book.spec.name} has no exposures; load some with `rating load --exposures FILE`"
         )
     names = {*names, "exposure", "policy_count"}
-    names |= {"amount"} if "claim_amount" in names else set()
+    names |= {"amount", "outstanding"} if "claim_amount" in names else set()
     # A field has one column whatever its source, so today's mapping is what it must hold.
     fields = book.spec if book.as_of else book.portfolio.spec
     factors = [book.spec.factors[name] for name in names if name in book.spec.factors]

@@ -1,7 +1,7 @@
 """Contagion and mixing from a few years of experience, four ways."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -16,7 +16,7 @@ SIGNIFICANT = 0.05
 
 @dataclass(frozen=True)
 class History:
-    """One coverage, year by year, latest last. `volume` is premium or, failing that, exposure."""
+    """One coverage, year by year, latest last. Its claims should be in proportion to `volume`."""
 
     coverage: str
     years: Array
@@ -24,6 +24,8 @@ class History:
     claims: Array
     amounts: Array
     severity_variance: Array
+    # As it was charged, if that is not the volume.
+    premium: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Setting:
     price_index: Mapping[int, float]
     volume_is_premium: bool = True
     expected_claims: str = "latest"
+    # By coverage: what the policies in force are expected to cost, where that is known.
+    in_force: Mapping[str, float] = field(default_factory=dict)
 
     def prices(self, history: History) -> Array:
         """Each year's price level against the latest year's."""
@@ -63,6 +67,8 @@ def _coverage(
     claims = float(history.claims.mean())
     if setting.expected_claims == "latest" and history.amounts[-1] > 0:
         claims = float(history.amounts[-1] / mean)
+    if history.coverage in setting.in_force:
+        claims = setting.in_force[history.coverage] / mean
     return Coverage(
         history.coverage, claims, mean, variance**0.5, max(contagion, FLOOR), max(mixing, FLOOR)
     )
@@ -135,7 +141,8 @@ def detrended(history: History, setting: Setting) -> Estimate:
 def iaa(history: History, setting: Setting) -> Estimate:
     """Mixing from inflation, and contagion from what else moves the loss ratio."""
     prices, index = setting.prices(history), setting.price_index
-    if not setting.volume_is_premium:
+    premium = history.volume if history.premium is None else history.premium
+    if not (premium > 0).all() or not (setting.volume_is_premium or history.premium is not None):
         raise MethodError("it needs premiums")
     years = [year for year in sorted(index) if year - 1 in index and year <= history.years[-1]]
     inflation = np.array(
@@ -144,11 +151,11 @@ def iaa(history: History, setting: Setting) -> Estimate:
     if len(inflation) < 2:
         raise MethodError("[price_index] gives under two years of inflation")
     mixing = float(inflation.var(ddof=1) / inflation.mean() ** 2)
-    ratios = history.amounts / history.volume
+    ratios = history.amounts / premium
     contagion = float((ratios.var(ddof=1) / ratios.mean() ** 2 - mixing) / (1 + mixing))
     coverage = _coverage(history, setting, prices, contagion, mixing)
     severities = prices * coverage.severity_mean
-    return Estimate(coverage, ratios.mean() * history.volume / severities, severities)
+    return Estimate(coverage, ratios.mean() * premium / severities, severities)
 
 
 Method = Callable[[History, Setting], Estimate]

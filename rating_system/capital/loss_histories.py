@@ -44,6 +44,7 @@ def histories(totals: pd.DataFrame, volume: str, report: Report) -> list[History
                     claims,
                     amounts,
                     _variances(str(coverage), rows),
+                    np.asarray(rows["premium"], float),
                 )
             )
             _describe(found[-1], report)

@@ -93,23 +93,32 @@ def simulate(
     wide: Annotated[
         bool, typer.Option("--wide", help="A premium column for each coverage, instead of a row.")
     ] = False,
+    plant: Annotated[
+        list[str] | None,
+        typer.Option(help="A disturbance, such as storm or backlog. It may be repeated."),
+    ] = None,
 ) -> None:
     """Write a made-up book of any size, with known true relativities."""
     from rating_system.simulated import book_files
     from rating_system.simulated.annual import LINES
     from rating_system.simulated.dated import DatedBook
+    from rating_system.simulated.disturbances import Disturbances
 
     span = range(last_year - years + 1, last_year + 1)
-    if not dated and (valued_on or trend or ultimates):
-        raise typer.BadParameter("--valued-on, --trend and --ultimates need --dated")
+    if not dated and (valued_on or trend or ultimates or plant):
+        raise typer.BadParameter("--valued-on, --trend, --ultimates and --plant need --dated")
+    if plant and LINES[line].is_life:
+        raise typer.BadParameter("--plant is for motor and health")
     if wide and not (dated and len(LINES[line].coverages) > 1):
         raise typer.BadParameter("--wide needs --dated, and health, which has several coverages")
     if dated and not 1850 <= span[0] <= last_year < 2199:
         raise typer.BadParameter("dated years are from 1850 to 2198")
     if dated:
-        book = DatedBook(
-            LINES[line], policies, span, day(valued_on) or date(last_year, 12, 31), trend, wide
-        )
+        last = day(valued_on) or date(last_year, 12, 31)
+        planted = Disturbances.drawn(plant or (), date(span[0], 1, 1), last, seed)
+        book = DatedBook(LINES[line], policies, span, last, trend, wide, planted)
+        for each in planted.told():
+            say(f"planted {each}")
         rows = book_files.simulate_dated(book, seed, output, claims, truth, ultimates)
     else:
         rows = book_files.simulate(line, output, policies, span, seed, claims, truth)

@@ -26,7 +26,9 @@ class Number:
         return other if self == ONE or other == ZERO else Number(Sql(f"({self.sql} * {other.sql})"))
 
     def __truediv__(self, other: "Number") -> "Number":
-        return self if other == ONE or self == ZERO else Number(Sql(f"({self.sql} / {other.sql})"))
+        if other == ONE or self == ZERO:
+            return self
+        return ONE if self == other else Number(Sql(f"({self.sql} / {other.sql})"))
 
     def __pow__(self, power: float) -> "Number":
         return (

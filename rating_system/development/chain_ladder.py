@@ -2,81 +2,130 @@
 
     to ultimate = the selected age-to-age factors from the year's age on × the tail × timing
 
-Timing is 1 for a whole year that is like those before it.
+A factor holds whatever cover the years that gave it had: a first year's lies late, and a running
+year's is not all there. So each is set against what a curve by month expects of the same cells, and
+only the departure from that is carried to other years. Timing is what this comes to. It is 1 for a
+whole year that is like those before it.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from rating_system.arrays import Array
+from rating_system.arrays import Array, ratio
 from rating_system.development.age_to_age import AgeToAgeFactors, fitted_tail
-from rating_system.development.cover_timing import Timing
-from rating_system.development.monthly_chain_ladder import Months
-from rating_system.development.reporting_delay import Pattern, lag_of
+from rating_system.development.curves import Curve, padded, stored
+from rating_system.development.reporting_delay import MOST_MONTHS, Pattern, lag_of
+from rating_system.development.selections import Selected, Shares
 from rating_system.development.triangle import Triangle, label
 from rating_system.findings import Finding
 
 _STILL_MOVING, _LATE_RISE, _FEW_YEARS = 0.01, 0.05, 2
 _BENT_BY_GROWTH = 0.03
+_GUESSES = 3
 
 
 @dataclass(frozen=True)
 class ChainLadder:
-    triangle: Triangle
     links: AgeToAgeFactors
-    by_age: Mapping[int, float]
-    # A number, "fitted", or None where the file says nothing.
-    asked_tail: float | str | None = None
-    # The age that a number for the tail is from, if not the triangle's last.
-    tail_from: int | None = None
+    selected: Selected
+    # The curve that the claims' own dates show. Without one it is guessed from the factors.
+    shape: Curve | None = None
+    # For amounts: the curve of the counts, since nothing is paid before it is reported.
+    reporting: Curve = field(default_factory=Curve)
+
+    @property
+    def triangle(self) -> Triangle:
+        return self.links.triangle
 
     @cached_property
     def _indicated(self) -> Array:
         return np.asarray(np.where(self.links.ratios > 0, self.links.ratios, 1.0))
 
     @cached_property
+    def _lags(self) -> list[float]:
+        """Of each age: that of the year which is now at it."""
+        triangle = self.triangle
+        own = {column: triangle.lags.get(year) for year, column in triangle.latest.items()}
+        return [own.get(column) or lag_of(age) for column, age in enumerate(triangle.ages)]
+
+    @cached_property
+    def _points(self) -> list[float]:
+        return [*self._lags, *self.selected.lags]
+
+    @cached_property
     def _fitted_tail(self) -> float | None:
-        return fitted_tail(self._indicated[self.triangle.ages[:-1] >= 12 - 1e-6])
+        """From where the triangle, or any later selection, ends."""
+        ages = self.triangle.ages
+        beyond = (max(self.selected.by_age, default=0) + 12 - ages[-1]) / 12
+        return fitted_tail(self._indicated[ages[:-1] >= 12 - 1e-6], max(round(beyond), 0))
+
+    @cached_property
+    def last_tail(self) -> float:
+        """Beyond the triangle and the selections."""
+        tail, since = self.selected.tail, self.selected.tail_from
+        if tail == "fitted" or (tail is None and self._indicated[-1:].sum() > 1):
+            return self._fitted_tail or 1.0
+        if isinstance(tail, float | int) and since:
+            rest = tail / self._indicated[self.triangle.ages[:-1] > since - 6].prod()
+            return float(max(rest, 1.0) if tail > 1 else min(rest, 1.0))
+        return float(tail or 1.0)
+
+    def _departed(self, shape: Curve) -> Shares:
+        """The shape, moved by the triangle's own factors."""
+        expected = self.triangle.earned_share * self.triangle.known(shape)
+        before = self.triangle.values[:, 1:] * ratio(expected[:, :-1], expected[:, 1:])
+        usual = np.nan_to_num(self.links.averaged(before), nan=1)
+        shares = Shares.of(shape, self._points)
+        for lags, factor in zip(pairwise(self._lags), ratio(self._indicated, usual), strict=True):
+            shares = shares.moved(*lags, factor)
+        return shares
+
+    def _on(self, shape: Curve) -> Shares:
+        shares = self._departed(shape).with_links(self.selected.by_age)
+        return shares.with_tail(max(self._points), self.last_tail)
+
+    @cached_property
+    def curve(self) -> Curve:
+        if self.shape is not None:
+            return self.shape
+        plain = replace(self, selected=replace(self.selected, by_age={}))
+        # The guess says what the years' timing did to the factors, and they then mend the guess.
+        guess = Curve()
+        for _ in range(_GUESSES):
+            guess = self._guessed(plain._on(guess).pattern(self._lags))
+        if not self.selected.by_age:
+            return guess
+        later = (lag for lag in self._lags if lag > max(self.selected.lags))
+        return self._guessed(self._on(guess).pattern([*self.selected.lags, *later]))
+
+    def _guessed(self, pattern: Pattern) -> Curve:
+        shares = ratio(pattern.shares, self.reporting.at(pattern.lags))
+        settling = Curve.read_off(Pattern.through(zip(pattern.lags, shares, strict=True)))
+        both = (padded(each.shares, MOST_MONTHS) for each in (self.reporting, settling))
+        return replace(settling, shares=stored(math.prod(both, start=np.ones(MOST_MONTHS))))
+
+    @cached_property
+    def _shares(self) -> Shares:
+        return self._on(self.curve)
+
+    @property
+    def pattern(self) -> Pattern:
+        """A guess between its ages is not passed off as known."""
+        return self._shares.pattern(self._points if self.shape is None else None)
 
     @cached_property
     def _selected(self) -> Array:
         """The age-to-age factors and then the tail."""
-        ages, tail = self.triangle.ages, self.asked_tail
-        if isinstance(tail, str):
-            tail = self._fitted_tail
-        elif tail and self.tail_from:
-            rest = tail / self._indicated[ages[:-1] > self.tail_from - 6].prod()
-            tail = max(rest, 1.0) if tail > 1 else min(rest, 1.0)
-        found = np.append(self._indicated, tail or 1.0)
-        return self._with_selections(found) if self.by_age else found
-
-    def _with_selections(self, links: Array) -> Array:
-        """Selections at other ages than the triangle's move its pattern about them."""
-        ages, months = self.triangle.ages, self.triangle.months
-        finer = months.even if months else Pattern()
-        own = finer or Pattern.of_links(dict(zip(map(float, ages), self._indicated, strict=False)))
-
-        def link(age: float) -> float:
-            return own.at(lag_of(age + 12)) / own.at(lag_of(age)) * max(12 / age, 1)
-
-        grid = range(min(self.by_age), max(*self.by_age, label(ages[-1])) + 1, 12)
-        plain = {age: link(age) for age in grid}
-        before, after = (
-            Pattern.of_links(each).shaped_like(finer) for each in (plain, plain | dict(self.by_age))
-        )
-        # Up to the first selection, every age moves alike, and so no age-to-age factor changes.
-        lags = [lag_of(max(age, grid.start)) for age in ages]
-        moves = np.array([*(after.at(lag) / before.at(lag) for lag in lags), 1.0])
-        # A selected age-to-age factor is for even cover, so it keeps none of the years' own timing.
-        even = [
-            link(age) if self.timing.is_even(k) else links[k] for k, age in enumerate(ages[:-1])
-        ]
-        return np.asarray([*even, links[-1]] * moves[1:] / moves[:-1])
+        ages, known = self.triangle.ages, [self._shares.at(lag_of(x)) for x in self.triangle.ages]
+        even = np.divide(known[1:], known[:-1]) * np.maximum(12 / ages[:-1], 1)
+        links = np.where([self.selected.touches(age) for age in ages[:-1]], even, self._indicated)
+        return np.append(links, 1 / self._shares.at(self._lags[-1])).round(12)
 
     @property
     def tail(self) -> float:
@@ -96,24 +145,28 @@ class ChainLadder:
                 "selected": self._selected,
                 "to_ultimate": self._to_ultimate,
                 "sigma": [*self.links.sigmas, math.nan],
-                "years": [*self.links.averaging.used.sum(0), 0],
+                "years": [*self.links.used.sum(0), 0],
             }
         )
 
     @cached_property
-    def timing(self) -> Timing:
-        return Timing(self.triangle, self._indicated, self.by_age, self.links.averaging)
-
-    @cached_property
     def years(self) -> pd.DataFrame:
-        """By year: `age`, `reported`, `to_ultimate`, `timing` and `std_error`."""
-        latest, ages = self.triangle.latest, self.triangle.ages
-        columns = list(latest.values())
-        timing = np.array(list(self.timing.years.values()))
+        """By year: `age`, `reported`, `to_ultimate`, `timing` and `std_error`.
+
+        The factor is NaN for a year at whose age nothing was ever known.
+        """
+        triangle, latest = self.triangle, self.triangle.latest
+        columns, ages = list(latest.values()), triangle.ages
+        known = triangle.known(self.curve)[
+            triangle.cells.index.get_indexer(pd.Index(latest)), columns
+        ]
+        known *= [self._shares.at(self._lags[k]) / self.curve.at(self._lags[k]) for k in columns]
+        is_blind = triangle.is_blind & [not self.selected.touches(age) for age in ages[:-1]]
+        factors = np.where([is_blind[k:].any() for k in columns], np.nan, ratio(np.ones(1), known))
+        timing = (factors / self._to_ultimate[columns]).round(12)
         return pd.DataFrame(
             {
-                "age": ages[columns],
-                "reported": self._reported,
+                **triangle.diagonal,
                 "to_ultimate": self._to_ultimate[columns] * timing,
                 "timing": timing,
                 "std_error": self._errors(timing)[0],
@@ -122,23 +175,21 @@ class ChainLadder:
         )
 
     @property
-    def _reported(self) -> Array:
-        cells = self.triangle.cells
-        return np.array(
-            [cells.loc[year].iloc[at] for year, at in self.triangle.latest.items()], float
-        )
-
-    @property
     def std_error(self) -> float:
         return self._errors(np.asarray(self.years["timing"]))[1]
 
-    def _errors(self, timing: Array) -> tuple[Array, float]:
-        """Mack's (1999) recursion, for each year and for their total. The tail adds none.
+    @property
+    def errors(self) -> dict[int, float]:
+        """By year: the standard error of its factor, on the log scale."""
+        squares = np.append((self.links.std_errors / self._selected[:-1]) ** 2, 0)
+        return {year: math.sqrt(squares[k:].sum()) for year, k in self.triangle.latest.items()}
 
-        The package's own takes only a full triangle, and no selections.
-        """
+    def _errors(self, timing: Array) -> tuple[Array, float]:
+        """Mack's (1999) recursion, for each year and for their total. The tail adds none."""
         columns = np.array(list(self.triangle.latest.values()))
-        totals = np.maximum(self._reported, 0) * np.nan_to_num(timing, nan=1)
+        totals = np.maximum(self.triangle.diagonal["reported"].to_numpy(), 0) * np.nan_to_num(
+            timing, nan=1
+        )
         process, estimation, joint = np.zeros(len(totals)), np.zeros(len(totals)), 0.0
         for k, link in enumerate(self._selected[:-1]):
             if (ahead := columns <= k).any():
@@ -151,37 +202,6 @@ class ChainLadder:
                 totals[ahead] *= link
         in_total = math.sqrt(process.sum() + joint)
         return self.tail * np.sqrt(process + estimation), self.tail * in_total
-
-    @property
-    def pattern(self) -> Pattern:
-        """Through the years' own factors, and through the ages that no year is now at."""
-        triangle, years = self.triangle, self.years
-        if triangle.months:
-            return self._pattern_by_month(triangle.months)
-        points = [
-            (triangle.lags.get(year, lag_of(age)), 1 / factor)
-            for year, age, factor in zip(
-                years.index, years["age"], years["to_ultimate"], strict=True
-            )
-        ]
-        others = set(range(len(triangle.ages))) - set(triangle.latest.values())
-        shares = self.timing.earning / self._to_ultimate
-        return Pattern.through([*((lag_of(triangle.ages[k]), shares[k]) for k in others), *points])
-
-    def _pattern_by_month(self, months: Months) -> Pattern:
-        """The months' shape, brought to the years' factors with their selections and tail."""
-        scales = (
-            (age, factor * (months if timing == 1 else months.by_losses).known(year))
-            for (year, timing), age, factor in zip(
-                self.timing.years.items(), self.years["age"], self.years["to_ultimate"], strict=True
-            )
-        )
-        told = sorted((age, scale) for age, scale in scales if scale > 0) or [(0, 1.0)]
-        ages, known = np.array(told).T
-        return Pattern.through(
-            (lag_of(age), round(months.of_even_year(age) / np.interp(age, ages, known), 9))
-            for age in range(1, label(self.triangle.ages[-1]) + 1)
-        )
 
     def findings(self) -> Iterator[Finding]:
         yield from self._about_the_factors()
@@ -197,56 +217,47 @@ class ChainLadder:
                 bent,
             )
         ages, seen = self.triangle.ages, self.triangle.pairs.sum(0)
-        links = self._indicated * self.timing.earning[1:] / self.timing.earning[:-1]
+        known = np.array([*map(self._departed(Curve()).at, self._lags)])
+        links = known[1:] / known[:-1]
         for k in range(1, len(links)):
             rises = links[k] - 1 > max(_LATE_RISE, links[k - 1] - 1)
-            if rises and seen[k] <= _FEW_YEARS and not self.timing.is_selected(k):
+            if rises and seen[k] <= _FEW_YEARS and not self.selected.touches(ages[k]):
                 yield Finding(
                     "late_development",
                     f"the age-to-age factor from {label(ages[k])} months is {links[k]:.3f}, above "
                     "the one before it, on few years; if that will not recur, select it in by_age",
                     float(links[k] - 1),
                 )
-        has_tail = isinstance(self.asked_tail, float) or self.tail != 1
-        if has_tail or (len(links) and self.timing.is_selected(len(links) - 1)):
+        if isinstance(self.selected.tail, float | int) or not len(links):
             return
-        if abs(last := self._last_move(links)) > _STILL_MOVING:
-            tail = self._fitted_tail if last > 0 else None
-            advice = (
-                f"a fitted curve gives {tail:.3f}, which may be too little"
-                if tail
-                else "no curve fits its age-to-age factors"
-            )
+        last, is_selected = float(links[-1] - 1), self.selected.touches(ages[-2])
+        if self.last_tail != 1 and self.selected.tail is None:
+            yield about_fitted_tail(self.last_tail, label(ages[-1]))
+        elif self.last_tail == 1 and abs(last) > _STILL_MOVING and not is_selected:
             yield Finding(
                 "missing_tail",
                 f"it still {'grows' if last > 0 else 'falls'} by {abs(last):.1%} up to "
-                f"{label(ages[-1])} months, where the triangle ends; set tail ({advice})",
-                tail - 1 if tail else last,
+                f"{label(ages[-1])} months, where the triangle ends, and no curve fits its "
+                "age-to-age factors; set tail",
+                last,
             )
 
     @property
     def _bent_by_growth(self) -> float:
         """Another book's cover is taken to be even, but a growing one has most of it late."""
         triangle, months = self.triangle, np.arange(12) + 0.5
-        if not triangle.is_anothers or self.timing.is_selected(0):
+        if not triangle.is_anothers or self.selected.touches(triangle.ages[0]):
             return 0.0
         known = [self.pattern.at(lag) if lag > 0 else 0.0 for lag in triangle.ages[0] - months]
         grown = np.average(known, weights=np.exp(triangle.growth * months / 12))
         return float(np.mean(known) / grown - 1) if grown > 0 else 0.0
-
-    def _last_move(self, links: Array) -> float:
-        months = self.triangle.months
-        if months and (len(links) == 0 or self.triangle.ages[-2] < 12 - 1e-6):
-            half = months.pattern[int(months.moves["lost"].max()) // 3]
-            return float(1 / half - 1) if half > 0 else 1.0
-        return float(links[-1] - 1) if len(links) else 0.0
 
     def _about_the_triangle(self) -> Iterator[Finding]:
         triangle, years = self.triangle, self.years
         unseen = [
             label(a)
             for k, a in enumerate(triangle.ages[:-1])
-            if np.isnan(self.links.ratios[k]) and not self.timing.is_selected(k)
+            if np.isnan(self.links.ratios[k]) and not self.selected.touches(a)
         ]
         if unseen:
             yield Finding(
@@ -287,3 +298,12 @@ class ChainLadder:
                 "no_standard_error",
                 "some age-to-age factor rests on too few years for Mack's errors",
             )
+
+
+def about_fitted_tail(tail: float, age: int) -> Finding:
+    return Finding(
+        "fitted_tail",
+        f"the claims are still moving at {age} months, where the data end, so a tail of "
+        f"{tail:.3f} is fitted; real ones are often longer, so set tail",
+        tail - 1,
+    )

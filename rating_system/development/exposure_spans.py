@@ -11,6 +11,8 @@ from datetime import date
 import numpy as np
 
 from rating_system.arrays import Array, Mask
+from rating_system.development.curves import Curve
+from rating_system.development.months import Periods
 from rating_system.development.reporting_delay import MONTH_DAYS, lag_of
 from rating_system.development.valuation import LONG_DAYS, Cover
 from rating_system.development.valuation_date import months_between
@@ -127,6 +129,16 @@ class Spans:
         return np.asarray(
             self.exposure * np.clip((cut - self.start) / (self.end - self.start), 0, 1)
         )
+
+    def known(self, cut: date, curve: Curve) -> dict[int, float]:
+        """The share that a curve expects of each year's earned cover. The spans are closed."""
+        day = cut.toordinal()
+
+        def share(own: Spans) -> float:
+            periods = Periods.of_days(day - own.end, day - own.start, cut)
+            return float(np.average(curve.over(periods), weights=own.earned(day)))
+
+        return {year: share(own) for year, own in self.years(day)}
 
     def last_renewals(self, term_months: int) -> int | None:
         is_whole = ~(self.end - self.start < term_months * MONTH_DAYS - 7)

@@ -17,8 +17,6 @@ MONTH_DAYS = 365.25 / 12
 _LEAST_UNKNOWN = 0.001
 # Below its first lag a pattern is a guess, which serves down to this much of its first share.
 _REACH = 0.9
-# Another pattern lends its shape where it moves by at least this much of what this one does.
-_ALIKE = 0.5
 # Between points that are this far apart in share, a guess can be off by 2% or more.
 _WIDE = 0.15
 # A table of a pattern ends where what is unknown stays below this, or after so many months.
@@ -67,20 +65,6 @@ class Pattern:
             start + 1 < lag < end - 1 and abs(self.at(end) - self.at(start)) > _WIDE
             for start, end in pairwise(self.lags)
         )
-
-    def shaped_like(self, finer: "Pattern") -> "Pattern":
-        """From each of its points to the next, it gets as far along as `finer` has."""
-        points = list(zip(self.lags, self.shares, strict=True))
-        for (start, low), (end, high) in pairwise(tuple(points)):
-            first, last = finer.at(start), finer.at(end)
-            is_seen = finer and end <= finer.lags[-1] and high != low
-            if is_seen and (last - first) / (high - low) >= _ALIKE:
-                within = (lag for lag in finer.lags if start < lag < end)
-                along = {lag: (finer.at(lag) - first) / (last - first) for lag in within}
-                points += [
-                    (lag, low + (high - low) * min(max(x, 0), 1)) for lag, x in along.items()
-                ]
-        return Pattern.through(points)
 
     def at(self, lag: float) -> float:
         """What is unknown falls geometrically between points, and by half a year after the last."""

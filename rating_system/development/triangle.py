@@ -9,8 +9,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from rating_system.arrays import Array, Mask
-from rating_system.development.monthly_chain_ladder import Months
+from rating_system.arrays import Array, Mask, ratio
+from rating_system.development.curves import Curve, padded
+from rating_system.development.reporting_delay import lag_of
+from rating_system.development.valuation_date import DAY, months_between
 
 Measure = Literal["claim_count", "claim_amount"]
 MEASURES: tuple[Measure, ...] = ("claim_count", "claim_amount")
@@ -19,17 +21,15 @@ Source = Literal["claims", "loads", "file", "stated"]
 
 @dataclass(frozen=True)
 class Triangle:
-    """`cells` and `earned` have a row a year, and a column for each age, in months since it began.
-
-    `earned` is in proportion to the cover that had run by then, and `months` is the same losses in
-    finer steps, where they have dates. Either takes cover that has yet to run out of the factors.
-    """
+    """`cells` has a row a year, and a column for each age, in months since it began."""
 
     source: Source
     valued_on: date
     cells: pd.DataFrame
-    earned: pd.DataFrame | None = None
-    months: Months | None = None
+    # By year: its cover in each month back from that day. A year that is not here is even.
+    cover: Mapping[int, Array] = field(default_factory=dict)
+    # In proportion to the share of that cover which each cell had, where loads have added to it.
+    loaded: Array | float = 1.0
     # By year: the lag of its average loss, where that is not an even year's.
     lags: Mapping[int, float] = field(default_factory=dict)
     # Whether its years and its date are the book's, so that its factors apply as they are.
@@ -40,6 +40,11 @@ class Triangle:
     is_unlike_the_book: bool = False
     # What shock losses add to the cells. They are left out of every method, and not developed.
     shocks: pd.DataFrame | None = None
+
+    @property
+    def is_alike(self) -> bool:
+        """Whether its losses are those of the book's own rows."""
+        return self.is_the_books and not self.is_unlike_the_book
 
     @staticmethod
     def table(cells: pd.DataFrame, value: str) -> pd.DataFrame:
@@ -73,6 +78,31 @@ class Triangle:
         return {int(year): int(np.flatnonzero(row)[-1]) for year, row in rows if row.any()}
 
     @property
+    def diagonal(self) -> pd.DataFrame:
+        """Each year's last `age`, and what is `reported` at it."""
+        cells = [(self.ages[k], self.cells.loc[year].iloc[k]) for year, k in self.latest.items()]
+        return pd.DataFrame(cells, list(self.latest), ["age", "reported"], float)
+
+    @property
+    def earned_share(self) -> Array:
+        """In proportion to the cover that had run by each cell."""
+        return self.loaded * self._of_cover(np.ones(0), np.minimum(self.ages / 12, 1))
+
+    def known(self, curve: Curve) -> Array:
+        """The share of that cover's losses which a curve expects each cell to have."""
+        even = curve.at([lag_of(age) for age in self.ages])
+        return ratio(self._of_cover(np.array(curve.shares), even), self._of_cover(np.ones(0), 1.0))
+
+    def _of_cover(self, shares: Array, even: Array | float) -> Array:
+        table = np.broadcast_to(even, self.cells.shape).copy()
+        for row, year in enumerate(self.cells.index):
+            if (cover := self.cover.get(year)) is not None and cover.any():
+                now = 12 * (self.valued_on.year - year) + self.valued_on.month
+                earlier = (cover[12 * max(round((now - age) / 12), 0) :] for age in self.ages)
+                table[row] = [own @ padded(shares, len(own)) / cover.sum() for own in earlier]
+        return table
+
+    @property
     def growth(self) -> float:
         """The yearly rise in the logarithm of what is known at the first age."""
         first = self.values[:, 0]
@@ -85,6 +115,10 @@ class Triangle:
         ends = self.values[:, :-1], self.values[:, 1:]
         before, after = (np.nansum(each * self.pairs, 0) for each in ends)
         return np.asarray((np.cumsum(before) == 0) & (after > 0))
+
+
+def ages_of(years: "pd.Series[int]", on: date) -> "pd.Series[float]":
+    return months_between(date(on.year, 1, 1), on + DAY) + 12.0 * (on.year - years)
 
 
 def label(age: float) -> int:

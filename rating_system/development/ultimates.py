@@ -30,6 +30,10 @@ class Expectation:
     # A yearly rate; by default the years' own, if that is beyond chance.
     trend: float | None = None
 
+    @property
+    def is_stated(self) -> bool:
+        return bool(self.loss_ratio) or self.trend is not None
+
     def ultimates(self, years: pd.DataFrame, bases: pd.DataFrame) -> "pd.Series[float]":
         """From `reported` and `to_ultimate`. A year without a base is by chain ladder."""
         found = years["reported"] * years["to_ultimate"]
@@ -54,8 +58,9 @@ class Expectation:
                 float(far.abs().max()),
             )
         to_come = 1 - 1 / years["to_ultimate"].max()
-        is_stated = self.loss_ratio or self.trend is not None
-        if to_come > _MUCH_TO_COME and not (is_stated or self._slope(self._based(years, bases))):
+        if to_come > _MUCH_TO_COME and not (
+            self.is_stated or self._slope(self._based(years, bases))
+        ):
             yield Finding(
                 "untrended_expectation",
                 "the years show no trend beyond chance, so none is in what is expected, which is "

@@ -1,20 +1,18 @@
 """A valuation: all that a review takes from the calendar, so that none depends on today's date."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date
 from typing import Literal
 
-from rating_system.development.monthly_pattern import Monthly
+from rating_system.development.curves import Curve, Tally
 from rating_system.development.reporting_delay import Pattern
+from rating_system.development.valuation_date import DAY
 from rating_system.rating.tariff import ALL
 
-DAY = timedelta(1)
 # A row of more days than this is one of several years.
 LONG_DAYS = 400
 Source = Literal["stated", "given", "claims", "triangle", "cover", "load"]
-# What can be added up over claims. One is `sized` once it has an amount above zero.
-Tally = Literal["claim_count", "claim_amount", "sized"]
 SOURCES: dict[Source, str] = {
     "stated": "as the portfolio states",
     "given": "as given with the load",
@@ -58,21 +56,24 @@ class Cover:
 
 
 @dataclass(frozen=True)
-class Peers:
-    """The years whose cover a year's factor takes its own to be like: those of its next factor."""
+class Bias:
+    """What the data cannot settle. Its effect depends on how the price rests on each year."""
 
-    years: tuple[int, ...] = ()
-    is_by_volume: bool = True
+    code: str
+    message: str
+    # How far each year's losses may be above what should be priced, on the log scale.
+    years: Mapping[int, float]
 
 
 @dataclass(frozen=True)
 class Developed:
-    """One coverage's factors from reported to ultimate, by year; 1 for a year without one."""
+    """One coverage's curves, and the factors to ultimate that they give; 1 for a year without."""
 
     counts: Mapping[int, float] = field(default_factory=dict)
     amounts: Mapping[int, float] = field(default_factory=dict)
     # The share of each year's losses that should be known, where it is not 1 over its factor.
     known: Mapping[int, float] = field(default_factory=dict)
+    # The curves as they are for an even year. A live price reads that of the counts.
     count_pattern: Pattern = field(default_factory=Pattern)
     amount_pattern: Pattern = field(default_factory=Pattern)
     too_young: tuple[int, ...] = ()
@@ -80,19 +81,26 @@ class Developed:
     doubts: Mapping[str, float] = field(default_factory=dict)
     # The age at which its triangle ended, where a tail was stated without one.
     tail_age: int | None = None
-    # The patterns that the claims' own dates show.
-    by_month: Mapping[Tally, Monthly] = field(default_factory=dict)
-    # For each factor that is not a pattern's at its year's lag.
-    peers: Mapping[Tally, Mapping[int, Peers]] = field(default_factory=dict)
+    curves: Mapping[Tally, Curve] = field(default_factory=dict)
+    # By year: what stated expected losses add to the ultimate that the curve gives.
+    raised: Mapping[int, float] = field(default_factory=dict)
+    # By year: the standard error of the share of its losses that is known, on the log scale.
+    errors: Mapping[int, float] = field(default_factory=dict)
+    biases: tuple[Bias, ...] = ()
+    # The claims model's cap, where the plan states none.
+    cap: float | None = None
+    # Where the curve of amounts is for capped ones. By year: the share of the excess that is
+    # known, over that of the rest.
+    excess_lags: Mapping[int, float] | None = None
+    # For the report, from the latest month back: claims and their size against a usual month's,
+    # and the pace at which they close.
+    by_calendar: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
     @classmethod
     def of_patterns(cls, counts: Pattern, amounts: Pattern, cover: Cover) -> "Developed":
-        def factors(pattern: Pattern) -> dict[int, float]:
-            return {year: 1 / pattern.at(lag) for year, lag in cover.lags.items() if pattern}
-
-        young = (y for y, lag in cover.lags.items() if not (amounts or counts).reaches(lag))
-        known = {year: 1 / factor for year, factor in factors(amounts or counts).items()}
-        return cls(factors(counts), factors(amounts), known, counts, amounts, tuple(young))
+        patterns: dict[Tally, Pattern] = {"claim_count": counts, "claim_amount": amounts}
+        curves = {tally: Curve.read_off(each) for tally, each in patterns.items() if each}
+        return cls(count_pattern=counts, amount_pattern=amounts, curves=curves).at(cover)
 
     @classmethod
     def of_years(
@@ -101,10 +109,12 @@ class Developed:
         amounts: Mapping[int, float],
         cover: Cover,
         is_earned: bool | None,
+        known: Callable[[Curve], Mapping[int, float]],
     ) -> "Developed":
         """From stated factors, less any part of them that is for cover which has not run.
 
         If that is not said, counts show it for amounts too, which may grow or fall on their own.
+        `known` gives what a curve expects of each year's own cover.
         """
         amounts = {**counts, **amounts}
         if is_earned is None:
@@ -116,49 +126,56 @@ class Developed:
             return {y: x * cover.earned_of(y) if y in whole else x for y, x in factors.items()}
 
         def pattern(factors: Mapping[int, float]) -> Pattern:
-            own, last = net(factors), max(factors, default=0)
-            years = (year for year in cover.lags if year <= last)
-            return Pattern.through((cover.lags[year], 1 / own.get(year, 1.0)) for year in years)
+            years = (year for year in cover.lags if year <= max(factors, default=0))
+            return Pattern.through((cover.lags[year], 1 / factors.get(year, 1.0)) for year in years)
 
-        own = {year: Peers((year,)) for year in cover.lags}
-        return cls(
-            net(counts),
-            net(amounts),
-            {},
-            pattern(counts),
-            pattern(amounts),
-            peers={"claim_count": own, "claim_amount": own},
+        def curve(factors: Mapping[int, float]) -> Curve:
+            own = Curve.read_off(pattern(factors))
+            scales = {y: round(1 / factors.get(y, 1.0) / x, 12) for y, x in known(own).items()}
+            return replace(own, scales={year: x for year, x in scales.items() if x != 1})
+
+        counts, amounts = net(counts), net(amounts)
+        curves: dict[Tally, Curve] = {"claim_count": curve(counts), "claim_amount": curve(amounts)}
+        return cls(counts, amounts, {}, pattern(counts), pattern(amounts), curves=curves)
+
+    def at(self, cover: Cover, months_on: int = 0) -> "Developed":
+        """The same curves, at another valuation's ages."""
+        counts, amounts = self.count_pattern, self.amount_pattern
+
+        def factors(pattern: Pattern) -> dict[int, float]:
+            return {year: 1 / pattern.at(lag) for year, lag in cover.lags.items() if pattern}
+
+        patterns = {"claim_count": counts, "claim_amount": amounts}
+        curves = {tally: each.later(months_on) for tally, each in self.curves.items()}
+        return replace(
+            self,
+            counts=factors(counts),
+            amounts=factors(amounts),
+            known={year: 1 / factor for year, factor in factors(amounts or counts).items()},
+            too_young=tuple(y for y, x in cover.lags.items() if not (amounts or counts).reaches(x)),
+            curves={
+                tally: each.scaled_to(patterns[tally], cover.lags) if tally in patterns else each
+                for tally, each in curves.items()
+            },
+            raised={},
         )
 
-    def at(self, cover: Cover) -> "Developed":
-        """The same patterns, at another valuation's ages."""
-        moved = Developed.of_patterns(self.count_pattern, self.amount_pattern, cover)
-        by_month = {tally: Monthly(each.shares) for tally, each in self.by_month.items()}
-        return replace(moved, doubts=self.doubts, tail_age=self.tail_age, by_month=by_month)
+    def curve(self, tally: Tally) -> Curve | None:
+        """Late claims bring their cost with them, and are sized when reported, by default."""
+        return self.curves.get(tally) or self.curves.get("claim_count")
 
-    def monthly(self, tally: Tally) -> Monthly:
-        """Where the dates do not show otherwise, a claim is sized when it is reported."""
-        if tally in self.by_month:
-            return self.by_month[tally]
-        if tally == "claim_amount" and self.amount_pattern:
-            return Monthly.read_off(self.amount_pattern)
-        is_count = tally == "claim_count"
-        return Monthly.read_off(self.count_pattern) if is_count else self.monthly("claim_count")
+    def shares(self, tally: Tally) -> dict[int, float]:
+        """By year, for rows that have no days of their own."""
+        if tally == "claim_amount" and self.amounts:
+            factors, raised = {**self.counts, **self.amounts}, self.raised
+        else:
+            factors, raised = dict(self.counts), {} if self.amounts else self.raised
+        return {year: raised.get(year, 1.0) / factor for year, factor in factors.items()}
 
     def guessed(self, cover: Cover) -> set[int]:
         """The years whose factors are read off far between the points of a pattern."""
-        pattern, own = self.amount_pattern or self.count_pattern, self.peers.values()
-        read_off = (year for year in cover.lags if not any(year in each for each in own))
-        return {year for year in read_off if pattern.is_guessed(cover.lags[year])}
-
-    def further(self, counts: Mapping[int, float], amounts: Mapping[int, float]) -> "Developed":
-        """With some years' factors multiplied by these."""
-        own = {year: self.of_amounts(year) * amounts.get(year, 1.0) for year in {*counts, *amounts}}
-        known = {year: x / amounts.get(year, 1.0) for year, x in self.known.items()}
-        counts = {year: self.of_counts(year) * more for year, more in counts.items()}
-        return replace(
-            self, counts={**self.counts, **counts}, amounts={**self.amounts, **own}, known=known
-        )
+        pattern = self.amount_pattern or self.count_pattern
+        return {year for year, lag in cover.lags.items() if pattern.is_guessed(lag)}
 
     def of_counts(self, year: int) -> float:
         return self.counts.get(year, 1.0)

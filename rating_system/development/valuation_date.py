@@ -7,8 +7,8 @@ from itertools import pairwise
 from statistics import median
 
 from rating_system.development.reporting_delay import MONTH_DAYS
-from rating_system.development.valuation import DAY
 
+DAY = timedelta(1)
 # How many of the claims' last days tell their rhythm.
 RECENT_DAYS = 60
 _LEAST_DAYS, _STRAY_DAYS = 5, 30

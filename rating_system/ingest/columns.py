@@ -23,6 +23,7 @@ _FIELDS: dict[str, dict[str, Any]] = {
     "loss_date": {"kind": "date", "blank": "refuse"},
     "report_date": {"kind": "date", "blank": "refuse"},
     "transaction_date": {"kind": "date"},
+    "closed_date": {"kind": "date", "may_be_open": True},
     "exposure": {"kind": "number", "blank": "refuse", "adds_up": True},
     "policy_count": {"kind": "count", "blank": "refuse", "negative": False, "adds_up": True},
     "premium": {"kind": "money", "adds_up": True},
@@ -30,6 +31,7 @@ _FIELDS: dict[str, dict[str, Any]] = {
     "claim_count": {"kind": "count", "blank": "zero", "negative": False, "adds_up": True},
     "claim_amount": {"kind": "money", "blank": "zero", "adds_up": True},
     "amount": {"kind": "money", "blank": "zero", "adds_up": True},
+    "outstanding": {"kind": "money", "blank": "zero", "adds_up": True},
     "severity_sd": {"kind": "number", "negative": False},
 }
 _KINDS: dict[str, Kind] = {"text": "level", "number": "number", "date": "date"}

@@ -189,7 +189,11 @@ class Records:
             columns["part"] = batch.raw.lines
         if mapping.transaction_date:
             columns["transaction_date"] = _dated_nil_claims(batch, mapping.days)
-        for later in (day for day in mapping.days if day != "loss_date"):
+        for later in (
+            day
+            for day in (*mapping.days, "closed_date")[bool(mapping.loss_date) :]
+            if day in columns
+        ):
             is_early = pc.less(pc.year(columns[later]), columns["year"])
             if mapping.loss_date:
                 is_early = pc.less(columns[later], columns["loss_date"])

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rating_system.arrays import Mask
-from rating_system.findings import Finding
+from rating_system.findings import Finding, above_or_below
 from rating_system.models import controls
 from rating_system.models.glm.blocks import Block, places_of
 from rating_system.models.glm.cells import Levels
@@ -25,16 +25,11 @@ from rating_system.rating.terms import Term
 FEW_CLAIMS, OUTLIERS = 5, 3
 OVERDISPERSED = 2.0
 NOTABLE_SHIFT = 0.02
-# The sums of a cell's losses times their rows' own part of the development, and the risk in each.
-_RAISED = {
-    "raised": "so any seasons, or inflation within a year, go into its relativity",
-    "raised_by_guess": (
-        "by a pattern that is guessed between whole years; the claims' own dates would show it"
-    ),
-}
 _LEAST_CLAIMS, _NOTABLY_RAISED = 10, 0.05
 # A guess that moves a level by more than this can leave it as far off again.
 _MOST_GUESSED = 0.15
+# A level is new if it has this share of its exposure in the youngest year, and the book has not.
+_NEW = 0.9
 
 
 def findings(learned: FittedModel, specification: Specification) -> Iterator[Finding]:
@@ -60,7 +55,7 @@ def findings(learned: FittedModel, specification: Specification) -> Iterator[Fin
     for block in fit.blocks[1:]:
         if not controls.is_time(block.term):
             yield from _about_term(learned, block)
-            yield from _about_recency(learned, block)
+            yield from _about_young_cover(learned, block) if block.multiplier is None else ()
     if specification.timed and controls.YEAR in cells.factors:
         yield from _about_controls(learned, specification)
     for name, factor in cells.factors.items():
@@ -111,21 +106,32 @@ def findings(learned: FittedModel, specification: Specification) -> Iterator[Fin
         )
 
 
-def _about_recency(learned: FittedModel, block: Block) -> Iterator[Finding]:
-    """A level whose cover lies early or late in the years that are still developing."""
+def _about_young_cover(learned: FittedModel, block: Block) -> Iterator[Finding]:
+    """A level whose cover may lie late in a year that is still developing."""
     cells = learned.estimator.cells
-    for name in cells.sums.columns.intersection(list(_RAISED)) if block.multiplier is None else ():
-        actual, raised = block.by_row(cells["actual"]), block.by_row(cells[name])
-        moves = np.divide(raised, actual, np.ones(len(actual)), where=actual > 0) - 1
-        moves *= block.by_row(cells["claims"]) >= _LEAST_CLAIMS
-        if abs(moves[row := np.abs(moves).argmax()]) > _NOTABLY_RAISED:
-            told = (
-                f"{named(block.term, block, np.arange(len(moves)) == row)} is moved by "
-                f"{moves[row]:+.0%} for where its cover lies in young years, {_RAISED[name]}"
-            )
-            is_guess = name == "raised_by_guess" and abs(moves[row]) > _MOST_GUESSED
+    has_claims = block.by_row(cells["claims"]) >= _LEAST_CLAIMS
+    if "raised" in cells.sums:
+        actual, raised = block.by_row(cells["actual"]), block.by_row(cells["raised"])
+        moves = has_claims * (np.divide(raised, actual, np.ones(len(actual)), where=actual > 0) - 1)
+        if abs(move := float(moves[row := np.abs(moves).argmax()])) > _NOTABLY_RAISED:
             yield Finding(
-                "guessed_young_cover" if is_guess else "young_cover", told, float(moves[row])
+                "guessed_young_cover" if abs(move) > _MOST_GUESSED else "young_cover",
+                f"{named(block.term, block, np.arange(len(moves)) == row)} is moved by "
+                f"{move:+.0%} for where its cover lies in young years, by a pattern that is "
+                "guessed between whole years; the claims' own dates would show it",
+                move,
+            )
+    if "youngest" in cells.sums and cells["youngest"].sum() < _NEW * cells["exposure"].sum():
+        youngest = block.by_row(cells["youngest"])
+        if (is_new := has_claims & (youngest > _NEW * block.by_row(cells["exposure"]))).any():
+            # Cover that ran only in the second half of a year has had half the time.
+            gap = block.by_row(cells["youngest_known"])[is_new].sum() / youngest[is_new].sum() - 1
+            yield Finding(
+                "new_undated_class",
+                f"{named(block.term, block, is_new)} is new in a year that is still developing, "
+                f"and the rows have no dates; if it opened in mid-year, its price is about "
+                f"{above_or_below(gap, 0)} its cost; map the rows' dates, or pin its relativity",
+                float(gap),
             )
 
 

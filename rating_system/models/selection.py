@@ -48,13 +48,12 @@ def selected(
     cells: Cells,
     rules: Mapping[Term, Selection],
     scale: Scale | None = None,
-    is_centred: bool = True,
 ) -> Fit:
-    """The fit that obeys every rule. Without `is_centred`, shrinkage takes held rows as 1."""
-    indicated, holding = fit, _recentred if is_centred else _holding
+    """The fit that obeys every rule."""
+    indicated = fit
     for term, rule in rules.items():
         if rule.pins:
-            fit = holding(fit, term, *_pins(fit.block(term), rule))
+            fit = _recentred(fit, term, *_pins(fit.block(term), rule))
     if scale:
         fit = _scaled(fit, cells, scale)
     # Holding one table moves the others, which may then break their own rules. Rounding holds a
@@ -68,7 +67,7 @@ def selected(
         )
         if (first := next(changes, None)) is None:
             return _with_total_of(indicated, fit, cells) if scale else fit
-        fit = holding(fit, first[0], *first[1])
+        fit = _recentred(fit, first[0], *first[1])
     raise MethodError("the selected relativities did not settle; loosen a min, a max or a round")
 
 

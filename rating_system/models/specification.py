@@ -43,11 +43,8 @@ class Specification:
     # Whether the year is a control too, and the term within whose levels it is one.
     timed: bool = False
     timed_within: Term | None = None
-    # Whether selections must hold for every risk, and by factor, the others on its column.
-    holds_for_all: bool = True
+    # By factor, the others on its column.
     kin: Mapping[str, Collection[str]] = field(default_factory=dict)
-    # Whether automatic mode's tables were fitted under its priors, or plainly shrunk.
-    has_priors: bool = True
 
     @property
     def held_factors(self) -> set[str]:
@@ -218,10 +215,6 @@ def finish(estimator: Estimator, fit: Fit, specification: Specification) -> Fitt
         if specification.scale and specification.scale.term in fit.terms
         else None
     )
-    if not specification.holds_for_all:
-        return FittedModel(
-            estimator, fit, selected(fit, estimator.cells, rules, scale, False), precision=precision
-        )
     rules = {term: in_order_of(fit.block(term), term, rule) for term, rule in rules.items()}
     chosen = selected(interaction_limits.tied(fit, estimator, rules), estimator.cells, rules, scale)
     interaction_limits.require_held(chosen, estimator, rules, scale, specification.kin)

@@ -49,15 +49,11 @@ def retraced(
                 )
             elif not interacts and table.rates[0].tier and not places_of(table.term, cells):
                 tiers[part.factor] = np.array([(rate.tier or 1) - 1 for rate in table.rates])
-            elif (
-                interacts
-                and specification.automatic
-                and (len(names) > WIDE or not specification.has_priors)
-            ):
+            elif interacts and specification.automatic and len(names) > WIDE:
                 interaction_tiers[part.factor] = _alike(part.factor, cells, stored)
     shrunk = {term for term in terms if term in specification.shrunk or specification.automatic}
     coding = Coding(shrunk, specification.monotone, tiers, edges[0], interaction_tiers, edges[1])
-    coding = replace(coding, has_priors=specification.automatic and specification.has_priors)
+    coding = replace(coding, has_priors=specification.automatic)
     estimator = Estimator(
         cells, family, coding, specification.power, specification.with_time(cells).controls
     )

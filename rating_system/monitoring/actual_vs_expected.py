@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from rating_system.arrays import Array
+from rating_system.development.curves import Curve
+from rating_system.development.months import Periods
+from rating_system.development.triangle import MEASURES
 from rating_system.development.valuation import Developed
 from rating_system.monitoring import significance
 from rating_system.rating.factor_levels import MISSING, NEW, band_limits
 
 WHOLE = "(all)"
+_LEVEL = ["coverage", "factor", "level"]
 # So few rows, being totals, hide how their claims vary: take a coefficient of variation of 3.
 FEW_ROWS, _UNSEEN_VARIANCE = 30, 10
 
@@ -29,21 +32,23 @@ class Maturity:
     # A stated development factor replaces the reckoning by dates.
     count_factor: float | None = None
     amount_factor: float = 1.0
-    # Each coverage's patterns of reporting.
+    # Each coverage's curves, and the year whose rows are judged.
     developed: Callable[[str], Developed] = lambda _: Developed()
+    year: int = 0
 
     def reported(self, sums: pd.DataFrame) -> tuple[Array, Array]:
         """Of the cover that has run: the shares of its claims and of their cost that are known."""
-        ends = sums["end_month"].clip(upper=self.month - 0.5)
-        lags = (self.month - (sums["start_month"] + ends + 1) / 2).clip(lower=0.25)
-
-        @cache
-        def shares(coverage: str, lag: float) -> tuple[float, float]:
-            own = self.developed(coverage)
-            return own.count_pattern.at(lag), (own.amount_pattern or own.count_pattern).at(lag)
-
-        counts, amounts = np.array(list(map(shares, sums["coverage"], lags))).T
-        return counts, amounts
+        ago = ((self.month - sums[f"{x}_month"] - 0.5).clip(lower=0) for x in ("end", "start"))
+        newest, oldest = (each.to_numpy() for each in ago)
+        periods, shares = Periods(newest, np.maximum(oldest, newest + 0.5)), np.ones((2, len(sums)))
+        for rows in sums.groupby(_LEVEL).indices.values():
+            coverage, factor, level = sums[_LEVEL].iloc[rows[0]]
+            own = Periods(periods.newest[rows], periods.oldest[rows])
+            for n, tally in enumerate(MEASURES):
+                if curve := self.developed(coverage).curve(tally):
+                    known = _of_level(curve, factor, level).over(own)
+                    shares[n, rows] = known * curve.scales.get(self.year, 1.0)
+        return shares[0], shares[1]
 
     def limits(self, start: Array, end: Array) -> tuple[Array, Array]:
         """The least and the most that can have been reported, as shares of the ultimate."""
@@ -55,6 +60,16 @@ class Maturity:
         least = np.clip((self.month - self.delay_months - start - 1) / length, 0, 1)
         most = np.clip((self.month - start) / length, 0, 1)
         return least, np.ones(len(start)) if self.may_be_earned else most
+
+
+def _of_level(curve: Curve, factor: str, level: str) -> Curve:
+    for split in (each for each in curve.splits if each.factor == factor):
+        if split.least is None:
+            return curve.within(split, level == split.level)
+        return curve.within(
+            split, level not in (MISSING, NEW) and band_limits(level)[0] >= split.least
+        )
+    return curve
 
 
 def actual_against_expected(
@@ -124,7 +139,7 @@ def _reportable(sums: pd.DataFrame, maturity: Maturity, tolerance: float) -> pd.
         is_young=least * costed < 1 - tolerance * (least == 1),
         reportable=costed * sums["expected_cost"] * (1 if maturity.count_factor else most),
     )
-    return sums.groupby(["coverage", "factor", "level"], as_index=False).sum()
+    return sums.groupby(_LEVEL, as_index=False).sum()
 
 
 def _span(first: Array, second: Array) -> tuple[Array, Array]:

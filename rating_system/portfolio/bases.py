@@ -22,6 +22,7 @@ def basis_of(
     last = min((s[1] for s in spans), default=9999)
     if first > last:
         first, last = sizing[0].years or spans[0]
+    stated = next((model.large_loss_cap for model in sizing), False)
     basis = Basis(
         first,
         last,
@@ -29,9 +30,13 @@ def basis_of(
         developed.amounts,
         spec.price_index,
         priced_in=years[-1] if any(model.indexed for model in sizing) else None,
-        cap=next((model.large_loss_cap for model in sizing), None),
+        cap=developed.cap if stated is None else stated or None,
         history_from=_history_from(spec, models, years),
         known=developed.known,
+        excess_lags=developed.excess_lags,
+        is_cap_stated=bool(stated),
+        errors=developed.errors,
+        biases=developed.biases,
     )
     basis.require_prices(years)
     return basis

@@ -78,6 +78,11 @@ class Selections(Section):
                 )
         return self
 
+    @property
+    def is_classical(self) -> bool:
+        """Whether it asks for a method of triangles, or for an average that only they have."""
+        return bool({"method", "average", "periods"} & self.model_fields_set)
+
     def links(self, measure: str, main: str | None = None) -> dict[int, float]:
         """Beside a triangle, a plain table is for the `main` measure. Alone, it is for both."""
         if isinstance(self.by_age, ByAge):

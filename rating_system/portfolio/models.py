@@ -74,7 +74,7 @@ class Model(Section):
     where: dict[str, Filter] = Field(default_factory=dict)
     offset: Name | None = None
     weight: Name | None = None
-    large_loss_cap: Positive | None = None
+    large_loss_cap: Positive | Literal[False] | None = None
     indexed: bool = False
     power: Annotated[float, Field(gt=1, lt=2)] | None = None
     dispersion_terms: tuple[str, ...] = ()
@@ -99,7 +99,9 @@ class Model(Section):
             )
         if self.target != "pure_premium" and (self.power or self.dispersion_terms):
             raise ValueError("power and dispersion_terms belong to the tweedie family")
-        if self.target in ("frequency", "incidence") and (self.large_loss_cap or self.indexed):
+        if self.target in ("frequency", "incidence") and (
+            self.large_loss_cap is not None or self.indexed
+        ):
             raise ValueError("large_loss_cap and indexed belong to models of claim amounts")
         if self.automatic and (self.monotone or self.shrink):
             raise ValueError(
@@ -107,6 +109,11 @@ class Model(Section):
                 "selected.FACTOR.monotone orders a table"
             )
         return self
+
+    @property
+    def sizes_alone(self) -> bool:
+        """Whether it may take logarithms, and so can fit only the claims that have an amount."""
+        return "lognormal" in self.families
 
     @property
     def families(self) -> tuple[str, ...]:

@@ -53,6 +53,8 @@ class Claims(Section):
     report_date: Name | None = None
     transaction_date: Name | None = None
     cumulative: bool = False
+    closed_date: Name | None = None
+    outstanding: Name | None = None
     risk_id: Name | None = None
     sheet: Name | None = None
 
@@ -62,11 +64,15 @@ class Claims(Section):
             raise ValueError("transaction_date needs claim_id and amount")
         if self.cumulative and not self.transaction_date:
             raise ValueError("cumulative needs transaction_date, the day of each valuation")
+        if self.outstanding and not self.amount:
+            raise ValueError("outstanding needs amount, which is then what has been paid")
+        if self.closed_date and not (self.loss_date and self.days[1:]):
+            raise ValueError("closed_date needs loss_date, and report_date or transaction_date")
         return self
 
     @property
     def days(self) -> list[str]:
-        """The dates that are mapped."""
+        """The dates that are mapped, of those that tell how far the file runs."""
         return [n for n in ("loss_date", "report_date", "transaction_date") if getattr(self, n)]
 
 

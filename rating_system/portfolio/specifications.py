@@ -9,7 +9,6 @@ from rating_system.models.specification import Specification
 from rating_system.models.stepwise import Criterion
 from rating_system.portfolio.models import Model, Stepwise
 from rating_system.portfolio.portfolio import COVERAGE, Portfolio
-from rating_system.rating import version_rules
 from rating_system.rating.tariff import Rate, RateTable
 from rating_system.rating.terms import Part, Term
 
@@ -51,9 +50,7 @@ class ScopedModel:
         )
 
 
-def scoped_models(
-    portfolio: Portfolio, coverages: Sequence[str], made_under: int = version_rules.CURRENT
-) -> Iterator[ScopedModel]:
+def scoped_models(portfolio: Portfolio, coverages: Sequence[str]) -> Iterator[ScopedModel]:
     """Each model of the file; one with `per_coverage` becomes `name[coverage]` for each."""
     for name, model in portfolio.models.items():
         for coverage in model.coverages or ():
@@ -65,25 +62,15 @@ def scoped_models(
         if model.per_coverage:
             scopes = {f"{name}[{coverage}]": (coverage,) for coverage in covered}
         in_plan = name in portfolio.plan_models
-        partners = (
-            portfolio.plan_models if in_plan and made_under >= version_rules.ONE_SCOPE else ()
-        )
-        specification, by_year = _in_time(portfolio, model, in_plan, made_under)
+        partners = portfolio.plan_models if in_plan else ()
+        specification, by_year = _in_time(portfolio, model, in_plan)
         fixed = tuple(
             RateTable(term, tuple(Rate((level,), x, x) for level, x in table.items()))
             for term, table in zip(portfolio.terms(model.fixed), model.fixed.values(), strict=True)
         )
-        specification = replace(
-            specification,
-            holds_for_all=made_under >= version_rules.HELD_FOR_EVERY_RISK,
-            has_priors=made_under >= version_rules.AUTOMATIC_PRIORS,
-        )
-        if model.automatic and specification.has_priors:
+        if model.automatic:
             specification = replace(specification, selections=_on_bands(specification.selections))
-        is_of_events = (
-            model.target == "severity" and made_under >= version_rules.SEVERITY_OF_AN_EVENT
-        )
-        beside = (portfolio.models[each] for each in partners if is_of_events)
+        beside = (portfolio.models[each] for each in partners if model.target == "severity")
         incidences = tuple(each for each in beside if each.target == "incidence")
         for scoped, scope in scopes.items():
             yield ScopedModel(
@@ -91,12 +78,10 @@ def scoped_models(
             )
 
 
-def _in_time(
-    portfolio: Portfolio, model: Model, in_plan: bool, made_under: int
-) -> tuple[Specification, bool]:
+def _in_time(portfolio: Portfolio, model: Model, in_plan: bool) -> tuple[Specification, bool]:
     """The specification with any control for the year, and whether its cells are split by year."""
     terms, years = portfolio.terms_of(model), portfolio.year_factors
-    by_year = model.time and made_under >= version_rules.TIME_CONTROL
+    by_year = model.time
     timed = by_year and portfolio.is_trended
     if timed and not any(len(term.parts) > 1 and years & set(term.factors) for term in terms):
         # A charged year would hide the trend, and has no rate for the year being priced.

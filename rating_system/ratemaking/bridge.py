@@ -19,7 +19,16 @@ from rating_system.rating.factor_levels import year_name
 NOTABLE_SHARE = 0.01
 _UNMATCHED = "match no exposure row (see bi.unmatched_claim)"
 # Most books have nothing in these, and they are then not shown.
-_RARE = ("disputed", "unexplained", "run-off", "weighted", "projected", "expenses", "indication")
+_RARE = (
+    "disputed",
+    "unexplained",
+    "smoothed",
+    "run-off",
+    "weighted",
+    "projected",
+    "expenses",
+    "indication",
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,8 @@ class Bridge:
         """The losses after each step."""
         level, terms, used = self.level, self.level.ledger.terms, self.level.used
         matched = self.loaded.total - sum(self.loaded.unmatched.values())
-        charges = self.charges
+        charges, smoothed = self.charges, level.ledger.basis.smoothing
+        smoothing = [smoothed.get(year, 1.0) for year in used.index]
         costs = (self.charged / self.loading, used["exposure"].sum())
         return {
             "loaded": self.loaded.total,
@@ -79,7 +89,8 @@ class Bridge:
             "unexplained": terms["amount"].sum(),
             "out of scope": used["reported"].sum() + self._excluded,
             "excluded": used["reported"].sum(),
-            "developed": used["developed"].sum(),
+            "developed": (used["developed"] / smoothing).sum(),
+            "smoothed": used["developed"].sum(),
             "indexed": used["indexed"].sum(),
             "capped": used["amount"].sum(),
             "loaded back": used["amount"].sum() * level.large_loss_load,

@@ -144,6 +144,17 @@ class Indication:
         return self.indicated_rate / self.average_premium - 1 if self.average_premium else None
 
     @property
+    def std_error(self) -> float | None:
+        """Of the indicated change or, without one, of the rate as a share of itself.
+
+        A complement is taken to be as good as the weight that it is given.
+        """
+        if math.isnan(error := self.level.std_error * math.sqrt(self.credibility)):
+            return None
+        rise = self._expenses.premium(self._loss_cost * (1 + error)) - self.indicated_rate
+        return rise / (self.average_premium or self.indicated_rate)
+
+    @property
     def is_selected(self) -> bool:
         return self.on_level is not None and self.judged.selected is not None
 
@@ -255,10 +266,14 @@ class Indication:
 
 
 def in_total(indications: Sequence[Indication], figure: str) -> float | None:
-    """The mean of a figure by the premium in force; None unless every coverage has both."""
+    """The mean of a figure by the premium in force; None unless every coverage has both.
+
+    The coverages' errors are taken to be independent.
+    """
     current = [x for x in indications if not (x.on_level and x.on_level.in_force.has_ended)]
     pairs = [(getattr(each, figure), each.on_level) for each in current or indications]
     known = [(x, on_level.in_force.premium) for x, on_level in pairs if on_level and x is not None]
     if len(known) < len(pairs):
         return None
-    return float(sum(x * premium for x, premium in known) / sum(premium for _, premium in known))
+    parts = [x * premium / sum(premium for _, premium in known) for x, premium in known]
+    return math.hypot(*parts) if figure == "std_error" else float(sum(parts))

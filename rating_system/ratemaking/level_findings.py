@@ -30,7 +30,14 @@ _PRIOR_SD = TrendAssumptions(0).prior_sd
 def biases(level: RateLevel) -> Iterator[Finding]:
     """The findings that the `balance` check weighs."""
     if level.is_known:
-        for find in (_drift, _spreading_subsidy, _short_year, _late_claims, _young_history):
+        for find in (
+            _unsettled,
+            _drift,
+            _spreading_subsidy,
+            _short_year,
+            _late_claims,
+            _young_history,
+        ):
             yield from find(level)
 
 
@@ -73,6 +80,15 @@ def findings(level: RateLevel) -> Iterator[Finding]:
     if (odd := _odd_year(level)) and odd.gap > 0 and not _is_estimated(level, odd.year):
         yield Finding("atypical_year", f"{odd}: is it typical?", _effect(level, odd))
     yield from _about_base_year(level)
+
+
+def _unsettled(level: RateLevel) -> Iterator[Finding]:
+    """What development could not settle. A selected trend owes nothing to an old one."""
+    for bias in level.ledger.basis.biases:
+        effect = math.expm1(level.moved_by(bias.years))
+        if effect and (level.is_measured or bias.code != "changed_trend"):
+            told = f"the price may be {above_or_below(effect, 0)} the cost, because {bias.message}"
+            yield Finding(bias.code, told, effect)
 
 
 def _drift(level: RateLevel) -> Iterator[Finding]:
@@ -137,12 +153,7 @@ def _odd_year(level: RateLevel) -> OddYear | None:
 
 
 def _effect(level: RateLevel, odd: OddYear) -> float:
-    """A year moves the price by its weight in the rate level, and its pull on a measured trend."""
-    years = level.years
-    weight = years["weight"].get(odd.year, 0.0)
-    if level.applied and level.is_measured:
-        weight += odd.pull * (level.applied.end - years["time"] @ years["weight"])
-    return max(float(odd.gap * weight), -1.0)
+    return max(float(odd.gap * level.leverage.get(odd.year, 0.0)), -1.0)
 
 
 def _short_year(level: RateLevel) -> Iterator[Finding]:
@@ -162,12 +173,7 @@ def _late_claims(level: RateLevel) -> Iterator[Finding]:
     if (thin := seasonality.thinning(level.ledger)) and years.index[-1] >= math.floor(
         thin.start
     ) - 1:
-        weights = years["weight"]
-        times = years["time"] - years["time"] @ years["weight"]
-        weight = weights.iloc[-1]
-        if level.applied and level.is_measured and len(years) > 1:
-            ahead = level.applied.end - years["time"] @ weights
-            weight *= 1 + ahead * times.iloc[-1] / (weights @ times**2)
+        weight = level.leverage[years.index[-1]]
         yield Finding(
             "late_claims",
             f"its last months have {thin.share:.0%} too few claims, as when some are not reported "

@@ -1,10 +1,11 @@
 """The one basis on which losses are read: in scope, developed, indexed, then capped."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from rating_system.development.valuation import Bias
 from rating_system.errors import lacking_prices
 
 if TYPE_CHECKING:
@@ -31,6 +32,13 @@ class Basis:
     history_from: float = 0
     # The share of each year's losses that should be known, where it is not 1 over its factor.
     known: Mapping[int, float] = field(default_factory=dict)
+    # As `Developed` has them. With `excess_lags`, claims are capped first and then developed.
+    excess_lags: Mapping[int, float] | None = None
+    is_cap_stated: bool = False
+    errors: Mapping[int, float] = field(default_factory=dict)
+    biases: Sequence[Bias] = ()
+    # The part of `amount_development` that evens out seasons, storms and lulls.
+    smoothing: Mapping[int, float] = field(default_factory=dict)
 
     def holds(self, year: int) -> bool:
         return self.first <= year <= self.last
@@ -54,9 +62,17 @@ class Basis:
             return 1.0
         return self.price_index[self.priced_in] / self.price_index.get(year, math.nan)
 
+    def growth(self, year: int) -> float:
+        """How far each claim is developed before it is capped."""
+        return self.amounts(year) / self.counts(year) if self.excess_lags is None else 1.0
+
     def per_claim(self, year: int) -> float:
         """What each claim's amount is multiplied by before it is capped."""
-        return self.amounts(year) / self.counts(year) * self.prices(year)
+        return self.growth(year) * self.prices(year)
+
+    def after_cap(self, year: int) -> float:
+        """The rest of its year's development."""
+        return self.amounts(year) / self.growth(year)
 
     def in_all(self, year: int) -> float:
         """What a year's reported losses are multiplied by."""
@@ -64,7 +80,7 @@ class Basis:
 
     def is_growing(self, year: int) -> bool:
         """Whether a pattern says that its claims' sizes are not yet what they will be."""
-        return year in self.known and abs(self.amounts(year) / self.counts(year) - 1) > _GROWING
+        return year in self.known and abs(self.growth(year) - 1) > _GROWING
 
     def capped_alike(
         self, whole: Mapping[int, float], capped: Mapping[int, float]
@@ -81,9 +97,18 @@ class Basis:
     def large_loss_load(self, totals: "pd.DataFrame") -> float:
         """From each year's losses as `reported`, and their `excess` over the cap."""
         own = totals[totals["year"].map(self.holds)].set_index("year")
+        if self.excess_lags is not None:
+            prices = own.index.map(self.prices)
+            return self.excess_load(dict(own["reported"] * prices), dict(own["excess"] * prices))
         whole = own["reported"] * own.index.map(self.in_all)
         capped = whole - own["excess"] * own.index.map(self.in_all)
         return float(whole.sum() / capped.sum()) if capped.sum() > 0 else 1.0
+
+    def excess_load(self, reported: Mapping[int, float], excess: Mapping[int, float]) -> float:
+        """The excess so far, over the capped losses of the cover that could have shown it."""
+        lags = self.excess_lags or {}
+        seen = sum((reported[year] - excess[year]) * lags.get(year, 1.0) for year in reported)
+        return float(1 + sum(excess.values()) / seen) if seen > 0 else 1.0
 
     def require_prices(self, years: list[int]) -> None:
         needed = (year for year in years if self.holds(year) or year == self.priced_in)

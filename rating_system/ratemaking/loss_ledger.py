@@ -54,8 +54,6 @@ class Ledger:
     cap_time: float = 0.0
     # Whether recoveries are left out, as they are where a cap serves only to steady a trend.
     is_gross: bool = False
-    # False only to retrace a rate level that was set with no allowance for shock losses.
-    has_shocks: bool = True
 
     @cached_property
     def _priced(self) -> pd.DataFrame:
@@ -81,7 +79,7 @@ class Ledger:
     def _capped(self) -> pd.DataFrame:
         """`sizes`, developed and indexed, then capped; `excess` is what the cap took."""
         sizes, year = self.sizes, self.sizes["year"]
-        scale, counts = year.map(self.basis.per_claim), year.map(self.basis.counts)
+        scale, counts = year.map(self.basis.per_claim), year.map(self.basis.after_cap)
         cap, amount = year.map(self.caps), sizes["amount"] * scale
         over = amount > cap * sizes["claims"]
         capped = amount.mask(over, cap * sizes["claims"])
@@ -89,10 +87,11 @@ class Ledger:
         if self.is_gross:
             capped, squares = capped.clip(lower=0), squares.mask(amount < 0, 0)
         return sizes.assign(
-            claims=sizes["claims"] * counts,
+            claims=sizes["claims"] * year.map(self.basis.counts),
             amount=capped * counts,
             excess=(amount - capped) * counts,
             squares=squares * counts**2,
+            excess_squares=(amount - capped) ** 2 / sizes["claims"],
         )
 
     @cached_property
@@ -105,7 +104,7 @@ class Ledger:
         years, sizes = self._totals.index, self.sizes
         each = (sizes["amount"] / sizes["claims"]).sort_values(ascending=False)
         usual = each[sizes["claims"][each.index].cumsum() > len(years)].max()
-        if not (self.has_shocks and usual > 0):
+        if not usual > 0:
             return pd.Series(0.0, years)
         beyond = (each - _SHOCK * usual).clip(lower=0) * sizes["claims"]
         beyond = (beyond * sizes["year"].map(self.basis.in_all)).clip(upper=self._capped["excess"])
@@ -116,7 +115,9 @@ class Ledger:
     def years(self) -> pd.DataFrame:
         """The priced rows by year: `reported`, `developed`, `indexed`, and capped as `amount`."""
         totals, basis = self._totals, self.basis
-        sizes = self._capped.groupby("year")[["excess", "squares"]].sum(skipna=False)
+        sizes = self._capped.groupby("year")[["excess", "squares", "excess_squares"]].sum(
+            skipna=False
+        )
         sizes = sizes.reindex(totals.index, fill_value=0.0)
         developed = totals["amount"] * np.array(totals.index.map(basis.amounts), float)
         indexed = developed * np.array(totals.index.map(basis.prices), float)
@@ -129,6 +130,7 @@ class Ledger:
             indexed=indexed,
             amount=capped if basis.cap else indexed,
             squares=sizes["squares"],
+            excess_squares=sizes["excess_squares"],
             claims=totals["claims"] * counts,
             typical_size=totals["typical_size"] * counts,
             cap=self.caps,
@@ -146,7 +148,7 @@ class Ledger:
         table = table.loc[[year for year in table.index if not self.basis.is_growing(year)]]
         sizes = self.sizes[self.sizes["year"].isin(table.index)]
         at, year = table.index.get_indexer(pd.Index(sizes["year"])), sizes["year"]
-        claims = np.asarray(sizes["claims"] * year.map(self.basis.counts))
+        claims = np.asarray(sizes["claims"] * year.map(self.basis.after_cap))
         amounts = np.asarray(sizes["amount"] * year.map(self.basis.in_all))
         times = np.asarray(table["time"]) - time
         # A recovery that stayed whole while its claim was capped would swing the slope about.
@@ -163,14 +165,15 @@ class Ledger:
         return self
 
     def with_a_cap(self, years: Collection[int]) -> "Ledger | None":
-        """Capped above most of those years' claims; None if it has a cap, or only their totals."""
+        """Capped above most of those years' claims; None under a stated cap, or for totals."""
         sizes = self._capped[self._capped["year"].isin(years) & (self._capped["amount"] > 0)]
         entries = sizes["entries"].sum()
-        if self.basis.cap or entries < max(_LEAST_ENTRIES, sizes["claims"].sum() / 4):
+        if self.basis.is_cap_stated or entries < max(_LEAST_ENTRIES, sizes["claims"].sum() / 4):
             return None
+        basis = replace(self.basis, excess_lags=None)
         means = sizes["amount"] / sizes["claims"]
         cap = np.quantile(means, _SPARED, weights=sizes["claims"], method="inverted_cdf")
-        return replace(self, basis=replace(self.basis, cap=float(cap)), is_gross=True)
+        return replace(self, basis=replace(basis, cap=float(cap)), is_gross=True)
 
     def by_year(self, years: Collection[int]) -> pd.DataFrame:
         """Periods for a trend, indexed by each year's average date of loss."""

@@ -20,11 +20,10 @@ _LEAST_RATIO = 0.01
 
 @dataclass(frozen=True)
 class OddYear:
-    """`gap` is its losses' share above the others' line, and `pull` its weight in the slope."""
+    """`gap` is its losses' share above the others' line."""
 
     year: int
     gap: float
-    pull: float
     # Of the gap, as a share.
     error: float
 
@@ -91,7 +90,6 @@ def _against_the_others(years: pd.DataFrame, slope: float, slope_sd: float) -> I
     def covariance(weights: Array) -> Array:
         return np.linalg.inv(design.T * weights @ design + np.diag([0, slope_sd**-2]))
 
-    pulls = covariance(weights)[1] @ design.T * weights
     for at, year in enumerate(years.index):
         others = weights * (amounts > 0) * (years.index != year)
         if others.any():
@@ -100,4 +98,4 @@ def _against_the_others(years: pd.DataFrame, slope: float, slope_sd: float) -> I
             scatter = others @ (logs - line) ** 2 / degrees if degrees > 0 else 0.0
             variance = 1 / weights[at] + design[at] @ covariance(others) @ design[at]
             gap = math.expm1(logs[at] - line[at]) if amounts[at] > 0 else -1.0
-            yield OddYear(year, gap, pulls[at], math.sqrt(variance * max(scatter, 1)))
+            yield OddYear(year, gap, math.sqrt(variance * max(scatter, 1)))

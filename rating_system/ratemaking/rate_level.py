@@ -7,10 +7,12 @@ what the plan's relativities make of the year's own rows and offsets. The weight
 times the share of the year's losses that should be known by now.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from rating_system.errors import MethodError, lacking_prices
@@ -92,7 +94,13 @@ class RateLevel:
     @cached_property
     def large_loss_load(self) -> float:
         """A young year's shock losses count as they stand, and not as its factor develops them."""
-        years = self.usable
+        years, basis = self.usable, self.ledger.basis
+        if basis.excess_lags is not None and years["amount"].sum() > 0:
+            known = years[["indexed", "amount"]].assign(shocks=self.ledger.shocks)
+            known = known.div(years.index.map(basis.amounts), axis="index")
+            usual = known["indexed"] - known["shocks"]
+            load = basis.excess_load(dict(usual), dict(usual - known["amount"]))
+            return float(load + known["shocks"].sum() / years["amount"].sum())
         overdone = (self.ledger.shocks * (1 - years["maturity"])).sum()
         whole, capped = years["indexed"].sum() - overdone, years["amount"].sum()
         return float(whole / capped) if capped > 0 else 1.0
@@ -136,6 +144,54 @@ class RateLevel:
         level = self.weighted_losses / self.years["expected"].sum()
         level *= self.base.projection if self.base else 1.0
         return float(level / self.applied.factor if self.applied else level)
+
+    @cached_property
+    def leverage(self) -> "pd.Series[float]":
+        """By year: the share of a rise in its losses that goes into the price.
+
+        That is its weight in the rate level, and its pull on a measured trend.
+        """
+        weights = self.years["weight"]
+        if not (self.applied and self.is_measured):
+            return weights
+        years = self.ledger.years.loc[self.window.for_trend(self.ledger)]
+        evidence = years["indicated"] * years["maturity"]
+        times = years["time"] - years["time"] @ evidence / evidence.sum()
+        pulls = (evidence * times / (evidence @ times**2)).fillna(0) * self.applied.credibility
+        return weights.add(pulls * self._years_trended, fill_value=0)
+
+    @property
+    def _years_trended(self) -> float:
+        return (
+            float(self.applied.end - self.years["time"] @ self.years["weight"])
+            if self.applied
+            else 0.0
+        )
+
+    def moved_by(self, logs: Mapping[int, float]) -> float:
+        """The change in the price from one in each year's losses, on the log scale."""
+        return float(
+            self.leverage @ np.array([logs.get(year, 0.0) for year in self.leverage.index])
+        )
+
+    @property
+    def std_error(self) -> float:
+        """As a share of the price: from the claims, the development and the trend."""
+        used, usable, weights = self.used, self.usable, self.years["weight"]
+        known = used["amount"] @ used["maturity"]
+        if not (self.is_known and known > 0):
+            return math.nan
+        chance = used["squares"].fillna(0) @ used["maturity"] ** 2 / known**2
+        excess = usable["excess_squares"].sum() / (usable["indexed"] @ usable["maturity"]) ** 2
+        trend = 0.0
+        if applied := self.applied:
+            # Years that scatter about their trend by more than chance say so of their mean too.
+            spread = weights @ (used["time"] - used["time"] @ weights) ** 2
+            chance = max(chance, (applied.std_error or 0.0) ** 2 * spread)
+            trend = applied.uncertainty * self._years_trended
+        return math.hypot(
+            math.sqrt(chance + excess), self.moved_by(self.ledger.basis.errors), trend
+        )
 
     @property
     def is_measured(self) -> bool:

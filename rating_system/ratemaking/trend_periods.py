@@ -35,6 +35,9 @@ class Window:
     out_of_season: Collection[int] = ()
 
     def of(self, ledger: Ledger) -> "Window":
+        """Seasons that the claims model has evened out need no more care."""
+        if ledger.basis.smoothing:
+            return replace(self, out_of_season=())
         return replace(
             self, out_of_season=set(seasonality.out_of_season(ledger)) - {*self.unfinished}
         )

@@ -64,6 +64,8 @@ class AppliedTrend:
     std_error: float | None = None
     prior: float | None = None
     credibility: float | None = None
+    # The standard deviation of the true slope about this one. A selected one has none.
+    uncertainty: float = 0.0
 
     def to_start(self, time: float) -> float:
         return math.exp(self.past * (self.start - time))
@@ -122,4 +124,5 @@ def applied_trend(
         std_error=trend.std_error if trend else None,
         prior=belief + ahead,
         credibility=z,
+        uncertainty=assumptions.prior_sd * math.sqrt(1 - z) * (assumptions.selected is None),
     )

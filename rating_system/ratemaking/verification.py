@@ -23,6 +23,11 @@ def to_be_met(
     pooled = sum(capped[year] for year in level.usable.index)
     owed = (whole[y] - shocks[y] * (1 - basis.maturity(y)) for y in level.usable.index)
     load = sum(owed) / pooled if pooled > 0 else 1.0
+    if basis.excess_lags is not None and pooled > 0:
+        lags, years = basis.excess_lags, level.usable.index
+        seen = sum(capped[y] / basis.amounts(y) * lags.get(y, 1.0) for y in years)
+        load = 1 + sum((whole[y] - capped[y] - shocks[y]) / basis.amounts(y) for y in years) / seen
+        load += sum(shocks[y] / basis.amounts(y) for y in years) / pooled
     load += level.run_off / sum(capped[year] for year in level.used.index)
 
     total = 0.0

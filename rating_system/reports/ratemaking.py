@@ -1,4 +1,4 @@
-"""From the losses to the premium: development, the rate level and its trend, and the indication."""
+"""From the losses to the premium: the rate level and its trend, and the indication."""
 
 from collections.abc import Iterator
 
@@ -12,14 +12,8 @@ from rating_system.reports import charts, examples
 from rating_system.reports.document import Block, Chart, Table, Text, joined, largest
 from rating_system.reports.queries.review import Review
 
-_MOST_CHARTS, _MOST_LINES, _MOST_OPEN = 12, 4, 3
+_MOST_CHARTS = 12
 _KEYS = ["portfolio", "version", "run_id"]
-_MEASURES = {"claim_count": "Counts", "claim_amount": "Amounts"}
-_SOURCES = {"file": " in the loaded triangle"}
-_METHODS = {
-    "bornhuetter_ferguson": ", with Bornhuetter-Ferguson's ultimates",
-    "cape_cod": ", with Cape Cod's ultimates",
-}
 _CHANGES = ["indicated_change", "selected_change", "renewal_change"]
 
 
@@ -55,43 +49,6 @@ def _across(rows: pd.DataFrame, line: str, figure: str) -> pd.DataFrame:
         figure, line, "coverage", sort=False
     )
     return grid.rename(index=lambda name: name.replace("_", " ")).reset_index()
-
-
-def development(review: Review) -> Iterator[Block]:
-    triangles = review.developed("triangle", "coverage, measure, year, age")
-    links = review.developed("development_factor", "coverage, measure, age")
-    amounts = links[links["measure"] == "claim_amount"]
-    is_complete = all(links["to_ultimate"] == 1)
-    if is_complete and len(links):
-        yield Text("There is no IBNR: every age-to-age factor is 1.")
-    if (amounts["to_ultimate"] != 1).any():
-        slowest = largest(amounts, "coverage", "to_ultimate", _MOST_LINES)
-        series = {
-            str(name): (own["age"], 1 / own["to_ultimate"])
-            for name, own in amounts[amounts["coverage"].isin(slowest)].groupby("coverage")
-        }
-        drawn = charts.lines(series, "months since the year began", "of the ultimate", "y", True)
-        yield Chart("How much of the cost is known", drawn)
-    ultimates = review.developed("ultimate", "coverage, measure, year")
-    reserves = review.developed("reserve", "coverage, measure").set_index(["coverage", "measure"])
-    for number, (coverage, own) in enumerate(triangles.groupby("coverage")):
-        for measure, cells in own.groupby("measure"):
-            name = _MEASURES[str(measure)] + ("" if coverage == ALL else f" of {coverage}")
-            is_second = measure == "claim_count" and len(amounts) > 0
-            is_folded = is_complete or is_second or number >= _MOST_OPEN
-            grid = cells.pivot(index="year", columns="age", values="value")
-            ends, ratios = (
-                each[(each["coverage"] == coverage) & (each["measure"] == measure)]
-                for each in (ultimates, links)
-            )
-            grid = grid.rename(columns=str).join(ends.set_index("year")[["ultimate", "std_error"]])
-            source, method = map(str, reserves.loc[(coverage, measure), ["source", "method"]])
-            title = f"{name}{_SOURCES.get(source, '')}, by age in months{_METHODS.get(method, '')}"
-            yield Table(title, grid.reset_index(), is_folded, "whole")
-            ratios = ratios[["age", "indicated", "selected", "to_ultimate", "years"]]
-            yield Table(f"{name}: age-to-age factors", ratios, is_folded)
-    factors = review.table("version_development", "coverage, year").drop(columns=_KEYS[:2])
-    yield Table("The factors that its models were fitted with", factors, folded=len(factors) > 12)
 
 
 def rate_level(review: Review) -> Iterator[Block]:

@@ -64,6 +64,10 @@ def _what(review: Review) -> Iterator[Block]:
             ["coverage", "current_rate", "indicated_rate", "indicated_change", "proposed_change"]
         )
         yield _folded_if_long(table.assign(credibility=rows["credibility"]))
+        if (whole := review.whole_indication) is not None and pd.notna(whole["std_error"]):
+            what = "change" if pd.notna(whole["indicated_change"]) else "rate"
+            error = shown(whole["std_error"], "percent")
+            yield Text(f"The indicated {what} has a standard error of {error}.")
         yield Text(
             "Rates are averages for a unit of exposure, projected to the period priced."
             + _CURRENT.get(rows["basis"].iloc[0], ""),

@@ -7,6 +7,7 @@ from rating_system.errors import RatingError
 from rating_system.reports import (
     analyses,
     changes,
+    development,
     models,
     ratemaking,
     records,
@@ -23,7 +24,7 @@ _SECTIONS = {
     "Indication": ratemaking.indication,
     "Premium changes": changes.premium_changes,
     "Rate level": ratemaking.rate_level,
-    "Development": ratemaking.development,
+    "Development": development.development,
     "Relativities": relativities.relativities,
     "Validation": validation.validation,
     "Stability": validation.stability,

@@ -9,10 +9,8 @@ from functools import cached_property
 
 from rating_system.book import experience, portfolios
 from rating_system.book.portfolios import Registered
-from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.database.server import Server
-from rating_system.development.queries import maturity
 from rating_system.errors import MethodError, RatingError
 from rating_system.findings import Finding, by_effect
 from rating_system.governance.queries import versions
@@ -69,12 +67,6 @@ class Run:
         version = versions.get(self.db, self.portfolio, number, default)
         self.version = version.number
         return version
-
-    def settled_year(self, book: Book, wanted: int | None) -> int:
-        """A year whose losses can be relied on, with a finding where that is not the latest."""
-        year, finding = maturity.settled_year(self.db, book, wanted)
-        self.report(*filter(None, [finding]))
-        return year
 
     @contextmanager
     def step(self, name: str) -> Iterator[Step]:

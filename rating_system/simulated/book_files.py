@@ -50,7 +50,7 @@ def simulate_dated(
             totals.append(by_year.agg(claim_count="size", claim_amount="sum"))
             yield extract.exposures, extract.transactions
 
-    _write_truth(book.line, truth)
+    _write_truth(book.traits, truth)
     rows = _write(frames(), (output, claims))
     if ultimates:
         with ultimates.open("w", newline="") as text:

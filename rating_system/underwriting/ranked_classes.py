@@ -73,14 +73,19 @@ class Ranked:
         rules: Rules,
         development: float | None,
     ) -> "Ranked":
-        """`development` makes the year's cost whole, and is None where the book has no amounts."""
+        """A class's cost over its share `known`, times `development`, is whole. That is None where
+        the book has no amounts."""
         found = classes.dropna(subset="log")
         weight = "premium" if found["premium"].sum() > 0 else "exposure"
         without_premium = round(found["without_premium"].sum())
         found = found[found[weight] > 0]
         loss_ratio = None
         if weight == "premium" and development:
-            loss_ratio = development * found["cost_with_premium"].sum() / found["premium"].sum()
+            loss_ratio = (
+                development
+                * (found["cost_with_premium"] / found["known"]).sum()
+                / found["premium"].sum()
+            )
         logs = np.asarray(found["log"])
         ranking = Ranking.of(logs, np.asarray(found[weight]), loss_ratio)
         ratios = np.exp(logs - logs.max())
@@ -104,7 +109,9 @@ class Ranked:
 
         def tried(kind: Literal["grid", "rule"], rule: Scenario) -> Trial:
             has_ratio = measure == "cost_with_premium"
-            actual = in_hindsight(rule, scores, weights, development * claims, has_ratio)
+            actual = in_hindsight(
+                rule, scores, weights, development * claims / np.asarray(later["known"]), has_ratio
+            )
             kept, declined = 1 + rule.premium_change, -rule.claims_change
             gain = 1 - (1 + rule.claims_change) / kept if kept > TIE else 0.0
             error = math.sqrt(noise * max(declined * (1 - declined), 0)) / max(kept, TIE)

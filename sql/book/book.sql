@@ -34,6 +34,8 @@ select r.*, computed.* from ({rows}) r, lateral (select {columns} offset 0) comp
 -- A claim that was reported by then counts, though all its transactions came later.
 (select policy_id, coverage, risk_id, claim_id, year, loss_date, report_date, source_load, line,
         case when transaction_date > {on} then 0 else amount end as amount,
+        case when transaction_date > {on} then 0 else outstanding end as outstanding,
+        case when closed_date <= {on} then closed_date end as closed_date,
         case when transaction_date <= {on} then transaction_date end as transaction_date
  from {claims} c
  where (greatest(loss_date, coalesce(report_date, transaction_date)) <= {on}) is not false);
@@ -41,9 +43,16 @@ select r.*, computed.* from ({rows}) r, lateral (select {columns} offset 0) comp
 -- name: claims
 -- One row a claim, from its transactions. The latest says when the loss was.
 select distinct on (policy_id, coverage, claim_id)
-       policy_id, coverage, risk_id, claim_id, year, loss_date, source_load, line, {amount} as amount
+       policy_id, coverage, risk_id, claim_id, year, loss_date, report_date, source_load, line,
+       {amount} as amount, max(closed_date) over whole as closed_date
 from {transactions} c
+window whole as (partition by policy_id, coverage, claim_id)
 order by policy_id, coverage, claim_id, transaction_date desc nulls last, source_load desc, line desc;
+
+-- name: incurred
+select policy_id, coverage, risk_id, claim_id, year, loss_date, report_date, source_load, line,
+       {amount} as amount, closed_date
+from {transactions} c;
 
 -- name: matched_claims
 -- Claims are matched when read, so one that came early matches once its exposure is loaded.

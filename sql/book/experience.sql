@@ -5,7 +5,8 @@ delete from rating.derivation where portfolio = %s;
 
 -- name: derivation
 select counts_on_rows, amounts_on_rows, has_claims_file, amounts_in_file, matches_by_date,
-       has_transactions, is_cumulative, takes_last_day, history, term_months, matches_by_risk
+       has_transactions, is_cumulative, takes_last_day, history, term_months, matches_by_risk,
+       has_reserves
 from rating.derivation where portfolio = %s;
 
 -- name: counted

@@ -3,6 +3,7 @@
 -- is a policy's mean claim, weighted by its count; a row's severity_sd adds its own claims' spread.
 -- Claims that were counted without a cost are observations of zero, and a recovery is a negative one.
 select coverage, year, sum(exposure * once) as exposure,
+       sum(exposure * once * {rate}) as expected,
        sum(premium) filter (where once = 1) as premium, sum(counted::float8) as claims,
        sum(claim_amount) filter (where once = 1) as amount,
        sum(squares + recovered_squares) - sum(cost + recovered) ^ 2 / nullif(sum(greatest(counted, sized)), 0)

@@ -36,18 +36,3 @@ delete from rating.stored_cells where portfolio = %s;
 select distinct on (1) {level}, {offset} from ({rows}) r
 where {scope} and {offset} > 0
 group by 1, 2 order by 1, count(*) desc, 2;
-
--- name: by_days
-select coverage, year, {cut} - start_date as oldest, {cut} - end_date as newest,
-       sum(exposure) as exposure, sum(exposure * {frequency}) as claim_count,
-       sum(exposure * {pure_premium}) as claim_amount
-from ({rows}) r
-where {scope} and exposure > 0 and end_date > start_date and year > {first}
-group by coverage, year, start_date, end_date order by 1, 2, 3, 4;
-
--- name: known_of_row
-greatest(1 - ({end} - {start}) / greatest(end_date - start_date, 1), {least});
-
--- name: unknown_before
-coalesce({at_cut}[width_bucket({cut} - {day}, {edges})]
-         - {slopes}[width_bucket({cut} - {day}, {edges})] * ({cut} - {day}), 0);

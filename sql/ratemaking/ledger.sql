@@ -20,6 +20,15 @@ from (
 ) rated
 group by 1, 2, 3, 4, 5;
 
+-- name: known
+select coverage, year,
+       sum(exposure * coalesce(frequency, rate) * typical_claims) / sum(exposure * coalesce(frequency, rate))
+           as typical_claims,
+       sum(exposure * rate * typical_cost) / sum(exposure * rate) as typical_cost,
+       sum(exposure * rate * cost) / sum(exposure * rate) as cost
+from ({rows}) r where rate > 0
+group by coverage, year order by coverage, year;
+
 -- name: sizes
 -- A row without a list of claims is one entry: `n` claims of its mean size. Where many policies
 -- share a row that has no count, nothing is known of how their claims vary.

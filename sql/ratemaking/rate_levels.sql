@@ -2,7 +2,7 @@
 insert into rating.level_setting
 select %(run_id)s, portfolio, %(version)s,
        (select max(load_id) from rating.load l where l.portfolio = p.portfolio), source,
-       %(unfinished)s::integer[], %(base_year)s, %(projection)s, %(is_trended)s, %(valuation)s, true
+       %(unfinished)s::integer[], %(base_year)s, %(projection)s, %(is_trended)s, %(valuation)s
 from rating.portfolio p where portfolio = %(portfolio)s;
 
 -- name: last_setting

@@ -6,13 +6,14 @@ select levels, {log} as log, avg(risk) as risk, sum(exposure) as exposure,
        count(*) - count(premium) as without_premium,
        sum(expected) filter (where premium is not null) as expected,
        sum(premium) filter (where expected is not null)::float8 as its_premium,
-       sum(loss * loss / greatest(claims, 1)) as squares
+       sum(loss * loss / greatest(claims, 1)) as squares,
+       coalesce(sum(abs(exposure) * known) / nullif(sum(abs(exposure)), 0), 1) as known
 from (
     select {levels} as levels, {risk} as risk, {ranked} as ranked, exposure,
            premium, claim_count::float8 as claims, {loss} as loss,
-           exposure * {rate} as expected
+           exposure * {rate} as expected, {known} as known
     from ({rows}) r
-    where coverage = {coverage} and year = {year} and {in_scope}
+    where coverage = {coverage} and year between {year} and {last} and {in_scope}
     {fence}
 ) each_row
 group by 1, 2

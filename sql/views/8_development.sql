@@ -45,10 +45,11 @@ select
     year,
     reported,  -- What is known so far.
     ultimate,  -- What the cover that has run will come to.
-    u.std_error,  -- Mack's standard error of the chain ladder's; null with too few years.
+    u.std_error,  -- The claims model's standard error, or else Mack's; null with too few years.
     age,  -- Months since the year began.
-    to_ultimate,  -- The chain ladder's factor for the year, with its timing.
-    timing  -- What allows for a year that is running, or unlike the others in when it was covered.
+    to_ultimate,  -- The claims model's factor for the year, or else the chain ladder's, with its timing.
+    timing,  -- What allows for a year that is running, or unlike the others in when it was covered.
+    chain_ladder  -- The chain ladder's ultimate, whichever method gave `ultimate`.
 from rating.ultimate u join rating.reserve r using (run_id, coverage, measure);
 
 -- What each year's claims will come to, from each portfolio's latest run.
@@ -66,8 +67,8 @@ select
     reported,  -- What is known so far.
     ultimate,  -- What it will come to.
     ultimate - reported as reserve,  -- The difference.
-    std_error,  -- Mack's standard error of the chain ladder's total.
-    method,  -- `chain_ladder`, `bornhuetter_ferguson` or `cape_cod`.
+    std_error,  -- The claims model's standard error of the total, or else Mack's.
+    method,  -- `claims_model`, `chain_ladder`, `bornhuetter_ferguson` or `cape_cod`.
     tail,  -- The factor beyond the triangle's last age.
     source,  -- The triangle's: `claims`, `loads` or `file`; `stated` for factors without one.
     valued_on  -- The day of the triangle's last diagonal.

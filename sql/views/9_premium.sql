@@ -21,7 +21,8 @@ select
     is_applied,  -- Whether it set the version's premium.
     position,
     renewal_change,  -- Under a minimum or caps: what the renewals are charged over their expiring premium.
-    shortfall  -- What those leave the renewals short of what is wanted of them; a surplus is negative.
+    shortfall,  -- What those leave the renewals short of what is wanted of them; a surplus is negative.
+    std_error  -- Of the indicated change, from the claims, the development and the trend. Without a change, it is a share of the indicated rate.
 from rating.indication;
 
 -- By how much rates should change: the last indication that set each version's premium, or else its last. None counts from before the rate level was last set.

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from rating_system.development.monthly_pattern import Monthly
+from rating_system.development.curves import Curve
 from rating_system.development.reporting_delay import Pattern, lag_of
+from rating_system.development.selections import Shares
 
 
 def known(age, mean_delay):
@@ -19,13 +20,11 @@ def test_a_pattern_by_year_serves_at_any_age(mean_delay, age):
     assert found == pytest.approx(known(age, mean_delay), abs=0.01)
 
 
-@pytest.mark.parametrize(("seen_to", "share"), [(18, 0.6), (12, None)])
-def test_a_finer_pattern_lends_its_shape_as_far_as_it_was_seen(seen_to, share):
-    """It is a quarter of the way from 6 to 18 months by 9."""
-    yearly, finer = Pattern((6, 18), (0.5, 0.9)), {6: 0.4, 9: 0.55, 12: 0.8, 18: 1.0}
-    shaped = yearly.shaped_like(Pattern.through(x for x in finer.items() if x[0] <= seen_to))
-    assert (shaped.at(6), shaped.at(18)) == pytest.approx((0.5, 0.9))
-    assert shaped.at(9) == pytest.approx(share or yearly.at(9))
+def test_a_selected_factor_follows_the_curves_shape_and_moves_only_what_is_before_it():
+    """The curve is a quarter of the way from 6 to 18 months by 9, on the log scale."""
+    shares = Shares(np.array([3, 6, 9, 18, 30.0]), np.array([0.25, 0.5, 0.5 * 1.8**0.25, 0.9, 1]))
+    moved = shares.with_links({12: 3.0})
+    assert moved.shares == pytest.approx([0.15, 0.3, 0.3 * 3**0.25, 0.9, 1])
 
 
 def test_a_link_from_a_part_of_a_year_takes_in_the_rest_of_it():
@@ -37,7 +36,7 @@ def test_a_link_from_a_part_of_a_year_takes_in_the_rest_of_it():
 def test_a_pattern_by_month_is_read_off_one_by_year(mean_delay, first_age):
     ages = np.arange(first_age, 120, 12)
     pattern = Pattern.through((lag_of(age), known(age, mean_delay)) for age in ages)
-    found = [*Monthly.read_off(pattern).shares, *[1] * 36][:36]
+    found = [*Curve.read_off(pattern).shares, *[1] * 36][:36]
     right = 1 + mean_delay * np.diff(np.exp(-np.arange(37) / mean_delay))
     assert found == pytest.approx(right, abs=0.06)
     assert max(found) <= 1

@@ -143,9 +143,9 @@ def test_a_triangle_that_ends_too_soon_fails_the_balance_until_it_has_a_tail(rat
     rating.load(cells({2020: [100, 160, 220, 275], 2021: [100, 160, 220]}), table="triangle")
     rating("run", "annual", "book")
     check = rating.check("balance")
-    assert (check.outcome, "it still grows by 25.0%" in check.detail) == ("failed", True)
+    assert (check.outcome, "a tail of 1." in check.detail) == ("failed", True)
     rating.apply(GROUPED + "[development]\ntail = 1.5")
-    assert "missing_tail" not in rating("run", "annual", "book").codes
+    assert "fitted_tail" not in rating("run", "annual", "book").codes
 
 
 def test_immature_quarters_do_not_bend_the_trend(rating):

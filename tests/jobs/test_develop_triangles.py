@@ -41,6 +41,7 @@ def test_werner_and_modlins_factors_drop_the_highest_and_lowest_links(rating):
             'method = "bornhuetter-ferguson"\nexpected_loss_ratio = 0.6',
             lambda cl: [cl.Development(), cl.BornhuetterFerguson(apriori=0.6)],
         ),
+        ("# No tail is stated.", lambda cl: [cl.Development(), cl.TailCurve(), cl.Chainladder()]),
         ('tail = "fitted"', lambda cl: [cl.Development(), cl.TailCurve(), cl.Chainladder()]),
         (
             'average = "simple"\nperiods = 3\ntail = 1.05',
@@ -115,15 +116,15 @@ def test_selected_links_replace_their_own_and_may_run_past_the_triangle(rating):
         ),
         (
             {2021: [50, 60, 66], 2022: [50, 60], 2023: [50]},
-            66,
-            ["missing_tail", "grows by 10.0%", "36"],
+            50 * 1.2 * 1.1 * np.prod(1 + 0.1 / 2 ** np.arange(1, 50)),
+            ["fitted_tail", "36"],
         ),
         ({2021: [50, 51, 102], 2022: [50, 51], 2023: [50]}, 102, ["late_development"]),
         ({2021: [80, 40, 10], 2022: [80, 40], 2023: [80]}, 10, ["incremental_triangle"]),
     ],
 )
 def test_a_thin_or_odd_triangle_is_treated_as_stated(rating, years, last, finding):
-    assert develop(rating, cells(years)).says(*finding)
+    assert develop(rating, cells(years), tail="").says(*finding)
     assert ultimates(rating).claim_amount[2023] == pytest.approx(last)
 
 

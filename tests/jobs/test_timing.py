@@ -1,6 +1,5 @@
 """A link carries the timing of the cover that gave it, which is taken out for the book's own."""
 
-import re
 from dataclasses import replace
 
 import pandas as pd
@@ -45,7 +44,7 @@ def test_what_is_expected_allows_for_a_dear_class_that_opened_late(rating, metho
     text = book.text(PAYMENTS).replace("[exposures]", '[exposures]\npremium = "premium"')
     rating.apply(f'{text}[development]\nmethod = "{method}"')
     load(rating, rows, book.moves)
-    assert rating("run", "annual", "book").says("uneven_months", "2023")
+    rating("run", "annual", "book")
     book.assert_priced(rating)
 
 
@@ -119,7 +118,5 @@ def test_a_dear_class_in_a_running_policy_year_is_no_development(rating):
         held = rows.merge(claims, on="id").query("`from` <= lost < to").groupby(["id", "from"])
         totals = held.amount.agg(claims="size", paid="sum")
         rating.load(rows.join(totals, on=["id", "from"]).fillna(0), "--valued-on", then.on)
-    told = rating("run", "annual", "book")
-    assert told.says("uneven_months", "2023")
-    assert re.search("kind 'new' is moved by .* guessed", told.err)
-    assert rating.prices(1, kind=["old"]) == pytest.approx([100], rel=0.015)
+    rating("run", "annual", "book")
+    assert rating.prices(1, kind=["old", "new"]) == pytest.approx([100, 300], rel=0.015)

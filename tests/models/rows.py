@@ -64,7 +64,8 @@ def cells_of(rows, factors, target="frequency", offset=None, cap=None, families=
             claims=claims,
             weight=one,
             offset=column(rows[offset]) if offset else one,
-            development=one,
+            reported=one,
+            settled=one,
             awaited=column(0),
             sizes=sizes | dict.fromkeys(("unsized", "uncounted", "unfitted"), column(0)),
         )

@@ -1,9 +1,11 @@
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from rating_system.simulated.disturbances import KINDS
 from tests.shared_data import ROOT
 
 
@@ -89,3 +91,32 @@ def test_a_wide_book_is_the_long_one_side_by_side(rating):
     long, wide = pd.read_csv("long.csv"), pd.read_csv("wide.csv")
     for coverage, rows in long.groupby("coverage"):
         assert list(wide[f"{coverage}_premium"]) == list(rows.premium)
+
+
+def planted(rating, *kinds):
+    options = [word for kind in kinds for word in ("--plant", kind)]
+    files = ("--output", "book.csv", "--claims", "claims.csv")
+    told = rating("simulate", "motor", "--dated", "--policies", 6000, *files, *options).out
+    return told, pd.read_csv("claims.csv", parse_dates=["loss_date"])
+
+
+def test_a_storm_is_planted_where_it_is_said_to_be(rating):
+    told, claims = planted(rating, "storm")
+    times, start = re.search(r"storm: ([\d.]+) times from (\S+)", told).groups()
+    days = (claims.drop_duplicates("claim_id").loss_date - pd.Timestamp(start)).dt.days
+    during, after = days.between(0, 13).sum(), days.between(14, 13 + 14 * 6).sum() / 6
+    assert during / after == pytest.approx(float(times), rel=0.35)
+
+
+def test_every_disturbance_can_be_planted_at_once(rating):
+    told, claims = planted(rating, *(kind for kind in KINDS if kind != "backlog"))
+    costs = claims.groupby("claim_id").amount.sum()
+    assert costs.max() > 0.05 * costs.sum()
+    assert {"closed_date", "outstanding"} <= set(claims)
+    opened = re.search(r"web from: (\S+)", told)[1]
+    assert pd.read_csv("book.csv").query("channel == 'web'").start_date.min() >= opened
+
+
+def test_a_disturbance_that_there_is_not_is_refused(rating):
+    options = ("--dated", "--output", "book.csv", "--plant", "strom")
+    assert "'storm'" in rating.refused("simulate", "motor", *options)

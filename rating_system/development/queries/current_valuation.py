@@ -1,5 +1,6 @@
 """Finding the book's valuation, and keeping it up to date as loads and the portfolio change."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
@@ -9,12 +10,13 @@ import numpy as np
 from rating_system.book import loads
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
-from rating_system.database.statements import Sql, identifier, listed, literal, statement
+from rating_system.database.statements import identifier, listed, literal, statement
 from rating_system.development import valuation_date
 from rating_system.development.exposure_spans import Spans, new_year
 from rating_system.development.queries import loaded_triangles, valuations
 from rating_system.development.reporting_delay import Pattern
-from rating_system.development.valuation import DAY, Cover, Developed, Source, Valuation
+from rating_system.development.valuation import Cover, Developed, Source, Valuation
+from rating_system.development.valuation_date import DAY
 from rating_system.findings import Finding, Report
 from rating_system.ingest.columns import TABLES
 from rating_system.portfolio import Portfolio
@@ -30,8 +32,11 @@ def refreshed(db: Database, book: Book, report: Report, keeps_factors: bool = Tr
     before = book.portfolio.valuation
     now = valuation_of(db, book, report)
     if now and before and before.developed_on and keeps_factors:
-        moved = {name: each.at(now.cover) for name, each in before.developed.items()}
+        months = (valuation_date.months_between(before.developed_on, x.on) for x in (now, before))
+        later = operator.sub(*map(round, months))
+        moved = {name: each.at(now.cover, later) for name, each in before.developed.items()}
         kept = before.developed if now.cover.lags == before.cover.lags else moved
+        kept = now.developed if book.spec.development.is_by_year else kept
         now = replace(now, developed=kept, developed_on=before.developed_on)
     if now:
         valuations.store(db, book.spec.name, book.last_load(db), now)
@@ -90,21 +95,18 @@ def valuation_of(db: Database, book: Book, report: Report) -> Valuation | None:
         )
 
     cover = _cover(db, book, spans, on, known_on, report) if spans else Cover()
-    valuation = Valuation(
-        on, source, known_on, read_on, cuts_claims, cover, developed=stated(spec, cover)
-    )
+    valuation = Valuation(on, source, known_on, read_on, cuts_claims, cover)
+    valuation = replace(valuation, developed=stated(spec, valuation, spans))
     return _with_period(
         db, spec, replace(valuation, unusable=_unusable(db, book, valuation, report))
     )
 
 
-def spans_of(db: Database, book: Book, rows: Sql | None = None) -> Spans | None:
-    """Of all the book, or of some of its dated rows. An undated row covers its calendar year."""
+def spans_of(db: Database, book: Book) -> Spans | None:
+    """An undated row covers its calendar year."""
     if book.spec.is_dated:
         names = ["start", "finish", "exposure", "policies"]
-        found = db.columns(
-            statement("valuation.spans", rows=rows or book.table("exposures")), names
-        )
+        found = db.columns(statement("valuation.spans", rows=book.table("exposures")), names)
         columns = [found[name].to_numpy() for name in names]
     else:
         years = db.rows(statement("valuation.yearly"), [book.spec.name]).values
@@ -189,9 +191,9 @@ def _cover(
     )
 
 
-def stated(spec: Portfolio, cover: Cover) -> dict[str, Developed]:
+def stated(spec: Portfolio, at: Valuation, spans: Spans | None) -> dict[str, Developed]:
     """What the portfolio file says without any triangle."""
-    rules = spec.development
+    rules, cover = spec.development, at.cover
 
     def by_age(own: Selections) -> Developed:
         counts, amounts = (own.links(name) for name in ("claim_count", "claim_amount"))
@@ -202,7 +204,14 @@ def stated(spec: Portfolio, cover: Cover) -> dict[str, Developed]:
 
     if not rules.is_by_year:
         return {name: by_age(rules.of(name)) for name in (ALL, *rules.coverages)}
-    found = Developed.of_years(rules.claim_count, rules.claim_amount, cover, rules.earned)
+    closed = spans and spans.closed(at.to_date.cut.toordinal(), cover.is_earned)
+    found = Developed.of_years(
+        rules.claim_count,
+        rules.claim_amount,
+        cover,
+        rules.earned,
+        lambda curve: closed.known(at.cut, curve) if closed else {},
+    )
     # An undated row is not cut, so its factor has the rest of its year to make up.
     whole = replace(found, counts=rules.claim_count, amounts=rules.claim_amount)
     return {ALL: found if spec.is_dated else whole}

@@ -9,8 +9,7 @@ from rating_system.book.loads import Load
 from rating_system.book.portfolios import Registered
 from rating_system.database.connection import Database
 from rating_system.database.statements import statement
-from rating_system.development.valuation import DAY
-from rating_system.development.valuation_date import months_after
+from rating_system.development.valuation_date import DAY, months_after
 from rating_system.ingest.sources.source import Source
 
 

@@ -27,6 +27,16 @@ def unusable_years(book: Book) -> list[int]:
     return sorted({*book.valuation.unusable, *young})
 
 
+def running_years(db: Database, book: Book) -> list[int]:
+    """Those that are not over, and whose cover so far can be set against its losses."""
+    spans = (book.spec.models[name].years for name in book.spec.plan_models)
+    last = min(
+        [span[1] for span in spans if span] + [book.valuation.on.year if book.valuation else 0]
+    )
+    left_out = unusable_years(book)
+    return [year for year in unfinished_years(db, book) if year not in left_out and year <= last]
+
+
 def guessed_years(book: Book) -> list[int]:
     """Those whose development, in some coverage, is a guess between the ages that are known."""
     if (at := book.valuation) is None:

@@ -9,17 +9,14 @@ def store(db: Database, reserve: Reserve, **key: object) -> None:
     triangle = reserve.triangle
     whole: dict[str, object] = {"source": triangle.source, "valued_on": triangle.valued_on}
     whole |= {
-        "method": reserve.expectation.method,
+        "method": reserve.method,
         "tail": reserve.tail,
         "std_error": reserve.std_error,
     }
     db.insert("rating.reserve", [whole], **key)
-    cells, years = triangle.cells, reserve.years
-    if triangle.shocks is not None:
-        cells, latest = cells + triangle.shocks, triangle.shocks.ffill(axis="columns").iloc[:, -1]
-        years = years.assign(**{name: years[name] + latest for name in ("reported", "ultimate")})
+    cells = triangle.cells if triangle.shocks is None else triangle.cells + triangle.shocks
     cells = cells.melt(var_name="age", ignore_index=False).dropna()
-    tables = {"triangle": cells, "development_factor": reserve.factors, "ultimate": years}
+    tables = {"triangle": cells, "development_factor": reserve.factors, "ultimate": reserve.whole}
     for name, table in tables.items():
         rows = table.assign(year=table.index, age=table["age"].map(label))
         db.insert(f"rating.{name}", rows.to_dict("records"), **key)

@@ -2,21 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from rating_system.arrays import Array, ratio
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.database.statements import statement
-from rating_system.development.exposure_spans import Spans
+from rating_system.development.columns import Claims
+from rating_system.development.months import MOST_YEARS
 from rating_system.development.queries import loaded_triangles, valuations
-from rating_system.development.queries.monthly_emergence import MOST_YEARS, MonthlyEmergence
-from rating_system.development.triangle import Measure, Triangle, label
-from rating_system.development.valuation import DAY, Valuation
-from rating_system.development.valuation_date import months_after, months_between
+from rating_system.development.queries.columns import Columns
+from rating_system.development.triangle import Measure, Triangle, ages_of, label
+from rating_system.development.valuation import Valuation
+from rating_system.development.valuation_date import DAY, months_after, months_between
 
 # A valuation within this many months of an anniversary stands for it.
 _NEAR = 0.6
@@ -24,6 +25,7 @@ _NEAR = 0.6
 _SAME_BOOK = 1.2
 # It has the book's own losses if no year's total is further from the book's than this.
 _SAME_TOTALS = 0.02
+Covers = Mapping[int, Array]
 
 
 def yearly_loads(db: Database, portfolio: str) -> dict[int, Valuation]:
@@ -49,13 +51,16 @@ class Triangles:
     book: Book
     valuation: Valuation
 
-    def of(self, coverage: str, measure: Measure) -> Triangle | None:
-        """From the first source that has it."""
-        is_mapped = (
-            self.book.spec.has_counts if measure == "claim_count" else self.book.spec.has_amounts
-        )
-        sources = (self._loaded, self._of_claims, self._of_loads) if is_mapped else (self._loaded,)
-        return next(filter(None, (source(coverage, measure) for source in sources)), None)
+    def of(
+        self, coverage: str, measure: Measure, claims: Claims | None, cover: Covers
+    ) -> Triangle | None:
+        """From the first source that has it. `cover` is that of the book's years, by month."""
+        spec = self.book.spec
+        is_mapped = spec.has_counts if measure == "claim_count" else spec.has_amounts
+        own = self._of_claims(claims, measure, cover) if claims and is_mapped else None
+        if loaded := self.loaded(coverage, measure, cover):
+            return _without_shocks(loaded, own) if loaded.is_alike else loaded
+        return own or (self._of_loads(coverage, measure, cover) if is_mapped else None)
 
     @property
     def coverages(self) -> list[str]:
@@ -70,7 +75,7 @@ class Triangles:
         own = self.reported(coverage, measure).dropna().reset_index()
         if own.empty:
             return None
-        cells = own.assign(age=_ages(own["year"], self.valuation.on))
+        cells = own.assign(age=ages_of(own["year"], self.valuation.on))
         return Triangle(
             "stated", self.valuation.on, Triangle.table(cells[cells["age"] > 0], measure)
         )
@@ -96,14 +101,14 @@ class Triangles:
         names = ["coverage", "year", "age", "claim_count", "claim_amount", "premium"]
         cells = pd.DataFrame(loaded_triangles.cells(self.db, self.book.spec.name), columns=names)
         if self.valuation.source in ("stated", "given"):
-            cells = cells[cells["age"] <= _ages(cells["year"], self.valuation.on) + _NEAR]
+            cells = cells[cells["age"] <= ages_of(cells["year"], self.valuation.on) + _NEAR]
         return cells.astype(dict.fromkeys(names[3:], float))
 
     def _own_cells(self, coverage: str) -> pd.DataFrame:
         own = self._cells[self._cells["coverage"] == coverage]
         return own if len(own) else self._cells[self._cells["coverage"].isna()]
 
-    def _loaded(self, coverage: str, measure: Measure) -> Triangle | None:
+    def loaded(self, coverage: str, measure: Measure, cover: Covers) -> Triangle | None:
         """Of a triangle by quarter or month, the ages that are whole years from its last."""
         cells = self._own_cells(coverage).dropna(subset=measure)
         if cells.empty:
@@ -121,63 +126,60 @@ class Triangles:
             cells.sort_values("age").groupby("year")[measure].last() / books[books > 0]
         ).dropna()
         is_anothers = not ratios.max() <= _SAME_BOOK * ratios.min()
-        spans = self.moves.spans(coverage) if is_own and not is_anothers else None
-        cells = cells.assign(ago=((_ages(cells["year"], on) - cells["age"]) / 12).round())
-        values, earned = Triangle.table(cells, measure), _earned_then(spans, cells, on + DAY)
-        found = Triangle(
+        return Triangle(
             "file",
             on,
-            values,
-            earned,
+            Triangle.table(cells, measure),
+            cover if is_own and not is_anothers else {},
             is_the_books=is_own,
             is_anothers=is_anothers,
             is_unlike_the_book=is_own and bool(((ratios - 1).abs() > _SAME_TOTALS).any()),
         )
-        is_ours = is_own and not found.is_unlike_the_book and measure == "claim_amount"
-        return _without_shocks(found, self._of_claims(coverage, measure)) if is_ours else found
 
     @property
     def _is_by_loss_year(self) -> bool:
         return self.valuation.cover.by_loss_year or not self.book.spec.is_dated
 
     @cached_property
-    def moves(self) -> MonthlyEmergence:
-        return MonthlyEmergence(self.db, self.book, self.valuation)
+    def columns(self) -> Columns:
+        return Columns(self.db, self.book, self.valuation)
 
-    def _of_claims(self, coverage: str, measure: Measure) -> Triangle | None:
-        if not (course := self.moves.of(coverage, measure)):
+    def _of_claims(self, claims: Claims, measure: Measure, cover: Covers) -> Triangle | None:
+        """Up to the last of the valuations that are a year apart, where they come in batches."""
+        is_money, at = measure == "claim_amount", self.valuation
+        moves, seen = (
+            (claims.amounts, claims.seen) if is_money else (claims.reports, claims.counted)
+        )
+        if moves is None or not moves.total.any():
             return None
-        at, on, moves = self.valuation, course.on, course.moves
-        held = self._by_year(coverage).index
-        years = range(moves["year"].min(), min(max([moves["year"].max(), *held]), on.year) + 1)
-        of_year, known = moves["year"].to_numpy(), moves["known"].to_numpy()
-        figures = moves[["value", "shock"]].to_numpy(float)
+        start = min((ago for ago in seen if ago + 12 in seen), default=seen[0])
+        on = months_after(at.cut, -start) - DAY
+        last = max(claims.year.max(), *at.cover.lags, 0)
+        years = np.arange(claims.year.min(), min(last, on.year) + 1)
+        is_shock = is_money & (moves.by_claim(len(claims)) > claims.shock)
+        back = np.minimum((moves.ago - start) // 12, MOST_YEARS).astype(int)
+        places = 1 * is_shock[moves.claim], claims.year[moves.claim] - claims.year.min(), back
+        sums = np.zeros((2, int(last - claims.year.min()) + 1, MOST_YEARS + 1))
+        np.add.at(sums, tuple(each[back >= 0] for each in places), moves.amounts[back >= 0])
+        sums = np.flip(np.flip(sums, 2).cumsum(2), 2)
+        backs = [n for n in range(on.year - claims.year.min() + 1) if start + 12 * n in seen]
         cells = pd.DataFrame(
-            [
-                (year, ago // 12, *np.nansum(figures[(of_year == year) & (known >= ago)], 0))
-                for year in years
-                for ago in course.seen
-                if ago % 12 == 0
-            ],
+            [(year, n, *sums[:, row, n]) for row, year in enumerate(years) for n in backs],
             columns=["year", "ago", measure, "shock"],
         )
-        cells = cells.assign(age=_ages(cells["year"], on) - 12 * cells["ago"]).query("age > 0")
+        cells = cells.assign(age=ages_of(cells["year"], on) - 12 * cells["ago"]).query("age > 0")
         if cells.empty:
             return None
-        is_own = on == at.on and (self._is_by_loss_year or not course.has_days)
-        found = Triangle(
+        is_of_rows = self._is_by_loss_year or bool(np.isnan(claims.lost).any())
+        return Triangle(
             "claims",
             on,
             Triangle.table(cells, measure),
-            months=course.months,
-            lags=at.cover.lags if is_own else {},
-            is_the_books=is_own,
+            {year: each[start:] for year, each in cover.items() if is_of_rows},
+            lags=at.cover.lags if is_of_rows and not start else {},
+            is_the_books=is_of_rows and not start,
             shocks=Triangle.table(cells, "shock"),
         )
-        if found.months:
-            return found
-        spans = course.spans if self._is_by_loss_year or not course.has_days else None
-        return replace(found, earned=_earned_then(spans, cells, on + DAY))
 
     @cached_property
     def loads(self) -> Mapping[int, Valuation]:
@@ -195,7 +197,7 @@ class Triangles:
 
         return [then(load, at) for load, at in self.loads.items()]
 
-    def _of_loads(self, coverage: str, measure: Measure) -> Triangle | None:
+    def _of_loads(self, coverage: str, measure: Measure, cover: Covers) -> Triangle | None:
         if not self.loads:
             return None
         last, parts = list(self.loads.values())[-1], []
@@ -206,7 +208,7 @@ class Triangles:
             ago = round(months_between(at.read_on, last.read_on) / 12)
             # A load that had no claims yet says nothing of how they grow.
             if own[measure].fillna(0).any():
-                own = own.assign(age=_ages(own["year"], on) - 12 * ago)
+                own = own.assign(age=ages_of(own["year"], on) - 12 * ago)
                 # Nor does an older year that it had none for.
                 parts.append(own[(own[measure] != 0) | (own["age"] <= 12) | (ago == 0)])
         if len(parts) < 2:
@@ -215,7 +217,12 @@ class Triangles:
         cells = cells[cells["age"].between(0, 12 * MOST_YEARS, "right")]
         values, earned = (Triangle.table(cells, name) for name in (measure, "exposure"))
         lags = (self.valuation if is_current else last).cover.lags
-        return Triangle("loads", on, values, earned, lags=lags, is_the_books=is_current)
+        if not (is_current and cover):
+            cover, plain = {}, {}
+        else:
+            plain = self.columns.of(coverage)[0].by_month()
+        loaded = ratio(earned.to_numpy(float), Triangle("loads", on, values, plain).earned_share)
+        return Triangle("loads", on, values, cover, loaded, lags, is_current)
 
 
 def _without_shocks(loaded: Triangle, of_claims: Triangle | None) -> Triangle:
@@ -229,24 +236,6 @@ def _without_shocks(loaded: Triangle, of_claims: Triangle | None) -> Triangle:
 
 def _totals(db: Database, book: Book) -> pd.DataFrame:
     totals = db.frame(
-        statement("triangles.totals", rows=book.rows(), in_scope=book.within(book.spec.plan_models))
+        statement("columns.totals", rows=book.rows(), in_scope=book.within(book.spec.plan_models))
     )
     return totals.astype({"year": int} | dict.fromkeys(totals.columns[2:], float))
-
-
-def _ages(years: "pd.Series[int]", on: date) -> "pd.Series[float]":
-    return months_between(date(on.year, 1, 1), on + DAY) + 12.0 * (on.year - years)
-
-
-def _earned_then(spans: Spans | None, cells: pd.DataFrame, cut: date) -> pd.DataFrame:
-    """A table of the share of each cell's year that had been earned."""
-    years = dict(spans.years(cut.toordinal())) if spans else {}
-
-    def share(year: int, ago: float, age: float) -> float:
-        if not (own := years.get(year)):
-            return min(age / 12, 1)
-        day = months_after(cut, -12 * int(ago)).toordinal()
-        return float(own.earned(day).sum() / own.exposure.sum())
-
-    shares = list(map(share, cells["year"], cells["ago"], cells["age"]))
-    return Triangle.table(cells.assign(earned=shares), "earned")

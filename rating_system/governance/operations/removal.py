@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from rating_system.book import portfolios, totals
 from rating_system.book.rows import Book
 from rating_system.database.server import Server
-from rating_system.development.queries import monthly_emergence, triangles, valuations
+from rating_system.development.queries import columns, triangles, valuations
 from rating_system.errors import RatingError, listing
 from rating_system.findings import Finding
 from rating_system.governance.operations.verify_fit import parts_of
@@ -132,7 +132,7 @@ def purge(
 def _for_triangles(run: Run) -> Iterable[int]:
     """Claims without dates develop by the loads: those in use, and each month's last."""
     book, name = Book.of(run.portfolio), run.portfolio.name
-    if monthly_emergence.has_dates(book) or not (book.spec.has_counts or book.spec.has_amounts):
+    if columns.has_dates(book) or not (book.spec.has_counts or book.spec.has_amounts):
         return []
     snapshots = valuations.snapshots(run.db, name).items()
     monthly = {each.read_on.replace(day=1): load for load, each in snapshots}

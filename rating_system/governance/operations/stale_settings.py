@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.development.queries import (
+    columns,
     loaded_triangles,
-    monthly_emergence,
     triangles,
     valuations,
 )
@@ -36,13 +36,17 @@ def can_be_developed(db: Database, book: Book) -> bool:
 
 
 def _has_triangles(db: Database, book: Book) -> bool:
-    return monthly_emergence.has_dates(book) or bool(loaded_triangles.cells(db, book.spec.name))
+    return columns.has_dates(book) or bool(loaded_triangles.cells(db, book.spec.name))
 
 
 def findings(db: Database, book: Book, at: Valuation) -> Iterator[Finding]:
     """`at` is the valuation that the rates were made at."""
     spec = book.spec
-    if at.developed_on is None and _has_triangles(db, book) and not spec.development.is_by_year:
+    # Factors that an earlier release found have no curves.
+    is_done = at.developed_on and all(
+        x.curves or not (x.counts or x.amounts) for x in at.developed.values()
+    )
+    if not is_done and _has_triangles(db, book) and not spec.development.is_by_year:
         yield Finding("not_developed", "its claims are not developed; run `develop` first")
     elif at.developed_on and abs(months_between(at.developed_on, at.on)) > _FRESH:
         yield Finding(

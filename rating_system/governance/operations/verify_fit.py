@@ -20,6 +20,7 @@ from rating_system.models.verification import (
 from rating_system.portfolio.specifications import ScopedModel, scoped_models
 from rating_system.ratemaking.operations.verify_rate_level import level_differences
 from rating_system.ratemaking.queries import rate_levels
+from rating_system.rating import version_rules
 from rating_system.rating.tariff import RateModel, RateTable, Tariff
 from rating_system.rating.terms import INTERCEPT
 from rating_system.runs.run import Run
@@ -43,6 +44,9 @@ class Part:
 
 
 def parts_of(run: Run, version: Version, tariff: Tariff) -> Iterator[Part]:
+    """None for a version of an earlier method, since no such method is kept."""
+    if version.rules < version_rules.CURRENT:
+        return
     db = run.db
     fitted = [
         [row[name] for name in columns]
@@ -66,7 +70,7 @@ def parts_of(run: Run, version: Version, tariff: Tariff) -> Iterator[Part]:
 def _of_models(run: Run, version: Version, tariff: Tariff) -> Iterator[str]:
     db, book = run.db, version.as_fitted()
     stored = {model.name: model for model in tariff.models}
-    for model in scoped_models(book.spec, plan_figures.coverages(db, book), version.rules):
+    for model in scoped_models(book.spec, plan_figures.coverages(db, book)):
         with run.step(f"refit {model.name}"):
             own = stored.pop(model.name, None)
             lines = list(_differences(run, version, model, own)) if own else ["it is missing"]

@@ -4,6 +4,7 @@ The formulas are written once, on any kind of `Quantity`. The store's kind becom
 rows are added up where they are.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Generic
@@ -18,11 +19,13 @@ _WEIGHTED = (
     "prior", "weight", "total", "squares", "saturated", "perfect", "trials", "logs", "log_squares",
     "log_offsets", "weighted_claims",
 )  # fmt: skip
+# As a share of the mean.
+_SMALL_CLAIM = 0.1
 
 
 @dataclass(frozen=True)
 class Row(Generic[Q]):
-    """A weight, offset or development that a model lacks is `one`."""
+    """A weight, an offset or a share that a model lacks is 1."""
 
     one: Q
     exposure: Q
@@ -30,17 +33,20 @@ class Row(Generic[Q]):
     claims: Q
     weight: Q
     offset: Q
-    # What the claims reported so far are multiplied by to give all that there will be.
-    development: Q
+    # The share of its claims that should be known by now, and the share of their cost.
+    reported: Q
+    settled: Q
     # The share of its claims whose first amount is not yet reported.
     awaited: Q
     # The sums of `claim_sizes` over the row's claims.
     sizes: Mapping[str, Q]
+    # Whether a claim without an amount is in a severity, as one of zero.
+    counts_nil: bool = False
 
     @property
     def earned(self) -> Q:
-        """The exposure that the reported claims stand for."""
-        return self.exposure.where_positive(self.exposure) / self.development
+        """The exposure that the known claims, or their known cost, stand for."""
+        return self.exposure.where_positive(self.exposure) * self.reported * self.settled
 
 
 @dataclass(frozen=True)
@@ -114,26 +120,44 @@ def _amounts(row: Row[Q]) -> dict[str, Q]:
     names = ("capped", "excess_squares", "unsized", "uncounted", "unfitted")
     kept = {name: row.sizes[name] for name in names}
     nil = row.sizes["unsized"] - (row.claims * row.awaited).or_zero()
+    if row.counts_nil:
+        kept["unsized"] = nil = nil - nil
     return kept | {"actual": row.sizes["cost"], "claims": row.sizes["sized"], "nil": nil}
 
 
 def _sizes(row: Row[Q]) -> Statistics[Q]:
-    """The gamma's and the lognormal's. Dividing amounts by the offset leaves either as it was."""
-    w, own, offset, log = row.weight, row.sizes, row.offset, row.offset.ln()
-    claims, logs = own["sized"], own["logs"] - own["sized"] * log
+    """The gamma's and the lognormal's. Dividing amounts by the offset leaves either as it was.
+
+    A young claim is divided by the share of its cost that should be known, and weighs that much.
+    """
+    own, offset, sized = row.sizes, row.offset * row.settled, row.sizes["sized"]
+    w, log = row.weight * row.settled, offset.ln()
+    claims, entries, logs = sized, own["sizes"], own["logs"] - sized * log
+    nil = {"nil_weight": w * own["unsized"]} if row.counts_nil else {}
+    if nil:
+        claims, entries = claims + own["unsized"], entries + own["unsized"]
     sums = {
-        "observations": own["sizes"],
-        "prior": w * own["sizes"],
-        "size": claims,
+        "observations": entries,
+        "prior": row.weight * entries,
+        "size": claims * row.settled,
         "volume": claims * offset,
         "weight": w * claims,
         "total": w * own["capped"] / offset,
         "squares": w * own["squares"] / offset / offset,
         "logs": w * logs,
         "log_squares": w * (own["log_squares"] - log * (own["logs"] + logs)),
-        "log_offsets": w * claims * log,
+        "log_offsets": w * claims * row.offset.ln(),
     }
-    return Statistics(_amounts(row) | sums)
+    return Statistics(_amounts(row) | sums | nil)
+
+
+def with_nil_claims(sums: pd.DataFrame) -> pd.DataFrame:
+    """No gamma fits a claim of zero perfectly, so its deviance is measured from a small claim's.
+
+    That is a constant, and moves no estimate.
+    """
+    small = _SMALL_CLAIM * sums["total"].sum() / sums["weight"].sum()
+    return sums.assign(logs=sums["logs"] + sums["nil_weight"] * math.log(small or 1))
 
 
 def _costs(row: Row[Q], power: float) -> Statistics[Q]:

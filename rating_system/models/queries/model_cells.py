@@ -28,7 +28,9 @@ from rating_system.database.statements import (
     statement,
     when,
 )
-from rating_system.development.queries.recency import Recency
+from rating_system.development.curves import Tally
+from rating_system.development.queries import known
+from rating_system.development.valuation import Developed
 from rating_system.errors import MethodError, listing
 from rating_system.models.controls import COVER, time_factors
 from rating_system.models.glm.cells import Cells, Levels, Numbers
@@ -38,12 +40,14 @@ from rating_system.models.glm.statistics import (
     Statistics,
     left_out,
     statistics_of,
+    with_nil_claims,
     with_unit_weights,
 )
 from rating_system.models.queries import places
 from rating_system.models.shrinkage import FOLDS
 from rating_system.portfolio.bases import basis_of
 from rating_system.portfolio.specifications import ScopedModel
+from rating_system.ratemaking.loss_basis import Basis
 from rating_system.rating.factor_levels import NEW, natural
 from rating_system.rating.queries.pricing import Pricing, exp
 from rating_system.rating.queries.relativities import Lookup
@@ -56,14 +60,31 @@ _MOST_WITH_SPARES = 100_000
 NOTABLY_BLANK = 0.01
 
 
+def _bases(book: Book, model: ScopedModel, years: list[int]) -> dict[str, Basis]:
+    coverages = sorted({ALL, *(model.coverages or ())})
+    return {at: basis_of(book.spec, [model.spec], years, book.developed(at)) for at in coverages}
+
+
+def _by_year(
+    bases: Mapping[str, Basis], years: list[int], figure: Callable[[Basis, int], float]
+) -> dict[str, dict[int, float]]:
+    """By coverage, where it is not 1."""
+    found = {at: {y: figure(x, y) for y in years if x.holds(y)} for at, x in bases.items()}
+    return {at: {year: x for year, x in own.items() if x != 1} for at, own in found.items()}
+
+
+def _number(factors: Mapping[str, Mapping[int, float]]) -> Number:
+    return Number(by_coverage(factors)) if any(factors.values()) else ONE
+
+
 def costing_of(book: Book, model: ScopedModel, years: list[int]) -> Costing:
     """The model's basis, as it applies to each claim."""
-    scales = {}
-    for coverage in {ALL, *(model.coverages or ())}:
-        basis = basis_of(book.spec, [model.spec], years, book.developed(coverage))
-        scale = {year: basis.per_claim(year) for year in years if basis.holds(year)}
-        scales[coverage] = {year: each for year, each in scale.items() if each != 1}
-    return Costing(scales.pop(ALL), basis.cap, dict(sorted(scales.items())))
+    bases = _bases(book, model, years)
+    scales = _by_year(bases, years, Basis.per_claim)
+    caps = {
+        at: x.cap for at, x in bases.items() if x.cap and (at == ALL or x.cap != bases[ALL].cap)
+    }
+    return Costing(scales.pop(ALL), caps, scales)
 
 
 def scope_of(book: Book, model: ScopedModel) -> Sql:
@@ -113,8 +134,12 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     book.require_loaded(
         db, [*model.factors, *spec.where, *book.filtered_on(model.partners), *_fields(model)]
     )
-    recency = Recency(db, book, book.rows(), scope_of(book, _in_any_year(model)))
-    row = _row(book, model, recency)
+    shares = _shares(book, model, years)
+    # A curve is long as SQL, so it is worked out once a row.
+    columns = {
+        name: x.sql for name, x in shares.items() if known.by_days(book) and x not in (ZERO, ONE)
+    }
+    row = _row(book, model, shares | {name: Number(identifier(name)) for name in columns})
     own = statistics_of(row, spec.target, spec.families, model.specification.power)
     held = _holdout(book, model, years)
     rival = _rival(model, held, live, own.sums["volume"], row.offset) if live else Statistics({})
@@ -123,10 +148,8 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     keys |= {cause: Key(Sql(f"({holds})::int"), 2) for cause, holds in causes.items()}
     keys |= {"period": YEAR} if model.by_year and len(years) > 1 else {}
     terms = {name: number.sql for name, number in {**own.sums, **rival.sums}.items()}
-    if (raised := recency.beyond_an_even_row(measure := measure_of(spec.target))) != ONE:
-        is_guessed = recency.is_guessed(measure, model.coverages or [ALL])
-        terms["raised_by_guess" if is_guessed else "raised"] = (own.sums["actual"] * raised).sql
-    found = _added_up(recency, model, live, list(keys.values()), list(terms.values()))
+    terms |= {name: x.sql for name, x in _young_cover(book, model, row, own.sums["actual"]).items()}
+    found = _added_up(db, book, model, live, list(keys.values()), list(terms.values()), columns)
 
     def sums_of(cells: pd.DataFrame) -> pd.DataFrame:
         # Several sums are often one expression, and then one column.
@@ -150,7 +173,7 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
     if not sums["observations"].any():
         causes_found = listing(f"{rows:,} {cause}" for cause, rows in unseen.items())
         raise MethodError(f"there is nothing to fit{f': {causes_found}' if unseen else ''}")
-    sums = sums.assign(
+    sums = (with_nil_claims(sums) if "nil_weight" in sums else sums).assign(
         **{name: frame[name] for name in ("fold", "count", "span") if name in frame},
         year=frame["year"] - 1,
         holdout=frame["year"] > 0,
@@ -167,31 +190,36 @@ def cells_of(db: Database, book: Book, model: ScopedModel, live: Pricing | None 
 
 
 def _added_up(
-    recency: Recency,
+    db: Database,
+    book: Book,
     model: ScopedModel,
     live: Pricing | None,
     keys: Sequence[Key],
     sums: Sequence[Sql],
+    columns: Mapping[str, Sql],
 ) -> pd.DataFrame:
-    db, book, target = recency.db, recency.book, model.spec.target
+    target = model.spec.target
     costing, beside = None, live.book if live else None
     if measure_of(target) != "frequency":
         costing = costing_of(book, model, book.years(db))
     if costing and target == "severity":
-        costing = replace(
-            costing, within_year=recency.of("severity"), is_linear=not model.incidences
-        )
+        costing = replace(costing, is_linear=not model.incidences)
     spare = _spare_keys(db, book, model)
+
+    def rows(some: Book) -> Sql:
+        plain = some.rows(costing, beside=beside)
+        return some.computing(plain, **columns) if columns else plain
+
     wanted = Grouping(
-        lambda some: some.rows(costing, beside=beside),
-        recency.scope,
+        rows,
+        scope_of(book, _in_any_year(model)),
         keys,
         sums,
         model.spec.years or Grouping.years,
         spare is not None,
     )
     loaded = book.from_scratch()
-    meaning = listed([loaded.rows(costing), loaded.counted(costing, beside)])
+    meaning = listed([loaded.rows(costing), loaded.counted(costing, beside), *columns.values()])
     return stored_cells.answer(db, book, wanted, meaning, spare or ())
 
 
@@ -199,11 +227,58 @@ def _in_any_year(model: ScopedModel) -> ScopedModel:
     return replace(model, spec=model.spec.model_copy(update={"years": None}))
 
 
-def _row(book: Book, model: ScopedModel, recency: Recency) -> Row[Number]:
+def _developed(book: Book, model: ScopedModel) -> dict[str, Developed]:
+    return {at: book.developed(at) for at in (ALL, *(model.coverages or ()))}
+
+
+def _counts_nil(book: Book, model: ScopedModel) -> bool:
+    """Where claims develop, one without an amount may only be young, so none can be left out."""
+    is_developed = any(x.counts or x.amounts for x in _developed(book, model).values())
+    can_be_zero = not (model.spec.sizes_alone or model.incidences)
+    return model.spec.target == "severity" and is_developed and can_be_zero
+
+
+def _shares(book: Book, model: ScopedModel, years: list[int]) -> dict[str, Number]:
+    """A `Row`'s. Amounts may have been scaled by their year already, to be capped."""
+    reported = known.known(book, "claim_count", is_smoothed=True)
+    if (measure := measure_of(model.spec.target)) == "frequency":
+        return {"reported": reported, "settled": ONE, "awaited": ZERO}
+    scaled = _number(_by_year(_bases(book, model, years), years, Basis.growth))
+    cost = known.known(book, "claim_amount", is_smoothed=True)
+    if measure == "pure_premium":
+        return {"reported": cost * scaled, "settled": ONE, "awaited": ZERO}
+    sized = known.known(book, "sized") / known.known(book, "claim_count")
+    sized = ONE if _counts_nil(book, model) else sized
+    settled = cost / reported * scaled / sized
+    if settled != ONE:
+        settled = Number(first_of([(Sql("claim_count = 0"), ONE.sql)], settled.sql))
+    return {"reported": ONE, "settled": settled, "awaited": ONE - sized}
+
+
+def _young_cover(
+    book: Book, model: ScopedModel, row: Row[Number], actual: Number
+) -> dict[str, Number]:
+    """The sums that show a level to rest on a guess of where its cover lies in a young year."""
+    measure, developed = measure_of(model.spec.target), _developed(book, model)
+    tally: Tally = "claim_count" if measure == "frequency" else "claim_amount"
+    if known.by_days(book):
+        curves = [each.curve(tally) for each in developed.values()]
+        if not any(curve and curve.is_guessed and curve.shares for curve in curves):
+            return {}
+        yearly = _number({at: each.counts for at, each in developed.items()})
+        return {
+            "raised": actual / (row.settled if measure == "severity" else row.reported * yearly)
+        }
+    years = [year for each in developed.values() for year in each.shares(tally)]
+    if measure == "severity" or book.spec.is_dated or not years:
+        return {}
+    youngest = Number(when(Sql(f"year = {max(years):d}"), row.exposure.sql))
+    return {"youngest": youngest, "youngest_known": youngest * known.known(book, "claim_amount")}
+
+
+def _row(book: Book, model: ScopedModel, shares: Mapping[str, Number]) -> Row[Number]:
     spec = model.spec
     claims = Sql("events" if model.spec.target == "incidence" else "claim_count")
-    developed = {name: book.developed(name).counts for name in (ALL, *(model.coverages or ()))}
-    development = Number(by_coverage(developed)) if any(developed.values()) else ONE
     once = Number(Sql("once")) if spec.target == "severity" else ONE
     offsets = [book.offset(spec.offset)] if spec.offset else []
     return Row(
@@ -213,9 +288,9 @@ def _row(book: Book, model: ScopedModel, recency: Recency) -> Row[Number]:
         claims=once * Number(Sql(f"{claims}::float8")) if book.spec.has_counts else ZERO,
         weight=Number(positive(book.measure(spec.weight))) if spec.weight else ONE,
         offset=math.prod(map(Number, [*offsets, *_fixed(book, model).values()]), start=ONE),
-        development=development * recency.of(measure_of(spec.target)),
-        awaited=recency.unsized,
         sizes=_sizes(model),
+        counts_nil=_counts_nil(book, model),
+        **shares,
     )
 
 

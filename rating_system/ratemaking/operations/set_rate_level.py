@@ -12,7 +12,7 @@ from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.development.queries import maturity
 from rating_system.errors import RatingError, suggestion
-from rating_system.findings import Finding, above_or_below
+from rating_system.findings import Finding
 from rating_system.governance.queries import versions
 from rating_system.governance.queries.versions import Version
 from rating_system.portfolio.section import for_coverage
@@ -48,7 +48,6 @@ class RateLevels:
         window: Window,
         base: BaseYear | None,
         trended: bool,
-        has_shocks: bool = True,
     ) -> "RateLevels":
         pricing = pricing.earned()
         spec, losses = pricing.book.portfolio.spec, Losses.of(db, pricing.book, pricing)
@@ -62,7 +61,6 @@ class RateLevels:
         levels = {}
         for name in loaded:
             ledger = found.get(name) or ledgers.without_rows(next(iter(found.values())), name)
-            ledger = replace(ledger, has_shocks=has_shocks)
             assumptions = (
                 _assumptions(pricing, name, losses.years) if trended and losses.is_money else None
             )
@@ -113,20 +111,7 @@ class RateLevels:
         for bridge in self.bridges():
             name, level = bridge.level.coverage, bridge.level
             found = [*(_about(level, tariff) if name in self.priced else ()), *bridge.findings()]
-            found += self._about_the_mix(name) if name in self.priced else ()
             yield from (each.about(subject_of(name, "the rate level")) for each in found)
-
-    def _about_the_mix(self, coverage: str) -> Iterator[Finding]:
-        """Why a year's developed losses are not those that `develop` gave."""
-        developed, basis = self.losses.book.developed(coverage), self.losses.bases[coverage]
-        for year in filter(basis.holds, self.losses.years):
-            if more := basis.amounts(year) / developed.of_amounts(year) - 1:
-                yield Finding(
-                    "uneven_months",
-                    f"the cost of {year} falls unevenly over its months, so its losses are "
-                    f"taken to be {above_or_below(more)} what its factor gives",
-                    more,
-                )
 
 
 def subject_of(coverage: str, whole: str = "the book") -> str:

@@ -23,9 +23,7 @@ def level_differences(
     portfolio = replace(version.portfolio, spec=setting.spec, valuation=setting.valuation)
     book = replace(version.book(setting.load_id), portfolio=portfolio).earned()
     pricing = Pricing(book, tariff)
-    found = RateLevels.of(
-        db, pricing, setting.window, setting.base, setting.is_trended, setting.has_shocks
-    )
+    found = RateLevels.of(db, pricing, setting.window, setting.base, setting.is_trended)
     yield from differences(_factors(tariff), _factors(found.tariff))
 
     exhibit = rate_levels.exhibit(db, setting).to_dict("records")

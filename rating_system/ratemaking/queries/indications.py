@@ -12,7 +12,14 @@ from rating_system.ratemaking.cap_off_balance import Outcome
 from rating_system.ratemaking.indication import Indication, in_total
 from rating_system.rating.tariff import ALL
 
-_AVERAGED = ("loss_ratio", "credibility", "indicated_change", "selected_change", "adequacy")
+_AVERAGED = (
+    "loss_ratio",
+    "credibility",
+    "indicated_change",
+    "selected_change",
+    "adequacy",
+    "std_error",
+)
 _OWN = ("claims", "pure_premium", "complement", "average_premium", "indicated_rate", "is_selected")
 
 

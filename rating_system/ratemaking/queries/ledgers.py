@@ -32,7 +32,7 @@ def ledgers(db: Database, losses: Losses, charging: Pricing | None = None) -> di
     for coverage in sorted(losses.bases):
         basis = losses.bases[coverage]
         if not losses.is_money:
-            basis = replace(basis, amount_development={}, known={})
+            basis = replace(basis, amount_development={}, known={}, smoothing={})
         found[coverage] = Ledger(coverage, basis, _of(terms, coverage), _of(sizes, coverage))
     return found
 

@@ -1,7 +1,7 @@
 """A plan's losses on the one basis, as SQL over the book's rows."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.database.statements import NULL, TRUE, Sql, all_of, first_of, literal, statement
-from rating_system.development.queries.recency import Factors, Recency
+from rating_system.development.queries import known
 from rating_system.errors import RatingError
 from rating_system.models.queries import plan_figures
 from rating_system.portfolio.bases import basis_of
@@ -32,28 +32,55 @@ class Losses:
         book, pricing = book.earned(), pricing and pricing.earned()
         years, plan = book.years(db), pricing.tariff.plan if pricing else ()
         losses = cls(book, pricing and pricing.unadjusted(), {}, years)
-        counts, amounts = losses._for_the_mix(db)
         bases = {
             coverage: basis_of(
                 book.portfolio.spec,
                 [book.spec.model_of(m.name) for m in plan if m.prices(coverage)],
                 years,
-                book.developed(coverage).further(
-                    counts.get(coverage, {}), amounts.get(coverage, {})
-                ),
+                book.developed(coverage),
             )
             for coverage in plan_figures.coverages(db, book)
         }
+        for coverage, shares in losses._known(db):
+            raised = pd.Series(book.developed(coverage).raised).reindex(shares.index).fillna(1.0)
+            bases[coverage] = replace(
+                bases[coverage],
+                count_development=dict(1 / shares["typical_claims"]),
+                amount_development=dict(raised / shares["typical_cost"]),
+                known=dict(shares["cost"]),
+                smoothing=dict((shares["cost"] / shares["typical_cost"]).loc[lambda x: x != 1]),
+            )
         return replace(losses, bases=bases)
 
-    def _for_the_mix(self, db: Database) -> tuple[Factors, Factors]:
-        """Of counts and of amounts. A triangle cannot see that a year's last cover is dearer."""
-        if not self.pricing:
-            return {}, {}
-        indicated = self.pricing.indicated
-        rates = indicated.frequency, self.rate_of(indicated)
-        recency = Recency(db, self.book, self.rows, self.is_priced, *rates)
-        return recency.further("claim_count"), recency.further("claim_amount")
+    def _known(self, db: Database) -> Iterator[tuple[str, pd.DataFrame]]:
+        """By year: the known share of what the version expects, where rows differ in theirs."""
+        book, indicated = self.book, self.pricing and self.pricing.indicated
+        curves = (
+            x
+            for each in (book.valuation.developed.values() if book.valuation else ())
+            for x in each.curves.values()
+        )
+        is_by_row = any(
+            x.splits or (known.by_days(book) and (x.shares or x.effects)) for x in curves
+        )
+        if not is_by_row or book.portfolio.spec.development.is_by_year:
+            return
+        rate = self.rate_of(indicated) if indicated else literal(1.0)
+        rows = book.computing(
+            self.rows,
+            all_of([self.in_scope, Sql("exposure > 0")]),
+            rate=rate,
+            frequency=indicated.frequency if indicated else NULL,
+            typical_claims=known.known(book, "claim_count", is_smoothed=True).sql,
+            typical_cost=known.known(book, "claim_amount", is_smoothed=True).sql,
+            cost=known.known(book, "claim_amount").sql,
+        )
+        shares = book.answer(db, statement("ledger.known", rows=rows)).frame()
+        for coverage, own in shares.groupby("coverage"):
+            yield (
+                str(coverage),
+                own.drop(columns="coverage").set_index("year").astype(float).round(10),
+            )
 
     @property
     def is_money(self) -> bool:

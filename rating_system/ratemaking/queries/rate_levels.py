@@ -30,7 +30,6 @@ class Setting:
     base: BaseYear | None
     is_trended: bool
     valuation: Valuation | None
-    has_shocks: bool
 
 
 def last_setting(db: Database, version: Version) -> Setting | None:
@@ -44,7 +43,6 @@ def last_setting(db: Database, version: Version) -> Setting | None:
             None if year is None else BaseYear(year, row["projection"]),
             row["is_trended"],
             valuations.of_json(row["valuation"]),
-            row["has_shocks"],
         )
     return None
 

@@ -119,7 +119,7 @@ LISTINGS = {
     "indication": Listing(
         "indication",
         "coverage, pure_premium, average_premium, loss_ratio, credibility, indicated_rate, "
-        "indicated_change, selected_change, renewal_change, shortfall",
+        "indicated_change, selected_change, renewal_change, shortfall, std_error",
         "position",
     ),
     "indication-years": Listing(

@@ -12,6 +12,8 @@ import pandas as pd
 from rating_system.book import portfolios
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, identifier, statement
+from rating_system.development.queries import valuations
+from rating_system.development.valuation import Valuation
 from rating_system.findings import Finding
 from rating_system.governance.queries import approvals, versions
 from rating_system.portfolio import Portfolio
@@ -60,6 +62,11 @@ class Review:
     @cached_property
     def spec(self) -> Portfolio:
         return stored(self.about["source"], self.about["portfolio"])
+
+    @cached_property
+    def valuation(self) -> Valuation | None:
+        """The one that its price rests on."""
+        return valuations.of_json(self.db.value(statement("listings.valuation"), self.key))
 
     @cached_property
     def tariff(self) -> Tariff:

@@ -42,7 +42,7 @@ def rank(
         tilt = tilt_of(classes, class_factors(pricing, factors, coverage))
         shifts = classes["levels"].map(tilt.shifts).fillna(tilt.shift)
         classes = classes.assign(log=tilt.slope * classes["risk"] + shifts)
-    development = book.developed(coverage).of_amounts(year) if book.spec.has_amounts else None
+    development = book.developed(coverage).raised.get(year, 1.0) if book.spec.has_amounts else None
     return replace(Ranked.of(classes, coverage, year, factors, rules, development), tilt=tilt)
 
 
@@ -53,7 +53,7 @@ def blind_pricing(
     if version.origin == "import":
         return pricing
     book, models = pricing.book, []
-    for model in scoped_models(book.spec, plan_figures.coverages(db, book), version.rules):
+    for model in scoped_models(book.spec, plan_figures.coverages(db, book)):
         if model.in_plan:
             first, last = model.spec.years or (years[0], years[-1])
             model = replace(
@@ -81,6 +81,6 @@ def store_backtest(
         db, blind, ranked.factors, ranked.coverage, ranked.year, before.tilt, costs
     )
     measure = "claim_amount" if ranked.ranking.loss_ratio is None else "cost_with_premium"
-    development = blind.book.developed(ranked.coverage).of_amounts(ranked.year)
+    development = blind.book.developed(ranked.coverage).raised.get(ranked.year, 1.0)
     trials = before.tried_on(after, ranked.weight, measure, development)
     rankings.store_trials(db, ranked, trials, key)

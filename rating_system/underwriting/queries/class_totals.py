@@ -1,13 +1,14 @@
 """Risk classes, and the book's averages that a scorecard needs, in SQL."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from rating_system.database.connection import Database
 from rating_system.database.statements import NULL, Sql, literal, statement
+from rating_system.development.queries.known import known
 from rating_system.portfolio import COVERAGE
 from rating_system.ratemaking.queries.losses import Losses
 from rating_system.rating.queries.pricing import Pricing, covering, exp
@@ -28,6 +29,8 @@ class Costs:
 
     actual: Sql
     expected: Sql
+    # A year that stands for the later ones too, which are still running, and the last of those.
+    through: Mapping[int, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, db: Database, pricing: Pricing, ignoring: Sequence[str] = ()) -> "Costs":
@@ -119,6 +122,8 @@ class _Classes:
             rows=self.pricing.book.rows(),
             coverage=literal(self.coverage),
             year=self.year,
+            last=self.costs.through.get(self.year, self.year),
+            known=known(self.pricing.book, "claim_amount", is_smoothed=True).sql,
             in_scope=self.pricing.in_scope,
             fence=self.pricing.book.fence,
             most=1 + (_MOST_GROUPS if step else MOST_CLASSES),
