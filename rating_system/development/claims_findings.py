@@ -120,6 +120,7 @@ def _of_replaced_cover(model: ClaimsModel) -> Iterator[Bias]:
     rates = sizes.rates(risks)
     for name, factor in risks.factors.items():
         cover = rows.periods.spread(rows.volume, risks.codes[name], (factor.size, model.months))
+        cover = (cover * model.in_plan)[:, (cover * model.in_plan).any(0)]
         now, first = (ratio(x.sum(1), x.sum(), 0.0) for x in (cover[:, :3], cover[:, -12:]))
         if (now - first).max() > _TAKEN_OVER and (code := int((now - first).argmax())):
             own, is_its = sizes.relativities[name], risks.codes[name] == code

@@ -65,6 +65,13 @@ class ClaimsModel:
         return {int(year): part for year, part in zip(years, parts, strict=True) if part.any()}
 
     @cached_property
+    def in_plan(self) -> Array:
+        """The part of each month that is in the plan's years."""
+        first, last = self.terms.years
+        parts = (part for year, part in self.years.items() if first <= year <= last)
+        return sum(parts, np.zeros(self.months))
+
+    @cached_property
     def _matched(self) -> Claims:
         return self.claims.only(self.claims.is_matched)
 
@@ -226,9 +233,7 @@ class ClaimsModel:
         )
 
     def _effects(self, tally: Tally) -> Array:
-        first, last = self.terms.years
-        days = np.diff(days_ago(self.claims.cut))[: self.months]
-        days = days * sum(part for year, part in self.years.items() if first <= year <= last)
+        days = np.diff(days_ago(self.claims.cut))[: self.months] * self.in_plan
         years = self.years if self.terms.by_loss_year else {}
         return smoothing.effects(self.series(tally), self.rows, days, years)
 

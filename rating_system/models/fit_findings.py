@@ -130,7 +130,7 @@ def _about_young_cover(learned: FittedModel, block: Block) -> Iterator[Finding]:
                 "new_undated_class",
                 f"{named(block.term, block, is_new)} is new in a year that is still developing, "
                 f"and the rows have no dates; if it opened in mid-year, its price is about "
-                f"{above_or_below(gap, 0)} its cost; map the rows' dates, or pin its relativity",
+                f"{above_or_below(gap, 0)} its cost; map the rows' dates, or leave that year out",
                 float(gap),
             )
 

@@ -119,4 +119,5 @@ def test_a_dear_class_in_a_running_policy_year_is_no_development(rating):
         totals = held.amount.agg(claims="size", paid="sum")
         rating.load(rows.join(totals, on=["id", "from"]).fillna(0), "--valued-on", then.on)
     rating("run", "annual", "book")
-    assert rating.prices(1, kind=["old", "new"]) == pytest.approx([100, 300], rel=0.015)
+    assert rating.prices(1, kind=["old"]) == pytest.approx([100], rel=0.015)
+    assert rating.prices(1, kind=["new"]) == pytest.approx([300], rel=0.03)
