@@ -161,7 +161,7 @@ class ChainLadder:
             triangle.cells.index.get_indexer(pd.Index(latest)), columns
         ]
         known *= [self._shares.at(self._lags[k]) / self.curve.at(self._lags[k]) for k in columns]
-        is_blind = triangle.is_blind & [not self.selected.touches(age) for age in ages[:-1]]
+        is_blind = triangle.is_blind & ~np.array([*map(self.selected.touches, ages[:-1])], bool)
         factors = np.where([is_blind[k:].any() for k in columns], np.nan, ratio(np.ones(1), known))
         timing = (factors / self._to_ultimate[columns]).round(12)
         return pd.DataFrame(

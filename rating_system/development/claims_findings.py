@@ -9,7 +9,7 @@ import numpy as np
 from rating_system.arrays import Array, ratio
 from rating_system.development.chain_ladder import about_fitted_tail
 from rating_system.development.claims_model import ClaimsModel
-from rating_system.development.curves import Tally
+from rating_system.development.curves import LEAST_KNOWN, Tally
 from rating_system.development.odd_months import Kind, Part
 from rating_system.development.reporting_delay import NEGLIGIBLE
 from rating_system.development.valuation import Bias
@@ -34,7 +34,7 @@ def findings(model: ClaimsModel, tally: Tally, is_tail_stated: bool) -> Iterator
         yield about_fitted_tail(tail, reach)
     if splits := model.curve(tally).splits:
         own = " and ".join(map(str, splits))
-        yield Finding("own_curve", f"claims of {own} develop at their own speed, and have a curve")
+        yield Finding("own_curve", f"claims of {own} have a curve of their own")
     if tally == "claim_count":
         return
     settlement = model.settlement
@@ -67,6 +67,7 @@ def biases(model: ClaimsModel, tally: Tally, is_selected: bool) -> Iterator[Bias
     """`is_selected` if the portfolio has itself chosen how amounts develop."""
     is_money = tally == "claim_amount"
     yield from (unsettled := list(_of_settlement(model)) if is_money and not is_selected else [])
+    yield from _of_new_levels(model) if is_money and not is_selected else ()
     yield from _of_replaced_cover(model) if is_money and model.terms.is_dated else ()
     # Amounts that develop in a new way also look like a late change in the size of claims.
     is_explained = any(abs(x) > _NOTABLE for each in unsettled for x in each.years.values())
@@ -100,6 +101,13 @@ def _of_settlement(model: ClaimsModel) -> Iterator[Bias]:
             f"pace of payment have changed; {advice}",
             model.over(other),
         )
+    elif settlement.closed_apart and not settlement.of_closed:
+        yield Bias(
+            "paid_disagrees",
+            "closed claims alone develop to another ultimate than all claims do, and the pace of "
+            "closing cannot be measured to say which is right; select development.by_age",
+            model.over(settlement.closed_apart),
+        )
     elif settlement.pace and settlement.paced and model.claims.closed is None:
         yield Bias(
             "changed_pace",
@@ -107,6 +115,30 @@ def _of_settlement(model: ClaimsModel) -> Iterator[Bias]:
             f"{settlement.pace.last_year:+.0%} in the last twelve months, as when settlement "
             f"changes speed or case reserves are revised; {advice}",
             model.over(settlement.paced),
+        )
+
+
+def _of_new_levels(model: ClaimsModel) -> Iterator[Bias]:
+    """One that settles at its own speed has not been seen to the end, so the book's curve is a
+    guide to neither its rest nor its pace. What it has still to show is the effect."""
+    claims, settlement = model.claims, model.settlement
+    own = {split.factor for split in settlement.plain.cost_splits}
+    delays, delayed = claims.lost - claims.reported, settlement.plain.delay_splits
+    for level in claims.new_levels():
+        is_its = claims.risks.classes([level]) == 1
+        # Claims that are slow to be reported are often slow to settle, which takes longer to show.
+        is_slow = (
+            any(x.factor == level.factor for x in delayed) and delays[is_its].mean() > delays.mean()
+        )
+        if not (level.factor in own or is_slow or settlement.paced):
+            continue
+        classes = claims.risks.classes(settlement.plain.splits)[is_its]
+        known = settlement.shares[classes, claims.lost[is_its].astype(int)].mean()
+        yield Bias(
+            "unseen_settlement",
+            f"{level} is new, and its claims may settle at another speed, which has not been seen "
+            "to the end; judge its relativity, and select development.by_age",
+            {year: math.log(max(known, LEAST_KNOWN)) for year in model.years},
         )
 
 

@@ -113,7 +113,12 @@ class ClaimsModel:
         usual = self.large.usual(self.large.amounts)
         curve = CostCurve(self.claims, usual, self._reporting, self._delay_splits, (), self.months)
         curve = replace(curve, cost_splits=curve.since_report.splits(self.claims.risks))
-        return Settlement(curve, lambda own: self._costs(self._sizes(own.shares, False)))
+        has_new_level = self.months <= 24 or any(self.claims.new_levels())
+        return Settlement(
+            curve,
+            lambda own: self._costs(self._sizes(own.shares, False)),
+            has_new_level,
+        )
 
     @cached_property
     def sizes(self) -> Mix:

@@ -1,6 +1,6 @@
 """One coverage's earned rows and claims, as columns. Times are as `months` has them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -13,6 +13,7 @@ from rating_system.development.months import Periods
 
 # A claim is a shock loss at so many times the cost that one claim a year exceeds.
 _SHOCK = 5
+_NOTABLE = 0.1
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,15 @@ class Claims:
             amounts=theirs(self.amounts),
             paid=theirs(self.paid),
         )
+
+    def new_levels(self) -> Iterator[Split]:
+        """Those with a part in the last year's claims, and next to none over two years ago."""
+        is_late, is_early = self.lost < 12, self.lost >= 24
+        for name, factor in self.risks.factors.items() if is_late.any() and is_early.any() else ():
+            codes = self.risks.codes[name]
+            late, early = (totals(codes, x, factor.size) / x.sum() for x in (is_late, is_early))
+            is_new = (late > _NOTABLE) & (early < _NOTABLE * late)
+            yield from (factor.split(name, int(code) + 1) for code in np.flatnonzero(is_new[1:]))
 
     def by_year(self, figures: Array, years: "pd.Index[int]") -> "pd.Series[float]":
         """The total of a figure for each claim."""

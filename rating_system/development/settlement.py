@@ -26,6 +26,8 @@ class Settlement:
     plain: CostCurve
     # By a curve's classes and month of loss: in proportion to what the claims will cost.
     costs_by: Callable[[CostCurve], Array]
+    # Whether some level is too new for its claims to have shown how they close.
+    has_new_level: bool = False
 
     @cached_property
     def pace(self) -> Pace | None:
@@ -52,12 +54,18 @@ class Settlement:
         return self.plain if self.plain.claims.closed is None else self.paced or self.plain
 
     @cached_property
-    def of_closed(self) -> CostCurve | None:
+    def closed_apart(self) -> CostCurve | None:
         """The curve of closed claims alone, if they disagree with what all claims stand at."""
         if (closed := self.curve.claims.closed) is None:
             return None
         moves = self.curve.moves.only(~np.isnan(closed[self.curve.moves.claim]))
         return self.if_apart(replace(moves, ago=np.minimum(moves.ago, closed[moves.claim])))
+
+    @property
+    def of_closed(self) -> CostCurve | None:
+        """That curve, if it is the one to believe. It rests on the pace of closing, which neither
+        batches of valuations nor a new level's few months can show."""
+        return self.closed_apart if self.pace and not self.has_new_level else None
 
     @cached_property
     def strength(self) -> float:

@@ -124,7 +124,7 @@ def _are_joined(result: Draft, exposures: Guess, claims: Guess) -> bool:
         )
         return False
     if not has_years:
-        for key in ("year", "loss_date", "report_date", "transaction_date"):
+        for key in ("year", "loss_date", "report_date", "transaction_date", "closed_date"):
             claims.drop(key, "the exposures have no year to match it to")
         keys = [fields[name] for name in ("policy_id", "claim_id") if name in fields]
         if "claim_id" in fields and repeats(keys).any():

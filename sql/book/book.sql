@@ -139,7 +139,7 @@ from rating.load l where portfolio = %(portfolio)s and reverts is null and kind 
 select year, sum(rows)::bigint from rating.experience where portfolio = %s and rows > 0 group by year;
 
 -- name: mean_claim
-select sum(claim_amount::float8 * {amounts}) / nullif(sum({claims})::float8, 0)
+select sum(claim_amount::float8) / nullif(sum({claims})::float8, 0)
 from ({rows}) r where {scope};
 
 -- name: totalled

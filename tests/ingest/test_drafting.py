@@ -138,6 +138,10 @@ COST = np.arange(30) * 10 + 500
             for day, x in (("2023-12-31", 0.5), ("2024-12-31", 1))
         ],
         [{"payment_date": day, "amount": COST / 2} for day in ("2023-12-31", "2024-12-31")],
+        [
+            {"transaction_date": day, "paid": COST * 0.3, "case_reserve": COST * x}
+            for day, x in (("2023-12-31", 0.2), ("2024-12-31", 0.4))
+        ],
     ],
 )
 def test_a_claims_cost_is_its_whole_value_once(rating, parts):

@@ -126,6 +126,16 @@ def test_paid_and_incurred_amounts_that_disagree_fail_the_balance(rating):
     assert told.says("failed_check", "incurred and paid amounts")
 
 
+@pytest.mark.parametrize("keys", ["", 'method = "chain_ladder"'])
+def test_a_book_of_one_year_is_developed(rating, keys):
+    book = TimedBook("2023-01-01", delays=(0, 0, 0, 1))
+    rating.apply(f"{PAYMENTS}[development]\n{keys}")
+    load(rating, book.rows(ON), book.transactions(ON))
+    rating("run", "develop", "book")
+    found = rating.value("select ultimate from bi.ultimate where measure = 'claim_amount'")
+    assert found == pytest.approx(book.ultimates(ON).claim_amount.sum(), rel=0.005)
+
+
 def test_a_claim_cannot_close_before_its_loss(rating):
     rating.apply(RESERVED + 'closed_date = "closed"')
     moves = with_reserves(600).head(2).assign(closed=["2001-01-01", None])

@@ -61,7 +61,7 @@ def valuation_of(db: Database, book: Book, report: Report) -> Valuation | None:
         report(
             Finding(
                 "valuation_date",
-                f"the claims were last closed on {closed}, so the book is valued then, not on {on}",
+                f"the claims were last valued on {closed}, so the book is valued then, not on {on}",
             )
         )
         on, known_on, source = closed, closed if known_on == on else known_on, "claims"

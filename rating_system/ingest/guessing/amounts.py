@@ -16,6 +16,8 @@ def with_reserves(guess: Guess, name: str) -> None:
         if "paid" in amount.heading.lower() and "transaction_date" not in guess.fields:
             formula = "coalesce({}, 0) + coalesce({}, 0)"
             guess.derive(name, "incurred", formula, "it adds the reserve to the paid", reserve)
+        elif name == "amount" and re.search("paid|payment", amount.heading.lower()):
+            guess.take("outstanding", reserve, "it is taken as the case reserve after each row")
         else:
             guess.doubts.append(f"{reserve.heading!r} is not added to {amount.heading!r}")
 

@@ -70,6 +70,8 @@ def of_claims(columns: Sequence[Profile], exposures: Guess) -> Guess:
         guess.fields.pop("year", None)
     if not {"claim_id", "amount"} <= set(guess.fields):
         guess.fields.pop("transaction_date", None)
+    if not ("loss_date" in guess.fields and {"report_date", "transaction_date"} & {*guess.fields}):
+        guess.fields.pop("closed_date", None)
     keys = [guess.fields[n] for n in ("policy_id", "coverage", "claim_id") if n in guess.fields]
     if (
         "transaction_date" not in guess.fields

@@ -112,6 +112,10 @@ CLAIMS: Table = {
         ],
         lambda c: c.kind == "date",
     ),
+    "closed_date": (
+        [r"(closed?|closing|closure|settled|settlement)(date|on)|date(closed|settled)|종결일자?"],
+        lambda c: c.kind == "date",
+    ),
     "year": (_YEAR, _year),
     "amount": ([*EXPOSURES["claim_amount"][0], r"claims?|totalpayment"], is_number),
 }

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from rating_system.book import loads, totals
-from rating_system.book.capped_claims import by_coverage, by_year
 from rating_system.book.rows import Book
 from rating_system.database.connection import Database
 from rating_system.database.statements import TRUE, Sql, all_of, any_of, literal, product, statement
 from rating_system.development.history_ibnr import proneness_of
+from rating_system.development.queries.known import known
 from rating_system.errors import RatingError, suggestion
 from rating_system.ingest.values.spellings import Spellings
 from rating_system.models.credibility import PolicySums, buhlmann_straub_k
@@ -25,7 +25,7 @@ def coverages(db: Database, book: Book, year: int | None = None) -> list[str]:
 
 def require_levels(db: Database, book: Book) -> None:
     """Refuse a base or a filter that names a level the book never had: it is a slip of the pen."""
-    spec, known = book.spec, loads.loaded_levels(db, book.spec.name)
+    spec, loaded_levels = book.spec, loads.loaded_levels(db, book.spec.name)
     named = [
         (f"factors.{n}.base", n, str(f.base))
         for n, f in spec.factors.items()
@@ -39,18 +39,20 @@ def require_levels(db: Database, book: Book) -> None:
             )
             named += [(f"{place}.{name}", name, level) for level in levels]
     for place, name, level in named:
-        if (levels := known.get(spec.column_of(name))) and level not in (*levels, MISSING):
+        if (levels := loaded_levels.get(spec.column_of(name))) and level not in (*levels, MISSING):
             raise RatingError(
                 f"{place}: no row has the level {level!r}; {suggestion(level, levels)}"
             )
     for model, own in spec.models.items():
         for name, table in own.fixed.items():
-            spellings = Spellings(known.get(spec.column_of(name), ()), spec.files.case_sensitive)
+            spellings = Spellings(
+                loaded_levels.get(spec.column_of(name), ()), spec.files.case_sensitive
+            )
             for level in table if spec.factors[name].is_category else ():
                 if (spelt := spellings.of(level)) != level:
                     raise RatingError(f"models.{model}.fixed.{name}: write {level!r} as {spelt!r}")
     for name, factor in spec.factors.items():
-        loaded = known.get(factor.stored_as, ()) if factor.order else ()
+        loaded = loaded_levels.get(factor.stored_as, ()) if factor.order else ()
         for level in sorted({*loaded} - {*(factor.order or ())}):
             hint = suggestion(level, factor.order or ())
             raise RatingError(f"factors.{name}.order: it lacks the book's level {level!r}; {hint}")
@@ -65,12 +67,11 @@ def mean_claims(db: Database, book: Book, models: tuple[RateModel, ...]) -> dict
         plan = [m for m in models if m.in_plan and m.prices(coverage)]
         if [model.measure for model in plan] == ["frequency"]:
             spec = book.spec.model_of(plan[0].name)
-            counts = (developed := book.developed(coverage)).counts
+            settled = known(book, "claim_amount") / known(book, "claim_count")
             query = statement(
                 "book.mean_claim",
                 rows=book.rows(),
-                amounts=by_year({**counts, **developed.amounts}),
-                claims=product(Pricing(book, Tariff(tuple(plan))).counted_claims, by_year(counts)),
+                claims=product(Pricing(book, Tariff(tuple(plan))).counted_claims, settled.sql),
                 scope=all_of([covering(coverage), book.scope(spec)]),
             )
             mean = db.value(query)
@@ -101,12 +102,12 @@ def pronenesses(db: Database, book: Book, tariff: Tariff) -> dict[str, Proneness
     pricing = Pricing(book.earned(), tariff)
     if not (models := [lookup.model for lookup in pricing.history_lookups]):
         return {}
-    developed = {name: book.developed(name).counts for name in coverages(db, book)}
+    reported = known(pricing.book, "claim_count").sql
     rated = pricing.book.computing(
         pricing.book.rows(),
         all_of([pricing.in_scope, any_of(map(pricing.applies, models))]),
         n=Sql("claim_count::float8"),
-        m=Sql(f"exposure * {pricing.frequency_without_history} / {by_coverage(developed)}"),
+        m=Sql(f"exposure * {pricing.frequency_without_history} * {reported}"),
     )
     sums = db.dicts(statement("applicant_history.spread", rated=rated))
     found = {row.pop("coverage"): proneness_of(**row) for row in sums}

@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from rating_system.database.arithmetic import Number
 from rating_system.database.connection import Database
 from rating_system.database.statements import Sql, identifier, statement
+from rating_system.development.queries.known import known
 from rating_system.ratemaking.queries.losses import Losses
 from rating_system.rating.queries.scoring import Scoring
 from rating_system.underwriting.disparity import DRIVER
@@ -37,7 +39,10 @@ def losses(db: Database, scoring: Scoring, factor: str) -> pd.DataFrame:
     actual = (
         basis.reported(db) if basis.is_money else Sql(f"{scoring.pricing.counted_claims}::float8")
     )
-    own = {"level": basis.book.level(factor), "actual": actual, "rate": basis.rate}
+    rate = Number(basis.rate) * known(
+        basis.book, "claim_amount" if basis.is_money else "claim_count"
+    )
+    own = {"level": basis.book.level(factor), "actual": actual, "rate": rate.sql}
     rated = basis.book.computing(basis.rows, basis.in_scope, **own)
     sums = db.frame(statement("groups.losses", rated=rated))
     return sums.astype({"actual": float, "expected": float})
