@@ -88,7 +88,9 @@ class ChainLadder:
 
     def _on(self, shape: Curve) -> Shares:
         shares = self._departed(shape).with_links(self.selected.by_age)
-        return shares.with_tail(max(self._points), self.last_tail)
+        # A triangle of one age says nothing of the rest, which the claims' own months may.
+        is_silent = len(self._lags) == 1 and self.selected.tail is None and self.shape is not None
+        return shares if is_silent else shares.with_tail(max(self._points), self.last_tail)
 
     @cached_property
     def curve(self) -> Curve:

@@ -120,25 +120,29 @@ def _of_settlement(model: ClaimsModel) -> Iterator[Bias]:
 
 def _of_new_levels(model: ClaimsModel) -> Iterator[Bias]:
     """One that settles at its own speed has not been seen to the end, so the book's curve is a
-    guide to neither its rest nor its pace. What it has still to show is the effect."""
+    guide to neither its rest nor its pace. The effect is how far its curve is from the book's or,
+    if it may be what moved the pace, all that it has still to show."""
     claims, settlement = model.claims, model.settlement
     own = {split.factor for split in settlement.plain.cost_splits}
-    delays, delayed = claims.lost - claims.reported, settlement.plain.delay_splits
+    delays, delayed = (
+        claims.lost - claims.reported,
+        {x.factor for x in settlement.plain.delay_splits},
+    )
     for level in claims.new_levels():
         is_its = claims.risks.classes([level]) == 1
         # Claims that are slow to be reported are often slow to settle, which takes longer to show.
-        is_slow = (
-            any(x.factor == level.factor for x in delayed) and delays[is_its].mean() > delays.mean()
-        )
-        if not (level.factor in own or is_slow or settlement.paced):
+        is_slow = level.factor in delayed and delays[is_its].mean() > delays.mean()
+        is_paced = settlement.curve.pace is not None
+        if not (level.factor in own or is_slow or is_paced):
             continue
-        classes = claims.risks.classes(settlement.plain.splits)[is_its]
-        known = settlement.shares[classes, claims.lost[is_its].astype(int)].mean()
+        shares = settlement.shares[:, claims.lost[is_its].astype(int)].mean(1)
+        classes = claims.risks.classes(settlement.plain.splits)
+        known = ratio(shares[classes[is_its]].mean(), 1 if is_paced else shares[classes].mean())
         yield Bias(
             "unseen_settlement",
             f"{level} is new, and its claims may settle at another speed, which has not been seen "
             "to the end; judge its relativity, and select development.by_age",
-            {year: math.log(max(known, LEAST_KNOWN)) for year in model.years},
+            {year: math.log(max(float(known), LEAST_KNOWN)) for year in model.years},
         )
 
 

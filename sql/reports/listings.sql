@@ -201,7 +201,4 @@ select live_version from bi.portfolio where portfolio = %(portfolio)s;
 select {columns} from {view} where {where} order by {order};
 
 -- name: valuation
-select coalesce((
-    select valuation from rating.level_setting l
-    where l.portfolio = v.portfolio and l.version = v.version order by run_id desc limit 1), valuation)
-from rating.version v where portfolio = %(portfolio)s and version = %(version)s;
+select valuation from bi.version_valuation where portfolio = %(portfolio)s and version = %(version)s;

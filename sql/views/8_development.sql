@@ -94,3 +94,14 @@ select
         as amount_factor  -- For their cost.
 from rating.version, jsonb_each(valuation -> 'developed') developed,
      jsonb_object_keys((developed.value -> 'counts') || (developed.value -> 'amounts')) year;
+
+-- The valuation that each version's rate level rests on, for the report's charts.
+create or replace view bi.version_valuation as
+select
+    portfolio,
+    version,
+    coalesce(levelled.valuation, v.valuation) as valuation  -- As JSON, whose keys may change between releases.
+from rating.version v left join lateral (
+    select valuation from rating.level_setting l
+    where l.portfolio = v.portfolio and l.version = v.version order by run_id desc limit 1
+) levelled on true;
